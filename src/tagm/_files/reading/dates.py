@@ -1,0 +1,160 @@
+"""Dates and times of day, however they are spelled.
+
+A cell is cut into its day and its clock. Clocks are read in bulk; days repeat, so each distinct
+one is read once.
+"""
+
+import re
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tagm._files.reading.options import flag
+from tagm._files.reading.wording import quote
+
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
+_MONTHS = (
+    *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov"),
+    "dec|dez|déc|dic",
+)
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zäéû]*\.?"
+_DAY = "|".join(
+    (
+        r"\d{4}[-/.] ?\d\d?[-/.] ?\d\d?\.?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)",
+        r"\d{4}[年년] ?\d\d?[月월](?: ?\d\d?[日일])?",
+        rf"\d\d?(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?(?:\d{{4}}|\d\d)",
+        rf"{_MONTH}[-/ ]?(?:\d\d?(?:st|nd|rd|th)?[-/, ]+)?(?:\d{{4}}|\d\d)",
+        rf"\d{{4}}[-/ ]{_MONTH}(?:[-/ ]\d\d?)?",
+        r"\d{4}(?:[-/]|[- ]?[mqw])\d\d?|q[1-4][-/ ]?\d{4}|\d\d?[-/]\d{4}|\d{8}",
+    )
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,3})[:.](?P<minute>[0-5]\d)"
+    r"(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?"
+    r" ?(?P<zone>z|utc|gmt|[a-z]{1,3}[sde]t)? ?(?:(?P<east>[-+]\d\d?):?(?P<east_minute>\d\d)?)?"
+)
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+_TIME = rf"^(?:{_WEEKDAY})?(?P<day>{_DAY})?(?:(?:^|[t_, ]+)(?:{_CLOCK}))?$"
+_TIME_PATTERN = re.compile(_TIME)
+
+
+def looks_like_time(cell: str) -> bool:
+    text = " ".join(cell.lower().split())
+    return bool(text and _TIME_PATTERN.match(text))
+
+
+def parse_times(cells: pa.Array, order: str | None) -> tuple[pd.Index, str | None]:
+    """Read cells as instants, or as durations if none has a day. Unreadable cells become NaT.
+
+    Also returns the order of day, month and year, if the spelling left it open. `order` is
+    followed unless the dates rule it out.
+    """
+    for iso_type in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        with suppress(pa.ArrowInvalid):
+            cells[:100].cast(iso_type)  # failing is slow, so fail on a few
+            return pd.DatetimeIndex(cells.cast(iso_type).to_pandas()), None
+
+    text = pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\pZ]{2,}|[\x{a0}\x{202f}]", " ")
+    parts = pc.extract_regex(pc.utf8_trim_whitespace(text), _TIME)
+    day, zone, east = (_part(parts, name) for name in ("day", "zone", "east"))
+    clock = _clock(parts)
+    if day.null_count == len(day):
+        return clock, None
+
+    codes, spellings = pd.factorize(day.to_numpy(zero_copy_only=False))
+    clock = clock.fillna(pd.Timedelta(0))
+    readings = {}
+    for candidate in ORDER_NAMES:
+        days = [*(_parse_day(spelling, candidate) for spelling in spellings), None]
+        readings[candidate] = pd.DatetimeIndex(np.array(days, "datetime64[us]")[codes]) + clock
+    order = _choose_order(readings, order, example=spellings[0])
+    times = readings[order or "ymd"].as_unit("us")
+    is_utc = pc.is_in(zone, pa.array(["z", "utc", "gmt"]))
+    zoned = east.null_count < len(east) or pc.any(is_utc).as_py()
+    return (times.tz_localize("UTC") if zoned else times), order
+
+
+def _part(parts: pa.StructArray, name: str) -> pa.Array:
+    part = pc.struct_field(parts, name)
+    return pc.if_else(pc.equal(part, ""), None, part)
+
+
+def _clock(parts: pa.StructArray) -> pd.TimedeltaIndex:
+    """The time since midnight, in UTC if an offset is given."""
+
+    def number(name: str) -> np.ndarray:
+        digits = pc.replace_substring(_part(parts, name), ",", ".")
+        return digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    half = pc.utf8_slice_codeunits(pc.struct_field(parts, "half"), 0, 1).fill_null("")
+    morning, afternoon = (np.asarray(pc.equal(half, letter)) for letter in "ap")
+    hour = number("hour")
+    hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
+    second, east, east_minute = (
+        np.nan_to_num(number(name)) for name in ("second", "east", "east_minute")
+    )
+    minutes = 60 * (hour - east) + number("minute") - np.copysign(east_minute, east)
+    return pd.TimedeltaIndex(np.round((60 * minutes + second) * 1e6).astype("timedelta64[us]"))
+
+
+def _parse_day(text: str, order: str) -> date | None:
+    numbers = re.findall(r"\d+", text)
+    month = re.search(_MONTH, text)
+    if month or len(numbers) == 2:
+        year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
+        if month:
+            numbers.insert(0, next(n for n, m in enumerate(_MONTHS, 1) if re.match(m, month[0])))
+        numbers, order = [year, *numbers, 1][:3], "ymd"
+    elif len(numbers) == 1:
+        numbers, order = [text[:4], text[4:6], text[6:]], "ymd"
+    elif len(numbers[0]) == 4:
+        order = "ymd"
+    fields = dict(zip(order, map(int, numbers), strict=True))
+    year, period = fields["y"], fields["m"]
+    if year < 100:
+        year += 2000 if year < 69 else 1900  # as strptime does
+    try:
+        if "w" in text:
+            return date.fromisocalendar(year, period, 1)
+        return date(year, 3 * period - 2 if "q" in text else period, fields["d"])
+    except ValueError:
+        return None
+
+
+def _choose_order(
+    readings: dict[str, pd.DatetimeIndex], stated: str | None, example: str
+) -> str | None:
+    if all(times.equals(readings["ymd"]) for times in readings.values()):
+        return None
+    fewest = min(times.isna().sum() for times in readings.values())
+    possible = [order for order, times in readings.items() if times.isna().sum() == fewest]
+    if stated in possible:
+        return stated
+    # Read in the wrong order, evenly spaced dates leap about.
+    leaps = {order: _unevenness(readings[order]) for order in possible}
+    likely = [order for order in possible if leaps[order] <= 5 * min(leaps.values())]
+    if len(likely) > 1:
+        likely = [order for order in likely if order != "ymd"]
+    if "." in example and "dmy" in likely:  # nobody writes month.day.year
+        return "dmy"
+    if len(likely) == 1:
+        return likely[0]
+    if readings["dmy"].equals(readings["mdy"]):
+        return "dmy"
+    raise ValueError(
+        f"Dates such as {quote(example)} may have the day or the month first. "
+        f"Say which with {flag('date_order', 'dmy')} or mdy."
+    )
+
+
+def _unevenness(times: pd.DatetimeIndex) -> float:
+    steps = np.abs(np.diff(times.dropna().asi8))
+    steps = steps[steps > 0]
+    return steps.max() / np.median(steps) if len(steps) else 1.0

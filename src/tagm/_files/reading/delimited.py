@@ -1,0 +1,123 @@
+"""Splitting text into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv
+
+from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.layout import Layout, Row
+from tagm._files.reading.options import ReadOptions, flag
+
+WHITESPACE = " "
+DELIMITERS = "\t;|,"
+
+
+def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    if separator == WHITESPACE:
+        lines = (line.replace("\t", " ").strip().removeprefix("#").lstrip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    row_start = 1
+    try:
+        for row in reader:
+            # A cell may hold a line break, but one that runs on for lines has swallowed data.
+            if reader.line_num - row_start > 2 and _swallowed_rows(row, separator):
+                raise csv.Error
+            yield row
+            row_start = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"Row {row_start} has a quotation mark that is never closed, or an endless cell. "
+            "Correct that row."
+        ) from None
+
+
+def _swallowed_rows(row: Row, separator: str) -> bool:
+    return any(cell.count(separator) >= cell.count("\n") > 2 for cell in row)
+
+
+def lines_of(data: bytes) -> Iterable[str]:
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline=None)
+
+
+def find_separator(data: bytes, options: ReadOptions, notices: list[str]) -> str:
+    lines = list(islice(lines_of(data), 300))
+    stated = options.separator
+    if stated and (not options.remembered or any(stated in line for line in lines)):
+        return stated
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
+        return declared[1]
+    # The last lines are past any title. A few thousand characters of them are evidence enough.
+    sample = [line[:2_000] for line in lines if line.strip()][-40:]
+    separator = best_separator(sample)
+    if separator == "," and _is_one_column_with_commas(lines, options, notices):
+        return ";"
+    return separator
+
+
+def best_separator(lines: list[str]) -> str:
+    """The separator that frees the most digits as numbers and dates."""
+    present = [mark for mark in DELIMITERS if any(mark in line for line in lines)]
+    scores = {mark: _score(lines, mark) for mark in [*present, WHITESPACE]}
+    best = max(present, key=lambda mark: scores[mark][0], default=",")
+    digits, words = scores.get(best, (0, 0))
+    spaced_digits, spaced_words = scores[WHITESPACE]
+    # Spaces also occur inside cells, so they must do clearly better.
+    clearly_better = spaced_words < words or spaced_digits > 4 * digits
+    return WHITESPACE if spaced_digits > digits and clearly_better else best
+
+
+def _score(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many digits end up in values, and how many cells end up as words."""
+    rows = [row for line in lines for row in split_lines([line], separator)]
+    digits = words = 0
+    for row in rows:
+        for cell in row:
+            kind = kind_of(cell)
+            words += kind is Kind.WORD
+            if kind is Kind.VALUE and len(row) > 1:
+                digits += sum(map(str.isdigit, cell))
+    return digits, words
+
+
+def _is_one_column_with_commas(lines: list[str], options: ReadOptions, notices: list[str]) -> bool:
+    """Whether lines such as 12,5 are one number each."""
+    first, *rest = [line.strip() for line in lines if line.strip()] or [""]
+    values = [line for line in rest if kind_of(line) is not Kind.WORD]
+    if len(values) <= 0.9 * len(rest) or not any(
+        "," in line and '"' not in line for line in values
+    ):
+        return False
+    if "," not in first or options.decimal == ",":
+        return True
+    if kind_of(first) is Kind.VALUE:
+        notices.append(
+            f"Rows such as {first!r} were read as separate numbers. "
+            f"If the comma is a decimal mark, use {flag('decimal', ',')}."
+        )
+    return False
+
+
+def read_rectangle(data: bytes, separator: str, layout: Layout) -> pa.Table | None:
+    """The rows of data as text, at PyArrow's speed; None if they need `split_lines`."""
+    first_rows = islice(lines_of(data), layout.data_at + 1)
+    if any(line.count('"') % 2 for line in first_rows) or not separator.isascii():
+        return None
+    if b'"' in data and (data.count(b'"') % 2 or f'{separator} "'.encode() in data):
+        return None
+    names = [str(position) for position in range(layout.width)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.py_buffer(data),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=layout.data_at, block_size=2**23),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in data
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None

@@ -1,0 +1,149 @@
+"""From the bytes of each kind of file to a grid. The content tells the kind, never the name."""
+
+import io
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import islice, zip_longest
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tagm._files.reading import delimited
+from tagm._files.reading.grid import Grid, make_grid, names_without_header, stack_rows
+from tagm._files.reading.layout import Layout, Row, find_layout, runs_along_columns, take_head
+from tagm._files.reading.names import distinct_names
+from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged, to_utf8
+from tagm._files.reading.workbooks import read_sheet
+
+
+def read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
+    if data.startswith(b"PAR1"):
+        return _from_frame(_read_parquet(data), options, notices)
+    if data.startswith(b"\x93NUMPY"):
+        return _from_frame(_read_npy(data, options), options, notices)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        sheet = read_sheet(data, options, notices)
+        return _from_rows(lambda: sheet, None, options, notices)
+
+    text = to_utf8(data, options.encoding, notices)
+    if not text or text.isspace():
+        raise ValueError("The file is empty. Export or copy it again.")
+    separator = delimited.find_separator(text, options, notices)
+    return _from_rows(
+        lambda: delimited.split_lines(delimited.lines_of(text), separator),
+        separator,
+        options,
+        notices,
+        shortcut=lambda layout: delimited.read_rectangle(text, separator, layout),
+    )
+
+
+def _from_rows(
+    rows: Callable[[], Iterable[Row]],
+    separator: str | None,
+    options: ReadOptions,
+    notices: list[str],
+    shortcut: Callable[[Layout], pa.Table | None] = lambda _: None,
+) -> Grid:
+    head = take_head(rows(), at_least=options.header_row or 0)
+    layout = find_layout(head, options)
+    if options.transposed or (options.transposed is None and runs_along_columns(head, layout)):
+        start = layout.data_at if layout.header_at is None else layout.header_at
+        table = [row for row in islice(rows(), start, None) if any(row)]
+        check_width(len(table))
+        check_unpacked_size(8 * len(table) * max(map(len, table)))
+        turned = [list(column) for column in zip_longest(*table, fillvalue="")]
+        if runs_along_columns(head, layout):
+            turned[0][0] = "time"  # the corner cell described the names, not the times
+        notices.append(
+            "Time runs along the columns, so the table was transposed; "
+            "row numbers in other messages count the file's columns."
+        )
+        upright = replace(options, transposed=False, header_row=None)
+        return _from_rows(lambda: turned, separator, upright, notices)
+
+    check_width(layout.width)
+    if separator == delimited.WHITESPACE:
+        _check_spaced_header(head, layout)
+    body = shortcut(layout)
+    if body is None:
+        body = stack_rows(islice(rows(), layout.data_at, None), layout.width)
+    return make_grid(body, head, layout, separator, options, notices)
+
+
+def _check_spaced_header(head: list[Row], layout: Layout) -> None:
+    if all(len(row) < layout.width for row in head[layout.data_at :]):
+        raise ValueError(
+            "The header has more words than the rows have fields. Put quotes around names that "
+            "hold spaces, or save the file with commas."
+        )
+
+
+def _from_frame(frame: pd.DataFrame, options: ReadOptions, notices: list[str]) -> Grid:
+    header = [str(name) if isinstance(name, str) else "" for name in frame.columns]
+    if options.remembered and not any(header):
+        header = names_without_header(len(header), options) or header
+    names = distinct_names(header, notices)
+    columns = {name: _to_arrow(frame.iloc[:, at]) for at, name in enumerate(names)}
+    unnamed = {name for name, cell in zip(names, header, strict=True) if not cell}
+    return Grid(columns, np.arange(len(frame)) + 1, unnamed)
+
+
+def _to_arrow(column: pd.Series) -> pa.ChunkedArray:
+    """Keep numbers and times as they are. Anything else is read as its text."""
+    if column.dtype.kind in "biuf":
+        return pa.chunked_array([column.to_numpy(np.float64, na_value=np.nan)])
+    if column.dtype.kind not in "mM":
+        column = column.astype(object).map(str, na_action="ignore").astype("string")
+    return pa.chunked_array(pa.table({"": column}).column(0))
+
+
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    with damaged("Parquet"):
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+    about = file.metadata
+    groups = [about.row_group(at) for at in range(about.num_row_groups)]
+    check_width(about.num_columns)
+    check_unpacked_size(sum(group.total_byte_size for group in groups))
+    n_values = sum(g.column(at).num_values for g in groups for at in range(about.num_columns))
+    check_unpacked_size(8 * n_values)
+    with damaged("Parquet"):
+        # Text stays in its dictionary, where a long value that repeats is stored once.
+        texts = [f.name for f in file.schema_arrow if f.type in (pa.string(), pa.large_string())]
+        table = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read()
+        frame = table.to_pandas().rename(columns=str)
+    if isinstance(frame.index, pd.RangeIndex):
+        return frame
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp()
+    return frame.reset_index(allow_duplicates=True)
+
+
+def _read_npy(data: bytes, options: ReadOptions) -> pd.DataFrame:
+    file = io.BytesIO(data)
+    with damaged("npy"):
+        is_first_version = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0(file)
+            if is_first_version
+            else np.lib.format.read_array_header_2_0(file)
+        )
+    if dtype.hasobject or dtype.kind == "c" or len(shape) not in (1, 2):
+        raise ValueError(
+            f"The array holds {dtype} in shape {shape}. Save real numbers, as rows by columns."
+        )
+    check_width(
+        len(dtype.names or ()) or math.prod(shape[:-1] if options.transposed else shape[1:])
+    )
+    check_unpacked_size(math.prod(shape) * max(8, dtype.itemsize))
+    with damaged("npy"):
+        if math.prod(shape) * dtype.itemsize > len(data):
+            raise EOFError
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+        array = array.astype(dtype.newbyteorder("="), copy=False)
+        return pd.DataFrame(array.T if options.transposed else array)

@@ -1,0 +1,202 @@
+"""The cells of a table, cut free of the titles, notes and footers around them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.layout import Layout, Row
+from tagm._files.reading.names import clean_name, distinct_names
+from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.wording import count, list_rows, quote
+
+_SUMMARY = re.compile(
+    r"\W*((grand |sub)?totals?|sum(me|mary)?|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
+    r"|count|std|stdev|source|notes?|copyright|end)\b",
+    re.I,
+)
+_FOOTER_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Named columns, of text or of the type they were stored in."""
+
+    columns: dict[str, pa.ChunkedArray]
+    rows: np.ndarray  # each row's number as an editor or a spreadsheet shows it
+    unnamed: set[str] = field(default_factory=set)
+    separator: str | None = None
+
+
+def stack_rows(rows: Iterator[Row], width: int) -> pa.Table:
+    """Rows of any length as `width` columns, and one more for what overflows them.
+
+    A cell that its row lacks is null.
+    """
+    schema = pa.schema([(str(position), pa.string()) for position in range(width + 1)])
+    batches = []
+    while batch := list(islice(rows, 1 + 100_000 // width)):
+        fitted = [r if len(r) <= width else [*r[:width], "".join(r[width:]).strip()] for r in batch]
+        columns = [column[1:] for column in zip_longest([""] * (width + 1), *fitted)]
+        batches.append(pa.record_batch(columns, schema=schema))
+    return pa.Table.from_batches(batches, schema)
+
+
+def make_grid(
+    body: pa.Table,
+    head: list[Row],
+    layout: Layout,
+    separator: str | None,
+    options: ReadOptions,
+    notices: list[str],
+) -> Grid:
+    """Name the columns of `body`, which starts at the first row of data, and keep its data."""
+    _report_start(head, layout, notices)
+    rows = np.arange(len(body)) + layout.data_at + 1
+    keep = _data_rows(body, rows, layout, notices)
+    if not keep.all():
+        body, rows = body.filter(keep), rows[keep]
+    _check_lengths(body, rows, layout, notices)
+
+    header = layout.header
+    if layout.header_at is None:
+        if options.remembered:
+            header = names_without_header(layout.width, options) or header
+        known = "as in the model's data" if any(header) else "x1, x2 and so on"
+        notices.append(
+            f"No header was read, so the columns are named {known}. "
+            f"If there is one, set {flag('header_row')}."
+        )
+    names = distinct_names(header, notices)
+    unnamed = {name for name, cell in zip(names, header, strict=True) if not cell.strip()}
+    return Grid(dict(zip(names, body.columns, strict=False)), rows, unnamed, separator)
+
+
+def names_without_header(width: int, options: ReadOptions) -> Row:
+    """Names for `width` bare fields: the model's whole file, or just the columns that it used."""
+    split = [options.split_by] if options.split_by else []
+    used = {*options.time, *split, *options.columns}
+    layouts = (
+        options.known_columns,
+        options.columns,
+        [name for name in options.known_columns if name in used],
+        [*options.time, *options.columns],
+    )
+    complete = (names for names in layouts if set(names) >= set(options.columns))
+    return next((list(names) for names in complete if len(names) == width), [])
+
+
+def _report_start(head: list[Row], layout: Layout, notices: list[str]) -> None:
+    skipped = [at for at in range(layout.data_at) if at != layout.header_at and _text(head[at])]
+    if skipped:
+        notices.append(
+            f"Left out {list_rows([at + 1 for at in skipped])} above the data, "
+            f"starting {quote(_text(head[skipped[0]]))}."
+        )
+    if any(kind_of(cell) is Kind.VALUE for cell in layout.header):
+        notices.append(
+            f"Row {(layout.header_at or 0) + 1} was read as the header, although it holds values. "
+            f"If it is data, use {flag('header_row', 0)}."
+        )
+
+
+def _data_rows(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[str]) -> np.ndarray:
+    """Mark the rows that are not blank, a note, a footer or part of a second table."""
+    keep = np.ones(len(body), dtype=bool)
+    end, blanks, notes = len(body), [], []
+    for at, row in _fetch(body, _rows_without_digits(body, layout)):
+        kinds = [kind_of(row[column]) for column in layout.value_columns]
+        after_break = at > 0 and not keep[at - 1]
+        if not _text(row):
+            blanks.append(at)
+        elif kinds.count(Kind.WORD) > max(1, len(kinds) / 2) and after_break and at + 1 < end:
+            end = int(np.flatnonzero(keep[:at]).max(initial=-1)) + 1
+            notices.append(f"A second table follows at row {rows[at]}, and was left out.")
+            break
+        elif _is_note(row, layout):
+            notes.append(at)
+        else:
+            continue
+        keep[at] = False
+
+    last_rows = np.flatnonzero(keep[:end])[::-1][:_FOOTER_ROWS]
+    for at, row in _fetch(body, last_rows):
+        if not _is_footer(row, layout, after_break=at > 0 and not keep[at - 1]):
+            break
+        notes.append(at)
+        keep[at] = False
+    keep[end:] = False
+
+    last = np.flatnonzero(keep).max(initial=0)
+    if blanks := [at for at in blanks if at < last]:
+        notices.append(f"Skipped {count(len(blanks), 'blank row')}: {list_rows(rows[blanks])}.")
+    if notes := sorted(at for at in notes if at < end):
+        [(_, example)] = _fetch(body, np.array(notes[:1]))
+        notices.append(
+            f"Left out {list_rows(rows[notes])} as a note or footer: {quote(_text(example))}."
+        )
+    return keep
+
+
+def _rows_without_digits(body: pa.Table, layout: Layout) -> np.ndarray:
+    """The few rows that are worth a closer look, found without a loop over the others."""
+    suspects = np.arange(len(body))
+    for position in layout.value_columns:
+        if not len(suspects):
+            break
+        cells = body.column(position)
+        cells = cells if len(suspects) == len(body) else cells.take(suspects)
+        numeric = pc.match_substring_regex(cells, r"^[^\pL#]*\d").fill_null(False)
+        suspects = suspects[~numeric.to_numpy()]
+    return suspects
+
+
+def _is_note(row: Row, layout: Layout) -> bool:
+    """A comment, a repeated header, or words alone where a row has several values."""
+    if row[0].startswith("# ") or [*map(clean_name, row[: layout.width])] == layout.header:
+        return True
+    is_lone_word = kind_of(row[0]) is Kind.WORD and not _text(row[1:])
+    return is_lone_word and layout.width > 1
+
+
+def _is_footer(row: Row, layout: Layout, after_break: bool) -> bool:
+    kinds = [kind_of(cell) for cell in row[: layout.width]]
+    words = [cell for cell, kind in zip(row, kinds, strict=False) if kind is Kind.WORD]
+    if not words:
+        return False
+    starts_with_word = kinds[0] is Kind.WORD and layout.value_columns[0] == 0
+    is_sparse = 2 * kinds.count(Kind.VALUE) < len(layout.value_columns)
+    if starts_with_word and (after_break or (is_sparse and layout.width > 1)):
+        return True
+    # In a column of labels, "Max" may be somebody's name.
+    label = _SUMMARY.match(words[0])
+    return label is not None and (starts_with_word or "total" in label[0].lower())
+
+
+def _check_lengths(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[str]) -> None:
+    if body.num_columns > layout.width:
+        overflows = pc.not_equal(body.column(layout.width), "").fill_null(False).to_numpy()
+        if overflows.any():
+            raise ValueError(
+                f"There are more than the usual {count(layout.width, 'field')} in "
+                f"{list_rows(rows[overflows])}. Put quotes around cells that hold the separator, "
+                f"or set {flag('separator')}."
+            )
+    short = body.column(layout.value_columns[-1]).is_null().to_numpy()
+    if short.any():
+        notices.append(f"Too few fields in {list_rows(rows[short])}: the last count as missing.")
+
+
+def _fetch(body: pa.Table, positions: np.ndarray) -> Iterable[tuple[int, Row]]:
+    columns = body.columns
+    for at in positions.tolist():
+        yield at, [column[at].as_py() or "" for column in columns]
+
+
+def _text(row: Row) -> str:
+    return " ".join(" ".join(row).replace("\x1a", "").split())  # DOS ends a file with ^Z

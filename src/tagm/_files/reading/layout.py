@@ -1,0 +1,159 @@
+"""Where the table starts among the first rows of a file, and which row names its columns."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagm._files.reading.cells import Kind, kind_of, parse_number
+from tagm._files.reading.dates import looks_like_time
+from tagm._files.reading.names import clean_name
+from tagm._files.reading.options import ReadOptions, flag
+
+Row = list[str]
+
+_UNIT = re.compile(r"[(\[].*[)\]]|.*[%°/].*|-|units?|[kmµc]?[gmsvaw]|[hk]?pa|hz|bar|pp[mb]", re.I)
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Row  # one name per column, empty where there is none
+    header_at: int | None
+    data_at: int
+    value_columns: list[int]  # the columns that hold numbers or times
+
+    @property
+    def width(self) -> int:
+        return len(self.header)
+
+
+def take_head(rows: Iterable[Row], at_least: int) -> list[Row]:
+    """Enough rows to get past a long title, and few enough to study cell by cell."""
+    head, n_cells = [], 0
+    for row in rows:
+        head.append(row)
+        n_cells += len(row) + 5
+        if n_cells > 6_000 and len(head) >= at_least + 20:
+            break
+    return head
+
+
+def find_layout(head: list[Row], options: ReadOptions) -> Layout:
+    kinds = [[kind_of(cell) for cell in row] for row in head]
+    width, value_columns = _table_shape(kinds[options.header_row or 0 :])
+    header_at: int | None
+    if options.header_row is None:
+        header_at, data_at = _find_start(head, kinds, width, value_columns, options.known_columns)
+    else:
+        header_at, data_at = options.header_row - 1, options.header_row
+    if header_at is None or header_at < 0:
+        return Layout([""] * width, None, data_at, value_columns)
+
+    header = uncomment(head[header_at])
+    if len(header) == width - 1 and any(_filled(row[width - 1 :]) for row in head[data_at:]):
+        header = ["", *header]  # R leaves its row names out of the header
+    return Layout(header + [""] * (width - len(header)), header_at, data_at, value_columns)
+
+
+def runs_along_columns(head: list[Row], layout: Layout) -> bool:
+    """Whether the header is a row of times, above rows that do not start with one."""
+    first_cell = "".join(head[layout.data_at][:1]) if layout.data_at < len(head) else ""
+    return kind_of(first_cell) is not Kind.VALUE and _are_times(layout.header)
+
+
+def uncomment(row: Row) -> Row:
+    """A header without the # that NumPy and gnuplot put before it."""
+    if row[:1] == ["#"] and len(row) > 1:
+        return ["", *row[1:]]
+    return [cell.removeprefix("#") for cell in row[:1]] + row[1:]
+
+
+def _table_shape(kinds: list[list[Kind]]) -> tuple[int, list[int]]:
+    """The number of fields in the rows that hold most of the values, and where they hold them."""
+    values_by_width: Counter[int] = Counter()
+    for row in kinds:
+        values_by_width[len(row)] += row.count(Kind.VALUE)
+    if not values_by_width.total():
+        raise ValueError(
+            "No rows of numbers were found. If there are some, "
+            f"check {flag('separator')} and {flag('header_row')}."
+        )
+    width = max(values_by_width, key=values_by_width.__getitem__)
+    typical = [row for row in kinds if len(row) == width and Kind.VALUE in row]
+    columns = enumerate(zip(*typical, strict=True))
+    leads = {at: column.count(Kind.VALUE) - column.count(Kind.WORD) for at, column in columns}
+    return width, [at for at, lead in leads.items() if lead > 0] or list(leads)
+
+
+def _find_start(
+    head: list[Row],
+    kinds: list[list[Kind]],
+    width: int,
+    value_columns: list[int],
+    known_columns: tuple[str, ...],
+) -> tuple[int | None, int]:
+    """The positions of the header and of the first row of data."""
+    tallies = [Counter(row[at] for at in value_columns if at < len(row)) for row in kinds]
+    values = np.array([tally[Kind.VALUE] for tally in tallies])
+    words = np.array([tally[Kind.WORD] for tally in tallies])
+    filled = np.array([_filled(row) for row in head])
+
+    # Start from a row that is surely data, then take in the gappy or dirty ones above it.
+    sure = (values > np.median(values[values > 0]) / 2) & (words == words[values > 0].min())
+    data_at = int(np.argmax(sure))
+    above = [at for at in range(data_at) if filled[at]]
+    while above and words[above[-1]] <= values[above[-1]] and len(head[above[-1]]) > width / 2:
+        data_at = above.pop()
+
+    header_at = _best_header(head, above, width)
+    first = head[data_at]
+    if tuple(map(clean_name, first)) == known_columns or (
+        _is_numeric_header(first, kinds[data_at:], value_columns)
+        and (header_at is None or _are_times(first))
+    ):
+        return data_at, data_at + 1
+    return header_at, data_at
+
+
+def _best_header(head: list[Row], above: list[int], width: int) -> int | None:
+    """Tell the names from titles, group labels and units among the rows just above the data."""
+    adjoining = [at for back, at in enumerate(reversed(above[-6:])) if at == above[-1] - back]
+    candidates = [at for at in adjoining if _filled(head[at][1:width]) >= width // 2]
+
+    def merit(at: int) -> tuple[int, int, int]:
+        names = {clean_name(cell) for cell in uncomment(head[at])} - {""}
+        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+        # Above a narrow table, "key, value" lines look just like a header.
+        return -abs(len(names) - width), -units, at if width <= 2 else -at
+
+    return max(candidates, key=merit, default=None)
+
+
+def _is_numeric_header(row: Row, kinds: list[list[Kind]], value_columns: list[int]) -> bool:
+    """Whether a row of values names the columns: times, "0, 1, 2" or "depth, 10, 20"."""
+    cells = [cell.strip() for cell in row]
+    numbered = [cell for cell in cells if kind_of(cell) is Kind.VALUE]
+    counts_from_zero = numbered == [str(n) for n in range(len(numbered))]
+    labels_first_column = value_columns[0] == 0 and kinds[0][0] is not Kind.VALUE
+    return (
+        _are_times(row)
+        or (counts_from_zero and (len(numbered) > 2 or labels_first_column))
+        or (labels_first_column and kinds[0][0] is Kind.WORD and len(numbered) > 0)
+    )
+
+
+def _are_times(row: Row) -> bool:
+    """Whether the row is mostly dates, or evenly spaced years."""
+    cells = [cell.strip() for cell in row if kind_of(cell) is Kind.VALUE]
+    if len(cells) < 3 or len(cells) < _filled(row) - 4:
+        return False
+    if all(re.fullmatch(r"(1[89]|20)\d\d", cell) for cell in cells):
+        steps = set(np.diff([int(cell) for cell in cells]))
+        return len(steps) == 1 and steps != {0}
+    return all(looks_like_time(cell) and parse_number(cell) is None for cell in cells)
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)

@@ -1,0 +1,140 @@
+"""Whole columns of cells as numbers, with an account of the cells that are not."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tagm._files.reading.cells import ExtraMissing, decimal_shown, is_ambiguous, settle_decimal
+from tagm._files.reading.grid import Grid
+from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.wording import list_names, list_rows, quote
+
+_SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-?3276[78]|65535")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray
+    words: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))  # their positions
+
+    @property
+    def is_text(self) -> bool:
+        """Whether there are more words than a few slips would explain."""
+        if not len(self.words):
+            return False
+        n_numbers = int(np.count_nonzero(~np.isnan(self.values)))
+        return len(self.words) > min(n_numbers, max(3, n_numbers / 9))
+
+
+def sample(cells: pa.ChunkedArray, size: int = 200) -> list[str]:
+    """Text cells from all along a column."""
+    if not is_textual(cells):
+        return []
+    positions = range(0, len(cells), 1 + len(cells) // size)
+    return [text for at in positions if (text := cells[at].as_py())]
+
+
+def is_textual(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+class NumberReader:
+    """Reads the columns of one grid. A column that shows no decimal mark follows the others."""
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self._grid = grid
+        self._missing = ExtraMissing(options.na)
+        self._shown = {name: decimal_shown(sample(cells)) for name, cells in grid.columns.items()}
+        marks = [mark for mark in self._shown.values() if mark]
+        commonest = max(".,", key=marks.count) if marks else None
+        self.decimal = settle_decimal(commonest, grid.separator, options)
+
+    def read(self, name: str) -> Numbers:
+        cells = self._grid.columns[name]
+        if is_textual(cells):
+            numbers = self._parse(cells, self._shown[name] or self.decimal or ".")
+        elif pa.types.is_floating(cells.type):
+            numbers = Numbers(cells.to_numpy())
+        else:
+            return Numbers(np.full(len(cells), np.nan), np.arange(len(cells)))
+        if not self._missing.numbers:
+            return numbers
+        is_missing = np.isin(numbers.values, self._missing.numbers)
+        return Numbers(np.where(is_missing, np.nan, numbers.values), numbers.words)
+
+    def _parse(self, cells: pa.ChunkedArray, decimal: str) -> Numbers:
+        if decimal == ".":
+            with suppress(pa.ArrowInvalid):
+                cells[:100].cast(pa.float64())  # failing is slow, so fail on a few
+                return Numbers(cells.cast(pa.float64()).to_numpy())
+
+        # PyArrow reads the plain cells, which leaves each distinct odd one to be read once.
+        cells = pc.utf8_trim(cells.fill_null(""), " %$")
+        is_plain = pc.match_substring_regex(cells, rf"^-?\d+([{decimal}]\d+)?([eE][-+]?\d+)?$")
+        plain = pc.replace_substring(pc.if_else(is_plain, cells, None), ",", ".")
+        values = plain.cast(pa.float64()).to_numpy().copy()
+        odd = np.flatnonzero(~is_plain.to_numpy())
+        encoded = cells.take(odd).combine_chunks().dictionary_encode()
+        parsed = [self._missing.parse_number(c, decimal) for c in encoded.dictionary.to_pylist()]
+        codes = encoded.indices.to_numpy()
+        values[odd] = np.array(parsed, dtype=float)[codes]
+        return Numbers(values, odd[np.array([n is None for n in parsed], dtype=bool)[codes]])
+
+    def report(self, variables: dict[str, Numbers], notices: list[str]) -> None:
+        """Say what had to be assumed about the variables, or refuse to assume it."""
+        for name, numbers in variables.items():
+            cells, rows = self._grid.columns[name], self._grid.rows
+            if is_textual(cells) and not self._shown[name]:
+                self._report_ambiguity(name, notices)
+            if len(numbers.words):
+                notices.append(
+                    f"Column {quote(name)} has text such as {quote(cells[numbers.words[0]])} in "
+                    f"{list_rows(rows[numbers.words])}, which was read as missing."
+                )
+            if (infinite := np.isinf(numbers.values)).any():
+                notices.append(
+                    f"Column {quote(name)} is infinite in {list_rows(rows[infinite])}, "
+                    "which was read as missing."
+                )
+        columns = self._grid.columns
+        if percents := [n for n in variables if "%" in "".join(sample(columns[n], size=20))]:
+            notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")
+        _report_sentinels(variables, notices)
+
+    def _report_ambiguity(self, name: str, notices: list[str]) -> None:
+        cells = self._grid.columns[name]
+        thousands = "." if self.decimal == "," else ","
+        marked = np.flatnonzero(pc.match_substring(cells, thousands).fill_null(False).to_numpy())
+        at = next((at for at in marked[:200] if is_ambiguous(cells[at].as_py())), None)
+        if at is None:
+            return
+        where = f"{quote(cells[at])} (column {quote(name)}, row {self._grid.rows[at]})"
+        if self.decimal is None:
+            raise ValueError(
+                f"The comma in {where} may mark decimals or thousands. "
+                f"Give the decimal mark with {flag('decimal')}: ',' or '.'."
+            )
+        notices.append(
+            f"The {thousands!r} in {where} was read as a thousands mark. "
+            f"If it marks decimals, use {flag('decimal', thousands)}."
+        )
+
+
+def _report_sentinels(variables: dict[str, Numbers], notices: list[str]) -> None:
+    """Point out extremes such as -999 that stand far from the rest of their column."""
+    suspects: dict[str, list[str]] = {}
+    for name, numbers in variables.items():
+        for extreme in {np.fmin.reduce(numbers.values), np.fmax.reduce(numbers.values)}:
+            if _SENTINEL.fullmatch(spelling := f"{extreme:.12g}"):
+                rest = numbers.values[np.isfinite(numbers.values) & (numbers.values != extreme)]
+                if len(rest) > 2 and np.abs(rest - extreme).min() > 2 * rest.std():
+                    suspects.setdefault(spelling, []).append(name)
+    for spelling, names in suspects.items():
+        notices.append(
+            f"{spelling} lies far from the other values of {list_names(names)}. "
+            f"If it stands for missing, use {flag('na', spelling)}."
+        )

@@ -1,0 +1,89 @@
+"""What the user may say about a file, and what a model remembers of it."""
+
+import codecs
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
+
+_CHOICES = {
+    "transform": ("difference", "log-return"),
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+}
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keywords of `read_table`, and `known_columns`.
+
+    `known_columns` lists every column of the file that a model was fitted on. Options that have
+    it are *remembered*: they name the columns of a file without a header, and give way where a
+    new file plainly differs.
+    """
+
+    time: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    split_by: str | None = None
+    na: tuple[str, ...] = ()
+    sheet: str | int | None = None
+    transform: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+    transposed: bool | None = None
+    known_columns: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("time", "columns", "exclude", "na", "known_columns"):
+            object.__setattr__(self, name, _texts(getattr(self, name)))
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                allowed = " or ".join(map(repr, choices))
+                raise ValueError(f"{flag(name)} must be {allowed}, not {value!r}.")
+        if self.separator is not None:
+            separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
+            if len(separator) != 1 or separator in '"\r\n':
+                raise ValueError(f"{flag('separator')} must be one character, 'tab' or 'space'.")
+            object.__setattr__(self, "separator", separator)
+        if self.header_row is not None and self.header_row < 0:
+            raise ValueError(f"{flag('header_row')} counts from 1, and 0 means no header.")
+        try:
+            codecs.encode("", self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise ValueError(
+                f"{flag('encoding')} must be a name such as 'cp1252', not {self.encoding!r}."
+            ) from None
+
+    @property
+    def remembered(self) -> bool:
+        return bool(self.known_columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        if unknown := sorted(set(values) - {field.name for field in fields(cls)}):
+            raise ValueError(f"Unknown reading option {unknown[0]!r}; a newer tagm may know it.")
+        return cls(**values)
+
+
+def flag(name: str, value: object = "") -> str:
+    """Name an option for the command line and for Python at once."""
+    command, keyword = f"--{name.replace('_', '-')}", f"{name}="
+    if value != "":
+        keyword += repr(value)
+        command += "" if value is True else f" {value}"
+    return f"{command} ({keyword} in Python)"
+
+
+def _texts(value: object) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return (str(value),)
+    return tuple(map(str, value))
