@@ -1,0 +1,1 @@
+"""Filter, smoother and Viterbi. Sees log-densities, never data."""

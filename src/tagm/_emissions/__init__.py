@@ -1,0 +1,1 @@
+"""Rows to log-densities, weights to moments, moments to parameters."""

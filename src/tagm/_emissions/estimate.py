@@ -1,0 +1,146 @@
+"""The M-step of the emissions: from moments to means and sparse precisions."""
+
+import math
+
+import numpy as np
+
+from tagm._compute import cholesky
+from tagm._compute.kernels import kernel
+from tagm._compute.threads import parallel_map
+from tagm._emissions.model import Emissions
+from tagm._graphs.descent import SINGULAR, SOLVED
+from tagm._graphs.lasso import solve_lasso
+from tagm._types import Floats
+
+_WORTH_A_THREAD = 40  # Variables.
+
+
+def estimate(
+    emissions: Emissions,
+    moments: Floats,
+    counts: Floats,
+    penalties: Floats,
+    floor: Floats,
+    tolerance: float,
+    least_rows: float = 1e-6,
+) -> bool:
+    """Update the emissions in place, and move the moments along with the means.
+
+    Each precision is the graphical lasso of `covariance + diag(floor)` with the penalty
+    `penalties / count`. An emitter with under `least_rows` rows keeps its parameters. Returns
+    whether every lasso met the tolerance.
+    """
+    means, precisions, covariances, forms, log_dets = emissions.arrays()
+
+    def update(k: int) -> int:
+        sample, penalty, precision, covariance = _pose(
+            moments[k], counts[k], penalties[k % len(penalties)], floor, means[k], precisions[k], covariances[k]
+        )
+        status = solve_lasso(sample, penalty, precision, covariance, tolerance)
+        if status != SINGULAR:
+            log_dets[k] = _adopt(
+                sample, penalty, emissions.n_variables, precision, covariance,
+                precisions[k], covariances[k], forms[k], log_dets[k],
+            )  # fmt: skip
+        return status
+
+    active = [k for k, count in enumerate(counts.tolist()) if count >= least_rows]
+    each = parallel_map if len(floor) >= _WORTH_A_THREAD else map
+    worst = max(each(update, active), default=SOLVED)
+    if worst == SINGULAR:
+        raise SingularStateError(
+            "A state's covariance is singular: a column is constant or collinear within it, or it "
+            "has too few rows. Raise ridge, or leave it at its default."
+        )
+    return worst == SOLVED
+
+
+class SingularStateError(ValueError):
+    """With no floor under its variances, a state's likelihood has no maximum."""
+
+
+def sample_covariances(moments: Floats, counts: Floats, floor: Floats) -> Floats:
+    """The covariances that `estimate` hands to the lasso."""
+    sums, weights = moments[:, :-1, -1], np.maximum(moments[:, -1:, -1:], 1e-300)
+    scatter = moments[:, :-1, :-1] - sums[:, :, None] * sums[:, None, :] / weights
+    return scatter / np.maximum(counts, 1e-300)[:, None, None] + np.diag(floor)
+
+
+@kernel
+def _pose(
+    moments: Floats,
+    count: float,
+    penalties: Floats,
+    floor: Floats,
+    mean: Floats,
+    precision: Floats,
+    covariance: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Move the mean and its moments (Welford's update), and set out the lasso to be solved."""
+    width = len(mean)
+    weight, per_row, step = moments[width, width], 1.0 / count, np.empty(width)
+    for i in range(width):
+        moved = mean[i] + (moments[width, i] / weight if weight > 0.0 else 0.0)
+        step[i], mean[i] = moved - mean[i], moved  # The step as it was rounded.
+    sample, penalty = np.empty((width, width)), np.empty((width, width))
+    start, inverse = np.empty((width, width)), np.empty((width, width))
+    for i in range(width):
+        left = moments[width, i] - weight * step[i]
+        for j in range(i + 1):
+            scatter = moments[i, j] - step[i] * moments[width, j] - left * step[j]
+            moments[i, j] = moments[j, i] = scatter
+            sample[i, j] = sample[j, i] = scatter * per_row
+        sample[i, i] += floor[i]
+        for j in range(width):
+            penalty[i, j] = penalties[i, j] * per_row
+            start[i, j], inverse[i, j] = precision[i, j], covariance[i, j]
+    for i in range(width):
+        moments[width, i] = moments[i, width] = moments[width, i] - weight * step[i]
+    return sample, penalty, start, inverse
+
+
+@kernel
+def _adopt(
+    sample: Floats,
+    penalty: Floats,
+    n_variables: int,
+    new_precision: Floats,
+    new_covariance: Floats,
+    precision: Floats,
+    covariance: Floats,
+    form: Floats,
+    log_det: float,
+) -> float:
+    """Take the new precision unless it is worse, so that an inexact lasso never sets EM back.
+
+    Returns the log-determinant of the one that is kept.
+    """
+    width = len(sample)
+    factor, new_form = np.empty((width, width)), np.empty((width, width))
+    for i in range(width):
+        for j in range(width):
+            factor[i, j] = new_form[i, j] = new_precision[i, j]
+    if not cholesky.factorize(factor, width):
+        return log_det
+    new_log_det = 0.0
+    for k in range(n_variables):
+        new_log_det += 2 * math.log(factor[k, k])
+    for i in range(n_variables, width):  # Take out the marginal density of the past.
+        for j in range(n_variables, width):
+            new_form[i, j] = 0.0
+            for k in range(n_variables):
+                new_form[i, j] += factor[i, k] * factor[j, k]
+
+    gain = new_log_det - log_det
+    for i in range(width):
+        for j in range(width):
+            gain -= sample[i, j] * (new_form[i, j] - form[i, j])
+            if i != j and new_precision[i, j] != precision[i, j]:
+                gain -= penalty[i, j] * (abs(new_precision[i, j]) - abs(precision[i, j]))
+    if gain < -1e-11:
+        return log_det
+    for i in range(width):
+        for j in range(width):
+            precision[i, j], covariance[i, j] = new_precision[i, j], new_covariance[i, j]
+            form[i, j] = new_form[i, j]
+    return new_log_det

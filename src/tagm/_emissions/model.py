@@ -1,0 +1,119 @@
+"""The densities of the states, and the rows as those densities see them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._types import Floats, Integers
+
+
+class Rows(NamedTuple):
+    """Rows with their past alongside, as `[x[t], x[t-1], ...]`."""
+
+    values: Floats  # (rows, width), read-only, NaN where a cell or the past is unknown
+    gappy: Integers  # the rows that hold a NaN, those with the same gaps together
+    silent: Integers  # the rows that take no part: every state finds them equally likely
+
+    @classmethod
+    def of(cls, values: Floats, may_have_gaps: bool, silent: Integers) -> "Rows":
+        values, gappy = read_only(values), silent[:0]
+        if may_have_gaps and (missing := np.isnan(values)).any():
+            silent = np.union1d(silent, np.flatnonzero(missing.all(axis=1)))
+            missing[silent] = False
+            gappy = np.flatnonzero(missing.any(axis=1))
+            gappy = gappy[np.lexsort(np.packbits(missing[gappy], axis=1).T)]
+        return cls(values, gappy, silent)
+
+
+@dataclass(frozen=True)
+class Emissions:
+    """One joint Gaussian or Student-t over a row and its past for each emitter.
+
+    What is emitted is the row given its past. `forms` gives the squared distance under that
+    conditional, and `log_dets` belongs to its precision. Without lags the form is the precision.
+    """
+
+    means: Floats  # (emitters, width)
+    precisions: Floats  # (emitters, width, width)
+    covariances: Floats
+    forms: Floats
+    log_dets: Floats  # (emitters,)
+    n_variables: int
+    dof: float | None
+
+    @classmethod
+    def of(cls, means: Floats, precisions: Floats, dof: float | None) -> "Emissions":
+        """Emissions without lags."""
+        precisions, log_dets = np.array(precisions, order="C"), np.linalg.slogdet(precisions)[1]
+        means, width = np.array(means, order="C"), means.shape[1]
+        return cls(means, precisions, inverse(precisions), precisions.copy(), log_dets, width, dof)
+
+    @classmethod
+    def independent(
+        cls, centre: Floats, scale: Floats, lags: int, count: int, dof: float | None
+    ) -> "Emissions":
+        """`count` copies of a density with no edges."""
+        variances = np.tile(scale**2, lags + 1)
+        means = np.tile(centre, (count, lags + 1))
+        precisions, covariances, forms = (
+            np.tile(np.diag(diagonal), (count, 1, 1))
+            for diagonal in (1 / variances, variances, (np.arange(len(variances)) < len(scale)) / variances)
+        )
+        log_dets = np.full(count, -2 * np.log(scale).sum())
+        return cls(means, precisions, covariances, forms, log_dets, len(scale), dof)
+
+    @property
+    def lags(self) -> int:
+        return self.means.shape[1] // self.n_variables - 1
+
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        return self.means, self.precisions, self.covariances, self.forms, self.log_dets
+
+    def select(self, emitters: Integers) -> "Emissions":
+        """A copy that holds the given emitters, in that order."""
+        means, precisions, covariances, forms, log_dets = (part[emitters] for part in self.arrays())
+        return Emissions(means, precisions, covariances, forms, log_dets, self.n_variables, self.dof)
+
+    def copy(self) -> "Emissions":
+        return self.select(np.arange(len(self.means)))
+
+    def with_dof(self, dof: float | None) -> "Emissions":
+        return replace(self, dof=dof)
+
+    def regression(self, outputs: slice, inputs: slice) -> "Regression":
+        """Some columns given all the others."""
+        scatter = inverse(self.precisions[:, outputs, outputs])
+        slopes = -scatter @ self.precisions[:, outputs, inputs]
+        explained = np.einsum("kij,kj->ki", slopes, self.means[:, inputs])
+        return Regression(self.means[:, outputs] - explained, slopes, scatter)
+
+    def autoregression(self) -> "Regression":
+        """A row given its past."""
+        return self.regression(slice(self.n_variables), slice(self.n_variables, None))
+
+
+class Regression(NamedTuple):
+    intercepts: Floats  # (emitters, outputs)
+    slopes: Floats  # (emitters, outputs, inputs)
+    scatter: Floats  # (emitters, outputs, outputs): the covariance, if Gaussian
+
+
+def inverse(matrices: Floats) -> Floats:
+    """Inverses of positive definite matrices, as accurate whatever the units of the variables."""
+    units = pair_units(matrices)
+    inverses = np.linalg.inv(matrices / units) / units
+    return (inverses + inverses.swapaxes(-1, -2)) / 2
+
+
+def pair_units(matrices: Floats) -> Floats:
+    """What divides each matrix to give it a unit diagonal."""
+    spread = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
+    return spread[..., :, None] * spread[..., None, :]
+
+
+def read_only(values: Floats) -> Floats:
+    """A contiguous read-only view. Numba compiles anew for each kind of array, so rows are one."""
+    view = np.ascontiguousarray(values, dtype=np.float64).view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,72 @@
+"""Weighted sums of products, skipping the rows that have no weight in a state.
+
+A row is centred on the state's current mean, which keeps every digit at any offset, and a one is
+appended. A single matrix then holds the scatter, the sum of the rows and the sum of the weights.
+"""
+
+import numpy as np
+
+from tagm._compute.kernels import kernel
+from tagm._compute.lanes import LANES, aligned_empty, load, load_first, multiply_add, splat, store
+from tagm._types import Floats
+
+NO_WEIGHT = 1e-13
+_BATCH = 96
+
+
+@kernel
+def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
+    """The moments of each state, of shape (states, width + 1, width + 1)."""
+    n_rows, width = rows.shape
+    padded = (width // LANES + 1) * LANES
+    moments = np.empty((len(centres), width + 1, width + 1))
+    plain, weighted = aligned_empty(_BATCH * padded), aligned_empty(_BATCH * padded)
+    sums, shift = aligned_empty(padded * padded), aligned_empty(padded)
+    chosen, zero, one = np.empty(_BATCH, np.uint64), splat(0.0), splat(1.0)
+
+    for state in range(len(centres)):
+        for at in range(padded * padded):
+            sums[at] = 0.0
+        for j in range(padded):
+            shift[j] = -centres[state, j] if j < width else 1.0
+        row = 0
+        while row < n_rows:
+            count = 0
+            while row < n_rows and count < _BATCH:
+                chosen[np.uint64(count)] = row
+                count += abs(weights[state, np.uint64(row)]) > NO_WEIGHT
+                row += 1
+            for t in range(count):
+                weight, source = splat(weights[state, chosen[t]]), np.int64(chosen[t]) * width
+                for j in range(0, padded, LANES):
+                    cells = load_first(rows, source + j, width - j)
+                    centred = multiply_add(cells, one, load(shift, j))
+                    store(plain, t * padded + j, centred)
+                    store(weighted, t * padded + j, multiply_add(centred, weight, zero))
+            _add_products(plain, weighted, count, width + 1, padded, sums)
+        for i in range(width + 1):
+            for j in range(i + 1):
+                moments[state, i, j] = moments[state, j, i] = sums[i * padded + j]
+    return moments
+
+
+@kernel
+def _add_products(
+    plain: Floats, weighted: Floats, count: int, size: int, padded: int, sums: Floats
+) -> None:
+    """Add the lower triangle of `weighted' @ plain` to `sums`, in tiles of four by eight."""
+    for j in range(0, size, LANES):
+        for i in range(j, size, 4):
+            tile = i * padded + j
+            sum0, sum1 = load(sums, tile), load(sums, tile + padded)
+            sum2, sum3 = load(sums, tile + 2 * padded), load(sums, tile + 3 * padded)
+            for t in range(count):
+                cells, at = load(plain, t * padded + j), t * padded + i
+                sum0 = multiply_add(splat(weighted[np.uint64(at)]), cells, sum0)
+                sum1 = multiply_add(splat(weighted[np.uint64(at + 1)]), cells, sum1)
+                sum2 = multiply_add(splat(weighted[np.uint64(at + 2)]), cells, sum2)
+                sum3 = multiply_add(splat(weighted[np.uint64(at + 3)]), cells, sum3)
+            store(sums, tile, sum0)
+            store(sums, tile + padded, sum1)
+            store(sums, tile + 2 * padded, sum2)
+            store(sums, tile + 3 * padded, sum3)

@@ -1,0 +1,1 @@
+"""The public classes, which validate, delegate and name the results."""

@@ -1,0 +1,1 @@
+"""The graphical lasso. Sees a covariance, never time."""

@@ -1,0 +1,179 @@
+"""The graphical lasso for any covariance: split into components, rescale, solve each."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tagm._compute import cholesky
+from tagm._compute.kernels import kernel
+from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED, descend, violation
+from tagm._notices import warn
+from tagm._types import Floats, Integers
+
+
+def graphical_lasso(
+    covariance: ArrayLike, alpha: ArrayLike, *, start: ArrayLike | None = None, tol: float = 1e-8
+) -> Floats:
+    """The sparse precision matrix of a covariance.
+
+    Minimises ``trace(S @ P) - log det P + sum(alpha * abs(P))`` over positive definite P, with
+    the diagonal left out of the sum.
+
+    Parameters
+    ----------
+    covariance : array of shape (d, d)
+        Symmetric and positive semi-definite, with a positive diagonal. It may be singular.
+    alpha : float or array of shape (d, d)
+        The penalty, or one for each pair. Infinity forbids an edge. The diagonal is ignored.
+    start : array of shape (d, d), optional
+        A precision to start from, such as the answer for a nearby penalty.
+    tol : float
+        How far the optimality conditions may be from holding, in units of correlation.
+
+    Returns
+    -------
+    array of shape (d, d)
+        Symmetric and positive definite, with exact zeros where there is no edge.
+    """
+    sample = _checked_covariance(covariance)
+    penalty = np.asarray(alpha, dtype=float)
+    if not (penalty >= 0).all():
+        raise ValueError("alpha must not be negative or NaN; use 0 for no penalty.")
+    if penalty.ndim == 0:
+        penalty = np.full_like(sample, penalty)
+    else:
+        penalty = _symmetric(penalty, "alpha", len(sample))
+    if not tol > 0:
+        raise ValueError(f"tol must be positive, such as 1e-8; got {tol!r}.")
+
+    if start is None:
+        precision, inverse = np.diag(1 / sample.diagonal()), np.diag(sample.diagonal())
+    else:
+        precision = _symmetric(start, "start", len(sample))
+        factor, inverse = precision.copy(), np.empty_like(sample)
+        if not cholesky.factorize(factor, len(factor)):
+            raise ValueError("start is not positive definite; give a precision, or leave it out.")
+        cholesky.invert(factor, len(factor), inverse)
+
+    status = solve_lasso(sample, penalty, precision, inverse, float(tol))
+    if status == SINGULAR:
+        raise ValueError(
+            "The covariance is singular where alpha is zero or tiny, so no precision exists. "
+            "Raise alpha, or add a small number to the diagonal."
+        )
+    if status == UNFINISHED:
+        warn(f"The graphical lasso did not reach tol={tol:g}. Raise alpha or tol.")
+    return precision
+
+
+def _symmetric(values: ArrayLike, name: str, size: int | None = None) -> Floats:
+    matrix = np.asarray(values, dtype=float)
+    if matrix.ndim != 2 or not matrix.size or matrix.shape != (size or len(matrix),) * 2:
+        wanted = f"{size} by {size}, like the covariance" if size else "square and not empty"
+        raise ValueError(f"{name} must be {wanted}; its shape is {matrix.shape}.")
+    if not (matrix == matrix.T).all():
+        largest = np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
+        if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-9 * largest, equal_nan=True):
+            raise ValueError(f"{name} must be symmetric; average it with its transpose.")
+        matrix = (matrix + matrix.T) / 2
+    return np.array(matrix, order="C")
+
+
+def _checked_covariance(covariance: ArrayLike) -> Floats:
+    sample = _symmetric(covariance, "covariance")
+    if not np.isfinite(sample).all():
+        row, column = np.argwhere(~np.isfinite(sample))[0]
+        raise ValueError(f"covariance[{row}, {column}] is {sample[row, column]}; make it finite.")
+    if sample.diagonal().min() <= 0:
+        raise ValueError(
+            f"Variable {sample.diagonal().argmin()} has no variance. Leave it out, or add a small "
+            "number to the diagonal."
+        )
+    loaded = sample.copy()
+    loaded.flat[:: len(sample) + 1] *= 1.0001  # Room for rounding, even that of float32.
+    if not cholesky.factorize(loaded, len(loaded)):
+        raise ValueError(
+            "The covariance has a negative eigenvalue, so it is not one. Compute it from complete "
+            "rows, or clip its eigenvalues at zero."
+        )
+    return sample
+
+
+@kernel
+def solve_lasso(
+    sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
+) -> int:
+    """Solve in place, from the given precision and its inverse. Returns the worst status."""
+    if violation(sample, penalty, precision, covariance) <= 0.1 * tolerance:
+        return SOLVED
+    size = len(sample)
+    component, members = np.empty(size, np.int64), np.empty(size, np.int64)
+    for i in range(size):
+        component[i] = -1
+    worst = SOLVED
+    for root in range(size):
+        if component[root] >= 0:
+            continue
+        component[root], members[0], count, explored = root, root, 1, 0
+        while explored < count:
+            i = members[explored]
+            explored += 1
+            for j in range(size):
+                if component[j] < 0 and abs(sample[i, j]) > penalty[i, j]:
+                    component[j], members[count] = root, j
+                    count += 1
+        count = 0
+        for i in range(size):  # In their own order, so that memory is read forwards.
+            if component[i] == root:
+                members[count] = i
+                count += 1
+        status = _solve_component(sample, penalty, precision, covariance, members[:count], tolerance)
+        worst = max(worst, status)
+    return worst
+
+
+@kernel
+def _solve_component(
+    sample: Floats,
+    penalty: Floats,
+    precision: Floats,
+    covariance: Floats,
+    members: Integers,
+    tolerance: float,
+) -> int:
+    """Solve for the members alone, as correlations, so that their units do not matter."""
+    size = len(members)
+    spread = np.empty(size)
+    for a in range(size):
+        spread[a] = math.sqrt(sample[members[a], members[a]])
+        if not spread[a] > 0.0:
+            return SINGULAR
+    correlation, box = np.empty((size, size)), np.empty((size, size))
+    block, inverse = np.empty((size, size)), np.empty((size, size))
+    penalised = False
+    for a in range(size):
+        for b in range(size):
+            i, j, unit = members[a], members[b], spread[a] * spread[b]
+            reciprocal = 1.0 / unit
+            correlation[a, b], box[a, b] = sample[i, j] * reciprocal, penalty[i, j] * reciprocal
+            block[a, b], inverse[a, b] = precision[i, j] * unit, covariance[i, j] * reciprocal
+            penalised |= a != b and penalty[i, j] > 0.0
+
+    if penalised:
+        status = descend(correlation, box, block, inverse, tolerance)
+    elif cholesky.factorize(correlation, size):
+        cholesky.invert(correlation, size, block)
+        status = SOLVED
+    else:
+        return SINGULAR
+
+    for a in range(size):
+        i = members[a]
+        for j in range(len(sample)):
+            precision[i, j] = covariance[i, j] = 0.0
+        for b in range(size):
+            j, unit = members[b], spread[a] * spread[b]
+            precision[i, j] = block[a, b] / unit
+            covariance[i, j] = inverse[a, b] * unit if penalised else sample[i, j]
+    return status

@@ -1,0 +1,1 @@
+"""Inference over whole series, EM, starts, selection and online updates."""

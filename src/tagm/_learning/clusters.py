@@ -1,0 +1,72 @@
+"""First guesses at the states, by k-means. A label of -1 says nothing about its row."""
+
+import numpy as np
+
+from tagm._types import Floats, Integers
+
+_MOST_POINTS = 2_000
+_MOST_FEATURES = 2**21  # Over all windows.
+_MOST_VARIABLES = 128
+_VARIANCE_FLOOR = 0.2
+
+
+def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Integers:
+    from sklearn.cluster import KMeans  # Slow to import, and only fitting needs it.
+
+    some = points[:: -(-len(points) // _MOST_POINTS)]
+    n_distinct = len(np.unique(some @ rng.standard_normal(points.shape[1])))
+    seed = int(rng.integers(2**31))
+    means = KMeans(min(n_clusters, n_distinct), n_init=1, max_iter=30, random_state=seed).fit(some)
+    centres = means.cluster_centers_
+    return (0.5 * (centres**2).sum(axis=1) - points @ centres.T).argmin(axis=1)
+
+
+class Windows:
+    """Short stretches described by mean and log-covariance, so that graphs alone tell them apart."""
+
+    def __init__(self, rows: Floats, length: int, n_components: int) -> None:
+        if rows.shape[1] > _MOST_VARIABLES:
+            rows = _principal(rows, _MOST_VARIABLES)
+        n_rows, d = rows.shape
+        count = min(n_rows // length, _MOST_POINTS, 2 * _MOST_FEATURES // d**2)
+        firsts = length * np.linspace(0, n_rows // length - 1, count).round().astype(np.int64)
+        self._members, self._n_rows = firsts[:, None] + np.arange(length), n_rows
+
+        windows = rows[self._members]
+        means = windows.mean(axis=1)
+        centred = (windows - means[:, None]) / np.sqrt(length)
+        within = max(float((centred**2).sum() / (count * d)), 0.05)
+        logs = _log_covariances(centred / np.sqrt(_VARIANCE_FLOOR * within))
+        i, j = np.triu_indices(d)
+        # Weighted so that squared distance approximates the divergence between two Gaussians.
+        features = np.hstack([means / np.sqrt(within), logs[:, i, j] * np.where(i == j, 0.5**0.5, 1)])
+        self._features = _principal(features, n_components)
+
+    def cluster(self, n_clusters: int, rng: np.random.Generator) -> Integers:
+        labels = np.full(self._n_rows, -1)
+        labels[self._members] = cluster(self._features, n_clusters, rng)[:, None]
+        return labels
+
+
+def _log_covariances(windows: Floats) -> Floats:
+    """`log(I + W'W)` for each window W, by way of the smaller of its two Gram matrices."""
+    turned = windows.swapaxes(1, 2)
+    if windows.shape[1] >= windows.shape[2]:
+        values, vectors = np.linalg.eigh(turned @ windows)
+        weights = np.log1p(values)
+    else:
+        values, vectors = np.linalg.eigh(windows @ turned)
+        vectors, weights = turned @ vectors, np.log1p(values) / np.maximum(values, 1e-12)
+    return (vectors * weights[:, None]) @ vectors.swapaxes(1, 2)
+
+
+def _principal(points: Floats, count: int) -> Floats:
+    """The points in their leading principal directions, where clusters stand out from noise."""
+    points = points - points.mean(axis=0)
+    if count >= min(points.shape):
+        return points
+    basis = np.random.default_rng(0).standard_normal((points.shape[1], count + 8))
+    for _ in range(4):
+        basis = np.linalg.qr(points.T @ (points @ basis))[0]
+    projected = points @ basis
+    return projected @ np.linalg.eigh(projected.T @ projected)[1][:, -count:]

@@ -1,0 +1,155 @@
+"""Running the chain over a whole series: the E-step, and every per-row answer.
+
+Each piece first says what its neighbours need to know; joined, those ends let every piece finish
+on its own. The same two rounds serve threads and Dask workers.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tagm._chain import joins, passes
+from tagm._chain.joins import Boundary
+from tagm._chain.model import fold
+from tagm._emissions.densities import Densities, accumulate, evaluate, fill
+from tagm._emissions.model import Rows
+from tagm._learning.model import Model, Statistics
+from tagm._series.pieces import Piece
+from tagm._series.series import Series
+from tagm._types import Floats, Integers
+
+_Result = TypeVar("_Result")
+
+_REACH = 48  # Independent observations after which a chain has usually forgotten its start.
+
+
+@dataclass(frozen=True)
+class Inference:
+    model: Model
+    timescale: float = 1.0
+    handicaps: Floats | None = None
+
+    def statistics(self, series: Series) -> Statistics:
+        return reduce(Statistics.plus, self._each(series, self._statistics))
+
+    def path(self, series: Series) -> Integers:
+        paths = self._each(series, self._path, best_only=True)
+        return _stack(paths, series.n_rows)
+
+    def smoothed(self, series: Series) -> Floats:
+        return _stack(self._each(series, self._smoothed), series.n_rows)
+
+    def filtered(self, series: Series) -> Floats:
+        return _stack(self._each(series, self._filtered, causal=True), series.n_rows)
+
+    def log_evidence(self, series: Series) -> Floats:
+        return _stack(self._each(series, self._log_evidence, causal=True), series.n_rows)
+
+    def log_likelihood(self, series: Series) -> float:
+        return sum(self._each(series, self._log_likelihood, causal=True))
+
+    def last_filtered(self, series: Series) -> Floats:
+        """The probabilities of the histories at the last row."""
+        return list(self._each(series, self._last_filtered, causal=True))[-1]
+
+    def imputed(self, series: Series) -> Floats:
+        return _stack(self._each(series, self._imputed), series.n_rows)
+
+    def densities(self, rows: Rows) -> Densities:
+        """The densities that the chain sees: handicapped and tempered."""
+        log, trust = evaluate(self.model.emissions, rows)
+        if self.handicaps is not None:
+            log -= self.handicaps[:, None]
+            log[:, rows.silent] = 0.0
+        if self.timescale != 1:
+            log *= 1 / self.timescale
+        return Densities(log, trust)
+
+    def filter_piece(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
+        rows, opens = piece.read()
+        return passes.filter_rows(self.model.chain, self.densities(rows).log, opens, boundary.before)
+
+    def boundaries(self, series: Series, causal: bool, best_only: bool = False) -> list[Boundary]:
+        ends = [joins.Ends(None, None)] * len(series.pieces)
+        if not all(piece.closes for piece in series.pieces):
+            ends = list(series.map(partial(self._ends, causal, best_only)))
+        return joins.join(ends, self.model.shape.n_histories, best_only)
+
+    def _each(
+        self,
+        series: Series,
+        work: Callable[[Piece, Boundary], _Result],
+        causal: bool = False,
+        best_only: bool = False,
+    ) -> Iterator[_Result]:
+        return series.map(work, self.boundaries(series, causal, best_only))
+
+    def _ends(self, causal: bool, best_only: bool, piece: Piece) -> joins.Ends:
+        def transfer(start: int, stop: int) -> passes.Transfer:
+            rows, opens = piece.read(start, stop)
+            return passes.transfer(self.model.chain, self.densities(rows).log, opens, best_only)
+
+        head, tail = not (causal or piece.opens), not piece.closes
+        return joins.summarize(transfer, piece.n_rows, int(_REACH * self.timescale), head, tail)
+
+    def _smooth(self, piece: Piece, boundary: Boundary) -> tuple[Rows, Densities, passes.Smoothed]:
+        rows, opens = piece.read()
+        densities = self.densities(rows)
+        return rows, densities, passes.smooth_rows(self.model.chain, densities.log, opens, *boundary)
+
+    def _statistics(self, piece: Piece, boundary: Boundary) -> Statistics:
+        rows, densities, smoothed = self._smooth(piece, boundary)
+        moments, counts = accumulate(self.model.emissions, rows, smoothed.proba, densities.trust)
+        moves = fold(smoothed.moves.T, self.model.shape.n_contexts).T
+        return Statistics(smoothed.openings, moves, moments, counts, smoothed.log_likelihood)
+
+    def _path(self, piece: Piece, boundary: Boundary) -> Integers:
+        rows, opens = piece.read()
+        return passes.decode_rows(self.model.chain, self.densities(rows).log, opens, *boundary)
+
+    def _smoothed(self, piece: Piece, boundary: Boundary) -> Floats:
+        return self._over_states(self._smooth(piece, boundary)[2].proba.T)
+
+    def _filtered(self, piece: Piece, boundary: Boundary) -> Floats:
+        return self._over_states(self.filter_piece(piece, boundary).proba)
+
+    def _over_states(self, proba: Floats) -> Floats:
+        proba = fold(proba, self.model.shape.n_states)
+        return proba / proba.sum(axis=1, keepdims=True)  # So that rounding never exceeds one.
+
+    def _log_evidence(self, piece: Piece, boundary: Boundary) -> Floats:
+        return self.filter_piece(piece, boundary).log_evidence
+
+    def _log_likelihood(self, piece: Piece, boundary: Boundary) -> float:
+        return float(self._log_evidence(piece, boundary).sum())
+
+    def _last_filtered(self, piece: Piece, boundary: Boundary) -> Floats:
+        return self.filter_piece(piece, boundary).proba[-1].copy()
+
+    def _imputed(self, piece: Piece, boundary: Boundary) -> Floats:
+        cells = np.array(piece.cells())
+        if piece.may_have_gaps:
+            rows, _, smoothed = self._smooth(piece, boundary)
+            gappy = np.r_[rows.gappy, rows.silent]
+            values, weights = rows.values[gappy], smoothed.proba[:, gappy, None]
+            expected = sum(
+                weight * fill(self.model.emissions, emitter, values)[0]
+                for emitter, weight in enumerate(weights)
+            )
+            cells[gappy] = np.where(np.isnan(values), expected, values)
+        return cells
+
+
+def _stack(results: Iterable[NDArray[Any]], n_rows: int) -> NDArray[Any]:
+    """`np.concatenate`, without holding all the parts beside the whole."""
+    whole, filled = np.empty(0), 0
+    for part in results:
+        if not filled:
+            whole = np.empty((n_rows, *part.shape[1:]), part.dtype)
+        whole[filled : filled + len(part)] = part
+        filled += len(part)
+    return whole

@@ -1,0 +1,105 @@
+"""The parameters of a model, the statistics that determine them, and the objective between."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._chain.model import Chain, histories_of
+from tagm._chain.passes import log
+from tagm._emissions.model import Emissions
+from tagm._types import Floats, Integers
+
+_SWITCH_PSEUDO_COUNT = 0.01
+
+
+class Shape(NamedTuple):
+    n_states: int
+    transition_order: int = 1
+    emission_order: int = 1
+
+    @property
+    def order(self) -> int:
+        return max(self.transition_order, self.emission_order)
+
+    @property
+    def n_histories(self) -> int:
+        return self.n_states**self.order
+
+    @property
+    def n_contexts(self) -> int:
+        return self.n_states**self.transition_order
+
+    @property
+    def n_emitters(self) -> int:
+        return self.n_states**self.emission_order
+
+
+class Model(NamedTuple):
+    shape: Shape
+    chain: Chain
+    emissions: Emissions
+
+    def relabelled(self, states: Integers) -> "Model":
+        """The model over the given states alone, numbered in that order."""
+        return Model(
+            self.shape._replace(n_states=len(states)),
+            self.chain.relabelled(states),
+            self.emissions.select(self.emitters_of(states)),
+        )
+
+    def emitters_of(self, states: Integers) -> Integers:
+        return histories_of(states, self.shape.n_states, self.shape.n_emitters)
+
+
+class Statistics(NamedTuple):
+    """Expected counts and sums. Those of separate rows add up."""
+
+    openings: Floats  # (histories,)
+    moves: Floats  # (contexts, K)
+    moments: Floats  # (emitters, width + 1, width + 1), about the emitters' means
+    counts: Floats  # (emitters,)
+    log_likelihood: float
+
+    def plus(self, other: "Statistics") -> "Statistics":
+        return Statistics._make(np.add(*pair) for pair in zip(self, other, strict=True))
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What EM maximises, beyond the likelihood."""
+
+    penalties: Floats  # (emitters or 1, width, width): alpha in the user's units, per pair
+    floor: Floats  # (width,): added to each state's variances
+    timescale: float
+    stickiness: float
+
+    @cached_property
+    def row_penalties(self) -> Floats:
+        """The penalties against counts of rows rather than of independent observations."""
+        return self.penalties * self.timescale
+
+    def pseudo_counts(self, shape: Shape) -> tuple[float, Floats]:
+        """For each opening, and for each move. Any stickiness also keeps them all possible."""
+        weight = min(self.stickiness, 1.0)
+        stays = np.arange(shape.n_contexts)[:, None] % shape.n_states == np.arange(shape.n_states)
+        moves = np.where(stays, self.stickiness, weight * _SWITCH_PSEUDO_COUNT)
+        return weight / shape.n_histories, moves
+
+    def handicaps(self, emissions: Emissions) -> Floats:
+        """What noise of variance `floor` would take from each log-density, on average.
+
+        Adding the floor to a covariance maximises the likelihood less these, so EM counts them.
+        """
+        return 0.5 * np.diagonal(emissions.forms, axis1=1, axis2=2) @ self.floor
+
+    def value(self, model: Model, log_likelihood: float) -> float:
+        sizes = np.abs(model.emissions.precisions)
+        np.multiply(sizes, self.penalties, out=sizes, where=sizes > 0)
+        value = log_likelihood - 0.5 * sizes.sum()
+        if self.stickiness:
+            opening, moves = self.pseudo_counts(model.shape)
+            value += opening * log(model.chain.start).sum()
+            value += (moves * log(model.chain.transitions)).sum()
+        return float(value)

@@ -1,0 +1,70 @@
+"""Ways to make a model to start EM from: out of labels, or out of a model with more states."""
+
+from functools import partial, reduce
+
+import numpy as np
+
+from tagm._emissions.densities import accumulate
+from tagm._emissions.model import Emissions
+from tagm._learning.em import ROUGH, Fit, maximize
+from tagm._learning.model import Model, Objective, Shape, Statistics
+from tagm._learning.problem import Problem
+from tagm._series.pieces import Piece
+from tagm._types import Floats, Integers
+
+
+def from_labels(problem: Problem, objective: Objective, shape: Shape, labels: Integers) -> Model:
+    """The model that an M-step makes of a guessed path. Labels of -1 are left out."""
+    histories = labels = labels.astype(np.int64)
+    for age in range(1, shape.order):
+        histories = histories + np.roll(labels, age) * shape.n_states**age
+    emitters = np.where(labels < 0, -1, histories % shape.n_emitters)
+
+    steps = (labels[:-1] >= 0) & (labels[1:] >= 0)
+    steps[problem.series.openings[1:] - 1] = False
+    moves = np.full((shape.n_contexts, shape.n_states), 1 / shape.n_states)
+    np.add.at(moves, (histories[:-1][steps] % shape.n_contexts, labels[1:][steps]), 1.0)
+
+    blank = problem.blank(shape)
+    own = (emitters[piece.first : piece.first + piece.n_rows] for piece in problem.series.pieces)
+    sums = problem.series.map(partial(_labelled_statistics, blank), own)
+    statistics = reduce(Statistics.plus, sums)._replace(moves=moves)
+    return maximize(blank, statistics, objective, ROUGH)[0]
+
+
+def _labelled_statistics(blank: Model, piece: Piece, emitters: Integers) -> Statistics:
+    weights = (np.arange(blank.shape.n_emitters)[:, None] == emitters).astype(float)
+    moments, counts = accumulate(blank.emissions, piece.read()[0], weights, None)
+    return Statistics(blank.chain.start, blank.chain.transitions, moments, counts, 0.0)
+
+
+def merged(fit: Fit) -> Model:
+    """The first-order model with one state fewer, by pooling the two that lose least by it."""
+    shape, _, emissions = fit.model
+    openings, moves, moments, counts, _ = fit.statistics
+    kept, gone = _closest_pair(emissions, counts + 1e-9)
+    others = np.delete(np.arange(shape.n_states), gone)
+    into = np.eye(shape.n_states)[:, others]
+    into[gone, kept] = 1.0
+
+    shift = np.eye(moments.shape[1])
+    shift[:-1, -1] = emissions.means[gone] - emissions.means[kept]
+    pooled = moments[others]
+    pooled[kept] += shift @ moments[gone] @ shift.T
+    statistics = Statistics(openings @ into + 1.0, into.T @ moves @ into, pooled, counts @ into, 0.0)
+    return maximize(fit.model.relabelled(others), statistics, fit.objective, ROUGH)[0]
+
+
+def _closest_pair(emissions: Emissions, counts: Floats) -> tuple[int, int]:
+    def log_volume(covariance: Floats) -> Floats:
+        past = covariance[..., emissions.n_variables :, emissions.n_variables :]
+        return np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(past)[1]
+
+    means, covariances = emissions.means, emissions.covariances
+    alone, loss = counts * log_volume(covariances), np.full((len(counts),) * 2, np.inf)
+    for b in range(1, len(counts)):
+        share, apart = (counts[:b] / (counts[:b] + counts[b]))[:, None, None], means[:b] - means[b]
+        pooled = share * covariances[:b] + (1 - share) * covariances[b]
+        pooled += share * (1 - share) * apart[:, :, None] * apart[:, None, :]
+        loss[:b, b] = (counts[:b] + counts[b]) * log_volume(pooled) - alone[:b] - alone[b]
+    return divmod(int(loss.argmin()), len(counts))

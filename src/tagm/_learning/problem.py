@@ -1,0 +1,77 @@
+"""What is being fitted: the rows, and the settings that turn into an objective."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tagm._chain.model import Chain, normalized
+from tagm._emissions.model import Emissions
+from tagm._learning.model import Model, Objective, Shape
+from tagm._series.series import Series
+from tagm._series.survey import Survey
+from tagm._types import Floats
+
+_SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCH = 65_536, 2**22, 512
+
+
+@dataclass(frozen=True)
+class Problem:
+    series: Series
+    survey: Survey
+    standardize: bool
+    dof: float | None
+    ridge: Floats  # for each variable, as a share of its variance
+    timescale: float
+    stickiness: float
+
+    @property
+    def n_effective(self) -> float:
+        return self.series.n_rows / self.timescale
+
+    @property
+    def width(self) -> int:
+        return self.series.n_variables * (self.series.lags + 1)
+
+    @cached_property
+    def standardized(self) -> Floats:
+        """All rows, for clustering: gaps at the centre, wild rows reined in. For samples only."""
+        cells = np.concatenate([piece.cells() for piece in self.series.pieces])
+        cells = np.nan_to_num((cells - self.survey.centre) / self.survey.scale, copy=False)
+        cells[self.survey.wild] = 0.0
+        return cells
+
+    def sample(self) -> "Problem":
+        """The problem on contiguous stretches, few enough to search over in memory."""
+        series = self.series
+        size = int(np.clip(_SAMPLE_CELLS // self.width, 16 * _STRETCH, _SAMPLE_ROWS))
+        rows, lengths = series.stretches(size, _STRETCH)
+        wild = np.flatnonzero(np.isin(rows, self.survey.wild))
+        sample = Series.of([series.gather(rows)], lengths).checked(range(series.n_variables))
+        sample = sample.with_lags(series.lags).for_fitting(wild)
+        return replace(self, series=sample, survey=self.survey._replace(wild=wild))
+
+    def usual_alpha(self, shape: Shape) -> float:
+        """The penalty that is about as large as the sampling noise in a state's covariance."""
+        alpha = math.sqrt(self.n_effective / shape.n_emitters * math.log(max(self.width, 2)))
+        return alpha if self.standardize else alpha * float(np.median(self.survey.scale) ** 2)
+
+    def objective(self, alpha: float) -> Objective:
+        """The paper's objective. The diagonal is free, and so is the past with the past."""
+        d, repeats = self.series.n_variables, self.series.lags + 1
+        units = np.tile(self.survey.scale if self.standardize else np.ones(d), repeats)
+        penalties = alpha * np.outer(units, units)
+        penalties[d:, d:] = 0.0
+        np.fill_diagonal(penalties, 0.0)
+        floor = np.tile(self.ridge * self.survey.scale**2, repeats)
+        return Objective(penalties[None], floor, self.timescale, self.stickiness)
+
+    def blank(self, shape: Shape) -> Model:
+        """A model that knows nothing yet: every state is the whole series."""
+        start = normalized(np.ones(shape.n_histories))
+        transitions = normalized(np.ones((shape.n_contexts, shape.n_states)))
+        emissions = Emissions.independent(
+            self.survey.centre, self.survey.scale, self.series.lags, shape.n_emitters, self.dof
+        )
+        return Model(shape, Chain(start, transitions, shape.n_emitters), emissions)

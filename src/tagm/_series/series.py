@@ -1,0 +1,146 @@
+"""One or more sequences, end to end, as pieces that can be worked on side by side."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tagm._compute.threads import parallel_map
+from tagm._series.pieces import Piece, within
+from tagm._types import Floats, Integers
+
+_Result = TypeVar("_Result")
+
+_PIECE_CELLS = 2**18
+_PIECE_ROWS = 2_048, 32_768
+_CELLS_WORTH_KEEPING = 2**21
+
+
+@dataclass(frozen=True)
+class Series:
+    pieces: list[Piece]
+    lengths: Integers
+    n_variables: int
+
+    @classmethod
+    def of(cls, parts: Sequence[NDArray[Any]], lengths: Integers, whole: bool = False) -> Self:
+        """Cut arrays into pieces without copying; with `whole`, only between sequences.
+
+        The cuts depend on the shape alone, so the number of threads never changes a result.
+        """
+        n_rows, n_variables = int(lengths.sum()), parts[0].shape[1]
+        count = -(-n_rows // int(np.clip(_PIECE_CELLS // n_variables, *_PIECE_ROWS)))
+        cuts = np.linspace(0, n_rows, count + 1 + (count > 1 and count % 2)).astype(np.int64)
+        if whole:
+            edges = np.r_[0, np.cumsum(lengths)]
+            cuts = np.unique(edges[np.searchsorted(edges, cuts)])
+        offsets = np.cumsum([0, *map(len, parts)])
+        blocks = []
+        for first, stop in pairwise(cuts):
+            touched = range(np.searchsorted(offsets, first, "right") - 1, np.searchsorted(offsets, stop))
+            blocks.append([parts[i][max(first - offsets[i], 0) : stop - offsets[i]] for i in touched])
+        return cls.of_blocks(blocks, cuts, lengths, n_variables)
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Any], cuts: Integers, lengths: Integers, width: int) -> Self:
+        ends = np.cumsum(lengths)
+        openings, no_lead = ends - lengths, np.empty((0, width))
+        pieces = [
+            Piece(
+                block, first, stop - first, within(openings, first, stop),
+                len(within(ends, stop, stop + 1)) > 0, no_lead,
+            )
+            for block, (first, stop) in zip(blocks, pairwise(cuts.tolist()), strict=True)
+        ]  # fmt: skip
+        return cls(pieces, lengths, width)
+
+    @property
+    def n_rows(self) -> int:
+        return self.pieces[-1].first + self.pieces[-1].n_rows
+
+    @property
+    def lags(self) -> int:
+        return len(self.pieces[0].lead)
+
+    @property
+    def openings(self) -> Integers:
+        return np.cumsum(self.lengths) - self.lengths
+
+    @property
+    def in_memory(self) -> bool:
+        return True
+
+    def map(self, function: Callable[..., _Result], *arguments: Iterable[Any]) -> Iterator[_Result]:
+        """`function(piece, ...)` for each piece in order, with one of each of the arguments."""
+        return parallel_map(lambda job: function(*job), zip(self.pieces, *arguments, strict=True))
+
+    def gather(self, rows: Integers) -> Floats:
+        """The cells of the given rows, which are sorted."""
+        wanted = [within(rows, p.first, p.first + p.n_rows) - p.first for p in self.pieces]
+        used = [piece for piece, own in zip(self.pieces, wanted, strict=True) if len(own)]
+        found = replace(self, pieces=used).map(_pick, filter(len, wanted))
+        return np.concatenate([np.empty((0, self.n_variables)), *found])
+
+    def with_lags(self, lags: int) -> Self:
+        firsts = np.array([piece.first for piece in self.pieces])
+        earlier, openings = firsts[:, None] + np.arange(-lags, 0), self.openings
+        known = earlier >= openings[np.searchsorted(openings, firsts, "right") - 1, None]
+        rows, position = np.unique(earlier[known], return_inverse=True)
+        leads = np.full((*earlier.shape, self.n_variables), np.nan)
+        leads[known] = self.gather(rows)[position]
+        pieces = [replace(piece, lead=lead) for piece, lead in zip(self.pieces, leads, strict=True)]
+        return replace(self, pieces=pieces)
+
+    def for_fitting(self, wild: Integers) -> Self:
+        """The series with no say for wild rows, nor for rows whose past is wild or unknown."""
+        ages = np.arange(self.lags + 1)
+        silent = np.union1d(wild[:, None] + ages, self.openings[:, None] + ages[:-1])
+        small = self.n_rows * self.n_variables * len(ages) <= _CELLS_WORTH_KEEPING
+        pieces = [
+            replace(
+                piece,
+                silent=within(silent, piece.first, piece.first + piece.n_rows),
+                kept={} if small and self.in_memory else None,
+            )
+            for piece in self.pieces
+        ]
+        return replace(self, pieces=pieces)
+
+    def checked(self, names: Sequence[Any]) -> Self:
+        """The series, once it is known which pieces have gaps and that none has an infinity."""
+        found = self.map(_has_gaps, [names] * len(self.pieces))
+        pieces = [replace(p, may_have_gaps=gaps) for p, gaps in zip(self.pieces, found, strict=True)]
+        return replace(self, pieces=pieces)
+
+    @property
+    def has_gaps(self) -> bool:
+        return any(piece.may_have_gaps for piece in self.pieces)
+
+    def stretches(self, n_rows: int, length: int) -> tuple[Integers, Integers]:
+        """About `n_rows` rows in evenly spread runs that respect sequences; and those runs' lengths."""
+        if self.n_rows <= n_rows:
+            return np.arange(self.n_rows), self.lengths
+        firsts = np.linspace(0, self.n_rows - length, max(n_rows // length, 1)).astype(np.int64)
+        rows = (firsts[:, None] + np.arange(length)).ravel()
+        breaks = np.r_[True, np.diff(rows) != 1] | np.isin(rows, self.openings)
+        return rows, np.diff(np.r_[np.flatnonzero(breaks), len(rows)])
+
+
+def _pick(piece: Piece, rows: Integers) -> Floats:
+    return piece.cells(rows[0], rows[-1] + 1)[rows - rows[0]]
+
+
+def _has_gaps(piece: Piece, names: Sequence[Any]) -> bool:
+    cells = piece.cells()
+    if np.isfinite(cells).all():
+        return False
+    if np.isinf(cells).any():
+        row, column = np.argwhere(np.isinf(cells))[0]
+        raise ValueError(
+            f"Row {piece.first + row}, column {names[column]!r} is infinite. Correct it, or make it "
+            "NaN to treat it as missing."
+        )
+    return True

@@ -1,0 +1,96 @@
+"""A first look at the columns: where they lie, how widely, and which rows are wild."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tagm._compute.kernels import kernel
+from tagm._emissions.model import read_only
+from tagm._series.pieces import NO_ROWS, Piece, within
+from tagm._series.series import Series
+from tagm._types import Flags, Floats, Integers
+
+LONGEST_WILD_RUN = 4  # Rows that stay far out for longer are a regime.
+
+_SAMPLE_CELLS, _SAMPLE_ROWS = 2**15, 512
+_CENTRAL_RANGE = 3.29  # From the 5th to the 95th percentile, in standard deviations.
+
+
+class Survey(NamedTuple):
+    centre: Floats
+    scale: Floats  # the standard deviation without the wild rows; positive
+    constant: Flags
+    wild: Integers
+
+
+def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
+    """A row is wild if a cell is over `fence` robust deviations out, and only briefly so."""
+    count = min(series.n_rows, max(_SAMPLE_CELLS // series.n_variables, _SAMPLE_ROWS))
+    sample = series.gather(np.linspace(0, series.n_rows - 1, count).astype(np.int64))
+    median, spread = _robust_spread(sample)
+    look = partial(_look, median, np.where(spread > 0, fence * spread, np.inf))
+
+    sums, far = zip(*series.map(partial(look, NO_ROWS)), strict=True)
+    wild = _brief(np.concatenate(far))
+    if len(wild):
+        sums, _ = zip(*series.map(partial(look, wild)), strict=True)
+    seen, total, squares = np.sum(sums, axis=0)
+    if not seen.all():
+        raise ValueError(f"Column {names[seen.argmin()]!r} is empty. Leave it out.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        centre = median + total / seen
+        scale = np.sqrt(np.maximum(squares / seen - (total / seen) ** 2, 0.0))
+    constant = (scale <= 1e-15 * np.abs(centre)) & (spread <= 1e-15 * np.abs(centre))
+    scale = np.where(constant, np.clip(np.abs(centre), 1.0, 1e60), scale)
+    if not (usable := (scale > 1e-70) & (scale < 1e70)).all():
+        raise ValueError(
+            f"Column {names[usable.argmin()]!r} is too large or too small to be squared safely. "
+            "Change its unit so that its spread is between 1e-70 and 1e70."
+        )
+    return Survey(centre, scale, constant, wild)
+
+
+def _robust_spread(sample: Floats) -> tuple[Floats, Floats]:
+    columns = np.sort(sample.T, axis=1)  # NaN goes last.
+    last = np.maximum((columns == columns).sum(axis=1) - 1, 0)
+    positions = np.ceil(last[:, None] * [0.05, 0.5, 0.95] - [0, 0, 0.999]).astype(np.int64)
+    low, median, high = np.nan_to_num(np.take_along_axis(columns, positions, axis=1)).T
+    spread = (high - low) / _CENTRAL_RANGE
+    for j in np.flatnonzero((columns == median[:, None]).sum(axis=1) > last / 2):
+        # Mostly one value, like a switch or rainfall: the rest say what is ordinary.
+        others = np.abs(columns[j] - median[j])
+        others = others[others > 0]
+        spread[j] = max(spread[j], np.median(others)) if len(others) else 0.0
+    return median.copy(), spread
+
+
+def _brief(rows: Integers) -> Integers:
+    run = np.cumsum(np.diff(rows, prepend=-2) != 1)
+    return rows[np.bincount(run)[run] <= LONGEST_WILD_RUN]
+
+
+def _look(median: Floats, reach: Floats, wild: Integers, piece: Piece) -> tuple[Floats, Integers]:
+    flags, sums = np.zeros(piece.n_rows, bool), np.zeros((3, len(median)))
+    flags[within(wild, piece.first, piece.first + piece.n_rows) - piece.first] = True
+    _add_up(read_only(piece.cells()), median, reach, flags, sums)
+    return sums, piece.first + np.flatnonzero(flags)
+
+
+@kernel
+def _add_up(cells: Floats, median: Floats, reach: Floats, flags: Flags, sums: Floats) -> None:
+    """Count, sum and square the rows that are not flagged, and flag those that are far out."""
+    for t in range(len(cells)):
+        if flags[t]:
+            continue
+        far = False
+        for j in range(len(median)):
+            deviation = cells[t, j] - median[j]
+            if not math.isnan(deviation):
+                sums[0, j] += 1.0
+                sums[1, j] += deviation
+                sums[2, j] += deviation * deviation
+                far |= abs(deviation) > reach[j]
+        flags[t] = far
