@@ -1,0 +1,55 @@
+"""Time `tagm.read_table` against `pandas.read_csv` on a clean CSV. The target is within 2x.
+
+Usage: python benchmarks/reading.py [ROWS]
+"""
+
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+import tagm
+
+N_COLUMNS = 20
+REPEATS = 3
+
+
+def write_csv(path: Path, n_rows: int, dated: bool) -> None:
+    values = np.random.default_rng(0).normal(size=(N_COLUMNS, n_rows)).round(6)
+    columns = {f"sensor_{number}": column for number, column in enumerate(values)}
+    if dated:
+        columns = {"time": np.datetime64("2024-01-01T00:00:00") + np.arange(n_rows), **columns}
+    pyarrow.csv.write_csv(pa.table(columns), path)
+
+
+def seconds(read: Callable[[Path], object], path: Path) -> float:
+    start = time.perf_counter()
+    read(path)
+    return time.perf_counter() - start
+
+
+def main(n_rows: int = 1_000_000) -> None:
+    warnings.simplefilter("ignore", tagm.TAGMWarning)
+    print("| file | pandas.read_csv | tagm.read_table | ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "clean.csv")
+        for dated in (False, True):
+            write_csv(path, n_rows, dated)
+            # The two take turns, so that a busy spell slows both.
+            runs = [
+                (seconds(pd.read_csv, path), seconds(tagm.read_table, path)) for _ in range(REPEATS)
+            ]
+            theirs, ours = np.min(runs, axis=0)
+            name = f"{n_rows:,} x {N_COLUMNS}{', with timestamps' if dated else ''}"
+            print(f"| {name} | {theirs:.2f} s | {ours:.2f} s | {ours / theirs:.2f} |")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:2]))

@@ -1,0 +1,116 @@
+import gzip
+import io
+from datetime import date, time
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from tagm import _limits
+
+TEXT = "flow,level\n1.5,30\n-2.25,10\n"
+VALUES = [[1.5, 30], [-2.25, 10]]
+
+
+def saved(write):
+    file = io.BytesIO()
+    write(file)
+    return file.getvalue()
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    return book
+
+
+FILES = {
+    "gzip": gzip.compress(TEXT.encode()),
+    "npy": saved(lambda file: np.save(file, np.array(VALUES, ">f4"))),
+    "Parquet": saved(pd.DataFrame(VALUES, columns=["flow", "level"]).to_parquet),
+    "Excel": saved(workbook(data=[["flow", "level"], *VALUES]).save),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_kinds_of_file(read, kind):
+    frame, _ = read(FILES[kind])
+    assert frame.to_numpy().tolist() == VALUES
+    assert set(frame.dtypes) == {np.dtype(float)}
+    assert isinstance(frame.index, pd.RangeIndex)
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_truncated_files(read, kind):
+    with pytest.raises(ValueError, match=f"{kind} file is cut short"):
+        read(FILES[kind][:-9])
+
+
+@pytest.mark.parametrize("kind", FILES)
+@pytest.mark.parametrize("limit", ["MAX_UNPACKED_TABLE_BYTES", "MAX_COLUMNS"])
+def test_limits(read, kind, limit, monkeypatch):
+    monkeypatch.setattr(_limits, limit, 1)
+    with pytest.raises(ValueError, match="limit"):
+        read(FILES[kind])
+
+
+def test_a_sheet_with_one_distant_cell_is_refused(read):
+    book = workbook(data=[["flow"], [1]])
+    book["data"]["XFD1048576"] = 1
+    with pytest.raises(ValueError, match="limit"):
+        read(saved(book.save))
+
+
+def test_objects_are_never_unpickled(read):
+    with pytest.raises(ValueError, match="holds object"):
+        read(saved(lambda file: np.save(file, np.array([{}, 1]))))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *[("Größe", e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")],
+        ("Температура воздуха", "cp1251"),
+    ],
+)
+def test_encodings(read, name, encoding):
+    frame, _ = read(TEXT.replace("flow", name).encode(encoding))
+    assert frame[name].tolist() == [1.5, -2.25]
+
+
+def test_a_stated_encoding(read):
+    assert "温度" in read(TEXT.replace("flow", "温度").encode("gbk"), encoding="gbk")[0]
+
+
+def test_sheets(read):
+    log = [["Log"], [], ["day", "at", "x"]]
+    log += [[date(2024, 1, 2), time(hour), x] for hour, x in [(6, 1.234), (7, "2,5")]]
+    data = saved(workbook(about=[["Read me"]], log=log, other=[["y"], [4]]).save)
+    frame, notices = read(data)
+    assert frame["x"].tolist() == [1.234, 2.5]
+    assert frame.index[1] == pd.Timestamp("2024-01-02 07:00")
+    assert "Read sheet 'log'" in notices
+    assert "y" in read(data, sheet="other")[0]
+    assert "y" in read(data, sheet=3)[0]
+    with pytest.raises(ValueError, match="no sheet 'lost'"):
+        read(data, sheet="lost")
+
+
+def test_parquet_keeps_its_index_and_types(read):
+    times = pd.date_range("2024-01-01", periods=3, tz="Europe/Rome")
+    columns = {
+        "count": pd.array([4, None, 1], "Int64"),
+        "open": [True, False, True],
+        "site": pd.Categorical(["a", "b", "a"]),
+        "written": ["1,5", None, "2"],
+        "lists": [[1, 2], [], [3, 4]],
+    }
+    frame, notices = read(saved(pd.DataFrame(columns, times).to_parquet))
+    assert list(frame.index) == list(times)
+    np.testing.assert_array_equal(frame, [[4, 1, 1.5], [np.nan, 0, np.nan], [1, 1, 2]])
+    assert "'site', 'lists' as text" in notices

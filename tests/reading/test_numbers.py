@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+
+def column(*cells):
+    return "other;x\n" + "".join(f"{7 * n % 5};{cell}\n" for n, cell in enumerate(cells))
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("1,234.5", 1234.5),
+        ("1.234,5", 1234.5),
+        ("1\u202f234,5", 1234.5),
+        ("1'234.5", 1234.5),
+        ("12,34,567", 1234567),
+        ("0,125", 0.125),
+        ("12.5 %", 12.5),
+        ("-$1,200.50", -1200.5),
+        ("3,5 €", 3.5),
+        ("(4.5)", -4.5),
+        ("4.5-", -4.5),
+        ("\u22124.5", -4.5),
+        ("\uff11\uff12", 12),
+        ("1.5D+02", 150),
+        ("1,5E-01", 0.15),
+        ("TRUE", 1),
+        *[(cell, np.nan) for cell in ("", "NA", "n/a", "#N/A", "#DIV/0!", "null", "-", "?", ".")],
+    ],
+)
+def test_spellings(read, cell, value):
+    frame, notices = read(column(8, cell, 3))
+    np.testing.assert_array_equal(frame["x"], [8, value, 3])
+    assert "text" not in notices
+
+
+def test_ambiguous_commas_need_evidence_or_a_flag(read):
+    with pytest.raises(ValueError, match=r"'1,234' \(column 'x', row 2\).*--decimal"):
+        read(column("1,234", "5,678"))
+    assert read(column("1,234", "5,678"), decimal=",")[0]["x"].tolist() == [1.234, 5.678]
+    assert read(column("1,234", "5,678"), decimal=".")[0]["x"].tolist() == [1234, 5678]
+    assert read(column("1,234", "5,6"))[0]["x"].tolist() == [1.234, 5.6]
+
+
+def test_a_column_follows_the_decimal_mark_of_the_others(read):
+    frame, notices = read("a;b\n0,5;1.234\n0,25;987\n")
+    assert frame["b"].tolist() == [1234, 987]
+    assert "thousands mark" in notices
+
+
+@pytest.mark.parametrize("position", [0, 1, 4])
+@pytest.mark.parametrize("alone", [False, True])
+def test_a_stray_word_is_reported_by_row(read, position, alone):
+    cells = [4, 2, 9, 1, 5]
+    cells[position] = "broken"
+    frame, notices = read("x\n" + "\n".join(map(str, cells)) if alone else column(*cells))
+    assert np.flatnonzero(frame["x"].isna()).tolist() == [position]
+    assert f"'broken' in row {position + 2}" in notices
+
+
+def test_infinity_is_reported_by_row(read):
+    frame, notices = read(column(1, "-inf", "1e999", 4))
+    assert frame["x"].isna().tolist() == [False, True, True, False]
+    assert "infinite in rows 3, 4" in notices
+
+
+def test_text_and_empty_columns_are_left_out(read):
+    frame, notices = read("x,stage,spare\n3,warm,\n1,2,\n2,cool,\n")
+    assert list(frame.columns) == ["x"]
+    assert "'stage' as text" in notices
+    assert "'spare' as empty" in notices
+
+
+def test_extra_missing_values(read):
+    text = column("1,5", "-200,0", "2,5", "2", "Off")
+    assert "--na -200" in read(text)[1]
+    frame, notices = read(text, na=[-200, "off"])
+    np.testing.assert_array_equal(frame["x"], [1.5, np.nan, 2.5, 2, np.nan])
+    assert "-200" not in notices
+    assert "Off" not in notices
