@@ -59,6 +59,14 @@ def test_limits(read, kind, limit, monkeypatch):
         read(FILES[kind])
 
 
+def test_the_column_limit_counts_variables_not_times(read, monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_COLUMNS", 4)
+    text = "name,2001,2002,2003,2004,2005,2006\nflow,4,1,5,9,2,6\n"
+    assert read(text)[0]["flow"].tolist() == [4, 1, 5, 9, 2, 6]
+    with pytest.raises(ValueError, match="has 7 columns"):
+        read(text, transposed=False)
+
+
 def test_a_sheet_with_one_distant_cell_is_refused(read):
     book = workbook(data=[["flow"], [1]])
     book["data"]["XFD1048576"] = 1

@@ -31,6 +31,8 @@ FORMS = {
     "blank row": (HEADER + FIRST + "\n" + SECOND + ",,\n" + THIRD, "2 blank rows: rows 3, 5"),
     "comment": (HEADER + FIRST + "# cleaned, again\n" + SECOND + THIRD, "row 3 as a note"),
     "header again": (HEADER + FIRST + HEADER + SECOND + THIRD, "row 3 as a note"),
+    "page break": (HEADER + FIRST + "\n" + HEADER + SECOND + THIRD, "row 4 as a note"),
+    "titled twin table": (CLEAN + "\nYearly\n" + HEADER + FIRST, "second table follows"),
     "totals": (CLEAN + "Total,-0.25,60\n", "row 5 as a note or footer"),
     "footer": (CLEAN + "\nMeasured by us, in 2024, by hand, twice\n", "row 6 as a note or footer"),
     "second table": (CLEAN + "\nYearly\nyear,flow,level\n2024,1,2\n", "second table follows"),
@@ -77,6 +79,13 @@ def test_no_header(read, title):
 def test_unusual_headers(read, text, names):
     frame, _ = read(text)
     assert (list(frame.columns), len(frame)) == (names, 2)
+
+
+@pytest.mark.parametrize("dashes", ["-,-", "----,-----"])
+def test_dashes_under_the_header_are_not_data(read, dashes):
+    frame, notices = read(f"flow,level\n{dashes}\n1.5,30\n-2.25,10\n0.5,20\n")
+    assert (list(frame.columns), frame.to_numpy().tolist()) == (["flow", "level"], VALUES)
+    assert "Left out row 2 above" in notices
 
 
 def test_header_row_overrules_detection(read):

@@ -48,14 +48,31 @@ def test_a_column_follows_the_decimal_mark_of_the_others(read):
     assert "thousands mark" in notices
 
 
-@pytest.mark.parametrize("position", [0, 1, 4])
-@pytest.mark.parametrize("alone", [False, True])
+@pytest.mark.parametrize(
+    ("position", "alone"), [(0, False), (1, False), (4, False), (1, True), (4, True)]
+)
 def test_a_stray_word_is_reported_by_row(read, position, alone):
     cells = [4, 2, 9, 1, 5]
     cells[position] = "broken"
     frame, notices = read("x\n" + "\n".join(map(str, cells)) if alone else column(*cells))
     assert np.flatnonzero(frame["x"].isna()).tolist() == [position]
     assert f"'broken' in row {position + 2}" in notices
+
+
+def test_two_words_above_a_lone_column_are_a_title_and_a_header(read):
+    text = "x\nbroken\n2\n9\n1\n"
+    assert "Left out row 1 above the data" in read(text)[1]
+    assert "'broken' in row 2" in read(text, header_row=1)[1]
+
+
+def test_a_column_with_many_words_names_the_remedy(read):
+    text = column(*["ERR", 4, 9] * 5)
+    assert "Left out 'x', which has text such as 'ERR' in rows 2, 5" in read(text)[1]
+    assert read(text, na="ERR")[0]["x"].count() == 10
+
+
+def test_a_row_of_errors_after_a_blank_is_no_header(read):
+    assert len(read("a,b\n1,5\n4,2\n\nERR,ERR\n3,3\n")[0]) == 4
 
 
 def test_infinity_is_reported_by_row(read):

@@ -35,6 +35,9 @@ def table(header, times):
         ("Date;Time", ["13/03/2004;10.00.00", "13/03/2004;11.00.00"], "2004-03-13 10:00"),
         ("Time;Date", ["24:00;2024-01-01", "01:00;2024-01-02"], "2024-01-02"),
         ("date;hour", ["2024-01-01;23", "2024-01-02;0"], "2024-01-01 23:00"),
+        ("year;quarter", ["2023;4", "2024;Q1"], "2023-10-01"),
+        ("Year;Month", ["2023;December", "2024;January"], "2023-12-01"),
+        ("year;month", ["2023;12", "2024;1"], "2023-12-01"),
         ("year;month;day;hour", ["2023;12;31;23", "2024;1;1;0"], "2023-12-31 23:00"),
     ],
 )
@@ -43,6 +46,57 @@ def test_spellings(read, header, cells, first):
     assert list(frame.columns) == ["x"]
     assert frame["x"].tolist() == [0.5, 2.5]
     assert frame.index[0] == pd.Timestamp(first)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%a %b %d %H:%M:%S %Y",
+        "%d/%b/%Y:%H:%M:%S",
+        "%d%b%Y:%H:%M:%S",
+        "%B %d, %Y at %I:%M %p",
+        "%m/%d/%Y %I %p",
+        "%Y-%m-%d %H",
+        "%Y%m%d_%H%M%S",
+        "%Y%m%d %H%M",
+        "%Y-%m-%d_%H-%M-%S",
+        "%Y:%m:%d %H:%M:%S",
+        "%H:%M %d/%m/%Y",
+        "%Y-%m-%d %H:%M:%S:000",
+        "%d.%m.%Y %H:%M Uhr",
+        "%d/%m/%Y %Hh%M",
+        "%Y-%m-%d - %H:%M",
+        "[%Y-%m-%d %H:%M:%S]",
+    ],
+)
+def test_rarer_spellings(read, spelling):
+    times = pd.date_range("2024-01-05 09:00", periods=30, freq="25h")
+    assert list(read(table("when", times.strftime(spelling)))[0].index) == list(times)
+
+
+def test_a_stopwatch_shows_minutes_and_seconds(read):
+    frame, _ = read(table("lap", ["0:07.50", "00:07.75", "01:02.5"]))
+    assert list(frame.index.total_seconds()) == [7.5, 7.75, 62.5]
+
+
+@pytest.mark.parametrize(
+    "cells", [["Jan 30 10:00", "Feb 01 10:00"], ["Jan-05", "Jan-06", "Jan-07"]]
+)
+def test_a_day_is_not_taken_for_a_year(read, cells):
+    with pytest.raises(ValueError, match="no year"):
+        read(table("when", cells))
+    assert len(read(table("when", cells), exclude="when")[0]) == len(cells)
+
+
+def test_unix_time_needs_no_telling_name(read):
+    frame, _ = read(table("created", 1704067200 + np.arange(30) ** 2))
+    assert frame.index[0] == pd.Timestamp("2024-01-01 00:00Z")
+
+
+def test_a_counter_that_starts_over_is_no_variable(read):
+    frame, notices = read(table("id;step", [f"{n // 10};{n % 10}" for n in range(20)]))
+    assert (list(frame.columns), frame.index.name) == (["x"], "step")
+    assert "--split-by" in notices
 
 
 def test_ambiguous_dates_need_a_flag(read):

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from itertools import islice
 
-from tagm._files.reading.dates import looks_like_time
 from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.spellings import looks_like_time
 
 _MISSING = re.compile(
     r"[-.?*_\u2013\u2014]*|[-+]?nan|#?n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|\\n|k\.a\."

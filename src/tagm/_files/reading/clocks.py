@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.cells import Kind, kind_of, parse_number
-from tagm._files.reading.dates import ORDER_NAMES, looks_like_time, parse_times
+from tagm._files.reading.dates import ORDER_NAMES, parse_times
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.numbers import Numbers, is_textual, sample
 from tagm._files.reading.options import flag
+from tagm._files.reading.spellings import looks_like_time
 from tagm._files.reading.wording import list_names
 
 _UNIT = r"([ _.]?[(\[].*|[ _.](s|secs?|seconds|ms|us|ns|min|h|utc))?"
@@ -24,10 +25,12 @@ _CLOCK_NAME = re.compile(
 )
 _COUNTER_NAME = re.compile(
     r"(t|ts|unix|epoch|elapsed|year|month|week|day|hour|minute|sec|second|ms|millis|period|step"
-    rf"|frame|sample|tick|index|idx|row|id|no|nr|n|obs|#|unnamed: 0)s?\.?{_UNIT}",
+    r"|uptime|micros|cycle|iteration|seq|counter|record|frame|sample|tick|index|idx|row|id|no|nr"
+    rf"|n|obs|#|unnamed: 0)s?\.?{_UNIT}",
     re.I,
 )
 _CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_PERIOD_MARKS = {"quarter": "-q", "month": "-"}
 _DIGIT_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
@@ -49,7 +52,7 @@ def holds_times(cells: pa.ChunkedArray) -> bool:
 
 
 def find_time_columns(
-    grid: Grid, dated: list[str], numeric: list[str], counters: list[str]
+    grid: Grid, dated: list[str], numeric: list[str], text: list[str], counters: list[str]
 ) -> list[str]:
     """The first of: a date (with its time of day), year and month columns, a clock, a counter."""
     of_day = [name for name in dated if _is_time_of_day(grid.columns[name], name != dated[0])]
@@ -64,6 +67,9 @@ def find_time_columns(
     parts = [by_part[part] for part in takewhile(by_part.__contains__, _CALENDAR_PARTS)]
     if len(parts) > 1:
         return parts + of_day[:1] if len(parts) == 3 else parts
+    periods = [name for name in numeric + text if name.lower() in _PERIOD_MARKS]
+    if parts and periods and holds_times(_join_period(grid, parts[0], periods[0])):
+        return [parts[0], periods[0]]
     clocks = [name for name in counters if _CLOCK_NAME.fullmatch(name)]
     return (of_day or clocks or counters)[:1]
 
@@ -81,17 +87,28 @@ def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) ->
     if _CLOCK_NAME.fullmatch(name):
         return one_way >= 0.8 or _as_dates(name, values) is not None
     if one_way < 1:
-        return False
+        # Stacked recordings each count from the same start.
+        restarts = np.mean(steps == 1) >= 0.8 and np.all(
+            values[1:][np.diff(values) != 1] == values[0]
+        )
+        return bool(restarts and _COUNTER_NAME.fullmatch(name))
     is_whole = bool(np.all(steps % 1 == 0))
     is_even = bool(np.mean(np.abs(steps - np.median(steps)) < 0.05 * np.abs(steps)) >= 0.9)
     is_only_unnamed = is_first and name in grid.unnamed and len(grid.unnamed) < len(grid.columns)
     if _COUNTER_NAME.fullmatch(name) or is_only_unnamed:
         # T and n are also temperatures and counts, which may happen to rise.
         return is_even or (is_whole and len(name) > 1) or (is_first and len(steps) >= 20)
-    if is_first and steps.all() and _from_digits(values) is not None:
+    if is_first and steps.all() and (_from_digits(values) is not None or _is_unix_time(values)):
         return True
     counts_rows = values[0] in (0, 1) and bool(np.all(steps == 1))
     return len(steps) >= 10 and (counts_rows or (is_first and is_even))
+
+
+def _is_unix_time(values: np.ndarray) -> bool:
+    """Large quantities also rise, but seldom within so narrow a band."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    is_recent = any(1e9 * scale < low < 2.2e9 * scale for scale in _EPOCH_UNITS.values())
+    return len(values) >= 20 and is_recent and high < 1.02 * low
 
 
 def read_clock(
@@ -100,7 +117,10 @@ def read_clock(
     """Join the time columns into one index, which is missing where they cannot be read."""
     first, *rest = names
     parts = [name for name in names if name.lower() in _CALENDAR_PARTS]
-    if {"year", "month"} <= {name.lower() for name in parts}:
+    if first.lower() == "year" and len(rest) == 1 and rest[0].lower() in _PERIOD_MARKS:
+        clock = Clock(parse_times(_join_period(grid, first, rest[0]).combine_chunks(), None)[0])
+        rest = []
+    elif {"year", "month"} <= {name.lower() for name in parts}:
         fields = pd.DataFrame({"day": 1} | {name.lower(): read(name).values for name in parts})
         clock = Clock(pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce")))
         rest = [name for name in names if name not in parts]
@@ -135,6 +155,17 @@ def read_clock(
         clock.date_order,
         clock.reading,
     )
+
+
+def _join_period(grid: Grid, year: str, period: str) -> pa.ChunkedArray:
+    """A year and its quarter or month as one cell, such as 2024-q1 or 2024-March."""
+    years, periods = (
+        pc.replace_substring_regex(
+            grid.columns[name].cast(pa.string()), r"^\s*[Qq]?|(\.0*)?\s*$", ""
+        )
+        for name in (year, period)
+    )
+    return pc.binary_join_element_wise(years, periods, _PERIOD_MARKS[period.lower()])
 
 
 def _read_column(

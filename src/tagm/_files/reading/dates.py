@@ -14,40 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.options import flag
+from tagm._files.reading.spellings import MONTH, MONTHS, split_times
 from tagm._files.reading.wording import quote
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-# English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
-_MONTHS = (
-    *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei"),
-    *("jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov"),
-    "dec|dez|déc|dic",
-)
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zäéû]*\.?"
-_DAY = "|".join(
-    (
-        r"\d{4}[-/.] ?\d\d?[-/.] ?\d\d?\.?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)",
-        r"\d{4}[年년] ?\d\d?[月월](?: ?\d\d?[日일])?",
-        rf"\d\d?(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?(?:\d{{4}}|\d\d)",
-        rf"{_MONTH}[-/ ]?(?:\d\d?(?:st|nd|rd|th)?[-/, ]+)?(?:\d{{4}}|\d\d)",
-        rf"\d{{4}}[-/ ]{_MONTH}(?:[-/ ]\d\d?)?",
-        r"\d{4}(?:[-/]|[- ]?[mqw])\d\d?|q[1-4][-/ ]?\d{4}|\d\d?[-/]\d{4}|\d{8}",
-    )
-)
-_CLOCK = (
-    r"(?P<hour>\d{1,3})[:.](?P<minute>[0-5]\d)"
-    r"(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt|[a-z]{1,3}[sde]t)? ?(?:(?P<east>[-+]\d\d?):?(?P<east_minute>\d\d)?)?"
-)
-_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
-_TIME = rf"^(?:{_WEEKDAY})?(?P<day>{_DAY})?(?:(?:^|[t_, ]+)(?:{_CLOCK}))?$"
-_TIME_PATTERN = re.compile(_TIME)
-
-
-def looks_like_time(cell: str) -> bool:
-    text = " ".join(cell.lower().split())
-    return bool(text and _TIME_PATTERN.match(text))
 
 
 def parse_times(cells: pa.Array, order: str | None) -> tuple[pd.Index, str | None]:
@@ -61,8 +31,7 @@ def parse_times(cells: pa.Array, order: str | None) -> tuple[pd.Index, str | Non
             cells[:100].cast(iso_type)  # failing is slow, so fail on a few
             return pd.DatetimeIndex(cells.cast(iso_type).to_pandas()), None
 
-    text = pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\pZ]{2,}|[\x{a0}\x{202f}]", " ")
-    parts = pc.extract_regex(pc.utf8_trim_whitespace(text), _TIME)
+    parts = split_times(cells)
     day, zone, east = (_part(parts, name) for name in ("day", "zone", "east"))
     clock = _clock(parts)
     if day.null_count == len(day):
@@ -70,6 +39,7 @@ def parse_times(cells: pa.Array, order: str | None) -> tuple[pd.Index, str | Non
 
     codes, spellings = pd.factorize(day.to_numpy(zero_copy_only=False))
     clock = clock.fillna(pd.Timedelta(0))
+    _check_years(spellings, has_clock=bool(clock.asi8.any()))
     readings = {}
     for candidate in ORDER_NAMES:
         days = [*(_parse_day(spelling, candidate) for spelling in spellings), None]
@@ -104,13 +74,26 @@ def _clock(parts: pa.StructArray) -> pd.TimedeltaIndex:
     return pd.TimedeltaIndex(np.round((60 * minutes + second) * 1e6).astype("timedelta64[us]"))
 
 
+def _check_years(spellings: np.ndarray, has_clock: bool) -> None:
+    """Jan 05 is a month of 2005, unless a clock or the next row shows that 05 is a day."""
+    if not all(re.fullmatch(rf"{MONTH}[-/ ]?\d\d", spelling) for spelling in spellings):
+        return
+    months = np.array([spelling[:-2] for spelling in spellings])
+    could_be_days = all(1 <= int(spelling[-2:]) <= 31 for spelling in spellings)
+    if has_clock or (could_be_days and np.sum(months[1:] == months[:-1]) > len(months) / 2):
+        raise ValueError(
+            f"Dates such as {quote(spellings[0])} seem to have no year. Write it in four digits, "
+            f"or keep the file's order by naming that column with {flag('exclude')}."
+        )
+
+
 def _parse_day(text: str, order: str) -> date | None:
     numbers = re.findall(r"\d+", text)
-    month = re.search(_MONTH, text)
+    month = re.search(MONTH, text)
     if month or len(numbers) == 2:
         year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
         if month:
-            numbers.insert(0, next(n for n, m in enumerate(_MONTHS, 1) if re.match(m, month[0])))
+            numbers.insert(0, next(n for n, m in enumerate(MONTHS, 1) if re.match(m, month[0])))
         numbers, order = [year, *numbers, 1][:3], "ymd"
     elif len(numbers) == 1:
         numbers, order = [text[:4], text[4:6], text[6:]], "ymd"

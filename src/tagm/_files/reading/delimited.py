@@ -20,12 +20,20 @@ DELIMITERS = "\t;|,"
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == WHITESPACE:
         lines = (line.replace("\t", " ").strip().removeprefix("#").lstrip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    ran_out = False
+
+    def watched() -> Iterator[str]:
+        nonlocal ran_out
+        yield from lines
+        ran_out = True
+
+    reader = csv.reader(watched(), delimiter=separator, skipinitialspace=True)
     row_start = 1
     try:
         for row in reader:
             # A cell may hold a line break, but one that runs on for lines has swallowed data.
-            if reader.line_num - row_start > 2 and _swallowed_rows(row, separator):
+            breaks = reader.line_num - row_start
+            if (breaks and ran_out) or (breaks > 2 and _swallowed_rows(row, separator)):
                 raise csv.Error
             yield row
             row_start = reader.line_num + 1
@@ -45,14 +53,13 @@ def lines_of(data: bytes) -> Iterable[str]:
 
 
 def find_separator(data: bytes, options: ReadOptions, notices: list[str]) -> str:
-    lines = list(islice(lines_of(data), 300))
+    lines = [line[:2_000] for line in islice(lines_of(data), 1_000 + (options.header_row or 0))]
     stated = options.separator
     if stated and (not options.remembered or any(stated in line for line in lines)):
         return stated
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
         return declared[1]
-    # The last lines are past any title. A few thousand characters of them are evidence enough.
-    sample = [line[:2_000] for line in lines if line.strip()][-40:]
+    sample = [line for line in lines if line.strip()][-40:]  # past any title
     separator = best_separator(sample)
     if separator == "," and _is_one_column_with_commas(lines, options, notices):
         return ";"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tagm import _limits
 from tagm._files.reading import delimited
 from tagm._files.reading.grid import Grid, make_grid, names_without_header, stack_rows
 from tagm._files.reading.layout import Layout, Row, find_layout, runs_along_columns, take_head
@@ -49,6 +50,9 @@ def _from_rows(
     shortcut: Callable[[Layout], pa.Table | None] = lambda _: None,
 ) -> Grid:
     head = take_head(rows(), at_least=options.header_row or 0)
+    n_fields = max(map(len, head), default=0)
+    if n_fields > _limits.MAX_COLUMNS:  # refused unless transposed, which a few cells show
+        head = [row[:100] for row in head]
     layout = find_layout(head, options)
     if options.transposed or (options.transposed is None and runs_along_columns(head, layout)):
         start = layout.data_at if layout.header_at is None else layout.header_at
@@ -65,7 +69,7 @@ def _from_rows(
         upright = replace(options, transposed=False, header_row=None)
         return _from_rows(lambda: turned, separator, upright, notices)
 
-    check_width(layout.width)
+    check_width(n_fields)
     if separator == delimited.WHITESPACE:
         _check_spaced_header(head, layout)
     body = shortcut(layout)

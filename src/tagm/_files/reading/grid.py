@@ -108,13 +108,14 @@ def _report_start(head: list[Row], layout: Layout, notices: list[str]) -> None:
 def _data_rows(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[str]) -> np.ndarray:
     """Mark the rows that are not blank, a note, a footer or part of a second table."""
     keep = np.ones(len(body), dtype=bool)
-    end, blanks, notes = len(body), [], []
+    end, blanks = len(body), []
+    notes: list[int] = []
     for at, row in _fetch(body, _rows_without_digits(body, layout)):
-        kinds = [kind_of(row[column]) for column in layout.value_columns]
         after_break = at > 0 and not keep[at - 1]
+        is_titled = bool(notes) and not keep[notes[-1] : at].any()
         if not _text(row):
             blanks.append(at)
-        elif kinds.count(Kind.WORD) > max(1, len(kinds) / 2) and after_break and at + 1 < end:
+        elif after_break and at + 1 < end and _starts_table(row, layout, is_titled):
             end = int(np.flatnonzero(keep[:at]).max(initial=-1)) + 1
             notices.append(f"A second table follows at row {rows[at]}, and was left out.")
             break
@@ -156,9 +157,20 @@ def _rows_without_digits(body: pa.Table, layout: Layout) -> np.ndarray:
     return suspects
 
 
+def _starts_table(row: Row, layout: Layout, is_titled: bool) -> bool:
+    """Whether a row after a break is a new header. The old one, untitled, only starts a page."""
+    words = {row[at] for at in layout.value_columns if kind_of(row[at]) is Kind.WORD}
+    is_header = len(words) > max(1, len(layout.value_columns) / 2)
+    return is_header and (is_titled or not _repeats_header(row, layout))
+
+
+def _repeats_header(row: Row, layout: Layout) -> bool:
+    return [*map(clean_name, row[: layout.width])] == [*map(clean_name, layout.header)]
+
+
 def _is_note(row: Row, layout: Layout) -> bool:
     """A comment, a repeated header, or words alone where a row has several values."""
-    if row[0].startswith("# ") or [*map(clean_name, row[: layout.width])] == layout.header:
+    if row[0].startswith("# ") or _repeats_header(row, layout):
         return True
     is_lone_word = kind_of(row[0]) is Kind.WORD and not _text(row[1:])
     return is_lone_word and layout.width > 1

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tagm._files.reading.cells import Kind, kind_of, parse_number
-from tagm._files.reading.dates import looks_like_time
 from tagm._files.reading.names import clean_name
 from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.spellings import looks_like_time
 
 Row = list[str]
 
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[%°/].*|-|units?|[kmµc]?[gmsvaw]|[hk]?pa|hz|bar|pp[mb]", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|hz|bar|pp[mb]", re.I)
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,8 @@ def _find_start(
     data_at = int(np.argmax(sure))
     above = [at for at in range(data_at) if filled[at]]
     while above and words[above[-1]] <= values[above[-1]] and len(head[above[-1]]) > width / 2:
+        if set("".join(head[above[-1]])) - {" "} == {"-"}:  # an underline, or "no unit"
+            break
         data_at = above.pop()
 
     header_at = _best_header(head, above, width)

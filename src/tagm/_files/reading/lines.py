@@ -9,8 +9,10 @@ import numpy as np
 
 from tagm._files.reading.cells import (
     ExtraMissing,
+    Kind,
     decimal_shown,
     is_ambiguous,
+    kind_of,
     settle_decimal,
 )
 from tagm._files.reading.delimited import DELIMITERS, WHITESPACE, best_separator, split_lines
@@ -32,6 +34,7 @@ class ParsedLine(NamedTuple):
 class _State:
     separator: str | None = None
     header: Row | None = None
+    lacking: Row | None = None  # the model's columns that the opening header did not name
     decimal: str | None = None
     label: str | None = None  # the split column's last value
     previous: list[float | None] | None = None  # the last row before any transform
@@ -59,7 +62,8 @@ class LineParser:
         return asdict(self._state)
 
     def parse(self, line: str | bytes) -> ParsedLine | None:
-        """Read one line. A bad one raises ValueError and changes nothing.
+        """Read one line. A bad one raises ValueError and changes nothing, except that an opening
+        header that lacks a column of the model also refuses the rows under it.
 
         Returns None for a blank line, a comment, a header, and the row that only starts a
         transform off.
@@ -71,6 +75,7 @@ class LineParser:
             return None
 
         state = self._state
+        self._check_header(text)
         separator, cells = self._split(text)
         places = self._find_places(len(cells))
         wanted = [cells[places[name]] for name in self._columns]
@@ -111,11 +116,27 @@ class LineParser:
             header = [clean_name(cell) for cell in uncomment(cells)]
             names = distinct_names(header, [])
             if all(find_name(name, names) for name in self._columns):
-                self._state.header = header
+                self._state.header, self._state.lacking = header, None
                 self._state.separator = separator if len(header) > 1 else ";"
                 self._places.clear()
                 return True
         return False
+
+    def _check_header(self, text: str) -> None:
+        """Rows under a header with other names would otherwise be matched by position."""
+        state = self._state
+        if state.separator is None:
+            for separator in filter(None, [self._options.separator, *DELIMITERS, WHITESPACE]):
+                [cells] = split_lines([text], separator)
+                names_some = any(find_name(name, cells) for name in self._columns)
+                if names_some and all(kind_of(cell) is not Kind.VALUE for cell in cells):
+                    state.lacking = [name for name in self._columns if not find_name(name, cells)]
+                    break
+        if state.lacking:
+            raise ValueError(
+                f"The header lacks {list_names(state.lacking)}. "
+                "Send one that names all of the model's columns."
+            )
 
     def _split(self, text: str) -> tuple[str, Row]:
         """Cut the line with the first separator that gives a number of fields that makes sense."""

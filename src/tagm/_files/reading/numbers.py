@@ -29,6 +29,10 @@ class Numbers:
         n_numbers = int(np.count_nonzero(~np.isnan(self.values)))
         return len(self.words) > min(n_numbers, max(3, n_numbers / 9))
 
+    @property
+    def is_mostly_numbers(self) -> bool:
+        return int(np.count_nonzero(~np.isnan(self.values))) > len(self.words)
+
 
 def sample(cells: pa.ChunkedArray, size: int = 200) -> list[str]:
     """Text cells from all along a column."""

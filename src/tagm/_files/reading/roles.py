@@ -56,15 +56,19 @@ def assign_roles(
     counters = [name for name in numeric if is_counter(name, read(name).values, grid, groups)]
     if counters == numeric and not chosen:
         counters = counters[:-1]  # a ramp is still data, if it is all there is
-    time = time or find_time_columns(grid, dated, numeric, counters)
+    # One that mostly stands still numbers the recordings, not the rows.
+    counters.sort(key=lambda name: 2 * np.count_nonzero(np.diff(read(name).values)) < len(groups))
+    time = time or find_time_columns(grid, dated, numeric, text, counters)
 
     if options.columns:
         variables = chosen
         _check_chosen(grid, chosen, read)
     else:
         variables = [name for name in numeric if name not in time and name not in counters]
+        mixed = [name for name in text if name not in time and read(name).is_mostly_numbers]
+        notices.extend(_describe_mixed(grid, name, read(name)) for name in mixed)
         left_out = {
-            "text": text,
+            "text": [name for name in text if name not in mixed],
             "empty": [name for name in empty if name not in grid.unnamed],
             "further dates or times": dated,
             "a row counter or clock": counters,
@@ -78,6 +82,14 @@ def assign_roles(
             f"{flag('columns')}, or name words that mean missing with {flag('na')}."
         )
     return Roles(time, variables, excluded, split[0] if split else None, groups)
+
+
+def _describe_mixed(grid: Grid, name: str, numbers: Numbers) -> str:
+    example = quote(grid.columns[name][numbers.words[0]])
+    return (
+        f"Left out {quote(name)}, which has text such as {example} "
+        f"in {list_rows(grid.rows[numbers.words])}. If that means missing, use {flag('na')}."
+    )
 
 
 def _check_chosen(grid: Grid, chosen: list[str], read: Callable[[str], Numbers]) -> None:
