@@ -75,6 +75,17 @@ def test_a_row_of_errors_after_a_blank_is_no_header(read):
     assert len(read("a,b\n1,5\n4,2\n\nERR,ERR\n3,3\n")[0]) == 4
 
 
+@pytest.mark.parametrize("late", ["", "NA", "broken"])
+def test_a_long_plain_file_may_hold_a_late_surprise(read, late):
+    rows = "".join(f"{n % 7}.5,{n % 5}\n" for n in range(3_000))
+    frame, notices = read(f'"a","b"\r\n{rows}\n0,{late}\n{rows}')
+    assert (len(frame), np.flatnonzero(frame["b"].isna()).tolist()) == (6_001, [3_000])
+    assert "1 blank row: row 3002" in notices
+    assert ("'broken' in row 3003" in notices) == (late == "broken")
+    assert "Too few" not in notices
+    frame.iloc[0, 0] = 1  # the user's to change
+
+
 def test_infinity_is_reported_by_row(read):
     frame, notices = read(column(1, "-inf", "1e999", 4))
     assert frame["x"].isna().tolist() == [False, True, True, False]

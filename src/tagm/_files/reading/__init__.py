@@ -1,7 +1,7 @@
 """Tables as people save them, read as time series.
 
-bytes (`unpacking`) -> cells (`formats`, `delimited`, `workbooks`) -> the table among them
-(`layout`, `grid`) -> what each column is for (`roles`, `numbers`, `clocks`) -> `sequences`.
+bytes (`unpacking`) -> cells (`formats`, `delimited`, `rectangle`, `workbooks`) -> the table among
+them (`layout`, `grid`) -> what each column is for (`roles`, `numbers`, `clocks`) -> `sequences`.
 `table` runs those steps on a file; `lines` applies the same rules (`cells`) to a stream.
 """
 

@@ -76,8 +76,13 @@ def find_time_columns(
 
 def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -> bool:
     """Whether a numeric column counts rows or tells the time. A telling name needs less proof."""
-    order = np.argsort(groups, kind="stable") if groups.any() else slice(None)
-    values, groups = values[order], groups[order]
+    if groups.any():
+        order = np.argsort(groups, kind="stable")
+        values, groups = values[order], groups[order]
+    elif not _CLOCK_NAME.fullmatch(name) and not _COUNTER_NAME.fullmatch(name):
+        early = np.diff(values[:1_000])  # spares a long measurement the passes below
+        if (early > 0).any() and (early < 0).any():
+            return False
     steps = np.diff(values)[np.diff(groups) == 0]
     steps = steps[np.isfinite(steps)]
     is_first = name == next(iter(grid.columns))

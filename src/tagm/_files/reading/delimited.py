@@ -6,11 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-import pyarrow as pa
-import pyarrow.csv
-
 from tagm._files.reading.cells import Kind, kind_of
-from tagm._files.reading.layout import Layout, Row
+from tagm._files.reading.layout import Row
 from tagm._files.reading.options import ReadOptions, flag
 
 WHITESPACE = " "
@@ -107,24 +104,3 @@ def _is_one_column_with_commas(lines: list[str], options: ReadOptions, notices: 
             f"If the comma is a decimal mark, use {flag('decimal', ',')}."
         )
     return False
-
-
-def read_rectangle(data: bytes, separator: str, layout: Layout) -> pa.Table | None:
-    """The rows of data as text, at PyArrow's speed; None if they need `split_lines`."""
-    first_rows = islice(lines_of(data), layout.data_at + 1)
-    if any(line.count('"') % 2 for line in first_rows) or not separator.isascii():
-        return None
-    if b'"' in data and (data.count(b'"') % 2 or f'{separator} "'.encode() in data):
-        return None
-    names = [str(position) for position in range(layout.width)]
-    try:
-        return pyarrow.csv.read_csv(
-            pa.py_buffer(data),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=layout.data_at, block_size=2**23),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in data
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except pa.ArrowInvalid:
-        return None

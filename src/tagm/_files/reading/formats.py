@@ -16,6 +16,7 @@ from tagm._files.reading.grid import Grid, make_grid, names_without_header, stac
 from tagm._files.reading.layout import Layout, Row, find_layout, runs_along_columns, take_head
 from tagm._files.reading.names import distinct_names
 from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.rectangle import read_rectangle
 from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged, to_utf8
 from tagm._files.reading.workbooks import read_sheet
 
@@ -38,7 +39,7 @@ def read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
         separator,
         options,
         notices,
-        shortcut=lambda layout: delimited.read_rectangle(text, separator, layout),
+        shortcut=lambda head, layout: read_rectangle(text, separator, head, layout, options),
     )
 
 
@@ -47,7 +48,7 @@ def _from_rows(
     separator: str | None,
     options: ReadOptions,
     notices: list[str],
-    shortcut: Callable[[Layout], pa.Table | None] = lambda _: None,
+    shortcut: Callable[[list[Row], Layout], pa.Table | None] = lambda *_: None,
 ) -> Grid:
     head = take_head(rows(), at_least=options.header_row or 0)
     n_fields = max(map(len, head), default=0)
@@ -72,7 +73,7 @@ def _from_rows(
     check_width(n_fields)
     if separator == delimited.WHITESPACE:
         _check_spaced_header(head, layout)
-    body = shortcut(layout)
+    body = shortcut(head, layout)
     if body is None:
         body = stack_rows(islice(rows(), layout.data_at, None), layout.width)
     return make_grid(body, head, layout, separator, options, notices)

@@ -61,7 +61,8 @@ def make_grid(
     keep = _data_rows(body, rows, layout, notices)
     if not keep.all():
         body, rows = body.filter(keep), rows[keep]
-    _check_lengths(body, rows, layout, notices)
+    if body.num_columns > layout.width:  # from `stack_rows`, so rows may differ in length
+        _check_lengths(body, rows, layout, notices)
 
     header = layout.header
     if layout.header_at is None:
@@ -147,12 +148,16 @@ def _data_rows(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[s
 def _rows_without_digits(body: pa.Table, layout: Layout) -> np.ndarray:
     """The few rows that are worth a closer look, found without a loop over the others."""
     suspects = np.arange(len(body))
-    for position in layout.value_columns:
+    types = body.schema.types
+    for position in sorted(layout.value_columns, key=lambda at: types[at] == pa.string()):
         if not len(suspects):
             break
         cells = body.column(position)
         cells = cells if len(suspects) == len(body) else cells.take(suspects)
-        numeric = pc.match_substring_regex(cells, r"^[^\pL#]*\d").fill_null(False)
+        if pa.types.is_floating(cells.type):
+            numeric = cells.is_valid()
+        else:
+            numeric = pc.match_substring_regex(cells, r"^[^\pL#]*\d").fill_null(False)
         suspects = suspects[~numeric.to_numpy()]
     return suspects
 
@@ -191,14 +196,13 @@ def _is_footer(row: Row, layout: Layout, after_break: bool) -> bool:
 
 
 def _check_lengths(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[str]) -> None:
-    if body.num_columns > layout.width:
-        overflows = pc.not_equal(body.column(layout.width), "").fill_null(False).to_numpy()
-        if overflows.any():
-            raise ValueError(
-                f"There are more than the usual {count(layout.width, 'field')} in "
-                f"{list_rows(rows[overflows])}. Put quotes around cells that hold the separator, "
-                f"or set {flag('separator')}."
-            )
+    overflows = pc.not_equal(body.column(layout.width), "").fill_null(False).to_numpy()
+    if overflows.any():
+        raise ValueError(
+            f"There are more than the usual {count(layout.width, 'field')} in "
+            f"{list_rows(rows[overflows])}. Put quotes around cells that hold the separator, "
+            f"or set {flag('separator')}."
+        )
     short = body.column(layout.value_columns[-1]).is_null().to_numpy()
     if short.any():
         notices.append(f"Too few fields in {list_rows(rows[short])}: the last count as missing.")
@@ -207,7 +211,7 @@ def _check_lengths(body: pa.Table, rows: np.ndarray, layout: Layout, notices: li
 def _fetch(body: pa.Table, positions: np.ndarray) -> Iterable[tuple[int, Row]]:
     columns = body.columns
     for at in positions.tolist():
-        yield at, [column[at].as_py() or "" for column in columns]
+        yield at, [str(column[at]) if column[at].is_valid else "" for column in columns]
 
 
 def _text(row: Row) -> str:

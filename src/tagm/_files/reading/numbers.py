@@ -52,23 +52,40 @@ class NumberReader:
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         self._grid = grid
         self._missing = ExtraMissing(options.na)
+        self._places = {name: place for place, name in enumerate(grid.columns)}
+        self._block = np.empty((len(grid.columns), len(grid.rows)))
+        self._read: dict[str, Numbers] = {}
         self._shown = {name: decimal_shown(sample(cells)) for name, cells in grid.columns.items()}
         marks = [mark for mark in self._shown.values() if mark]
         commonest = max(".,", key=marks.count) if marks else None
         self.decimal = settle_decimal(commonest, grid.separator, options)
 
     def read(self, name: str) -> Numbers:
+        if name not in self._read:
+            self._read[name] = self._fill(name, self._block[self._places[name]])
+        return self._read[name]
+
+    def stack(self, names: list[str]) -> np.ndarray:
+        """Columns that have been read, side by side. Neighbours are not copied."""
+        places = [self._places[name] for name in names]
+        are_neighbours = bool((np.diff(places) == 1).all())
+        return self._block[slice(places[0], places[-1] + 1) if are_neighbours else places].T
+
+    def _fill(self, name: str, values: np.ndarray) -> Numbers:
         cells = self._grid.columns[name]
+        numbers = Numbers(values)
         if is_textual(cells):
-            numbers = self._parse(cells, self._shown[name] or self.decimal or ".")
+            parsed = self._parse(cells, self._shown[name] or self.decimal or ".")
+            values[:], numbers = parsed.values, Numbers(values, parsed.words)
         elif pa.types.is_floating(cells.type):
-            numbers = Numbers(cells.to_numpy())
+            np.concatenate(
+                [part.to_numpy(zero_copy_only=False) for part in cells.chunks], out=values
+            )
         else:
-            return Numbers(np.full(len(cells), np.nan), np.arange(len(cells)))
-        if not self._missing.numbers:
-            return numbers
-        is_missing = np.isin(numbers.values, self._missing.numbers)
-        return Numbers(np.where(is_missing, np.nan, numbers.values), numbers.words)
+            values[:], numbers = np.nan, Numbers(values, np.arange(len(cells)))
+        if self._missing.numbers:
+            values[np.isin(values, self._missing.numbers)] = np.nan
+        return numbers
 
     def _parse(self, cells: pa.ChunkedArray, decimal: str) -> Numbers:
         if decimal == ".":
@@ -89,7 +106,7 @@ class NumberReader:
         return Numbers(values, odd[np.array([n is None for n in parsed], dtype=bool)[codes]])
 
     def report(self, variables: dict[str, Numbers], notices: list[str]) -> None:
-        """Say what had to be assumed about the variables, or refuse to assume it."""
+        """Make infinities missing, and say what else was assumed, or refuse to assume it."""
         for name, numbers in variables.items():
             cells, rows = self._grid.columns[name], self._grid.rows
             if is_textual(cells) and not self._shown[name]:
@@ -104,6 +121,7 @@ class NumberReader:
                     f"Column {quote(name)} is infinite in {list_rows(rows[infinite])}, "
                     "which was read as missing."
                 )
+                numbers.values[infinite] = np.nan
         columns = self._grid.columns
         if percents := [n for n in variables if "%" in "".join(sample(columns[n], size=20))]:
             notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")

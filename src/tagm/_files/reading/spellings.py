@@ -52,8 +52,9 @@ _REWRITE_PATTERNS = [(re.compile(old), new) for old, new in _REWRITES]
 
 def looks_like_time(cell: str) -> bool:
     text = " ".join(cell.lower().split())
-    for pattern, new in _REWRITE_PATTERNS:
-        text = pattern.sub(new, text)
+    if not _TIME_PATTERN.match(text):
+        for pattern, new in _REWRITE_PATTERNS:
+            text = pattern.sub(new, text)
     return bool(text and _TIME_PATTERN.match(text))
 
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -104,14 +103,13 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
     if not len(grid.rows):
         raise ValueError("The table has no rows. Export it again.")
     numbers = NumberReader(grid, options)
-    read = cache(numbers.read)
+    read = numbers.read
     roles = assign_roles(grid, read, options, notices)
     clock = read_clock(grid, roles.time, read, options.date_order) if roles.time else None
     notices.append(_describe_time(clock, roles.time, grid, options))
     numbers.report({name: read(name) for name in roles.variables}, notices)
 
-    values = np.stack([read(name).values for name in roles.variables]).T
-    values[np.isinf(values)] = np.nan
+    values = numbers.stack(roles.variables)
     check_transformable(values, options.transform, roles.variables, grid.rows)
     # A model finds its columns by name, so they keep its spelling.
     keeps_spelling = options.remembered and len(options.columns) == len(roles.variables)
