@@ -7,14 +7,40 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `tagm --help` does not wait for NumPy, Numba and scikit-learn.
 _HOMES = {
+    "Forecast": "tagm._estimators.forecast",
+    "IncTAGM": "tagm._estimators.incremental",
+    "MemTAGM": "tagm._estimators.batch",
+    "TAGM": "tagm._estimators.batch",
+    "TAGMRegressor": "tagm._estimators.regressor",
     "TAGMWarning": "tagm._notices",
+    "graphical_lasso": "tagm._graphs.lasso",
+    "load": "tagm._estimators.loading",
     "read_table": "tagm._files.reading",
 }
 
-__all__ = ["TAGMWarning", "read_table"]
+__all__ = [
+    "TAGM",
+    "Forecast",
+    "IncTAGM",
+    "MemTAGM",
+    "TAGMRegressor",
+    "TAGMWarning",
+    "datasets",
+    "graphical_lasso",
+    "load",
+    "plot",
+    "read_table",
+]
 
 if _TYPE_CHECKING:
+    from tagm import datasets, plot
+    from tagm._estimators.batch import TAGM, MemTAGM
+    from tagm._estimators.forecast import Forecast
+    from tagm._estimators.incremental import IncTAGM
+    from tagm._estimators.loading import load
+    from tagm._estimators.regressor import TAGMRegressor
     from tagm._files.reading import read_table
+    from tagm._graphs.lasso import graphical_lasso
     from tagm._notices import TAGMWarning
 
 

@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 class TAGMWarning(UserWarning):
@@ -18,3 +23,24 @@ def warn(message: str, category: type[Warning] = TAGMWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("tagm."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def listed(noun: str, items: Sequence[object], most: int = 6) -> str:
+    """Such as "rows 3, 8 and 2 more"."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(repr, items[:most]))}{more}"
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand the progress of a fit to the listener, a line at a time."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def progress(message: str) -> None:
+    if (listener := _listener.get()) is not None:
+        listener(message)

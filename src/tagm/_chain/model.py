@@ -52,7 +52,13 @@ class Chain:
 
     def advance(self, proba: Floats) -> Floats:
         """Probabilities of the histories one row later, with no new evidence."""
-        return (proba[self.links.sources] * self.incoming).sum(axis=1)
+        return (proba[..., self.links.sources] * self.incoming).sum(axis=-1)
+
+    def moves_between(self, before: Floats, after: Floats) -> Floats:
+        """The chance of each transition, given the filtered histories of two rows in a row."""
+        update = after / np.maximum(self.advance(before), 1e-300)
+        flow = before[:, None] * self.outgoing * update[self.links.targets]
+        return fold(flow.T, len(self.transitions)).T
 
     def relabelled(self, states: Integers) -> "Chain":
         """The chain over the given states alone, numbered in that order."""

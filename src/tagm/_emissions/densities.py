@@ -57,7 +57,9 @@ def accumulate(
     moments = weighted_moments(rows.values, trusted, emissions.means)
     for emitter, weight in enumerate(gappy_weights):
         own = np.flatnonzero(weight > NO_WEIGHT)
-        filled, _ = fill(emissions, emitter, rows.values[rows.gappy[own]], weight[own], moments[emitter])
+        filled, _ = fill(
+            emissions, emitter, rows.values[rows.gappy[own]], weight[own], moments[emitter]
+        )
         own_trusted, mean = gappy_trusted[emitter, own][None], emissions.means[emitter][None]
         moments[emitter] += weighted_moments(filled, own_trusted, mean)[0]
     return moments, counts

@@ -20,7 +20,10 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
     """`(x - mean) @ form @ (x - mean)` for each state and row, of shape (states, rows)."""
     n_rows, width = rows.shape
     n_states = len(means)
-    n_entries, n_runs = n_states * width * (width + 1) // 2, n_states * width * (width // _PANEL + 1)
+    n_entries, n_runs = (
+        n_states * width * (width + 1) // 2,
+        n_states * width * (width // _PANEL + 1),
+    )
     values, columns = np.empty(n_entries), np.empty(n_entries, np.uint32)
     run_rows, run_ends = np.empty(n_runs, np.uint32), np.empty(n_runs, np.uint32)
     state_ends = np.empty(n_states, np.uint32)

@@ -10,7 +10,7 @@ from tagm._compute.threads import parallel_map
 from tagm._emissions.model import Emissions
 from tagm._graphs.descent import SINGULAR, SOLVED
 from tagm._graphs.lasso import solve_lasso
-from tagm._types import Floats
+from tagm._types import Flags, Floats
 
 _WORTH_A_THREAD = 40  # Variables.
 
@@ -22,19 +22,25 @@ def estimate(
     penalties: Floats,
     floor: Floats,
     tolerance: float,
-    least_rows: float = 1e-6,
+    due: Flags,
 ) -> bool:
     """Update the emissions in place, and move the moments along with the means.
 
     Each precision is the graphical lasso of `covariance + diag(floor)` with the penalty
-    `penalties / count`. An emitter with under `least_rows` rows keeps its parameters. Returns
+    `penalties / count`. Only the emitters that are `due` change. Returns
     whether every lasso met the tolerance.
     """
     means, precisions, covariances, forms, log_dets = emissions.arrays()
 
     def update(k: int) -> int:
         sample, penalty, precision, covariance = _pose(
-            moments[k], counts[k], penalties[k % len(penalties)], floor, means[k], precisions[k], covariances[k]
+            moments[k],
+            counts[k],
+            penalties[k % len(penalties)],
+            floor,
+            means[k],
+            precisions[k],
+            covariances[k],
         )
         status = solve_lasso(sample, penalty, precision, covariance, tolerance)
         if status != SINGULAR:
@@ -44,7 +50,7 @@ def estimate(
             )  # fmt: skip
         return status
 
-    active = [k for k, count in enumerate(counts.tolist()) if count >= least_rows]
+    active = due.nonzero()[0].tolist()
     each = parallel_map if len(floor) >= _WORTH_A_THREAD else map
     worst = max(each(update, active), default=SOLVED)
     if worst == SINGULAR:
@@ -131,7 +137,7 @@ def _adopt(
             for k in range(n_variables):
                 new_form[i, j] += factor[i, k] * factor[j, k]
 
-    gain = new_log_det - log_det
+    gain = new_log_det - log_det  # Infinite if the old precision has an edge now forbidden.
     for i in range(width):
         for j in range(width):
             gain -= sample[i, j] * (new_form[i, j] - form[i, j])

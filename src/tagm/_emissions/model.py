@@ -1,6 +1,6 @@
 """The densities of the states, and the rows as those densities see them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +58,11 @@ class Emissions:
         means = np.tile(centre, (count, lags + 1))
         precisions, covariances, forms = (
             np.tile(np.diag(diagonal), (count, 1, 1))
-            for diagonal in (1 / variances, variances, (np.arange(len(variances)) < len(scale)) / variances)
+            for diagonal in (
+                1 / variances,
+                variances,
+                (np.arange(len(variances)) < len(scale)) / variances,
+            )
         )
         log_dets = np.full(count, -2 * np.log(scale).sum())
         return cls(means, precisions, covariances, forms, log_dets, len(scale), dof)
@@ -73,13 +77,12 @@ class Emissions:
     def select(self, emitters: Integers) -> "Emissions":
         """A copy that holds the given emitters, in that order."""
         means, precisions, covariances, forms, log_dets = (part[emitters] for part in self.arrays())
-        return Emissions(means, precisions, covariances, forms, log_dets, self.n_variables, self.dof)
+        return Emissions(
+            means, precisions, covariances, forms, log_dets, self.n_variables, self.dof
+        )
 
     def copy(self) -> "Emissions":
         return self.select(np.arange(len(self.means)))
-
-    def with_dof(self, dof: float | None) -> "Emissions":
-        return replace(self, dof=dof)
 
     def regression(self, outputs: slice, inputs: slice) -> "Regression":
         """Some columns given all the others."""

@@ -14,6 +14,13 @@ NO_WEIGHT = 1e-13
 _BATCH = 96
 
 
+def recentred(moments: Floats, offsets: Floats) -> Floats:
+    """The moments about new centres, where `offsets` is the old centres less the new."""
+    shift = np.broadcast_to(np.eye(moments.shape[-1]), moments.shape).copy()
+    shift[..., :-1, -1] = offsets
+    return shift @ moments @ shift.mT
+
+
 @kernel
 def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
     """The moments of each state, of shape (states, width + 1, width + 1)."""

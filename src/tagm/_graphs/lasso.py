@@ -128,7 +128,9 @@ def solve_lasso(
             if component[i] == root:
                 members[count] = i
                 count += 1
-        status = _solve_component(sample, penalty, precision, covariance, members[:count], tolerance)
+        status = _solve_component(
+            sample, penalty, precision, covariance, members[:count], tolerance
+        )
         worst = max(worst, status)
     return worst
 

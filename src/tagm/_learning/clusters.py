@@ -7,6 +7,7 @@ from tagm._types import Floats, Integers
 _MOST_POINTS = 2_000
 _MOST_FEATURES = 2**21  # Over all windows.
 _MOST_VARIABLES = 128
+_MOST_COMPONENTS = 24
 _VARIANCE_FLOOR = 0.2
 
 
@@ -24,7 +25,7 @@ def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Intege
 class Windows:
     """Short stretches described by mean and log-covariance, so that graphs alone tell them apart."""
 
-    def __init__(self, rows: Floats, length: int, n_components: int) -> None:
+    def __init__(self, rows: Floats, length: int) -> None:
         if rows.shape[1] > _MOST_VARIABLES:
             rows = _principal(rows, _MOST_VARIABLES)
         n_rows, d = rows.shape
@@ -39,12 +40,17 @@ class Windows:
         logs = _log_covariances(centred / np.sqrt(_VARIANCE_FLOOR * within))
         i, j = np.triu_indices(d)
         # Weighted so that squared distance approximates the divergence between two Gaussians.
-        features = np.hstack([means / np.sqrt(within), logs[:, i, j] * np.where(i == j, 0.5**0.5, 1)])
-        self._features = _principal(features, n_components)
+        features = np.hstack(
+            [means / np.sqrt(within), logs[:, i, j] * np.where(i == j, 0.5**0.5, 1)]
+        )
+        self._features = _principal(features, _MOST_COMPONENTS)
+        self.count = count
 
     def cluster(self, n_clusters: int, rng: np.random.Generator) -> Integers:
         labels = np.full(self._n_rows, -1)
-        labels[self._members] = cluster(self._features, n_clusters, rng)[:, None]
+        labels[self._members] = cluster(self._features[:, -n_clusters - 2 :], n_clusters, rng)[
+            :, None
+        ]
         return labels
 
 
@@ -61,12 +67,11 @@ def _log_covariances(windows: Floats) -> Floats:
 
 
 def _principal(points: Floats, count: int) -> Floats:
-    """The points in their leading principal directions, where clusters stand out from noise."""
+    """The points in their leading principal directions, the strongest last."""
     points = points - points.mean(axis=0)
-    if count >= min(points.shape):
-        return points
-    basis = np.random.default_rng(0).standard_normal((points.shape[1], count + 8))
-    for _ in range(4):
-        basis = np.linalg.qr(points.T @ (points @ basis))[0]
-    projected = points @ basis
-    return projected @ np.linalg.eigh(projected.T @ projected)[1][:, -count:]
+    if points.shape[1] > 2 * count:
+        basis = np.random.default_rng(0).standard_normal((points.shape[1], count + 8))
+        for _ in range(4):
+            basis = np.linalg.qr(points.T @ (points @ basis))[0]
+        points = points @ basis
+    return points @ np.linalg.eigh(points.T @ points)[1][:, -count:]

@@ -1,17 +1,21 @@
 """Expectation-maximisation: the one loop, and the one M-step."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tagm._chain.model import Chain, normalized
+from tagm._chain.model import Chain, fold, histories_of, normalized
 from tagm._emissions.estimate import estimate
 from tagm._learning.inference import Inference
 from tagm._learning.model import Model, Objective, Statistics
 from tagm._series.series import Series
+from tagm._types import Flags, Floats, Integers
 
 ROUGH, EXACT = 1e-3, 1e-7  # Tolerances of the lasso.
+FEWEST_ROWS = 1e-6  # Whatever has fewer keeps its parameters.
+_HANDFUL = 5.0
 
 
 class Fit(NamedTuple):
@@ -21,6 +25,34 @@ class Fit(NamedTuple):
     value: float
     history: list[float]  # the value after each iteration
     converged: bool
+
+    def inference(self) -> Inference:
+        return Inference(self.model, self.objective.timescale)
+
+    def relabelled(self, states: Integers) -> "Fit":
+        """The fit over the given states alone, numbered in that order."""
+        shape, old, objective = self.model.shape, self.statistics, self.objective
+        emitters = self.model.emitters_of(states)
+        statistics = Statistics(
+            old.openings[histories_of(states, shape.n_states, shape.n_histories)],
+            old.moves[np.ix_(histories_of(states, shape.n_states, shape.n_contexts), states)],
+            old.moments[emitters],
+            old.counts[emitters],
+            old.log_likelihood,
+        )
+        if len(objective.penalties) > 1:
+            objective = replace(objective, penalties=objective.penalties[emitters])
+        model = self.model.relabelled(states)
+        return self._replace(model=model, objective=objective, statistics=statistics)
+
+    @property
+    def rows_per_state(self) -> Floats:
+        return fold(self.statistics.counts, self.model.shape.n_states)
+
+    @property
+    def is_starved(self) -> bool:
+        rows = self.rows_per_state
+        return bool(rows.min() < min(_HANDFUL, rows.mean() / 2))
 
 
 def run_em(
@@ -55,16 +87,16 @@ def maximize(
     statistics: Statistics,
     objective: Objective,
     accuracy: float,
-    least_rows: float = 1e-6,
+    due: Flags | None = None,
 ) -> tuple[Model, bool]:
     """The best model for the statistics, and whether every lasso was solved.
 
-    The moments are moved to the new means in place. Whatever has under `least_rows` rows keeps
-    its parameters.
+    The moments are moved to the new means in place. Emitters that are not `due` keep their
+    parameters; by default those are the ones with no rows.
     """
     opening, moves = objective.pseudo_counts(model.shape)
     transitions = normalized(statistics.moves + moves)
-    unseen = statistics.moves.sum(axis=1, keepdims=True) < least_rows
+    unseen = statistics.moves.sum(axis=1, keepdims=True) < FEWEST_ROWS
     chain = Chain(
         normalized(statistics.openings + opening),
         np.where(unseen, model.chain.transitions, transitions),
@@ -73,7 +105,7 @@ def maximize(
     emissions = model.emissions.copy()
     solved = estimate(
         emissions, statistics.moments, statistics.counts, objective.row_penalties,
-        objective.floor, accuracy, least_rows,
+        objective.floor, accuracy, statistics.counts >= FEWEST_ROWS if due is None else due,
     )  # fmt: skip
     return Model(model.shape, chain, emissions), solved
 

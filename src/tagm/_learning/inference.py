@@ -18,7 +18,7 @@ from tagm._chain.model import fold
 from tagm._emissions.densities import Densities, accumulate, evaluate, fill
 from tagm._emissions.model import Rows
 from tagm._learning.model import Model, Statistics
-from tagm._series.pieces import Piece
+from tagm._series.pieces import NO_ROWS, Piece
 from tagm._series.series import Series
 from tagm._types import Floats, Integers
 
@@ -59,6 +59,16 @@ class Inference:
     def imputed(self, series: Series) -> Floats:
         return _stack(self._each(series, self._imputed), series.n_rows)
 
+    def regressed(self, series: Series, n_inputs: int) -> Floats:
+        """Each row's later columns, expected from its first `n_inputs` and the rows before it."""
+        work = partial(self._regressed, n_inputs)
+        return _stack(self._each(series, work, causal=True), series.n_rows)
+
+    def weights(self, piece: Piece, boundary: Boundary) -> tuple[Floats, Floats | None]:
+        """The smoothed probabilities of the emitters, and the trust in each row."""
+        _, densities, smoothed = self._smooth(piece, boundary)
+        return smoothed.proba, densities.trust
+
     def densities(self, rows: Rows) -> Densities:
         """The densities that the chain sees: handicapped and tempered."""
         log, trust = evaluate(self.model.emissions, rows)
@@ -69,9 +79,11 @@ class Inference:
             log *= 1 / self.timescale
         return Densities(log, trust)
 
-    def filter_piece(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
+    def _filter(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
         rows, opens = piece.read()
-        return passes.filter_rows(self.model.chain, self.densities(rows).log, opens, boundary.before)
+        return passes.filter_rows(
+            self.model.chain, self.densities(rows).log, opens, boundary.before
+        )
 
     def boundaries(self, series: Series, causal: bool, best_only: bool = False) -> list[Boundary]:
         ends = [joins.Ends(None, None)] * len(series.pieces)
@@ -99,7 +111,11 @@ class Inference:
     def _smooth(self, piece: Piece, boundary: Boundary) -> tuple[Rows, Densities, passes.Smoothed]:
         rows, opens = piece.read()
         densities = self.densities(rows)
-        return rows, densities, passes.smooth_rows(self.model.chain, densities.log, opens, *boundary)
+        return (
+            rows,
+            densities,
+            passes.smooth_rows(self.model.chain, densities.log, opens, *boundary),
+        )
 
     def _statistics(self, piece: Piece, boundary: Boundary) -> Statistics:
         rows, densities, smoothed = self._smooth(piece, boundary)
@@ -115,33 +131,45 @@ class Inference:
         return self._over_states(self._smooth(piece, boundary)[2].proba.T)
 
     def _filtered(self, piece: Piece, boundary: Boundary) -> Floats:
-        return self._over_states(self.filter_piece(piece, boundary).proba)
+        return self._over_states(self._filter(piece, boundary).proba)
 
     def _over_states(self, proba: Floats) -> Floats:
         proba = fold(proba, self.model.shape.n_states)
         return proba / proba.sum(axis=1, keepdims=True)  # So that rounding never exceeds one.
 
     def _log_evidence(self, piece: Piece, boundary: Boundary) -> Floats:
-        return self.filter_piece(piece, boundary).log_evidence
+        return self._filter(piece, boundary).log_evidence
 
     def _log_likelihood(self, piece: Piece, boundary: Boundary) -> float:
         return float(self._log_evidence(piece, boundary).sum())
 
     def _last_filtered(self, piece: Piece, boundary: Boundary) -> Floats:
-        return self.filter_piece(piece, boundary).proba[-1].copy()
+        return self._filter(piece, boundary).proba[-1].copy()
 
     def _imputed(self, piece: Piece, boundary: Boundary) -> Floats:
         cells = np.array(piece.cells())
         if piece.may_have_gaps:
             rows, _, smoothed = self._smooth(piece, boundary)
             gappy = np.r_[rows.gappy, rows.silent]
-            values, weights = rows.values[gappy], smoothed.proba[:, gappy, None]
-            expected = sum(
-                weight * fill(self.model.emissions, emitter, values)[0]
-                for emitter, weight in enumerate(weights)
-            )
-            cells[gappy] = np.where(np.isnan(values), expected, values)
+            cells[gappy] = self._filled(rows.values[gappy], smoothed.proba[:, gappy])
         return cells
+
+    def _regressed(self, n_inputs: int, piece: Piece, boundary: Boundary) -> Floats:
+        chain, (rows, opens) = self.model.chain, piece.read()
+        filtered = self._filter(piece, boundary).proba
+        predicted = chain.advance(np.vstack([np.exp(boundary.before), filtered[:-1]]))
+        predicted[opens] = chain.start
+        inputs = rows.values.copy()
+        inputs[:, n_inputs:] = np.nan
+        proba, _ = passes.update(predicted, self.densities(Rows.of(inputs, True, NO_ROWS)).log.T)
+        return self._filled(inputs, proba.T)[:, n_inputs:]
+
+    def _filled(self, values: Floats, weights: Floats) -> Floats:
+        expected = sum(
+            weight[:, None] * fill(self.model.emissions, emitter, values)[0]
+            for emitter, weight in enumerate(weights)
+        )
+        return np.where(np.isnan(values), expected, values)
 
 
 def _stack(results: Iterable[NDArray[Any]], n_rows: int) -> NDArray[Any]:

@@ -1,7 +1,8 @@
 """The parameters of a model, the statistics that determine them, and the objective between."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import operator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,9 @@ class Model(NamedTuple):
             self.emissions.select(self.emitters_of(states)),
         )
 
+    def with_dof(self, dof: float | None) -> "Model":
+        return self._replace(emissions=replace(self.emissions, dof=dof))
+
     def emitters_of(self, states: Integers) -> Integers:
         return histories_of(states, self.shape.n_states, self.shape.n_emitters)
 
@@ -63,7 +67,10 @@ class Statistics(NamedTuple):
     log_likelihood: float
 
     def plus(self, other: "Statistics") -> "Statistics":
-        return Statistics._make(np.add(*pair) for pair in zip(self, other, strict=True))
+        return Statistics._make(map(operator.add, self, other))
+
+    def minus(self, other: "Statistics") -> "Statistics":
+        return Statistics._make(map(operator.sub, self, other))
 
 
 @dataclass(frozen=True)
@@ -82,10 +89,7 @@ class Objective:
 
     def pseudo_counts(self, shape: Shape) -> tuple[float, Floats]:
         """For each opening, and for each move. Any stickiness also keeps them all possible."""
-        weight = min(self.stickiness, 1.0)
-        stays = np.arange(shape.n_contexts)[:, None] % shape.n_states == np.arange(shape.n_states)
-        moves = np.where(stays, self.stickiness, weight * _SWITCH_PSEUDO_COUNT)
-        return weight / shape.n_histories, moves
+        return _pseudo_counts(self.stickiness, shape)
 
     def handicaps(self, emissions: Emissions) -> Floats:
         """What noise of variance `floor` would take from each log-density, on average.
@@ -103,3 +107,10 @@ class Objective:
             value += opening * log(model.chain.start).sum()
             value += (moves * log(model.chain.transitions)).sum()
         return float(value)
+
+
+@lru_cache(maxsize=64)
+def _pseudo_counts(stickiness: float, shape: Shape) -> tuple[float, Floats]:
+    weight = min(stickiness, 1.0)
+    stays = np.arange(shape.n_contexts)[:, None] % shape.n_states == np.arange(shape.n_states)
+    return weight / shape.n_histories, np.where(stays, stickiness, weight * _SWITCH_PSEUDO_COUNT)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tagm._emissions.densities import accumulate
 from tagm._emissions.model import Emissions
+from tagm._emissions.moments import recentred
 from tagm._learning.em import ROUGH, Fit, maximize
 from tagm._learning.model import Model, Objective, Shape, Statistics
 from tagm._learning.problem import Problem
@@ -47,11 +48,11 @@ def merged(fit: Fit) -> Model:
     into = np.eye(shape.n_states)[:, others]
     into[gone, kept] = 1.0
 
-    shift = np.eye(moments.shape[1])
-    shift[:-1, -1] = emissions.means[gone] - emissions.means[kept]
     pooled = moments[others]
-    pooled[kept] += shift @ moments[gone] @ shift.T
-    statistics = Statistics(openings @ into + 1.0, into.T @ moves @ into, pooled, counts @ into, 0.0)
+    pooled[kept] += recentred(moments[gone], emissions.means[gone] - emissions.means[kept])
+    statistics = Statistics(
+        openings @ into + 1.0, into.T @ moves @ into, pooled, counts @ into, 0.0
+    )
     return maximize(fit.model.relabelled(others), statistics, fit.objective, ROUGH)[0]
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from tagm._chain.model import Chain, normalized
 from tagm._emissions.model import Emissions
 from tagm._learning.model import Model, Objective, Shape
+from tagm._learning.settings import Settings
 from tagm._series.series import Series
 from tagm._series.survey import Survey
 from tagm._types import Floats
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCH = 65_536, 2**22, 512
+_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,14 @@ class Problem:
     ridge: Floats  # for each variable, as a share of its variance
     timescale: float
     stickiness: float
+
+    @classmethod
+    def plain(cls, series: Series, survey: Survey, settings: Settings) -> "Problem":
+        """The problem as asked, where "auto" takes the rows to be independent."""
+        ridge = np.full(series.n_variables, _RIDGE if settings.ridge is None else settings.ridge)
+        stickiness = 1.0 if settings.stickiness is None else settings.stickiness
+        timescale = settings.timescale or 1.0
+        return cls(series, survey, settings.standardize, settings.dof, ridge, timescale, stickiness)
 
     @property
     def n_effective(self) -> float:

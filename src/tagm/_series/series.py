@@ -40,12 +40,18 @@ class Series:
         offsets = np.cumsum([0, *map(len, parts)])
         blocks = []
         for first, stop in pairwise(cuts):
-            touched = range(np.searchsorted(offsets, first, "right") - 1, np.searchsorted(offsets, stop))
-            blocks.append([parts[i][max(first - offsets[i], 0) : stop - offsets[i]] for i in touched])
+            touched = range(
+                np.searchsorted(offsets, first, "right") - 1, np.searchsorted(offsets, stop)
+            )
+            blocks.append(
+                [parts[i][max(first - offsets[i], 0) : stop - offsets[i]] for i in touched]
+            )
         return cls.of_blocks(blocks, cuts, lengths, n_variables)
 
     @classmethod
-    def of_blocks(cls, blocks: Sequence[Any], cuts: Integers, lengths: Integers, width: int) -> Self:
+    def of_blocks(
+        cls, blocks: Sequence[Any], cuts: Integers, lengths: Integers, width: int
+    ) -> Self:
         ends = np.cumsum(lengths)
         openings, no_lead = ends - lengths, np.empty((0, width))
         pieces = [
@@ -112,7 +118,9 @@ class Series:
     def checked(self, names: Sequence[Any]) -> Self:
         """The series, once it is known which pieces have gaps and that none has an infinity."""
         found = self.map(_has_gaps, [names] * len(self.pieces))
-        pieces = [replace(p, may_have_gaps=gaps) for p, gaps in zip(self.pieces, found, strict=True)]
+        pieces = [
+            replace(p, may_have_gaps=gaps) for p, gaps in zip(self.pieces, found, strict=True)
+        ]
         return replace(self, pieces=pieces)
 
     @property

@@ -22,6 +22,7 @@ _CENTRAL_RANGE = 3.29  # From the 5th to the 95th percentile, in standard deviat
 class Survey(NamedTuple):
     centre: Floats
     scale: Floats  # the standard deviation without the wild rows; positive
+    reach: Floats  # a cell that is farther than this from the centre is far out
     constant: Flags
     wild: Integers
 
@@ -31,7 +32,8 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
     count = min(series.n_rows, max(_SAMPLE_CELLS // series.n_variables, _SAMPLE_ROWS))
     sample = series.gather(np.linspace(0, series.n_rows - 1, count).astype(np.int64))
     median, spread = _robust_spread(sample)
-    look = partial(_look, median, np.where(spread > 0, fence * spread, np.inf))
+    reach = fence * np.where(spread > 0, spread, np.inf)
+    look = partial(_look, median, reach)
 
     sums, far = zip(*series.map(partial(look, NO_ROWS)), strict=True)
     wild = _brief(np.concatenate(far))
@@ -50,7 +52,18 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
             f"Column {names[usable.argmin()]!r} is too large or too small to be squared safely. "
             "Change its unit so that its spread is between 1e-70 and 1e70."
         )
-    return Survey(centre, scale, constant, wild)
+    return Survey(centre, scale, reach, constant, wild)
+
+
+def far_from_all(rows: Floats, means: Floats, reach: Floats) -> Flags:
+    """Whether a row, or each of several, has a cell out of the reach of every state."""
+    return (np.abs(rows[..., None, :] - means[:, : len(reach)]) > reach).any(axis=-1).all(axis=-1)
+
+
+def wild_rows(series: Series, means: Floats, reach: Floats) -> Integers:
+    """The rows that a fitted model finds wild."""
+    found = series.map(lambda p: p.first + np.flatnonzero(far_from_all(p.cells(), means, reach)))
+    return _brief(np.concatenate(list(found)))
 
 
 def _robust_spread(sample: Floats) -> tuple[Floats, Floats]:

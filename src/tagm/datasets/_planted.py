@@ -85,7 +85,9 @@ def make_regimes(
     for index, blend in enumerate(blends):
         factor = np.linalg.cholesky(np.linalg.inv(np.tensordot(blend, precisions, 1)))
         X[blend_of_row == index] = X[blend_of_row == index] @ factor.T + blend @ means
-    return Planted(X, states, weights, np.full(n_histories, 1 / n_histories), transmat, means, precisions)
+    return Planted(
+        X, states, weights, np.full(n_histories, 1 / n_histories), transmat, means, precisions
+    )
 
 
 def _sparse_precision(size: int, degree: float, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,257 @@
+"""What all estimators share: the parameters, the fit, and what can be read off a fitted model."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from tagm._compute.threads import serial_libraries, using_threads
+from tagm._estimators import tables
+from tagm._estimators.inputs import Input
+from tagm._estimators.parameters import settings_of, whole
+from tagm._estimators.saving import save_state
+from tagm._estimators.state import State
+from tagm._learning import shapes
+from tagm._learning.fitting import Previous, fit_series
+from tagm._learning.inference import Inference
+from tagm._learning.model import Model
+from tagm._learning.settings import Settings
+from tagm._notices import listening
+from tagm._series.series import Series
+from tagm._types import Floats, Integers
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class RegimeEstimator(BaseEstimator):
+    """Fitted attributes are copies, read from one private state, so they cannot fall out of step."""
+
+    lags: int
+    warm_start: bool
+    random_state: Any
+    n_jobs: int | None
+    verbose: int
+
+    def __init__(
+        self,
+        n_states: Any = "auto",
+        *,
+        alpha: Any = "auto",
+        standardize: bool = True,
+        ridge: float | str = "auto",
+        timescale: float | str = "auto",
+        stickiness: float | str = "auto",
+        lags: int = 0,
+        dof: float | None = None,
+        n_init: int = 8,
+        max_iter: int = 200,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def edges(self) -> pd.DataFrame:
+        """Every edge of every state, strongest first.
+
+        The columns are `state`, `source`, `target`, `lag` and `partial_correlation`. An edge with
+        lag 0 has no direction; any other runs from the source's past to the target's present.
+        Above emission order 1, `history` names the graph.
+        """
+        return tables.edge_table(self._model, self._state.columns.names)
+
+    def edge_differences(self, first: Any, second: Any) -> pd.DataFrame:
+        """How the edges of state `first` change in state `second`, largest change first.
+
+        The columns are `source`, `target`, `lag`, the partial correlations `first` and `second`,
+        their `difference`, and `change`, which says it in words.
+        """
+        pair = (tables.emitter_of(self._model.shape, state) for state in (first, second))
+        return tables.difference_table(self._model, self._state.columns.names, *pair)
+
+    def to_networkx(self, state: Any) -> "networkx.Graph":
+        """One state's graph. With lags it is a MultiDiGraph, where lag 0 runs both ways."""
+        import networkx
+
+        tables.emitter_of(self._model.shape, state)
+        edges = self.edges()
+        wanted = tuple(state) if isinstance(state, tuple | list) else (state,)
+        keys = edges["history"] if "history" in edges else zip(edges["state"])
+        graph = networkx.MultiDiGraph() if self._model.emissions.lags else networkx.Graph()
+        graph.add_nodes_from(self._state.columns.names)
+        for key, edge in zip(keys, edges.itertuples(), strict=True):
+            if key == wanted:
+                strength = edge.partial_correlation
+                about = {"lag": edge.lag, "partial_correlation": strength, "weight": abs(strength)}
+                graph.add_edge(edge.source, edge.target, **about)
+                if edge.lag == 0:
+                    graph.add_edge(edge.target, edge.source, **about)
+        return graph
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, which `tagm.load` opens. The write is atomic."""
+        save_state(path, self._kind(), self.get_params(), self._state)
+
+    @property
+    def n_states_(self) -> int:
+        return self._model.shape.n_states
+
+    @property
+    def startprob_(self) -> Floats:
+        return self._model.chain.start.copy()
+
+    @property
+    def transmat_(self) -> Floats:
+        return self._model.chain.transitions.copy()
+
+    @property
+    def means_(self) -> Floats:
+        return self._model.emissions.means[:, self._present].copy()
+
+    @property
+    def precisions_(self) -> Floats:
+        return self._model.emissions.precisions[:, self._present, self._present].copy()
+
+    @property
+    def covariances_(self) -> Floats:
+        return self._model.emissions.autoregression().scatter
+
+    @property
+    def labels_(self) -> Integers:
+        return self._state.labels
+
+    @property
+    def alpha_(self) -> float:
+        return self._state.alpha
+
+    @property
+    def timescale_(self) -> float:
+        return self._state.learner.objective.timescale
+
+    @property
+    def objective_history_(self) -> Floats:
+        return np.array(self._state.history, dtype=float)
+
+    @property
+    def n_iter_(self) -> int:
+        return len(self._state.history)
+
+    @property
+    def converged_(self) -> bool:
+        return self._state.converged
+
+    @property
+    def selection_(self) -> pd.DataFrame:
+        table = pd.DataFrame(self._state.selection)
+        if "transition_order" in self.get_params():
+            return table
+        return table.drop(columns=["transition_order", "emission_order"])
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._features)
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        if not all(isinstance(name, str) for name in self._features):
+            raise AttributeError("The model was fitted without column names.")
+        return np.array(self._features, dtype=object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """scikit-learn wants each class to spell out its parameters, and to store them untouched."""
+        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+
+    @property
+    def _state(self) -> State:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._fitted
+
+    @property
+    def _model(self) -> Model:
+        return self._state.learner.model
+
+    @property
+    def _features(self) -> list[Any]:
+        return self._state.columns.names
+
+    @property
+    def _present(self) -> slice:
+        return slice(self._model.emissions.n_variables)
+
+    @property
+    def _inference(self) -> Inference:
+        return Inference(self._model, self.timescale_)
+
+    @classmethod
+    def _kind(cls) -> str:
+        """The name of this class, or of the one of ours that it extends."""
+        return next(each.__name__ for each in cls.__mro__ if each.__module__.startswith("tagm"))
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        jobs = None if self.n_jobs is None else whole("n_jobs", self.n_jobs, -1_024, 1_024)
+        with using_threads(jobs), serial_libraries(), ExitStack() as stack:
+            if self.verbose:
+                stack.enter_context(listening(lambda message: print(message, file=sys.stderr)))
+            yield
+
+    def _series_of(self, data: Input) -> Series:
+        return data.series(
+            self._model.emissions.lags, shapes.needs_whole_sequences(self._model.shape)
+        )
+
+    def _fit(self, data: Input, first_table: Any) -> None:
+        """The estimator changes only once the whole fit has succeeded."""
+        settings = settings_of(self.get_params())
+        previous = self._previous(settings)
+        candidates = shapes.candidate_shapes(settings, data.lengths, len(data.columns.names))
+        if previous is not None:
+            candidates = [previous.model.shape]
+        with self._working():
+            series = data.series(settings.lags, any(map(shapes.needs_whole_sequences, candidates)))
+            fitted = fit_series(series, data.columns.names, settings, candidates, previous)
+            state = State.of(fitted, data.columns, first_table)
+            self._complete(state, series)
+        self._fitted = state
+
+    def _complete(self, state: State, series: Series) -> None:
+        """A place for a subclass to add to a new state."""
+
+    def _is_warm(self) -> bool:
+        return bool(self.warm_start) and self.__sklearn_is_fitted__()
+
+    def _previous(self, settings: Settings) -> Previous | None:
+        if not self._is_warm():
+            return None
+        shape, emissions = self._model.shape, self._model.emissions
+        # A fit that dropped a state has fewer than were asked for.
+        counts = {shape.n_states, *self._state.selection["n_states"]}
+        same = (
+            counts.intersection(settings.state_counts or counts)
+            and shape.transition_order in settings.transition_orders
+            and shape.emission_order in settings.emission_orders
+            and emissions.lags == settings.lags
+        )
+        if not same:
+            raise ValueError(
+                "warm_start cannot change n_states, the orders or lags. Turn it off to start anew."
+            )
+        return Previous(self._model.with_dof(settings.dof), self.timescale_)

@@ -1,0 +1,119 @@
+"""The batch models."""
+
+from typing import Any
+
+from tagm._estimators.series_model import SeriesModel
+
+
+class TAGM(SeriesModel):
+    """A hidden Markov model whose states are sparse Gaussian graphical models.
+
+    Parameters
+    ----------
+    n_states : int, list or range of ints, or "auto"
+        Several candidates are compared by BIC. "auto" tries 1 to 12.
+    alpha : float, list of floats, or "auto"
+        The paper's lambda; 0 is a plain Gaussian HMM. "auto" lets the lasso propose edges, keeps
+        those that the data supports, and refits them.
+    standardize : bool
+        Whether the penalty acts on standardised variables. Results are in your units either way.
+    ridge : float or "auto"
+        A floor under each state's variances, as a share of each column's. 0 turns it off, and
+        with it the guard against wild rows.
+    timescale : float or "auto"
+        Rows per independent observation. 1 is the paper's model.
+    stickiness : float or "auto"
+        Pseudo-counts for staying in a state.
+    lags : int
+        Past rows that each state's sparse autoregression sees.
+    dof : float, optional
+        Student-t degrees of freedom, for heavy tails. 4 is a good choice.
+    n_init : int
+        Starts. Each is run briefly, and the best is carried on.
+    max_iter : int
+    tol : float
+        EM stops when the objective gains less than this per effective row. 0 runs all `max_iter`.
+    warm_start : bool
+        Whether `fit` starts from the present parameters.
+    random_state : int, Generator, RandomState or None
+    n_jobs : int, optional
+        Threads; all cores by default. It never changes a result.
+    verbose : int
+        If not 0, progress goes to standard error.
+
+    Attributes
+    ----------
+    n_states_ : int
+    startprob_ : array of shape (n_states,)
+    transmat_ : array of shape (n_states, n_states)
+    means_ : array of shape (n_states, n_variables)
+    precisions_, covariances_ : arrays of shape (n_states, n_variables, n_variables)
+        With lags, of a row given its past. With `dof`, `covariances_` is the scale matrix.
+    labels_ : array of shape (n_rows,)
+        The most probable path of the rows that were fitted. States are numbered as they appear.
+    alpha_, timescale_ : float
+    objective_history_ : array of shape (n_iter_,)
+    n_iter_ : int
+    converged_ : bool
+    selection_ : DataFrame
+        Every candidate that was tried, with its `bic` and the `agreement` of its starts.
+
+    Examples
+    --------
+    >>> X = tagm.datasets.load_us_macro()
+    >>> model = tagm.TAGM(random_state=0).fit(X)
+    >>> segments, edges = model.segments(X), model.edges()
+    """
+
+    __module__ = "tagm"
+
+
+class MemTAGM(SeriesModel):
+    """`TAGM` with memory. Labels and probabilities are still over the K states.
+
+    A history is a run of states, numbered in base K with the oldest state first. `transmat_` has
+    a row for each of `K ** transition_order`, and `means_` and `precisions_` have an entry for
+    each of `K ** emission_order`.
+
+    Parameters
+    ----------
+    transition_order : int, list of ints, or "auto"
+        How many past states the next one depends on. "auto" tries 1 to 3.
+    emission_order : int, list of ints, or "auto"
+        How many states, the present one included, a row depends on.
+
+    The others are as in `TAGM`.
+    """
+
+    __module__ = "tagm"
+
+    def __init__(
+        self,
+        n_states: Any = "auto",
+        transition_order: Any = 2,
+        emission_order: Any = 1,
+        *,
+        alpha: Any = "auto",
+        standardize: bool = True,
+        ridge: float | str = "auto",
+        timescale: float | str = "auto",
+        stickiness: float | str = "auto",
+        lags: int = 0,
+        dof: float | None = None,
+        n_init: int = 8,
+        max_iter: int = 200,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    @property
+    def transition_order_(self) -> int:
+        return self._model.shape.transition_order
+
+    @property
+    def emission_order_(self) -> int:
+        return self._model.shape.emission_order

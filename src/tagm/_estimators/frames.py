@@ -1,0 +1,152 @@
+"""One array or frame of the user's, as numbers with names and times."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from tagm._notices import listed, warn
+from tagm._series.distributed import is_dask
+
+
+class Table(NamedTuple):
+    values: Any  # (rows, columns): a NumPy or Dask array of numbers
+    names: list[Any] | None
+    times: pd.Index | None
+
+
+def as_table(data: Any, wanted: Sequence[Any] | None) -> Table:
+    """With `wanted`, a frame's columns are picked by those names."""
+    if issparse(data):
+        raise TypeError("X is a sparse matrix, and tagm needs a dense one: use X.toarray().")
+    if is_polars(data):
+        data = data.to_pandas()
+    if hasattr(data, "to_frame"):
+        data = data.to_frame()
+    if not hasattr(data, "columns"):
+        return Table(_numbers(data), None, None)
+
+    stamps = [
+        name for name, kind in data.dtypes.items() if pd.api.types.is_datetime64_any_dtype(kind)
+    ]
+    times = None if is_dask(data) else data.index
+    if len(stamps) == 1 and not isinstance(times, pd.DatetimeIndex):
+        times, data = (
+            None if times is None else pd.Index(data[stamps[0]]),
+            data.drop(columns=stamps),
+        )
+    named = list(data.columns) != list(range(len(data.columns)))
+    if named:
+        data = _pick(data, wanted)
+    names = list(data.columns)
+    if is_dask(data):
+        values = data.map_partitions(_frame_numbers, meta=np.empty((0, len(names))))
+    else:
+        values = _frame_numbers(data)
+    return Table(values, names if named else None, times)
+
+
+def is_polars(data: object) -> bool:
+    return type(data).__module__.startswith("polars.")
+
+
+def _pick(frame: Any, wanted: Sequence[Any] | None) -> Any:
+    have = {str(name): name for name in frame.columns}
+    if len(have) < len(frame.columns):
+        texts = pd.Index([str(name) for name in frame.columns])
+        raise ValueError(f"Two columns are named {texts[texts.duplicated()][0]!r}. Rename one.")
+    if wanted is None or list(frame.columns) == list(wanted):
+        return frame
+    if missing := [name for name in wanted if str(name) not in have]:
+        raise ValueError(
+            f"X lacks the model's {listed('column', missing)}; it has "
+            f"{listed('column', list(frame.columns))}. Rename or add them."
+        )
+    picked = [have.pop(str(name)) for name in wanted]
+    if have:
+        warn(f"The model does not use {listed('column', list(have.values()))}.")
+    return frame[picked]
+
+
+def _frame_numbers(frame: pd.DataFrame) -> np.ndarray:
+    kinds = set(frame.dtypes)
+    if len(kinds) == 1 and all(
+        isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds
+    ):
+        return frame.to_numpy()
+    values = np.empty(frame.shape)
+    for position, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind in "mMc":
+            raise ValueError(
+                f"Column {name!r} holds {column.dtype}, not real numbers. Make it the index, or "
+                "leave it out."
+            )
+        try:
+            values[:, position] = column.to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError):
+            values[:, position] = [_number(cell, row, name) for row, cell in enumerate(column)]
+    return values
+
+
+def _number(cell: Any, row: int, column: Any) -> float:
+    try:
+        return np.nan if cell is None or cell is pd.NA else float(cell)
+    except ValueError:
+        raise ValueError(
+            f"Row {row}, column {column!r} is the text {cell!r}, not a number. Correct it, or leave "
+            "the column out."
+        ) from None
+    except TypeError as error:
+        raise TypeError(f"Row {row}, column {column!r} is not a number: {error}.") from None
+
+
+def _numbers(data: Any) -> Any:
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    try:
+        values = data if is_dask(data) else np.asarray(data)
+    except ValueError:
+        raise ValueError(
+            "The rows of X differ in length. Give each a value for every column."
+        ) from None
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise ValueError(f"X is a file name. Read it first, with tagm.read_table({str(data)!r}).")
+    if values.size == 0 and values.ndim < 2:
+        raise ValueError("X is empty. Give it rows of numbers.")
+    if values.ndim != 2:
+        remedy = (
+            "list(X) for several sequences"
+            if values.ndim > 2
+            else "X.reshape(-1, 1) for one column"
+        )
+        raise ValueError(
+            f"X must be rows by columns, but its shape is {values.shape}. Reshape your data: {remedy}."
+        )
+    if values.dtype.kind == "c":
+        raise ValueError("Complex data not supported. Give real and imaginary parts as columns.")
+    return values if values.dtype.kind in "biuf" else _frame_numbers(pd.DataFrame(values))
+
+
+def with_values(originals: Sequence[Any], values: np.ndarray, names: Sequence[Any]) -> Any:
+    """The originals end to end, with new values under the model's names, if they are frames."""
+    first = originals[0]
+    if is_polars(first) and all(map(is_polars, originals)):
+        frame = with_values([each.to_pandas() for each in originals], values, names)
+        return import_module("polars").from_pandas(frame)
+    if not all(isinstance(each, pd.DataFrame) for each in originals):
+        return values
+    frame = pd.concat(originals)
+    have = {str(name): name for name in frame.columns}
+    if not all(str(name) in have for name in names):  # Matched by position.
+        have = dict(
+            zip(
+                map(str, names),
+                frame.select_dtypes(exclude=["datetime", "datetimetz"]),
+                strict=True,
+            )
+        )
+    frame[[have[str(name)] for name in names]] = values
+    return frame

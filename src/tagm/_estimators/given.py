@@ -1,0 +1,107 @@
+"""A model from parameters that the user gives."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tagm._chain.model import Chain
+from tagm._emissions.model import Emissions, pair_units
+from tagm._learning.fitting import fence
+from tagm._learning.model import Model, Shape, Statistics
+from tagm._learning.online import Learner
+from tagm._learning.problem import Problem
+from tagm._learning.selection import USUAL_STRENGTH
+from tagm._learning.settings import Settings
+from tagm._limits import MAX_STATES
+from tagm._series.pieces import NO_ROWS
+from tagm._series.series import Series
+from tagm._series.survey import Survey
+from tagm._types import Floats
+
+_ROWS_PER_VARIABLE = 10  # What given parameters weigh against the rows that a stream brings.
+
+
+def given_model(startprob: Any, transmat: Any, means: Any, precisions: Any) -> Model:
+    start, transitions = (
+        _probabilities("startprob", startprob, 1),
+        _probabilities("transmat", transmat, 2),
+    )
+    means, precisions = _finite("means", means, 2), _finite("precisions", precisions, 3)
+    k = transitions.shape[1]
+    if k > MAX_STATES:
+        raise ValueError(f"transmat has {k} states, and the limit is {MAX_STATES}.")
+    shape = Shape(k, _order("transmat", len(transitions), k), _order("means", len(means), k))
+    if len(start) not in (k, shape.n_histories):
+        raise ValueError(f"startprob has {len(start)} entries, and needs {shape.n_histories}.")
+    if precisions.shape != (expected := (*means.shape, means.shape[1])):
+        raise ValueError(
+            f"precisions has shape {precisions.shape}; to match means it needs {expected}."
+        )
+    for state, precision in enumerate(precisions):
+        if not _is_precision(precision):
+            raise ValueError(f"precisions[{state}] must be symmetric and positive definite.")
+    repeats = shape.n_histories // len(start)
+    chain = Chain(np.tile(start / repeats, repeats), transitions, shape.n_emitters)
+    return Model(shape, chain, Emissions.of(means, (precisions + precisions.mT) / 2, None))
+
+
+def given_learner(model: Model, settings: Settings) -> Learner:
+    """As if the model had been fitted on a few rows of each state."""
+    shape, chain, emissions = model
+    variances = np.diagonal(emissions.covariances, axis1=1, axis2=2).mean(axis=0)
+    scale, d = np.sqrt(variances + emissions.means.var(axis=0)), emissions.n_variables
+    survey = Survey(
+        emissions.means.mean(axis=0), scale, fence(settings) * scale, scale == 0, NO_ROWS
+    )
+    problem = Problem.plain(
+        Series.of([emissions.means], np.array([shape.n_emitters])), survey, settings
+    )
+    objective = problem.objective(settings.alphas[0] if settings.alphas else 0.0)
+
+    rows = float(_ROWS_PER_VARIABLE * d)
+    moments = np.zeros((shape.n_emitters, d + 1, d + 1))
+    moments[:, :d, :d], moments[:, d, d] = rows * emissions.covariances, rows
+    statistics = Statistics(
+        chain.start, rows * chain.transitions, moments, moments[:, d, d].copy(), 0.0
+    )
+    return Learner(
+        model, objective, statistics, None if settings.alphas else USUAL_STRENGTH, survey.reach
+    )
+
+
+def _finite(name: str, values: Any, ndim: int) -> Floats:
+    array = np.array(values, dtype=float, order="C")
+    if array.ndim != ndim or not array.size:
+        raise ValueError(
+            f"{name} must have {ndim} dimensions and not be empty; its shape is {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; it holds NaN or an infinity.")
+    return array
+
+
+def _probabilities(name: str, values: Any, ndim: int) -> Floats:
+    array = _finite(name, values, ndim)
+    totals = array.sum(axis=-1, keepdims=True)
+    if array.min() < 0 or np.abs(totals - 1).max() > 1e-5:
+        raise ValueError(
+            f"{name} must not be negative, and must sum to 1{' in each row' * (ndim > 1)}."
+        )
+    return array / totals if np.abs(totals - 1).max() > 1e-14 else array
+
+
+def _order(name: str, n_rows: int, n_states: int) -> int:
+    order = max(round(math.log(n_rows, n_states)), 1) if n_states > 1 else 1
+    if n_states**order != n_rows:
+        raise ValueError(
+            f"{name} has {n_rows} rows, and needs one for each of {n_states} states or their histories."
+        )
+    return order
+
+
+def _is_precision(matrix: Floats) -> bool:
+    if matrix.diagonal().min() <= 0:
+        return False
+    scaled = matrix / pair_units(matrix)
+    return bool(np.allclose(scaled, scaled.T, atol=1e-6) and np.linalg.eigvalsh(scaled)[0] > 1e-15)

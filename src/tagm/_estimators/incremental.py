@@ -1,0 +1,115 @@
+"""The model that goes on learning."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from tagm._estimators.inputs import lengths_from
+from tagm._estimators.parameters import whole
+from tagm._estimators.series_model import SeriesModel
+from tagm._estimators.state import State
+from tagm._learning.online import Learner
+from tagm._learning.tracking import position_after
+from tagm._learning.window import Window
+from tagm._limits import MAX_WORKING_BYTES
+from tagm._series.series import Series
+from tagm._types import Floats
+
+
+class IncTAGM(SeriesModel):
+    """`TAGM` that, after a batch start, updates its transitions, means and graphs with each row.
+
+    Parameters
+    ----------
+    window : int, optional
+        Learn from this many of the latest rows alone, so as to follow a drift. A state that
+        leaves the window keeps its parameters.
+
+    The others are as in `TAGM`. `labels_`, `selection_` and the record of EM are those of the
+    batch start.
+    """
+
+    __module__ = "tagm"
+    window: int | None
+
+    def __init__(
+        self,
+        n_states: Any = "auto",
+        window: int | None = None,
+        *,
+        alpha: Any = "auto",
+        standardize: bool = True,
+        ridge: float | str = "auto",
+        timescale: float | str = "auto",
+        stickiness: float | str = "auto",
+        lags: int = 0,
+        dof: float | None = None,
+        n_init: int = 8,
+        max_iter: int = 200,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def partial_fit(self, X: Any, y: Any = None, lengths: Any = None) -> Self:
+        """Learn from rows that carry on from the last; on an unfitted model, `fit`.
+
+        Each further sequence in X begins anew. If any row is rejected, none is learned.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y, lengths)
+        series = self._series_of(self._read(X, lengths_from(y, lengths, X)))
+        learner, openings = self._learner(), set(series.openings[1:].tolist())
+        with learner.all_or_nothing(series.n_rows):
+            for piece in series.pieces:
+                rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
+                for number, row in enumerate(rows, piece.first):
+                    learner.learn(row, number in openings)
+        return self
+
+    def update(self, row: Any) -> Floats:
+        """Learn from one row, and return its state probabilities given the rows so far.
+
+        The row is an array, or a Series or mapping by column name. NaN marks a missing cell. A
+        row that is rejected leaves the model as it was.
+        """
+        learner = self._learner()
+        return learner.learn(self._checked_row(row)).after.proba.copy()
+
+    def _checked_row(self, row: Any) -> Floats:
+        width = self._model.emissions.n_variables
+        plain = type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf"
+        if plain and np.isfinite(row).all():
+            return row.astype(float)
+        if isinstance(row, dict | pd.Series):
+            row = pd.DataFrame([row]).infer_objects()
+        elif not hasattr(row, "columns") and np.ndim(row) < 2:
+            row = np.ma.atleast_2d(row) if np.ma.isMaskedArray(row) else np.atleast_2d(row)
+        series = self._series_of(self._read(row, None))
+        if series.n_rows != 1:
+            raise ValueError(
+                f"update takes one row, not {series.n_rows}. Use partial_fit for more."
+            )
+        return series.gather(np.zeros(1, np.int64))[0]
+
+    def _learner(self) -> Learner:
+        learner = self._state.learner
+        if self.window != (learner.window and len(learner.window)):
+            if learner.n_rows or learner.position is not None:
+                raise ValueError("window has changed since the fit. Fit again, or set it back.")
+            learner.window = Window.empty(self._window_size(learner), learner.model)
+        return learner
+
+    def _window_size(self, learner: Learner) -> int:
+        k, width = learner.model.emissions.means.shape
+        return whole("window", self.window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3))))
+
+    def _complete(self, state: State, series: Series) -> None:
+        learner = state.learner
+        learner.position = position_after(learner.model, learner.objective.timescale, series)
+        if self.window is not None:
+            learner.fill_window(self._window_size(learner), series)

@@ -1,0 +1,102 @@
+"""Checking an estimator's parameters."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tagm._learning.settings import Settings
+from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
+
+_Value = TypeVar("_Value")
+
+_AUTO_ORDERS = [1, 2, 3]
+
+
+def settings_of(parameters: Mapping[str, Any]) -> Settings:
+    def single(name: str, check: Callable[..., _Value], *bounds: float) -> _Value:
+        return check(name, parameters[name], *bounds)
+
+    def optional(name: str, least: float) -> float | None:
+        return (
+            None
+            if _is_auto(parameters[name])
+            else number(name, parameters[name], least, "'auto' or ")
+        )
+
+    def orders(name: str) -> list[int]:
+        return _candidates(name, parameters.get(name, 1), whole, 1, MAX_ORDER) or _AUTO_ORDERS
+
+    dof = None if parameters["dof"] is None else number("dof", parameters["dof"], 0.1, "None or ")
+    if parameters["standardize"] not in (True, False):
+        raise ValueError(f"standardize must be True or False, not {parameters['standardize']!r}.")
+    return Settings(
+        state_counts=_candidates("n_states", parameters["n_states"], whole, 1, MAX_STATES),
+        transition_orders=orders("transition_order"),
+        emission_orders=orders("emission_order"),
+        alphas=_candidates("alpha", parameters["alpha"], number, 0),
+        standardize=bool(parameters["standardize"]),
+        ridge=optional("ridge", 0),
+        timescale=optional("timescale", 1),
+        stickiness=optional("stickiness", 0),
+        lags=single("lags", whole, 0),
+        dof=dof,
+        n_init=single("n_init", whole, 1),
+        max_iter=single("max_iter", whole, 1),
+        tol=single("tol", number, 0),
+        seed=int(generator(parameters["random_state"]).integers(2**63)),
+    )
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float, alternative: str = "") -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not least <= float(value) < math.inf
+    ):
+        raise ValueError(
+            f"{name} must be {alternative}a finite number of at least {least}, not {value!r}."
+        )
+    return float(value)
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    elif not (random_state is None or isinstance(random_state, np.random.Generator)):
+        random_state = whole("random_state", random_state, 0)
+    return np.random.default_rng(random_state)
+
+
+def _candidates(
+    name: str, value: Any, check: Callable[..., Any], *bounds: float
+) -> list[Any] | None:
+    if _is_auto(value):
+        return None
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = list(islice(value, MAX_CANDIDATES + 1)) if several else [value]
+    try:
+        checked = sorted({check(name, each, *bounds) for each in values})
+    except ValueError as error:
+        raise ValueError(f"{error} It may also be 'auto', or a list of candidates.") from None
+    if not 0 < len(values) <= MAX_CANDIDATES:
+        raise ValueError(f"{name} must have from 1 to {MAX_CANDIDATES} candidates.")
+    return checked
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"

@@ -1,0 +1,160 @@
+"""Regression whose coefficients switch with the state."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+
+from tagm._emissions.model import Regression
+from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.batch import TAGM
+from tagm._estimators.forecast import Forecast
+from tagm._estimators.frames import Table
+from tagm._estimators.inputs import Columns, Input, read_input
+from tagm._series.distributed import is_dask
+from tagm._types import Floats
+
+
+class TAGMRegressor(RegressorMixin, RegimeEstimator):
+    """A `TAGM` of inputs and targets together, read as one regression for each state.
+
+    The parameters are those of `TAGM`, and `lags` must be 0. For past inputs, add shifted columns.
+
+    Attributes
+    ----------
+    coef_ : array of shape (n_states, n_inputs), or (n_states, n_targets, n_inputs)
+        In your units. With one target, a coefficient is exactly 0 where there is no edge.
+    intercept_ : array of shape (n_states,), or (n_states, n_targets)
+    joint_ : TAGM
+        The model of `[X, y]`, to which the attributes shared with `TAGM` also belong.
+    """
+
+    __module__ = "tagm"
+
+    def fit(self, X: Any, y: Any, lengths: Any = None) -> Self:
+        """`y` has one row for each row of X, and one or several targets. NaN is a missing value."""
+        if self.lags:
+            raise ValueError(
+                "TAGMRegressor cannot be combined with lags. Add shifted columns to X instead."
+            )
+        if y is None:
+            raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
+        inputs = self._read_inputs(X, lengths) if self._is_warm() else read_input(X, lengths)
+        targets, flat = _read_targets(
+            y, inputs, self._target_columns() if self._is_warm() else None
+        )
+        self._fit(_side_by_side(inputs, targets), None)
+        self._state.notes["regression"] = {
+            "n_inputs": len(inputs.columns.names),
+            "inputs_named": inputs.columns.named,
+            "targets_named": targets.columns.named,
+            "flat": flat,
+        }
+        return self
+
+    def predict(self, X: Any, y: Any = None, lengths: Any = None) -> Floats:
+        """Each row's expected targets, from the inputs up to that row. Causal.
+
+        If `y` is given, the targets of earlier rows are used too, and never a row's own.
+        """
+        data = self._read(X, y, lengths)
+        with self._working():
+            predicted = self._inference.regressed(self._series_of(data), self.n_features_in_)
+        return predicted[:, 0] if self._about["flat"] else predicted
+
+    def forecast(self, X: Any, horizon: int = 1, y: Any = None, lengths: Any = None) -> Forecast:
+        """The distribution of the rows to come: the inputs, then the targets."""
+        data = self._read(X, y, lengths)
+        return self.joint_.forecast(data.tables[0].values, horizon, data.lengths)
+
+    @property
+    def coef_(self) -> Floats:
+        slopes = self._regression().slopes + 0.0
+        return slopes[:, 0] if self._about["flat"] else slopes
+
+    @property
+    def intercept_(self) -> Floats:
+        intercepts = self._regression().intercepts
+        return intercepts[:, 0] if self._about["flat"] else intercepts
+
+    @property
+    def joint_(self) -> TAGM:
+        joint = TAGM(**self.get_params())
+        joint._fitted = self._state
+        return joint
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    @property
+    def _about(self) -> dict[str, Any]:
+        return self._state.notes["regression"]
+
+    @property
+    def _features(self) -> list[Any]:
+        return self._state.columns.names[: self._about["n_inputs"]]
+
+    def _regression(self) -> Regression:
+        n_inputs = self.n_features_in_
+        return self._model.emissions.regression(slice(n_inputs, None), slice(n_inputs))
+
+    def _target_columns(self) -> Columns:
+        return Columns(
+            self._state.columns.names[self.n_features_in_ :], self._about["targets_named"]
+        )
+
+    def _read_inputs(self, X: Any, lengths: Any) -> Input:
+        return read_input(
+            X, lengths, Columns(self._features, self._about["inputs_named"]), type(self).__name__
+        )
+
+    def _read(self, X: Any, y: Any, lengths: Any) -> Input:
+        inputs, columns = self._read_inputs(X, lengths), self._target_columns()
+        if y is None:
+            y = np.full((inputs.n_rows, len(columns.names)), np.nan)
+        return _side_by_side(inputs, _read_targets(y, inputs, columns)[0])
+
+
+def _read_targets(y: Any, inputs: Input, expected: Columns | None) -> tuple[Input, bool]:
+    """The targets, and whether they came as a flat vector."""
+    several = isinstance(y, list | tuple) and len(y) == len(inputs.tables) != inputs.n_rows
+    parts = [
+        part if hasattr(part, "shape") else np.asarray(part) for part in (y if several else [y])
+    ]
+    flat = len(parts[0].shape) == 1
+    if flat:  # One target needs no name to be matched by.
+        parts = [
+            part if hasattr(part, "to_frame") and not expected else _column(part) for part in parts
+        ]
+        parts = [part.to_frame() if hasattr(part, "to_frame") else part for part in parts]
+    try:
+        targets = read_input(parts, None, expected, "the model")
+    except ValueError as error:
+        raise ValueError(f"In y: {error}") from None
+    if targets.n_rows != inputs.n_rows:
+        raise ValueError(
+            f"X has {inputs.n_rows} rows and y has {targets.n_rows}. Give one for each."
+        )
+    return targets, flat
+
+
+def _column(vector: Any) -> Any:
+    return (vector if is_dask(vector) else np.asarray(vector))[:, None]
+
+
+def _side_by_side(inputs: Input, targets: Input) -> Input:
+    halves = [np.concatenate([table.values for table in each.tables]) for each in (inputs, targets)]
+    names, count = targets.columns.names, len(targets.columns.names)
+    if not targets.columns.named:
+        names = ["y"] if count == 1 else [f"y{number}" for number in range(count)]
+    taken = set(map(str, inputs.columns.names))
+    if clash := [name for name in names if str(name) in taken]:
+        if targets.columns.named:
+            raise ValueError(
+                f"Column {clash[0]!r} is in both X and y. Leave it out of X, or rename it."
+            )
+        names = [f"{name} (target)" for name in names]
+    columns = Columns([*inputs.columns.names, *names], inputs.columns.named)
+    return Input([Table(np.concatenate(halves, axis=1), None, None)], inputs.lengths, columns)

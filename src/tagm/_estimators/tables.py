@@ -1,0 +1,94 @@
+"""Results as tables that carry the user's names and times."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tagm._emissions.model import pair_units
+from tagm._estimators.inputs import Input
+from tagm._learning.model import Model, Shape
+from tagm._learning.selection import Criterion, Trial
+from tagm._types import Flags, Floats, Integers
+
+
+def segment_table(path: Integers, data: Input) -> pd.DataFrame:
+    ends = np.cumsum(data.lengths)
+    stops = np.union1d(np.flatnonzero(path[1:] != path[:-1]) + 1, ends)
+    starts = np.r_[0, stops[:-1]]
+    return pd.DataFrame(
+        {
+            "start": data.times(starts),
+            "end": data.times(stops - 1),
+            "state": path[starts].astype(np.int64),
+            "n_rows": stops - starts,
+            "sequence": np.searchsorted(ends, stops),
+        }
+    )
+
+
+def edge_table(model: Model, names: Sequence[Any], **extra: Floats) -> pd.DataFrame:
+    """By state, strongest first. Each extra column is given in the shape of the precisions."""
+    strengths = partial_correlations(model)
+    emitters, *entries = where = np.nonzero(_pairs(model, model.emissions.precisions != 0))
+    table = pd.DataFrame({"state": emitters % model.shape.n_states} | _ends(names, *entries))
+    table["partial_correlation"] = strengths[where]
+    if model.shape.emission_order > 1:
+        digits = np.unravel_index(emitters, [model.shape.n_states] * model.shape.emission_order)
+        table["history"] = pd.Series(list(map(tuple, np.transpose(digits).tolist())), dtype=object)
+    table = table.assign(**{name: values[where] for name, values in extra.items()})
+    order = np.lexsort([-np.abs(strengths[where]), emitters, table["state"]])
+    return table.iloc[order].reset_index(drop=True)
+
+
+def difference_table(model: Model, names: Sequence[Any], first: int, second: int) -> pd.DataFrame:
+    one, other = partial_correlations(model)[[first, second]]
+    where = np.nonzero(_pairs(model, one != other))
+    before, after = one[where], other[where]
+    kinds = {
+        "appears": before == 0,
+        "disappears": after == 0,
+        "changes sign": before * after < 0,
+        "strengthens": np.abs(after) > np.abs(before),
+    }
+    change = np.select(list(kinds.values()), list(kinds), "weakens")
+    values = {"first": before, "second": after, "difference": after - before, "change": change}
+    table = pd.DataFrame(_ends(names, *where) | values)
+    return table.iloc[np.argsort(-np.abs(after - before), kind="stable")].reset_index(drop=True)
+
+
+def selection_table(trials: Sequence[Trial], winner: Trial | None) -> dict[str, list[Any]]:
+    names = [*Shape._fields, "alpha", *Criterion._fields, "agreement", "chosen"]
+    rows = [[*t.shape, t.alpha, *t.criterion, t.agreement, t is winner] for t in trials]
+    return {name: [row[position] for row in rows] for position, name in enumerate(names)}
+
+
+def partial_correlations(model: Model) -> Floats:
+    return 0.0 - model.emissions.precisions / pair_units(model.emissions.precisions)
+
+
+def emitter_of(shape: Shape, state: Any) -> int:
+    """The density of a state or, above emission order 1, of a history, oldest first."""
+    digits = list(state) if isinstance(state, tuple | list) else [state]
+    if len(digits) != shape.emission_order:
+        example = 0 if shape.emission_order == 1 else (0,) * shape.emission_order
+        raise ValueError(
+            f"With emission order {shape.emission_order}, a graph is named like {example}, not {state!r}."
+        )
+    if not all(isinstance(k, Integral) and 0 <= int(k) < shape.n_states for k in digits):
+        raise ValueError(f"There is no state {state!r}: states run from 0 to {shape.n_states - 1}.")
+    return int(np.ravel_multi_index(digits, [shape.n_states] * len(digits)))
+
+
+def _pairs(model: Model, chosen: Flags) -> Flags:
+    """Each pair once, and only those that have a present variable in them."""
+    return np.triu(chosen[..., : model.emissions.n_variables, :], 1)
+
+
+def _ends(names: Sequence[Any], rows: Integers, columns: Integers) -> dict[str, Any]:
+    lags, others = np.divmod(columns, len(names))
+    labels = pd.Index(names, tupleize_cols=False)
+    sources, targets = np.where(lags > 0, others, rows), np.where(lags > 0, rows, others)
+    return {"source": labels[sources], "target": labels[targets], "lag": lags}

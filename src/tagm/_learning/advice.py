@@ -1,0 +1,79 @@
+"""What a careful expert would point out about the data or the fit."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from tagm._learning.em import Fit
+from tagm._learning.model import Shape
+from tagm._learning.problem import Problem
+from tagm._learning.selection import Trial
+from tagm._learning.settings import Settings
+from tagm._notices import TAGMWarning, listed, warn
+from tagm._series.survey import Survey
+
+_FEWEST_ROWS_FOR_A_TREND = 50
+
+
+class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
+    """Caught by a filter on either of its parents."""
+
+
+def on_columns(survey: Survey, names: Sequence[Any]) -> None:
+    if survey.constant.any():
+        warn(
+            f"{_columns(names, survey.constant)}: constant, so of no use in telling states apart. "
+            "Leave such columns out."
+        )
+    if len(survey.wild):
+        warn(
+            f"Wild values in {listed('row', survey.wild.tolist())} (counting from 0). They get a "
+            "state, but had no say in the fit. If such values are usual here, set dof=4."
+        )
+
+
+def on_trends(sample: Problem, names: Sequence[Any]) -> None:
+    """A price wanders like a random walk: it seldom returns, and is made of many like steps."""
+    rows = sample.standardized
+    if len(rows) < _FEWEST_ROWS_FOR_A_TREND:
+        return
+    span = max(len(rows) // 100, 1)
+    changes, later = (np.sort((rows[gap:] - rows[:-gap]) ** 2, axis=0) for gap in (span, 8 * span))
+    # Regimes also move the level, but in a few jumps, which leave the typical change small.
+    typical, typical_later = (each[len(each) // 2] for each in (changes, later))
+    trending = (changes.mean(axis=0) < 0.2) & (typical_later > 4 * typical) & (typical > 0)
+    if trending.any():
+        warn(
+            f"{_columns(names, trending)}: a trend, as in prices, so states may only mark off "
+            "levels. Consider fitting differences or log returns (X.diff(), or --transform)."
+        )
+
+
+def on_range(winner: Trial, shapes: Sequence[Shape], settings: Settings) -> None:
+    for name, tried in zip(Shape._fields, zip(*shapes, strict=True), strict=True):
+        _on_edge(name, getattr(winner.shape, name), tried, lowest=1)
+    _on_edge("alpha", winner.alpha, settings.alphas or [], lowest=0)
+
+
+def on_convergence(fit: Fit, settings: Settings) -> None:
+    if not fit.converged and settings.tol > 0:
+        remedy = "max_iter or tol" if len(fit.history) == settings.max_iter else "ridge or alpha"
+        warn(
+            f"EM had not converged after {len(fit.history)} iterations. Raise {remedy}.",
+            NotConvergedWarning,
+        )
+
+
+def _on_edge(name: str, value: float, tried: Iterable[float], lowest: float) -> None:
+    tried = sorted(set(tried))
+    if len(tried) > 1 and value > lowest and value in (tried[0], tried[-1]):
+        warn(
+            f"The best {name}, {value:g}, is at the edge of the range tried ({tried[0]:g} to "
+            f"{tried[-1]:g}). Give {name} a wider range."
+        )
+
+
+def _columns(names: Sequence[Any], chosen: Iterable[bool]) -> str:
+    return listed("Column", [name for name, pick in zip(names, chosen, strict=True) if pick])

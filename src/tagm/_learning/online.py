@@ -1,0 +1,116 @@
+"""Learning row by row: each row adds its filtered statistics, and the M-step follows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagm._chain.model import fold
+from tagm._emissions.densities import accumulate
+from tagm._learning.em import ROUGH, maximize
+from tagm._learning.model import Model, Objective, Statistics
+from tagm._learning.sparsity import choose_graphs
+from tagm._learning.tracking import Position, Step, step
+from tagm._learning.window import Window
+from tagm._series.series import Series
+from tagm._series.survey import LONGEST_WILD_RUN, far_from_all
+from tagm._types import Floats
+
+_ROWS_BETWEEN_CHOICES = 200  # Of the edges, where alpha is "auto".
+_FELT = 1e-3  # Less weight than this still counts, but is not worth a lasso of its own.
+_EVER_POSSIBLE = 1e-3  # A count for each move, so that a state that has left can come back.
+
+
+@dataclass
+class Learner:
+    model: Model
+    objective: Objective
+    statistics: Statistics
+    strength: float | None  # as in `choose_graphs`; None keeps the objective
+    reach: Floats  # (variables,): a row that is this far from every state is wild
+    position: Position | None = None
+    window: Window | None = None
+    n_rows: int = 0
+    far_run: int = 0
+
+    def fill_window(self, size: int, series: Series) -> None:
+        """Make the statistics those of the last rows of the batch."""
+        self.window, kept, self.position = Window.empty(size, self.model), self.position, None
+        # A few rows more than are kept settle the filter and give the first row its past.
+        rows = np.arange(max(series.n_rows - size - series.lags - 50, 0), series.n_rows)
+        for row, opens in zip(series.gather(rows), np.isin(rows, series.openings), strict=True):
+            position = None if opens else self.position
+            taken = step(self.model, self.objective.timescale, position, row)
+            statistics, self.far_run = self._statistics_of(taken, row)
+            self.window.put(self.n_rows % size, taken.rows.values[0], statistics, self._means)
+            self.position, self.n_rows = taken.after, self.n_rows + 1
+        self.statistics, self.position = self.window.statistics(0, size, self._means), kept
+
+    def learn(self, row: Floats, opens: bool = False) -> Step:
+        """Take in one row. If that fails, nothing has changed."""
+        taken = step(self.model, self.objective.timescale, None if opens else self.position, row)
+        added, far_run = self._statistics_of(taken, row)
+        statistics, felt, means = self.statistics, added.counts, self._means
+        if self.window is not None:
+            slot = self.n_rows % len(self.window)
+            if slot == 0:  # Subtraction leaves rounding behind, so each lap begins afresh.
+                statistics = self.window.statistics(0, len(self.window), means)
+            leaving = self.window.statistics(slot, slot + 1, means)
+            statistics, felt = statistics.minus(leaving), felt + leaving.counts
+        statistics = statistics.plus(added)
+
+        objective, due = self.objective, statistics.counts >= self._least_rows
+        if (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES:
+            due &= felt > _FELT
+        elif self.strength is not None:
+            objective = choose_graphs(statistics, objective, len(row), self.strength, due)
+        moves = statistics.moves + _EVER_POSSIBLE * (self.window is not None)
+        model, _ = maximize(self.model, statistics._replace(moves=moves), objective, ROUGH, due)
+
+        if self.window is not None:
+            self.window.put(slot, taken.rows.values[0], added, means)
+        self.model, self.objective, self.statistics = model, objective, statistics
+        self.position, self.far_run, self.n_rows = taken.after, far_run, self.n_rows + 1
+        return taken
+
+    @contextmanager
+    def all_or_nothing(self, n_rows: int) -> Iterator[None]:
+        """Undo the learning of the next `n_rows` rows if it does not finish."""
+        before = dict(vars(self))
+        restore = self.window and self.window.checkpoint(self.n_rows, n_rows)
+        try:
+            yield
+        except BaseException:
+            vars(self).update(before)
+            if restore:
+                restore()
+            raise
+
+    def _statistics_of(self, taken: Step, row: Floats) -> tuple[Statistics, int]:
+        """What the row adds, and for how many rows the stream has now been far from every state."""
+        shape, chain, emissions = self.model
+        proba = taken.after.proba
+        if taken.before is None:
+            openings, moves = proba, np.zeros(chain.transitions.shape)
+        else:
+            openings, moves = 0.0 * proba, chain.moves_between(taken.before.proba, proba)
+
+        far_run = self.far_run + 1 if far_from_all(row, emissions.means, self.reach) else 0
+        without_past = emissions.lags and len(taken.rows.gappy)
+        heard = not (without_past or 0 < far_run <= LONGEST_WILD_RUN)
+        weights = (fold(proba, shape.n_emitters) * heard)[:, None]
+        moments, counts = accumulate(emissions, taken.rows, weights, taken.densities.trust)
+        return Statistics(openings, moves, moments, counts, 0.0), far_run
+
+    @property
+    def _means(self) -> Floats:
+        return self.model.emissions.means
+
+    @property
+    def _least_rows(self) -> float:
+        """A state that is leaving the window keeps the parameters that it had on this many rows."""
+        if self.window is None:
+            return 2.0
+        n_emitters, width = self._means.shape
+        return max(min(5.0 * width + 10, len(self.window) / (2 * n_emitters)), 2.0)

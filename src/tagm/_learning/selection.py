@@ -1,0 +1,168 @@
+"""Choosing the number of states, the orders and the penalty, by one criterion."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._compute.threads import parallel_map
+from tagm._learning.em import ROUGH, Fit, maximize, run_em
+from tagm._learning.inference import Inference
+from tagm._learning.model import Model, Shape
+from tagm._learning.sparsity import choose_graphs
+from tagm._learning.starts import Starts, best_of
+from tagm._notices import progress
+from tagm._series.series import Series
+from tagm._types import Integers
+
+USUAL_STRENGTH = 0.5
+_OTHER_STRENGTHS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
+_PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
+_POLISH = 30  # Iterations.
+
+
+class Criterion(NamedTuple):
+    n_edges: int
+    n_parameters: int
+    log_likelihood: float  # tempered
+    bic: float
+
+
+def criterion(model: Model, series: Series, timescale: float) -> Criterion:
+    """BIC, with independent observations for rows and with only the edges that are there."""
+    shape, d = model.shape, model.emissions.n_variables
+    n_edges = int(np.count_nonzero(np.triu(model.emissions.precisions[:, :d], 1)))
+    n_parameters = n_edges + 2 * d * shape.n_emitters + shape.n_contexts * (shape.n_states - 1)
+    log_likelihood = Inference(model, timescale).log_likelihood(series)
+    price = math.log(max(series.n_rows / timescale, 2.0))
+    return Criterion(
+        n_edges, n_parameters, log_likelihood, price * n_parameters - 2 * log_likelihood
+    )
+
+
+class Trial(NamedTuple):
+    fit: Fit  # under the plain lasso
+    alpha: float
+    strength: float | None  # of the lasso that proposed edges, if they were cut and refitted
+    criterion: Criterion
+    agreement: float
+
+    @property
+    def shape(self) -> Shape:
+        return self.fit.model.shape
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.fit.is_starved, self.criterion.bic
+
+
+@dataclass(frozen=True)
+class Selection:
+    starts: Starts
+    alphas: Sequence[float] | None  # None to cut and refit
+    trials: dict[tuple[Shape, float], Trial] = field(default_factory=dict)
+
+    @property
+    def winner(self) -> Trial:
+        return min(self.trials.values(), key=lambda trial: trial.rank)
+
+    def search(self, shapes: Sequence[Shape], open_ended: bool) -> Trial:
+        """Sweep the shapes cheaply, then give the best and its neighbours every start."""
+        counts = sorted({shape.n_states for shape in shapes})
+        if len(counts) == 1:
+            for shape in shapes:
+                self._judge(self.starts.at(shape))
+            return self.tune()
+
+        swept = self.starts.sweep(counts)
+        for position, count in enumerate(counts):
+            for shape in (shape for shape in shapes if shape.n_states == count):
+                self._judge([self.starts.lifted(best_of(swept[count]), shape)], swept[count])
+            if open_ended and position - counts.index(self.winner.shape.n_states) >= _PATIENCE:
+                break
+        done: set[Shape] = set()
+        while waiting := [shape for shape in self._near_winner(shapes) if shape not in done]:
+            done.add(waiting[0])
+            earlier = [trial.fit for trial in self.trials.values() if trial.shape == waiting[0]]
+            fresh = self.starts.at(waiting[0])
+            self._judge([*earlier[:1], *fresh], fresh)
+        return self.tune()
+
+    def resume(self, model: Model) -> Trial:
+        """Choose only the penalty, from a model that is given."""
+        self._judge([self.starts.improve(model, _POLISH)])
+        return self.tune()
+
+    def tune(self) -> Trial:
+        """Try other proposing lassos on the winner."""
+        if self.alphas is None:
+            for direction in _OTHER_STRENGTHS:
+                for strength in direction:
+                    before = self.winner
+                    self._record(self._cut(before.fit, strength, before.agreement))
+                    if self.winner is before:
+                        break
+        return self.winner
+
+    def _near_winner(self, shapes: Sequence[Shape]) -> list[Shape]:
+        best = self.winner.shape
+        near = [best._replace(n_states=best.n_states + step) for step in (0, -1, 1)]
+        return [shape for shape in near if shape in shapes]
+
+    def _judge(self, fits: Sequence[Fit], starts: Sequence[Fit] = ()) -> None:
+        """Carry the best fit on, and score it under each penalty."""
+        fit = self.starts.improve(best_of(fits).model, _POLISH)
+        agreement = self._agreement(fit, starts or fits)
+        if self.alphas is None:
+            self._record(self._cut(fit, USUAL_STRENGTH, agreement))
+        problem, iterations = self.starts.problem, min(_POLISH, self.starts.max_iter)
+        for alpha in sorted(self.alphas or (), reverse=True):
+            if alpha != self.starts.alpha:
+                objective = problem.objective(alpha)
+                fit = run_em(problem.series, fit.model, objective, iterations, self.starts.tol)
+            self._record(Trial(fit, alpha, None, self._criterion(fit.model), agreement))
+
+    def _cut(self, fit: Fit, strength: float, agreement: float) -> Trial:
+        model, problem = cut(fit, strength).model, self.starts.problem
+        alpha = strength * problem.usual_alpha(model.shape)
+        return Trial(fit, alpha, strength, self._criterion(model), agreement)
+
+    def _criterion(self, model: Model) -> Criterion:
+        return criterion(model, self.starts.problem.series, self.starts.problem.timescale)
+
+    def _record(self, trial: Trial) -> None:
+        key = trial.shape, trial.alpha
+        if key not in self.trials or trial.rank <= self.trials[key].rank:
+            self.trials[key] = trial
+        progress(
+            f"n_states {trial.shape.n_states}, alpha {trial.alpha:.3g}: BIC {trial.criterion.bic:,.1f}"
+        )
+
+    def _agreement(self, best: Fit, starts: Sequence[Fit]) -> float:
+        """The mean adjusted Rand index of the starts' paths with the path of the best."""
+        series = self.starts.problem.series
+        first, *others = parallel_map(lambda fit: fit.inference().path(series), [best, *starts])
+        return float(np.mean([_adjusted_rand(first, other) for other in others]))
+
+
+def cut(fit: Fit, strength: float) -> Fit:
+    """The fit after one M-step on chosen edges alone. Its value is not brought up to date."""
+    d = fit.model.emissions.n_variables
+    objective = choose_graphs(fit.statistics, fit.objective, d, strength)
+    statistics = fit.statistics._replace(moments=fit.statistics.moments.copy())
+    model, _ = maximize(fit.model, statistics, objective, ROUGH)
+    return fit._replace(model=model, objective=objective, statistics=statistics)
+
+
+def _adjusted_rand(one: Integers, other: Integers) -> float:
+    # scikit-learn's spends longer on checks than EM spends on an iteration.
+    size = int(max(one.max(), other.max())) + 1
+    table = np.bincount(one.astype(np.int64) * size + other, minlength=size**2).reshape(size, size)
+    both, first, second, total = (
+        float((counts * (counts - 1.0)).sum())
+        for counts in (table, table.sum(axis=0), table.sum(axis=1), table.sum())
+    )
+    chance, most = first * second / total, (first + second) / 2
+    return (both - chance) / (most - chance) if most > chance else 1.0

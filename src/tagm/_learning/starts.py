@@ -1,0 +1,145 @@
+"""Starting EM in several ways, each run briefly."""
+
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._compute.threads import parallel_map
+from tagm._emissions.estimate import SingularStateError
+from tagm._learning.clusters import Windows, cluster
+from tagm._learning.em import Fit, run_em
+from tagm._learning.model import Model, Shape
+from tagm._learning.moves import from_labels, merged
+from tagm._learning.problem import Problem
+from tagm._types import Integers
+
+_BRIEF, _AFTER_A_MERGE = 6, 2  # Iterations.
+_MOST_HISTORIES_TO_GROUP = 32
+
+
+class _Recipe(NamedTuple):
+    window: int  # 1 clusters single rows, which suits a chain that switches fast
+    overshoot: bool  # begin with too many states and merge them, so that none is missed
+
+
+_RECIPES = [
+    _Recipe(12, True),
+    _Recipe(1, True),
+    _Recipe(24, True),
+    _Recipe(6, True),
+    _Recipe(12, False),
+    _Recipe(1, False),
+    _Recipe(24, False),
+    _Recipe(6, False),
+]
+
+
+@dataclass(frozen=True)
+class Starts:
+    """Each start draws from its own stream, so threads do not change what it finds."""
+
+    problem: Problem
+    alpha: float | None  # None for the usual one
+    n_init: int
+    max_iter: int
+    tol: float
+    seed: int
+    _windows: dict[int, Windows] = field(default_factory=dict)
+
+    def at(self, shape: Shape) -> list[Fit]:
+        """One brief fit for each start that survives."""
+        if shape.n_states == 1:
+            return [self._from_labels(shape, np.zeros(self.problem.series.n_rows, np.int64))]
+        found = self._each(lambda index: self._one(shape, index), range(self.n_init))
+        if shape.emission_order > 1 and shape.n_emitters <= _MOST_HISTORIES_TO_GROUP:
+            with suppress(SingularStateError):
+                found.append(self._from_histories(shape))
+        return found
+
+    def sweep(self, counts: Collection[int]) -> dict[int, list[Fit]]:
+        """First-order fits with each number of states, each warm from the one above it."""
+        top = min(max(counts) + 2, self._most_clusters)
+        fits = self._each(
+            lambda index: self._descend(index, max(top, *counts), min(counts)),
+            range(-(-self.n_init // 2)),
+        )
+        return {k: [fit for fit in fits if fit.model.shape.n_states == k] for k in counts}
+
+    def lifted(self, fit: Fit, shape: Shape) -> Fit:
+        """A first-order fit as the start of one with any orders."""
+        if shape == fit.model.shape:
+            return fit
+        return self._from_labels(shape, fit.inference().path(self.problem.series))
+
+    def improve(self, model: Model, iterations: int) -> Fit:
+        alpha = self.problem.usual_alpha(model.shape) if self.alpha is None else self.alpha
+        objective, iterations = self.problem.objective(alpha), min(iterations, self.max_iter)
+        return run_em(self.problem.series, model, objective, iterations, self.tol)
+
+    def _each(self, start: Callable[[int], list[Fit]], indices: Iterable[int]) -> list[Fit]:
+        failures: list[SingularStateError] = []
+
+        def attempt(index: int) -> list[Fit]:
+            try:
+                return start(index)
+            except SingularStateError as error:
+                failures.append(error)
+                return []
+
+        indices = list(indices)
+        lengths = sorted({self._window(index) for index in indices} - {1, *self._windows})
+        described = parallel_map(lambda n: Windows(self.problem.standardized, n), lengths)
+        self._windows.update(zip(lengths, described, strict=True))
+        found = [fit for fits in parallel_map(attempt, indices) for fit in fits]
+        if not found:
+            raise failures[0]
+        return found
+
+    def _one(self, shape: Shape, index: int) -> list[Fit]:
+        k = shape.n_states
+        extra = _RECIPES[index % len(_RECIPES)].overshoot * (1 + min(k // 2, 6))
+        top = max(k, min(k + extra, self._most_clusters))
+        return [self.lifted(self._descend(index, top, k)[-1], shape)]
+
+    def _descend(self, index: int, top: int, bottom: int) -> list[Fit]:
+        rng = np.random.default_rng([self.seed, index, top])
+        windows = self._windows.get(self._window(index))
+        if windows is None or windows.count < 2 * top:
+            labels = cluster(self.problem.standardized, top, rng)
+        else:
+            labels = windows.cluster(top, rng)
+        fits = [self._from_labels(Shape(top), labels)]
+        for k in range(top - 1, bottom - 1, -1):
+            fits.append(self.improve(merged(fits[-1]), _BRIEF if k == bottom else _AFTER_A_MERGE))
+        return fits
+
+    def _from_histories(self, shape: Shape) -> Fit:
+        """Give each history a state, then group those that lead to the same states."""
+        fit = best_of(self.at(Shape(min(shape.n_emitters, self._most_clusters))))
+        rng = np.random.default_rng(self.seed)
+        groups = cluster(np.sqrt(fit.model.chain.transitions), shape.n_states, rng)
+        return self._from_labels(shape, groups[fit.inference().path(self.problem.series)])
+
+    def _from_labels(self, shape: Shape, labels: Integers) -> Fit:
+        # Clusters may be tiny, so the first step is penalised even where the fit will not be.
+        objective = self.problem.objective(self.alpha or self.problem.usual_alpha(shape))
+        return self.improve(from_labels(self.problem, objective, shape, labels), _BRIEF)
+
+    def _window(self, index: int) -> int:
+        """The recipe's length, stretched to the timescale, or 1 if the rows are too few for it."""
+        length = _RECIPES[index % len(_RECIPES)].window
+        if length > 1:
+            length = round(length * self.problem.timescale**0.5)
+        return length if 4 * length <= self.problem.series.n_rows else 1
+
+    @property
+    def _most_clusters(self) -> int:
+        return max(self.problem.series.n_rows // 8, 1)
+
+
+def best_of(fits: Iterable[Fit]) -> Fit:
+    """The highest objective, unless it was bought with a state that hugs a handful of rows."""
+    return max(fits, key=lambda fit: (not fit.is_starved, fit.value))

@@ -1,0 +1,76 @@
+"""The rows that a sliding window holds, kept so that each can be taken out again exactly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tagm._emissions.model import read_only
+from tagm._emissions.moments import recentred, weighted_moments
+from tagm._learning.model import Model, Statistics
+from tagm._types import Floats
+
+
+@dataclass
+class Window:
+    """A ring of slots. An unused slot has no weight."""
+
+    values: Floats  # (slots, width)
+    trusted: Floats  # (slots, emitters): the weight in the moments; zero for a row with gaps
+    counts: Floats  # (slots, emitters)
+    openings: Floats  # (slots, histories)
+    moves: Floats  # (slots, contexts, K)
+    # How a gap was filled depends on the parameters of that moment, so such a row keeps its
+    # moments, with the means that they are about.
+    gappy: dict[int, tuple[Floats, Floats]]
+
+    @classmethod
+    def empty(cls, size: int, model: Model) -> Self:
+        shape = model.shape
+        sizes = [model.emissions.means.shape[1]], [shape.n_emitters], [shape.n_emitters]
+        values, trusted, counts = (np.zeros((size, *each)) for each in sizes)
+        moves = np.zeros((size, shape.n_contexts, shape.n_states))
+        return cls(values, trusted, counts, np.zeros((size, shape.n_histories)), moves, {})
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def put(self, slot: int, values: Floats, row: Statistics, means: Floats) -> None:
+        self.counts[slot], self.openings[slot], self.moves[slot] = (
+            row.counts,
+            row.openings,
+            row.moves,
+        )
+        self.gappy.pop(slot, None)
+        if np.isnan(values).any():
+            self.values[slot], self.trusted[slot] = 0.0, 0.0
+            self.gappy[slot] = row.moments, means
+        else:
+            self.values[slot], self.trusted[slot] = values, row.moments[:, -1, -1]
+
+    def checkpoint(self, first: int, count: int) -> Callable[[], None]:
+        """A function that puts back what `count` slots from `first` on hold now."""
+        slots = np.arange(first, first + min(count, len(self))) % len(self)
+        arrays = self.values, self.trusted, self.counts, self.openings, self.moves
+        kept, gappy = [array[slots] for array in arrays], dict(self.gappy)
+
+        def restore() -> None:
+            self.gappy = gappy
+            for array, part in zip(arrays, kept, strict=True):
+                array[slots] = part
+
+        return restore
+
+    def statistics(self, first: int, stop: int, means: Floats) -> Statistics:
+        """Of a range of slots, about the given means."""
+        own = slice(first, stop)
+        moments = weighted_moments(read_only(self.values[own]), self.trusted[own].T.copy(), means)
+        for slot in range(first, stop) if self.gappy else ():
+            if slot in self.gappy:
+                kept, about = self.gappy[slot]
+                moments += recentred(kept, about - means)
+        openings, moves, counts = (
+            part[own].sum(axis=0) for part in (self.openings, self.moves, self.counts)
+        )
+        return Statistics(openings, moves, moments, counts, 0.0)

@@ -1,0 +1,74 @@
+"""A series whose rows stay on Dask's workers."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tagm._series.pieces import Piece
+from tagm._series.series import Series
+from tagm._types import Integers
+
+_Result = TypeVar("_Result")
+
+
+def is_dask(data: object) -> bool:
+    return hasattr(data, "__dask_graph__")
+
+
+def require(module: str) -> Any:
+    """One of Dask's modules."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            "This needs Dask. Install tagm with its extra 'distributed': in tagm's folder, run "
+            'pip install ".[distributed]"'
+        ) from error
+
+
+@dataclass(frozen=True)
+class DaskSeries(Series):
+    """Each piece is one block, and holds the task that makes it in place of its cells.
+
+    Tasks are pure, so the scheduler can repeat those of a lost worker with the same result.
+    """
+
+    @property
+    def in_memory(self) -> bool:
+        return False
+
+    def map(self, function: Callable[..., _Result], *arguments: Iterable[Any]) -> Iterator[_Result]:
+        dask = require("dask")
+        tasks = [
+            dask.delayed(_Job(function, replace(piece, parts=()), others), pure=False)(piece.parts)
+            for piece, *others in zip(self.pieces, *arguments, strict=True)
+        ]
+        return iter(dask.compute(*tasks))
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Keeps the arguments out of the graph, which Dask would search and rebuild."""
+
+    function: Callable[..., Any]
+    piece: Piece
+    arguments: Sequence[Any]
+
+    def __call__(self, block: Any) -> Any:
+        return self.function(replace(self.piece, parts=[block]), *self.arguments)
+
+
+def blocks_of(array: Any) -> tuple[list[Any], list[int]]:
+    """The tasks that make an array's blocks of rows, and their sizes. Empty blocks are left out."""
+    array = array.rechunk({1: -1})
+    pairs = [
+        pair for pair in zip(array.to_delayed()[:, 0], array.chunks[0], strict=True) if pair[1]
+    ]
+    return [block for block, _ in pairs], [int(size) for _, size in pairs]
+
+
+def series_of(blocks: list[Any], sizes: list[int], lengths: Integers, width: int) -> DaskSeries:
+    return DaskSeries.of_blocks(blocks, np.cumsum([0, *sizes]), lengths, width)
