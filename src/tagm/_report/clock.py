@@ -1,0 +1,94 @@
+"""Rows as times and lengths of time, in words."""
+
+import numpy as np
+import pandas as pd
+
+from tagm._estimators.inputs import Input
+from tagm.plot._names import shortened
+from tagm.plot._timeline import joined_times
+
+_DAY = 86_400
+_UNITS = {
+    "year": 365.25 * _DAY,
+    "month": 365.25 * _DAY / 12,
+    "day": _DAY,
+    "hour": 3_600,
+    "minute": 60,
+    "second": 1,
+}
+
+
+class Clock:
+    def __init__(self, data: Input) -> None:
+        times = joined_times([table.times for table in data.tables])
+        self._times = pd.RangeIndex(data.n_rows) if times is None else times
+        self._ends = np.cumsum(data.lengths)
+        self._is_counted = times is None or all(
+            isinstance(table.times, pd.RangeIndex) and table.times.name in (None, "row")
+            for table in data.tables
+        )
+        self._step = self._usual_seconds()
+        self._pattern = _pattern(times) if isinstance(times, pd.DatetimeIndex) else ""
+        # Otherwise a time alone does not say where in the data it is.
+        self.is_ordered = len(self._ends) == 1 or self._times.is_monotonic_increasing
+
+    def time(self, row: int) -> str:
+        time = self._times[row]
+        if self._pattern and time is not pd.NaT:
+            return time.strftime(self._pattern).lstrip("0")
+        if isinstance(time, pd.Timedelta):
+            return str(time).removeprefix("0 days ")
+        return f"{time:.15g}" if isinstance(time, float) else shortened(time, 30)
+
+    def sequence(self, row: int) -> int:
+        return int(np.searchsorted(self._ends, row, side="right"))
+
+    def span(self, first: int, last: int) -> str:
+        """Such as "Jul 1978 to Oct 1982", or "rows 5 to 80 of sequence 2"."""
+        text = self.time(first) + (f" to {self.time(last)}" if last > first else "")
+        if self._is_counted:
+            text = f"row{'s' * (last > first)} {text}"
+        elif self._times.dtype.kind in "iuf":
+            text = f"{shortened(self._times.name or 'time', 20)} {text}"
+        return text if self.is_ordered else f"{text} in sequence {self.sequence(first)}"
+
+    def length(self, n_rows: float) -> str:
+        """Such as "about 2 years (8 rows)"."""
+        rows = counted(round(n_rows), "row")
+        seconds = round(n_rows) * self._step
+        if not seconds:
+            return rows
+        unit = next((unit for unit, size in _UNITS.items() if seconds >= 1.9 * size), "second")
+        count = seconds / _UNITS[unit]
+        amount = f"{count:,.0f}" if count >= 10 or unit == "month" else f"{count:.2g}"
+        return f"about {amount} {unit}{'s' * (amount != '1')} ({rows})"
+
+    def _usual_seconds(self) -> float:
+        """From one row to the next, weekends and the like included; 0 if the times do not say."""
+        if not isinstance(self._times, pd.DatetimeIndex | pd.TimedeltaIndex):
+            return 0.0
+        steps = np.diff(self._times.values) / np.timedelta64(1, "s")
+        steps = np.delete(steps, self._ends[:-1] - 1)
+        steps = steps[steps >= 0]
+        if not steps.any():
+            return 0.0
+        return float(steps[steps <= 5 * np.median(steps[steps > 0])].mean())
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _pattern(times: pd.DatetimeIndex) -> str:
+    """The coarsest spelling that loses nothing."""
+    wall = times.dropna().tz_localize(None).values
+    for unit, pattern in (
+        ("Y", "%Y"),
+        ("M", "%b %Y"),
+        ("D", ""),
+        ("m", " %H:%M"),
+        ("s", " %H:%M:%S"),
+    ):
+        if all((part == part.astype(f"M8[{unit}]")).all() for part in (wall[:100], wall)):
+            return pattern if unit in "YM" else "%d %b %Y" + pattern
+    return "%d %b %Y %H:%M:%S.%f"

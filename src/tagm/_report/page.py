@@ -1,0 +1,84 @@
+"""Gathers the findings, pictures and tables, and fills the page with them."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from tagm import __version__
+from tagm._estimators.series_model import SeriesModel
+from tagm._report import levels, tables
+from tagm._report.clock import Clock, counted
+from tagm._report.findings import findings_of
+from tagm._report.pictures import exhibits_of
+from tagm.plot import _colours
+from tagm.plot._names import column_names, labels_of
+from tagm.plot._numbers import percent, rounded
+
+_LONGEST_NAME_EMS = 50
+
+
+def render_report(
+    model: SeriesModel,
+    sequences: Sequence[pd.DataFrame],
+    *,
+    title: str,
+    notices: Sequence[str],
+    command: str,
+    states: Any = None,
+    stability: pd.DataFrame | None = None,
+    n_rows_total: int | None = None,
+) -> str:
+    """The page, as HTML that needs no script and no other file.
+
+    `states` is the Viterbi path over the sequences end to end, if it is already known, and
+    `stability` is the table of `edge_stability`. Give `n_rows_total` if the sequences are only a
+    sample of the data.
+    """
+    data = model._read(list(sequences), None)
+    path = np.asarray(model.predict(list(sequences)) if states is None else states, np.int64)
+    if path.shape != (data.n_rows,):
+        raise ValueError(f"states has shape {path.shape}, but there are {data.n_rows} rows.")
+    findings = findings_of(model, data, path)
+    names = labels_of(column_names(model), _LONGEST_NAME_EMS)
+    page = _template().render(
+        title=title,
+        notices=notices,
+        command=command,
+        n_rows=data.n_rows,
+        n_rows_total=n_rows_total,
+        n_sequences=len(data.lengths),
+        names=names,
+        shape=model._model.shape,
+        clock=Clock(data),
+        found=findings,
+        last_state=int(path[-1]),
+        exhibits=exhibits_of(model, data, path, findings),
+        columns=tables.columns_to_list(findings.portraits, len(names)),
+        units=tables.units_of(findings.portraits),
+        links=tables.links_to_list(model, stability, [each.state for each in findings.portraits]),
+        has_stability=stability is not None,
+        settings=tables.settings_to_list(model),
+    )
+    # A file name can hold bytes that are not text.
+    return page.encode(errors="replace").decode()
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tagm._report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # Each template runs once, so it would cost more than it saves.
+    )
+    environment.filters.update(counted=counted, percent=percent, rounded=rounded, median=np.median)
+    environment.globals.update(
+        colours=_colours, most_summarised_rows=levels.MOST_ROWS, version=__version__
+    )
+    return environment.get_template("page.html")

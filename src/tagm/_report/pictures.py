@@ -1,0 +1,115 @@
+"""The pictures of `tagm.plot`, as images that the page carries within itself."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+
+from tagm._estimators.inputs import Input
+from tagm._estimators.series_model import SeriesModel
+from tagm._report.findings import Findings
+from tagm._types import Integers
+from tagm.plot._changes import changes_picture
+from tagm.plot._choosing import steady
+from tagm.plot._colours import INK
+from tagm.plot._heatmaps import heatmaps_picture
+from tagm.plot._networks import networks_picture
+from tagm.plot._panels import Picture, lay_out
+from tagm.plot._regimes import regimes_picture
+from tagm.plot._selection import selection_picture
+from tagm.plot._transitions import transitions_picture
+
+_PAGE_INCHES, _PHONE_INCHES, _HALF_INCHES = 9.8, 3.9, 4.3
+_MOST_COLUMNS = 24
+_STYLE = {
+    "svg.fonttype": "none",  # The browser sets the text, and has fonts for every script.
+    "svg.hashsalt": "tagm",  # The same fit gives the same bytes.
+    "font.sans-serif": ["DejaVu Sans"],
+    "text.color": INK,
+    "text.hinting": "none",
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+}
+_PAGE_FONT = b"<style>text{font-family:system-ui,Arial,sans-serif!important}</style></svg>"
+
+
+class Image(NamedTuple):
+    address: str
+    width: int
+    height: int
+
+
+class Exhibit(NamedTuple):
+    images: list[Image]
+    notes: Sequence[str]
+
+
+def exhibits_of(
+    model: SeriesModel, data: Input, path: Integers, findings: Findings
+) -> dict[str, Exhibit]:
+    """Leaves out the pictures that would have nothing to say."""
+    with matplotlib.rc_context(_defaults()):
+        pictures = {
+            "regimes": regimes_picture(model, data, path, inches=_PAGE_INCHES),
+            "narrow_regimes": regimes_picture(model, data, path, inches=_PHONE_INCHES),
+        }
+        if any(portrait.n_links for portrait in findings.portraits):
+            pictures |= _link_pictures(model, findings)
+        if model.n_states_ > 1:
+            pictures["transitions"] = transitions_picture(model)
+        if model.selection_["n_states"].nunique() > 1:
+            pictures["selection"] = selection_picture(model, _HALF_INCHES)
+        return {name: _exhibit(picture) for name, picture in pictures.items()}
+
+
+def _link_pictures(model: SeriesModel, findings: Findings) -> dict[str, Picture]:
+    states = [steady(model, portrait.state) for portrait in findings.portraits]
+    pictures = {"networks": networks_picture(model, states, most_columns=_MOST_COLUMNS)}
+    pictures["heatmaps"] = heatmaps_picture(model, states, most_columns=_MOST_COLUMNS, most_lags=1)
+    if len(states) > 1:
+        first, second = sorted(steady(model, each.state) for each in findings.commonest[:2])
+        pictures["changes"] = changes_picture(model, first, second, _HALF_INCHES)
+    return pictures
+
+
+def _defaults() -> Any:
+    """The page looks the same whatever the user's own Matplotlib style is."""
+    drawing = (
+        "axes",
+        "date.autoformatter",
+        "figure",
+        "font",
+        "image",
+        "legend",
+        "lines",
+        "savefig",
+        "svg",
+        "text",
+        "xtick",
+        "ytick",
+    )
+    defaults = matplotlib.rcParamsDefault
+    return {key: defaults[key] for key in defaults if key.startswith(drawing)} | _STYLE
+
+
+def _exhibit(picture: Picture) -> Exhibit:
+    """One image for each panel, so that they can wrap on a narrow screen."""
+    alone = (picture._replace(panels=[panel], notes=()) for panel in picture.panels)
+    return Exhibit([_image(each) for each in alone], picture.notes)
+
+
+def _image(picture: Picture) -> Image:
+    figure, file = Figure(dpi=170), io.BytesIO()
+    lay_out(picture, figure)
+    # Unlike savefig, this draws just once.
+    FigureCanvasSVG(figure).print_svg(
+        file, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    )
+    svg = file.getvalue()
+    svg = svg[svg.index(b"<svg") : svg.rindex(b"</svg>")] + _PAGE_FONT
+    width, height = (round(96 * inches) for inches in figure.get_size_inches())
+    return Image(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", width, height)

@@ -1,0 +1,65 @@
+"""The rows of the page's tables, cut to a length that can be read."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tagm._estimators.series_model import SeriesModel
+from tagm._report.findings import Portrait
+
+_MOST_COLUMNS = 40
+_MOST_LINKS = 12
+
+
+def columns_to_list(portraits: Sequence[Portrait], n_columns: int) -> list[int]:
+    """First those that the portraits mention most prominently."""
+    ranked = [
+        (rank, trait.column)
+        for portrait in portraits
+        for traits in (portrait.shifts, portrait.swings)
+        for rank, trait in enumerate(traits)
+    ]
+    wanted = [*(column for _, column in sorted(ranked)), *range(n_columns)]
+    return sorted(list(dict.fromkeys(wanted))[:_MOST_COLUMNS])
+
+
+def units_of(portraits: Sequence[Portrait]) -> list[float]:
+    """For each column, the spread that sets its decimals, so that they match across states."""
+    spreads = np.nan_to_num([portrait.summary.spread for portrait in portraits])
+    return np.median(spreads, axis=0).tolist()
+
+
+def links_to_list(
+    model: SeriesModel, stability: pd.DataFrame | None, states: Sequence[int]
+) -> dict[int, list[dict[str, Any]]]:
+    """Each state's strongest links, with the positions of their ends."""
+    edges = model.edges() if stability is None else stability
+    if "history" in edges:
+        edges = edges.loc[[len(set(history)) == 1 for history in edges["history"]]]
+    positions = {name: position for position, name in enumerate(model._state.columns.names)}
+    links: dict[int, list[dict[str, Any]]] = {state: [] for state in states}
+    for edge in (
+        edges[edges["state"].isin(states)].groupby("state").head(_MOST_LINKS).to_dict("records")
+    ):
+        ends = {end: positions[edge[end]] for end in ("source", "target")}
+        links[edge["state"]].append(edge | ends)
+    return links
+
+
+def settings_to_list(model: SeriesModel) -> dict[str, str]:
+    shape, emissions = model._model.shape, model._model.emissions
+    settings = {
+        "Model": model._kind(),
+        "States": shape.n_states,
+        "Transition order": shape.transition_order > 1 and shape.transition_order,
+        "Emission order": shape.emission_order > 1 and shape.emission_order,
+        "Earlier rows seen (lags)": emissions.lags,
+        "Heavy tails (dof)": emissions.dof and f"{emissions.dof:g}",
+        "Sparsity (alpha)": f"{model.alpha_:.4g}",
+        "Rows per independent observation (timescale)": f"{model.timescale_:.4g}",
+        "Iterations": model.n_iter_
+        and f"{model.n_iter_}, {'converged' if model.converged_ else 'not converged'}",
+    }
+    return {name: str(value) for name, value in settings.items() if value}

@@ -1,0 +1,70 @@
+"""The links that differ most between two states."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tagm._estimators.base import RegimeEstimator
+from tagm.plot._colours import FAINT, MUTED, state_colour
+from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest
+from tagm.plot._numbers import DASH
+from tagm.plot._panels import (
+    Margins,
+    Picture,
+    keep_axes,
+    state_name,
+    write_below,
+    write_beside,
+    write_instead,
+)
+
+_MOST_LINKS = 15
+
+
+def changes_picture(
+    model: RegimeEstimator, first: Any, second: Any, inches: float = 7.0
+) -> Picture:
+    every = model.edge_differences(first, second)
+    table = every.head(_MOST_LINKS)
+    notes = [f"The {len(table)} largest of {len(every):,} changes."] * (len(every) > len(table))
+    short = labels_of(column_names(model), 12 if inches > 6 else 7.5)
+    names = dict(zip(model._state.columns.names, short, strict=True))
+    labels = [
+        f"{names[source]} → {names[target]} (lag {lag})"
+        if lag
+        else f"{names[source]} {DASH} {names[target]}"
+        for source, target, lag in zip(table["source"], table["target"], table["lag"], strict=True)
+    ]
+    margins = Margins(widest(labels) + 0.2, 0.2, 0.55, 0.4)
+
+    def draw(ax: Axes) -> None:
+        if table.empty:
+            keep_axes(ax)
+            write_instead(ax, "No link differs between these states.")
+            return
+        keep_axes(ax, "bottom")
+        rows = np.arange(len(table))
+        ax.hlines(rows, -1, 1, colors=FAINT, linewidths=0.5)
+        ax.hlines(rows, table["first"], table["second"], colors=MUTED, linewidths=1.5)
+        ax.axvline(0, color=MUTED, linewidth=0.6)
+        for side, state, marker in ("first", first, "o"), ("second", second, "D"):
+            history = np.atleast_1d(state).tolist()
+            colour, name = state_colour(history[-1]), state_name(history)
+            ax.plot(table[side].to_numpy(), rows, marker, color=colour, label=name, markersize=6.5)
+        ax.set(xlim=(-1.05, 1.05), ylim=(len(table) - 0.4, -0.6), xticks=[-1, 0, 1])
+        write_beside(ax, labels, rows.tolist(), FONT_SIZE)
+        write_below(ax, "partial correlation")
+        ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2,
+            frameon=False,
+            fontsize=FONT_SIZE,
+            handletextpad=0,
+            columnspacing=1,
+            borderpad=0,
+        )
+
+    width = max(inches - margins.left - margins.right, 1.6)
+    return Picture([draw], width, 0.23 * max(len(table), 3), margins, notes)

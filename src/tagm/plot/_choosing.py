@@ -1,0 +1,95 @@
+"""Which columns and graphs a picture shows, when it cannot show them all."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.tables import emitter_of, partial_correlations
+from tagm._notices import listed
+from tagm._types import Floats
+
+_MOST_GRAPHS = 16
+
+
+class Graphs(NamedTuple):
+    histories: list[tuple[int, ...]]
+    strengths: Floats  # (graphs, target, lag, source), with 0 for a column and itself at lag 0
+    notes: list[str]
+
+
+def graphs_of(model: RegimeEstimator, states: Iterable[Any] | None) -> Graphs:
+    shape, d = model._model.shape, model._model.emissions.n_variables
+    digits, notes = [shape.n_states] * shape.emission_order, []
+    if states is not None:
+        emitters = [emitter_of(shape, state) for state in _as_list(states, "states")]
+    elif shape.n_emitters <= _MOST_GRAPHS:
+        emitters = sorted(range(shape.n_emitters), key=lambda emitter: emitter % shape.n_states)
+    else:
+        shown = range(min(shape.n_states, _MOST_GRAPHS))
+        emitters = [emitter_of(shape, steady(model, state)) for state in shown]
+        notes = [f"{len(emitters)} of {shape.n_emitters:,} graphs. Choose others with states=."]
+    strengths = partial_correlations(model._model)[emitters, :d].reshape(len(emitters), d, -1, d)
+    strengths[:, range(d), 0, range(d)] = 0
+    histories = [tuple(map(int, np.unravel_index(emitter, digits))) for emitter in emitters]
+    return Graphs(histories, strengths, notes)
+
+
+def steady(model: RegimeEstimator, state: int) -> tuple[int, ...]:
+    """The history of a state that has held for a while."""
+    return (state,) * model._model.shape.emission_order
+
+
+def _positions_of(model: RegimeEstimator, columns: Iterable[Any]) -> list[int]:
+    names = model._state.columns.names
+    known = {str(name): position for position, name in enumerate(names)}
+    wanted = _as_list(columns, "columns")
+    if unknown := [name for name in wanted if str(name) not in known]:
+        raise ValueError(
+            f"The model has no {listed('column', unknown)}; it has {listed('column', names)}."
+        )
+    return list(dict.fromkeys(known[str(name)] for name in wanted))
+
+
+def telling_columns(
+    model: RegimeEstimator, columns: Iterable[Any] | None, most: int
+) -> tuple[list[int], list[str]]:
+    """Those asked for, or those whose level and spread differ most by state; and a note of it."""
+    if columns is not None:
+        return _positions_of(model, columns), []
+    means, d = model.means_, model._model.emissions.n_variables
+    if d <= most:
+        return list(range(d)), []
+    if len(means) == 1:
+        return list(range(most)), [f"The first {most} of {d:,} columns."]
+    variances = np.diagonal(model._model.emissions.covariances, axis1=1, axis2=2)[:, :d]
+    contrast = np.log(variances.mean(axis=0) + means.var(axis=0)) - np.log(variances).mean(axis=0)
+    chosen = np.sort(np.argsort(-contrast, kind="stable")[:most]).tolist()
+    return chosen, [f"The {most} of {d:,} columns that differ most between states."]
+
+
+def linked_columns(
+    model: RegimeEstimator, strengths: Floats, columns: Iterable[Any] | None, most: int
+) -> tuple[list[int], list[str]]:
+    """Those asked for, or the ends of each graph's strongest links in turn; and a note of it."""
+    if columns is not None:
+        return _positions_of(model, columns), []
+    d = strengths.shape[1]
+    if d <= most:
+        return list(range(d)), []
+    sizes = np.abs(strengths).max(axis=2) * (1 - np.eye(d))
+    partners, best = sizes.argmax(axis=2), sizes.max(axis=2)
+    ranked = np.argsort(-best, axis=1, kind="stable")
+    ends = np.stack([ranked, np.take_along_axis(partners, ranked, axis=1)], axis=-1)
+    linked = np.take_along_axis(best, ranked, axis=1) > 0
+    in_turn = ends.swapaxes(0, 1)[linked.T].ravel().tolist()
+    chosen = sorted(list(dict.fromkeys([*in_turn, *range(d)]))[:most])
+    return chosen, [f"The {most} of {d:,} columns with the strongest links."]
+
+
+def _as_list(given: Any, parameter: str) -> Sequence[Any]:
+    items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not items:
+        raise ValueError(f"{parameter} is empty. Name at least one, or leave it out.")
+    return items

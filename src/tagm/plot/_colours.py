@@ -1,0 +1,25 @@
+"""The colours of states and of links."""
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
+
+POSITIVE = "#23395b"
+NEGATIVE = "#b2182b"
+INK = "#20242a"
+MUTED = "#69707a"
+FAINT = "#d5d9de"
+SIGNED_STOPS = (NEGATIVE, "#e8917f", "#f6f6f6", "#7fa1c9", POSITIVE)
+SIGNED = LinearSegmentedColormap.from_list("signed", SIGNED_STOPS, N=255)
+
+# Okabe and Ito's palette, with grey for black so that lines show on it.
+_HUES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#8c8c8c")
+# No more hues can be told apart with every kind of colour vision, but lightness can.
+_SHADES = ((0.0, 0.0), (0.0, 0.45), (1.0, 0.5))  # The grey to mix in, and how much.
+
+
+def state_colour(state: int) -> str:
+    """Depends on the state's number alone, so it is the same in every picture."""
+    lap, hue = divmod(int(state), len(_HUES))
+    grey, amount = _SHADES[lap % len(_SHADES)]
+    red, green, blue = np.array(to_rgb(_HUES[hue])) * (1 - amount) + grey * amount
+    return to_hex((red, green, blue))

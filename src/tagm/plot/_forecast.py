@@ -1,0 +1,65 @@
+"""The latest rows, and the fan of those to come."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.forecast import Forecast
+from tagm._estimators.inputs import Input
+from tagm.plot._choosing import telling_columns
+from tagm.plot._colours import FAINT, INK, POSITIVE
+from tagm.plot._names import column_names, labels_of, write
+from tagm.plot._panels import Margins, Picture, keep_axes, write_below
+from tagm.plot._timeline import timeline_of
+from tagm.plot._traces import column_of
+
+_MOST_COLUMNS = 12
+_BANDS = (0.5, 0.8, 0.95)
+
+
+def forecast_picture(
+    model: RegimeEstimator, data: Input, forecast: Forecast, columns: Iterable[Any] | None
+) -> Picture:
+    positions, notes = telling_columns(model, columns, _MOST_COLUMNS)
+    labels, horizon = labels_of(column_names(model), 22), len(forecast.mean)
+    recent = _latest(data, max(4 * horizon, 40))
+    timeline = timeline_of(recent)
+    future = np.r_[timeline.x[-1], timeline.following(horizon)]
+    bounds = forecast.quantile([[(1 - band) / 2, (1 + band) / 2] for band in _BANDS])
+    width, height = (6.5, 2.8) if len(positions) == 1 else (3.5, 1.6)
+
+    def draw(position: int, ax: Axes) -> None:
+        keep_axes(ax, "bottom", "left")
+        past = column_of(recent, position)
+        ax.plot(timeline.x, past, ".-", color=INK, linewidth=0.9, markersize=2)
+        # The fan opens from the last value, unless that is missing.
+        for band in bounds[..., position]:
+            low, high = (np.r_[past[-1], each] for each in band)
+            ax.fill_between(future, low, high, color="#4878b0", alpha=0.22, linewidth=0)
+        mean = np.r_[past[-1], forecast.mean[:, position]]
+        ax.plot(future, mean, color=POSITIVE, marker="." if horizon == 1 else "")
+        ax.axvline(future[0], color=FAINT, linewidth=0.8, zorder=0)
+        ax.margins(x=0.01)
+        ax.yaxis.set_major_locator(MaxNLocator(4))
+        timeline.mark(ax, width)
+        write_below(ax, timeline.label, 26)
+        write(ax, labels[position], (0.5, 1), ax.transAxes, (0, 10), ha="center", size=10)
+
+    shares = ", ".join(f"{band:.0%}" for band in _BANDS)
+    notes = [*notes, f"The line is the mean, and the bands hold {shares} of the outcomes."]
+    panels = [partial(draw, position) for position in positions]
+    return Picture(panels, width, height, Margins(0.7, 0.25, 0.5, 0.35), notes)
+
+
+def _latest(data: Input, most: int) -> Input:
+    """The end of the last sequence."""
+    table, count = data.tables[-1], min(most, int(data.lengths[-1]))
+    times = pd.RangeIndex(len(table.values)) if table.times is None else table.times
+    latest = table._replace(values=table.values[-count:], times=times[-count:])
+    return Input([latest], np.array([count]), data.columns)

@@ -1,0 +1,76 @@
+"""Each state's partial correlations, as a grid of colours."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tagm._estimators.base import RegimeEstimator
+from tagm._types import Floats
+from tagm.plot._choosing import graphs_of, linked_columns
+from tagm.plot._colours import FAINT, MUTED, SIGNED
+from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
+from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_beside, write_heading
+
+_MOST_LABELS = 24
+
+
+def heatmaps_picture(
+    model: RegimeEstimator,
+    states: Iterable[Any] | None = None,
+    columns: Iterable[Any] | None = None,
+    most_columns: int = 200,
+    most_lags: int = 3,
+) -> Picture:
+    histories, strengths, notes = graphs_of(model, states)
+    labels = labels_of(column_names(model), 10)
+    shown, left_out = linked_columns(model, strengths, columns, most_columns)
+    strengths, labels = strengths[:, shown][..., shown], [labels[each] for each in shown]
+    notes += left_out
+    d, lags = strengths.shape[1], strengths.shape[2] - 1
+    blocks = ["same row", *(f"{lag} row{'s' * (lag > 1)} earlier" for lag in range(1, lags + 1))]
+    if lags > most_lags:
+        rest = strengths[:, :, most_lags:]
+        strongest = np.take_along_axis(rest, np.abs(rest).argmax(axis=2, keepdims=True), axis=2)
+        strengths = np.concatenate([strengths[:, :, :most_lags], strongest], axis=2)
+        blocks[most_lags:] = [f"{most_lags} to {lags} rows earlier"]
+        notes.append("The last block shows the strongest of its lags.")
+    named = thinned(d, _MOST_LABELS if d <= _MOST_LABELS else _MOST_LABELS // 2)
+    if len(named) < d:
+        notes.append(f"Only one column in {named[1]} is named.")
+    labels = [labels[position] for position in named]
+    size = FONT_SIZE if len(named) <= 14 else 8
+    side = float(np.clip(0.26 * d, 1.4, 2.4 if d <= 14 else 3.2))
+    room = widest(labels, size) + 0.15
+    margins = Margins(max(room, 0.4), 0.2, room, 0.55 if lags else 0.38)
+
+    def draw(history: tuple[int, ...], graph: Floats, ax: Axes) -> None:
+        keep_axes(ax)
+        write_heading(ax, history, margins)
+        _draw_grid(ax, graph)
+        write_beside(ax, labels, named, size)
+        below = ax.get_xaxis_transform()
+        for block, heading in enumerate(blocks):
+            for label, position in zip(labels, named, strict=True):
+                at = block * d + position, 0
+                write(ax, label, at, below, (0, -5), ha="right", rotation=90, size=size)
+            if lags:
+                at = block * d + (d - 1) / 2, 1
+                write(ax, heading, at, below, (0, 8), ha="center", color=MUTED)
+
+    panels = [partial(draw, *each) for each in zip(histories, strengths, strict=True)]
+    return Picture(panels, side * len(blocks), side, margins, notes)
+
+
+def _draw_grid(ax: Axes, graph: Floats) -> None:
+    d, n_blocks, _ = graph.shape
+    cells = np.ma.masked_array(graph.reshape(d, -1), np.eye(d, n_blocks * d, dtype=bool))
+    colours = SIGNED.with_extremes(bad=FAINT)
+    ax.imshow(cells, cmap=colours, vmin=-1, vmax=1, interpolation="none", aspect="auto")
+    if d <= _MOST_LABELS:
+        ax.hlines(np.arange(1, d) - 0.5, -0.5, n_blocks * d - 0.5, colors="white", linewidths=1)
+        ax.vlines(np.arange(1, n_blocks * d) - 0.5, -0.5, d - 0.5, colors="white", linewidths=1)
+    if n_blocks > 1:
+        ax.vlines(np.arange(1, n_blocks) * d - 0.5, -0.5, d - 0.5, colors=MUTED, linewidths=1)

@@ -1,0 +1,118 @@
+"""The user's names as labels: plain text, of a bounded width, in a font that has their letters."""
+
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, rcParams
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox, ScaledTranslation, Transform
+
+FONT_SIZE = 9.0
+_LONGEST = 200
+# Controls, changes of writing direction, and what XML or UTF-8 cannot hold.
+_UNPRINTABLE = re.compile(
+    "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+"
+)
+
+
+class Label(Text):
+    """Matplotlib would warn of each letter that no font has, each time that it measures it."""
+
+    def draw(self, renderer: Any) -> None:
+        with _no_glyph_warnings():
+            super().draw(renderer)
+
+    def get_window_extent(self, renderer: Any = None, dpi: float | None = None) -> Bbox:
+        with _no_glyph_warnings():
+            return super().get_window_extent(renderer, dpi)
+
+
+def write(
+    ax: Axes,
+    text: str,
+    at: tuple[float, float],
+    transform: Transform,
+    shift: tuple[float, float] = (0, 0),
+    **style: Any,
+) -> None:
+    """Write text as it is, never as mathematics, `shift` points away from `at`."""
+    offset = ScaledTranslation(shift[0] / 72, shift[1] / 72, ax.figure.dpi_scale_trans)
+    fallbacks = sorted({family for letter in text if (family := _fallback(letter))})
+    defaults = {"size": FONT_SIZE, "va": "center", "family": rcParams["font.family"] + fallbacks}
+    literal = {"parse_math": False, "usetex": False, "rotation_mode": "anchor", "clip_on": False}
+    ax.add_artist(Label(*at, text, transform=transform + offset, **(defaults | literal | style)))
+
+
+def labels_of(names: Sequence[Any], most_ems: float = 13) -> list[str]:
+    """Names that would read the same once shortened are told apart by their positions."""
+    labels = [shortened(name, most_ems) for name in names]
+    counts = Counter(labels)
+    return [
+        label if counts[label] == 1 else f"{label} [{position}]"
+        for position, label in enumerate(labels)
+    ]
+
+
+def column_names(model: Any) -> list[Any]:
+    columns = model._state.columns
+    return columns.names if columns.named else [f"column {name}" for name in columns.names]
+
+
+def shortened(name: Any, most_ems: float) -> str:
+    """Cut from the middle, since long names tend to differ at one end."""
+    text = _UNPRINTABLE.sub(" ", str(name)).strip() or "(no name)"
+    if len(text) <= _LONGEST and sum(map(_ems, text)) <= most_ems:
+        return text
+    head, tail = (
+        int(np.searchsorted(np.cumsum([_ems(letter) for letter in end]), (most_ems - 1) / 2))
+        for end in (text[:_LONGEST], text[::-1][:_LONGEST])
+    )
+    return f"{text[:head]}…{text[len(text) - tail :]}"
+
+
+def widest(labels: Sequence[str], size: float = FONT_SIZE) -> float:
+    """In inches. Far cheaper than having Matplotlib lay the text out."""
+    return max((sum(map(_ems, label)) for label in labels), default=0.0) * size / 72
+
+
+@cache
+def _ems(letter: str) -> float:
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    if not font.get_char_index(ord(letter)):
+        return 0.0 if unicodedata.combining(letter) else 1.15
+    font.set_size(72, 72)
+    return font.load_char(ord(letter)).linearHoriAdvance / 65_536 / 72
+
+
+@cache
+def _fallback(letter: str) -> str | None:
+    """An installed family that has the letter, if any is needed."""
+    if letter.isascii():
+        return None
+    upright = (
+        entry
+        for entry in font_manager.fontManager.ttflist
+        if entry.style == "normal" and entry.weight == 400 and "Last Resort" not in entry.name
+    )
+    for entry in sorted(upright, key=lambda entry: (entry.name != "DejaVu Sans", entry.name)):
+        try:
+            if font_manager.get_font(entry.fname).get_char_index(ord(letter)):
+                return entry.name
+        except (OSError, RuntimeError):  # Matplotlib's list can outlive a font.
+            continue
+    return None
+
+
+@contextmanager
+def _no_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+        yield

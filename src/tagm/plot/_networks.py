@@ -1,0 +1,151 @@
+"""Each state's network, with the columns in the same places on one ring."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from tagm._estimators.base import RegimeEstimator
+from tagm._types import Floats
+from tagm.plot._choosing import graphs_of, linked_columns
+from tagm.plot._colours import FAINT, NEGATIVE, POSITIVE, state_colour
+from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
+from tagm.plot._panels import Margins, Picture, keep_axes, write_heading, write_instead
+
+_MOST_LINKS = 120
+_MOST_LEVEL_LABELS = 14  # More would collide, so they point outwards instead.
+_REACH = 1.12  # Of the panel, where the ring's radius is 1.
+
+
+class _Ring(NamedTuple):
+    places: Any  # complex numbers on the unit circle
+    labels: Sequence[str]
+    margins: Margins
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.labels) > _MOST_LEVEL_LABELS
+
+
+def networks_picture(
+    model: RegimeEstimator,
+    states: Iterable[Any] | None = None,
+    columns: Iterable[Any] | None = None,
+    most_columns: int = 40,
+) -> Picture:
+    histories, strengths, notes = graphs_of(model, states)
+    shown, left_out = linked_columns(model, strengths, columns, most_columns)
+    notes += left_out
+    shown = [shown[place] for place in _ring_order(strengths[:, shown][..., shown])]
+    strengths = strengths[:, shown][..., shown]
+    links = [_links_of(graph) for graph in strengths]
+    if max(map(np.count_nonzero, links)) > _MOST_LINKS:
+        notes.append(f"At most the {_MOST_LINKS} strongest links of a state are drawn.")
+    if strengths.shape[2] > 1:
+        notes.append("An arrow runs from a column's past; a ring marks its own past.")
+
+    labels = labels_of(column_names(model), 10)
+    labels = [labels[position] for position in shown]
+    is_crowded = len(labels) > _MOST_LEVEL_LABELS
+    room = max(widest(labels, 8 if is_crowded else FONT_SIZE), 0.5) + 0.1
+    above = room if is_crowded else 0.25
+    places = np.exp(1j * (np.pi / 2 - 2 * np.pi * np.arange(len(shown)) / len(shown)))
+    ring = _Ring(places, labels, Margins(room, room, above, above + 0.3))
+    panels = [partial(_draw, ring, *each) for each in zip(histories, links, strict=True)]
+    side = max(2.1, 0.06 * len(shown))
+    return Picture(panels, side, side, ring.margins, notes)
+
+
+def _ring_order(strengths: Floats) -> list[int]:
+    """Each column is followed by the one most linked to the last few, so that links are short."""
+    affinity = np.abs(strengths).sum(axis=(0, 2))
+    affinity = affinity + affinity.T
+    np.fill_diagonal(affinity, 0)
+    pull, order = 1e-9 * affinity.sum(axis=0), []
+    for _ in affinity:
+        order.append(int(pull.argmax()))
+        pull = 0.6 * pull + affinity[order[-1]]
+        pull[order] = -1
+    return order
+
+
+def _links_of(graph: Floats) -> Floats:
+    """Of shape (2, target, source): links within a row, and the strongest one from the past."""
+    past = np.concatenate([np.zeros_like(graph[:, :1]), graph[:, 1:]], axis=1)
+    strongest = np.take_along_axis(past, np.abs(past).argmax(axis=1, keepdims=True), axis=1)
+    return np.stack([np.triu(graph[:, 0]), strongest[:, 0]])
+
+
+def _draw(ring: _Ring, history: tuple[int, ...], links: Floats, ax: Axes) -> None:
+    keep_axes(ax)
+    ax.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH), aspect="equal")
+    write_heading(ax, history, ring.margins)
+    _draw_links(ax, ring, links)
+    if not links.any():
+        write_instead(ax, "no links")
+    is_linked = links.any(axis=(0, 1)) | links.any(axis=(0, 2))
+    colour = state_colour(history[-1])
+    ax.scatter(
+        ring.places.real,
+        ring.places.imag,
+        s=30 if ring.is_crowded else 75,
+        facecolors=[colour if linked else "white" for linked in is_linked],
+        edgecolors=[colour if linked else FAINT for linked in is_linked],
+        zorder=3,
+    )
+    for label, place in zip(ring.labels, ring.places, strict=True):
+        style: dict[str, Any] = {"ha": "left" if place.real > -1e-9 else "right"}
+        if ring.is_crowded:
+            angle = np.angle(place if style["ha"] == "left" else -place, deg=True)
+            style |= {"rotation": angle, "size": 8}
+        elif abs(place.real) < 1e-9:
+            style = {"ha": "center"}
+        shift = place * (14 if style["ha"] == "center" else 10)
+        write(ax, label, (place.real, place.imag), ax.transData, (shift.real, shift.imag), **style)
+
+
+def _draw_links(ax: Axes, ring: _Ring, links: Floats) -> None:
+    weakest_first = np.argsort(np.abs(links), axis=None)[-_MOST_LINKS:]
+    curves, heads, head_colours = [], [], []
+    drawn = weakest_first[links.flat[weakest_first] != 0]
+    strengths = links.flat[drawn]
+    colours = [POSITIVE if strength > 0 else NEGATIVE for strength in strengths]
+    for is_lagged, target, source, colour in zip(
+        *np.unravel_index(drawn, links.shape), colours, strict=True
+    ):
+        start, end = ring.places[source], ring.places[target]
+        if source == target:
+            radius = 0.075 if ring.is_crowded else 0.105
+            curves.append(end + radius * np.exp(2j * np.pi * np.linspace(0, 1, 20)))
+            continue
+        curve = _curve(start, end, bend=0.16 * is_lagged)
+        if is_lagged:
+            curve = curve[np.abs(curve - end) > min(0.17, abs(end - start) / 2)]
+            heading = (end - curve[-1]) / abs(end - curve[-1])
+            heads.append(end - heading * np.array([0.07, 0.21 + 0.05j, 0.21 - 0.05j]))
+            head_colours.append(colour)
+        curves.append(curve[np.linspace(0, len(curve) - 1, 14).astype(int)])
+    lines = LineCollection(
+        _points(curves),
+        colors=colours,
+        linewidths=0.4 + (2.6 if ring.is_crowded else 3.6) * np.abs(strengths),
+        linestyles=["solid" if each > 0 else (0, (2.5, 1.2)) for each in strengths] or "solid",
+        alpha=0.85,
+    )
+    ax.add_collection(lines, autolim=False)
+    arrows = PolyCollection(_points(heads), facecolors=head_colours, linewidths=0, zorder=2.5)
+    ax.add_collection(arrows, autolim=False)
+
+
+def _curve(start: complex, end: complex, bend: float) -> Any:
+    """Bowed towards the centre, and to one side so that opposite arrows do not coincide."""
+    control = 0.3 * (start + end) + 1j * bend * (end - start)
+    t = np.linspace(0, 1, 80)
+    return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+
+
+def _points(shapes: Sequence[Any]) -> list[Floats]:
+    return [np.column_stack([shape.real, shape.imag]) for shape in shapes]

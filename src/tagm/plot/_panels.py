@@ -1,0 +1,104 @@
+"""Panels that know their own size, so that no layout engine has to measure them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tagm.plot._colours import FAINT, MUTED, state_colour
+from tagm.plot._names import FONT_SIZE, write
+
+_PAGE_WIDTH = 14.0
+_NOTE_HEIGHT = 0.2
+
+
+class Margins(NamedTuple):
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+
+class Picture(NamedTuple):
+    """Panels of one size. Lengths are in inches, and the margins lie around each panel."""
+
+    panels: Sequence[Callable[[Axes], None]]
+    width: float
+    height: float
+    margins: Margins
+    notes: Sequence[str] = ()  # what was left out, and how to read the rest
+
+
+def lay_out(picture: Picture, figure: Figure, right: float = 0.0) -> list[Axes]:
+    """Size the figure, and draw the panels in a grid with the notes under it."""
+    margins, count = picture.margins, len(picture.panels)
+    across, down = margins.left + margins.right, margins.bottom + margins.top
+    n_rows = math.ceil(count / max(int(_PAGE_WIDTH / (picture.width + across)), 1))
+    n_rows = max(n_rows, math.isqrt(count) if count <= 4 else 1)
+    n_columns = math.ceil(count / n_rows)
+    foot = _NOTE_HEIGHT * len(picture.notes)
+    width = n_columns * (picture.width + across) + right
+    height = n_rows * (picture.height + down) + foot
+    figure.set_size_inches(width, height)
+    figure.subplots_adjust(
+        left=margins.left / width,
+        right=1 - (margins.right + right) / width,
+        bottom=(margins.bottom + foot) / height,
+        top=1 - margins.top / height,
+        wspace=across / picture.width,
+        hspace=down / picture.height,
+    )
+    axes = [figure.add_subplot(n_rows, n_columns, place + 1) for place in range(count)]
+    for ax, draw in zip(axes, picture.panels, strict=True):
+        draw(ax)
+    for line, note in enumerate(reversed(picture.notes)):
+        at = 0.1 / width, (0.08 + line * _NOTE_HEIGHT) / height
+        figure.text(*at, note, size=8, color=MUTED, usetex=False)
+    return axes
+
+
+def state_name(history: Sequence[int]) -> str:
+    *past, present = history
+    return f"State {present}" + (f", after {' → '.join(map(str, past))}" if past else "")
+
+
+def write_heading(ax: Axes, history: Sequence[int], margins: Margins) -> None:
+    """The state's colour and name, in the top left corner of the margins."""
+    x, y = 8 - 72 * margins.left, 72 * margins.top - 12
+    write(ax, "■", (0, 1), ax.transAxes, (x, y), size=12, color=state_colour(history[-1]))
+    write(ax, state_name(history), (0, 1), ax.transAxes, (x + 15, y), size=10.5, weight="bold")
+
+
+def write_beside(ax: Axes, labels: Sequence[str], heights: Sequence[float], size: float) -> None:
+    """Labels down the left side. They cost a fraction of what ticks do."""
+    for label, y in zip(labels, heights, strict=True):
+        write(ax, label, (0, y), ax.get_yaxis_transform(), (-6, 0), ha="right", size=size)
+
+
+def thinned(count: int, most: int) -> list[int]:
+    """Evenly spaced positions, for labels that would not all fit."""
+    return np.arange(0, count, math.ceil(count / most)).tolist()
+
+
+def keep_axes(ax: Axes, *sides: str) -> None:
+    """Quiet rules and ticks on the given sides, and none elsewhere."""
+    for side, spine in ax.spines.items():
+        spine.set(visible=side in sides, color=FAINT)
+    ax.grid(False)
+    for side, axis in ("bottom", ax.xaxis), ("left", ax.yaxis):
+        axis.set_visible(side in sides)
+        if side in sides:
+            axis.set_tick_params(color=FAINT, labelsize=FONT_SIZE)
+            axis.get_offset_text().set_size(FONT_SIZE)
+
+
+def write_below(ax: Axes, text: str, points: float = 28) -> None:
+    write(ax, text, (0.5, 0), ax.transAxes, (0, -points), ha="center", color=MUTED)
+
+
+def write_instead(ax: Axes, text: str) -> None:
+    """For a panel that has nothing to show."""
+    write(ax, text, (0.5, 0.5), ax.transAxes, ha="center", color=MUTED)

@@ -1,0 +1,130 @@
+"""The series, one column under another, shaded by state."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.inputs import Input
+from tagm._types import Floats, Integers
+from tagm.plot._choosing import telling_columns
+from tagm.plot._colours import FAINT, INK, MUTED, state_colour
+from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
+from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_below, write_beside
+from tagm.plot._timeline import Timeline, timeline_of
+from tagm.plot._traces import Cells, Trace, cells_of, column_of, trace_of
+
+_MOST_COLUMNS = 12
+_MOST_NAMED_LANES = 16
+_TRACE_INCHES = 0.46
+_LANE = 0.38  # The height of a state's lane, where a column's is 1.
+_MOST_VECTOR_ROWS = 600
+_LINE_LAYER = 1.4
+
+
+class _Lanes(NamedTuple):
+    count: int
+    height: float
+
+    @property
+    def middles(self) -> Floats:
+        """Columns run down from 0, and the states stand above them."""
+        return -0.15 - self.height * (self.count - 0.5 - np.arange(self.count))
+
+    @property
+    def top(self) -> float:
+        return -0.15 - self.height * self.count
+
+
+def regimes_picture(
+    model: RegimeEstimator,
+    data: Input,
+    path: Integers,
+    columns: Iterable[Any] | None = None,
+    inches: float = 10.0,
+) -> Picture:
+    positions, notes = telling_columns(model, columns, _MOST_COLUMNS)
+    is_wide = inches > 6
+    labels = labels_of(column_names(model), 13 if is_wide else 8)
+    labels = [labels[position] for position in positions]
+    margins = Margins(widest([*labels, "State 000"]) + 0.15, 0.6 if is_wide else 0.25, 0.5, 0.3)
+    width = inches - margins.left - margins.right
+    timeline = timeline_of(data)
+    cells = cells_of(timeline, int(width * 90))
+    traces = [trace_of(column_of(data, position), cells) for position in positions]
+    if cells.are_pooled:
+        notes = [
+            *notes,
+            "Rows are pooled: lines are averages, grey is the range, shading is the commonest "
+            "state, and a state's bar grows with its share.",
+        ]
+    if any(trace.is_clipped for trace in traces):
+        notes = [*notes, "Extreme values are cut off."]
+    lanes = _Lanes(model.n_states_, _LANE * min(1, _MOST_NAMED_LANES / model.n_states_))
+    trace_inches = max(_TRACE_INCHES, min(2.0 / len(traces), 0.7))
+
+    def draw(ax: Axes) -> None:
+        keep_axes(ax, "bottom")
+        _draw_states(ax, cells, path, lanes, len(traces))
+        for place, trace in enumerate(traces):
+            _draw_trace(ax, cells, trace, place, is_wide)
+        write_beside(ax, labels, (np.arange(len(labels)) + 0.5).tolist(), FONT_SIZE)
+        _draw_time(ax, timeline, width)
+        ax.set(xlim=(cells.left[0], cells.right[-1]), ylim=(len(traces), lanes.top))
+        if data.n_rows > _MOST_VECTOR_ROWS:  # Keeps SVG and PDF files small.
+            ax.set_rasterization_zorder(_LINE_LAYER + 0.05)
+
+    return Picture([draw], width, trace_inches * (len(traces) - lanes.top), margins, notes)
+
+
+def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: int) -> None:
+    """Each state has a lane as well as a shade, so that colour is never the only clue."""
+    shares = cells.shares(path, lanes.count)
+    commonest = shares.argmax(axis=1)
+    for state, middle in enumerate(lanes.middles):
+        style: dict[str, Any] = {"facecolors": state_colour(state), "linewidths": 0}
+        left, right, _ = cells.runs(commonest == state)
+        shade = PolyCollection(_boxes(left, right, 0, depth), alpha=0.3, **style)
+        left, right, share = cells.runs(shares[:, state])
+        half = 0.42 * lanes.height * np.maximum(share, 0.15)
+        lane = PolyCollection(_boxes(left, right, middle - half, middle + half), **style)
+        ax.add_collection(shade, autolim=False)
+        ax.add_collection(lane, autolim=False)
+    named = thinned(lanes.count, _MOST_NAMED_LANES)
+    heights = lanes.middles[named].tolist()
+    ax.hlines(heights, cells.left[0], cells.right[-1], colors=FAINT, linewidths=0.5, zorder=0.5)
+    write_beside(ax, [f"State {state}" for state in named], heights, FONT_SIZE)
+    ax.hlines(range(1, depth), cells.left[0], cells.right[-1], colors="white", zorder=1.1)
+
+
+def _boxes(left: Floats, right: Floats, top: Any, bottom: Any) -> list[Floats]:
+    corners = np.broadcast_arrays(left, top, right, top, right, bottom, left, bottom)
+    return list(np.stack(corners, axis=1).reshape(-1, 4, 2))
+
+
+def _draw_trace(ax: Axes, cells: Cells, trace: Trace, place: int, with_scale: bool) -> None:
+    x = cells.broken(cells.middle)
+    low, mean, high = (place + 0.9 - 0.8 * cells.broken(each) for each in trace.heights)
+    style: dict[str, Any] = {"color": INK, "zorder": _LINE_LAYER}
+    if cells.are_pooled:
+        ax.fill_between(x, low, high, alpha=0.22, linewidth=0, **style)
+    ax.plot(x, mean, linewidth=0.6 if len(x) > 400 else 0.8, **style)
+    known = np.pad(np.isfinite(mean), 1)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        ax.plot(x[alone], mean[alone], ".", markersize=2, **style)
+    if with_scale:
+        for text, height in trace.scale():
+            at = 1, place + 0.82 - 0.64 * height
+            write(ax, text, at, ax.get_yaxis_transform(), (4, 0), size=7, color=MUTED)
+
+
+def _draw_time(ax: Axes, timeline: Timeline, inches: float) -> None:
+    timeline.mark(ax, inches)
+    write_below(ax, timeline.label, 26)
+    if len(timeline.breaks):
+        x = timeline.x[timeline.breaks] - timeline.step / 2
+        style: dict[str, Any] = {"colors": MUTED, "linewidths": 0.6, "linestyles": "dashed"}
+        ax.vlines(x, 0, 1, transform=ax.get_xaxis_transform(), **style)

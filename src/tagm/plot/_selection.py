@@ -1,0 +1,69 @@
+"""The score of every candidate that the fit tried."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from tagm._estimators.base import RegimeEstimator
+from tagm.plot._colours import MUTED, NEGATIVE, POSITIVE
+from tagm.plot._names import FONT_SIZE, widest, write
+from tagm.plot._numbers import rounded
+from tagm.plot._panels import Margins, Picture, keep_axes, write_below, write_instead
+
+_CHOICES = {
+    "n_states": "number of states",
+    "transition_order": "transition order",
+    "emission_order": "emission order",
+    "alpha": "alpha",
+}
+_MARKERS = "os^Dv<>PX"
+
+
+def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
+    table = model.selection_
+    table = table[np.isfinite(table["bic"].astype(float))]
+    varied = [name for name in _CHOICES if name in table and table[name].nunique() > 1]
+    across, *others = varied or ["n_states"]
+    orders = [name for name in others if name != "alpha"]
+    left = widest([rounded(bic, 10) for bic in table["bic"]]) + 0.4
+
+    def draw(ax: Axes) -> None:
+        if table.empty:
+            keep_axes(ax)
+            write_instead(ax, "This model was given, not chosen.")
+            return
+        keep_axes(ax, "bottom", "left")
+        ax.plot(table[across].to_numpy(), table["bic"].to_numpy(), ".", color=MUTED, alpha=0.5)
+        _draw_best(ax, table, across, orders)
+        for x, bic in table.loc[table["chosen"], [across, "bic"]].to_numpy():
+            ax.plot(x, bic, "o", markersize=13, fillstyle="none", color=NEGATIVE)
+            write(ax, "chosen", (x, bic), ax.transData, (0, 15), ha="center", color=NEGATIVE)
+        ax.margins(0.1, 0.12)
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=across != "alpha", min_n_ticks=1))
+        ax.yaxis.set_major_locator(MaxNLocator(4))
+        span = float(np.ptp(ax.get_ylim()))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda bic, _: rounded(bic, span)))
+        write_below(ax, _CHOICES[across])
+        write(ax, "BIC (lower is better)", (0, 1), ax.transAxes, (4 - 72 * left, 12), color=MUTED)
+
+    return Picture([draw], inches - left - 0.2, 0.5 * inches, Margins(left, 0.2, 0.55, 0.35))
+
+
+def _draw_best(ax: Axes, table: pd.DataFrame, across: str, orders: list[str]) -> None:
+    """One line for each combination of orders, through its best penalties."""
+    groups = table.groupby(orders) if orders else [((), table)]
+    for number, (values, group) in enumerate(groups):
+        best = group.groupby(across)["bic"].min()
+        ax.plot(
+            best.index.to_numpy(),
+            best.to_numpy(),
+            marker=_MARKERS[number % len(_MARKERS)],
+            markersize=4.5,
+            linewidth=1.2,
+            linestyle=("-", "--", ":")[number % 3],
+            color=POSITIVE,
+            label=", ".join(f"{_CHOICES[n]} {v}" for n, v in zip(orders, values, strict=True)),
+        )
+    if orders:
+        ax.legend(frameon=False, fontsize=FONT_SIZE - 1, handlelength=3)

@@ -1,0 +1,96 @@
+"""Any number of rows, reduced to about as many cells as a picture has dots across."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tagm._estimators.inputs import Input
+from tagm._types import Floats, Integers
+from tagm.plot._numbers import rounded
+from tagm.plot._timeline import Timeline
+
+
+class Cells(NamedTuple):
+    starts: Integers  # the first row of each
+    sizes: Integers
+    left: Floats
+    middle: Floats
+    right: Floats
+    breaks: Integers  # the cells that do not join the one before
+
+    @property
+    def are_pooled(self) -> bool:
+        return bool(self.sizes.max() > 1)
+
+    def shares(self, path: Integers, n_states: int) -> Floats:
+        """Of shape (cells, states)."""
+        count = len(self.sizes)
+        pairs = np.repeat(np.arange(count) * n_states, self.sizes) + path
+        counts = np.bincount(pairs, minlength=count * n_states).reshape(count, n_states)
+        return counts / self.sizes[:, None]
+
+    def runs(self, values: Any) -> tuple[Floats, Floats, Floats]:
+        """The left, right and value of each run of one value other than 0."""
+        firsts = np.union1d(np.flatnonzero(values[1:] != values[:-1]) + 1, np.r_[0, self.breaks])
+        lasts, kept = np.r_[firsts[1:], len(values)] - 1, values[firsts] > 0
+        return self.left[firsts[kept]], self.right[lasts[kept]], values[firsts[kept]]
+
+    def broken(self, values: Floats) -> Floats:
+        """With a NaN at each break, where a line is to lift."""
+        return np.insert(values, self.breaks, np.nan)
+
+
+class Trace(NamedTuple):
+    heights: Floats  # (3, cells): the least, the mean and the most, from 0 to 1
+    bottom: float
+    top: float
+    is_clipped: bool
+
+    def scale(self) -> list[tuple[str, float]]:
+        """Labels, and their heights."""
+        if not np.isfinite(self.top):
+            return []
+        span = self.top - self.bottom
+        ends = [(self.bottom, 0.0), (self.top, 1.0)] if span else [(self.top, 0.5)]
+        return [(rounded(value, span), height) for value, height in ends]
+
+
+def cells_of(timeline: Timeline, dots: int) -> Cells:
+    x, half = timeline.x, timeline.step / 2
+    starts: Integers = np.arange(len(x))
+    if len(x) > 2 * dots:
+        firsts = np.searchsorted(x, np.linspace(x[0], x[-1], dots, endpoint=False))
+        starts = np.union1d(firsts, timeline.breaks)
+    stops = np.r_[starts[1:], len(x)]
+    breaks = np.searchsorted(starts, timeline.breaks)
+    left = x[starts] - half
+    right = np.r_[left[1:], x[-1] + half]
+    right[breaks - 1] = x[timeline.breaks - 1] + half
+    return Cells(starts, stops - starts, left, (x[starts] + x[stops - 1]) / 2, right, breaks)
+
+
+def column_of(data: Input, position: int) -> Floats:
+    return np.concatenate([np.asarray(table.values[:, position], float) for table in data.tables])
+
+
+def trace_of(values: Floats, cells: Cells) -> Trace:
+    known = np.isfinite(values)
+    if not known.any():
+        return Trace(np.full((3, len(cells.starts)), np.nan), np.nan, np.nan, False)
+    least, most = np.nanmin(values), np.nanmax(values)
+    bottom, top = least, most
+    # A few wild values would flatten all the others.
+    low, high = np.quantile(values[known][:: known.sum() // 100_000 + 1], [0.005, 0.995])
+    if most - least > 4 * (high - low) > 0:
+        bottom, top = max(least, low - (high - low) / 2), min(most, high + (high - low) / 2)
+    heights = (
+        (values.clip(bottom, top) - bottom) / (top - bottom) if top > bottom else values * 0 + 0.5
+    )
+    counts = np.add.reduceat(known, cells.starts, dtype=np.int64)
+    sums = np.add.reduceat(np.where(known, heights, 0), cells.starts)
+    pooled = [
+        np.fmin.reduceat(heights, cells.starts),
+        sums / np.where(counts, counts, np.nan),
+        np.fmax.reduceat(heights, cells.starts),
+    ]
+    return Trace(np.array(pooled), bottom, top, bool(top < most or bottom > least))

@@ -1,0 +1,55 @@
+"""The chance of each next state."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from tagm._estimators.base import RegimeEstimator
+from tagm._types import Floats
+from tagm.plot._colours import MUTED, state_colour
+from tagm.plot._names import FONT_SIZE, widest, write
+from tagm.plot._numbers import percent
+from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_beside
+
+_MOST_ROWS = 32
+_MOST_COLUMNS = 12
+_MOST_PIXEL_ROWS = 1_024
+
+
+def transitions_picture(model: RegimeEstimator) -> Picture:
+    chances, order = model.transmat_, model._model.shape.transition_order
+    notes = []
+    if len(chances) > _MOST_PIXEL_ROWS:
+        notes.append(f"The first {_MOST_PIXEL_ROWS:,} of {len(chances):,} histories.")
+        chances = chances[:_MOST_PIXEL_ROWS]
+    n_rows, k = chances.shape
+    rows, columns = thinned(n_rows, _MOST_ROWS), thinned(k, _MOST_COLUMNS)
+    histories = [[row // k**age % k for age in reversed(range(order))] for row in rows]
+    labels = [("from " + " → ".join(map(str, history))) for history in histories]
+
+    def draw(ax: Axes) -> None:
+        keep_axes(ax)
+        # The square root lets rare moves show beside the chance of staying.
+        depth = np.sqrt(chances)[..., None]
+        colours = 0.97 * (1 - depth) + depth * [to_rgb(state_colour(each)) for each in range(k)]
+        ax.imshow(colours, interpolation="none", aspect="auto")
+        write_beside(ax, labels, rows, FONT_SIZE)
+        for state in columns:
+            text = f"to {state}" if len(columns) == k else str(state)
+            write(ax, text, (state, 1), ax.get_xaxis_transform(), (0, 9), ha="center")
+        if (len(rows), len(columns)) == chances.shape:
+            _write_chances(ax, chances, colours)
+
+    width = max(len(columns) * (0.62 if k <= 5 else 0.44), 1.0)
+    height = len(rows) * (0.45 if n_rows <= 5 else 0.3 if n_rows <= 12 else 0.2)
+    return Picture([draw], width, height, Margins(widest(labels) + 0.2, 0.2, 0.15, 0.4), notes)
+
+
+def _write_chances(ax: Axes, chances: Floats, colours: Floats) -> None:
+    n_rows, k = chances.shape
+    ax.hlines(np.arange(1, n_rows) - 0.5, -0.5, k - 0.5, colors="white", linewidths=1.5)
+    ax.vlines(np.arange(1, k) - 0.5, -0.5, n_rows - 0.5, colors="white", linewidths=1.5)
+    is_dark = colours @ [0.3, 0.59, 0.11] < 0.45
+    for (row, column), chance in np.ndenumerate(chances):
+        ink = "white" if is_dark[row, column] else "black" if chance >= 0.005 else MUTED
+        write(ax, percent(chance), (column, row), ax.transData, ha="center", color=ink, size=8.5)
