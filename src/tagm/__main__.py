@@ -1,0 +1,6 @@
+"""`python -m tagm`."""
+
+from tagm._cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,69 @@
+"""The `tagm` command.
+
+`commands` declares the interface and imports nothing heavy, so that help is instant. Each command
+has a module of its own name, which raises on failure; `main` turns that into one line and a status.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+from tagm._cli.interrupts import Interrupts
+from tagm._cli.messages import describe, say
+
+_FAILED, _MISUSED, _SIGNALLED, _CLOSED_PIPE = 1, 2, 128, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    with Interrupts() as interrupts:
+        try:
+            _run(list(sys.argv[1:] if arguments is None else arguments), interrupts)
+            return 0
+        except (Exception, KeyboardInterrupt) as error:
+            interrupts.disarm()
+            _settle_output()
+            return _report(error, interrupts.received)
+
+
+def _run(arguments: list[str], interrupts: Interrupts) -> None:
+    import typer
+
+    from tagm._cli.commands import Invocation, app
+
+    command = typer.main.get_command(app)
+    invocation = Invocation(arguments, interrupts)
+    # Typer's own `main` would box usage errors, and answer Ctrl-C and closed pipes its own way.
+    with (
+        suppress(typer.Exit),
+        command.make_context("tagm", [*arguments] or ["--help"], obj=invocation) as context,
+    ):
+        command.invoke(context)
+    sys.stdout.flush()
+
+
+def _report(error: BaseException, signal: int | None) -> int:
+    # An interrupt that lands in an import or a compiler comes out as some other error.
+    if signal is not None and isinstance(error, KeyboardInterrupt | ImportError | SystemError):
+        say("interrupted.")
+        return _SIGNALLED + signal
+    if isinstance(error, BrokenPipeError):
+        return _CLOSED_PIPE
+    if hasattr(error, "format_message"):  # Typer has moved these classes between versions.
+        path = getattr(getattr(error, "ctx", None), "command_path", "tagm")
+        message = error.format_message()
+        say(f"error: {message}{'' if message.endswith(tuple('.?)')) else '.'} See '{path} --help'.")
+        return _MISUSED
+    if sys.flags.dev_mode:
+        raise error
+    say(f"error: {describe(error)}")
+    return _FAILED
+
+
+def _settle_output() -> None:
+    """Python would otherwise fail again, noisily, when it flushes standard output at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

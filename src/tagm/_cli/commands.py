@@ -1,0 +1,179 @@
+"""The commands and their help. Each imports its work only when it runs."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+from typer import Argument, Context, Option
+
+from tagm import __version__
+from tagm._cli.flags import LINE_READING, MODEL, READING, SWITCH, given, taking
+from tagm._cli.interrupts import Interrupts
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+_AS_BEFORE = "Reading (by default, as the model's own data was read)"
+_Model = Annotated[str, Argument(metavar="MODEL", help="A model.tagm, or a checkpoint.")]
+_Json = Annotated[
+    bool, Option("--json", metavar=SWITCH, help="Write JSON to standard output, for scripts.")
+]
+
+
+class Invocation(NamedTuple):
+    arguments: list[str]
+    interrupts: Interrupts
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tagm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def tagm(
+    version: Annotated[
+        bool,
+        Option(
+            "--version",
+            metavar=SWITCH,
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version.",
+        ),
+    ] = False,
+) -> None:
+    """Find the regimes in a time series, and what depends on what in each.
+
+    \b
+    Examples:
+      tagm fit data.xlsx
+      tagm predict tagm-output/model.tagm new.csv
+      tagm forecast tagm-output/model.tagm data.xlsx --horizon 5
+      tail -f log.csv | tagm stream tagm-output/model.tagm
+    """
+
+
+@app.command()
+@taking("Reading", READING)
+@taking("Model (what is left out is chosen for you)", MODEL)
+def fit(
+    context: Context,
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="FILE",
+            help="CSV or other text, xlsx, Parquet, npy, a folder of Parquet files, or - for "
+            "standard input. Each is one sequence.",
+        ),
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("tagm-output"),
+    edge_stability: Annotated[
+        bool,
+        Option(
+            "--edge-stability",
+            metavar=SWITCH,
+            help="Resample the data to see how firm each edge is.",
+        ),
+    ] = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Fit a folder on this Dask cluster.")
+    ] = None,
+    as_json: _Json = False,
+    **flags: Any,
+) -> None:
+    """Find the regimes and their graphs, and write a report.
+
+    Writes states.csv, segments.csv, edges.csv, model.tagm and report.html.
+
+    \b
+    Examples:
+      tagm fit data.xlsx
+      tagm fit prices.csv --transform log-return --states 2-4 --dof 4
+      tagm fit monday.csv tuesday.csv --exclude id --na -999 --out week
+      tagm fit parquet-folder --states 5
+    """
+    from tagm._cli.fit import Request, run
+
+    command = shlex.join(["tagm", *context.obj.arguments])
+    reading, model = given(READING, flags), given(MODEL, flags)
+    request = Request(files, out, reading, model, edge_stability, scheduler, as_json, command)
+    run(request, context.obj.interrupts)
+
+
+@app.command()
+@taking(_AS_BEFORE, READING)
+def predict(
+    model: _Model,
+    files: Annotated[list[str], Argument(metavar="FILE", help="Tables, or - for standard input.")],
+    as_json: _Json = False,
+    **flags: Any,
+) -> None:
+    """Write each row's state and state probabilities, as CSV.
+
+    \b
+    Examples:
+      tagm predict tagm-output/model.tagm new.csv > new-states.csv
+      tagm predict tagm-output/model.tagm new.xlsx --sheet March --json
+    """
+    from tagm._cli.predict import run
+
+    run(model, files, given(READING, flags), as_json)
+
+
+@app.command()
+@taking(_AS_BEFORE, READING)
+def forecast(
+    model: _Model,
+    file: Annotated[
+        str, Argument(metavar="FILE", help="The rows so far, or - for standard input.")
+    ],
+    horizon: Annotated[int, Option(metavar="N", help="How many rows ahead.")] = 1,
+    as_json: _Json = False,
+    **flags: Any,
+) -> None:
+    """Write the next rows' state probabilities, means and quantiles, as CSV.
+
+    \b
+    Examples:
+      tagm forecast tagm-output/model.tagm data.csv --horizon 12
+    """
+    from tagm._cli.forecast import run
+
+    run(model, file, horizon, given(READING, flags), as_json)
+
+
+@app.command()
+@taking(_AS_BEFORE, LINE_READING)
+def stream(
+    context: Context,
+    model: _Model,
+    learn: Annotated[
+        bool, Option("--learn", metavar=SWITCH, help="Update the model with each row.")
+    ] = False,
+    checkpoint: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Save here every so often, at the end, and when stopped."),
+    ] = None,
+    checkpoint_every: Annotated[
+        int | None, Option(metavar="ROWS", help="Rows between checkpoints; 1000 by default.")
+    ] = None,
+    as_json: _Json = False,
+    **flags: Any,
+) -> None:
+    """Answer each row of standard input with its state, as it arrives.
+
+    Writes the state, how surprising the row was, and the state probabilities, as CSV.
+
+    \b
+    Examples:
+      tail -f log.csv | tagm stream tagm-output/model.tagm
+      sensor | tagm stream tagm-output/model.tagm --learn --checkpoint live.tagm
+      sensor | tagm stream live.tagm --learn --checkpoint live.tagm
+    """
+    from tagm._cli.stream import Request, run
+
+    reading = given(LINE_READING, flags)
+    request = Request(model, reading, learn, checkpoint, checkpoint_every, as_json)
+    run(request, context.obj.interrupts)

@@ -1,0 +1,122 @@
+"""`tagm fit`."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tagm._cli.interrupts import Interrupts
+from tagm._cli.messages import Notices, activity
+from tagm._cli.models import new_model
+from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
+from tagm._cli.results import edge_columns, probability_columns, state_columns
+from tagm._cli.sources import name_of
+from tagm._cli.summary import as_text, findings
+from tagm._cli.training import Training, open_training
+from tagm._estimators.frames import Table
+from tagm._estimators.inputs import Input
+from tagm._estimators.series_model import SeriesModel
+from tagm._estimators.tables import segment_table
+from tagm._files.atomic import atomic_write
+from tagm._files.reading import ReadOptions
+from tagm._files.writing import json_text, write_csv
+from tagm._series.pieces import within
+
+_UNTIMED = Table(None, None, None)  # Segments of this are in row numbers.
+
+
+class Request(NamedTuple):
+    files: list[str]
+    out: Path
+    reading: Mapping[str, Any]
+    model: Mapping[str, Any]
+    edge_stability: bool
+    scheduler: str | None
+    as_json: bool
+    command: str
+
+
+def run(request: Request, interrupts: Interrupts) -> None:
+    notices, options = Notices(), ReadOptions(**request.reading)
+    with notices.from_library():
+        model = new_model(request.model)
+    if request.edge_stability and any(map(os.path.isdir, request.files)):
+        raise ValueError(
+            "--edge-stability cannot be combined with a folder. Name some of its files."
+        )
+    check_outputs(request.out, request.files)
+
+    with open_training(request.files, options, request.scheduler, model.n_jobs, notices) as data:
+        with notices.from_library(), activity("Fitting"):
+            model.fit(data.sequences)
+        model._state.notes["reading"] = data.options.to_dict()
+        with notices.from_library(), activity("Finding edges"):
+            stability = model.edge_stability(data.sequences) if request.edge_stability else None
+            edges = edge_columns(model.edges() if stability is None else stability)
+
+    with activity("Writing the report"), replacing(request.out, interrupts) as drafts:
+        segments = _write_states(drafts["states"], model, data)
+        for kind, columns in (("segments", segments), ("edges", edges)):
+            with atomic_write(drafts[kind]) as file:
+                write_csv(file, columns)
+        model.save(drafts["model"])
+        with notices.from_library(), atomic_write(drafts["report"]) as file:
+            file.write(_report(request, model, data, stability, notices).encode(errors="replace"))
+
+    paths = {kind: str(request.out / name) for kind, name in OUTPUTS.items()}
+    found = findings(model, segments, edges) | {"notices": notices.shown, "files": paths}
+    if request.as_json:
+        sys.stdout.buffer.write(json_text(found) + b"\n")
+    else:
+        sys.stdout.buffer.write(as_text(found).encode(sys.stdout.encoding, "backslashreplace"))
+
+
+def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, Any]:
+    """Write a part at a time, and return the segments, whose times are picked up on the way."""
+    labels = model.labels_
+    runs = segment_table(labels, Input([_UNTIMED], np.array(data.lengths), model._state.columns))
+    rows = {side: runs[side].to_numpy() for side in ("start", "end")}
+    picked: dict[str, list[pa.Array]] = {side: [] for side in rows}
+    # Probabilities for a whole folder would not fit in memory.
+    extra = probability_columns(model.predict_proba(data.sequences)) if data.in_memory else {}
+    first = 0
+    with atomic_write(path) as file:
+        for times in data.times():
+            columns = state_columns(times, labels, data.lengths, first)
+            write_csv(file, columns | extra, header=not first)
+            for side in rows:
+                picked[side].append(
+                    times.take(within(rows[side], first, first + len(times)) - first)
+                )
+            first += len(times)
+    segments = {name: column.to_numpy() for name, column in runs.items()}
+    return segments | {side: pa.concat_arrays(parts) for side, parts in picked.items()}
+
+
+def _report(
+    request: Request,
+    model: SeriesModel,
+    data: Training,
+    stability: pd.DataFrame | None,
+    notices: Notices,
+) -> str:
+    from tagm._report import render_report
+
+    frames, rows = data.sample()
+    names = [Path(name_of(file)).absolute().name for file in request.files]
+    n_rows = sum(data.lengths)
+    return render_report(
+        model,
+        frames,
+        title=", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more",
+        notices=list(notices.shown),
+        command=request.command,
+        states=model.labels_[rows],
+        stability=stability,
+        n_rows_total=n_rows if len(rows) < n_rows else None,
+    )

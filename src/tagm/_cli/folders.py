@@ -1,0 +1,140 @@
+"""Folders of Parquet files as Dask frames. This process holds one part at a time, at most."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby, pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tagm._cli.messages import Notices
+from tagm._files.parquet_folder import Part, Survey, list_parts
+from tagm._files.reading import ReadOptions
+from tagm._files.reading.wording import count, list_names
+from tagm._files.writing import TIME_UNITS, time_cells
+from tagm._series.distributed import require
+from tagm._types import Integers
+
+_SAMPLE_CELLS, _SAMPLE_ROWS, _STRETCHES = 2**22, 100_000, 50
+_NOTICES_OF_PARTS = 5
+
+
+class Folders:
+    """Each folder is one sequence."""
+
+    in_memory = False
+
+    def __init__(self, folders: Sequence[str], options: ReadOptions, notices: Notices) -> None:
+        listed = [list_parts(folder) for folder in folders]
+        said: list[str] = []
+        self.options = options = listed[0][0].choose_columns(options, said)
+        dask = require("dask")
+        survey = dask.delayed(partial(Part.survey, options=options), pure=False)
+        [surveys] = dask.compute(
+            [[survey(dask.delayed(part, traverse=False)) for part in parts] for parts in listed]
+        )
+        for folder, parts, found in zip(folders, listed, surveys, strict=True):
+            notices.add(*_describe(folder, parts, found))
+        everything = [each for found in surveys for each in found]
+        notices.add(*_describe_reading(options), *said, *_notices_of(everything))
+        self._unit = max((each.unit for each in everything), key=TIME_UNITS.index)
+        self._whole_times = all(each.whole_times for each in everything)
+        if len({str(each.ends.dtype) for each in everything if each.ends is not None}) > 1:
+            raise ValueError(
+                f"The files store {list_names(options.time)} in different ways. Make them agree, "
+                "or leave it out with --exclude."
+            )
+
+        self._parts = [_linked(*pair, options) for pair in zip(listed, surveys, strict=True)]
+        self.lengths = [sum(part.n_rows(options) for part in parts) for parts in self._parts]
+        meta = pd.DataFrame(columns=list(options.columns), dtype=float)
+        from_map = require("dask.dataframe").from_map
+        self.sequences = [
+            from_map(partial(Part.frame, options=options), parts, meta=meta)
+            for parts in self._parts
+        ]
+
+    def times(self) -> Iterator[pa.Array]:
+        for _, part, first in self._placed():
+            yield time_cells(self._index(part, first), self._unit)
+
+    def sample(self) -> tuple[list[pd.DataFrame], Integers]:
+        n_rows = sum(self.lengths)
+        most = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.options.columns))
+        rows = np.arange(min(n_rows, most))
+        if n_rows > most:
+            length = most // _STRETCHES
+            starts = np.linspace(0, n_rows - length, _STRETCHES).astype(np.int64)
+            rows = (starts[:, None] + np.arange(length)).ravel()
+
+        openings = np.cumsum([0, *self.lengths])
+        pieces = []
+        for sequence, part, first in self._placed():
+            own = rows - openings[sequence] - first
+            if len(own := own[(own >= 0) & (own < part.n_rows(self.options))]):
+                pieces.append(part.frame(self.options).set_axis(self._index(part, first)).take(own))
+        breaks = np.flatnonzero((np.diff(rows) != 1) | np.isin(rows[1:], openings)) + 1
+        whole = pd.concat(pieces)
+        return [whole.iloc[a:b] for a, b in pairwise([0, *breaks, len(rows)])], rows
+
+    def _placed(self) -> Iterator[tuple[int, Part, int]]:
+        """Each part, with its sequence and how many rows of that come before it."""
+        for sequence, parts in enumerate(self._parts):
+            first = 0
+            for part in parts:
+                yield sequence, part, first
+                first += part.n_rows(self.options)
+
+    def _index(self, part: Part, first: int) -> pd.Index:
+        if not self.options.time:
+            first += bool(self.options.transform)
+            return pd.RangeIndex(first, first + part.n_rows(self.options))
+        times = part.times(self.options)
+        return times.astype(np.int64) if self._whole_times else times
+
+
+def _linked(parts: list[Part], surveys: list[Survey], options: ReadOptions) -> list[Part]:
+    """Hand each part the row before it, so that a transform runs across the files."""
+    before = [None, *(survey.last_row for survey in surveys[:-1])]
+    linked = [replace(part, previous=row) for part, row in zip(parts, before, strict=True)]
+    if kept := [part for part in linked if part.n_rows(options)]:
+        return kept
+    raise ValueError("--transform needs at least two rows in a sequence.")
+
+
+def _describe(folder: str, parts: list[Part], surveys: list[Survey]) -> Iterator[str]:
+    names = [path.name for path, _ in groupby(part.path for part in parts)]
+    order = f", in name order from {names[0]} to {names[-1]}" if names[1:] else ""
+    yield f"Read {folder} as one sequence of {count(len(names), 'file')}{order}."
+    for part, earlier, survey in zip(parts, [None, *surveys], surveys, strict=False):
+        if not survey.in_order or _goes_back(earlier, survey):
+            yield (
+                f"Time goes backwards in {part.path.name}, and a folder's rows are never "
+                "reordered. Put separate recordings in separate folders, and give them all."
+            )
+            return
+
+
+def _goes_back(earlier: Survey | None, later: Survey) -> bool:
+    if earlier is None or earlier.ends is None or later.ends is None:
+        return False
+    return earlier.ends.dtype == later.ends.dtype and bool(later.ends[0] < earlier.ends[-1])
+
+
+def _describe_reading(options: ReadOptions) -> Iterator[str]:
+    if options.time:
+        yield f"Time comes from {list_names(options.time)}. Rows are modelled as evenly spaced."
+    else:
+        yield "No time column was found, so rows are numbered; --time names one."
+    if options.transform:
+        yield f"Took the {options.transform} of each row, so each sequence loses its first."
+
+
+def _notices_of(surveys: list[Survey]) -> list[str]:
+    said = [notice for survey in surveys for notice in survey.notices]
+    more = len(said) - _NOTICES_OF_PARTS
+    return said[:_NOTICES_OF_PARTS] + [f"Later files have {count(more, 'such notice')}."] * (
+        more > 0
+    )

@@ -1,0 +1,96 @@
+"""A model that follows lines of text, and all that it takes to carry on from a checkpoint."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tagm._cli.messages import Notices, with_flags
+from tagm._cli.sources import check_width, options_for, with_flags_on_top
+from tagm._estimators.series_model import SeriesModel
+from tagm._estimators.stream import answer
+from tagm._files.reading import LineParser, ReadOptions
+from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.delimited import best_separator, split_lines
+from tagm._files.reading.names import default_name, distinct_names, find_name
+from tagm._files.reading.wording import list_names
+
+
+class Reply(NamedTuple):
+    time: str | int  # as the line spelled it, or else the row's number
+    state: int
+    surprise: float
+    probabilities: list[float]
+
+
+class Follower:
+    def __init__(
+        self, model: SeriesModel, flags: Mapping[str, Any], learn: bool, notices: Notices
+    ) -> None:
+        self._model, self._learn, self._notices = model, learn, notices
+        options, saved = options_for(model, flags), model._state.notes.get("stream", {})
+        if saved:
+            options = with_flags_on_top(ReadOptions.from_dict(saved["reading"]), flags)
+        self._options = replace(options, time=_apart(options.time, options))
+        self._n_rows: int = saved.get("n_rows", 0)
+        self._opens: bool = saved.get("opens", False)
+        self._parser: LineParser | None = None
+        if options.columns:
+            self._use_columns(_apart(options.columns, options), saved.get("parser"))
+
+    def take(self, line: str | bytes) -> Reply | None:
+        """None for a line that holds no row. A ValueError leaves the model as it was."""
+        if self._parser is None and line.strip():
+            self._name_columns(line if isinstance(line, str) else line.decode(errors="replace"))
+        parsed = self._parser.parse(line) if self._parser else None
+        if parsed is None:
+            return None
+        self._opens |= parsed.starts_sequence  # Kept for the next row, if this one is refused.
+        try:
+            proba, surprise = answer(self._model, parsed.values, self._opens, self._learn)
+        except ValueError as error:
+            raise ValueError(with_flags(str(error))) from error
+        time = parsed.time or self._n_rows
+        self._opens, self._n_rows = False, self._n_rows + 1
+        return Reply(time, int(proba.argmax()), float(surprise), proba.tolist())
+
+    def save(self, path: Path) -> None:
+        self._model._state.notes["stream"] = {
+            "reading": self._options.to_dict(),
+            "parser": self._parser and self._parser.state,
+            "n_rows": self._n_rows,
+            "opens": self._opens,
+        }
+        self._model.save(path)
+
+    def _use_columns(self, names: tuple[str, ...], state: Mapping[str, Any] | None = None) -> None:
+        check_width(self._model, names)
+        self._options = replace(self._options, columns=names)
+        self._parser = LineParser(names, self._options, state)
+
+    def _name_columns(self, line: str) -> None:
+        """A model without column names takes them from the first line, by position."""
+        options, width = self._options, self._model.n_features_in_
+        text = line.lstrip("\ufeff").rstrip("\r\n")
+        [cells] = split_lines([text], options.separator or best_separator([text]))
+        is_header = all(kind_of(cell) is not Kind.VALUE for cell in cells)
+        fields = distinct_names(cells, []) if is_header else [*map(default_name, range(len(cells)))]
+        others = [*options.time, *_apart(options.exclude, options), options.split_by or ""]
+        names = [name for name in fields if not find_name(name, others)]
+        if len(names) != width:
+            raise ValueError(
+                f"The model has {width} unnamed variables, and the line has {len(names)} fields: "
+                f"{list_names(names)}. Set others aside with --time or --exclude."
+            )
+        self._options = replace(options, known_columns=tuple(fields))
+        self._use_columns(tuple(names))
+        if is_header:
+            self._notices.add(
+                f"The model has no column names, so it takes {list_names(names)} in that order."
+            )
+
+
+def _apart(names: tuple[str, ...], options: ReadOptions) -> tuple[str, ...]:
+    """A name with commas stands for several, unless the model knows one by that name."""
+    known = {*options.known_columns, *(options.columns if options.remembered else ())}
+    return tuple(part for name in names for part in ([name] if name in known else name.split(",")))

@@ -1,0 +1,109 @@
+"""What goes to standard error: notices, progress and errors, in the command line's words."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from tagm._notices import TAGMWarning, listening
+
+# The estimators' parameters that have a flag, and those of the flags that are named otherwise.
+RENAMED = {"states": "n_states", "starts": "n_init", "iterations": "max_iter"}
+RENAMED |= {"seed": "random_state", "jobs": "n_jobs"}
+_SAME = "alpha ridge timescale stickiness lags dof window horizon transition_order emission_order"
+_FLAGS = {name: name.replace("_", "-") for name in _SAME.split()} | {
+    v: k for k, v in RENAMED.items()
+}
+
+_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
+_PARAMETER = re.compile(rf"{_QUOTED}|(?<![\w-])({'|'.join(_FLAGS)})\b(=?)")
+_PYTHON_HINT = re.compile(r" \(\w+=.*? in Python\)| \(n_samples=\d+\)")
+_PHRASES = {
+    "max_iter or tol": "max_iter",
+    "(X.diff(), or --transform)": "with --transform",
+    "Impute them first": "Fill them in",
+    "None or ": "",
+    " (lags)": "",
+    "X has": "the data has",
+}
+
+
+class Notices:
+    """Shows each notice once, and keeps them for the report."""
+
+    def __init__(self) -> None:
+        self.shown: list[str] = []
+
+    def add(self, *messages: str) -> None:
+        for message in map(without_python, messages):
+            if message not in self.shown:
+                self.shown.append(message)
+                say(message)
+
+    @contextmanager
+    def from_library(self) -> Iterator[None]:
+        """Take the library's warnings as notices, and reword those and its errors."""
+
+        def show(message: Warning | str, category: type[Warning], *_: object) -> None:
+            if issubclass(category, TAGMWarning):
+                self.add(with_flags(str(message)))
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", TAGMWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            try:
+                yield
+            except ValueError as error:
+                raise ValueError(with_flags(str(error))) from error
+
+
+@contextmanager
+def activity(title: str) -> Iterator[None]:
+    """On a terminal, show the title and the library's progress on a line that is then erased."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    def update(detail: str) -> None:
+        status.update(Text(f"{title}: {detail.replace('n_states', 'states')}"))
+
+    console = Console(stderr=True, soft_wrap=True)
+    with console.status(Text(printable(title)), spinner="line") as status, listening(update):
+        yield
+
+
+def say(message: str) -> None:
+    with suppress(OSError):  # With standard error gone, there is nobody to tell.
+        print(f"tagm: {printable(without_python(message))}", file=sys.stderr, flush=True)
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer rows, columns or states, or a folder of Parquet files."
+    if isinstance(error, ValueError | OSError | ImportError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}. Set PYTHONDEVMODE=1 to see where."
+
+
+def printable(text: str) -> str:
+    """One line, with nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def without_python(message: str) -> str:
+    return _PYTHON_HINT.sub("", message)
+
+
+def with_flags(message: str) -> str:
+    """Put flags in place of the estimators' parameters. What is in quotes is the user's own."""
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
+    return _PARAMETER.sub(
+        lambda found: f"--{_FLAGS[found[1]]}{' ' * len(found[2])}" if found[1] else found[0],
+        message,
+    )

@@ -1,0 +1,114 @@
+"""Reading the files that a command names, for a new model or for a saved one."""
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from tagm._cli.messages import Notices, activity, say
+from tagm._estimators.series_model import SeriesModel
+from tagm._files.reading import Reading, ReadOptions, read_sequences
+from tagm._files.reading.names import find_name
+from tagm._files.reading.wording import count, list_names
+
+STANDARD_INPUT = "-"
+
+
+def name_of(file: str) -> str:
+    return "standard input" if file == STANDARD_INPUT else file
+
+
+def standard_input() -> BinaryIO:
+    if sys.stdin is None:
+        raise ValueError("Standard input is closed. Pipe rows into it.")
+    if sys.stdin.isatty():
+        say("Reading rows from the keyboard; Ctrl-D ends them.")
+    return sys.stdin.buffer
+
+
+def read_files(files: Sequence[str], options: ReadOptions, notices: Notices) -> list[pd.DataFrame]:
+    """The sequences of all the files. The first settles the columns of the rest."""
+    if files.count(STANDARD_INPUT) > 1:
+        raise ValueError("Standard input can be read only once. Give - once.")
+    sequences: list[pd.DataFrame] = []
+    for file in files:
+        reading = _read(file, options)
+        said = [*reading.notices, *_unused_columns(reading.options, options)]
+        notices.add(*(f"{name_of(file)}: {notice}" if files[1:] else notice for notice in said))
+        if not sequences and not options.remembered:
+            options = replace(reading.options, header_row=options.header_row)
+        sequences += reading.sequences
+    if files[1:]:
+        notices.add(
+            f"The files are {len(sequences)} sequences, numbered from 0 in the order given."
+        )
+    return sequences
+
+
+def options_for(model: SeriesModel, flags: Mapping[str, Any]) -> ReadOptions:
+    """How the model's own data was read, with the flags on top."""
+    columns = model._state.columns
+    options = ReadOptions.from_dict(model._state.notes.get("reading", {}))
+    if not columns.named:
+        options = replace(options, columns=(), known_columns=())
+    elif "columns" in flags:
+        raise ValueError("This model finds its columns by name. Leave out --columns.")
+    else:  # In Python, columns may have been dropped or added since the file was read.
+        names = tuple(map(str, columns.names))
+        options = replace(options, columns=names, known_columns=options.known_columns or names)
+    return with_flags_on_top(options, flags)
+
+
+def with_flags_on_top(options: ReadOptions, flags: Mapping[str, Any]) -> ReadOptions:
+    na = tuple(dict.fromkeys([*options.na, *flags.get("na", ())]))
+    return replace(options, **{**flags, "na": na})
+
+
+def read_for(
+    model: SeriesModel, files: Sequence[str], options: ReadOptions, notices: Notices
+) -> list[pd.DataFrame]:
+    columns = model._state.columns
+    try:
+        sequences = read_files(files, options, notices)
+    except ValueError as error:
+        if not columns.named:
+            raise
+        asker = "--columns (columns= in Python) asks for"
+        raise ValueError(str(error).replace(asker, "the model needs")) from error
+    check_width(model, list(sequences[0].columns))
+    if not columns.named:
+        notices.add(
+            f"The model has no column names, so it takes {list_names(sequences[0].columns)} "
+            "in that order."
+        )
+    return sequences
+
+
+def check_width(model: SeriesModel, names: Sequence[str]) -> None:
+    if len(names) != model.n_features_in_:
+        remedy = "Leave out --exclude" if model._state.columns.named else "Choose with --columns"
+        raise ValueError(
+            f"The model needs {count(model.n_features_in_, 'variable')}, but there are "
+            f"{len(names)}: {list_names(names)}. {remedy}."
+        )
+
+
+def _read(file: str, options: ReadOptions) -> Reading:
+    if file == STANDARD_INPUT:
+        return read_sequences(standard_input(), options)
+    if os.path.isdir(file):
+        raise ValueError(f"{file} is a folder, which only 'tagm fit' takes. Name its files.")
+    with activity(f"Reading {file}"):
+        return read_sequences(file, options)
+
+
+def _unused_columns(found: ReadOptions, expected: ReadOptions) -> list[str]:
+    used = {*found.time, *found.exclude, found.split_by}
+    known = [*expected.known_columns, *expected.columns]
+    new = [name for name in found.known_columns if name not in used and not find_name(name, known)]
+    if not new or not expected.remembered:
+        return []
+    return [f"Left out {list_names(new)}, which the model does not have."]

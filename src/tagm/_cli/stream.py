@@ -1,0 +1,135 @@
+"""`tagm stream`."""
+
+import io
+import itertools
+import select
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from tagm._cli.follower import Follower, Reply
+from tagm._cli.interrupts import Interrupts
+from tagm._cli.messages import Notices, say
+from tagm._cli.models import saved_model
+from tagm._cli.outputs import check_writable
+from tagm._cli.results import PROBABILITY_DECIMALS, probability_names
+from tagm._cli.sources import standard_input
+from tagm._estimators.parameters import whole
+from tagm._files.reading.wording import count
+from tagm._files.writing import csv_line, json_text
+
+_ROWS_BETWEEN_CHECKPOINTS = 1_000
+_LONGEST_LINE = 2**20
+
+
+class Request(NamedTuple):
+    model: str
+    reading: Mapping[str, Any]
+    learn: bool
+    checkpoint: Path | None
+    checkpoint_every: int | None
+    as_json: bool
+
+
+def run(request: Request, interrupts: Interrupts) -> None:
+    every = _ROWS_BETWEEN_CHECKPOINTS
+    if request.checkpoint_every is not None:
+        every = whole("--checkpoint-every", request.checkpoint_every, 1)
+        if request.checkpoint is None:
+            raise ValueError("--checkpoint-every needs --checkpoint FILE.")
+    model, notices = saved_model(request.model), Notices()
+    follower = Follower(model, request.reading, request.learn, notices)
+    if request.checkpoint:
+        _check_checkpoint(request.checkpoint, request.model)
+
+    def save() -> None:
+        if request.checkpoint:
+            follower.save(request.checkpoint)
+
+    if not request.as_json:
+        _send(csv_line(["time", "state", "surprise", *probability_names(model.n_states_)]))
+    # Only a wait can be interrupted, so a checkpoint holds exactly the rows that were answered.
+    with interrupts.held(), notices.from_library():
+        try:
+            for number, reply in enumerate(_replies(follower, interrupts), 1):
+                _send(json_text(reply._asdict()) + b"\n" if request.as_json else _as_csv(reply))
+                if number % every == 0:
+                    save()
+        finally:
+            save()
+
+
+def _replies(follower: Follower, interrupts: Interrupts) -> Iterator[Reply]:
+    lines, answered, refused = _lines(standard_input()), 0, 0
+    for number in itertools.count(1):
+        with interrupts.allowed():
+            line = next(lines, "")
+            _wait_for_room()
+        if line == "":
+            break
+        try:
+            if line is None:
+                raise ValueError(f"It is longer than {_LONGEST_LINE:,} characters.")
+            reply = follower.take(line)
+        except ValueError as error:
+            say(f"Skipped line {number}: {error}")
+            refused += 1
+            continue
+        if reply is not None:
+            answered += 1
+            yield reply
+    if refused and not answered:
+        raise ValueError(f"No row could be read, and {count(refused, 'line')} had to be skipped.")
+
+
+def _as_csv(reply: Reply) -> bytes:
+    numbers = (round(each, PROBABILITY_DECIMALS) for each in (reply.surprise, *reply.probabilities))
+    return csv_line([reply.time, reply.state, *numbers])
+
+
+def _lines(source: BinaryIO) -> Iterator[str | bytes | None]:
+    """Each line as soon as it is complete, or None in place of one that is too long."""
+    is_utf16 = source.peek(1)[:1] in (b"\xff", b"\xfe")  # type: ignore[attr-defined]
+    # Latin-1 finds the line ends and keeps the bytes, which the parser decodes.
+    text = io.TextIOWrapper(source, "utf-16" if is_utf16 else "latin-1", errors="replace")
+    while line := text.readline(_LONGEST_LINE):
+        if len(line) < _LONGEST_LINE:
+            yield line if is_utf16 else line.encode("latin-1")
+            continue
+        while line and not line.endswith("\n"):
+            line = text.readline(_LONGEST_LINE)
+        yield None
+
+
+def _wait_for_room() -> None:
+    """A slow reader must block the stream here, where it can still be interrupted."""
+    with suppress(OSError):  # Not every output can be watched.
+        select.select([], [sys.stdout], [])
+
+
+def _send(line: bytes) -> None:
+    sys.stdout.buffer.write(line)
+    sys.stdout.buffer.flush()
+
+
+def _check_checkpoint(checkpoint: Path, model: str) -> None:
+    if not checkpoint.parent.is_dir():
+        raise ValueError(f"There is no folder {checkpoint.parent} for the checkpoint. Make it.")
+    check_writable(checkpoint.parent)
+    if not checkpoint.exists() or checkpoint.samefile(model):
+        return
+    if checkpoint.is_file() and not checkpoint.stat().st_size:
+        return
+    if not (checkpoint.is_file() and _is_model(checkpoint)):
+        raise ValueError(f"{checkpoint} exists and is not a model. Give --checkpoint another name.")
+    say(f"{checkpoint} will be replaced. To carry on from it instead, give it as MODEL.")
+
+
+def _is_model(path: Path) -> bool:
+    try:
+        saved_model(str(path))
+    except ValueError:
+        return False
+    return True
