@@ -37,6 +37,10 @@ class Findings(NamedTuple):
     is_unsettled: bool  # whether the starts of the fit disagreed
 
     @property
+    def n_seen(self) -> int:
+        return int(np.count_nonzero(self.shares))
+
+    @property
     def commonest(self) -> list[Portrait]:
         return sorted(self.portraits, key=lambda portrait: -portrait.share)
 
@@ -45,7 +49,7 @@ def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
     shares = np.bincount(path, minlength=model.n_states_) / len(path)
     stretches = Stretches.of(path, data.lengths)
     seen = np.flatnonzero(shares)
-    graphs = graphs_of(model, [steady(model, state) for state in seen]).strengths
+    graphs = graphs_of(model, [steady(model, state) for state in seen.tolist()]).strengths
     portraits = []
     for place in np.sort(np.argsort(-shares[seen], kind="stable")[:_MOST_PORTRAITS]):
         state, graph, others = int(seen[place]), graphs[place], np.arange(len(seen)) != place

@@ -103,7 +103,7 @@ def _exhibit(picture: Picture) -> Exhibit:
 
 
 def _image(picture: Picture) -> Image:
-    figure, file = Figure(dpi=170), io.BytesIO()
+    figure, file = Figure(dpi=150), io.BytesIO()
     lay_out(picture, figure)
     # Unlike savefig, this draws just once.
     FigureCanvasSVG(figure).print_svg(

@@ -15,12 +15,10 @@ _MOST_LINKS = 12
 
 def columns_to_list(portraits: Sequence[Portrait], n_columns: int) -> list[int]:
     """First those that the portraits mention most prominently."""
-    ranked = [
-        (rank, trait.column)
-        for portrait in portraits
-        for traits in (portrait.shifts, portrait.swings)
-        for rank, trait in enumerate(traits)
-    ]
+    ranked: list[tuple[int, int]] = []
+    for portrait in portraits:
+        ranked += enumerate(shift.column for shift in portrait.shifts)
+        ranked += enumerate(swing.column for swing in portrait.swings)
     wanted = [*(column for _, column in sorted(ranked)), *range(n_columns)]
     return sorted(list(dict.fromkeys(wanted))[:_MOST_COLUMNS])
 

@@ -27,8 +27,10 @@ def changes_picture(
 ) -> Picture:
     every = model.edge_differences(first, second)
     table = every.head(_MOST_LINKS)
-    notes = [f"The {len(table)} largest of {len(every):,} changes."] * (len(every) > len(table))
-    short = labels_of(column_names(model), 12 if inches > 6 else 7.5)
+    notes = []
+    if len(every) > len(table):
+        notes.append(f"Only the {len(table)} largest of {len(every):,} changes are shown.")
+    short = labels_of(column_names(model), 12 if inches > 6 else 8)
     names = dict(zip(model._state.columns.names, short, strict=True))
     labels = [
         f"{names[source]} → {names[target]} (lag {lag})"

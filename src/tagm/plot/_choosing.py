@@ -29,7 +29,7 @@ def graphs_of(model: RegimeEstimator, states: Iterable[Any] | None) -> Graphs:
     else:
         shown = range(min(shape.n_states, _MOST_GRAPHS))
         emitters = [emitter_of(shape, steady(model, state)) for state in shown]
-        notes = [f"{len(emitters)} of {shape.n_emitters:,} graphs. Choose others with states=."]
+        notes = [f"Only {len(emitters)} of {shape.n_emitters:,} graphs are shown."]
     strengths = partial_correlations(model._model)[emitters, :d].reshape(len(emitters), d, -1, d)
     strengths[:, range(d), 0, range(d)] = 0
     histories = [tuple(map(int, np.unravel_index(emitter, digits))) for emitter in emitters]
@@ -62,11 +62,11 @@ def telling_columns(
     if d <= most:
         return list(range(d)), []
     if len(means) == 1:
-        return list(range(most)), [f"The first {most} of {d:,} columns."]
+        return list(range(most)), [f"Only the first {most} of {d:,} columns are shown."]
     variances = np.diagonal(model._model.emissions.covariances, axis1=1, axis2=2)[:, :d]
     contrast = np.log(variances.mean(axis=0) + means.var(axis=0)) - np.log(variances).mean(axis=0)
     chosen = np.sort(np.argsort(-contrast, kind="stable")[:most]).tolist()
-    return chosen, [f"The {most} of {d:,} columns that differ most between states."]
+    return chosen, [f"Only {most} of {d:,} columns are shown: those that differ most by state."]
 
 
 def linked_columns(
@@ -85,7 +85,7 @@ def linked_columns(
     linked = np.take_along_axis(best, ranked, axis=1) > 0
     in_turn = ends.swapaxes(0, 1)[linked.T].ravel().tolist()
     chosen = sorted(list(dict.fromkeys([*in_turn, *range(d)]))[:most])
-    return chosen, [f"The {most} of {d:,} columns with the strongest links."]
+    return chosen, [f"Only {most} of {d:,} columns are shown: those with the strongest links."]
 
 
 def _as_list(given: Any, parameter: str) -> Sequence[Any]:

@@ -46,12 +46,12 @@ def forecast_picture(
         ax.plot(future, mean, color=POSITIVE, marker="." if horizon == 1 else "")
         ax.axvline(future[0], color=FAINT, linewidth=0.8, zorder=0)
         ax.margins(x=0.01)
-        ax.yaxis.set_major_locator(MaxNLocator(4))
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         timeline.mark(ax, width)
         write_below(ax, timeline.label, 26)
         write(ax, labels[position], (0.5, 1), ax.transAxes, (0, 10), ha="center", size=10)
 
-    shares = ", ".join(f"{band:.0%}" for band in _BANDS)
+    shares = "{:.0%}, {:.0%} and {:.0%}".format(*_BANDS)
     notes = [*notes, f"The line is the mean, and the bands hold {shares} of the outcomes."]
     panels = [partial(draw, position) for position in positions]
     return Picture(panels, width, height, Margins(0.7, 0.25, 0.5, 0.35), notes)

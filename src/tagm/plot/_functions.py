@@ -12,9 +12,9 @@ from tagm.plot._changes import changes_picture
 from tagm.plot._colours import MUTED
 from tagm.plot._forecast import forecast_picture
 from tagm.plot._heatmaps import heatmaps_picture
-from tagm.plot._names import FONT_SIZE, write
+from tagm.plot._names import FONT_SIZE
 from tagm.plot._networks import networks_picture
-from tagm.plot._panels import Picture, lay_out
+from tagm.plot._panels import Picture, lay_out, write_notes
 from tagm.plot._regimes import regimes_picture
 from tagm.plot._selection import selection_picture
 from tagm.plot._transitions import transitions_picture
@@ -65,7 +65,8 @@ def heatmaps(
 ) -> Figure:
     """Each state's partial correlations, on one scale. Lags add blocks to the right.
 
-    Above emission order 1, `states` lists histories, such as `[(0, 1), (1, 1)]`.
+    Above emission order 1, `states` lists histories, such as `[(0, 1), (1, 1)]`. Without
+    `columns`, at most 200 are drawn: those with the strongest links.
     """
     _check(model)
     picture = heatmaps_picture(model, states, columns)
@@ -130,9 +131,7 @@ def _on_axes(picture: Picture, ax: Axes | None) -> Axes:
     if ax is None:
         return _on_figure(picture).axes[0]
     picture.panels[0](ax)
-    for line, note in enumerate(picture.notes):
-        shift = 0, -72 * picture.margins.bottom - 11 * line - 4
-        write(ax, note, (0, 0), ax.transAxes, shift, size=8, color=MUTED)
+    write_notes(ax, picture)
     return ax
 
 

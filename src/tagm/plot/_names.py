@@ -17,6 +17,7 @@ from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
 FONT_SIZE = 9.0
 _LONGEST = 200
+_HINTING = 1.1  # Letters that are fitted to whole dots can come out this much wider.
 # Controls, changes of writing direction, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+"
@@ -48,7 +49,8 @@ def write(
     fallbacks = sorted({family for letter in text if (family := _fallback(letter))})
     defaults = {"size": FONT_SIZE, "va": "center", "family": rcParams["font.family"] + fallbacks}
     literal = {"parse_math": False, "usetex": False, "rotation_mode": "anchor", "clip_on": False}
-    ax.add_artist(Label(*at, text, transform=transform + offset, **(defaults | literal | style)))
+    style = defaults | literal | style
+    ax.add_artist(Label(*at, text, transform=transform + offset, **style))
 
 
 def labels_of(names: Sequence[Any], most_ems: float = 13) -> list[str]:
@@ -80,7 +82,7 @@ def shortened(name: Any, most_ems: float) -> str:
 
 def widest(labels: Sequence[str], size: float = FONT_SIZE) -> float:
     """In inches. Far cheaper than having Matplotlib lay the text out."""
-    return max((sum(map(_ems, label)) for label in labels), default=0.0) * size / 72
+    return max((sum(map(_ems, label)) for label in labels), default=0.0) * _HINTING * size / 72
 
 
 @cache

@@ -55,7 +55,7 @@ def networks_picture(
     places = np.exp(1j * (np.pi / 2 - 2 * np.pi * np.arange(len(shown)) / len(shown)))
     ring = _Ring(places, labels, Margins(room, room, above, above + 0.3))
     panels = [partial(_draw, ring, *each) for each in zip(histories, links, strict=True)]
-    side = max(2.1, 0.06 * len(shown))
+    side = 2.1 if len(shown) <= 10 else max(2.5, 0.075 * len(shown))
     return Picture(panels, side, side, ring.margins, notes)
 
 
@@ -86,7 +86,7 @@ def _draw(ring: _Ring, history: tuple[int, ...], links: Floats, ax: Axes) -> Non
     _draw_links(ax, ring, links)
     if not links.any():
         write_instead(ax, "no links")
-    is_linked = links.any(axis=(0, 1)) | links.any(axis=(0, 2))
+    is_linked = np.count_nonzero(links, axis=(0, 1)) + np.count_nonzero(links, axis=(0, 2)) > 0
     colour = state_colour(history[-1])
     ax.scatter(
         ring.places.real,
@@ -103,7 +103,7 @@ def _draw(ring: _Ring, history: tuple[int, ...], links: Floats, ax: Axes) -> Non
             style |= {"rotation": angle, "size": 8}
         elif abs(place.real) < 1e-9:
             style = {"ha": "center"}
-        shift = place * (14 if style["ha"] == "center" else 10)
+        shift = place * (10 if ring.is_crowded else 11 + 4 * abs(place.imag) ** 8)
         write(ax, label, (place.real, place.imag), ax.transData, (shift.real, shift.imag), **style)
 
 

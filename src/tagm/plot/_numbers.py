@@ -21,8 +21,11 @@ def rounded(value: float, spread: float = 0.0) -> str:
     return text.replace("-", MINUS)
 
 
-def percent(share: float) -> str:
+def percent(share: float, decimals: int = 0) -> str:
     """Never 0% or 100% unless it is so."""
-    if 0 < share < 0.005:
-        return "<1%"
-    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    least = 0.01 / 10**decimals
+    if 0 < share <= least / 2:
+        return f"<{least:.{decimals}%}"
+    if 1 - least / 2 <= share < 1:
+        return f">{1 - least:.{decimals}%}"
+    return "100%" if share == 1 else f"{share:.{decimals}%}"

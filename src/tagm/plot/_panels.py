@@ -1,6 +1,7 @@
 """Panels that know their own size, so that no layout engine has to measure them."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from tagm.plot._colours import FAINT, MUTED, state_colour
 from tagm.plot._names import FONT_SIZE, write
 
 _PAGE_WIDTH = 14.0
-_NOTE_HEIGHT = 0.2
+_NOTE_HEIGHT = 0.17
 
 
 class Margins(NamedTuple):
@@ -39,8 +40,9 @@ def lay_out(picture: Picture, figure: Figure, right: float = 0.0) -> list[Axes]:
     n_rows = math.ceil(count / max(int(_PAGE_WIDTH / (picture.width + across)), 1))
     n_rows = max(n_rows, math.isqrt(count) if count <= 4 else 1)
     n_columns = math.ceil(count / n_rows)
-    foot = _NOTE_HEIGHT * len(picture.notes)
     width = n_columns * (picture.width + across) + right
+    lines = _lines(picture.notes, width)
+    foot = _NOTE_HEIGHT * len(lines)
     height = n_rows * (picture.height + down) + foot
     figure.set_size_inches(width, height)
     figure.subplots_adjust(
@@ -54,10 +56,22 @@ def lay_out(picture: Picture, figure: Figure, right: float = 0.0) -> list[Axes]:
     axes = [figure.add_subplot(n_rows, n_columns, place + 1) for place in range(count)]
     for ax, draw in zip(axes, picture.panels, strict=True):
         draw(ax)
-    for line, note in enumerate(reversed(picture.notes)):
+    for line, note in enumerate(reversed(lines)):
         at = 0.1 / width, (0.08 + line * _NOTE_HEIGHT) / height
         figure.text(*at, note, size=8, color=MUTED, usetex=False)
     return axes
+
+
+def write_notes(ax: Axes, picture: Picture) -> None:
+    """Under axes whose figure is not ours."""
+    inches = ax.bbox.width / ax.figure.dpi
+    for number, line in enumerate(_lines(picture.notes, inches)):
+        shift = 0, -72 * (picture.margins.bottom + number * _NOTE_HEIGHT) - 4
+        write(ax, line, (0, 0), ax.transAxes, shift, size=8, color=MUTED)
+
+
+def _lines(notes: Sequence[str], inches: float) -> list[str]:
+    return [line for note in notes for line in textwrap.wrap(note, max(int(15 * inches), 20))]
 
 
 def state_name(history: Sequence[int]) -> str:
@@ -92,7 +106,7 @@ def keep_axes(ax: Axes, *sides: str) -> None:
         axis.set_visible(side in sides)
         if side in sides:
             axis.set_tick_params(color=FAINT, labelsize=FONT_SIZE)
-            axis.get_offset_text().set_size(FONT_SIZE)
+            axis.get_offset_text().set_fontsize(FONT_SIZE)
 
 
 def write_below(ax: Axes, text: str, points: float = 28) -> None:

@@ -26,17 +26,17 @@ _LINE_LAYER = 1.4
 
 
 class _Lanes(NamedTuple):
-    count: int
+    n_states: int
     height: float
 
     @property
     def middles(self) -> Floats:
         """Columns run down from 0, and the states stand above them."""
-        return -0.15 - self.height * (self.count - 0.5 - np.arange(self.count))
+        return -0.15 - self.height * (self.n_states - 0.5 - np.arange(self.n_states))
 
     @property
     def top(self) -> float:
-        return -0.15 - self.height * self.count
+        return -0.15 - self.height * self.n_states
 
 
 def regimes_picture(
@@ -82,7 +82,7 @@ def regimes_picture(
 
 def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: int) -> None:
     """Each state has a lane as well as a shade, so that colour is never the only clue."""
-    shares = cells.shares(path, lanes.count)
+    shares = cells.shares(path, lanes.n_states)
     commonest = shares.argmax(axis=1)
     for state, middle in enumerate(lanes.middles):
         style: dict[str, Any] = {"facecolors": state_colour(state), "linewidths": 0}
@@ -93,7 +93,7 @@ def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: i
         lane = PolyCollection(_boxes(left, right, middle - half, middle + half), **style)
         ax.add_collection(shade, autolim=False)
         ax.add_collection(lane, autolim=False)
-    named = thinned(lanes.count, _MOST_NAMED_LANES)
+    named = thinned(lanes.n_states, _MOST_NAMED_LANES)
     heights = lanes.middles[named].tolist()
     ax.hlines(heights, cells.left[0], cells.right[-1], colors=FAINT, linewidths=0.5, zorder=0.5)
     write_beside(ax, [f"State {state}" for state in named], heights, FONT_SIZE)

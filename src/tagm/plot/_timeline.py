@@ -24,11 +24,10 @@ class Timeline(NamedTuple):
     stamps: pd.DatetimeIndex | None  # if x stands for dates
 
     def following(self, count: int) -> Floats:
-        """The places of rows to come, on the calendar if the latest rows keep to one."""
-        stamps = self.stamps
-        if stamps is not None and len(stamps) >= 3 and (frequency := pd.infer_freq(stamps[-12:])):
-            return _numbers(pd.date_range(stamps[-1], periods=count + 1, freq=frequency)[1:])
-        return self.x[-1] + self.step * np.arange(1, count + 1)
+        """The places of rows to come. The mean step allows for weekends and uneven months."""
+        steps = np.diff(self.x)
+        step = steps[steps <= 5 * self.step].mean() if len(steps) else self.step
+        return self.x[-1] + step * np.arange(1, count + 1)
 
     def mark(self, ax: Axes, inches: float) -> None:
         """Put ticks on an axis of about this length."""

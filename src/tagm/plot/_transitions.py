@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 
 from tagm._estimators.base import RegimeEstimator
 from tagm._types import Floats
-from tagm.plot._colours import MUTED, state_colour
+from tagm.plot._colours import state_colour
 from tagm.plot._names import FONT_SIZE, widest, write
 from tagm.plot._numbers import percent
 from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_beside
@@ -20,7 +20,9 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
     chances, order = model.transmat_, model._model.shape.transition_order
     notes = []
     if len(chances) > _MOST_PIXEL_ROWS:
-        notes.append(f"The first {_MOST_PIXEL_ROWS:,} of {len(chances):,} histories.")
+        notes.append(
+            f"Only the first {_MOST_PIXEL_ROWS:,} of {len(chances):,} histories are shown."
+        )
         chances = chances[:_MOST_PIXEL_ROWS]
     n_rows, k = chances.shape
     rows, columns = thinned(n_rows, _MOST_ROWS), thinned(k, _MOST_COLUMNS)
@@ -40,7 +42,7 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
         if (len(rows), len(columns)) == chances.shape:
             _write_chances(ax, chances, colours)
 
-    width = max(len(columns) * (0.62 if k <= 5 else 0.44), 1.0)
+    width = max(len(columns) * (0.62 if k <= 5 else 0.52), 1.0)
     height = len(rows) * (0.45 if n_rows <= 5 else 0.3 if n_rows <= 12 else 0.2)
     return Picture([draw], width, height, Margins(widest(labels) + 0.2, 0.2, 0.15, 0.4), notes)
 
@@ -51,5 +53,7 @@ def _write_chances(ax: Axes, chances: Floats, colours: Floats) -> None:
     ax.vlines(np.arange(1, k) - 0.5, -0.5, n_rows - 0.5, colors="white", linewidths=1.5)
     is_dark = colours @ [0.3, 0.59, 0.11] < 0.45
     for (row, column), chance in np.ndenumerate(chances):
-        ink = "white" if is_dark[row, column] else "black" if chance >= 0.005 else MUTED
-        write(ax, percent(chance), (column, row), ax.transData, ha="center", color=ink, size=8.5)
+        if chance >= 0.0005:
+            ink = "white" if is_dark[row, column] else "black"
+            text = percent(chance, decimals=0 if 0.01 <= chance <= 0.99 else 1)
+            write(ax, text, (column, row), ax.transData, ha="center", color=ink, size=8.5)
