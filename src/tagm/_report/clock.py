@@ -32,7 +32,7 @@ class Clock:
         # Otherwise a time alone does not say where in the data it is.
         self.is_ordered = len(self._ends) == 1 or self._times.is_monotonic_increasing
 
-    def time(self, row: int) -> str:
+    def _time(self, row: int) -> str:
         time = self._times[row]
         if self._pattern and time is not pd.NaT:
             return time.strftime(self._pattern).lstrip("0")
@@ -40,17 +40,21 @@ class Clock:
             return str(time).removeprefix("0 days ")
         return f"{time:.15g}" if isinstance(time, float) else shortened(time, 30)
 
-    def sequence(self, row: int) -> int:
+    def _sequence(self, row: int) -> int:
         return int(np.searchsorted(self._ends, row, side="right"))
 
     def span(self, first: int, last: int) -> str:
-        """Such as "Jul 1978 to Oct 1982", or "rows 5 to 80 of sequence 2"."""
-        text = self.time(first) + (f" to {self.time(last)}" if last > first else "")
+        """Such as "Jul 1978 to Oct 1982", or "rows 5 to 80 in sequence 2"."""
+        text, end = self._time(first), self._time(last)
+        if "%H" in self._pattern:  # Within a day, the date is said once.
+            end = end.removeprefix(text.rpartition(" ")[0] + " ")
+        if last > first:
+            text = f"{text} to {end}"
         if self._is_counted:
-            text = f"row{'s' * (last > first)} {text}"
+            text = f"rows {text}" if last > first else f"row {text}"
         elif self._times.dtype.kind in "iuf":
             text = f"{shortened(self._times.name or 'time', 20)} {text}"
-        return text if self.is_ordered else f"{text} in sequence {self.sequence(first)}"
+        return text if self.is_ordered else f"{text} in sequence {self._sequence(first)}"
 
     def length(self, n_rows: float) -> str:
         """Such as "about 2 years (8 rows)"."""
@@ -67,7 +71,7 @@ class Clock:
         """From one row to the next, weekends and the like included; 0 if the times do not say."""
         if not isinstance(self._times, pd.DatetimeIndex | pd.TimedeltaIndex):
             return 0.0
-        steps = np.diff(self._times.values) / np.timedelta64(1, "s")
+        steps = (self._times[1:] - self._times[:-1]).total_seconds().to_numpy()
         steps = np.delete(steps, self._ends[:-1] - 1)
         steps = steps[steps >= 0]
         if not steps.any():
@@ -81,7 +85,7 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def _pattern(times: pd.DatetimeIndex) -> str:
     """The coarsest spelling that loses nothing."""
-    wall = times.dropna().tz_localize(None).values
+    wall = times.dropna().tz_localize(None).to_numpy()
     for unit, pattern in (
         ("Y", "%Y"),
         ("M", "%b %Y"),

@@ -6,7 +6,15 @@ import numpy as np
 
 from tagm._estimators.inputs import Input
 from tagm._estimators.series_model import SeriesModel
-from tagm._report.levels import Shift, Summary, Swing, shifts_between, summary_of, swings_between
+from tagm._report.levels import (
+    Shift,
+    Summary,
+    Swing,
+    shifts_between,
+    spread_within,
+    summary_of,
+    swings_between,
+)
 from tagm._report.links import Link, telling_links
 from tagm._report.stretches import Stretches
 from tagm._types import Floats, Integers
@@ -50,12 +58,12 @@ def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
     stretches = Stretches.of(path, data.lengths)
     seen = np.flatnonzero(shares)
     graphs = graphs_of(model, [steady(model, state) for state in seen.tolist()]).strengths
+    summaries = [summary_of(data, np.flatnonzero(path == state)) for state in seen]
     portraits = []
     for place in np.sort(np.argsort(-shares[seen], kind="stable")[:_MOST_PORTRAITS]):
         state, graph, others = int(seen[place]), graphs[place], np.arange(len(seen)) != place
-        here, elsewhere = (
-            summary_of(data, np.flatnonzero(rows)) for rows in (path == state, path != state)
-        )
+        here, rest = summaries[place], summary_of(data, np.flatnonzero(path != state))
+        elsewhere = rest._replace(spread=spread_within(summaries, shares[seen] * others))
         portrait = Portrait(
             state,
             shares[state],

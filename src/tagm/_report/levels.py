@@ -4,6 +4,7 @@ They come from the rows themselves, so that a reader can check them in a spreads
 quantiles, so that a wild value does not move them.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +26,8 @@ class Summary(NamedTuple):
     low: Floats
     typical: Floats
     high: Floats
+    spread: Floats
     counts: Integers
-
-    @property
-    def spread(self) -> Floats:
-        return (self.high - self.low) / _RANGE_IN_DEVIATIONS
 
 
 class Shift(NamedTuple):
@@ -59,7 +57,15 @@ def summary_of(data: Input, rows: Integers) -> Summary:
         for whole in (np.floor, np.ceil)
     )
     low, typical, high = below + (above - below) * (places % 1)
-    return Summary(low, typical, high, counts)
+    return Summary(low, typical, high, (high - low) / _RANGE_IN_DEVIATIONS, counts)
+
+
+def spread_within(summaries: Sequence[Summary], shares: Floats) -> Floats:
+    """The average over states. Pooling their rows would count their levels as variability."""
+    spreads = np.array([summary.spread for summary in summaries])
+    weights = shares[:, None] * np.isfinite(spreads)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(weights * spreads, axis=0) / weights.sum(axis=0)
 
 
 def shifts_between(here: Summary, elsewhere: Summary, timescale: float) -> list[Shift]:

@@ -18,7 +18,7 @@ from tagm.plot import _colours
 from tagm.plot._names import column_names, labels_of
 from tagm.plot._numbers import percent, rounded
 
-_LONGEST_NAME_EMS = 50
+_LONGEST_NAME_EMS = 36
 
 
 def render_report(

@@ -21,10 +21,13 @@ from tagm.plot._networks import networks_picture
 from tagm.plot._panels import Picture, lay_out
 from tagm.plot._regimes import regimes_picture
 from tagm.plot._selection import selection_picture
+from tagm.plot._traces import latest_rows
 from tagm.plot._transitions import transitions_picture
 
 _PAGE_INCHES, _PHONE_INCHES, _HALF_INCHES = 9.8, 3.9, 4.3
 _MOST_COLUMNS = 24
+_MOST_LEGIBLE_STRETCHES = 300
+_CLOSE_UP_STRETCHES = 30
 _STYLE = {
     "svg.fonttype": "none",  # The browser sets the text, and has fonts for every script.
     "svg.hashsalt": "tagm",  # The same fit gives the same bytes.
@@ -34,6 +37,7 @@ _STYLE = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
 }
+_NOT_STYLE = ("backend", "date.epoch", "interactive")
 _PAGE_FONT = b"<style>text{font-family:system-ui,Arial,sans-serif!important}</style></svg>"
 
 
@@ -53,10 +57,10 @@ def exhibits_of(
 ) -> dict[str, Exhibit]:
     """Leaves out the pictures that would have nothing to say."""
     with matplotlib.rc_context(_defaults()):
-        pictures = {
-            "regimes": regimes_picture(model, data, path, inches=_PAGE_INCHES),
-            "narrow_regimes": regimes_picture(model, data, path, inches=_PHONE_INCHES),
-        }
+        pictures = _series_pictures("regimes", model, data, path)
+        if findings.stretches.number > _MOST_LEGIBLE_STRETCHES:
+            end = latest_rows(data, int(findings.stretches.sizes[-_CLOSE_UP_STRETCHES:].sum()))
+            pictures |= _series_pictures("close_up", model, end, path[-end.n_rows :])
         if any(portrait.n_links for portrait in findings.portraits):
             pictures |= _link_pictures(model, findings)
         if model.n_states_ > 1:
@@ -64,6 +68,14 @@ def exhibits_of(
         if model.selection_["n_states"].nunique() > 1:
             pictures["selection"] = selection_picture(model, _HALF_INCHES)
         return {name: _exhibit(picture) for name, picture in pictures.items()}
+
+
+def _series_pictures(
+    name: str, model: SeriesModel, data: Input, path: Integers
+) -> dict[str, Picture]:
+    """A wide picture shrunk to fit a phone could not be read, so phones get their own."""
+    widths = {name: _PAGE_INCHES, f"narrow_{name}": _PHONE_INCHES}
+    return {key: regimes_picture(model, data, path, inches=width) for key, width in widths.items()}
 
 
 def _link_pictures(model: SeriesModel, findings: Findings) -> dict[str, Picture]:
@@ -78,22 +90,8 @@ def _link_pictures(model: SeriesModel, findings: Findings) -> dict[str, Picture]
 
 def _defaults() -> Any:
     """The page looks the same whatever the user's own Matplotlib style is."""
-    drawing = (
-        "axes",
-        "date.autoformatter",
-        "figure",
-        "font",
-        "image",
-        "legend",
-        "lines",
-        "savefig",
-        "svg",
-        "text",
-        "xtick",
-        "ytick",
-    )
     defaults = matplotlib.rcParamsDefault
-    return {key: defaults[key] for key in defaults if key.startswith(drawing)} | _STYLE
+    return {key: defaults[key] for key in defaults if key not in _NOT_STYLE} | _STYLE
 
 
 def _exhibit(picture: Picture) -> Exhibit:

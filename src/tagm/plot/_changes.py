@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tagm._estimators.base import RegimeEstimator
-from tagm.plot._colours import FAINT, MUTED, state_colour
+from tagm.plot._colours import FAINT, INK, MUTED, state_colour
 from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest
 from tagm.plot._numbers import DASH
 from tagm.plot._panels import (
@@ -53,7 +53,8 @@ def changes_picture(
         for side, state, marker in ("first", first, "o"), ("second", second, "D"):
             history = np.atleast_1d(state).tolist()
             colour, name = state_colour(history[-1]), state_name(history)
-            ax.plot(table[side].to_numpy(), rows, marker, color=colour, label=name, markersize=6.5)
+            style: dict[str, Any] = {"markeredgecolor": INK, "markeredgewidth": 0.5}
+            ax.plot(table[side].to_numpy(), rows, marker, color=colour, label=name, **style)
         ax.set(xlim=(-1.05, 1.05), ylim=(len(table) - 0.4, -0.6), xticks=[-1, 0, 1])
         write_beside(ax, labels, rows.tolist(), FONT_SIZE)
         write_below(ax, "partial correlation")

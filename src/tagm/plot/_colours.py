@@ -8,7 +8,8 @@ NEGATIVE = "#b2182b"
 INK = "#20242a"
 MUTED = "#69707a"
 FAINT = "#d5d9de"
-SIGNED_STOPS = (NEGATIVE, "#e8917f", "#f6f6f6", "#7fa1c9", POSITIVE)
+# Steep near the middle, since most partial correlations are small.
+SIGNED_STOPS = (0, NEGATIVE), (0.37, "#eb9c8b"), (0.5, "#f6f6f6"), (0.63, "#8babd0"), (1, POSITIVE)
 SIGNED = LinearSegmentedColormap.from_list("signed", SIGNED_STOPS, N=255)
 
 # Okabe and Ito's palette, with grey for black so that lines show on it.

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -17,7 +16,7 @@ from tagm.plot._colours import FAINT, INK, POSITIVE
 from tagm.plot._names import column_names, labels_of, write
 from tagm.plot._panels import Margins, Picture, keep_axes, write_below
 from tagm.plot._timeline import timeline_of
-from tagm.plot._traces import column_of
+from tagm.plot._traces import column_of, latest_rows
 
 _MOST_COLUMNS = 12
 _BANDS = (0.5, 0.8, 0.95)
@@ -28,7 +27,7 @@ def forecast_picture(
 ) -> Picture:
     positions, notes = telling_columns(model, columns, _MOST_COLUMNS)
     labels, horizon = labels_of(column_names(model), 22), len(forecast.mean)
-    recent = _latest(data, max(4 * horizon, 40))
+    recent = latest_rows(data, max(4 * horizon, 40))
     timeline = timeline_of(recent)
     future = np.r_[timeline.x[-1], timeline.following(horizon)]
     bounds = forecast.quantile([[(1 - band) / 2, (1 + band) / 2] for band in _BANDS])
@@ -55,11 +54,3 @@ def forecast_picture(
     notes = [*notes, f"The line is the mean, and the bands hold {shares} of the outcomes."]
     panels = [partial(draw, position) for position in positions]
     return Picture(panels, width, height, Margins(0.7, 0.25, 0.5, 0.35), notes)
-
-
-def _latest(data: Input, most: int) -> Input:
-    """The end of the last sequence."""
-    table, count = data.tables[-1], min(most, int(data.lengths[-1]))
-    times = pd.RangeIndex(len(table.values)) if table.times is None else table.times
-    latest = table._replace(values=table.values[-count:], times=times[-count:])
-    return Input([latest], np.array([count]), data.columns)

@@ -42,7 +42,7 @@ def heatmaps_picture(
         notes.append(f"Only one column in {named[1]} is named.")
     labels = [labels[position] for position in named]
     size = FONT_SIZE if len(named) <= 14 else 8
-    side = float(np.clip(0.26 * d, 1.4, 2.4 if d <= 14 else 3.2))
+    side = max(min(0.26 * d, 2.4 if d <= 14 else 3.2), 1.4, min(0.025 * d, 6))
     room = widest(labels, size) + 0.15
     margins = Margins(max(room, 0.4), 0.2, room, 0.55 if lags else 0.38)
 

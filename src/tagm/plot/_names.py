@@ -49,8 +49,8 @@ def write(
     fallbacks = sorted({family for letter in text if (family := _fallback(letter))})
     defaults = {"size": FONT_SIZE, "va": "center", "family": rcParams["font.family"] + fallbacks}
     literal = {"parse_math": False, "usetex": False, "rotation_mode": "anchor", "clip_on": False}
-    style = defaults | literal | style
-    ax.add_artist(Label(*at, text, transform=transform + offset, **style))
+    merged: dict[str, Any] = defaults | literal | style
+    ax.add_artist(Label(*at, text, transform=transform + offset, **merged))
 
 
 def labels_of(names: Sequence[Any], most_ems: float = 13) -> list[str]:

@@ -14,6 +14,12 @@ from tagm._types import Floats, Integers
 from tagm.plot._names import shortened
 
 _MOST_BREAKS = 200
+# For ticks that are years, months, days, hours, minutes or seconds apart.
+_DATE_FORMATS: dict[str, Any] = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
+}
 
 
 class Timeline(NamedTuple):
@@ -43,7 +49,7 @@ class Timeline(NamedTuple):
         locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(most, 5) + 1)
         ax.xaxis.axis_date(zone)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone, **_DATE_FORMATS))
 
 
 def timeline_of(data: Input) -> Timeline:
@@ -75,7 +81,9 @@ def joined_times(indexes: Sequence[Any]) -> pd.Index | None:
 def _numbers(times: pd.Index) -> Floats:
     """Empty if the times are not of a kind that can be placed."""
     if isinstance(times, pd.DatetimeIndex):
-        return np.asarray(dates.date2num(times.values))
+        return np.asarray(
+            dates.date2num((times.tz_convert(None) if times.tz else times).to_numpy())
+        )
     if isinstance(times, pd.TimedeltaIndex):
         return times.total_seconds().to_numpy()
     return times.to_numpy(float, na_value=np.nan) if times.dtype.kind in "iuf" else np.empty(0)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
@@ -67,6 +68,14 @@ def cells_of(timeline: Timeline, dots: int) -> Cells:
     right = np.r_[left[1:], x[-1] + half]
     right[breaks - 1] = x[timeline.breaks - 1] + half
     return Cells(starts, stops - starts, left, (x[starts] + x[stops - 1]) / 2, right, breaks)
+
+
+def latest_rows(data: Input, most: int) -> Input:
+    """The end of the last sequence."""
+    table, count = data.tables[-1], min(most, int(data.lengths[-1]))
+    times = pd.RangeIndex(len(table.values)) if table.times is None else table.times
+    latest = table._replace(values=table.values[-count:], times=times[-count:])
+    return Input([latest], np.array([count]), data.columns)
 
 
 def column_of(data: Input, position: int) -> Floats:
