@@ -1,19 +1,11 @@
 import base64
-import shutil
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import sync_playwright
 from plot.scenes import HOSTILE_NAMES, planted
+from report.browser import CHROMIUM, blank_page
 from report.pages import page_of
 
-CHROMIUM = shutil.which("chromium")
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-]
 MARKUP = "</title></pre><script>document.title = 'ran'</script>" + "x" * 200
 OVERFLOWING = """() => [...document.querySelectorAll('body *')].filter(each =>
     each.getBoundingClientRect().right > document.documentElement.clientWidth + 1
@@ -31,14 +23,12 @@ def opened(tmp_path_factory):
     file = tmp_path_factory.mktemp("report") / "report.html"
     html = page_of(model, X, title=MARKUP, notices=[MARKUP], command=MARKUP, stability=stability)
     file.write_text(html, encoding="utf-8")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page, events = browser.new_page(), []
+    with blank_page() as page:
+        events = []
         page.on("request", lambda request: events.append(request.url))
         page.on("console", lambda message: events.append(message.text))
         page.goto(file.as_uri())
         yield page, events
-        browser.close()
 
 
 @pytest.mark.parametrize(
@@ -50,7 +40,8 @@ def test_every_picture_loads_and_nothing_overflows(opened, media, width):
     page.set_viewport_size({"width": width, "height": 800})
     page.wait_for_function("() => [...document.images].every(each => each.complete)")
     assert page.evaluate("() => [...document.images].every(each => each.naturalWidth > 0)")
-    assert page.evaluate(OVERFLOWING) == []
+    overflowing = page.evaluate(OVERFLOWING)
+    assert not overflowing, "\n".join(overflowing)
     assert page.locator("#when img").bounding_box()["height"] > 300
 
 

@@ -96,13 +96,21 @@ def _defaults() -> Any:
 
 def _exhibit(picture: Picture) -> Exhibit:
     """One image for each panel, so that they can wrap on a narrow screen."""
-    alone = (picture._replace(panels=[panel], notes=()) for panel in picture.panels)
-    return Exhibit([_image(each) for each in alone], picture.notes)
+    first, *others = picture.panels
+    figure = Figure(dpi=150)
+    (ax,) = lay_out(picture._replace(panels=[first], notes=()), figure)
+    images = [_image(figure)]
+    for draw in others:
+        # New axes, or ax.clear(), would cost about as much as all that is drawn on them.
+        for artist in [*ax.texts, *ax.collections, *ax.images, *ax.lines]:
+            artist.remove()
+        draw(ax)
+        images.append(_image(figure))
+    return Exhibit(images, picture.notes)
 
 
-def _image(picture: Picture) -> Image:
-    figure, file = Figure(dpi=150), io.BytesIO()
-    lay_out(picture, figure)
+def _image(figure: Figure) -> Image:
+    file = io.BytesIO()
     # Unlike savefig, this draws just once.
     FigureCanvasSVG(figure).print_svg(
         file, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])

@@ -12,7 +12,15 @@ from tagm._types import Floats
 from tagm.plot._choosing import graphs_of, linked_columns
 from tagm.plot._colours import FAINT, MUTED, SIGNED
 from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
-from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_beside, write_heading
+from tagm.plot._panels import (
+    Margins,
+    Picture,
+    keep_axes,
+    part_cells,
+    thinned,
+    write_beside,
+    write_heading,
+)
 
 _MOST_LABELS = 24
 
@@ -70,7 +78,6 @@ def _draw_grid(ax: Axes, graph: Floats) -> None:
     colours = SIGNED.with_extremes(bad=FAINT)
     ax.imshow(cells, cmap=colours, vmin=-1, vmax=1, interpolation="none", aspect="auto")
     if d <= _MOST_LABELS:
-        ax.hlines(np.arange(1, d) - 0.5, -0.5, n_blocks * d - 0.5, colors="white", linewidths=1)
-        ax.vlines(np.arange(1, n_blocks * d) - 0.5, -0.5, d - 0.5, colors="white", linewidths=1)
+        part_cells(ax, d, n_blocks * d)
     if n_blocks > 1:
         ax.vlines(np.arange(1, n_blocks) * d - 0.5, -0.5, d - 0.5, colors=MUTED, linewidths=1)

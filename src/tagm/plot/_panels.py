@@ -101,12 +101,20 @@ def keep_axes(ax: Axes, *sides: str) -> None:
     """Quiet rules and ticks on the given sides, and none elsewhere."""
     for side, spine in ax.spines.items():
         spine.set(visible=side in sides, color=FAINT)
-    ax.grid(False)
     for side, axis in ("bottom", ax.xaxis), ("left", ax.yaxis):
         axis.set_visible(side in sides)
         if side in sides:
             axis.set_tick_params(color=FAINT, labelsize=FONT_SIZE)
+            axis.grid(False)
             axis.get_offset_text().set_fontsize(FONT_SIZE)
+
+
+def part_cells(ax: Axes, n_rows: int, n_columns: int) -> None:
+    """White rules between the cells of an image, as one line, which is the quickest to draw."""
+    across = [[(0, y), (n_columns, y), (np.nan, np.nan)] for y in range(n_rows + 1)]
+    down = [[(x, 0), (x, n_rows), (np.nan, np.nan)] for x in range(n_columns + 1)]
+    x, y = np.concatenate([*across, *down]).T - 0.5
+    ax.plot(x, y, color="white", linewidth=1.2, scalex=False, scaley=False)
 
 
 def write_below(ax: Axes, text: str, points: float = 28) -> None:

@@ -39,7 +39,7 @@ def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
         for x, bic in table.loc[table["chosen"], [across, "bic"]].to_numpy():
             ax.plot(x, bic, "o", markersize=13, fillstyle="none", color=NEGATIVE)
             write(ax, "chosen", (x, bic), ax.transData, (0, -14), ha="center", color=NEGATIVE)
-        ax.margins(0.1, 0.2)
+        ax.margins(0.07, 0.2)
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=across != "alpha", min_n_ticks=1))
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         span = float(np.ptp(ax.get_ylim()))

@@ -9,7 +9,7 @@ from tagm._types import Floats
 from tagm.plot._colours import state_colour
 from tagm.plot._names import FONT_SIZE, widest, write
 from tagm.plot._numbers import percent
-from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_beside
+from tagm.plot._panels import Margins, Picture, keep_axes, part_cells, thinned, write_beside
 
 _MOST_ROWS = 32
 _MOST_COLUMNS = 12
@@ -48,9 +48,7 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
 
 
 def _write_chances(ax: Axes, chances: Floats, colours: Floats) -> None:
-    n_rows, k = chances.shape
-    ax.hlines(np.arange(1, n_rows) - 0.5, -0.5, k - 0.5, colors="white", linewidths=1.5)
-    ax.vlines(np.arange(1, k) - 0.5, -0.5, n_rows - 0.5, colors="white", linewidths=1.5)
+    part_cells(ax, *chances.shape)
     is_dark = colours @ [0.3, 0.59, 0.11] < 0.45
     for (row, column), chance in np.ndenumerate(chances):
         if chance >= 0.0005:
