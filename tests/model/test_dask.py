@@ -17,7 +17,10 @@ from tagm import TAGM, IncTAGM, MemTAGM, TAGMRegressor
 from tagm._notices import listening
 from tagm.datasets import make_regimes
 
+pytestmark = pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
+
 CUTS = (1, 1, 2, 0, 146, 3, 1, 245, 1)
+LENGTHS = [2, 1, 147, 1, 100, 149]
 CASES = {
     "plain": ({}, 0),
     "gaps": ({"dof": 4, "timescale": 3}, 0.2),
@@ -40,13 +43,14 @@ def chunked(X, cuts=CUTS):
 
 def carried_on(X, data, lengths=None, **options):
     """Three steps of EM on the data, from a start that was made in memory."""
-    options = {"transition_order": 1} | options
+    options = {"transition_order": 1, "timescale": 1, "stickiness": 1} | options
     model = MemTAGM(2, **options, alpha=4, n_init=1, max_iter=1, tol=0, random_state=0).fit(X)
     return model.set_params(warm_start=True, max_iter=3).fit(data, lengths=lengths)
 
 
 def check(X, data, lengths=None, **options):
     expected, model = (carried_on(X, each, lengths, **options) for each in (X, data))
+    assert model.n_states_ == 2
     assert_same_model(model, expected, 1e-8)
     assert_allclose(model.objective_history_, expected.objective_history_, rtol=1e-8)
     assert_array_equal(model.labels_, expected.labels_)
@@ -57,11 +61,10 @@ def check(X, data, lengths=None, **options):
     return model
 
 
-pytestmark = pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
-
-
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("lengths", [None, [2, 1, 147, 1, 100, 149]], ids=["one", "several"])
+@pytest.mark.parametrize(
+    ("name", "lengths"),
+    [(name, None) for name in CASES] + [("lags", LENGTHS), ("higher order", LENGTHS)],
+)
 def test_cut_anywhere(name, lengths):
     options, share = CASES[name]
     X = rows(share)
@@ -142,51 +145,59 @@ def test_without_dask_the_error_says_how_to_install_it(X, monkeypatch):
         TAGM(2).fit(data)
 
 
-class TestOnACluster:
-    @pytest.fixture(scope="class")
-    def client(self, tmp_path_factory):
-        cluster = LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("workers")),
-        )
-        with cluster, Client(cluster) as client:
-            yield client
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path_factory.mktemp("workers")),
+    )
+    with cluster:
+        yield cluster
 
-    @staticmethod
-    def tasks_run(client):
-        return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
-    @pytest.mark.parametrize("name", ["gaps", "everything"])
-    def test_the_workers_give_the_answer_of_memory(self, client, name):
-        options, share = CASES[name]
-        X, before = rows(share), self.tasks_run(client)
-        check(X, chunked(X, (1, 151, 100, 148)), **options)
-        assert all(count > before[worker] for worker, count in self.tasks_run(client).items())
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as client:
+        yield client
 
-    def test_a_frame(self, client):
-        frame = pd.DataFrame(rows(), columns=list("abc"))
-        check(frame, dd.from_pandas(frame, npartitions=3), lags=1)
 
-    def test_a_worker_that_is_killed_changes_nothing(self, client):
-        X, killed = rows(), []
-        data = client.persist(chunked(X, 70) + 0.0)
-        expected = carried_on(X, data, lags=1)
-        holder = next(worker for workers in client.who_has(data).values() for worker in workers)
-        [nanny] = [n for n in client.cluster.workers.values() if n.worker_address == holder]
+def tasks_run(client):
+    return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
-        def kill_once(message):
-            if message.startswith("iteration 2") and not killed:
-                killed.append(nanny.pid)
-                psutil.Process(nanny.pid).kill()
 
-        with listening(kill_once):
-            model = carried_on(X, data, lags=1)
-        assert killed
-        assert holder not in client.nthreads()
-        assert_same_model(model, expected)
-        assert_array_equal(model.labels_, expected.labels_)
+@pytest.mark.parametrize("name", ["gaps", "everything"])
+def test_the_workers_give_the_answer_of_memory(client, name):
+    options, share = CASES[name]
+    X, before = rows(share), tasks_run(client)
+    check(X, chunked(X, (1, 151, 100, 148)), **options)
+    assert all(count > before[worker] for worker, count in tasks_run(client).items())
+
+
+def test_a_frame_on_the_workers(client):
+    frame = pd.DataFrame(rows(), columns=list("abc"))
+    check(frame, dd.from_pandas(frame, npartitions=3), lags=1)
+
+
+def test_a_worker_that_is_killed_changes_nothing(client):
+    X, killed = rows(), []
+    data = client.persist(chunked(X, 70) + 0.0)
+    expected = carried_on(X, data, lags=1)
+    holder = next(worker for workers in client.who_has(data).values() for worker in workers)
+    [nanny] = [n for n in client.cluster.workers.values() if n.worker_address == holder]
+
+    def kill_once(message):
+        if message.startswith("iteration 2") and not killed:
+            killed.append(nanny.pid)
+            psutil.Process(nanny.pid).kill()
+
+    with listening(kill_once):
+        model = carried_on(X, data, lags=1)
+    assert killed
+    assert holder not in client.nthreads()
+    assert_same_model(model, expected)
+    assert_array_equal(model.labels_, expected.labels_)

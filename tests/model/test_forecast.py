@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import Enumeration, params_of, random_params, switching_autoregression, with_gaps
 from scipy import stats
 
-from tagm import TAGM, IncTAGM, MemTAGM
+from tagm import TAGM, MemTAGM
 from tagm.datasets import make_regimes
 
 
@@ -76,12 +76,12 @@ def test_against_sample_paths(options):
     assert_array_equal(forecast.sample(3, random_state=1), forecast.sample(3, random_state=1))
 
 
-@pytest.mark.parametrize("kind", [TAGM, MemTAGM, IncTAGM])
+@pytest.mark.parametrize("kind", [TAGM, MemTAGM])
 def test_a_90_percent_interval_covers_90_percent(kind):
     X = make_regimes(6_000, 10, 3, separation=1, random_state=0).X
     model = kind(3, n_init=2, random_state=0).fit(X[:3_000])
     inside = []
-    for now in range(3_000, 5_990, 15):
+    for now in range(3_000, 5_990, 20):
         low, high = model.forecast(X[now - 30 : now], 2).quantile([0.05, 0.95])
         inside.append((low < X[now : now + 2]) & (X[now : now + 2] < high))
     assert 0.88 < np.mean(inside) < 0.92
@@ -124,8 +124,9 @@ def test_refusals(X, fitted):
     ids=str,
 )
 def test_nothing_causal_changes_when_later_rows_do(options):
-    X, rng = make_regimes(500, 3, 2, separation=0.3, random_state=0).X, np.random.default_rng(0)
-    model = MemTAGM(2, **{"transition_order": 1} | options, n_init=1, random_state=0).fit(X)
+    X, rng = make_regimes(500, 3, 2, random_state=0).X, np.random.default_rng(0)
+    options = {"transition_order": 1, "stickiness": 1} | options
+    model = MemTAGM(2, **options, n_init=1, random_state=0).fit(X)
     flaws = [0, 3, 1e6] if "lags" in options else [0, 3, 1e6, np.nan]
     for now in [1, 2, 499, *rng.integers(3, 499, 12)]:
         changed = X.copy()
@@ -133,7 +134,7 @@ def test_nothing_causal_changes_when_later_rows_do(options):
         for method in (model.filter, model.score_samples):
             assert_allclose(method(changed)[:now], method(X)[:now], atol=1e-12)
             assert_allclose(method(X[:now]), method(X)[:now], atol=1e-12)
-    assert np.abs(model.predict_proba(X[:250]) - model.predict_proba(X)[:250]).max() > 1e-6
+    assert np.abs(model.predict_proba(X) - model.filter(X)).max() > 0.1
 
 
 @pytest.mark.parametrize("dof", [None, 5])

@@ -86,9 +86,10 @@ def test_transitions_are_the_counts_and_a_new_sequence_is_no_transition():
     rng = np.random.default_rng(0)
     states = sticky_states(600, 3, 0.7, rng)
     X = rng.standard_normal((600, 2)) + 30 * states[:, None]
-    model = started(X[:200], **PLAIN).partial_fit(X[200:], lengths=[10] * 40)
+    model = IncTAGM(3, **PLAIN, random_state=0).fit(X[:200], lengths=[10] * 20)
+    model.partial_fit(X[200:], lengths=[10] * 40)
     labels, counts = model.predict(X, [1] * 600), np.zeros((3, 3))
-    later = np.setdiff1d(np.arange(1, 600), np.arange(210, 600, 10))
+    later = np.setdiff1d(np.arange(1, 600), [*range(10, 200, 10), *range(210, 600, 10)])
     np.add.at(counts, (labels[later - 1], labels[later]), 1)
     assert adjusted_rand_score(states, labels) == 1
     assert_allclose(model.transmat_, counts / counts.sum(axis=1, keepdims=True), atol=1e-9)
@@ -97,9 +98,9 @@ def test_transitions_are_the_counts_and_a_new_sequence_is_no_transition():
 def test_it_ends_near_the_batch_fit():
     planted = make_regimes(23_000, 10, 5, random_state=0)
     train, test = planted.X[:20_000], planted.X[20_000:]
-    model = IncTAGM(5, random_state=0).fit(train[:1_000])
+    model = IncTAGM(5, random_state=0).fit(train[:1_000]).partial_fit(train[1_000:2_000])
     size = len(pickle.dumps(model))
-    model.partial_fit(train[1_000:])
+    model.partial_fit(train[2_000:])
     batch = TAGM(5, n_init=2, random_state=0).fit(train)
     assert model.score(test) > batch.score(test) - 0.05
     order = matching(planted.states[20_000:], model.predict(test))
@@ -137,11 +138,10 @@ def test_a_huge_row_leaves_no_trace_once_it_is_out_of_the_window(X):
 
 
 def test_a_window_follows_a_drift():
-    planted = make_regimes(3_500, 4, 2, separation=1.5, random_state=1)
-    drift = (
-        np.maximum(np.arange(3_500) - 500, 0)[:, None] / 3_000 * 6 * np.diff(planted.means, axis=0)
-    )
-    X, scores = planted.X + drift, {}
+    """Both states move, by twice the distance between them."""
+    planted = make_regimes(2_500, 4, 2, separation=1.5, random_state=1)
+    progress = np.maximum(np.arange(2_500) - 500, 0)[:, None] / 1_000
+    X, scores = planted.X + progress * np.diff(planted.means, axis=0), {}
     for window in (None, 150):
         labels = follow(started(X[:500], 2, window=window), X[500:]).argmax(axis=1)
         scores[window] = adjusted_rand_score(planted.states[-800:], labels[-800:])
@@ -215,6 +215,15 @@ def test_a_wild_row_has_no_say(X, options, size):
     assert_allclose(model.covariances_, clean.covariances_, atol=0.25)
 
 
+def test_a_row_with_a_wild_past_has_no_say():
+    X, _, _ = switching_autoregression(700)
+    clean = started(X[:600], 2, lags=1)
+    model = copy.deepcopy(clean)
+    clean.partial_fit(X[600:])
+    X[650] = 1e3
+    assert_allclose(model.partial_fit(X[600:]).autoregression_, clean.autoregression_, atol=0.1)
+
+
 @pytest.mark.parametrize("window", [None, 50])
 @pytest.mark.parametrize(
     ("row", "message"),
@@ -246,11 +255,12 @@ def test_a_rejected_batch_changes_nothing(X):
 
 
 @pytest.mark.parametrize("window", [None, 100])
-def test_a_run_of_huge_rows_is_refused_or_survived(X, window):
+@pytest.mark.parametrize("size", [1e9, 1e200])
+def test_a_run_of_huge_rows_is_refused_or_survived(X, window, size):
     model = started(X[:400], window=window)
     for _ in range(8):
         try:
-            model.update(np.full(5, 1e200))
+            model.update(np.full(5, size))
         except ValueError:
             break
     assert_allclose(follow(model, X[400:650]).sum(axis=1), 1)

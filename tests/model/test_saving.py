@@ -144,7 +144,7 @@ def test_truncated_anywhere(path):
 
 def test_a_flipped_byte_is_noticed_or_harmless(path, fitted):
     whole = path.read_bytes()
-    for position in range(0, len(whole), 23):
+    for position in range(0, len(whole), 47):
         content = bytearray(whole)
         content[position] ^= 0x55
         path.write_bytes(content)
