@@ -109,7 +109,6 @@ def test_warnings_name_flags_and_leave_column_names_alone(run, data, reports):
         ("--window 9 --transition-order 2", "--window cannot be combined with --transition-order"),
         ("--time when", "There is no column 'when', which --time asks for."),
         ("--transform log", "--transform must be 'difference' or 'log-return'"),
-        ("--scheduler tcp://127.0.0.1:1", "--scheduler needs a folder"),
         ("--out data.csv", "Cannot write in data.csv"),
         ("--stats 2", "--states"),
         ("absent.csv", "absent.csv: No such file"),

@@ -1,6 +1,7 @@
 import sys
 from itertools import pairwise
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,16 @@ def test_a_cluster_gives_the_same_results(run, data, reports):
         result = run(f"fit parts {QUICK} --out cluster --scheduler {cluster.scheduler_address}")
         assert result.status == 0, result.err
         assert cluster.scheduler.n_tasks > 0
+        assert (
+            "needs a folder" in run(f"fit data.csv --scheduler {cluster.scheduler_address}").error
+        )
     assert_same_results("cluster", "threads")
+
+
+def test_a_scheduler_that_does_not_answer(run, data, monkeypatch):
+    write_folder(data)
+    monkeypatch.setattr("distributed.Client", Mock(side_effect=OSError("Timed out")))
+    assert "No Dask scheduler answered at 'mock'" in run("fit parts --scheduler mock").error
 
 
 def test_faults_name_the_file(run, data):

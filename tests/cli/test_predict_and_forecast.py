@@ -88,6 +88,7 @@ def test_uneven_times_are_not_continued(run, data, model):
         pd.date_range("2024-01-31", periods=12, freq="ME"),
         pd.date_range("2024-01-15", periods=12, freq=pd.DateOffset(months=1)),
         pd.date_range("2024-01-01", periods=12, freq="250ms", tz="UTC"),
+        pd.to_datetime([0, 59, *range(120, 720, 60)], unit="s"),
         pd.timedelta_range(0, periods=12, freq="min"),
         pd.Index(np.arange(12) / 10),
         pd.Index(np.arange(1990, 2050, 5)),

@@ -4,6 +4,9 @@
 has a module of its own name, which raises on failure; `main` turns that into one line and a status.
 """
 
+import atexit
+import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -13,18 +16,35 @@ from tagm._cli.interrupts import Interrupts
 from tagm._cli.messages import describe, say
 
 _FAILED, _MISUSED, _SIGNALLED, _CLOSED_PIPE = 1, 2, 128, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _set_up_process()
     with Interrupts() as interrupts:
         try:
-            _run(list(sys.argv[1:] if arguments is None else arguments), interrupts)
+            _run(list(arguments), interrupts)
             return 0
         except (Exception, KeyboardInterrupt) as error:
             interrupts.disarm()
             _settle_output()
             return _report(error, interrupts.received)
+
+
+def _set_up_process() -> None:
+    # Most objects belong to modules and stay, so looking for garbage among them is wasted.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+    # Under PYTHONUNBUFFERED, a write that a full disk cuts short would pass unnoticed.
+    if isinstance(sys.stdout.buffer, io.FileIO):
+        raw = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
+        sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), sys.stdout.encoding)
 
 
 def _run(arguments: list[str], interrupts: Interrupts) -> None:

@@ -17,6 +17,7 @@ from tagm._files.writing import time_cells, write_csv, write_json
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _RECENT_ROWS = 100  # An old gap says little about the next step.
+_JITTER = 0.05  # How much a logger's steps may differ, as a share of the usual one.
 _UNITS = {"difference": "differences from one row to the next", "log-return": "log returns"}
 
 
@@ -64,13 +65,17 @@ def future_times(times: pd.Index, horizon: int) -> pd.Index | None:
     if isinstance(times, pd.DatetimeIndex):
         with warnings.catch_warnings(action="ignore"):  # Its return type is changing; both serve.
             spacing = pd.infer_freq(times) or _whole_months(times)
-        return spacing and pd.date_range(times[-1], periods=horizon + 1, freq=spacing)[1:]
-    steps = np.diff(times.to_numpy())
-    if not np.allclose(steps / steps[0], 1, rtol=1e-3):
+        if spacing:
+            return pd.date_range(times[-1], periods=horizon + 1, freq=spacing)[1:]
+    steps = (times[1:] - times[:-1]).sort_values()
+    usual = steps[len(steps) // 2]
+    if steps[-1] - steps[0] > _JITTER * usual:
         return None
     if times.dtype.kind == "f":
-        return pd.Index([float(f"{time:.15g}") for time in times[-1] + ahead * steps.mean()])
-    return pd.Index(times[-1] + ahead * steps[-1])
+        return pd.Index(
+            [float(f"{time:.15g}") for time in times[-1] + ahead * steps.to_numpy().mean()]
+        )
+    return pd.Index([times[-1] + step * usual for step in ahead])
 
 
 def _whole_months(times: pd.DatetimeIndex) -> pd.DateOffset | None:

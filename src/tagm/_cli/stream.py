@@ -23,6 +23,8 @@ from tagm._files.writing import csv_line, json_text
 _ROWS_BETWEEN_CHECKPOINTS = 1_000
 _LONGEST_LINE = 2**20
 
+_Line = str | bytes | None  # None stands for one that is too long.
+
 
 class Request(NamedTuple):
     model: str
@@ -48,12 +50,13 @@ def run(request: Request, interrupts: Interrupts) -> None:
         if request.checkpoint:
             follower.save(request.checkpoint)
 
+    lines = _lines(standard_input())
     if not request.as_json:
         _send(csv_line(["time", "state", "surprise", *probability_names(model.n_states_)]))
     # Only a wait can be interrupted, so a checkpoint holds exactly the rows that were answered.
     with interrupts.held(), notices.from_library():
         try:
-            for number, reply in enumerate(_replies(follower, interrupts), 1):
+            for number, reply in enumerate(_replies(lines, follower, interrupts), 1):
                 _send(json_text(reply._asdict()) + b"\n" if request.as_json else _as_csv(reply))
                 if number % every == 0:
                     save()
@@ -61,8 +64,8 @@ def run(request: Request, interrupts: Interrupts) -> None:
             save()
 
 
-def _replies(follower: Follower, interrupts: Interrupts) -> Iterator[Reply]:
-    lines, answered, refused = _lines(standard_input()), 0, 0
+def _replies(lines: Iterator[_Line], follower: Follower, interrupts: Interrupts) -> Iterator[Reply]:
+    answered = refused = 0
     for number in itertools.count(1):
         with interrupts.allowed():
             line = next(lines, "")
@@ -89,8 +92,8 @@ def _as_csv(reply: Reply) -> bytes:
     return csv_line([reply.time, reply.state, *numbers])
 
 
-def _lines(source: BinaryIO) -> Iterator[str | bytes | None]:
-    """Each line as soon as it is complete, or None in place of one that is too long."""
+def _lines(source: BinaryIO) -> Iterator[_Line]:
+    """Each line as soon as it is complete."""
     is_utf16 = source.peek(1)[:1] in (b"\xff", b"\xfe")  # type: ignore[attr-defined]
     # Latin-1 finds the line ends and keeps the bytes, which the parser decodes.
     text = io.TextIOWrapper(source, "utf-16" if is_utf16 else "latin-1", errors="replace")

@@ -70,6 +70,7 @@ def open_training(
                 folders = Folders(paths, options, notices)
             yield folders
     elif len(files) < len(paths):
+        os.stat(files[0])  # A mistyped folder is reported as missing.
         raise ValueError(f"{files[0]} is not a folder. Give either files or folders, not both.")
     elif scheduler is not None:
         raise ValueError(f"--scheduler needs a folder of Parquet files, and {files[0]} is not one.")

@@ -69,6 +69,8 @@ def time_cells(times: pd.Index, unit: str | None = None) -> pa.Array:
     unit = unit or time_unit(times)
     if times.dtype.kind == "m":
         return _durations(times.to_numpy(f"m8[{unit}]"))
+    if str(times.tz) == "UTC":  # Arrow is far slower with a zone.
+        return pc.binary_join_element_wise(time_cells(times.tz_localize(None), unit), "Z", "")
     if times.tz is not None:
         return pa.array(times.as_unit(unit)).cast(pa.string())
     return pa.array(times.to_numpy().astype(f"M8[{unit}]")).cast(pa.string())
