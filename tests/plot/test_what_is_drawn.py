@@ -1,5 +1,7 @@
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from matplotlib import dates
 from matplotlib.colors import to_hex
@@ -52,6 +54,18 @@ def test_rows_stand_at_their_times_or_else_in_their_order(index, left):
     ax.figure.canvas.draw()
     assert ax.get_xlim()[0] == pytest.approx(left)
     plot.forecast(model, X.set_axis(index), 2, columns="v0").canvas.draw()
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [lambda X: pl.from_pandas(X.reset_index()), lambda X: dd.from_pandas(X, npartitions=2)],
+    ids=["polars", "dask"],
+)
+def test_other_frames_keep_their_dates(convert):
+    model, X, _ = planted(60)
+    assert plot.regimes(model, convert(X)).get_xlim() == plot.regimes(model, X).get_xlim()
+    fan = plot.forecast(model, convert(X), 2, columns="v0").axes[0]
+    assert fan.lines[0].get_xdata()[-1] == dates.date2num(X.index[-1])
 
 
 def test_a_million_rows_are_pooled_without_losing_a_brief_state():

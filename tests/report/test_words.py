@@ -112,7 +112,7 @@ def test_the_report_does_without_pyplot():
 
 @pytest.mark.parametrize(
     ("n_rows", "n_variables", "admission"),
-    [(1_000_000, 12, "A closer look"), (1_000, 200, "Only 24 of 200 columns")],
+    [(1_000_000, 12, "A closer look"), (8_000, 200, "Only 24 of 200 columns")],
 )
 def test_large_data_makes_a_small_page_that_says_what_it_leaves_out(n_rows, n_variables, admission):
     model, X, states = planted(n_rows, n_variables, 3)

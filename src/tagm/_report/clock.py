@@ -20,7 +20,7 @@ _UNITS = {
 
 class Clock:
     def __init__(self, data: Input) -> None:
-        times = joined_times([table.times for table in data.tables])
+        times = joined_times(data.tables)
         self._times = pd.RangeIndex(data.n_rows) if times is None else times
         self._ends = np.cumsum(data.lengths)
         self._is_counted = times is None or all(

@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -57,10 +58,11 @@ def exhibits_of(
 ) -> dict[str, Exhibit]:
     """Leaves out the pictures that would have nothing to say."""
     with matplotlib.rc_context(_defaults()):
-        pictures = _series_pictures("regimes", model, data, path)
+        pictures = _in_two_widths("regimes", partial(regimes_picture, model, data, path))
         if findings.stretches.number > _MOST_LEGIBLE_STRETCHES:
             end = latest_rows(data, int(findings.stretches.sizes[-_CLOSE_UP_STRETCHES:].sum()))
-            pictures |= _series_pictures("close_up", model, end, path[-end.n_rows :])
+            close_up = partial(regimes_picture, model, end, path[-end.n_rows :], most_columns=6)
+            pictures |= _in_two_widths("close_up", close_up)
         if any(portrait.n_links for portrait in findings.portraits):
             pictures |= _link_pictures(model, findings)
         if model.n_states_ > 1:
@@ -70,12 +72,9 @@ def exhibits_of(
         return {name: _exhibit(picture) for name, picture in pictures.items()}
 
 
-def _series_pictures(
-    name: str, model: SeriesModel, data: Input, path: Integers
-) -> dict[str, Picture]:
+def _in_two_widths(name: str, make: Callable[..., Picture]) -> dict[str, Picture]:
     """A wide picture shrunk to fit a phone could not be read, so phones get their own."""
-    widths = {name: _PAGE_INCHES, f"narrow_{name}": _PHONE_INCHES}
-    return {key: regimes_picture(model, data, path, inches=width) for key, width in widths.items()}
+    return {name: make(inches=_PAGE_INCHES), f"narrow_{name}": make(inches=_PHONE_INCHES)}
 
 
 def _link_pictures(model: SeriesModel, findings: Findings) -> dict[str, Picture]:
@@ -97,7 +96,7 @@ def _defaults() -> Any:
 def _exhibit(picture: Picture) -> Exhibit:
     """One image for each panel, so that they can wrap on a narrow screen."""
     first, *others = picture.panels
-    figure = Figure(dpi=150)
+    figure = Figure(dpi=130)  # Of the parts that are too dense to be drawn as shapes.
     (ax,) = lay_out(picture._replace(panels=[first], notes=()), figure)
     images = [_image(figure)]
     for draw in others:

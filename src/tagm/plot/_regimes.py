@@ -17,7 +17,6 @@ from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_below,
 from tagm.plot._timeline import Timeline, timeline_of
 from tagm.plot._traces import Cells, Trace, cells_of, column_of, trace_of
 
-_MOST_COLUMNS = 12
 _MOST_NAMED_LANES = 16
 _TRACE_INCHES = 0.46
 _LANE = 0.38  # The height of a state's lane, where a column's is 1.
@@ -45,8 +44,9 @@ def regimes_picture(
     path: Integers,
     columns: Iterable[Any] | None = None,
     inches: float = 10.0,
+    most_columns: int = 12,
 ) -> Picture:
-    positions, notes = telling_columns(model, columns, _MOST_COLUMNS)
+    positions, notes = telling_columns(model, columns, most_columns)
     is_wide = inches > 6
     labels = labels_of(column_names(model), 13 if is_wide else 8)
     labels = [labels[position] for position in positions]

@@ -9,7 +9,9 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from tagm._estimators.frames import Table
 from tagm._estimators.inputs import Input
+from tagm._series.distributed import is_dask
 from tagm._types import Floats, Integers
 from tagm.plot._names import shortened
 
@@ -55,7 +57,7 @@ class Timeline(NamedTuple):
 def timeline_of(data: Input) -> Timeline:
     """By time where that orders the rows and they fill enough of it, and otherwise by row."""
     openings = np.cumsum(data.lengths)[:-1]
-    times = joined_times([table.times for table in data.tables])
+    times = joined_times(data.tables)
     if times is not None and (x := _numbers(times)).size and _is_ordered(x):
         steps = np.diff(x)
         step = float(np.median(steps[steps > 0])) if steps.any() else 1.0
@@ -69,10 +71,12 @@ def timeline_of(data: Input) -> Timeline:
     return Timeline(np.arange(data.n_rows, dtype=float), 1.0, breaks, label, None)
 
 
-def joined_times(indexes: Sequence[Any]) -> pd.Index | None:
-    if any(index is None for index in indexes):
+def joined_times(tables: Sequence[Table]) -> pd.Index | None:
+    if any(table.times is None for table in tables):
         return None
-    times = indexes[0].append(list(indexes[1:])) if len(indexes) > 1 else indexes[0]
+    given = (table.times.compute() if is_dask(table.times) else table.times for table in tables)
+    first, *others = (each if isinstance(each, pd.Index) else pd.Index(each) for each in given)
+    times = first.append(others) if others else first
     if times.inferred_type == "date":
         return pd.DatetimeIndex(times)
     return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times

@@ -8,7 +8,7 @@ import pandas as pd
 from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
 from tagm.plot._numbers import rounded
-from tagm.plot._timeline import Timeline
+from tagm.plot._timeline import Timeline, joined_times
 
 
 class Cells(NamedTuple):
@@ -73,7 +73,8 @@ def cells_of(timeline: Timeline, dots: int) -> Cells:
 def latest_rows(data: Input, most: int) -> Input:
     """The end of the last sequence."""
     table, count = data.tables[-1], min(most, int(data.lengths[-1]))
-    times = pd.RangeIndex(len(table.values)) if table.times is None else table.times
+    if (times := joined_times([table])) is None:
+        times = pd.RangeIndex(len(table.values))
     latest = table._replace(values=table.values[-count:], times=times[-count:])
     return Input([latest], np.array([count]), data.columns)
 
