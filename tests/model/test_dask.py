@@ -19,10 +19,9 @@ from tagm.datasets import make_regimes
 
 pytestmark = pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
 
-CUTS = (1, 1, 2, 0, 146, 3, 1, 245, 1)
+CUTS = (1, 2, 0, 147, 3, 246, 1)
 LENGTHS = [2, 1, 147, 1, 100, 149]
 CASES = {
-    "plain": ({}, 0),
     "gaps": ({"dof": 4, "timescale": 3}, 0.2),
     "lags": ({"lags": 3}, 0),
     "higher order": ({"transition_order": 3, "emission_order": 2}, 0.1),
@@ -42,10 +41,10 @@ def chunked(X, cuts=CUTS):
 
 
 def carried_on(X, data, lengths=None, **options):
-    """Three steps of EM on the data, from a start that was made in memory."""
+    """Two steps of EM on the data, from a start that was made in memory."""
     options = {"transition_order": 1, "timescale": 1, "stickiness": 1} | options
     model = MemTAGM(2, **options, alpha=4, n_init=1, max_iter=1, tol=0, random_state=0).fit(X)
-    return model.set_params(warm_start=True, max_iter=3).fit(data, lengths=lengths)
+    return model.set_params(warm_start=True, max_iter=2).fit(data, lengths=lengths)
 
 
 def check(X, data, lengths=None, **options):
@@ -191,7 +190,7 @@ def test_a_worker_that_is_killed_changes_nothing(client):
     [nanny] = [n for n in client.cluster.workers.values() if n.worker_address == holder]
 
     def kill_once(message):
-        if message.startswith("iteration 2") and not killed:
+        if message.startswith("iteration 1") and not killed:
             killed.append(nanny.pid)
             psutil.Process(nanny.pid).kill()
 

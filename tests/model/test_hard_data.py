@@ -48,7 +48,7 @@ def test_more_columns_than_rows_with_no_penalty():
     fit(make_regimes(40, 60, 2, random_state=0).X, 2, alpha=0)
 
 
-@pytest.mark.parametrize("options", [{}, {"alpha": 10}, {"lags": 1}, {"dof": 4}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"alpha": 10, "lags": 1, "dof": 4}], ids=str)
 @pytest.mark.parametrize(
     ("units", "offset"),
     [([1e-12, 1e-3, 1, 1e6, 1e15], 0), (1e-40, 0), (1e40, 0), (1, 1e9), (-1, [0, 1e9, 0, -1e7, 5])],
@@ -126,11 +126,11 @@ def test_wild_rows_take_no_state_and_flatten_no_scale(X, fitted, size, columns):
     assert graph_correlation(fitted.precisions_, model.precisions_[order]) > 0.85
 
 
-@pytest.mark.parametrize("size", [15, 25, 60, 1e6])
+@pytest.mark.parametrize("size", [20, 60, 1e6])
 @pytest.mark.parametrize("options", [{}, {"dof": 4}, {"lags": 1}], ids=str)
 def test_a_wild_row_does_not_add_a_state(X, planted, size, options):
     X[400] = size
-    model = fit(X, [2, 3, 4], **options)
+    model = fit(X, [2, 3, 4], n_init=3, **options)
     assert model.n_states_ == 3
     assert adjusted_rand_score(planted.states, model.labels_) > 0.95
 

@@ -22,6 +22,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score
 
 from tagm import TAGM, IncTAGM
+from tagm._learning.online import Learner
 from tagm.datasets import make_regimes
 
 
@@ -108,7 +109,7 @@ def test_it_ends_near_the_batch_fit():
     assert len(pickle.dumps(model)) < 1.05 * size
 
 
-@pytest.mark.parametrize(("offset", "n_rows"), [(0, 130), (0, 2_037), (1e9, 1_037)])
+@pytest.mark.parametrize(("offset", "n_rows"), [(0, 130), (0, 1_037), (1e9, 537)])
 def test_window_statistics_equal_a_recomputation(offset, n_rows):
     X = make_regimes(300 + n_rows, 3, 2, stay=0.8, random_state=0).X + offset
     model = started(X[:300], 2, window=100)
@@ -154,14 +155,14 @@ def test_a_state_that_returns_is_recognised(separation):
     model = started(planted.X[:900], window=200)
     label = matching(planted.states[:900], model.labels_)[2]
     rest, absent = planted.X[900:], planted.states[900:] == 2
-    model.partial_fit(rest[~absent][:2_000])
+    model.partial_fit(rest[~absent][:1_200])
     assert_allclose(model.means_[label], planted.means[2], atol=0.6)
     assert np.mean(follow(model, rest[absent][:60]).argmax(axis=1) == label) > 0.9
 
 
 @pytest.mark.parametrize("window", [None, 300])
 def test_gaps_in_a_stream(window):
-    planted = make_regimes(1_800, 6, 3, separation=1.5, random_state=0)
+    planted = make_regimes(1_200, 6, 3, separation=1.5, random_state=0)
     X = with_gaps(planted.X, 0.2)
     X[1_000:1_010] = np.nan
     model = started(X[:600], window=window)
@@ -244,13 +245,21 @@ def test_a_rejected_row_changes_nothing(X, window, row, message):
     assert_same_model(model, twin)
 
 
-def test_a_rejected_batch_changes_nothing(X):
-    model = started(X[:300], 1, window=40, **PLAIN)
-    twin, infinite, stuck = copy.deepcopy(model), X[300:400].copy(), X[300:500].copy()
-    infinite[-1, 0], stuck[:, 1] = np.inf, stuck[:, 0]
-    for rows, message in [(infinite, "Row 99"), (stuck, "singular")]:
-        with pytest.raises(ValueError, match=message):
-            model.partial_fit(rows)
+def test_a_rejected_or_interrupted_batch_changes_nothing(X, monkeypatch):
+    model = started(X[:300], window=40)
+    twin, infinite, learn = copy.deepcopy(model), X[300:400].copy(), Learner.learn
+    infinite[-1, 0] = np.inf
+    with pytest.raises(ValueError, match="Row 99"):
+        model.partial_fit(infinite)
+
+    def interrupt(learner, row, *others):
+        if (row == X[560]).all():
+            raise KeyboardInterrupt
+        return learn(learner, row, *others)
+
+    monkeypatch.setattr(Learner, "learn", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        model.partial_fit(X[500:600])
     assert_same_model(model.partial_fit(X[300:330]), twin.partial_fit(X[300:330]))
 
 

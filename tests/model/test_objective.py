@@ -17,7 +17,7 @@ OPTIONS = [
     {"ridge": 0.2},
     {"stickiness": 50},
     {"stickiness": 0.3},
-    {"timescale": 3},
+    {"timescale": 3, "stickiness": 1},
     {"dof": 3},
     {"lags": 2},
     {"transition_order": 2},
@@ -117,7 +117,12 @@ def test_ridge_is_a_share_of_each_columns_variance(X):
 
 
 def test_bic_counts_the_edges_that_are_there(planted):
-    X, k, d = planted.X, 3, 5
-    model = TAGM.from_params(*params_of(planted))
+    X, k, d, params = planted.X, 3, 5, params_of(planted)
+    precisions = planted.precisions.copy()
+    state, i, j = np.argwhere(precisions == 0)[0]
+    precisions[state, [i, j], [j, i]] = 1e-13
+    model, denser = (TAGM.from_params(*params[:3], each) for each in (params[3], precisions))
+    price = denser.bic(X) - model.bic(X)
+    assert np.log(len(X) / k) - 1e-6 < price < np.log(len(X)) + 1e-6
     count = np.count_nonzero(np.triu(planted.precisions, 1)) + 2 * d * k + k * (k - 1)
-    assert model.bic(X) == pytest.approx(count * np.log(len(X)) - 2 * len(X) * model.score(X))
+    assert model.bic(X) == pytest.approx(count * price - 2 * len(X) * model.score(X))

@@ -15,16 +15,22 @@ ESTIMATORS = {
     "window": (IncTAGM, {"window": 200}),
     "regressor": (TAGMRegressor, {}),
 }
-EXTRAS = {"timescale": 2, "stickiness": 5, "ridge": 0.01, "alpha": 3, "standardize": False}
+EXTRAS = {
+    "timescale": 2,
+    "stickiness": 5,
+    "ridge": 0.01,
+    "alpha": 3,
+    "standardize": False,
+    "dof": 5,
+}
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
-@pytest.mark.parametrize("extras", [{}, EXTRAS], ids=["auto", "given"])
-@pytest.mark.parametrize("dof", [None, 5])
+@pytest.mark.parametrize("extras", [{}, EXTRAS], ids=["defaults", "all given"])
 @pytest.mark.parametrize(("lags", "share"), [(0, 0.1), (1, 0), (1, 0.1)])
-def test_every_combination_works_or_is_refused(planted, name, extras, dof, lags, share):
+def test_every_combination_works_or_is_refused(planted, name, extras, lags, share):
     kind, own = ESTIMATORS[name]
-    model = kind(3, **own, **extras, dof=dof, lags=lags, n_init=2, random_state=0)
+    model = kind(3, **own, **extras, lags=lags, n_init=2, random_state=0)
     X = with_gaps(planted.X, share)
     arguments = (X[:, :4], X[:, 4]) if kind is TAGMRegressor else (X,)
     if lags and (share or kind is TAGMRegressor):

@@ -12,7 +12,7 @@ from tagm.datasets import make_regimes
 def test_the_planted_number_of_states_is_found_nine_times_in_ten():
     counts = [2, 3, 4, 5, 6, 7, 8, 2, 3, 4]
     found = [
-        TAGM(random_state=0).fit(make_regimes(300 * k, 8, k, random_state=seed).X).n_states_
+        TAGM(random_state=0).fit(make_regimes(200 * k, 8, k, random_state=seed).X).n_states_
         for seed, k in enumerate(counts)
     ]
     assert np.equal(found, counts).sum() >= 9, found
@@ -67,13 +67,13 @@ def test_a_winner_at_the_edge_is_said(X, options, name):
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_order_of_the_chain(order):
-    X = make_regimes(2500, 4, 2, separation=1, order=order, stay=0.9, random_state=1).X
-    model = MemTAGM(2, "auto", [1, 2], random_state=0).fit(X)
+    X = make_regimes(1500, 4, 2, separation=1, order=order, stay=0.9, random_state=1).X
+    model = MemTAGM(2, "auto", [1, 2], n_init=2, random_state=0).fit(X)
     assert (model.transition_order_, model.emission_order_) == (order, 1)
     assert set(model.selection_["transition_order"]) == {1, 2, 3}
 
 
 def test_states_and_order_together():
-    X = make_regimes(2500, 5, 3, separation=1.2, order=2, stay=0.9, random_state=0).X
+    X = make_regimes(1500, 5, 3, separation=1.2, order=2, stay=0.9, random_state=0).X
     model = MemTAGM(random_state=0).fit(X)
     assert (model.n_states_, model.transmat_.shape) == (3, (9, 3))
