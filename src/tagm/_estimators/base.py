@@ -127,7 +127,7 @@ class RegimeEstimator(BaseEstimator):
 
     @property
     def labels_(self) -> Integers:
-        return self._state.labels
+        return self._state.labels.astype(np.int64)
 
     @property
     def alpha_(self) -> float:
@@ -220,7 +220,7 @@ class RegimeEstimator(BaseEstimator):
 
     def _fit(self, data: Input, first_table: Any) -> None:
         """The estimator changes only once the whole fit has succeeded."""
-        settings = settings_of(self.get_params())
+        settings = self._settings()
         previous = self._previous(settings)
         candidates = shapes.candidate_shapes(settings, data.lengths, len(data.columns.names))
         if previous is not None:
@@ -231,6 +231,9 @@ class RegimeEstimator(BaseEstimator):
             state = State.of(fitted, data.columns, first_table)
             self._complete(state, series)
         self._fitted = state
+
+    def _settings(self) -> Settings:
+        return settings_of(self.get_params())
 
     def _complete(self, state: State, series: Series) -> None:
         """A place for a subclass to add to a new state."""

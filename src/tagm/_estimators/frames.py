@@ -9,17 +9,20 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from tagm._notices import listed, warn
-from tagm._series.distributed import is_dask
+from tagm._series.distributed import array_of, is_dask
 
 
 class Table(NamedTuple):
     values: Any  # (rows, columns): a NumPy or Dask array of numbers
     names: list[Any] | None
-    times: pd.Index | None
+    times: Any  # an index or a column, of pandas or Dask; or None
 
 
-def as_table(data: Any, wanted: Sequence[Any] | None) -> Table:
-    """With `wanted`, a frame's columns are picked by those names."""
+def as_table(data: Any, wanted: Sequence[Any] | None, positions: Sequence[Any] = ()) -> Table:
+    """With `wanted`, a frame's columns are picked by those names.
+
+    `positions` are the columns of a model without names, which a frame may hold in another order.
+    """
     if issparse(data):
         raise TypeError("X is a sparse matrix, and tagm needs a dense one: use X.toarray().")
     if is_polars(data):
@@ -32,21 +35,18 @@ def as_table(data: Any, wanted: Sequence[Any] | None) -> Table:
     stamps = [
         name for name, kind in data.dtypes.items() if pd.api.types.is_datetime64_any_dtype(kind)
     ]
-    times = None if is_dask(data) else data.index
-    if len(stamps) == 1 and not isinstance(times, pd.DatetimeIndex):
-        times, data = (
-            None if times is None else pd.Index(data[stamps[0]]),
-            data.drop(columns=stamps),
-        )
-    named = list(data.columns) != list(range(len(data.columns)))
+    times = data.index
+    if len(stamps) == 1 and times.dtype.kind != "M":
+        times, data = data[stamps[0]], data.drop(columns=stamps)
+    if is_dask(data) and times.dtype.kind != "M":
+        times = None  # Row numbers may start again in each partition.
+    labels = list(data.columns)
+    named = labels != list(range(len(labels)))
+    shuffled = named and wanted is None and set(labels) == set(positions)
     if named:
-        data = _pick(data, wanted)
-    names = list(data.columns)
-    if is_dask(data):
-        values = data.map_partitions(_frame_numbers, meta=np.empty((0, len(names))))
-    else:
-        values = _frame_numbers(data)
-    return Table(values, names if named else None, times)
+        data = _pick(data, positions if shuffled else wanted)
+    values = array_of(data, _frame_numbers) if is_dask(data) else _frame_numbers(data)
+    return Table(values, list(data.columns) if named else None, times)
 
 
 def is_polars(data: object) -> bool:
@@ -71,7 +71,7 @@ def _pick(frame: Any, wanted: Sequence[Any] | None) -> Any:
     return frame[picked]
 
 
-def _frame_numbers(frame: pd.DataFrame) -> np.ndarray:
+def _frame_numbers(frame: pd.DataFrame, first_row: int = 0) -> np.ndarray:
     kinds = set(frame.dtypes)
     if len(kinds) == 1 and all(
         isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds
@@ -87,7 +87,9 @@ def _frame_numbers(frame: pd.DataFrame) -> np.ndarray:
         try:
             values[:, position] = column.to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError):
-            values[:, position] = [_number(cell, row, name) for row, cell in enumerate(column)]
+            values[:, position] = [
+                _number(cell, row, name) for row, cell in enumerate(column, first_row)
+            ]
     return values
 
 

@@ -52,7 +52,12 @@ def given_learner(model: Model, settings: Settings) -> Learner:
     variances = np.diagonal(emissions.covariances, axis1=1, axis2=2).mean(axis=0)
     scale, d = np.sqrt(variances + emissions.means.var(axis=0)), emissions.n_variables
     survey = Survey(
-        emissions.means.mean(axis=0), scale, fence(settings) * scale, scale == 0, NO_ROWS
+        emissions.means.mean(axis=0),
+        scale,
+        fence(settings) * scale,
+        scale == 0,
+        np.zeros(d),
+        NO_ROWS,
     )
     problem = Problem.plain(
         Series.of([emissions.means], np.array([shape.n_emitters])), survey, settings
@@ -66,7 +71,7 @@ def given_learner(model: Model, settings: Settings) -> Learner:
         chain.start, rows * chain.transitions, moments, moments[:, d, d].copy(), 0.0
     )
     return Learner(
-        model, objective, statistics, None if settings.alphas else USUAL_STRENGTH, survey.reach
+        model, objective, statistics, None if settings.alphas else USUAL_STRENGTH, problem.reach
     )
 
 

@@ -39,7 +39,7 @@ class Input(NamedTuple):
             )
             series: Series = series_of(blocks, sizes, self.lengths, len(self.columns.names))
         else:
-            if 1 < len(parts) and self.n_rows < _SHORT_ROWS * len(parts):
+            if len(parts) > 1 and self.n_rows < _SHORT_ROWS * len(parts):
                 parts = [np.concatenate(parts)]
             series = Series.of(parts, self.lengths, whole)
         series = series.checked(self.columns.names)
@@ -51,10 +51,13 @@ class Input(NamedTuple):
 
     def times(self, rows: Integers) -> Any:
         """The times of the given rows, or the rows themselves where X has no times."""
-        first, *others = times = [table.times for table in self.tables]
+        times = [table.times for table in self.tables]
         if any(each is None for each in times):
             return rows
-        assert first is not None
+        computed = (each.compute() if is_dask(each) else each for each in times)
+        first, *others = (
+            each if isinstance(each, pd.Index) else pd.Index(each) for each in computed
+        )
         index = first.append(others)[rows]
         return index.to_flat_index() if isinstance(index, pd.MultiIndex) else index
 
@@ -66,7 +69,7 @@ def read_input(X: Any, lengths: Any, expected: Columns | None = None, owner: str
         wanted = (
             expected.names if expected and expected.named else tables[0].names if tables else None
         )
-        table = as_table(sequence, wanted)
+        table = as_table(sequence, wanted, expected.names if expected else ())
         if is_dask(table.values) and np.isnan(table.values.shape).any():
             table = table._replace(values=table.values.copy().compute_chunk_sizes())
         tables.append(table)

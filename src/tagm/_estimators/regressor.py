@@ -11,6 +11,7 @@ from tagm._estimators.batch import TAGM
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.frames import Table
 from tagm._estimators.inputs import Columns, Input, read_input
+from tagm._learning.settings import Settings
 from tagm._series.distributed import is_dask
 from tagm._types import Floats
 
@@ -95,6 +96,9 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     @property
     def _features(self) -> list[Any]:
         return self._state.columns.names[: self._about["n_inputs"]]
+
+    def _settings(self) -> Settings:
+        return super()._settings()._replace(sharp=True)  # A floor would shrink the coefficients.
 
     def _regression(self) -> Regression:
         n_inputs = self.n_features_in_

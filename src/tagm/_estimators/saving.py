@@ -53,7 +53,7 @@ def save_state(
         "penalties": objective.penalties,
         "floor": objective.floor,
         "reach": learner.reach,
-        "labels": state.labels.astype(np.uint8),
+        "labels": state.labels,
         "objective_history": np.array(state.history, dtype=float),
         **{
             f"statistics/{name}": getattr(learner.statistics, name)
@@ -136,7 +136,7 @@ def restore_state(document: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         learner,
         Columns(names, bool(document["named"])),
         number("alpha", document["alpha"], 0),
-        arrays["labels"].astype(np.int64),
+        arrays["labels"].astype(np.uint8),
         take("objective_history", None, finite=False).tolist(),
         bool(document["converged"]),
         dict(document["selection"]),

@@ -1,5 +1,6 @@
 """Everything that a fitted estimator knows."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -18,24 +19,32 @@ class State:
     learner: Learner
     columns: Columns
     alpha: float
-    labels: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    labels: Integers = field(default_factory=lambda: np.empty(0, np.uint8))
     history: list[float] = field(default_factory=list)
     converged: bool = False
     selection: dict[str, list[Any]] = field(default_factory=lambda: selection_table([], None))
     # Plain JSON that travels with the model, such as how its file was read.
     notes: dict[str, Any] = field(default_factory=dict)
 
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        # joblib may hand over read-only arrays, for which every kernel would be compiled again.
+        vars(self).update(deepcopy(values))
+
     @classmethod
     def of(cls, fitted: Fitted, columns: Columns, first_table: Any) -> Self:
         fit, problem = fitted.fit, fitted.problem
-        learner = Learner(
-            fit.model, fit.objective, fit.statistics, fitted.strength, problem.survey.reach
-        )
-        labels = fitted.labels.astype(np.int64 if problem.series.in_memory else np.int16)
+        learner = Learner(fit.model, fit.objective, fit.statistics, fitted.strength, problem.reach)
         selection = selection_table(fitted.trials, fitted.winner)
         notes = {}
         if isinstance(first_table, pd.DataFrame) and "tagm_reading" in first_table.attrs:
             notes["reading"] = dict(first_table.attrs["tagm_reading"])
         return cls(
-            learner, columns, fitted.alpha, labels, fit.history, fit.converged, selection, notes
+            learner,
+            columns,
+            fitted.alpha,
+            fitted.labels,
+            fit.history,
+            fit.converged,
+            selection,
+            notes,
         )

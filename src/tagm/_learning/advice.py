@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from tagm._learning.em import Fit
@@ -12,22 +11,24 @@ from tagm._learning.problem import Problem
 from tagm._learning.selection import Trial
 from tagm._learning.settings import Settings
 from tagm._notices import TAGMWarning, listed, warn
+from tagm._series.slowness import next_row_correlations, wander
 from tagm._series.survey import Survey
 
 _FEWEST_ROWS_FOR_A_TREND = 50
+_MOST_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
 
 
 class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
     """Caught by a filter on either of its parents."""
 
 
-def on_columns(survey: Survey, names: Sequence[Any]) -> None:
+def on_columns(survey: Survey, names: Sequence[Any], settings: Settings) -> None:
     if survey.constant.any():
         warn(
             f"{_columns(names, survey.constant)}: constant, so of no use in telling states apart. "
             "Leave such columns out."
         )
-    if len(survey.wild):
+    if len(survey.wild) and settings.dof is None:
         warn(
             f"Wild values in {listed('row', survey.wild.tolist())} (counting from 0). They get a "
             "state, but had no say in the fit. If such values are usual here, set dof=4."
@@ -35,15 +36,14 @@ def on_columns(survey: Survey, names: Sequence[Any]) -> None:
 
 
 def on_trends(sample: Problem, names: Sequence[Any]) -> None:
-    """A price wanders like a random walk: it seldom returns, and is made of many like steps."""
+    """A price stays close to its last value, yet strays ever farther over longer spans."""
     rows = sample.standardized
     if len(rows) < _FEWEST_ROWS_FOR_A_TREND:
         return
-    span = max(len(rows) // 100, 1)
-    changes, later = (np.sort((rows[gap:] - rows[:-gap]) ** 2, axis=0) for gap in (span, 8 * span))
-    # Regimes also move the level, but in a few jumps, which leave the typical change small.
-    typical, typical_later = (each[len(each) // 2] for each in (changes, later))
-    trending = (changes.mean(axis=0) < 0.2) & (typical_later > 4 * typical) & (typical > 0)
+    trending = next_row_correlations(rows) > 1 - _MOST_RETURNS / len(rows) - 0.001
+    if trending.any():
+        _, (short, middle, long) = wander(rows)
+        trending &= (short > 0) & (long > 2 * short) & (middle > 1.2 * short)
     if trending.any():
         warn(
             f"{_columns(names, trending)}: a trend, as in prices, so states may only mark off "
@@ -55,6 +55,14 @@ def on_range(winner: Trial, shapes: Sequence[Shape], settings: Settings) -> None
     for name, tried in zip(Shape._fields, zip(*shapes, strict=True), strict=True):
         _on_edge(name, getattr(winner.shape, name), tried, lowest=1)
     _on_edge("alpha", winner.alpha, settings.alphas or [], lowest=0)
+
+
+def on_dropping(before: int, after: int, timescale: float) -> None:
+    slow = f" at a timescale of {timescale:g} rows" if timescale > 1 else ""
+    warn(
+        f"{before - after} of {before} states emptied and had to be dropped: the data does not "
+        f"hold that many{slow}. Use n_states={after}, or 'auto'{slow and ', or a shorter timescale'}."
+    )
 
 
 def on_convergence(fit: Fit, settings: Settings) -> None:

@@ -10,16 +10,16 @@ from tagm._learning import advice
 from tagm._learning.em import EXACT, Fit, run_em
 from tagm._learning.model import Model, Objective, Shape
 from tagm._learning.pace import paced
-from tagm._learning.problem import Problem
+from tagm._learning.problem import LEAST_RIDGE, Problem
 from tagm._learning.selection import Selection, Trial, cut
 from tagm._learning.settings import Settings
 from tagm._learning.starts import Starts
-from tagm._notices import progress, warn
+from tagm._notices import progress
 from tagm._series.series import Series
 from tagm._series.survey import survey
 from tagm._types import Integers
 
-_FENCE, _HEAVY_TAILED_FENCE = 12.0, 1_000.0  # Robust standard deviations.
+_FENCE = 12.0  # Robust standard deviations.
 _EMPTY = 1.5  # Rows.
 
 
@@ -42,7 +42,7 @@ class Previous(NamedTuple):
 
 def fence(settings: Settings) -> float:
     """How far out a wild row is. With no ridge the fit is the plain one, which trusts every row."""
-    return np.inf if settings.ridge == 0 else _HEAVY_TAILED_FENCE if settings.dof else _FENCE
+    return np.inf if settings.ridge == 0 else _FENCE
 
 
 def fit_series(
@@ -53,42 +53,54 @@ def fit_series(
     previous: Previous | None,
 ) -> Fitted:
     found = survey(series, names, fence(settings))
-    advice.on_columns(found, names)
-    problem = Problem.plain(series.for_fitting(found.wild), found, settings)
+    advice.on_columns(found, names, settings)
     if previous is not None and settings.timescale is None:
         settings = settings._replace(timescale=previous.timescale)
-    alphas = settings.alphas
-    if previous is not None and alphas is not None and len(alphas) == 1:
-        problem = paced(problem, problem.sample, settings)
-        objective = problem.objective(alphas[0])
-        fit = _finish(problem, previous.model, objective, settings)
+    problem, alphas = Problem.plain(series, found, settings), settings.alphas or []
+    if previous is not None and len(alphas) == 1:  # Nothing is left to search for.
+        if problem.timescale != 1:
+            problem = _like(problem, paced(problem.sample(), settings), settings)
+        fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
         return Fitted(fit, problem, fit.inference().path(series), alphas[0], None, [], None)
 
     sample = problem.sample()
     advice.on_trends(sample, names)
-    problem = paced(problem, lambda: sample, settings)
-    sample = replace(problem, series=sample.series, survey=sample.survey)
-    selection = _selection(sample, settings)
+    sample = paced(sample, settings)
+    problem, selection = _like(problem, sample, settings), _selection(sample, settings)
     if previous is None:
         winner = selection.search(shapes, open_ended=settings.state_counts is None)
         advice.on_range(winner, shapes, settings)
     else:
         winner = selection.resume(previous.model)
 
-    fit, alpha = winner.fit, winner.alpha
-    if winner.strength is None:
-        fit = fit._replace(objective=problem.objective(alpha))
-    else:
-        alpha = problem.usual_alpha(winner.shape)
-        if sample.series.n_rows < series.n_rows:  # Edges are chosen on all the rows.
-            fit = run_em(problem.series, fit.model, problem.objective(alpha), 1, settings.tol)
-        fit, alpha = cut(fit, winner.strength), alpha * winner.strength
-    fit = _finish(problem, fit.model, fit.objective, settings)
+    fit, alpha = _on_all_rows(winner, problem, settings)
     labels = fit.inference().path(series)
     if previous is None:
         fit, labels = _in_order_of_appearance(fit, labels)
     trials = [selection.trials[key] for key in sorted(selection.trials)]
     return Fitted(fit, problem, labels, alpha, winner.strength, trials, winner)
+
+
+def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
+    """The whole problem, with what was settled on its sample."""
+    stickiness, ridge = sample.stickiness, sample.ridge
+    if settings.stickiness is None and sample.timescale != 1:
+        stickiness *= problem.series.n_rows / sample.series.n_rows
+    if settings.ridge is None and settings.sharp:
+        ridge = np.full_like(ridge, LEAST_RIDGE)
+    return replace(problem, timescale=sample.timescale, stickiness=stickiness, ridge=ridge)
+
+
+def _on_all_rows(winner: Trial, problem: Problem, settings: Settings) -> tuple[Fit, float]:
+    """The finished fit, and its alpha."""
+    model, strength = winner.fit.model, winner.strength
+    if strength is None:
+        return _finish(problem, model, problem.objective(winner.alpha), settings), winner.alpha
+    objective = problem.objective(problem.search_alpha(winner.shape))
+    fit = cut(run_em(problem.series, model, objective, 0, settings.tol), strength)
+    return _finish(problem, fit.model, fit.objective, settings), strength * problem.usual_alpha(
+        winner.shape
+    )
 
 
 def _selection(sample: Problem, settings: Settings) -> Selection:
@@ -110,10 +122,7 @@ def _finish(problem: Problem, model: Model, objective: Objective, settings: Sett
         if len(kept) == len(rows):
             advice.on_convergence(fit, settings)
             return fit
-        warn(
-            f"{len(rows) - len(kept)} of {len(rows)} states emptied and had to be dropped: the data "
-            f"does not hold that many. Use n_states={len(kept)}, or 'auto'."
-        )
+        advice.on_dropping(len(rows), len(kept), problem.timescale)
         fit = fit.relabelled(kept)
         model, objective = fit.model, fit.objective
 

@@ -8,17 +8,19 @@ import numpy as np
 
 from tagm._chain.model import fold
 from tagm._emissions.densities import accumulate
+from tagm._emissions.estimate import SingularStateError
 from tagm._learning.em import ROUGH, maximize
 from tagm._learning.model import Model, Objective, Statistics
 from tagm._learning.sparsity import choose_graphs
 from tagm._learning.tracking import Position, Step, step
 from tagm._learning.window import Window
 from tagm._series.series import Series
-from tagm._series.survey import LONGEST_WILD_RUN, far_from_all
-from tagm._types import Floats
+from tagm._series.survey import LONGEST_WILD_RUN, reaches_out
+from tagm._types import Flags, Floats
 
 _ROWS_BETWEEN_CHOICES = 200  # Of the edges, where alpha is "auto".
 _FELT = 1e-3  # Less weight than this still counts, but is not worth a lasso of its own.
+_NEVER_HEARD = 100.0  # Reaches. Such a value is a fault or a sentinel, however long it lasts.
 _EVER_POSSIBLE = 1e-3  # A count for each move, so that a state that has left can come back.
 
 
@@ -54,19 +56,20 @@ class Learner:
         statistics, felt, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)
-            if slot == 0:  # Subtraction leaves rounding behind, so each lap begins afresh.
-                statistics = self.window.statistics(0, len(self.window), means)
-            leaving = self.window.statistics(slot, slot + 1, means)
-            statistics, felt = statistics.minus(leaving), felt + leaving.counts
-        statistics = statistics.plus(added)
+            statistics, leaving = self.window.without(slot, statistics, means)
+            felt = felt + leaving
 
-        objective, due = self.objective, statistics.counts >= self._least_rows
+        objective, due = self.objective, statistics.counts + added.counts >= self._least_rows
         if (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES:
             due &= felt > _FELT
         elif self.strength is not None:
-            objective = choose_graphs(statistics, objective, len(row), self.strength, due)
-        moves = statistics.moves + _EVER_POSSIBLE * (self.window is not None)
-        model, _ = maximize(self.model, statistics._replace(moves=moves), objective, ROUGH, due)
+            objective = choose_graphs(
+                statistics.plus(added), objective, len(row), self.strength, due
+            )
+        try:
+            model, statistics = self._maximize(statistics.plus(added), objective, due)
+        except SingularStateError:  # Later rows may mend it, so they must not be turned away.
+            model, statistics = self._maximize(statistics.plus(added), objective, due & False)
 
         if self.window is not None:
             self.window.put(slot, taken.rows.values[0], added, means)
@@ -87,6 +90,14 @@ class Learner:
                 restore()
             raise
 
+    def _maximize(
+        self, statistics: Statistics, objective: Objective, due: Flags
+    ) -> tuple[Model, Statistics]:
+        padded = statistics
+        if self.window is not None:
+            padded = statistics._replace(moves=statistics.moves + _EVER_POSSIBLE)
+        return maximize(self.model, padded, objective, ROUGH, due)[0], statistics
+
     def _statistics_of(self, taken: Step, row: Floats) -> tuple[Statistics, int]:
         """What the row adds, and for how many rows the stream has now been far from every state."""
         shape, chain, emissions = self.model
@@ -96,9 +107,10 @@ class Learner:
         else:
             openings, moves = 0.0 * proba, chain.moves_between(taken.before.proba, proba)
 
-        far_run = self.far_run + 1 if far_from_all(row, emissions.means, self.reach) else 0
-        without_past = emissions.lags and len(taken.rows.gappy)
-        heard = not (without_past or 0 < far_run <= LONGEST_WILD_RUN)
+        overshoot = reaches_out(taken.rows.values[0], emissions.means, self.reach)
+        far_run = self.far_run + 1 if overshoot > 1 else 0
+        wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > _NEVER_HEARD
+        heard = not (wild or (emissions.lags and len(taken.rows.gappy)))
         weights = (fold(proba, shape.n_emitters) * heard)[:, None]
         moments, counts = accumulate(emissions, taken.rows, weights, taken.densities.trust)
         return Statistics(openings, moves, moments, counts, 0.0), far_run

@@ -10,12 +10,13 @@ from tagm._chain.model import Chain, normalized
 from tagm._emissions.model import Emissions
 from tagm._learning.model import Model, Objective, Shape
 from tagm._learning.settings import Settings
+from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import Survey
 from tagm._types import Floats
 
-_SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCH = 65_536, 2**22, 512
-_RIDGE = 1e-6
+_SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (8_192, 65_536), 2**22, 32
+LEAST_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,12 @@ class Problem:
     @classmethod
     def plain(cls, series: Series, survey: Survey, settings: Settings) -> "Problem":
         """The problem as asked, where "auto" takes the rows to be independent."""
-        ridge = np.full(series.n_variables, _RIDGE if settings.ridge is None else settings.ridge)
+        # A state could shrink onto a repeated value. Spread out, that value would be about as
+        # many standard deviations wide as its share of the rows.
+        ridge = LEAST_RIDGE + survey.tied**2
+        if settings.ridge is not None:
+            ridge = np.full(series.n_variables, settings.ridge)
+        series = series.for_fitting(NO_ROWS if settings.dof else survey.wild)
         stickiness = 1.0 if settings.stickiness is None else settings.stickiness
         timescale = settings.timescale or 1.0
         return cls(series, survey, settings.standardize, settings.dof, ridge, timescale, stickiness)
@@ -39,6 +45,11 @@ class Problem:
     @property
     def n_effective(self) -> float:
         return self.series.n_rows / self.timescale
+
+    @property
+    def reach(self) -> Floats:
+        """How far out a row loses its say. A Student-t discounts such rows by itself."""
+        return self.survey.reach * (np.inf if self.dof else 1.0)
 
     @property
     def width(self) -> int:
@@ -53,19 +64,28 @@ class Problem:
         return cells
 
     def sample(self) -> "Problem":
-        """The problem on contiguous stretches, few enough to search over in memory."""
+        """The problem on few enough rows to search over in memory."""
+        return self.on_stretches(int(np.clip(_SAMPLE_CELLS // self.width, *_SAMPLE_ROWS)))
+
+    def on_stretches(self, n_rows: int) -> "Problem":
+        """The problem on contiguous stretches of about this many rows in all, in memory."""
         series = self.series
-        size = int(np.clip(_SAMPLE_CELLS // self.width, 16 * _STRETCH, _SAMPLE_ROWS))
-        rows, lengths = series.stretches(size, _STRETCH)
+        if series.in_memory and series.n_rows <= n_rows:
+            return self
+        rows, lengths = series.stretches(n_rows, n_rows // _STRETCHES)
         wild = np.flatnonzero(np.isin(rows, self.survey.wild))
         sample = Series.of([series.gather(rows)], lengths).checked(range(series.n_variables))
-        sample = sample.with_lags(series.lags).for_fitting(wild)
+        sample = sample.with_lags(series.lags).for_fitting(NO_ROWS if self.dof else wild)
         return replace(self, series=sample, survey=self.survey._replace(wild=wild))
 
     def usual_alpha(self, shape: Shape) -> float:
         """The penalty that is about as large as the sampling noise in a state's covariance."""
         alpha = math.sqrt(self.n_effective / shape.n_emitters * math.log(max(self.width, 2)))
         return alpha if self.standardize else alpha * float(np.median(self.survey.scale) ** 2)
+
+    def search_alpha(self, shape: Shape) -> float:
+        """Lighter under tempering, where the usual one would blur what tells states apart."""
+        return self.usual_alpha(shape) / self.timescale ** (1 / 3)
 
     def objective(self, alpha: float) -> Objective:
         """The paper's objective. The diagonal is free, and so is the past with the past."""

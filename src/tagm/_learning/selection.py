@@ -34,12 +34,12 @@ def criterion(model: Model, series: Series, timescale: float) -> Criterion:
     """BIC, with independent observations for rows and with only the edges that are there."""
     shape, d = model.shape, model.emissions.n_variables
     n_edges = int(np.count_nonzero(np.triu(model.emissions.precisions[:, :d], 1)))
-    n_parameters = n_edges + 2 * d * shape.n_emitters + shape.n_contexts * (shape.n_states - 1)
-    log_likelihood = Inference(model, timescale).log_likelihood(series)
+    n_emission, n_moves = n_edges + 2 * d * shape.n_emitters, shape.n_contexts * (shape.n_states - 1)
+    # Tempering errs on the strong side, and a tempered chain already pays dearly for each switch.
+    charged = n_emission * (2 + 1 / timescale) / 3 + n_moves / timescale
     price = math.log(max(series.n_rows / timescale, 2.0))
-    return Criterion(
-        n_edges, n_parameters, log_likelihood, price * n_parameters - 2 * log_likelihood
-    )
+    log_likelihood = Inference(model, timescale).log_likelihood(series)
+    return Criterion(n_edges, n_emission + n_moves, log_likelihood, price * charged - 2 * log_likelihood)
 
 
 class Trial(NamedTuple):

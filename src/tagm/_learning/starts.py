@@ -47,6 +47,7 @@ class Starts:
     max_iter: int
     tol: float
     seed: int
+    overshoot: bool = True  # whether recipes that ask for it may
     _windows: dict[int, Windows] = field(default_factory=dict)
 
     def at(self, shape: Shape) -> list[Fit]:
@@ -75,7 +76,7 @@ class Starts:
         return self._from_labels(shape, fit.inference().path(self.problem.series))
 
     def improve(self, model: Model, iterations: int) -> Fit:
-        alpha = self.problem.usual_alpha(model.shape) if self.alpha is None else self.alpha
+        alpha = self.problem.search_alpha(model.shape) if self.alpha is None else self.alpha
         objective, iterations = self.problem.objective(alpha), min(iterations, self.max_iter)
         return run_em(self.problem.series, model, objective, iterations, self.tol)
 
@@ -100,7 +101,9 @@ class Starts:
 
     def _one(self, shape: Shape, index: int) -> list[Fit]:
         k = shape.n_states
-        extra = _RECIPES[index % len(_RECIPES)].overshoot * (1 + min(k // 2, 6))
+        extra = (self.overshoot and _RECIPES[index % len(_RECIPES)].overshoot) * (
+            1 + min(k // 2, 6)
+        )
         top = max(k, min(k + extra, self._most_clusters))
         return [self.lifted(self._descend(index, top, k)[-1], shape)]
 
@@ -125,7 +128,7 @@ class Starts:
 
     def _from_labels(self, shape: Shape, labels: Integers) -> Fit:
         # Clusters may be tiny, so the first step is penalised even where the fit will not be.
-        objective = self.problem.objective(self.alpha or self.problem.usual_alpha(shape))
+        objective = self.problem.objective(self.alpha or self.problem.search_alpha(shape))
         return self.improve(from_labels(self.problem, objective, shape, labels), _BRIEF)
 
     def _window(self, index: int) -> int:

@@ -11,6 +11,8 @@ from tagm._emissions.moments import recentred, weighted_moments
 from tagm._learning.model import Model, Statistics
 from tagm._types import Floats
 
+_DWARFS = 100.0
+
 
 @dataclass
 class Window:
@@ -48,6 +50,16 @@ class Window:
             self.gappy[slot] = row.moments, means
         else:
             self.values[slot], self.trusted[slot] = values, row.moments[:, -1, -1]
+
+    def without(self, slot: int, total: Statistics, means: Floats) -> tuple[Statistics, Floats]:
+        """The window's total less one slot, and that slot's counts."""
+        leaving = self.statistics(slot, slot + 1, means)
+        rest = total.minus(leaving)
+        # Subtraction leaves rounding behind, so the sums begin afresh each lap and after a giant.
+        giant = np.einsum("kii->i", leaving.moments - _DWARFS * rest.moments).max() > 0
+        if slot == 0 or giant:
+            rest = self.statistics(0, slot, means).plus(self.statistics(slot + 1, len(self), means))
+        return rest, leaving.counts
 
     def checkpoint(self, first: int, count: int) -> Callable[[], None]:
         """A function that puts back what `count` slots from `first` on hold now."""

@@ -61,6 +61,19 @@ class _Job:
         return self.function(replace(self.piece, parts=[block]), *self.arguments)
 
 
+def array_of(frame: Any, convert: Callable[[Any, int], Any]) -> Any:
+    """A frame as an array of known size, by `convert(partition, its_first_row)`."""
+    arrays, delayed = require("dask.array"), require("dask").delayed
+    sizes = [int(size) for size in frame.index.map_partitions(len).compute()]
+    firsts = np.cumsum([0, *sizes[:-1]]).tolist()
+    return arrays.concatenate(
+        [
+            arrays.from_delayed(delayed(convert)(part, first), (size, len(frame.columns)), float)
+            for part, first, size in zip(frame.to_delayed(), firsts, sizes, strict=True)
+        ]
+    )
+
+
 def blocks_of(array: Any) -> tuple[list[Any], list[int]]:
     """The tasks that make an array's blocks of rows, and their sizes. Empty blocks are left out."""
     array = array.rechunk({1: -1})

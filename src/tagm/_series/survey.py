@@ -24,6 +24,7 @@ class Survey(NamedTuple):
     scale: Floats  # the standard deviation without the wild rows; positive
     reach: Floats  # a cell that is farther than this from the centre is far out
     constant: Flags
+    tied: Floats  # the share of rows that repeat a column's commonest value
     wild: Integers
 
 
@@ -31,7 +32,8 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
     """A row is wild if a cell is over `fence` robust deviations out, and only briefly so."""
     count = min(series.n_rows, max(_SAMPLE_CELLS // series.n_variables, _SAMPLE_ROWS))
     sample = series.gather(np.linspace(0, series.n_rows - 1, count).astype(np.int64))
-    median, spread = _robust_spread(sample)
+    columns = np.sort(sample.T, axis=1)  # NaN goes last.
+    median, spread = _robust_spread(columns)
     reach = fence * np.where(spread > 0, spread, np.inf)
     look = partial(_look, median, reach)
 
@@ -52,22 +54,23 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
             f"Column {names[usable.argmin()]!r} is too large or too small to be squared safely. "
             "Change its unit so that its spread is between 1e-70 and 1e70."
         )
-    return Survey(centre, scale, reach, constant, wild)
+    return Survey(centre, scale, reach, constant, _tied(columns) * ~constant, wild)
 
 
-def far_from_all(rows: Floats, means: Floats, reach: Floats) -> Flags:
-    """Whether a row, or each of several, has a cell out of the reach of every state."""
-    return (np.abs(rows[..., None, :] - means[:, : len(reach)]) > reach).any(axis=-1).all(axis=-1)
+def reaches_out(rows: Floats, means: Floats, reach: Floats) -> Floats:
+    """How many reaches a row, or each of several, is from the nearest state, by its worst cell."""
+    apart = np.abs(rows[..., None, :] - means[:, : rows.shape[-1]])
+    apart = apart.reshape(*apart.shape[:-1], -1, len(reach)) / reach
+    return np.fmax.reduce(apart, axis=(-2, -1), initial=0.0).min(axis=-1)
 
 
 def wild_rows(series: Series, means: Floats, reach: Floats) -> Integers:
     """The rows that a fitted model finds wild."""
-    found = series.map(lambda p: p.first + np.flatnonzero(far_from_all(p.cells(), means, reach)))
-    return _brief(np.concatenate(list(found)))
+    far = series.map(lambda p: p.first + np.flatnonzero(reaches_out(p.cells(), means, reach) > 1))
+    return _brief(np.concatenate(list(far)))
 
 
-def _robust_spread(sample: Floats) -> tuple[Floats, Floats]:
-    columns = np.sort(sample.T, axis=1)  # NaN goes last.
+def _robust_spread(columns: Floats) -> tuple[Floats, Floats]:
     last = np.maximum((columns == columns).sum(axis=1) - 1, 0)
     positions = np.ceil(last[:, None] * [0.05, 0.5, 0.95] - [0, 0, 0.999]).astype(np.int64)
     low, median, high = np.nan_to_num(np.take_along_axis(columns, positions, axis=1)).T
@@ -78,6 +81,13 @@ def _robust_spread(sample: Floats) -> tuple[Floats, Floats]:
         others = others[others > 0]
         spread[j] = max(spread[j], np.median(others)) if len(others) else 0.0
     return median.copy(), spread
+
+
+def _tied(columns: Floats) -> Floats:
+    positions = np.arange(1, columns.shape[1])
+    firsts = np.maximum.accumulate(positions * (columns[:, 1:] != columns[:, :-1]), axis=1)
+    seen = np.maximum((columns == columns).sum(axis=1), 1)
+    return (positions - firsts).max(axis=1, initial=0) / seen
 
 
 def _brief(rows: Integers) -> Integers:
