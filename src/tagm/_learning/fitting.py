@@ -10,7 +10,7 @@ from tagm._learning import advice
 from tagm._learning.em import EXACT, Fit, run_em
 from tagm._learning.model import Model, Objective, Shape
 from tagm._learning.pace import paced
-from tagm._learning.problem import LEAST_RIDGE, Problem
+from tagm._learning.problem import Problem
 from tagm._learning.selection import Selection, Trial, cut
 from tagm._learning.settings import Settings
 from tagm._learning.starts import Starts
@@ -58,8 +58,8 @@ def fit_series(
         settings = settings._replace(timescale=previous.timescale)
     problem, alphas = Problem.plain(series, found, settings), settings.alphas or []
     if previous is not None and len(alphas) == 1:  # Nothing is left to search for.
-        if problem.timescale != 1:
-            problem = _like(problem, paced(problem.sample(), settings), settings)
+        settled = problem if problem.timescale == 1 else paced(problem.sample(), settings)
+        problem = _like(problem, settled, settings)
         fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
         return Fitted(fit, problem, fit.inference().path(series), alphas[0], None, [], None)
 
@@ -83,11 +83,9 @@ def fit_series(
 
 def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
     """The whole problem, with what was settled on its sample."""
-    stickiness, ridge = sample.stickiness, sample.ridge
+    stickiness, ridge = sample.stickiness, sample.final_ridge
     if settings.stickiness is None and sample.timescale != 1:
         stickiness *= problem.series.n_rows / sample.series.n_rows
-    if settings.ridge is None and settings.sharp:
-        ridge = np.full_like(ridge, LEAST_RIDGE)
     return replace(problem, timescale=sample.timescale, stickiness=stickiness, ridge=ridge)
 
 

@@ -56,7 +56,7 @@ class Learner:
         statistics, felt, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)
-            statistics, leaving = self.window.without(slot, statistics, means)
+            statistics, leaving, afresh = self.window.without(slot, statistics, means)
             felt = felt + leaving
 
         objective, due = self.objective, statistics.counts + added.counts >= self._least_rows
@@ -73,6 +73,8 @@ class Learner:
 
         if self.window is not None:
             self.window.put(slot, taken.rows.values[0], added, means)
+            if afresh:
+                statistics = self.window.statistics(0, len(self.window), model.emissions.means)
         self.model, self.objective, self.statistics = model, objective, statistics
         self.position, self.far_run, self.n_rows = taken.after, far_run, self.n_rows + 1
         return taken

@@ -19,14 +19,14 @@ from tagm._types import Floats
 _PILOT_STATES, _ROWS_PER_PILOT_STATE = 8, 25
 _PILOT_ROWS, _PILOT_RIDGE = 16_384, 0.01
 _DEPENDENT_ON_AVERAGE, _DEPENDENT_ALONE = 0.15, 0.7  # Correlations of a row with the next.
-_MOST_DRIFT = 2.0
+_MOST_DRIFT, _FINAL_RIDGE = 2.0, 0.01
 
 
 class Rule(NamedTuple):
     """The constants that real data settled. `benchmarks/timescale_rule.py` cross-validates them."""
 
     stretch: float = 1.5  # A pilot's many states absorb part of the dependence.
-    stickiness: float = 0.1  # For each row and each unit of timescale.
+    stickiness: float = 0.03  # For each row and each unit of timescale.
     ridge: float = 0.03
     jitter: float = 0.5
     drift: float = 1.0
@@ -40,17 +40,25 @@ def paced(sample: Problem, settings: Settings) -> Problem:
     timescale = settings.timescale or _timescale(sample, settings)
     if timescale == 1:
         return sample
-    stickiness, ridge = sample.stickiness, sample.ridge
+    sample = replace(sample, timescale=timescale)
     if settings.stickiness is None:
         # Tempering blurs where a switch falls, which would make switches cheaper the more it does.
-        stickiness += RULE.stickiness * sample.series.n_rows * (timescale - 1)
+        extra = RULE.stickiness * sample.series.n_rows * (timescale - 1)
+        sample = replace(sample, stickiness=sample.stickiness + extra)
     if settings.ridge is None and not settings.lags:  # Lags model slowness, and need sharp rows.
-        rows = sample.standardized
-        drift = np.minimum(RULE.drift * slowness.drift(rows), _MOST_DRIFT)
-        jitter = (1 - slowness.next_row_correlations(rows)) * ~sample.survey.constant
-        floors = RULE.ridge + RULE.jitter * jitter + drift - drift.min()
-        ridge = ridge / timescale + (1 - 1 / timescale) * floors
-    return replace(sample, timescale=timescale, stickiness=stickiness, ridge=ridge)
+        sample = _with_floors(sample, settings.sharp)
+    return sample
+
+
+def _with_floors(sample: Problem, sharp: bool) -> Problem:
+    """One timescale cannot suit every column, and a floor makes up the difference."""
+    rows, share = sample.standardized, 1 - 1 / sample.timescale
+    drift = np.minimum(RULE.drift * slowness.drift(rows), _MOST_DRIFT)
+    drift -= drift.min()  # If all drift alike, there is no column to prefer.
+    jitter = (1 - slowness.next_row_correlations(rows)) * ~sample.survey.constant
+    ridge = (1 - share) * sample.ridge + share * (RULE.ridge + RULE.jitter * jitter + drift)
+    final = (1 - share) * sample.ridge + share * (_FINAL_RIDGE + drift)
+    return replace(sample, ridge=ridge, final_ridge=sample.final_ridge if sharp else final)
 
 
 def _timescale(sample: Problem, settings: Settings) -> float:
@@ -83,7 +91,7 @@ def _dependent(rows: Floats) -> bool:
 def _residuals(sample: Problem, n_states: int) -> Floats:
     """Standardised, and zero where a cell is missing or a row has no say."""
     sample = replace(sample, ridge=np.maximum(sample.ridge, 1e-9))
-    fit = best_of(Starts(sample, None, 2, 6, 1e-3, seed=0, overshoot=False).at(Shape(n_states)))
+    fit = best_of(Starts(sample, None, 2, 6, 1e-3, seed=0, thorough=False).at(Shape(n_states)))
     path, d = fit.inference().path(sample.series), sample.series.n_variables
     intercepts, slopes, _ = fit.model.emissions.autoregression()
     parts = []

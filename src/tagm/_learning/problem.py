@@ -16,7 +16,8 @@ from tagm._series.survey import Survey
 from tagm._types import Floats
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (8_192, 65_536), 2**22, 32
-LEAST_RIDGE = 1e-6
+_LEAST_RIDGE = 1e-6
+_LIGHTEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Problem:
     standardize: bool
     dof: float | None
     ridge: Floats  # for each variable, as a share of its variance
+    final_ridge: Floats  # takes its place once the states have been found
     timescale: float
     stickiness: float
 
@@ -34,13 +36,17 @@ class Problem:
         """The problem as asked, where "auto" takes the rows to be independent."""
         # A state could shrink onto a repeated value. Spread out, that value would be about as
         # many standard deviations wide as its share of the rows.
-        ridge = LEAST_RIDGE + survey.tied**2
+        ridge = _LEAST_RIDGE + survey.tied**2
         if settings.ridge is not None:
             ridge = np.full(series.n_variables, settings.ridge)
+        least = settings.sharp and settings.ridge is None
+        final = np.full_like(ridge, _LEAST_RIDGE) if least else ridge
         series = series.for_fitting(NO_ROWS if settings.dof else survey.wild)
         stickiness = 1.0 if settings.stickiness is None else settings.stickiness
         timescale = settings.timescale or 1.0
-        return cls(series, survey, settings.standardize, settings.dof, ridge, timescale, stickiness)
+        return cls(
+            series, survey, settings.standardize, settings.dof, ridge, final, timescale, stickiness
+        )
 
     @property
     def n_effective(self) -> float:
@@ -84,8 +90,9 @@ class Problem:
         return alpha if self.standardize else alpha * float(np.median(self.survey.scale) ** 2)
 
     def search_alpha(self, shape: Shape) -> float:
-        """Lighter under tempering, where the usual one would blur what tells states apart."""
-        return self.usual_alpha(shape) / self.timescale ** (1 / 3)
+        """Lighter where rows are plenty, as the usual one would blur what tells states apart."""
+        crowding = math.sqrt(self.width * shape.n_emitters / self.series.n_rows)
+        return self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
 
     def objective(self, alpha: float) -> Objective:
         """The paper's objective. The diagonal is free, and so is the past with the past."""

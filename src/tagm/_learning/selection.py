@@ -20,7 +20,8 @@ from tagm._types import Integers
 USUAL_STRENGTH = 0.5
 _OTHER_STRENGTHS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
 _PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
-_POLISH = 30  # Iterations.
+_MOST_ROUGH_OBSERVATIONS = 300
+_ALONG_THE_PATH = 30  # Iterations.
 
 
 class Criterion(NamedTuple):
@@ -34,12 +35,18 @@ def criterion(model: Model, series: Series, timescale: float) -> Criterion:
     """BIC, with independent observations for rows and with only the edges that are there."""
     shape, d = model.shape, model.emissions.n_variables
     n_edges = int(np.count_nonzero(np.triu(model.emissions.precisions[:, :d], 1)))
-    n_emission, n_moves = n_edges + 2 * d * shape.n_emitters, shape.n_contexts * (shape.n_states - 1)
+    n_emission, n_moves = (
+        n_edges + 2 * d * shape.n_emitters,
+        shape.n_contexts * (shape.n_states - 1),
+    )
     # Tempering errs on the strong side, and a tempered chain already pays dearly for each switch.
     charged = n_emission * (2 + 1 / timescale) / 3 + n_moves / timescale
-    price = math.log(max(series.n_rows / timescale, 2.0))
+    observations = counted = series.n_rows / timescale
+    if timescale > 1:  # The model is known to be rough, so more rows would only buy more states.
+        counted = min(observations, _MOST_ROUGH_OBSERVATIONS * timescale / (timescale - 1))
     log_likelihood = Inference(model, timescale).log_likelihood(series)
-    return Criterion(n_edges, n_emission + n_moves, log_likelihood, price * charged - 2 * log_likelihood)
+    bic = math.log(max(counted, 2.0)) * charged - 2 * log_likelihood * counted / observations
+    return Criterion(n_edges, n_emission + n_moves, log_likelihood, bic)
 
 
 class Trial(NamedTuple):
@@ -92,7 +99,7 @@ class Selection:
 
     def resume(self, model: Model) -> Trial:
         """Choose only the penalty, from a model that is given."""
-        self._judge([self.starts.improve(model, _POLISH)])
+        self._judge([self.starts.improve(model, 0)])
         return self.tune()
 
     def tune(self) -> Trial:
@@ -113,11 +120,11 @@ class Selection:
 
     def _judge(self, fits: Sequence[Fit], starts: Sequence[Fit] = ()) -> None:
         """Carry the best fit on, and score it under each penalty."""
-        fit = self.starts.improve(best_of(fits).model, _POLISH)
+        fit = self.starts.race(fits)
         agreement = self._agreement(fit, starts or fits)
         if self.alphas is None:
             self._record(self._cut(fit, USUAL_STRENGTH, agreement))
-        problem, iterations = self.starts.problem, min(_POLISH, self.starts.max_iter)
+        problem, iterations = self.starts.problem, min(_ALONG_THE_PATH, self.starts.max_iter)
         for alpha in sorted(self.alphas or (), reverse=True):
             if alpha != self.starts.alpha:
                 objective = problem.objective(alpha)

@@ -14,13 +14,15 @@ from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import sample_covariances
 from tagm._emissions.model import pair_units
 from tagm._graphs.descent import SINGULAR
+from tagm._graphs.evidence import edge_evidence
 from tagm._graphs.lasso import solve_lasso
 from tagm._learning.em import FEWEST_ROWS, ROUGH
 from tagm._learning.model import Objective, Statistics
 from tagm._types import Flags, Floats
 
+_PRICE = 0.7  # Of the extended BIC's: where a false edge and a missed one are about as likely.
 _STAGES = 0.25, 0.5, 1.0  # Shares of the price.
-_RESIDUAL_PENALTY = 0.02
+_RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
 
 
 def choose_graphs(
@@ -43,7 +45,8 @@ def choose_graphs(
         enough = statistics.counts[emitter] >= FEWEST_ROWS if due is None else due[emitter]
         if not (enough and (samples[emitter].diagonal() > 0).all()):
             return objective.penalties[emitter % len(objective.penalties)]
-        observations = max(statistics.counts[emitter] / objective.timescale, 1.0)
+        # A product of two columns forgets about twice as fast as either.
+        observations = max(2 * statistics.counts[emitter] / (objective.timescale + 1), 1.0)
         units = pair_units(samples[emitter])
         return _penalties(samples[emitter] / units, observations, free, strength) * units
 
@@ -53,15 +56,16 @@ def choose_graphs(
 def _penalties(correlation: Floats, observations: float, free: Flags, strength: float) -> Floats:
     width = max(len(correlation), 2)
     noise = math.sqrt(math.log(width) / observations)
-    price = math.log(observations * width) / observations  # As in the extended BIC.
+    price = _PRICE * math.log(observations * width) / observations
     precision, covariance = np.eye(len(correlation)), np.eye(len(correlation))
 
     penalty = np.where(free, 0.0, strength * noise)
     solve_lasso(correlation, penalty, precision, covariance, ROUGH)
     kept = precision != 0
     for share in _STAGES:
-        penalty = np.where(free, 0.0, np.where(kept, _RESIDUAL_PENALTY * noise, np.inf))
+        penalty = np.where(free, 0.0, np.where(kept, _RESIDUAL_ALPHA / observations, np.inf))
         if solve_lasso(correlation, penalty, precision, covariance, ROUGH) == SINGULAR:
             break
-        kept = (precision / pair_units(precision)) ** 2 > -math.expm1(-share * price)
-    return np.where(free, 0.0, np.where(kept, _RESIDUAL_PENALTY * noise * observations, np.inf))
+        evidence = edge_evidence(precision, covariance)
+        kept = np.maximum(evidence, evidence.T) > share * price
+    return np.where(free, 0.0, np.where(kept, _RESIDUAL_ALPHA, np.inf))

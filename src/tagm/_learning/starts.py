@@ -1,8 +1,10 @@
 """Starting EM in several ways, each run briefly."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,8 @@ from tagm._learning.moves import from_labels, merged
 from tagm._learning.problem import Problem
 from tagm._types import Integers
 
-_BRIEF, _AFTER_A_MERGE = 6, 2  # Iterations.
+_BRIEF, _AFTER_A_MERGE, _UNGUIDED = 6, 2, 35  # Iterations.
+_HEATS = 12, 24  # Iterations.
 _MOST_HISTORIES_TO_GROUP = 32
 
 
@@ -47,7 +50,7 @@ class Starts:
     max_iter: int
     tol: float
     seed: int
-    overshoot: bool = True  # whether recipes that ask for it may
+    thorough: bool = True  # if not, no start overshoots and none is added
     _windows: dict[int, Windows] = field(default_factory=dict)
 
     def at(self, shape: Shape) -> list[Fit]:
@@ -55,6 +58,9 @@ class Starts:
         if shape.n_states == 1:
             return [self._from_labels(shape, np.zeros(self.problem.series.n_rows, np.int64))]
         found = self._each(lambda index: self._one(shape, index), range(self.n_init))
+        if self.thorough and shape.order == 1 and _switches_fast(best_of(found)):
+            with suppress(SingularStateError):
+                found += self._each(partial(self._unguided, shape), range(self.n_init // 2))
         if shape.emission_order > 1 and shape.n_emitters <= _MOST_HISTORIES_TO_GROUP:
             with suppress(SingularStateError):
                 found.append(self._from_histories(shape))
@@ -75,10 +81,28 @@ class Starts:
             return fit
         return self._from_labels(shape, fit.inference().path(self.problem.series))
 
+    def race(self, fits: Sequence[Fit]) -> Fit:
+        """Carry the better half on, and again, so that a start that is slow but right can win."""
+        for iterations in _HEATS:
+            ranked = sorted(fits, key=_merit, reverse=True)[: -(-len(fits) // 2)]
+            fits = list(parallel_map(partial(self._carry_on, iterations), self._distinct(ranked)))
+        return best_of(fits)
+
     def improve(self, model: Model, iterations: int) -> Fit:
         alpha = self.problem.search_alpha(model.shape) if self.alpha is None else self.alpha
         objective, iterations = self.problem.objective(alpha), min(iterations, self.max_iter)
         return run_em(self.problem.series, model, objective, iterations, self.tol)
+
+    def _carry_on(self, iterations: int, fit: Fit) -> Fit:
+        with suppress(SingularStateError):
+            return fit if fit.converged else self.improve(fit.model, iterations)
+        return fit
+
+    def _distinct(self, ranked: list[Fit]) -> list[Fit]:
+        """Fits whose objectives agree have found the same states."""
+        same = self.tol * self.problem.n_effective
+        pairs = pairwise(ranked)
+        return [ranked[0], *(fit for above, fit in pairs if abs(above.value - fit.value) > same)]
 
     def _each(self, start: Callable[[int], list[Fit]], indices: Iterable[int]) -> list[Fit]:
         failures: list[SingularStateError] = []
@@ -95,17 +119,24 @@ class Starts:
         described = parallel_map(lambda n: Windows(self.problem.standardized, n), lengths)
         self._windows.update(zip(lengths, described, strict=True))
         found = [fit for fits in parallel_map(attempt, indices) for fit in fits]
-        if not found:
+        if failures and not found:
             raise failures[0]
         return found
 
     def _one(self, shape: Shape, index: int) -> list[Fit]:
         k = shape.n_states
-        extra = (self.overshoot and _RECIPES[index % len(_RECIPES)].overshoot) * (
-            1 + min(k // 2, 6)
-        )
+        extra = (self.thorough and _RECIPES[index % len(_RECIPES)].overshoot) * (1 + min(k // 2, 6))
         top = max(k, min(k + extra, self._most_clusters))
         return [self.lifted(self._descend(index, top, k)[-1], shape)]
+
+    def _unguided(self, shape: Shape, index: int) -> list[Fit]:
+        """Windows cannot see states that last a row or two. Slow EM from random labels can."""
+        top = Shape(shape.n_states + 1)
+        labels = np.random.default_rng([self.seed, index]).integers(
+            top.n_states, size=self.problem.series.n_rows
+        )
+        fit = self.improve(self._from_labels(top, labels).model, _UNGUIDED)
+        return [self.improve(merged(fit), 2 * _BRIEF)]
 
     def _descend(self, index: int, top: int, bottom: int) -> list[Fit]:
         rng = np.random.default_rng([self.seed, index, top])
@@ -143,6 +174,14 @@ class Starts:
         return max(self.problem.series.n_rows // 8, 1)
 
 
+def _switches_fast(fit: Fit) -> bool:
+    return bool(fit.statistics.moves.trace() < 0.7 * fit.statistics.moves.sum())
+
+
 def best_of(fits: Iterable[Fit]) -> Fit:
-    """The highest objective, unless it was bought with a state that hugs a handful of rows."""
-    return max(fits, key=lambda fit: (not fit.is_starved, fit.value))
+    return max(fits, key=_merit)
+
+
+def _merit(fit: Fit) -> tuple[bool, float]:
+    """The objective, unless it was bought with a state that hugs a handful of rows."""
+    return not fit.is_starved, fit.value

@@ -51,15 +51,13 @@ class Window:
         else:
             self.values[slot], self.trusted[slot] = values, row.moments[:, -1, -1]
 
-    def without(self, slot: int, total: Statistics, means: Floats) -> tuple[Statistics, Floats]:
-        """The window's total less one slot, and that slot's counts."""
+    def without(self, slot: int, total: Statistics, means: Floats) -> tuple[Statistics, Floats, bool]:
+        """The window's total less one slot; that slot's counts; and whether to add up afresh."""
         leaving = self.statistics(slot, slot + 1, means)
         rest = total.minus(leaving)
         # Subtraction leaves rounding behind, so the sums begin afresh each lap and after a giant.
         giant = np.einsum("kii->i", leaving.moments - _DWARFS * rest.moments).max() > 0
-        if slot == 0 or giant:
-            rest = self.statistics(0, slot, means).plus(self.statistics(slot + 1, len(self), means))
-        return rest, leaving.counts
+        return rest, leaving.counts, slot == 0 or bool(giant)
 
     def checkpoint(self, first: int, count: int) -> Callable[[], None]:
         """A function that puts back what `count` slots from `first` on hold now."""

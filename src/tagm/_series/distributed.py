@@ -64,12 +64,13 @@ class _Job:
 def array_of(frame: Any, convert: Callable[[Any, int], Any]) -> Any:
     """A frame as an array of known size, by `convert(partition, its_first_row)`."""
     arrays, delayed = require("dask.array"), require("dask").delayed
-    sizes = [int(size) for size in frame.index.map_partitions(len).compute()]
+    parts = frame.to_delayed()
+    sizes = require("dask").compute(*map(delayed(len), parts))
     firsts = np.cumsum([0, *sizes[:-1]]).tolist()
     return arrays.concatenate(
         [
             arrays.from_delayed(delayed(convert)(part, first), (size, len(frame.columns)), float)
-            for part, first, size in zip(frame.to_delayed(), firsts, sizes, strict=True)
+            for part, first, size in zip(parts, firsts, sizes, strict=True)
         ]
     )
 

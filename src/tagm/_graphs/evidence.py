@@ -1,0 +1,38 @@
+"""How much each edge of a fitted graph is needed."""
+
+import math
+
+import numpy as np
+
+from tagm._compute import cholesky
+from tagm._compute.kernels import kernel
+from tagm._types import Floats
+
+
+@kernel
+def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
+    """Twice the log-likelihood per observation that each edge earns; zero where there is none.
+
+    It is read from the regression of each end on its neighbours. A partial correlation would
+    understate it, since it also conditions on variables that the graph says are not needed.
+    """
+    size = len(precision)
+    evidence, neighbours = np.empty((size, size)), np.empty(size, np.int64)
+    factor, inverse = np.empty((size, size)), np.empty((size, size))
+    for i in range(size):
+        count = 0
+        for j in range(size):
+            evidence[i, j] = 0.0
+            neighbours[count] = j
+            count += j != i and precision[i, j] != 0.0
+        for a in range(count):
+            for b in range(a + 1):
+                factor[a, b] = covariance[neighbours[a], neighbours[b]]
+        regular = cholesky.factorize(factor, count)
+        if regular:
+            cholesky.invert(factor, count, inverse)
+        for a in range(count):
+            j = neighbours[a]
+            uncertainty = precision[i, i] * (inverse[a, a] if regular else precision[j, j])
+            evidence[i, j] = math.log1p(precision[i, j] * precision[i, j] / uncertainty)
+    return evidence
