@@ -1,7 +1,7 @@
 """The passes of `scaled` on logarithms: slower, but exact whatever the zeros and wild rows.
 
-With maxima in place of sums, the same forward pass is Viterbi's. Arguments are as in `scaled`,
-with logs for probabilities; the counts and the smoothed probabilities are not logs.
+With maxima in place of sums, the same forward pass is Viterbi's. Probabilities are logs, but
+the counts and the smoothed probabilities are not. `densities` has shape (emitters, rows).
 """
 
 import math
@@ -26,7 +26,11 @@ def forward(
     last: Floats,
     best_only: bool,
 ) -> None:
-    """Filter over all paths or, with `best_only`, over the best path to each history."""
+    """Filter over all paths or, with `best_only`, over the best path to each history.
+
+    It runs once from each row of `before`, and fills that row of `normalizers` and of `last`.
+    `filtered` keeps the final run, shifted down by one row to make room for `before`.
+    """
     n_histories, n_states = incoming.shape
     for run in range(len(before)):
         for j in range(n_histories):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tagm._compute.lanes import LANES
 from tagm._types import Floats, Integers
 
 
@@ -49,6 +50,13 @@ class Chain:
     def incoming(self) -> Floats:
         """The chance of coming here from each of `links.sources`."""
         return self.outgoing.reshape(self.n_states, self.n_histories).T.copy()
+
+    @cached_property
+    def padded(self) -> Floats:
+        """`outgoing` and `incoming`, with each row filled up with zeros to whole vectors."""
+        tables = np.zeros((2, self.n_histories, -(-self.n_states // LANES) * LANES))
+        tables[:, :, : self.n_states] = self.outgoing, self.incoming
+        return tables
 
     def advance(self, proba: Floats) -> Floats:
         """Probabilities of the histories one row later, with no new evidence."""

@@ -1,7 +1,8 @@
 """Filtering, smoothing and decoding a stretch of rows, in whichever arithmetic is exact for it.
 
-`log_densities` has shape (emitters, rows). `before` is the log of the filtered probabilities at
-the row before the stretch, and `after` the log-likelihood of the rows after it, by history.
+`log_densities` has shape (emitters, rows), and is used up. `before` is the log of the filtered
+probabilities at the row before the stretch, and `after` the log-likelihood of the rows after it,
+by history.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from tagm._chain import logspace, scaled
 from tagm._chain.model import Chain
+from tagm._compute.lanes import LANES
 from tagm._types import Flags, Floats, Integers
 
 
@@ -33,24 +35,21 @@ class Transfer(NamedTuple):
 
 
 class _Forward(NamedTuple):
-    in_logs: bool
+    """One pass from each of several beginnings. Only the last keeps its rows."""
+
     densities: Floats
     peaks: Floats
-    filtered: Floats
-    normalizers: Floats
-    last: Floats
-
-    def as_logs(self, values: Floats) -> Floats:
-        return values if self.in_logs else log(values)
-
-    def log_evidence(self) -> Floats:
-        return self.as_logs(self.normalizers[0]) + self.peaks
+    rows: Floats
+    normalizers: Floats  # (beginnings, rows)
+    last: Floats  # (beginnings, histories)
 
 
 def filter_rows(chain: Chain, log_densities: Floats, opens: Flags, before: Floats) -> Filtered:
-    run = _forward(chain, log_densities, opens, before[None])
-    proba = run.filtered[1:]
-    return Filtered(np.exp(proba) if run.in_logs else proba, run.log_evidence())
+    if run := _scaled(chain, log_densities, opens, before[None]):
+        joint = run.rows[chain.n_histories : -LANES].reshape(len(opens), -1)
+        return Filtered(joint / run.normalizers.T, np.log(run.normalizers[0]) + run.peaks)
+    run = _in_logs(chain, log_densities, opens, before[None], best_only=False)
+    return Filtered(np.exp(run.rows[1:]), run.normalizers[0] + run.peaks)
 
 
 def filter_row(chain: Chain, log_densities: Floats, before: Floats | None) -> tuple[Floats, float]:
@@ -72,33 +71,43 @@ def update(predicted: Floats, log_densities: Floats) -> tuple[Floats, Floats]:
 def smooth_rows(
     chain: Chain, log_densities: Floats, opens: Flags, before: Floats, after: Floats
 ) -> Smoothed:
-    run = _forward(chain, log_densities, opens, before[None])
-    if run.in_logs:
-        backward, outgoing, future = logspace.backward, log(chain.outgoing), after.copy()
+    openings, links = np.zeros(chain.n_histories), chain.links
+    if run := _scaled(chain, log_densities, opens, before[None]):
+        future, flows = np.zeros(chain.n_histories + LANES), np.zeros(chain.padded[0].shape)
+        future[:-LANES] = np.exp(after)
+        future /= future[:-LANES] @ run.last[0]
+        scaled.backward(
+            chain.padded[1], chain.n_states, links.emitters, run.densities, opens, run.rows,
+            run.normalizers[0], future, log_densities, openings, flows,
+        )  # fmt: skip
+        moves = flows[:, : chain.n_states] * chain.outgoing
+        evidence = np.log(run.normalizers, out=run.normalizers).sum()
     else:
-        backward, outgoing, future = scaled.backward, chain.outgoing, np.exp(after)
-        future /= future @ run.last[0]
-    openings, moves, links = np.zeros(chain.n_histories), np.zeros(outgoing.shape), chain.links
-    backward(
-        outgoing, links.targets, links.emitters, opens, run.filtered, run.normalizers[0], future,
-        run.densities, openings, moves,
-    )  # fmt: skip
-    return Smoothed(run.densities, openings, moves, float(run.log_evidence().sum()))
+        run = _in_logs(chain, log_densities, opens, before[None], best_only=False)
+        moves, evidence = np.zeros(chain.outgoing.shape), run.normalizers.sum()
+        logspace.backward(
+            log(chain.outgoing), links.targets, links.emitters, opens, run.rows,
+            run.normalizers[0], after.copy(), log_densities, openings, moves,
+        )  # fmt: skip
+    return Smoothed(log_densities, openings, moves, float(evidence + run.peaks.sum()))
 
 
 def decode_rows(
     chain: Chain, log_densities: Floats, opens: Flags, before: Floats, after: Floats
 ) -> Integers:
     """The states of the most probable path."""
-    run = _forward(chain, log_densities, opens, before[None], best_only=True)
+    run = _in_logs(chain, log_densities, opens, before[None], best_only=True)
     path, end = np.empty(len(opens), np.uint8), int((run.last[0] + after).argmax())
-    logspace.backtrack(log(chain.incoming), chain.links.sources, opens, run.filtered, end, path)
+    logspace.backtrack(log(chain.incoming), chain.links.sources, opens, run.rows, end, path)
     return path
 
 
 def transfer(chain: Chain, log_densities: Floats, opens: Flags, best_only: bool) -> Transfer:
-    run = _forward(chain, log_densities, opens, log(np.eye(chain.n_histories)), best_only)
-    return Transfer(run.as_logs(run.last), run.as_logs(run.normalizers).sum(axis=1))
+    each = log(np.eye(chain.n_histories))
+    if not best_only and (run := _scaled(chain, log_densities, opens, each)):
+        return Transfer(log(run.last), np.log(run.normalizers).sum(axis=1))
+    run = _in_logs(chain, log_densities, opens, each, best_only)
+    return Transfer(run.last, run.normalizers.sum(axis=1))
 
 
 def log(proba: Floats) -> Floats:
@@ -107,20 +116,36 @@ def log(proba: Floats) -> Floats:
         return np.log(proba)
 
 
-def _forward(
-    chain: Chain, log_densities: Floats, opens: Flags, before: Floats, best_only: bool = False
-) -> _Forward:
-    n_rows, links = len(opens), chain.links
-    densities, peaks = np.empty_like(log_densities), np.empty(n_rows)
-    shared = links.sources, links.emitters, densities, opens
-    filtered = np.empty((n_rows + 1, chain.n_histories))
-    outputs = filtered, np.empty((len(before), n_rows)), np.empty_like(before)
+def _scaled(chain: Chain, log_densities: Floats, opens: Flags, before: Floats) -> _Forward | None:
+    """None where this arithmetic would not be exact."""
+    if chain.transitions.min() < scaled.SMALLEST:
+        return None
+    n_rows, size = len(opens), chain.n_histories
+    densities, peaks = np.empty(log_densities.size + LANES), np.empty(n_rows)
+    scaled.exponentiate(log_densities, densities, peaks)
+    joint, last = np.empty((n_rows + 1) * size + LANES), np.exp(before)
+    normalizers = np.empty((len(before), n_rows))
+    for proba, own in zip(last, normalizers, strict=True):
+        joint[:size] = proba
+        scaled.forward(
+            chain.start, chain.padded[0], chain.n_states, chain.links.emitters, densities, opens,
+            joint, own,
+        )  # fmt: skip
+        proba[:] = joint[-size - LANES : -LANES]
+    if not normalizers.min() >= scaled.SMALLEST:
+        return None
+    return _Forward(densities, peaks, joint, normalizers, last / normalizers[:, -1:])
 
-    if not best_only and chain.transitions.min() >= scaled.SMALLEST:
-        scaled.exponentiate(log_densities, densities, peaks)
-        smallest = scaled.forward(chain.start, chain.incoming, *shared, np.exp(before), *outputs)
-        if smallest >= scaled.SMALLEST:
-            return _Forward(False, densities, peaks, *outputs)
-    np.subtract(log_densities, log_densities.max(axis=0, out=peaks), out=densities)
-    logspace.forward(log(chain.start), log(chain.incoming), *shared, before, *outputs, best_only)
-    return _Forward(True, densities, peaks, *outputs)
+
+def _in_logs(
+    chain: Chain, log_densities: Floats, opens: Flags, before: Floats, best_only: bool
+) -> _Forward:
+    peaks = log_densities.max(axis=0)
+    log_densities -= peaks
+    rows = np.empty((len(opens) + 1, chain.n_histories))
+    normalizers, last = np.empty((len(before), len(opens))), np.empty_like(before)
+    logspace.forward(
+        log(chain.start), log(chain.incoming), chain.links.sources, chain.links.emitters,
+        log_densities, opens, before, rows, normalizers, last, best_only,
+    )  # fmt: skip
+    return _Forward(log_densities, peaks, rows, normalizers, last)

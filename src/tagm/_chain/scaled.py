@@ -1,7 +1,9 @@
 """Forward and backward passes on probabilities, rescaled at each row: the fast arithmetic.
 
-Per-row inputs have one row per emitter and one column per row of the series. `opens` marks the
-rows that begin a sequence.
+The K histories that end alike but for their newest state lie side by side, and have the same K
+sources, so each group is worked on as vectors. Tables have their rows padded with zeros to whole
+vectors. Per-row arrays are flat, row after row, with a vector of zeros to spare at the end.
+`opens` marks the rows that begin a sequence.
 """
 
 import math
@@ -9,7 +11,17 @@ import math
 import numpy as np
 
 from tagm._compute.kernels import kernel
-from tagm._compute.lanes import float_from_bits
+from tagm._compute.lanes import (
+    LANES,
+    float_from_bits,
+    load,
+    load_first,
+    multiply,
+    multiply_add,
+    splat,
+    store,
+    total,
+)
 from tagm._types import Flags, Floats, Integers
 
 # Densities are kept above exp(-300) of the row's best, far from denormals. That changes no result
@@ -29,105 +41,119 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
         peaks[t] = log_densities[0, t]
     for e in range(1, n_emitters):
         for t in range(n_rows):
-            peaks[t] = max(peaks[t], log_densities[e, t])
-    for e in range(n_emitters):
-        for t in range(n_rows):
-            # The library's exp is a call, which would keep this loop from being vectorised.
-            exponent = max(log_densities[e, t] - peaks[t], _DEEPEST)
-            doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
-            rest, series = exponent - doublings * _LOG_2, 0.0
-            for coefficient in _TAYLOR:
-                series = series * rest + coefficient
-            densities[e, t] = series * float_from_bits((np.int64(doublings) + 1023) << 52)
+            peaks[t] = log_densities[e, t] if log_densities[e, t] > peaks[t] else peaks[t]
+    for t in range(n_rows):
+        for e in range(n_emitters):
+            densities[np.uint64(t * n_emitters + e)] = log_densities[e, t] - peaks[t]
+    for at in range(n_rows * n_emitters):
+        # The library's exp is a call, which would keep this loop from being vectorised.
+        exponent = densities[at] if densities[at] > _DEEPEST else _DEEPEST
+        doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
+        rest, series = exponent - doublings * _LOG_2, 0.0
+        for coefficient in _TAYLOR:
+            series = series * rest + coefficient
+        densities[at] = series * float_from_bits((np.int64(doublings) + 1023) << 52)
+    store(densities, n_rows * n_emitters, splat(0.0))
 
 
 @kernel
 def forward(
     start: Floats,
-    incoming: Floats,
-    sources: Integers,
+    outgoing: Floats,
+    n_states: int,
     emitters: Integers,
     densities: Floats,
     opens: Flags,
-    before: Floats,
-    filtered: Floats,
+    joint: Floats,
     normalizers: Floats,
-    last: Floats,
-) -> float:
-    """Filter once from each row of `before`, and return the smallest normaliser met.
+) -> None:
+    """Filter from the probabilities in the first row of `joint`.
 
-    Each run fills its row of `normalizers` and of `last`. `filtered` keeps the final run, shifted
-    down by one row to make room for `before`.
+    Each later row is left as the filtered probabilities times that row's normaliser, so that no
+    row waits for the division of the last.
     """
-    n_histories, n_states = incoming.shape
-    smallest = 1.0
-    for run in range(len(before)):
-        for j in range(n_histories):
-            filtered[0, j] = before[run, j]
-        scale = 1.0
-        for t in range(len(opens)):
-            # The last row is rescaled only now, so that its division overlaps these sums.
-            total = 0.0
-            for j in range(n_histories):
+    n_histories, padded = outgoing.shape
+    n_groups, n_emitters, scale = n_histories // n_states, np.int64(emitters[-1]) + 1, 1.0
+    for t in range(len(opens)):
+        sums, here = splat(0.0), t * n_histories
+        for group in range(n_groups):
+            for lane in range(0, n_states, LANES):
+                j = group * n_states + lane
+                weights = load(densities, t * n_emitters + np.int64(emitters[np.uint64(j)]))
                 if opens[t]:
-                    predicted = start[j]
+                    predicted = load_first(start, j, n_states - lane)
                 else:
-                    predicted = 0.0
-                    for k in range(n_states):
-                        predicted += filtered[t, sources[j, k]] * incoming[j, k]
-                    predicted *= scale
-                joint = predicted * densities[emitters[j], t]
-                filtered[t + 1, j] = joint
-                total += joint
-            for j in range(n_histories):
-                filtered[t, j] *= scale
-            normalizers[run, t] = total
-            scale = 1.0 / total
-            if total < smallest:
-                smallest = total
-        for j in range(n_histories):
-            filtered[len(opens), j] *= scale
-            last[run, j] = filtered[len(opens), j]
-    return smallest
+                    predicted, weights = splat(0.0), multiply(weights, splat(scale))
+                    for oldest in range(n_states):
+                        i = oldest * n_groups + group
+                        source = splat(joint[np.uint64(here + i)])
+                        predicted = multiply_add(
+                            source, load(outgoing, i * padded + lane), predicted
+                        )
+                store(joint, here + n_histories + j, multiply(predicted, weights))
+                sums = multiply_add(predicted, weights, sums)
+        normalizers[t] = normalizer = total(sums)
+        scale = 1.0 / normalizer
 
 
 @kernel
 def backward(
-    outgoing: Floats,
-    targets: Integers,
+    incoming: Floats,
+    n_states: int,
     emitters: Integers,
+    densities: Floats,
     opens: Flags,
-    filtered: Floats,
+    joint: Floats,
     normalizers: Floats,
     future: Floats,
-    densities: Floats,
+    smoothed: Floats,
     openings: Floats,
-    moves: Floats,
+    flows: Floats,
 ) -> None:
-    """Turn `densities` into smoothed probabilities, and count openings and moves.
+    """Fill `smoothed`, of shape (emitters, rows), and count openings and flows.
 
-    `future` is the likelihood of the rows after the last, scaled to a filtered mean of one.
+    `future` is the likelihood of the rows after the last, scaled to a filtered mean of one. A flow
+    times its transition is the expected number of that move.
     """
-    n_histories, n_states = outgoing.shape
-    n_emitters = len(densities)
-    evidence = np.empty(n_histories)
+    n_histories, padded = incoming.shape
+    n_groups, n_emitters = n_histories // n_states, len(smoothed)
+    evidence, reached = np.empty(n_histories + LANES), np.empty(LANES)
+    scale = 1.0 / normalizers[len(opens) - 1]
     for t in range(len(opens) - 1, -1, -1):
-        scale = 1.0 / normalizers[t]
-        for j in range(n_histories):
-            evidence[j] = future[j] * (densities[emitters[j], t] * scale)
+        row, here, after = np.uint64(t), t * n_histories, (t + 1) * n_histories
         for e in range(n_emitters):
-            densities[e, t] = future[e] * filtered[t + 1, e]
+            smoothed[e, row] = future[e] * joint[np.uint64(after + e)] * scale
         for j in range(n_emitters, n_histories):
-            densities[emitters[j], t] += future[j] * filtered[t + 1, j]
-        if opens[t]:
+            smoothed[emitters[j], row] += future[j] * joint[np.uint64(after + j)] * scale
+        earlier_scale = 1.0 / normalizers[np.uint64(t - 1)] if t else 1.0
+        if opens[row]:
             for j in range(n_histories):
-                openings[j] += future[j] * filtered[t + 1, j]
+                openings[j] += future[j] * joint[after + j] * scale
                 future[j] = 1.0
+            scale = earlier_scale
             continue
-        for i in range(n_histories):
-            here, total = filtered[t, i], 0.0
-            for k in range(n_states):
-                flow = outgoing[i, k] * evidence[targets[i, k]]
-                moves[i, k] += here * flow
-                total += flow
-            future[i] = total
+
+        for group in range(n_groups):
+            for lane in range(0, n_states, LANES):
+                j = group * n_states + lane
+                weights = load(densities, t * n_emitters + np.int64(emitters[np.uint64(j)]))
+                weights = multiply(load(future, j), multiply(weights, splat(scale)))
+                store(evidence, j, weights)
+                weights = multiply(weights, splat(earlier_scale))
+                for oldest in range(n_states):
+                    i = oldest * n_groups + group
+                    source, at = splat(joint[np.uint64(here + i)]), i * padded + lane
+                    store(flows, at, multiply_add(source, weights, load(flows, at)))
+        for group in range(n_groups):
+            for lane in range(0, n_states, LANES):
+                sums = splat(0.0)
+                for j in range(group * n_states, (group + 1) * n_states):
+                    weight = splat(evidence[np.uint64(j)])
+                    sums = multiply_add(weight, load(incoming, j * padded + lane), sums)
+                if n_groups == 1:
+                    store(future, lane, sums)
+                    continue
+                store(reached, 0, sums)
+                for oldest in range(lane, min(lane + LANES, n_states)):
+                    future[oldest * n_groups + group] = reached[oldest - lane]
+        scale = earlier_scale

@@ -106,6 +106,30 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
 
 @intrinsic
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    """`left * right` in each lane."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(*values)
+
+    return _lanes(_lanes, _lanes), build
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, folded in halves."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        for half in (4, 2, 1):
+            order = ir.Constant(ir.VectorType(_INT32, LANES), [i ^ half for i in range(LANES)])
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, _INT32(0))
+
+    return types.float64(_lanes), build
+
+
+@intrinsic
 def float_from_bits(_: Any, bits: Any) -> Any:
     """The float whose bit pattern is the given integer."""
 

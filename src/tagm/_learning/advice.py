@@ -43,7 +43,7 @@ def on_trends(sample: Problem, names: Sequence[Any]) -> None:
     trending = next_row_correlations(rows) > 1 - _MOST_RETURNS / len(rows) - 0.001
     if trending.any():
         _, (short, middle, long) = wander(rows)
-        trending &= (short > 0) & (long > 2 * short) & (middle > 1.2 * short)
+        trending &= (middle > 1.2 * short) & (long > 2 * short) & (long < 50 * short)
     if trending.any():
         warn(
             f"{_columns(names, trending)}: a trend, as in prices, so states may only mark off "

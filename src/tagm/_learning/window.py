@@ -11,8 +11,6 @@ from tagm._emissions.moments import recentred, weighted_moments
 from tagm._learning.model import Model, Statistics
 from tagm._types import Floats
 
-_DWARFS = 100.0
-
 
 @dataclass
 class Window:
@@ -51,12 +49,14 @@ class Window:
         else:
             self.values[slot], self.trusted[slot] = values, row.moments[:, -1, -1]
 
-    def without(self, slot: int, total: Statistics, means: Floats) -> tuple[Statistics, Floats, bool]:
+    def without(
+        self, slot: int, total: Statistics, means: Floats
+    ) -> tuple[Statistics, Floats, bool]:
         """The window's total less one slot; that slot's counts; and whether to add up afresh."""
         leaving = self.statistics(slot, slot + 1, means)
         rest = total.minus(leaving)
         # Subtraction leaves rounding behind, so the sums begin afresh each lap and after a giant.
-        giant = np.einsum("kii->i", leaving.moments - _DWARFS * rest.moments).max() > 0
+        giant = np.einsum("kii->i", leaving.moments - rest.moments).max() > 0
         return rest, leaving.counts, slot == 0 or bool(giant)
 
     def checkpoint(self, first: int, count: int) -> Callable[[], None]:
