@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tagm._compute.kernels import kernel
 from tagm._compute.lanes import LANES
 from tagm._types import Floats, Integers
 
@@ -62,12 +63,6 @@ class Chain:
         """Probabilities of the histories one row later, with no new evidence."""
         return (proba[..., self.links.sources] * self.incoming).sum(axis=-1)
 
-    def moves_between(self, before: Floats, after: Floats) -> Floats:
-        """The chance of each transition, given the filtered histories of two rows in a row."""
-        update = after / np.maximum(self.advance(before), 1e-300)
-        flow = before[:, None] * self.outgoing * update[self.links.targets]
-        return fold(flow.T, len(self.transitions)).T
-
     def relabelled(self, states: Integers) -> "Chain":
         """The chain over the given states alone, numbered in that order."""
         start = self.start[histories_of(states, self.n_states, self.n_histories)]
@@ -96,9 +91,20 @@ def histories_of(states: Integers, n_states: int, n_histories: int) -> Integers:
 
 def normalized(counts: Floats) -> Floats:
     """Each row as probabilities. A row of zeros says nothing, so it becomes uniform."""
-    counts = np.maximum(counts, 0.0)
-    totals = counts.sum(axis=-1, keepdims=True)
-    return counts / totals if totals.all() else normalized(counts + (totals == 0))
+    proba = np.array(counts, order="C")
+    _normalize(proba.reshape(-1, proba.shape[-1]))
+    return proba
+
+
+@kernel
+def _normalize(rows: Floats) -> None:
+    n_rows, size = rows.shape
+    for i in range(n_rows):
+        total = 0.0
+        for k in range(size):
+            total += rows[i, k] if rows[i, k] > 0.0 else 0.0
+        for k in range(size):
+            rows[i, k] = rows[i, k] / total if rows[i, k] > 0.0 else 0.0 if total else 1 / size
 
 
 @cache

@@ -52,22 +52,6 @@ def filter_rows(chain: Chain, log_densities: Floats, opens: Flags, before: Float
     return Filtered(np.exp(run.rows[1:]), run.normalizers[0] + run.peaks)
 
 
-def filter_row(chain: Chain, log_densities: Floats, before: Floats | None) -> tuple[Floats, float]:
-    """`filter_rows` for a lone row, from probabilities, or from None where a sequence begins."""
-    predicted = chain.start if before is None else chain.advance(before)
-    proba, log_evidence = update(predicted, log_densities[chain.links.emitters])
-    return proba, float(log_evidence)
-
-
-def update(predicted: Floats, log_densities: Floats) -> tuple[Floats, Floats]:
-    """Bayes' rule along the last axis: the posterior, and the log of the evidence."""
-    joint = log(predicted) + log_densities
-    peak = joint.max(axis=-1, keepdims=True)
-    joint = np.exp(joint - peak)
-    total = joint.sum(axis=-1, keepdims=True)
-    return joint / total, (peak + np.log(total))[..., 0]
-
-
 def smooth_rows(
     chain: Chain, log_densities: Floats, opens: Flags, before: Floats, after: Floats
 ) -> Smoothed:

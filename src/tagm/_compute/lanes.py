@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from tagm._compute.kernels import kernel
 from tagm._types import Floats
 
 LANES = 8
+intrinsic: Any = extending.intrinsic  # Callers leave out the first argument, which mypy cannot see.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
 
@@ -111,6 +112,16 @@ def multiply(_: Any, left: Any, right: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fmul(*values)
+
+    return _lanes(_lanes, _lanes), build
+
+
+@intrinsic
+def divide(_: Any, left: Any, right: Any) -> Any:
+    """`left / right` in each lane."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fdiv(*values)
 
     return _lanes(_lanes, _lanes), build
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from tagm._emissions.distances import squared_distances
-from tagm._emissions.gaps import complete
-from tagm._emissions.model import Emissions, Rows, read_only
-from tagm._emissions.moments import NO_WEIGHT, weighted_moments
+from tagm._emissions.gaps import completions
+from tagm._emissions.model import Emissions, Rows
+from tagm._emissions.moments import weighted_moments
 from tagm._types import Floats, Integers
 
 _LOG_2PI = float(np.log(2 * np.pi))
@@ -29,7 +29,7 @@ def evaluate(emissions: Emissions, rows: Rows) -> Densities:
         distances, emissions.log_dets[:, None], emissions.n_variables, emissions.dof
     )
     if len(rows.gappy):
-        marginal = _marginal(emissions, read_only(rows.values[rows.gappy]))
+        marginal = _marginal(emissions, rows.values[rows.gappy])
         for whole, part in zip(densities, marginal, strict=True):
             if whole is not None:
                 whole[:, rows.gappy] = part
@@ -52,43 +52,29 @@ def accumulate(
     if not len(rows.gappy):
         return weighted_moments(rows.values, trusted, emissions.means), counts
 
-    gappy_weights, gappy_trusted = weights[:, rows.gappy], trusted[:, rows.gappy]
+    gappy_weights, gappy_trusted = weights.take(rows.gappy, 1), trusted.take(rows.gappy, 1)
     trusted[:, rows.gappy] = 0.0
-    moments = weighted_moments(rows.values, trusted, emissions.means)
-    for emitter, weight in enumerate(gappy_weights):
-        own = np.flatnonzero(weight > NO_WEIGHT)
-        filled, _ = fill(
-            emissions, emitter, rows.values[rows.gappy[own]], weight[own], moments[emitter]
-        )
-        own_trusted, mean = gappy_trusted[emitter, own][None], emissions.means[emitter][None]
-        moments[emitter] += weighted_moments(filled, own_trusted, mean)[0]
+    moments, values = (
+        weighted_moments(rows.values, trusted, emissions.means),
+        rows.values[rows.gappy],
+    )
+    for emitter, filled, _ in completions(emissions, values, gappy_weights, moments):
+        one = slice(emitter, emitter + 1)
+        moments[one] += weighted_moments(filled, gappy_trusted[one], emissions.means[one])
     return moments, counts
 
 
-def fill(
-    emissions: Emissions,
-    emitter: int,
-    values: Floats,
-    weights: Floats | None = None,
-    uncertainty: Floats | None = None,
-) -> tuple[Floats, Floats]:
-    """`gaps.complete` for one emitter."""
-    filled, log_dets = complete(
-        read_only(values),
-        emissions.means[emitter],
-        emissions.precisions[emitter],
-        np.zeros(len(values)) if weights is None else weights,
-        np.empty((0, 0)) if uncertainty is None else uncertainty,
-    )
-    return read_only(filled), log_dets
+def filled_in(emissions: Emissions, values: Floats, weights: Floats) -> Floats:
+    """Each gap as its expected value, where `weights` has shape (emitters, rows)."""
+    parts = (weights[e, :, None] * filled for e, filled, _ in completions(emissions, values))
+    return np.where(np.isnan(values), sum(parts), values)
 
 
 def _marginal(emissions: Emissions, values: Floats) -> Densities:
     distances, log_dets = np.empty((2, len(emissions.means), len(values)))
     joint = np.linalg.slogdet(emissions.precisions)[1] if emissions.lags else emissions.log_dets
-    for emitter in range(len(joint)):
+    for emitter, filled, missing_log_dets in completions(emissions, values):
         one = slice(emitter, emitter + 1)
-        filled, missing_log_dets = fill(emissions, emitter, values)
         distances[one] = squared_distances(filled, emissions.means[one], emissions.precisions[one])
         log_dets[one] = joint[emitter] - missing_log_dets
     return _densities(distances, log_dets, (values == values).sum(axis=1), emissions.dof)

@@ -1,66 +1,150 @@
-"""Conditioning a state's Gaussian on the cells that were seen.
+"""Conditioning each state's Gaussian on the cells that were seen.
 
 With the precision P and the missing cells m, the missing part has precision `P[m, m]`. Filled
 with its conditional mean, a row has the distance that its seen cells have under their marginal.
+A row's gaps are the same for every state, so eight states are worked on at once, one to a lane.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from tagm._compute import cholesky
-from tagm._compute.kernels import summing_kernel
-from tagm._types import Floats
+from tagm._compute.kernels import kernel
+from tagm._compute.lanes import (
+    LANES,
+    aligned_empty,
+    divide,
+    load,
+    multiply,
+    multiply_add,
+    splat,
+    store,
+)
+from tagm._emissions.model import Emissions, read_only
+from tagm._types import Floats, Integers
 
 
-@summing_kernel
-def complete(
-    rows: Floats, mean: Floats, precision: Floats, weights: Floats, uncertainty: Floats
-) -> tuple[Floats, Floats]:
-    """The rows with their NaNs filled in, and `log det P[m, m]` for each.
+def completions(
+    emissions: Emissions,
+    values: Floats,
+    weights: Floats | None = None,
+    moments: Floats | None = None,
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """For each emitter: itself, the rows filled in, and `log det P[m, m]` of each row.
 
-    Each row's conditional covariance, times its weight, is added to `uncertainty`. Neighbours
-    with the same gaps share their factorisation.
+    The filled rows last only until the next emitter. With `weights`, of shape (emitters, rows),
+    the weighted conditional covariances of the gaps are added to `moments`.
     """
+    (n_emitters, width), filled = emissions.means.shape, values.copy()
+    holes = np.flatnonzero(np.isnan(values))
+    for first in range(0, n_emitters, LANES):
+        own = np.minimum(np.arange(first, first + LANES), n_emitters - 1)
+        precisions = np.moveaxis(emissions.precisions[own], 0, -1).copy()
+        expected, log_dets = np.empty((len(holes), LANES)), np.empty((len(values), LANES))
+        uncertainty = np.zeros((width, width, LANES))
+        _condition(
+            read_only(values), emissions.means[own].T.copy(), precisions,
+            np.empty((0, LANES)) if weights is None else weights[own].T.copy(),
+            expected, log_dets, uncertainty,
+        )  # fmt: skip
+        for lane, emitter in enumerate(range(first, min(first + LANES, n_emitters))):
+            if moments is not None:
+                lower = uncertainty[:, :, lane]
+                moments[emitter, :-1, :-1] += lower + np.tril(lower, -1).T
+            filled.ravel()[holes] = expected[:, lane]
+            yield emitter, read_only(filled), log_dets[:, lane]
+
+
+@kernel
+def _condition(
+    rows: Floats,
+    means: Floats,
+    precisions: Floats,
+    weights: Floats,
+    expected: Floats,
+    log_dets: Floats,
+    uncertainty: Floats,
+) -> None:
+    """All but `rows` have lanes as their last axis. Neighbours with the same gaps share work."""
     n_rows, width = rows.shape
-    filled, log_dets = np.empty((n_rows, width)), np.empty(n_rows)
-    factor, inverse = np.empty((width, width)), np.empty((width, width))
-    centred, pull, missing = np.empty(width), np.empty(width), np.empty(width, np.uint64)
-    log_det, weight, new_pattern = 0.0, 0.0, True
+    inverse, deficit = aligned_empty(width * width * LANES), aligned_empty(width * LANES)
+    pulls, log_det = aligned_empty(width * LANES), np.empty(LANES)
+    missing, hole, minus = np.empty(width, np.int64), 0, splat(-1.0)
     for t in range(n_rows):
-        count, last_of_pattern = 0, t + 1 == n_rows
-        following = min(t + 1, n_rows - 1)
+        count, same = 0, t > 0
         for j in range(width):
             absent = math.isnan(rows[t, j])
-            filled[t, j], centred[j] = rows[t, j], 0.0 if absent else rows[t, j] - mean[j]
-            missing[count] = j
+            missing[np.uint64(count)] = j
             count += absent
-            last_of_pattern |= absent != math.isnan(rows[following, j])
-        if new_pattern:
-            for a in range(count):
-                for b in range(a + 1):
-                    factor[a, b] = precision[missing[a], missing[b]]
-            cholesky.factorize(factor, count)
-            log_det, product = 0.0, 1.0
-            for a in range(count):  # One log for many pivots, while their product is in range.
-                product *= factor[a, a]
-                if not 1e-100 < product < 1e100 or a == count - 1:
-                    log_det, product = log_det + 2 * math.log(product), 1.0
+            same &= absent == math.isnan(rows[np.uint64(t - (t > 0)), j])
+            apart = multiply_add(minus, splat(rows[t, j]), load(means, j * LANES))
+            store(deficit, j * LANES, apart)
+        for a in range(count):
+            store(deficit, missing[a] * LANES, splat(0.0))
+        if not same:
+            _invert(precisions, missing, count, inverse, pulls, log_det)
+        store(log_dets, t * LANES, load(log_det, 0))
 
         for a in range(count):
-            total = 0.0
-            for j in range(width):
-                total -= precision[missing[a], j] * centred[j]
-            pull[a] = total
-        cholesky.solve(factor, count, pull)
+            pull, row = splat(0.0), missing[a] * width * LANES
+            for j in range(0, width * LANES, LANES):
+                pull = multiply_add(load(precisions, row + j), load(deficit, j), pull)
+            store(pulls, a * LANES, pull)
         for a in range(count):
-            filled[t, missing[a]] = mean[missing[a]] + pull[a]
-        log_dets[t], weight, new_pattern = log_det, weight + weights[t], last_of_pattern
+            value = load(means, missing[a] * LANES)
+            for b in range(count):
+                entry = load(inverse, (a * count + b) * LANES)
+                value = multiply_add(entry, load(pulls, b * LANES), value)
+                if len(weights) and b <= a:
+                    at, weight = (missing[a] * width + missing[b]) * LANES, load(weights, t * LANES)
+                    store(uncertainty, at, multiply_add(weight, entry, load(uncertainty, at)))
+            store(expected, hole * LANES, value)
+            hole += 1
 
-        if last_of_pattern and weight != 0.0:
-            cholesky.invert(factor, count, inverse)
-            for a in range(count):
-                for b in range(count):
-                    uncertainty[missing[a], missing[b]] += weight * inverse[a, b]
-            weight = 0.0
-    return filled, log_dets
+
+@kernel
+def _invert(
+    precisions: Floats,
+    missing: Integers,
+    count: int,
+    inverse: Floats,
+    column: Floats,
+    log_det: Floats,
+) -> None:
+    """The inverse and log-determinant of `P[m, m]`, by sweeping its lower triangle."""
+    width, minus = len(precisions), splat(-1.0)
+    for a in range(count):
+        for b in range(a + 1):
+            entry = load(precisions, (missing[a] * width + missing[b]) * LANES)
+            store(inverse, (a * count + b) * LANES, entry)
+    store(log_det, 0, splat(0.0))
+    product = splat(1.0)
+    for k in range(count):
+        for a in range(count):
+            at = a * count + k if a > k else k * count + a
+            store(column, a * LANES, load(inverse, at * LANES))
+        pivot = load(column, k * LANES)
+        reciprocal, product = divide(splat(1.0), pivot), multiply(product, pivot)
+        for a in range(count):
+            ratio = multiply(load(column, a * LANES), reciprocal)
+            factor, row = multiply(ratio, minus), a * count * LANES
+            for b in range(0, 0 if a == k else (a + 1) * LANES, LANES):
+                store(
+                    inverse, row + b, multiply_add(factor, load(column, b), load(inverse, row + b))
+                )
+            store(inverse, (a * count + k if a > k else k * count + a) * LANES, ratio)
+        store(inverse, (k * count + k) * LANES, multiply(reciprocal, minus))
+        store(column, 0, product)
+        in_range = k < count - 1  # One log serves many pivots, while their product is in range.
+        for lane in range(LANES):
+            in_range &= (column[lane] > 1e-100) & (column[lane] < 1e100)
+        if not in_range:
+            for lane in range(LANES):
+                log_det[lane] += math.log(column[lane])
+            product = splat(1.0)
+    for a in range(count):
+        for b in range(a + 1):
+            entry = multiply(load(inverse, (a * count + b) * LANES), minus)
+            store(inverse, (a * count + b) * LANES, entry)
+            store(inverse, (b * count + a) * LANES, entry)

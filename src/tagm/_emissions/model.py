@@ -82,7 +82,10 @@ class Emissions:
         )
 
     def copy(self) -> "Emissions":
-        return self.select(np.arange(len(self.means)))
+        means, precisions, covariances, forms, log_dets = map(np.ndarray.copy, self.arrays())
+        return Emissions(
+            means, precisions, covariances, forms, log_dets, self.n_variables, self.dof
+        )
 
     def regression(self, outputs: slice, inputs: slice) -> "Regression":
         """Some columns given all the others."""

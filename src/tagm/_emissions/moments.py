@@ -10,7 +10,7 @@ from tagm._compute.kernels import kernel
 from tagm._compute.lanes import LANES, aligned_empty, load, load_first, multiply_add, splat, store
 from tagm._types import Floats
 
-NO_WEIGHT = 1e-13
+_NO_WEIGHT = 1e-13
 _BATCH = 96
 
 
@@ -41,7 +41,7 @@ def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
             count = 0
             while row < n_rows and count < _BATCH:
                 chosen[np.uint64(count)] = row
-                count += abs(weights[state, np.uint64(row)]) > NO_WEIGHT
+                count += abs(weights[state, np.uint64(row)]) > _NO_WEIGHT
                 row += 1
             for t in range(count):
                 weight, source = splat(weights[state, chosen[t]]), np.int64(chosen[t]) * width

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class RegimeEstimator(BaseEstimator):
-    """Fitted attributes are copies, read from one private state, so they cannot fall out of step."""
+    """Fitted attributes are copies, read from one private state, so they always agree."""
 
     lags: int
     warm_start: bool
@@ -175,8 +175,9 @@ class RegimeEstimator(BaseEstimator):
         return tags
 
     def _keep(self, arguments: dict[str, Any]) -> None:
-        """scikit-learn wants each class to spell out its parameters, and to store them untouched."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        """scikit-learn wants each class to spell out its parameters, and store them untouched."""
+        for name in arguments.keys() - {"self"}:
+            setattr(self, name, arguments[name])
 
     @property
     def _state(self) -> State:

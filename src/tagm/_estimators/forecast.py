@@ -41,7 +41,7 @@ class Forecast:
         self.covariance: Floats = np.array([step.covariance for step in self._steps])
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """Each variable's quantile, of shape (horizon, n_variables); one of those for each of several `q`."""
+        """Each variable's quantile, of shape (horizon, n_variables), or one such for each `q`."""
         levels = np.asarray(q, dtype=float)
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"q must lie strictly between 0 and 1, such as 0.95; got {q!r}.")

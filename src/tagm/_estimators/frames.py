@@ -98,8 +98,8 @@ def _number(cell: Any, row: int, column: Any) -> float:
         return np.nan if cell is None or cell is pd.NA else float(cell)
     except ValueError:
         raise ValueError(
-            f"Row {row}, column {column!r} is the text {cell!r}, not a number. Correct it, or leave "
-            "the column out."
+            f"Row {row}, column {column!r} is the text {cell!r}, not a number. Correct it, or "
+            "leave the column out."
         ) from None
     except TypeError as error:
         raise TypeError(f"Row {row}, column {column!r} is not a number: {error}.") from None
@@ -107,7 +107,7 @@ def _number(cell: Any, row: int, column: Any) -> float:
 
 def _numbers(data: Any) -> Any:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         values = data if is_dask(data) else np.asarray(data)
     except ValueError:
@@ -125,7 +125,8 @@ def _numbers(data: Any) -> Any:
             else "X.reshape(-1, 1) for one column"
         )
         raise ValueError(
-            f"X must be rows by columns, but its shape is {values.shape}. Reshape your data: {remedy}."
+            f"X must be rows by columns, but its shape is {values.shape}. "
+            f"Reshape your data: {remedy}."
         )
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported. Give real and imaginary parts as columns.")

@@ -100,7 +100,7 @@ def _order(name: str, n_rows: int, n_states: int) -> int:
     order = max(round(math.log(n_rows, n_states)), 1) if n_states > 1 else 1
     if n_states**order != n_rows:
         raise ValueError(
-            f"{name} has {n_rows} rows, and needs one for each of {n_states} states or their histories."
+            f"{name} has {n_rows} rows, and needs one for each state ({n_states}) or history."
         )
     return order
 

@@ -115,8 +115,8 @@ def _check_shape(shape: tuple[int, int], name: str, columns: Columns, owner: str
         )
     if width > MAX_COLUMNS:
         raise ValueError(
-            f"{name} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. If time runs along the "
-            "columns, transpose it."
+            f"{name} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. If time runs "
+            "along the columns, transpose it."
         )
     if width != len(columns.names):
         raise ValueError(

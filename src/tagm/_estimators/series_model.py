@@ -136,7 +136,7 @@ class SeriesModel(RegimeEstimator):
     def edge_stability(
         self, X: Any, n_resamples: int = 100, lengths: Any = None, random_state: Any = None
     ) -> pd.DataFrame:
-        """`edges()` with `stability`: the share of block-bootstrap resamples of X that find each."""
+        """`edges()` with `stability`: the share of block-bootstrap resamples that find each."""
         rng = generator(self.random_state if random_state is None else random_state)
         seeds = rng.integers(2**63, size=whole("n_resamples", n_resamples, 1))
         learner = self._state.learner
@@ -152,7 +152,7 @@ class SeriesModel(RegimeEstimator):
 
     @property
     def autoregression_(self) -> Floats:
-        """Of shape (n_states, lags, d, d): `[k, p, i, j]` weighs variable j, p + 1 rows ago, in i."""
+        """Of shape (n_states, lags, d, d): `[k, p, i, j]` weighs j, p + 1 rows ago, in i."""
         slopes = self._model.emissions.autoregression().slopes
         count, d, _ = slopes.shape
         return slopes.reshape(count, d, self._model.emissions.lags, d).swapaxes(1, 2)

@@ -75,7 +75,7 @@ def emitter_of(shape: Shape, state: Any) -> int:
     if len(digits) != shape.emission_order:
         example = 0 if shape.emission_order == 1 else (0,) * shape.emission_order
         raise ValueError(
-            f"With emission order {shape.emission_order}, a graph is named like {example}, not {state!r}."
+            f"At emission order {shape.emission_order}, name a graph like {example}, not {state!r}."
         )
     if not all(isinstance(k, Integral) and 0 <= int(k) < shape.n_states for k in digits):
         raise ValueError(f"There is no state {state!r}: states run from 0 to {shape.n_states - 1}.")

@@ -13,6 +13,7 @@ from tagm._learning.settings import Settings
 from tagm._notices import TAGMWarning, listed, warn
 from tagm._series.slowness import next_row_correlations, wander
 from tagm._series.survey import Survey
+from tagm._types import Integers
 
 _FEWEST_ROWS_FOR_A_TREND = 50
 _MOST_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
@@ -61,8 +62,16 @@ def on_dropping(before: int, after: int, timescale: float) -> None:
     slow = f" at a timescale of {timescale:g} rows" if timescale > 1 else ""
     warn(
         f"{before - after} of {before} states emptied and had to be dropped: the data does not "
-        f"hold that many{slow}. Use n_states={after}, or 'auto'{slow and ', or a shorter timescale'}."
+        f"hold that many{slow}. Use n_states={after}, or 'auto'{slow and ', or lower it'}."
     )
+
+
+def on_unused(labels: Integers, n_states: int) -> None:
+    if unused := np.flatnonzero(np.bincount(labels, minlength=n_states) == 0).tolist():
+        warn(
+            f"{listed('State', unused)} held no row of the most probable path, so the data may not "
+            "tell that many apart. Lower n_states, or use 'auto'."
+        )
 
 
 def on_convergence(fit: Fit, settings: Settings) -> None:

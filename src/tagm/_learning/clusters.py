@@ -23,7 +23,7 @@ def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Intege
 
 
 class Windows:
-    """Short stretches described by mean and log-covariance, so that graphs alone tell them apart."""
+    """Short stretches, as mean and log-covariance, so that graphs alone tell them apart."""
 
     def __init__(self, rows: Floats, length: int) -> None:
         if rows.shape[1] > _MOST_VARIABLES:

@@ -95,11 +95,12 @@ def maximize(
     parameters; by default those are the ones with no rows.
     """
     opening, moves = objective.pseudo_counts(model.shape)
-    transitions = normalized(statistics.moves + moves)
-    unseen = statistics.moves.sum(axis=1, keepdims=True) < FEWEST_ROWS
+    transitions, seen = normalized(statistics.moves + moves), statistics.moves.sum(axis=1)
+    if min(seen.tolist()) < FEWEST_ROWS:
+        transitions[seen < FEWEST_ROWS] = model.chain.transitions[seen < FEWEST_ROWS]
     chain = Chain(
         normalized(statistics.openings + opening),
-        np.where(unseen, model.chain.transitions, transitions),
+        transitions,
         model.chain.n_emitters,
     )
     emissions = model.emissions.copy()

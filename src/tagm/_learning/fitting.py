@@ -77,6 +77,7 @@ def fit_series(
     labels = fit.inference().path(series)
     if previous is None:
         fit, labels = _in_order_of_appearance(fit, labels)
+        advice.on_unused(labels, fit.model.shape.n_states)
     trials = [selection.trials[key] for key in sorted(selection.trials)]
     return Fitted(fit, problem, labels, alpha, winner.strength, trials, winner)
 

@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from tagm._chain import joins, passes
 from tagm._chain.joins import Boundary
 from tagm._chain.model import fold
-from tagm._emissions.densities import Densities, accumulate, evaluate, fill
+from tagm._emissions.densities import Densities, accumulate, evaluate, filled_in
 from tagm._emissions.model import Rows
 from tagm._learning.model import Model, Statistics
 from tagm._series.pieces import NO_ROWS, Piece
@@ -151,7 +152,9 @@ class Inference:
         if piece.may_have_gaps:
             rows, _, smoothed = self._smooth(piece, boundary)
             gappy = np.r_[rows.gappy, rows.silent]
-            cells[gappy] = self._filled(rows.values[gappy], smoothed.proba[:, gappy])
+            cells[gappy] = filled_in(
+                self.model.emissions, rows.values[gappy], smoothed.proba[:, gappy]
+            )
         return cells
 
     def _regressed(self, n_inputs: int, piece: Piece, boundary: Boundary) -> Floats:
@@ -161,15 +164,9 @@ class Inference:
         predicted[opens] = chain.start
         inputs = rows.values.copy()
         inputs[:, n_inputs:] = np.nan
-        proba, _ = passes.update(predicted, self.densities(Rows.of(inputs, True, NO_ROWS)).log.T)
-        return self._filled(inputs, proba.T)[:, n_inputs:]
-
-    def _filled(self, values: Floats, weights: Floats) -> Floats:
-        expected = sum(
-            weight[:, None] * fill(self.model.emissions, emitter, values)[0]
-            for emitter, weight in enumerate(weights)
-        )
-        return np.where(np.isnan(values), expected, values)
+        log_densities = self.densities(Rows.of(inputs, True, NO_ROWS)).log
+        proba = softmax(passes.log(predicted.T) + log_densities, axis=0)
+        return filled_in(self.model.emissions, inputs, proba)[:, n_inputs:]
 
 
 def _stack(results: Iterable[NDArray[Any]], n_rows: int) -> NDArray[Any]:

@@ -38,21 +38,21 @@ class Learner:
 
     def fill_window(self, size: int, series: Series) -> None:
         """Make the statistics those of the last rows of the batch."""
-        self.window, kept, self.position = Window.empty(size, self.model), self.position, None
+        self.window = Window.empty(size, self.model)
+        position: Position | None = None
         # A few rows more than are kept settle the filter and give the first row its past.
         rows = np.arange(max(series.n_rows - size - series.lags - 50, 0), series.n_rows)
         for row, opens in zip(series.gather(rows), np.isin(rows, series.openings), strict=True):
-            position = None if opens else self.position
-            taken = step(self.model, self.objective.timescale, position, row)
-            statistics, self.far_run = self._statistics_of(taken, row)
+            taken = step(self.model, self.objective.timescale, None if opens else position, row)
+            statistics, self.far_run = self._statistics_of(taken)
             self.window.put(self.n_rows % size, taken.rows.values[0], statistics, self._means)
-            self.position, self.n_rows = taken.after, self.n_rows + 1
-        self.statistics, self.position = self.window.statistics(0, size, self._means), kept
+            position, self.n_rows = taken.after, self.n_rows + 1
+        self.statistics = self.window.statistics(0, size, self._means)
 
     def learn(self, row: Floats, opens: bool = False) -> Step:
         """Take in one row. If that fails, nothing has changed."""
         taken = step(self.model, self.objective.timescale, None if opens else self.position, row)
-        added, far_run = self._statistics_of(taken, row)
+        added, far_run = self._statistics_of(taken)
         statistics, felt, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)
@@ -100,22 +100,16 @@ class Learner:
             padded = statistics._replace(moves=statistics.moves + _EVER_POSSIBLE)
         return maximize(self.model, padded, objective, ROUGH, due)[0], statistics
 
-    def _statistics_of(self, taken: Step, row: Floats) -> tuple[Statistics, int]:
+    def _statistics_of(self, taken: Step) -> tuple[Statistics, int]:
         """What the row adds, and for how many rows the stream has now been far from every state."""
-        shape, chain, emissions = self.model
-        proba = taken.after.proba
-        if taken.before is None:
-            openings, moves = proba, np.zeros(chain.transitions.shape)
-        else:
-            openings, moves = 0.0 * proba, chain.moves_between(taken.before.proba, proba)
-
-        overshoot = reaches_out(taken.rows.values[0], emissions.means, self.reach)
+        shape, _, emissions = self.model
+        overshoot = reaches_out(taken.rows.values, emissions.means, self.reach)[0]
         far_run = self.far_run + 1 if overshoot > 1 else 0
         wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > _NEVER_HEARD
         heard = not (wild or (emissions.lags and len(taken.rows.gappy)))
-        weights = (fold(proba, shape.n_emitters) * heard)[:, None]
-        moments, counts = accumulate(emissions, taken.rows, weights, taken.densities.trust)
-        return Statistics(openings, moves, moments, counts, 0.0), far_run
+        weights = (fold(taken.after.proba, shape.n_emitters) * heard)[:, None]
+        moments, counts = accumulate(emissions, taken.rows, weights, taken.trust)
+        return Statistics(taken.openings, taken.moves, moments, counts, 0.0), far_run
 
     @property
     def _means(self) -> Floats:

@@ -19,6 +19,7 @@ from tagm._types import Integers
 
 USUAL_STRENGTH = 0.5
 _OTHER_STRENGTHS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
+_UNANIMOUS = 0.97  # Where the starts of a sweep agree this well, more would find nothing new.
 _PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
 _MOST_ROUGH_OBSERVATIONS = 300
 _ALONG_THE_PATH = 30  # Iterations.
@@ -89,7 +90,9 @@ class Selection:
                 self._judge([self.starts.lifted(best_of(swept[count]), shape)], swept[count])
             if open_ended and position - counts.index(self.winner.shape.n_states) >= _PATIENCE:
                 break
-        done: set[Shape] = set()
+        winner, done = self.winner, set[Shape]()
+        if winner.agreement > _UNANIMOUS and winner.shape.n_states > 1 and winner.shape.order == 1:
+            return self.tune()
         while waiting := [shape for shape in self._near_winner(shapes) if shape not in done]:
             done.add(waiting[0])
             earlier = [trial.fit for trial in self.trials.values() if trial.shape == waiting[0]]
@@ -144,7 +147,7 @@ class Selection:
         if key not in self.trials or trial.rank <= self.trials[key].rank:
             self.trials[key] = trial
         progress(
-            f"n_states {trial.shape.n_states}, alpha {trial.alpha:.3g}: BIC {trial.criterion.bic:,.1f}"
+            f"n_states {key[0].n_states}, alpha {trial.alpha:.3g}: BIC {trial.criterion.bic:,.1f}"
         )
 
     def _agreement(self, best: Fit, starts: Sequence[Fit]) -> float:

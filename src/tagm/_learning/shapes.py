@@ -51,7 +51,8 @@ def _check_size(shape: Shape, width: int, longest: int) -> None:
     if 8 * cells > MAX_WORKING_BYTES:
         model, remedy = f"{shape.n_states} states of {width:,} columns", "states, lags or columns"
         if shape.order > 1:
-            model = f"Order {shape.order} with {shape.n_states} states ({_short(shape.n_histories)} histories)"
+            histories = _short(shape.n_histories)
+            model = f"Order {shape.order} with {shape.n_states} states ({histories} histories)"
             remedy = "states, or a lower transition_order or emission_order"
         raise ValueError(
             f"{model} would need {_short(8 * cells // 2**30)} GiB of memory, and the limit is "

@@ -35,7 +35,7 @@ def sign_stability(
         rows = np.sort((firsts[:, None] + np.arange(length)) % n_rows, axis=None)
         own = (within(rows, p.first, p.first + p.n_rows) - p.first for p in series.pieces)
         sums = list(series.map(partial(_weighted_sums, model), weights, own))
-        moments, counts = (sum(part) for part in zip(*sums, strict=True))
+        moments, counts = (np.sum(part, axis=0) for part in zip(*sums, strict=True))
         statistics = Statistics(model.chain.start, model.chain.transitions, moments, counts, 0.0)
         chosen = objective
         if strength is not None:

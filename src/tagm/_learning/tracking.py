@@ -1,17 +1,20 @@
 """The filter, one row at a time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tagm._chain.passes import filter_row
-from tagm._emissions.densities import Densities, evaluate
+from tagm._chain.row import filter_row
+from tagm._emissions.densities import evaluate
 from tagm._emissions.model import Rows
 from tagm._learning.inference import Inference
 from tagm._learning.model import Model
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._types import Floats
+
+_NOTHING = np.empty(0)
 
 
 class Position(NamedTuple):
@@ -23,28 +26,36 @@ class Position(NamedTuple):
 
 
 class Step(NamedTuple):
-    before: Position | None
     after: Position
+    openings: Floats  # (histories,): zero unless the row begins a sequence
+    moves: Floats  # (contexts, K): the chance of each, from the row before
     rows: Rows
-    densities: Densities
+    trust: Floats | None
     log_density: float  # of the row given those before it, never tempered
 
 
 def step(model: Model, timescale: float, position: Position | None, row: Floats) -> Step:
-    chain, emissions = model.chain, model.emissions
-    past = np.full(emissions.lags * len(row), np.nan) if position is None else position.past
+    (start, transitions), emissions = (model.chain.start, model.chain.transitions), model.emissions
+    proba, untempered, past = position or (
+        _NOTHING,
+        _NOTHING,
+        np.full(emissions.lags * len(row), np.nan),
+    )
     values = row
     if len(past):  # A past with a gap is dropped whole, as in a batch.
         values = np.concatenate([row, past + 0.0 * past.sum()])
-    rows = Rows.of(values[None], True, NO_ROWS)
-    densities = evaluate(emissions, rows)
-    before, untempered = (None, None) if position is None else position[:2]
-    untempered, log_density = filter_row(chain, densities.log[:, 0], untempered)
-    proba = untempered
-    if timescale != 1:
-        proba, _ = filter_row(chain, densities.log[:, 0] / timescale, before)
-    past = np.concatenate([row, past])[: len(past)] if len(past) else past
-    return Step(position, Position(proba, untempered, past), rows, densities, log_density)
+        past = np.concatenate([row, past[: -len(row)]])
+    rows = Rows.of(values[None], math.isnan(sum(values.tolist())), NO_ROWS)
+    log_densities, trust = evaluate(emissions, rows)
+    untempered, moves, log_density = filter_row(
+        start, transitions, untempered, log_densities.ravel()
+    )
+    if timescale == 1:
+        proba = untempered
+    else:
+        proba, moves, _ = filter_row(start, transitions, proba, log_densities.ravel() / timescale)
+    openings = np.zeros(len(proba)) if position else proba
+    return Step(Position(proba, untempered, past), openings, moves, rows, trust, log_density)
 
 
 def position_after(model: Model, timescale: float, series: Series) -> Position:

@@ -65,7 +65,7 @@ class Piece:
 
 
 def with_past(cells: Floats, lags: int) -> Floats:
-    """`[x[t], x[t-1], ...]` for each row but the first `lags`. A past with a gap is dropped whole."""
+    """`[x[t], x[t-1], ...]` for each row but the first `lags`. A partial past is dropped whole."""
     values = np.hstack([cells[lags - age : len(cells) - age] for age in range(lags + 1)])
     early = values[:lags, cells.shape[1] :]
     early[np.isnan(early).any(axis=1)] = np.nan

@@ -128,7 +128,7 @@ class Series:
         return any(piece.may_have_gaps for piece in self.pieces)
 
     def stretches(self, n_rows: int, length: int) -> tuple[Integers, Integers]:
-        """About `n_rows` rows in evenly spread runs that respect sequences; and those runs' lengths."""
+        """About `n_rows` rows in evenly spread runs that respect sequences; and their lengths."""
         if self.n_rows <= n_rows:
             return np.arange(self.n_rows), self.lengths
         firsts = np.linspace(0, self.n_rows - length, max(n_rows // length, 1)).astype(np.int64)
@@ -148,7 +148,7 @@ def _has_gaps(piece: Piece, names: Sequence[Any]) -> bool:
     if np.isinf(cells).any():
         row, column = np.argwhere(np.isinf(cells))[0]
         raise ValueError(
-            f"Row {piece.first + row}, column {names[column]!r} is infinite. Correct it, or make it "
-            "NaN to treat it as missing."
+            f"Row {piece.first + row}, column {names[column]!r} is infinite. Correct it, or "
+            "make it NaN to treat it as missing."
         )
     return True

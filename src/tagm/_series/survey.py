@@ -57,11 +57,19 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
     return Survey(centre, scale, reach, constant, _tied(columns) * ~constant, wild)
 
 
+@kernel
 def reaches_out(rows: Floats, means: Floats, reach: Floats) -> Floats:
-    """How many reaches a row, or each of several, is from the nearest state, by its worst cell."""
-    apart = np.abs(rows[..., None, :] - means[:, : rows.shape[-1]])
-    apart = apart.reshape(*apart.shape[:-1], -1, len(reach)) / reach
-    return np.fmax.reduce(apart, axis=(-2, -1), initial=0.0).min(axis=-1)
+    """How many reaches each row is from the nearest state, going by its worst cell."""
+    nearest = np.empty(len(rows))
+    for t in range(len(rows)):
+        nearest[t] = math.inf
+        for k in range(len(means)):
+            worst = 0.0
+            for j in range(rows.shape[1]):
+                apart = abs(rows[t, j] - means[k, j]) / reach[j % len(reach)]
+                worst = apart if apart > worst else worst
+            nearest[t] = worst if worst < nearest[t] else nearest[t]
+    return nearest
 
 
 def wild_rows(series: Series, means: Floats, reach: Floats) -> Integers:
