@@ -44,8 +44,8 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
             for j in range(width):
                 shift = splat(-means[state, j])
                 for lane in range(0, _BLOCK, LANES):
-                    at = j * _BLOCK + lane
-                    store(centred, at, multiply_add(load(block, at), one, shift))
+                    cell = j * _BLOCK + lane
+                    store(centred, cell, multiply_add(load(block, cell), one, shift))
             sum0 = sum1 = sum2 = sum3 = splat(0.0)
             while run < state_ends[state]:
                 dot0 = dot1 = dot2 = dot3 = splat(0.0)
