@@ -1,9 +1,5 @@
-"""Time `tagm.read_table` against `pandas.read_csv` on a clean CSV. The target is within 2x.
+"""Time `tagm.read_table` against `pandas.read_csv` on a clean CSV."""
 
-Usage: python benchmarks/reading.py [ROWS]
-"""
-
-import sys
 import tempfile
 import time
 import warnings
@@ -14,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from timing import publish
 
 import tagm
 
@@ -37,7 +34,7 @@ def seconds(read: Callable[[Path], object], path: Path) -> float:
 
 def main(n_rows: int = 1_000_000) -> None:
     warnings.simplefilter("ignore", tagm.TAGMWarning)
-    print("| file | pandas.read_csv | tagm.read_table | ratio |\n|---|---|---|---|")
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "clean.csv")
         for dated in (False, True):
@@ -48,8 +45,9 @@ def main(n_rows: int = 1_000_000) -> None:
             ]
             theirs, ours = np.min(runs, axis=0)
             name = f"{n_rows:,} x {N_COLUMNS}{', with timestamps' if dated else ''}"
-            print(f"| {name} | {theirs:.2f} s | {ours:.2f} s | {ours / theirs:.2f} |")
+            rows.append([name, theirs, ours, ours / theirs])
+    publish("reading", pd.DataFrame(rows, columns=["file", "pandas, s", "tagm, s", "ratio"]))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]))
+    main()

@@ -1,0 +1,65 @@
+"""A Parquet set four times the memory of the workers, on one worker and on two."""
+
+import logging
+import tempfile
+import time
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import psutil
+from distributed import Client, LocalCluster
+from timing import publish
+
+from tagm import TAGM
+from tagm._notices import listening
+from tagm.datasets import make_regimes
+
+D, K = 20, 5
+FILES, FILE_ROWS = 125, 200_000
+WORKER_BYTES = 500e6
+
+
+def write_files(folder: Path) -> None:
+    X = make_regimes(5 * FILE_ROWS, D, K, random_state=0).X
+    for number in range(FILES):
+        frame = pd.DataFrame(X[number % 5 * FILE_ROWS :][:FILE_ROWS]).add_prefix("x")
+        frame.to_parquet(
+            folder / f"part-{number:04}.parquet", compression=None, use_dictionary=False
+        )
+
+
+def measure(folder: Path, n_workers: int) -> list[float]:
+    marks = []
+
+    def mark(message: str) -> None:
+        if message.startswith("iteration"):
+            marks.append(
+                [time.perf_counter(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent]
+            )
+
+    cluster = LocalCluster(
+        n_workers=n_workers, threads_per_worker=1, memory_limit=WORKER_BYTES, host="127.0.0.1",
+        dashboard_address=None, silence_logs=logging.ERROR,
+    )  # fmt: skip
+    with cluster, Client(cluster), listening(mark):
+        start = time.perf_counter()
+        TAGM(K, max_iter=3, tol=0, random_state=0).fit(dd.read_parquet(folder))
+        whole = time.perf_counter() - start
+    seconds, sent = np.diff(marks, axis=0).mean(axis=0)
+    billion = 1e9 / (FILES * FILE_ROWS)
+    return [whole, seconds, sent / 1e6, billion * seconds / 60, billion * sent / 1e6]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(Path(folder))
+        rows = {count: measure(Path(folder), count) for count in (1, 2)}
+    columns = ["whole fit, s", "an iteration, s", "MB moved in it"]
+    columns += ["estimate for a billion rows: minutes an iteration", "and MB moved"]
+    publish("cluster", pd.DataFrame(rows, index=columns).T.rename_axis("workers"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""What users wait for: the default fit, the first run, and the command."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from hmmlearn.hmm import GaussianHMM
+from threadpoolctl import threadpool_limits
+from timing import best_time, publish
+
+from tagm import TAGM
+from tagm.datasets import make_regimes
+
+IMPORTS = (
+    "import numpy, scipy.special, numba, sklearn.cluster, pandas, pyarrow, networkx, jinja2, "
+    "typer, rich, charset_normalizer, matplotlib.figure, matplotlib.backends.backend_agg"
+)
+
+
+def five_hmmlearn_fits(X: np.ndarray) -> None:
+    """On its defaults of ten iterations at most, with its faster implementation."""
+    for seed in range(5):
+        GaussianHMM(5, "full", implementation="scaling", random_state=seed).fit(X)
+
+
+def fits() -> pd.DataFrame:
+    X = make_regimes(10_000, 20, 5, random_state=0).X
+    gappy = np.where(np.random.default_rng(0).random(X.shape) < 0.2, np.nan, X)
+    short = list(make_regimes(100_000, 10, 5, random_state=0).X.reshape(5_000, 20, 10))
+    wide = make_regimes(5_000, 200, 3, random_state=0).X
+    cases = {
+        "10,000 x 20, K not given": ("auto", X),
+        "10,000 x 20, K given": (5, X),
+        "the same with 20% of cells missing": (5, gappy),
+        "5,000 sequences of 20 x 10, K given": (5, short),
+        "5,000 x 200, K given": (3, wide),
+    }
+    times = {
+        name: best_time(partial(TAGM(k, random_state=0).fit, data), 2)
+        for name, (k, data) in cases.items()
+    }
+    with threadpool_limits(1):
+        single = best_time(partial(five_hmmlearn_fits, X), 1)
+    peer = min(single, best_time(partial(five_hmmlearn_fits, X), 1))
+    times = {"hmmlearn, five fits of 10,000 x 20 at the right K": peer} | times
+    return pd.Series(times).rename_axis("fit").to_frame("seconds")
+
+
+def commands() -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(
+            subprocess.run,
+            check=True,
+            capture_output=True,
+            env=os.environ | {"NUMBA_CACHE_DIR": folder},
+        )
+        command = [sys.executable, "-m", "tagm"]
+        demo = [*command, "fit", str(files("tagm.datasets") / "us_macro.csv"), "--out", folder]
+        times = {
+            "first `tagm fit` of the demo, which compiles": best_time(partial(run, demo), 1),
+            "a later one, report and all": best_time(partial(run, demo)),
+            "importing the dependencies": best_time(partial(run, [sys.executable, "-c", IMPORTS])),
+            "`tagm --help`": best_time(partial(run, [*command, "--help"])),
+        }
+    return pd.Series(times).rename_axis("command").to_frame("seconds")
+
+
+if __name__ == "__main__":
+    publish("fits", fits())
+    publish("commands", commands())
