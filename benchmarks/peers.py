@@ -73,9 +73,9 @@ def tuned(fit: Callable[..., Any], settings: list[Setting], score: Callable[[Any
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """One BLAS thread, as more only slow matrices this small; and no chatter among the tables."""
+    """No chatter among the tables, and one library thread: more only slow problems this small."""
     with (
-        LIBRARIES.limit(limits=1, user_api="blas"),
+        LIBRARIES.limit(limits=1),
         warnings.catch_warnings(action="ignore"),
         redirect_stdout(io.StringIO()),
     ):
@@ -136,14 +136,13 @@ def ticc(
     sparsity: float,
     switch_cost: float,
     n_starts: int = 1,
-    processes: int = cpu_count(),
 ) -> Graphs:
     def fit(start: int) -> tuple[float, Any]:
         # fast-ticc takes no seed, and draws from both global generators.
         np.random.seed(start)  # noqa: NPY002
         random.seed(start)
         result = fast_ticc.ticc_labels(
-            X, window, n_states, sparsity, switch_cost, TICC_ROUNDS, num_processors=processes
+            X, window, n_states, sparsity, switch_cost, TICC_ROUNDS, num_processors=cpu_count()
         )
         return -result.label_assignment_cost, result
 

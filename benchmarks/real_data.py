@@ -23,13 +23,15 @@ import tagm
 PAGE = DOCS / "comparisons.md"
 MARGIN = 0.01
 SEED = 0
-TICC_DEFAULTS = {"window": 10, "sparsity": 0.11, "switch_cost": 400}
-# Its solver is cubic in variables times window, so the wide and the long series get less.
+# fast-ticc's solver is cubic in variables times window, so only mocap can afford a window.
 TICC_GRIDS = {
-    "mocap": [TICC_DEFAULTS, *grid(window=[5], sparsity=[0.01], switch_cost=[400, 2000])],
+    "mocap": [
+        *grid(window=[1], sparsity=[0.11], switch_cost=[400, 2000]),
+        *grid(window=[5], sparsity=[0.01], switch_cost=[2000]),
+    ],
     "actrectut": grid(window=[1], sparsity=[0.11], switch_cost=[400, 2000]),
     "skab": grid(window=[1], sparsity=[0.11], switch_cost=[50, 200]),
-    "occupancy": grid(window=[1], sparsity=[0.11], switch_cost=[50, 400, 2000]),
+    "occupancy": grid(window=[1], sparsity=[0.11], switch_cost=[50, 400]),
     "tennessee_eastman": grid(window=[1], sparsity=[0.11], switch_cost=[200]),
 }
 JUMP_GRID = grid(penalty=[30, 100, 300, 1000])
@@ -151,7 +153,6 @@ def main() -> None:
     collections = {name: read(options.folder / name) for name in TICC_GRIDS}
     results = {name: our_trials(collection) for name, collection in collections.items()}
     if not options.only:
-        mocap = collections["mocap"]
         peer_trials(peers.ticc_labels, collections["skab"][:1], TICC_GRIDS["skab"][:1])  # Compiles.
         ticc = {
             name: peer_trials(peers.ticc_labels, collection, TICC_GRIDS[name])
@@ -163,9 +164,6 @@ def main() -> None:
                 "fast-ticc": best(ticc[name]),
                 "jumpmodels": best(peer_trials(peers.jump_model, collection, JUMP_GRID)),
             }
-        # Its authors expect one process to be faster on some machines, so time that too.
-        alone = results["mocap"]["fast-ticc"].setting | {"processes": 1}
-        ticc["mocap"] += peer_trials(peers.ticc_labels, mocap, [alone])
 
     scores = scores_of(results)
     report("real scores", "Mean adjusted Rand index", mean_table(scores))
