@@ -37,7 +37,7 @@ class Chain:
     def n_histories(self) -> int:
         return len(self.start)
 
-    @property
+    @cached_property
     def links(self) -> Links:
         return _links(self.n_states, self.n_histories, self.n_emitters)
 

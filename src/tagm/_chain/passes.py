@@ -60,12 +60,11 @@ def smooth_rows(
         future, flows = np.zeros(chain.n_histories + LANES), np.zeros(chain.padded[0].shape)
         future[:-LANES] = np.exp(after)
         future /= future[:-LANES] @ run.last[0]
-        scaled.backward(
+        evidence = scaled.backward(
             chain.padded[1], chain.n_states, links.emitters, run.densities, opens, run.rows,
             run.normalizers[0], future, log_densities, openings, flows,
         )  # fmt: skip
         moves = flows[:, : chain.n_states] * chain.outgoing
-        evidence = np.log(run.normalizers, out=run.normalizers).sum()
     else:
         run = _in_logs(chain, log_densities, opens, before[None], best_only=False)
         moves, evidence = np.zeros(chain.outgoing.shape), run.normalizers.sum()
@@ -109,16 +108,11 @@ def _scaled(chain: Chain, log_densities: Floats, opens: Flags, before: Floats) -
     scaled.exponentiate(log_densities, densities, peaks)
     joint, last = np.empty((n_rows + 1) * size + LANES), np.exp(before)
     normalizers = np.empty((len(before), n_rows))
-    for proba, own in zip(last, normalizers, strict=True):
-        joint[:size] = proba
-        scaled.forward(
-            chain.start, chain.padded[0], chain.n_states, chain.links.emitters, densities, opens,
-            joint, own,
-        )  # fmt: skip
-        proba[:] = joint[-size - LANES : -LANES]
-    if not normalizers.min() >= scaled.SMALLEST:
-        return None
-    return _Forward(densities, peaks, joint, normalizers, last / normalizers[:, -1:])
+    exact = scaled.forward_from_each(
+        chain.start, chain.padded[0], chain.n_states, chain.links.emitters, densities, opens,
+        joint, normalizers, last,
+    )  # fmt: skip
+    return _Forward(densities, peaks, joint, normalizers, last) if exact else None
 
 
 def _in_logs(

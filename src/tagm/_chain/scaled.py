@@ -57,7 +57,7 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
 
 
 @kernel
-def forward(
+def _forward(
     start: Floats,
     outgoing: Floats,
     n_states: int,
@@ -97,6 +97,31 @@ def forward(
 
 
 @kernel
+def forward_from_each(
+    start: Floats,
+    outgoing: Floats,
+    n_states: int,
+    emitters: Integers,
+    densities: Floats,
+    opens: Flags,
+    joint: Floats,
+    normalizers: Floats,
+    proba: Floats,
+) -> bool:
+    """Move each row of `proba` to the last row. False if this arithmetic is not exact for it."""
+    (n_runs, n_histories), n_rows, exact = proba.shape, len(opens), True
+    for run in range(n_runs):
+        for j in range(n_histories):
+            joint[j] = proba[run, j]
+        _forward(start, outgoing, n_states, emitters, densities, opens, joint, normalizers[run])
+        for j in range(n_histories):
+            proba[run, j] = joint[n_rows * n_histories + j] / normalizers[run, n_rows - 1]
+        for t in range(n_rows):
+            exact &= normalizers[run, t] >= SMALLEST
+    return exact
+
+
+@kernel
 def backward(
     incoming: Floats,
     n_states: int,
@@ -109,8 +134,10 @@ def backward(
     smoothed: Floats,
     openings: Floats,
     flows: Floats,
-) -> None:
+) -> float:
     """Fill `smoothed`, of shape (emitters, rows), and count openings and flows.
+
+    Returns the sum of the logs of the normalisers.
 
     `future` is the likelihood of the rows after the last, scaled to a filtered mean of one. A flow
     times its transition is the expected number of that move.
@@ -118,9 +145,12 @@ def backward(
     n_histories, padded = incoming.shape
     n_groups, n_emitters = n_histories // n_states, len(smoothed)
     evidence, reached = np.empty(n_histories + LANES), np.empty(LANES)
-    scale = 1.0 / normalizers[len(opens) - 1]
+    scale, product, log_total = 1.0 / normalizers[len(opens) - 1], 1.0, 0.0
     for t in range(len(opens) - 1, -1, -1):
         row, here, after = np.uint64(t), t * n_histories, (t + 1) * n_histories
+        product *= normalizers[row]
+        if product < 1e-200 or t == 0:  # One log serves many rows.
+            log_total, product = log_total + math.log(product), 1.0
         for e in range(n_emitters):
             smoothed[e, row] = future[e] * joint[np.uint64(after + e)] * scale
         for j in range(n_emitters, n_histories):
@@ -157,3 +187,4 @@ def backward(
                 for oldest in range(lane, min(lane + LANES, n_states)):
                     future[oldest * n_groups + group] = reached[oldest - lane]
         scale = earlier_scale
+    return log_total

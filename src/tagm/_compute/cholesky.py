@@ -6,18 +6,32 @@ by value. LAPACK costs more per call than most of these matrices take, and bring
 
 import math
 
+import numpy as np
+
 from tagm._compute.kernels import summing_kernel
 from tagm._types import Floats
 
 _SMALLEST_PIVOT = 1e-14  # Of the diagonal entry; below this it is rounding error.
-_NEGLIGIBLE = 1e-200  # Skipping these saves work on sparse factors and keeps denormals out.
+_NEGLIGIBLE = 1e-200  # Dropping these keeps denormals out.
 
 
 @summing_kernel
 def factorize(matrix: Floats, size: int) -> bool:
     """Replace the lower triangle by L, where the matrix is L L'. False if not positive definite."""
+    done = 0
     for i in range(size):
-        for j in range(i + 1):
+        if i % 4 == 0:  # Four rows share each load, up to their own columns.
+            done = i if i + 4 <= size else 0
+            for j in range(done):
+                a, b, c, d = matrix[i, j], matrix[i + 1, j], matrix[i + 2, j], matrix[i + 3, j]
+                for k in range(j):
+                    above = matrix[j, k]
+                    a, b = a - matrix[i, k] * above, b - matrix[i + 1, k] * above
+                    c, d = c - matrix[i + 2, k] * above, d - matrix[i + 3, k] * above
+                scale = 1.0 / matrix[j, j]
+                matrix[i, j], matrix[i + 1, j] = a * scale, b * scale
+                matrix[i + 2, j], matrix[i + 3, j] = c * scale, d * scale
+        for j in range(done, i + 1):
             rest = matrix[i, j]
             for k in range(j):
                 rest -= matrix[i, k] * matrix[j, k]
@@ -47,25 +61,22 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
 
 @summing_kernel
 def invert(factor: Floats, size: int, inverse: Floats) -> None:
-    """Write the inverse of L L'. The factor is used up."""
-    for i in range(size):
-        for j in range(i):
-            inverse[i, j] = 0.0
-        inverse[i, i] = 1.0
-        for k in range(i):
-            weight = factor[i, k]
-            if abs(weight) > _NEGLIGIBLE:
-                for j in range(k + 1):
-                    inverse[i, j] -= weight * factor[k, j]
-        reciprocal = 1.0 / factor[i, i]
-        for j in range(i + 1):
-            factor[i, j] = inverse[i, j] * reciprocal
-            inverse[i, j] = 0.0
-    for i in range(size):
-        for k in range(i, size):
-            weight = factor[k, i]
-            if abs(weight) > _NEGLIGIBLE:
-                for j in range(i + 1):
-                    inverse[i, j] += weight * factor[k, j]
-        for j in range(i):
-            inverse[j, i] = inverse[i, j]
+    """Write the inverse of L L', from the last row up, each row from those below it."""
+    column, row = np.empty(size), np.empty(size)
+    for i in range(size - 1, -1, -1):
+        reciprocal, first = 1.0 / factor[i, i], i + 1
+        for k in range(first, size):
+            weight = factor[k, i] * reciprocal
+            column[k] = weight if abs(weight) > _NEGLIGIBLE else 0.0
+        for j in range(first, size, 4):  # A last row may be taken twice, which does no harm.
+            h, m, n = j + (j + 1 < size), j + 2 * (j + 2 < size), j + 3 * (j + 3 < size)
+            a = b = c = d = 0.0
+            for k in range(np.uint64(first), np.uint64(size)):
+                a, b = a - column[k] * inverse[j, k], b - column[k] * inverse[h, k]
+                c, d = c - column[k] * inverse[m, k], d - column[k] * inverse[n, k]
+            row[j], row[h], row[m], row[n] = a, b, c, d
+        diagonal = reciprocal * reciprocal
+        for k in range(first, size):
+            inverse[i, k] = inverse[k, i] = row[k]
+            diagonal -= column[k] * row[k]
+        inverse[i, i] = diagonal

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -53,3 +54,7 @@ class _CompileNotice(event.Listener):
 
 _notice = _CompileNotice()
 event.register("numba:compile", _notice)
+
+# glibc hands memory back unless it has seen a larger block freed. Without this, kernels spend a
+# third of their time faulting their scratch arrays in again.
+np.empty(30 * 2**20, np.uint8)

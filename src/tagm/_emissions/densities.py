@@ -47,6 +47,9 @@ def accumulate(
     """
     if len(rows.silent):
         weights[:, rows.silent] = 0.0
+    if trust is None and not len(rows.gappy):
+        moments = weighted_moments(rows.values, weights, emissions.means)
+        return moments, moments[:, -1, -1].copy()
     counts = weights.sum(axis=1)
     trusted = weights if trust is None else weights * trust
     if not len(rows.gappy):

@@ -1,7 +1,8 @@
 """Squared Mahalanobis distances, at a cost set by the number of edges.
 
-Rows are taken 32 at a time and turned on their side, so that each non-zero of a precision is four
-vector operations. A dense precision runs through the same loop near the processor's peak.
+Rows are taken 24 at a time and turned on their side, so that each non-zero of a precision is three
+vector operations. Two rows of the precision share each load, which lets a dense one run through
+the same loop near the processor's peak.
 """
 
 import numpy as np
@@ -10,8 +11,8 @@ from tagm._compute.kernels import kernel
 from tagm._compute.lanes import LANES, aligned_empty, load, multiply_add, splat, store
 from tagm._types import Floats, Integers
 
-_BLOCK = 4 * LANES
-_PANEL = 64  # Columns of a block that stay in the first-level cache together.
+_BLOCK = 3 * LANES
+_PANEL = 96  # Columns of a block that stay in the first-level cache together.
 _FARTHEST = 1e300
 
 
@@ -19,23 +20,23 @@ _FARTHEST = 1e300
 def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
     """`(x - mean) @ form @ (x - mean)` for each state and row, of shape (states, rows)."""
     n_rows, width = rows.shape
-    n_states = len(means)
-    n_entries, n_runs = (
-        n_states * width * (width + 1) // 2,
-        n_states * width * (width // _PANEL + 1),
-    )
-    values, columns = np.empty(n_entries), np.empty(n_entries, np.uint32)
+    n_states, n_pairs = len(means), (width + 1) // 2
+    n_entries = n_states * n_pairs * (n_pairs + 1)
+    n_runs = n_states * n_pairs * (width // _PANEL + 1)
+    values, columns = np.empty(2 * n_entries), np.empty(n_entries, np.uint32)
     run_rows, run_ends = np.empty(n_runs, np.uint32), np.empty(n_runs, np.uint32)
     state_ends = np.empty(n_states, np.uint32)
     _pack(forms, values, columns, run_rows, run_ends, state_ends)
 
     distances = np.empty((n_states, n_rows))
-    block, centred = aligned_empty(width * _BLOCK), aligned_empty(width * _BLOCK)
-    sums, one, step = aligned_empty(_BLOCK), splat(1.0), np.uint32(1)
+    block, centred = aligned_empty(width * _BLOCK), aligned_empty((width + 1) * _BLOCK)
+    sums, zero, one, step = aligned_empty(_BLOCK), splat(0.0), splat(1.0), np.uint64(1)
+    for lane in range(0, _BLOCK, LANES):  # The partner of an odd last row.
+        store(centred, width * _BLOCK + lane, zero)
     for first in range(0, n_rows, _BLOCK):
-        count = min(_BLOCK, n_rows - first)
+        count = _BLOCK if first + _BLOCK <= n_rows else n_rows - first
         for t in range(_BLOCK):
-            source = np.uint64(first + min(t, count - 1))
+            source = np.uint64(first + t if t < count else first)
             for j in range(width):
                 block[np.uint64(j * _BLOCK + t)] = rows[source, j]
 
@@ -46,26 +47,37 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                 for lane in range(0, _BLOCK, LANES):
                     cell = j * _BLOCK + lane
                     store(centred, cell, multiply_add(load(block, cell), one, shift))
-            sum0 = sum1 = sum2 = sum3 = splat(0.0)
+            sum0 = sum1 = sum2 = zero
             while run < state_ends[state]:
-                dot0 = dot1 = dot2 = dot3 = splat(0.0)
+                upper0 = upper1 = upper2 = lower0 = lower1 = lower2 = zero
                 while entry < run_ends[run]:
-                    value, at = splat(values[entry]), np.int64(columns[entry])
-                    dot0 = multiply_add(value, load(centred, at), dot0)
-                    dot1 = multiply_add(value, load(centred, at + LANES), dot1)
-                    dot2 = multiply_add(value, load(centred, at + 2 * LANES), dot2)
-                    dot3 = multiply_add(value, load(centred, at + 3 * LANES), dot3)
+                    at = np.int64(columns[entry])
+                    upper, lower = splat(values[entry + entry]), splat(values[entry + entry + step])
+                    x0, x1, x2 = load(centred, at), load(centred, at + 8), load(centred, at + 16)
+                    upper0, lower0 = (
+                        multiply_add(upper, x0, upper0),
+                        multiply_add(lower, x0, lower0),
+                    )
+                    upper1, lower1 = (
+                        multiply_add(upper, x1, upper1),
+                        multiply_add(lower, x1, lower1),
+                    )
+                    upper2, lower2 = (
+                        multiply_add(upper, x2, upper2),
+                        multiply_add(lower, x2, lower2),
+                    )
                     entry += step
                 at = np.int64(run_rows[run])
-                sum0 = multiply_add(dot0, load(centred, at), sum0)
-                sum1 = multiply_add(dot1, load(centred, at + LANES), sum1)
-                sum2 = multiply_add(dot2, load(centred, at + 2 * LANES), sum2)
-                sum3 = multiply_add(dot3, load(centred, at + 3 * LANES), sum3)
+                sum0 = multiply_add(upper0, load(centred, at), sum0)
+                sum1 = multiply_add(upper1, load(centred, at + 8), sum1)
+                sum2 = multiply_add(upper2, load(centred, at + 16), sum2)
+                sum0 = multiply_add(lower0, load(centred, at + _BLOCK), sum0)
+                sum1 = multiply_add(lower1, load(centred, at + _BLOCK + 8), sum1)
+                sum2 = multiply_add(lower2, load(centred, at + _BLOCK + 16), sum2)
                 run += step
             store(sums, 0, sum0)
-            store(sums, LANES, sum1)
-            store(sums, 2 * LANES, sum2)
-            store(sums, 3 * LANES, sum3)
+            store(sums, 8, sum1)
+            store(sums, 16, sum2)
             for t in range(count):  # An overflow, to infinity or NaN, is just very far.
                 distance = sums[t] if abs(sums[t]) < _FARTHEST else _FARTHEST
                 distances[state, np.uint64(first + t)] = distance
@@ -81,16 +93,18 @@ def _pack(
     run_ends: Integers,
     state_ends: Integers,
 ) -> None:
-    """List the non-zeros of each lower triangle, in runs that share a row and a panel."""
+    """List the non-zeros of each lower triangle, in runs that share two rows and a panel."""
     width = forms.shape[1]
     entry = run = 0
     for state in range(len(forms)):
         for panel in range(0, width, _PANEL):
-            for i in range(panel, width):
-                run_start = entry
-                for j in range(panel, min(panel + _PANEL, i + 1)):
-                    if forms[state, i, j] != 0.0:
-                        values[entry] = forms[state, i, j] * (1.0 if i == j else 2.0)
+            for i in range(panel, width, 2):
+                run_start, paired = entry, i + 1 < width
+                for j in range(panel, min(panel + _PANEL, i + 1 + paired)):
+                    upper = forms[state, i, j] * (2.0 if j < i else 1.0 if j == i else 0.0)
+                    lower = forms[state, i + 1, j] * (2.0 if j <= i else 1.0) if paired else 0.0
+                    if upper != 0.0 or lower != 0.0:
+                        values[2 * entry], values[2 * entry + 1] = upper, lower
                         columns[entry] = j * _BLOCK
                         entry += 1
                 if entry > run_start:

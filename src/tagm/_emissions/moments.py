@@ -10,7 +10,7 @@ from tagm._compute.kernels import kernel
 from tagm._compute.lanes import LANES, aligned_empty, load, load_first, multiply_add, splat, store
 from tagm._types import Floats
 
-_NO_WEIGHT = 1e-13
+_NO_WEIGHT = 1e-10  # Leaving these out moves a covariance by about as much.
 _BATCH = 96
 
 

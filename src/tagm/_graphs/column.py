@@ -5,11 +5,14 @@ which coefficients are non-zero. Once it has cost as much as a direct solve on t
 solve takes over, so nearly collinear variables are no slower than others.
 """
 
+import numpy as np
+
 from tagm._compute import cholesky
 from tagm._compute.kernels import kernel
 from tagm._types import Floats, Integers
 
 _MAX_PASSES = 1000
+_ROUNDING = 1e-12
 
 
 @kernel
@@ -30,21 +33,25 @@ def regress_column(
     Returns the share of the variable's variance that is left unexplained. The last three
     arguments are scratch space.
     """
-    size = len(target)
-    unexplained, passes_since_solve, solved = 1.0, 0, False
+    size, n_active = len(target), 0
+    for i in range(size):
+        active[np.uint64(n_active)] = i
+        n_active += slopes[i] != 0.0
+    unexplained, passes_since_solve = 1.0, 0
     for attempt in range(_MAX_PASSES):
-        if attempt == 0 or solved:
-            for k in range(size):
-                fitted[k] = 0.0
-            for i in range(size):
-                slope = slopes[i]
-                if slope != 0.0:
-                    for k in range(size):
-                        fitted[k] += slope * covariance[i, k]
+        passes_since_solve += 1
+        solved = 4 * passes_since_solve * size >= n_active * n_active
+        if solved:
+            passes_since_solve = 0
+            _solve_active(target, penalty, covariance, slopes, active, n_active, factor, solution)
+        if solved or attempt == 0:
+            _combine(covariance, slopes, active, n_active, fitted)
 
         largest_step, n_active, signs_changed = 0.0, 0, False
         for i in range(size):
             old = slopes[i]
+            if (old == 0.0) & (abs(target[i] - fitted[i]) <= penalty[i]):
+                continue
             pull = target[i] - fitted[i] + old * covariance[i, i]
             excess = abs(pull) - penalty[i]
             new = 0.0
@@ -52,10 +59,10 @@ def regress_column(
                 new = (excess if pull > 0.0 else -excess) / covariance[i, i]
                 active[n_active] = i
                 n_active += 1
-            if new != old:
+            if abs(new - old) > _ROUNDING * abs(old):
                 step = new - old
                 slopes[i] = new
-                largest_step = max(largest_step, abs(step))
+                largest_step = abs(step) if abs(step) > largest_step else largest_step
                 signs_changed |= new * old <= 0.0
                 for k in range(size):
                     fitted[k] += step * covariance[i, k]
@@ -65,12 +72,22 @@ def regress_column(
             unexplained -= slopes[active[a]] * fitted[active[a]]
         if largest_step <= max(tolerance * unexplained, 1e-15) or (solved and not signs_changed):
             break
-        passes_since_solve += 1
-        solved = 4 * passes_since_solve * size >= n_active * n_active
-        if solved:
-            passes_since_solve = 0
-            _solve_active(target, penalty, covariance, slopes, active, n_active, factor, solution)
     return unexplained
+
+
+@kernel
+def _combine(
+    covariance: Floats, slopes: Floats, active: Integers, n_active: int, fitted: Floats
+) -> None:
+    """`covariance @ slopes`, three rows at a time."""
+    for k in range(len(fitted)):
+        fitted[k] = 0.0
+    for a in range(0, n_active, 3):
+        second, third = a + 1 < n_active, a + 2 < n_active
+        h, i, j = active[a], active[a + second], active[a + 2 * third]
+        u, v, w = slopes[h], slopes[i] * second, slopes[j] * third
+        for k in range(len(fitted)):
+            fitted[k] += u * covariance[h, k] + v * covariance[i, k] + w * covariance[j, k]
 
 
 @kernel
@@ -108,4 +125,4 @@ def _solve_active(
             return
         slopes[active[blocker]] = 0.0
         n_active -= 1
-        active[blocker] = active[n_active]
+        active[blocker], active[n_active] = active[n_active], active[blocker]

@@ -31,7 +31,7 @@ def descend(
             slopes[i, j] = 0.0 if i == j else -precision[i, j] / precision[i, i]
     _enter_box(sample, penalty, covariance, factor)
 
-    change, worth_checking = 0.1, tolerance
+    change, worth_checking = 0.1, 10 * tolerance  # A sweep leaves far less than it moved.
     for sweep in range(_MAX_SWEEPS):
         accuracy, change = 0.03 * change, 0.0
         for j in range(size):
@@ -42,9 +42,15 @@ def descend(
             if not unexplained > _ROUNDING:
                 return SINGULAR
             diagonal[j], fitted[j] = 1.0 / unexplained, 1.0
-            for i in range(size):
+            moved = False
+            for i in range(size):  # Unlike a maximum, this vectorises, and it is seldom true.
+                moved |= abs(fitted[i] - covariance[j, i]) > change
+            for i in range(size if moved else 0):
                 change = max(change, abs(fitted[i] - covariance[j, i]))
-                covariance[j, i] = covariance[i, j] = fitted[i]
+            for i in range(size):
+                covariance[j, i] = fitted[i]
+            for i in range(size):
+                covariance[i, j] = fitted[i]
 
         settled, last = change < _ROUNDING, sweep == _MAX_SWEEPS - 1
         if change > worth_checking and not (settled or last):

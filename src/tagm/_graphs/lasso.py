@@ -38,17 +38,19 @@ def graphical_lasso(
     """
     sample = _checked_covariance(covariance)
     penalty = np.asarray(alpha, dtype=float)
-    if not (penalty >= 0).all():
+    if not (float(penalty) >= 0 if penalty.ndim == 0 else (penalty >= 0).all()):
         raise ValueError("alpha must not be negative or NaN; use 0 for no penalty.")
     if penalty.ndim == 0:
-        penalty = np.full_like(sample, penalty)
+        penalty = np.full(sample.shape, penalty)
     else:
         penalty = _symmetric(penalty, "alpha", len(sample))
     if not tol > 0:
         raise ValueError(f"tol must be positive, such as 1e-8; got {tol!r}.")
 
     if start is None:
-        precision, inverse = np.diag(1 / sample.diagonal()), np.diag(sample.diagonal())
+        precision, inverse = np.zeros(sample.shape), np.zeros(sample.shape)
+        variances, diagonal = sample.diagonal(), slice(None, None, len(sample) + 1)
+        precision.ravel()[diagonal], inverse.ravel()[diagonal] = 1 / variances, variances
     else:
         precision = _symmetric(start, "start", len(sample))
         factor, inverse = precision.copy(), np.empty_like(sample)
@@ -57,6 +59,11 @@ def graphical_lasso(
         cholesky.invert(factor, len(factor), inverse)
 
     status = solve_lasso(sample, penalty, precision, inverse, float(tol))
+    if status != SOLVED and not _is_semidefinite(sample):
+        raise ValueError(
+            "The covariance has a negative eigenvalue, so it is not one. Compute it from complete "
+            "rows, or clip its eigenvalues at zero."
+        )
     if status == SINGULAR:
         raise ValueError(
             "The covariance is singular where alpha is zero or tiny, so no precision exists. "
@@ -72,12 +79,24 @@ def _symmetric(values: ArrayLike, name: str, size: int | None = None) -> Floats:
     if matrix.ndim != 2 or not matrix.size or matrix.shape != (size or len(matrix),) * 2:
         wanted = f"{size} by {size}, like the covariance" if size else "square and not empty"
         raise ValueError(f"{name} must be {wanted}; its shape is {matrix.shape}.")
-    if not (matrix == matrix.T).all():
-        largest = np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
-        if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-9 * largest, equal_nan=True):
-            raise ValueError(f"{name} must be symmetric; average it with its transpose.")
-        matrix = (matrix + matrix.T) / 2
-    return np.array(matrix, order="C")
+    matrix = np.array(matrix, order="C")
+    if not _symmetrize(matrix):
+        raise ValueError(f"{name} must be symmetric; average it with its transpose.")
+    return matrix
+
+
+@kernel
+def _symmetrize(matrix: Floats) -> bool:
+    """Average with the transpose. False if they differ by more than rounding."""
+    close = True
+    for i in range(len(matrix)):
+        for j in range(i):
+            one, other = matrix[i, j], matrix[j, i]
+            if one != other:
+                rounding = 1e-6 * math.sqrt(abs(matrix[i, i] * matrix[j, j]) + abs(one * other))
+                close &= not (abs(one - other) > rounding or math.isinf(one) or math.isinf(other))
+                matrix[i, j] = matrix[j, i] = 0.5 * (one + other)
+    return close
 
 
 def _checked_covariance(covariance: ArrayLike) -> Floats:
@@ -85,19 +104,17 @@ def _checked_covariance(covariance: ArrayLike) -> Floats:
     if not np.isfinite(sample).all():
         row, column = np.argwhere(~np.isfinite(sample))[0]
         raise ValueError(f"covariance[{row}, {column}] is {sample[row, column]}; make it finite.")
-    if sample.diagonal().min() <= 0:
+    if min(sample.diagonal().tolist()) <= 0:
         raise ValueError(
             f"Variable {sample.diagonal().argmin()} has no variance. Leave it out, or add a small "
             "number to the diagonal."
         )
-    loaded = sample.copy()
-    loaded.flat[:: len(sample) + 1] *= 1.0001  # Room for rounding, even that of float32.
-    if not cholesky.factorize(loaded, len(loaded)):
-        raise ValueError(
-            "The covariance has a negative eigenvalue, so it is not one. Compute it from complete "
-            "rows, or clip its eigenvalues at zero."
-        )
     return sample
+
+
+def _is_semidefinite(sample: Floats) -> bool:
+    loaded = sample + np.diag(1e-4 * sample.diagonal())  # Room for rounding, even that of float32.
+    return cholesky.factorize(loaded, len(loaded))
 
 
 @kernel
@@ -108,7 +125,7 @@ def solve_lasso(
     if violation(sample, penalty, precision, covariance) <= 0.1 * tolerance:
         return SOLVED
     size = len(sample)
-    component, members = np.empty(size, np.int64), np.empty(size, np.int64)
+    component, members = np.empty(size, np.int64), np.empty(size, np.uint32)
     for i in range(size):
         component[i] = -1
     worst = SOLVED
@@ -116,7 +133,7 @@ def solve_lasso(
         if component[root] >= 0:
             continue
         component[root], members[0], count, explored = root, root, 1, 0
-        while explored < count:
+        while explored < count < size:
             i = members[explored]
             explored += 1
             for j in range(size):
@@ -146,9 +163,10 @@ def _solve_component(
 ) -> int:
     """Solve for the members alone, as correlations, so that their units do not matter."""
     size = len(members)
-    spread = np.empty(size)
+    spread, shrink = np.empty(size), np.empty(size)
     for a in range(size):
         spread[a] = math.sqrt(sample[members[a], members[a]])
+        shrink[a] = 1.0 / spread[a]
         if not spread[a] > 0.0:
             return SINGULAR
     correlation, box = np.empty((size, size)), np.empty((size, size))
@@ -157,7 +175,7 @@ def _solve_component(
     for a in range(size):
         for b in range(size):
             i, j, unit = members[a], members[b], spread[a] * spread[b]
-            reciprocal = 1.0 / unit
+            reciprocal = shrink[a] * shrink[b]
             correlation[a, b], box[a, b] = sample[i, j] * reciprocal, penalty[i, j] * reciprocal
             block[a, b], inverse[a, b] = precision[i, j] * unit, covariance[i, j] * reciprocal
             penalised |= a != b and penalty[i, j] > 0.0
@@ -176,6 +194,6 @@ def _solve_component(
             precision[i, j] = covariance[i, j] = 0.0
         for b in range(size):
             j, unit = members[b], spread[a] * spread[b]
-            precision[i, j] = block[a, b] / unit
+            precision[i, j] = block[a, b] * (shrink[a] * shrink[b])
             covariance[i, j] = inverse[a, b] * unit if penalised else sample[i, j]
     return status
