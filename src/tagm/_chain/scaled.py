@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import inner_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     float_from_bits,
+    fma,
     load,
     load_first,
     multiply,
-    multiply_add,
     splat,
     store,
     total,
@@ -56,7 +56,7 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
     store(densities, n_rows * n_emitters, splat(0.0))
 
 
-@kernel
+@inner_kernel
 def _forward(
     start: Floats,
     outgoing: Floats,
@@ -87,11 +87,9 @@ def _forward(
                     for oldest in range(n_states):
                         i = oldest * n_groups + group
                         source = splat(joint[np.uint64(here + i)])
-                        predicted = multiply_add(
-                            source, load(outgoing, i * padded + lane), predicted
-                        )
+                        predicted = fma(source, load(outgoing, i * padded + lane), predicted)
                 store(joint, here + n_histories + j, multiply(predicted, weights))
-                sums = multiply_add(predicted, weights, sums)
+                sums = fma(predicted, weights, sums)
         normalizers[t] = normalizer = total(sums)
         scale = 1.0 / normalizer
 
@@ -173,13 +171,13 @@ def backward(
                 for oldest in range(n_states):
                     i = oldest * n_groups + group
                     source, at = splat(joint[np.uint64(here + i)]), i * padded + lane
-                    store(flows, at, multiply_add(source, weights, load(flows, at)))
+                    store(flows, at, fma(source, weights, load(flows, at)))
         for group in range(n_groups):
             for lane in range(0, n_states, LANES):
                 sums = splat(0.0)
                 for j in range(group * n_states, (group + 1) * n_states):
                     weight = splat(evidence[np.uint64(j)])
-                    sums = multiply_add(weight, load(incoming, j * padded + lane), sums)
+                    sums = fma(weight, load(incoming, j * padded + lane), sums)
                 if n_groups == 1:
                     store(future, lane, sums)
                     continue

@@ -21,13 +21,19 @@ def summing_kernel(function: _Function) -> _Function:
     return _compile(function, {"contract", "reassoc"})
 
 
-def _compile(function: _Function, liberties: set[str]) -> _Function:
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel that only other kernels call. Having no Python wrapper, it compiles sooner."""
+    return _compile(function, {"contract"}, no_cpython_wrapper=True)
+
+
+def _compile(function: _Function, liberties: set[str], **others: bool) -> _Function:
     # Never the whole of fastmath: it assumes that there is no NaN and no infinity.
     options: dict[str, Any] = {
         "nogil": True,
         "fastmath": liberties,
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
+        **others,
     }
     try:
         return cast(_Function, numba.jit(cache=True, **options)(function))

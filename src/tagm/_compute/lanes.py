@@ -5,6 +5,7 @@ say so; LLVM maps them to whatever vectors the processor has. Arrays must be con
 count elements from their start, and nothing checks bounds.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,13 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import inner_kernel
 from tagm._types import Floats
 
 LANES = 8
 intrinsic: Any = extending.intrinsic  # Callers leave out the first argument, which mypy cannot see.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INT32 = ir.IntType(32)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class _LanesType(types.Type):
@@ -36,8 +37,24 @@ _lanes = _LanesType("tagm.lanes")
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+    return _at(
+        builder, context.make_array(signature.args[0])(context, builder, values[0]), values[1]
+    )
+
+
+def _at(builder: Any, array: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
+
+
+def _order(positions: Iterable[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INT32, LANES), list(positions))
+
+
+def _load_first(builder: Any, address: Any, count: Any) -> Any:
+    positions = ir.Constant(ir.VectorType(_INT64, LANES), list(range(LANES)))
+    mask = builder.icmp_signed("<", positions, _repeat(builder, count))
+    arguments = [address, _INT32(8), mask, ir.Constant(_VECTOR, None)]
+    return _call(builder, f"llvm.masked.load.v{LANES}f64.p0", arguments)
 
 
 def _repeat(builder: Any, value: Any) -> Any:
@@ -76,11 +93,7 @@ def load_first(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """As `load`, but lanes past the first `count` are zero and their memory is not touched."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        positions = ir.Constant(ir.VectorType(ir.IntType(64), LANES), list(range(LANES)))
-        mask = builder.icmp_signed("<", positions, _repeat(builder, values[2]))
-        address = _address(context, builder, signature, values)
-        arguments = [address, _INT32(8), mask, ir.Constant(_VECTOR, None)]
-        return _call(builder, f"llvm.masked.load.v{LANES}f64.p0", arguments)
+        return _load_first(builder, _address(context, builder, signature, values), values[2])
 
     return _lanes(array, types.int64, types.int64), build
 
@@ -97,7 +110,7 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """`left * right + addend` in each lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -127,13 +140,23 @@ def divide(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def square_root(_: Any, lanes: Any) -> Any:
+    """Of each lane."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, f"llvm.sqrt.v{LANES}f64", values)
+
+    return _lanes(_lanes), build
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the lanes, folded in halves."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = values[0]
         for half in (4, 2, 1):
-            order = ir.Constant(ir.VectorType(_INT32, LANES), [i ^ half for i in range(LANES)])
+            order = _order(i ^ half for i in range(LANES))
             vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
         return builder.extract_element(vector, _INT32(0))
 
@@ -150,7 +173,60 @@ def float_from_bits(_: Any, bits: Any) -> Any:
     return types.float64(types.int64), build
 
 
-@kernel
+@inner_kernel
+def store_three(array: Floats, offset: int, first: Any, second: Any, third: Any) -> None:
+    store(array, offset, first)
+    store(array, offset + LANES, second)
+    store(array, offset + 2 * LANES, third)
+
+
+@intrinsic
+def _turn_tile(_: Any, rows: Any, row: Any, column: Any, block: Any, offset: Any, size: Any) -> Any:
+    """Write eight by eight cells from (row, column) on, transposed, columns `size` apart."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows, block = (
+            context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 3)
+        )
+        n_rows, width = cgutils.unpack_tuple(builder, rows.shape)
+        vectors, zero = [], ir.Constant(_VECTOR, None)
+        for step in range(LANES):
+            row = builder.add(values[1], _INT64(step))
+            row = builder.select(builder.icmp_signed("<", row, n_rows), row, _INT64(0))
+            offset = builder.add(builder.mul(row, width), values[2])
+            cells = _load_first(builder, _at(builder, rows, offset), builder.sub(width, values[2]))
+            vectors.append(builder.select(builder.fcmp_ordered("==", cells, cells), cells, zero))
+        for _round in range(3):  # Three perfect shuffles transpose eight by eight.
+            vectors = [
+                builder.shuffle_vector(
+                    vectors[i],
+                    vectors[i + 4],
+                    _order(half + j // 2 + j % 2 * LANES for j in range(LANES)),
+                )
+                for i in range(4)
+                for half in (0, 4)
+            ]
+        for step, vector in enumerate(vectors):
+            offset = builder.add(values[4], builder.mul(values[5], _INT64(step)))
+            builder.store(vector, _at(builder, block, offset), align=8)
+        return context.get_dummy_value()
+
+    return types.none(rows, types.int64, types.int64, block, types.int64, types.int64), build
+
+
+@inner_kernel
+def turn(rows: Floats, first: int, size: int, block: Floats) -> int:
+    """Fill the block, column after column, with `size` rows from `first` on; or fewer, as returned.
+
+    It needs room for seven columns more. A NaN becomes zero, as its row will have no weight.
+    """
+    for t in range(0, size, LANES):
+        for j in range(0, rows.shape[1], LANES):
+            _turn_tile(rows, first + t, j, block, j * size + t, size)
+    return size if first + size <= len(rows) else len(rows) - first
+
+
+@inner_kernel
 def aligned_empty(size: int) -> Floats:
     """A buffer that begins on a cache line, so that no load of eight straddles two."""
     buffer = np.empty(size + LANES)

@@ -7,8 +7,8 @@ the same loop near the processor's peak.
 
 import numpy as np
 
-from tagm._compute.kernels import kernel
-from tagm._compute.lanes import LANES, aligned_empty, load, multiply_add, splat, store
+from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.lanes import LANES, aligned_empty, fma, load, splat, store, store_three, turn
 from tagm._types import Floats, Integers
 
 _BLOCK = 3 * LANES
@@ -29,24 +29,19 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
     _pack(forms, values, columns, run_rows, run_ends, state_ends)
 
     distances = np.empty((n_states, n_rows))
-    block, centred = aligned_empty(width * _BLOCK), aligned_empty((width + 1) * _BLOCK)
-    sums, zero, one, step = aligned_empty(_BLOCK), splat(0.0), splat(1.0), np.uint64(1)
+    block, centred = aligned_empty((width + LANES) * _BLOCK), aligned_empty((width + 1) * _BLOCK)
+    sums, zero, one, step = aligned_empty(np.int64(_BLOCK)), splat(0.0), splat(1.0), np.uint64(1)
     for lane in range(0, _BLOCK, LANES):  # The partner of an odd last row.
         store(centred, width * _BLOCK + lane, zero)
     for first in range(0, n_rows, _BLOCK):
-        count = _BLOCK if first + _BLOCK <= n_rows else n_rows - first
-        for t in range(_BLOCK):
-            source = np.uint64(first + t if t < count else first)
-            for j in range(width):
-                block[np.uint64(j * _BLOCK + t)] = rows[source, j]
-
+        count = turn(rows, first, _BLOCK, block)
         entry = run = np.uint64(0)
         for state in range(n_states):
             for j in range(width):
                 shift = splat(-means[state, j])
                 for lane in range(0, _BLOCK, LANES):
                     cell = j * _BLOCK + lane
-                    store(centred, cell, multiply_add(load(block, cell), one, shift))
+                    store(centred, cell, fma(load(block, cell), one, shift))
             sum0 = sum1 = sum2 = zero
             while run < state_ends[state]:
                 upper0 = upper1 = upper2 = lower0 = lower1 = lower2 = zero
@@ -55,36 +50,34 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                     upper, lower = splat(values[entry + entry]), splat(values[entry + entry + step])
                     x0, x1, x2 = load(centred, at), load(centred, at + 8), load(centred, at + 16)
                     upper0, lower0 = (
-                        multiply_add(upper, x0, upper0),
-                        multiply_add(lower, x0, lower0),
+                        fma(upper, x0, upper0),
+                        fma(lower, x0, lower0),
                     )
                     upper1, lower1 = (
-                        multiply_add(upper, x1, upper1),
-                        multiply_add(lower, x1, lower1),
+                        fma(upper, x1, upper1),
+                        fma(lower, x1, lower1),
                     )
                     upper2, lower2 = (
-                        multiply_add(upper, x2, upper2),
-                        multiply_add(lower, x2, lower2),
+                        fma(upper, x2, upper2),
+                        fma(lower, x2, lower2),
                     )
                     entry += step
                 at = np.int64(run_rows[run])
-                sum0 = multiply_add(upper0, load(centred, at), sum0)
-                sum1 = multiply_add(upper1, load(centred, at + 8), sum1)
-                sum2 = multiply_add(upper2, load(centred, at + 16), sum2)
-                sum0 = multiply_add(lower0, load(centred, at + _BLOCK), sum0)
-                sum1 = multiply_add(lower1, load(centred, at + _BLOCK + 8), sum1)
-                sum2 = multiply_add(lower2, load(centred, at + _BLOCK + 16), sum2)
+                sum0 = fma(upper0, load(centred, at), sum0)
+                sum1 = fma(upper1, load(centred, at + 8), sum1)
+                sum2 = fma(upper2, load(centred, at + 16), sum2)
+                sum0 = fma(lower0, load(centred, at + _BLOCK), sum0)
+                sum1 = fma(lower1, load(centred, at + _BLOCK + 8), sum1)
+                sum2 = fma(lower2, load(centred, at + _BLOCK + 16), sum2)
                 run += step
-            store(sums, 0, sum0)
-            store(sums, 8, sum1)
-            store(sums, 16, sum2)
+            store_three(sums, np.int64(0), sum0, sum1, sum2)
             for t in range(count):  # An overflow, to infinity or NaN, is just very far.
                 distance = sums[t] if abs(sums[t]) < _FARTHEST else _FARTHEST
                 distances[state, np.uint64(first + t)] = distance
     return distances
 
 
-@kernel
+@inner_kernel
 def _pack(
     forms: Floats,
     values: Floats,

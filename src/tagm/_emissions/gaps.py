@@ -10,14 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import inner_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
     divide,
+    fma,
     load,
     multiply,
-    multiply_add,
     splat,
     store,
 )
@@ -72,13 +72,13 @@ def _condition(
     pulls, log_det = aligned_empty(width * LANES), np.empty(LANES)
     missing, hole, minus = np.empty(width, np.int64), 0, splat(-1.0)
     for t in range(n_rows):
-        count, same = 0, t > 0
+        count, same = np.int64(0), t > 0
         for j in range(width):
             absent = math.isnan(rows[t, j])
             missing[np.uint64(count)] = j
             count += absent
             same &= absent == math.isnan(rows[np.uint64(t - (t > 0)), j])
-            apart = multiply_add(minus, splat(rows[t, j]), load(means, j * LANES))
+            apart = fma(minus, splat(rows[t, j]), load(means, j * LANES))
             store(deficit, j * LANES, apart)
         for a in range(count):
             store(deficit, missing[a] * LANES, splat(0.0))
@@ -89,21 +89,21 @@ def _condition(
         for a in range(count):
             pull, row = splat(0.0), missing[a] * width * LANES
             for j in range(0, width * LANES, LANES):
-                pull = multiply_add(load(precisions, row + j), load(deficit, j), pull)
+                pull = fma(load(precisions, row + j), load(deficit, j), pull)
             store(pulls, a * LANES, pull)
         for a in range(count):
             value = load(means, missing[a] * LANES)
             for b in range(count):
                 entry = load(inverse, (a * count + b) * LANES)
-                value = multiply_add(entry, load(pulls, b * LANES), value)
+                value = fma(entry, load(pulls, b * LANES), value)
                 if len(weights) and b <= a:
                     at, weight = (missing[a] * width + missing[b]) * LANES, load(weights, t * LANES)
-                    store(uncertainty, at, multiply_add(weight, entry, load(uncertainty, at)))
+                    store(uncertainty, at, fma(weight, entry, load(uncertainty, at)))
             store(expected, hole * LANES, value)
             hole += 1
 
 
-@kernel
+@inner_kernel
 def _invert(
     precisions: Floats,
     missing: Integers,
@@ -130,9 +130,7 @@ def _invert(
             ratio = multiply(load(column, a * LANES), reciprocal)
             factor, row = multiply(ratio, minus), a * count * LANES
             for b in range(0, 0 if a == k else (a + 1) * LANES, LANES):
-                store(
-                    inverse, row + b, multiply_add(factor, load(column, b), load(inverse, row + b))
-                )
+                store(inverse, row + b, fma(factor, load(column, b), load(inverse, row + b)))
             store(inverse, (a * count + k if a > k else k * count + a) * LANES, ratio)
         store(inverse, (k * count + k) * LANES, multiply(reciprocal, minus))
         store(column, 0, product)

@@ -6,12 +6,14 @@ appended. A single matrix then holds the scatter, the sum of the rows and the su
 
 import numpy as np
 
-from tagm._compute.kernels import kernel
-from tagm._compute.lanes import LANES, aligned_empty, load, load_first, multiply_add, splat, store
+from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, splat, store
+from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
 _NO_WEIGHT = 1e-10  # Leaving these out moves a covariance by about as much.
 _BATCH = 96
+_NARROW = 17
 
 
 def recentred(moments: Floats, offsets: Floats) -> Floats:
@@ -21,9 +23,15 @@ def recentred(moments: Floats, offsets: Floats) -> Floats:
     return shift @ moments @ shift.mT
 
 
-@kernel
 def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
     """The moments of each state, of shape (states, width + 1, width + 1)."""
+    if rows.shape[1] <= _NARROW and len(rows) >= _BATCH:
+        return narrow_moments(rows, np.ascontiguousarray(weights), centres, _NO_WEIGHT)
+    return _wide_moments(rows, weights, centres)
+
+
+@kernel
+def _wide_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
     n_rows, width = rows.shape
     padded = (width // LANES + 1) * LANES
     moments = np.empty((len(centres), width + 1, width + 1))
@@ -38,7 +46,7 @@ def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
             shift[j] = -centres[state, j] if j < width else 1.0
         row = 0
         while row < n_rows:
-            count = 0
+            count = np.int64(0)
             while row < n_rows and count < _BATCH:
                 chosen[np.uint64(count)] = row
                 count += abs(weights[state, np.uint64(row)]) > _NO_WEIGHT
@@ -47,9 +55,9 @@ def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
                 weight, source = splat(weights[state, chosen[t]]), np.int64(chosen[t]) * width
                 for j in range(0, padded, LANES):
                     cells = load_first(rows, source + j, width - j)
-                    centred = multiply_add(cells, one, load(shift, j))
+                    centred = fma(cells, one, load(shift, j))
                     store(plain, t * padded + j, centred)
-                    store(weighted, t * padded + j, multiply_add(centred, weight, zero))
+                    store(weighted, t * padded + j, fma(centred, weight, zero))
             _add_products(plain, weighted, count, width + 1, padded, sums)
         for i in range(width + 1):
             for j in range(i + 1):
@@ -57,7 +65,7 @@ def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
     return moments
 
 
-@kernel
+@inner_kernel
 def _add_products(
     plain: Floats, weighted: Floats, count: int, size: int, padded: int, sums: Floats
 ) -> None:
@@ -69,10 +77,10 @@ def _add_products(
             sum2, sum3 = load(sums, tile + 2 * padded), load(sums, tile + 3 * padded)
             for t in range(count):
                 cells, at = load(plain, t * padded + j), t * padded + i
-                sum0 = multiply_add(splat(weighted[np.uint64(at)]), cells, sum0)
-                sum1 = multiply_add(splat(weighted[np.uint64(at + 1)]), cells, sum1)
-                sum2 = multiply_add(splat(weighted[np.uint64(at + 2)]), cells, sum2)
-                sum3 = multiply_add(splat(weighted[np.uint64(at + 3)]), cells, sum3)
+                sum0 = fma(splat(weighted[np.uint64(at)]), cells, sum0)
+                sum1 = fma(splat(weighted[np.uint64(at + 1)]), cells, sum1)
+                sum2 = fma(splat(weighted[np.uint64(at + 2)]), cells, sum2)
+                sum3 = fma(splat(weighted[np.uint64(at + 3)]), cells, sum3)
             store(sums, tile, sum0)
             store(sums, tile + padded, sum1)
             store(sums, tile + 2 * padded, sum2)

@@ -8,14 +8,14 @@ solve takes over, so nearly collinear variables are no slower than others.
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import inner_kernel
 from tagm._types import Floats, Integers
 
 _MAX_PASSES = 1000
 _ROUNDING = 1e-12
 
 
-@kernel
+@inner_kernel
 def regress_column(
     j: int,
     target: Floats,
@@ -33,7 +33,7 @@ def regress_column(
     Returns the share of the variable's variance that is left unexplained. The last three
     arguments are scratch space.
     """
-    size, n_active = len(target), 0
+    size, n_active = len(target), np.int64(0)
     for i in range(size):
         active[np.uint64(n_active)] = i
         n_active += slopes[i] != 0.0
@@ -47,7 +47,7 @@ def regress_column(
         if solved or attempt == 0:
             _combine(covariance, slopes, active, n_active, fitted)
 
-        largest_step, n_active, signs_changed = 0.0, 0, False
+        largest_step, n_active, signs_changed = 0.0, np.int64(0), False
         for i in range(size):
             old = slopes[i]
             if (old == 0.0) & (abs(target[i] - fitted[i]) <= penalty[i]):
@@ -75,7 +75,7 @@ def regress_column(
     return unexplained
 
 
-@kernel
+@inner_kernel
 def _combine(
     covariance: Floats, slopes: Floats, active: Integers, n_active: int, fitted: Floats
 ) -> None:
@@ -90,7 +90,7 @@ def _combine(
             fitted[k] += u * covariance[h, k] + v * covariance[i, k] + w * covariance[j, k]
 
 
-@kernel
+@inner_kernel
 def _solve_active(
     target: Floats,
     penalty: Floats,

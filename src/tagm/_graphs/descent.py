@@ -7,7 +7,7 @@ inside the box provided that it starts so, which is why the start is chosen with
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import inner_kernel
 from tagm._graphs.column import regress_column
 from tagm._types import Floats
 
@@ -17,7 +17,7 @@ _MAX_SWEEPS = 500
 _ROUNDING = 1e-14
 
 
-@kernel
+@inner_kernel
 def descend(
     sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
 ) -> int:
@@ -67,7 +67,7 @@ def descend(
     return UNFINISHED
 
 
-@kernel
+@inner_kernel
 def violation(sample: Floats, penalty: Floats, precision: Floats, covariance: Floats) -> float:
     """The largest breach of the optimality conditions, in units of correlation."""
     worst = 0.0
@@ -83,7 +83,7 @@ def violation(sample: Floats, penalty: Floats, precision: Floats, covariance: Fl
     return worst**0.5
 
 
-@kernel
+@inner_kernel
 def _enter_box(sample: Floats, penalty: Floats, covariance: Floats, factor: Floats) -> None:
     """Move the covariance to a positive definite point of the box, near where it is if possible."""
     size = len(sample)
@@ -105,7 +105,7 @@ def _enter_box(sample: Floats, penalty: Floats, covariance: Floats, factor: Floa
             covariance[i, i] = 1.1
 
 
-@kernel
+@inner_kernel
 def _assemble(slopes: Floats, diagonal: Floats, precision: Floats, factor: Floats) -> bool:
     """Make a symmetric precision of the regressions, and factorise it.
 

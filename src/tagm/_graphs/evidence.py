@@ -20,7 +20,7 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
     evidence, neighbours = np.empty((size, size)), np.empty(size, np.int64)
     factor, inverse = np.empty((size, size)), np.empty((size, size))
     for i in range(size):
-        count = 0
+        count = np.int64(0)
         for j in range(size):
             evidence[i, j] = 0.0
             neighbours[count] = j

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import inner_kernel, kernel
 from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED, descend, violation
 from tagm._notices import warn
 from tagm._types import Floats, Integers
@@ -152,7 +152,7 @@ def solve_lasso(
     return worst
 
 
-@kernel
+@inner_kernel
 def _solve_component(
     sample: Floats,
     penalty: Floats,

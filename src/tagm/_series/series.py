@@ -15,7 +15,7 @@ from tagm._types import Floats, Integers
 _Result = TypeVar("_Result")
 
 _PIECE_CELLS = 2**19
-_PIECE_ROWS = 2_048, 32_768
+_PIECE_ROWS = 2_048, 65_536
 _CELLS_WORTH_KEEPING = 2**21
 
 

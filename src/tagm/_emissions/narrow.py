@@ -1,0 +1,95 @@
+"""The moments of `moments`, for rows too narrow to fill a vector.
+
+Here a lane is a row rather than a column, so weight is skipped eight rows at a time. With few
+columns that loses little, since states overlap and most rows have some weight in most of them.
+"""
+
+import numpy as np
+
+from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.lanes import (
+    LANES,
+    aligned_empty,
+    fma,
+    load,
+    load_first,
+    multiply,
+    splat,
+    square_root,
+    store,
+    store_three,
+    total,
+    turn,
+)
+from tagm._types import Floats
+
+_BLOCK = 16 * LANES
+
+
+@kernel
+def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: float) -> Floats:
+    (n_rows, width), n_states = rows.shape, len(centres)
+    size = (width // 3 + 1) * 3
+    block, scaled = aligned_empty((width + LANES) * _BLOCK), aligned_empty(size * _BLOCK)
+    sums = aligned_empty(n_states * size * size * LANES)
+    for at in range(len(sums)):
+        sums[at] = 0.0
+    for at in range(len(scaled)):
+        scaled[at] = 0.0
+
+    for first in range(0, n_rows, _BLOCK):
+        count = turn(rows, first, _BLOCK, block)
+        for state in range(n_states):
+            filled = np.int64(0)
+            for t in range(0, count, LANES):
+                weight = load_first(weights, state * n_rows + first + t, count - t)
+                if total(weight) > no_weight:
+                    root = square_root(weight)
+                    for j in range(width):
+                        cells, shift = load(block, j * _BLOCK + t), splat(-centres[state, j])
+                        centred = fma(cells, splat(1.0), shift)
+                        store(scaled, filled + j * LANES, multiply(centred, root))
+                    store(scaled, filled + width * LANES, root)
+                    filled += size * LANES
+            _add_products(scaled, filled, size, sums, state * size * size * LANES)
+
+    moments = np.empty((n_states, width + 1, width + 1))
+    for state in range(n_states):
+        for i in range(width + 1):
+            for j in range(i + 1):
+                value = total(load(sums, ((state * size + i) * size + j) * LANES))
+                moments[state, i, j] = moments[state, j, i] = value
+    return moments
+
+
+@inner_kernel
+def _add_products(scaled: Floats, filled: int, size: int, sums: Floats, first: int) -> None:
+    """Add each pair of columns' products to the lower triangle, in tiles of three by three."""
+    step = size * LANES
+    for i in range(0, step if filled else 0, 3 * LANES):
+        for j in range(0, i + 1, 3 * LANES):
+            a, b, c = (
+                first + i * size + j,
+                first + i * size + j + step,
+                first + i * size + j + 2 * step,
+            )
+            a0, a1, a2 = load(sums, a), load(sums, a + 8), load(sums, a + 16)
+            b0, b1, b2 = load(sums, b), load(sums, b + 8), load(sums, b + 16)
+            c0, c1, c2 = load(sums, c), load(sums, c + 8), load(sums, c + 16)
+            at = 0
+            while at < filled:
+                x0, x1, x2 = (
+                    load(scaled, at + j),
+                    load(scaled, at + j + 8),
+                    load(scaled, at + j + 16),
+                )
+                y = load(scaled, at + i)
+                a0, a1, a2 = fma(y, x0, a0), fma(y, x1, a1), fma(y, x2, a2)
+                y = load(scaled, at + i + 8)
+                b0, b1, b2 = fma(y, x0, b0), fma(y, x1, b1), fma(y, x2, b2)
+                y = load(scaled, at + i + 16)
+                c0, c1, c2 = fma(y, x0, c0), fma(y, x1, c1), fma(y, x2, c2)
+                at += step
+            store_three(sums, a, a0, a1, a2)
+            store_three(sums, b, b0, b1, b2)
+            store_three(sums, c, c0, c1, c2)
