@@ -92,7 +92,7 @@ def test_warnings_name_flags_and_leave_column_names_alone(run, data, reports):
     result = run("fit data.csv --states 1,2 --iterations 1")
     assert "Column 'alpha': constant" in result.err
     assert "Give --states a wider range" in result.err
-    assert "Raise --iterations." in result.err
+    assert "Raise --iterations." in run("fit data.csv --states 4 --alpha 1 --iterations 1").err
     assert "Python" not in result.err
 
 

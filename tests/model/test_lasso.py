@@ -131,3 +131,14 @@ def test_the_m_step_is_a_lasso_with_alpha_over_the_states_rows(planted, standard
     for weight, precision in zip(weights.T, model.precisions_, strict=True):
         sample = np.cov(X.T, aweights=weight, bias=True)
         assert_optimal(sample, alpha * units * timescale / weight.sum(), precision)
+
+
+@pytest.mark.parametrize("forbidding", [np.inf, 1e300, 10.0])
+def test_a_start_may_hold_edges_that_are_now_forbidden(forbidding):
+    rng = np.random.default_rng(0)
+    sample = np.corrcoef(rng.standard_normal((8, 30)) + rng.standard_normal(30))
+    banned = np.triu(rng.random((8, 8)) < 0.5, 1)
+    alpha = np.where(banned | banned.T, forbidding, 0.01)
+    warm = graphical_lasso(sample, alpha, start=graphical_lasso(sample, 0.01))
+    assert not warm[banned].any()
+    np.testing.assert_allclose(warm, graphical_lasso(sample, alpha), atol=1e-6)

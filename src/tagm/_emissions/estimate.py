@@ -67,9 +67,9 @@ class SingularStateError(ValueError):
 
 def sample_covariances(moments: Floats, counts: Floats, floor: Floats) -> Floats:
     """The covariances that `estimate` hands to the lasso."""
-    sums, weights = moments[:, :-1, -1], np.maximum(moments[:, -1:, -1:], 1e-300)
+    sums, weights = moments[:, :-1, -1], np.maximum(moments[:, -1:, -1:], 1e-12)
     scatter = moments[:, :-1, :-1] - sums[:, :, None] * sums[:, None, :] / weights
-    return scatter / np.maximum(counts, 1e-300)[:, None, None] + np.diag(floor)
+    return scatter / np.maximum(counts, 1e-12)[:, None, None] + np.diag(floor)
 
 
 @kernel

@@ -5,6 +5,8 @@ which coefficients are non-zero. Once it has cost as much as a direct solve on t
 solve takes over, so nearly collinear variables are no slower than others.
 """
 
+import math
+
 import numpy as np
 
 from tagm._compute import cholesky
@@ -35,8 +37,10 @@ def regress_column(
     """
     size, n_active = len(target), np.int64(0)
     for i in range(size):
-        active[np.uint64(n_active)] = i
-        n_active += slopes[i] != 0.0
+        if slopes[i] != 0.0:
+            active[n_active], forbidden = i, math.isinf(penalty[i])
+            slopes[i] = 0.0 if forbidden else slopes[i]
+            n_active += not forbidden
     unexplained, passes_since_solve = 1.0, 0
     for attempt in range(_MAX_PASSES):
         passes_since_solve += 1

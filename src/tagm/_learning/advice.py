@@ -45,6 +45,8 @@ def on_trends(sample: Problem, names: Sequence[Any]) -> None:
     trending = next_row_correlations(rows) > 1 - _MOST_RETURNS / len(rows) - 0.001
     if trending.any():
         _, (short, middle, long) = wander(rows)
+        step, stride = (np.median(np.abs(rows[gap:] - rows[:-gap]), axis=0) for gap in (1, 8))
+        trending &= stride > 2 * step  # Noise about a level that jumps is no trend.
         trending &= (middle > 1.2 * short) & (long > 2 * short) & (long < 50 * short)
     if trending.any():
         warn(

@@ -28,8 +28,8 @@ class Rule(NamedTuple):
     stretch: float = 1.5  # A pilot's many states absorb part of the dependence.
     stickiness: float = 0.03  # For each row and each unit of timescale.
     ridge: float = 0.03
-    jitter: float = 0.5
-    drift: float = 1.0
+    jitter: float = 0.8
+    drift: float = 4.0
 
 
 RULE = Rule()
@@ -37,26 +37,34 @@ RULE = Rule()
 
 def paced(sample: Problem, settings: Settings) -> Problem:
     """A plain problem in memory, with whatever is "auto" adapted to how slowly its rows move."""
-    timescale = settings.timescale or _timescale(sample, settings)
-    if timescale == 1:
+    if settings.timescale == 1:
         return sample
+    floors = (
+        settings.ridge is None and not settings.lags
+    )  # Lags model slowness, and need sharp rows.
+    measured = 1.0
+    if floors or settings.timescale is None:
+        measured = _timescale(replace(sample, timescale=1.0), settings)
+    timescale = settings.timescale or measured
     sample = replace(sample, timescale=timescale)
     if settings.stickiness is None:
         # Tempering blurs where a switch falls, which would make switches cheaper the more it does.
         extra = RULE.stickiness * sample.series.n_rows * (timescale - 1)
         sample = replace(sample, stickiness=sample.stickiness + extra)
-    if settings.ridge is None and not settings.lags:  # Lags model slowness, and need sharp rows.
-        sample = _with_floors(sample, settings.sharp)
+    if floors and measured > 1:
+        sample = _with_floors(sample, 1 - 1 / min(timescale, measured), settings.sharp)
     return sample
 
 
-def _with_floors(sample: Problem, sharp: bool) -> Problem:
+def _with_floors(sample: Problem, share: float, sharp: bool) -> Problem:
     """One timescale cannot suit every column, and a floor makes up the difference."""
-    rows, share = sample.standardized, 1 - 1 / sample.timescale
-    drift = np.minimum(RULE.drift * slowness.drift(rows), _MOST_DRIFT)
+    rows = sample.standardized
+    drift = np.minimum(slowness.drift(rows), _MOST_DRIFT)
     drift -= drift.min()  # If all drift alike, there is no column to prefer.
     jitter = (1 - slowness.next_row_correlations(rows)) * ~sample.survey.constant
-    ridge = (1 - share) * sample.ridge + share * (RULE.ridge + RULE.jitter * jitter + drift)
+    ridge = (1 - share) * sample.ridge + share * (
+        RULE.ridge + RULE.jitter * jitter + RULE.drift * drift
+    )
     final = (1 - share) * sample.ridge + share * (_FINAL_RIDGE + drift)
     return replace(sample, ridge=ridge, final_ridge=sample.final_ridge if sharp else final)
 
@@ -76,8 +84,13 @@ def _timescale(sample: Problem, settings: Settings) -> float:
     plenty = min(max(2 * _PILOT_STATES, *(2 * k for k in settings.state_counts or [0])), most)
     if not _dependent(_residuals(sample, plenty)):
         return 1.0
-    varies = ~sample.survey.constant
-    timescale = RULE.stretch * slowness.autocorrelation_times(residuals[:, varies]).mean()
+    # A column that drifts gets a floor instead, so it need not slow the others down.
+    weights = ~sample.survey.constant / (
+        1 + (RULE.drift * slowness.drift(sample.standardized)) ** 2
+    )
+    timescale = RULE.stretch * np.average(
+        slowness.autocorrelation_times(residuals), weights=weights
+    )
     return round(min(float(timescale), 0.6 * math.sqrt(n_rows)), 1)
 
 

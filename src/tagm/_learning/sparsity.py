@@ -20,7 +20,8 @@ from tagm._learning.em import FEWEST_ROWS, ROUGH
 from tagm._learning.model import Objective, Statistics
 from tagm._types import Flags, Floats
 
-_PRICE = 0.7  # Of the extended BIC's: where a false edge and a missed one are about as likely.
+# The price is the extended BIC's, less a discount where that would miss more edges than it saves.
+_DISCOUNT, _FEW = 2.5, 400
 _STAGES = 0.25, 0.5, 1.0  # Shares of the price.
 _RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
 
@@ -56,7 +57,8 @@ def choose_graphs(
 def _penalties(correlation: Floats, observations: float, free: Flags, strength: float) -> Floats:
     width = max(len(correlation), 2)
     noise = math.sqrt(math.log(width) / observations)
-    price = _PRICE * math.log(observations * width) / observations
+    discount = _DISCOUNT * min(_FEW / observations, 1.0)
+    price = max(math.log(observations * width) - discount, 3.0) / observations
     precision, covariance = np.eye(len(correlation)), np.eye(len(correlation))
 
     penalty = np.where(free, 0.0, strength * noise)

@@ -35,8 +35,8 @@ _RECIPES = [
     _Recipe(6, True),
     _Recipe(12, False),
     _Recipe(1, False),
-    _Recipe(24, False),
-    _Recipe(6, False),
+    _Recipe(8, True),
+    _Recipe(4, True),
 ]
 
 

@@ -9,6 +9,7 @@ from tagm._types import Floats
 
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.4549
 _NEGLIGIBLE_CORRELATION = 0.05
+_MOST_LIVES = 12
 
 
 def next_row_correlations(rows: Floats) -> Floats:
@@ -45,4 +46,8 @@ def drift(rows: Floats) -> Floats:
     """The steady growth of `wander`, carried on to the whole series: about 2 for a random walk."""
     spans, variances = wander(rows)
     growth = np.diff(variances, axis=0) / spans[:-1, None]
-    return np.maximum(growth.min(axis=0), 0.0) * len(rows)
+    found = np.maximum(growth.min(axis=0), 0.0) * len(rows)
+    # A column that forgets many times within the series has only begun like a random walk.
+    memory = autocorrelation_times(rows[:, found > 0]) / len(rows)
+    found[found > 0] *= np.minimum(_MOST_LIVES * memory, 1.0) ** 4
+    return found
