@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -40,7 +40,13 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
 def parallel_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """The function of each item, in the order of the items."""
     work, pool = list(items), _pool.get()
-    return map(function, work) if pool is None or len(work) < 2 else pool.map(function, work)
+    if pool is None or len(work) < 2:
+        return map(function, work)
+    if len(work) > 2:
+        return pool.map(function, work)
+    # Waking a thread costs more than some of these items, so the caller takes one itself.
+    other = pool.submit(function, work[1])
+    return iter([Context().run(function, work[0]), other.result()])
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What all estimators share: the parameters, the fit, and what can be read off a fitted model."""
+"""What all estimators share: the parameters, the fit, the graphs and saving."""
 
 import os
 import sys
@@ -6,13 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
 from tagm._compute.threads import serial_libraries, using_threads
 from tagm._estimators import tables
+from tagm._estimators.attributes import FittedAttributes
 from tagm._estimators.inputs import Input
 from tagm._estimators.parameters import settings_of, whole
 from tagm._estimators.saving import save_state
@@ -20,19 +18,15 @@ from tagm._estimators.state import State
 from tagm._learning import shapes
 from tagm._learning.fitting import Previous, fit_series
 from tagm._learning.inference import Inference
-from tagm._learning.model import Model
 from tagm._learning.settings import Settings
 from tagm._notices import listening
 from tagm._series.series import Series
-from tagm._types import Floats, Integers
 
 if TYPE_CHECKING:
     import networkx
 
 
-class RegimeEstimator(BaseEstimator):
-    """Fitted attributes are copies, read from one private state, so they always agree."""
-
+class RegimeEstimator(FittedAttributes):
     lags: int
     warm_start: bool
     random_state: Any
@@ -101,74 +95,6 @@ class RegimeEstimator(BaseEstimator):
         """Write the model to one file, which `tagm.load` opens. The write is atomic."""
         save_state(path, self._kind(), self.get_params(), self._state)
 
-    @property
-    def n_states_(self) -> int:
-        return self._model.shape.n_states
-
-    @property
-    def startprob_(self) -> Floats:
-        return self._model.chain.start.copy()
-
-    @property
-    def transmat_(self) -> Floats:
-        return self._model.chain.transitions.copy()
-
-    @property
-    def means_(self) -> Floats:
-        return self._model.emissions.means[:, self._present].copy()
-
-    @property
-    def precisions_(self) -> Floats:
-        return self._model.emissions.precisions[:, self._present, self._present].copy()
-
-    @property
-    def covariances_(self) -> Floats:
-        return self._model.emissions.autoregression().scatter
-
-    @property
-    def labels_(self) -> Integers:
-        return self._state.labels.astype(np.int64)
-
-    @property
-    def alpha_(self) -> float:
-        return self._state.alpha
-
-    @property
-    def timescale_(self) -> float:
-        return self._state.learner.objective.timescale
-
-    @property
-    def objective_history_(self) -> Floats:
-        return np.array(self._state.history, dtype=float)
-
-    @property
-    def n_iter_(self) -> int:
-        return len(self._state.history)
-
-    @property
-    def converged_(self) -> bool:
-        return self._state.converged
-
-    @property
-    def selection_(self) -> pd.DataFrame:
-        table = pd.DataFrame(self._state.selection)
-        if "transition_order" in self.get_params():
-            return table
-        return table.drop(columns=["transition_order", "emission_order"])
-
-    @property
-    def n_features_in_(self) -> int:
-        return len(self._features)
-
-    @property
-    def feature_names_in_(self) -> np.ndarray:
-        if not all(isinstance(name, str) for name in self._features):
-            raise AttributeError("The model was fitted without column names.")
-        return np.array(self._features, dtype=object)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_fitted" in vars(self)
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -178,24 +104,6 @@ class RegimeEstimator(BaseEstimator):
         """scikit-learn wants each class to spell out its parameters, and store them untouched."""
         for name in arguments.keys() - {"self"}:
             setattr(self, name, arguments[name])
-
-    @property
-    def _state(self) -> State:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return self._fitted
-
-    @property
-    def _model(self) -> Model:
-        return self._state.learner.model
-
-    @property
-    def _features(self) -> list[Any]:
-        return self._state.columns.names
-
-    @property
-    def _present(self) -> slice:
-        return slice(self._model.emissions.n_variables)
 
     @property
     def _inference(self) -> Inference:

@@ -97,9 +97,8 @@ def _on_all_rows(winner: Trial, problem: Problem, settings: Settings) -> tuple[F
         return _finish(problem, model, problem.objective(winner.alpha), settings), winner.alpha
     objective = problem.objective(problem.search_alpha(winner.shape))
     fit = cut(run_em(problem.series, model, objective, 0, settings.tol), strength)
-    return _finish(problem, fit.model, fit.objective, settings), strength * problem.usual_alpha(
-        winner.shape
-    )
+    alpha = strength * problem.usual_alpha(winner.shape)
+    return _finish(problem, fit.model, fit.objective, settings), alpha
 
 
 def _selection(sample: Problem, settings: Settings) -> Selection:

@@ -63,9 +63,8 @@ class Learner:
         if (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES:
             due &= felt > _FELT
         elif self.strength is not None:
-            objective = choose_graphs(
-                statistics.plus(added), objective, len(row), self.strength, due
-            )
+            total = statistics.plus(added)
+            objective = choose_graphs(total, objective, len(row), self.strength, due)
         try:
             model, statistics = self._maximize(statistics.plus(added), objective, due)
         except SingularStateError:  # Later rows may mend it, so they must not be turned away.

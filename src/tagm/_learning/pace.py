@@ -39,9 +39,8 @@ def paced(sample: Problem, settings: Settings) -> Problem:
     """A plain problem in memory, with whatever is "auto" adapted to how slowly its rows move."""
     if settings.timescale == 1:
         return sample
-    floors = (
-        settings.ridge is None and not settings.lags
-    )  # Lags model slowness, and need sharp rows.
+    # Lags model the slowness themselves, and need sharp rows to do it.
+    floors = settings.ridge is None and not settings.lags
     measured = 1.0
     if floors or settings.timescale is None:
         measured = _timescale(replace(sample, timescale=1.0), settings)
@@ -62,9 +61,8 @@ def _with_floors(sample: Problem, share: float, sharp: bool) -> Problem:
     drift = np.minimum(slowness.drift(rows), _MOST_DRIFT)
     drift -= drift.min()  # If all drift alike, there is no column to prefer.
     jitter = (1 - slowness.next_row_correlations(rows)) * ~sample.survey.constant
-    ridge = (1 - share) * sample.ridge + share * (
-        RULE.ridge + RULE.jitter * jitter + RULE.drift * drift
-    )
+    searching = RULE.ridge + RULE.jitter * jitter + RULE.drift * drift
+    ridge = (1 - share) * sample.ridge + share * searching
     final = (1 - share) * sample.ridge + share * (_FINAL_RIDGE + drift)
     return replace(sample, ridge=ridge, final_ridge=sample.final_ridge if sharp else final)
 
@@ -85,12 +83,9 @@ def _timescale(sample: Problem, settings: Settings) -> float:
     if not _dependent(_residuals(sample, plenty)):
         return 1.0
     # A column that drifts gets a floor instead, so it need not slow the others down.
-    weights = ~sample.survey.constant / (
-        1 + (RULE.drift * slowness.drift(sample.standardized)) ** 2
-    )
-    timescale = RULE.stretch * np.average(
-        slowness.autocorrelation_times(residuals), weights=weights
-    )
+    drift = RULE.drift * slowness.drift(sample.standardized)
+    times, weights = slowness.autocorrelation_times(residuals), ~sample.survey.constant
+    timescale = RULE.stretch * np.average(times, weights=weights / (1 + drift**2))
     return round(min(float(timescale), 0.6 * math.sqrt(n_rows)), 1)
 
 

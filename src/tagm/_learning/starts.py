@@ -45,7 +45,7 @@ class Starts:
     """Each start draws from its own stream, so threads do not change what it finds."""
 
     problem: Problem
-    alpha: float | None  # None for the usual one
+    alpha: float | None  # None for the problem's own
     n_init: int
     max_iter: int
     tol: float
@@ -132,9 +132,8 @@ class Starts:
     def _unguided(self, shape: Shape, index: int) -> list[Fit]:
         """Windows cannot see states that last a row or two. Slow EM from random labels can."""
         top = Shape(shape.n_states + 1)
-        labels = np.random.default_rng([self.seed, index]).integers(
-            top.n_states, size=self.problem.series.n_rows
-        )
+        rng = np.random.default_rng([self.seed, index])
+        labels = rng.integers(top.n_states, size=self.problem.series.n_rows)
         fit = self.improve(self._from_labels(top, labels).model, _UNGUIDED)
         return [self.improve(merged(fit), 2 * _BRIEF)]
 

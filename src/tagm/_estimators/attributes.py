@@ -1,0 +1,104 @@
+"""The fitted attributes that all estimators have."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from tagm._estimators.state import State
+from tagm._learning.model import Model
+from tagm._types import Floats, Integers
+
+
+class FittedAttributes(BaseEstimator):
+    """They are copies, read from one private state, so they always agree."""
+
+    _fitted: State
+
+    @property
+    def n_states_(self) -> int:
+        return self._model.shape.n_states
+
+    @property
+    def startprob_(self) -> Floats:
+        return self._model.chain.start.copy()
+
+    @property
+    def transmat_(self) -> Floats:
+        return self._model.chain.transitions.copy()
+
+    @property
+    def means_(self) -> Floats:
+        return self._model.emissions.means[:, self._present].copy()
+
+    @property
+    def precisions_(self) -> Floats:
+        return self._model.emissions.precisions[:, self._present, self._present].copy()
+
+    @property
+    def covariances_(self) -> Floats:
+        return self._model.emissions.autoregression().scatter
+
+    @property
+    def labels_(self) -> Integers:
+        return self._state.labels.astype(np.int64)
+
+    @property
+    def alpha_(self) -> float:
+        return self._state.alpha
+
+    @property
+    def timescale_(self) -> float:
+        return self._state.learner.objective.timescale
+
+    @property
+    def objective_history_(self) -> Floats:
+        return np.array(self._state.history, dtype=float)
+
+    @property
+    def n_iter_(self) -> int:
+        return len(self._state.history)
+
+    @property
+    def converged_(self) -> bool:
+        return self._state.converged
+
+    @property
+    def selection_(self) -> pd.DataFrame:
+        table = pd.DataFrame(self._state.selection)
+        if "transition_order" in self.get_params():
+            return table
+        return table.drop(columns=["transition_order", "emission_order"])
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._features)
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        if not all(isinstance(name, str) for name in self._features):
+            raise AttributeError("The model was fitted without column names.")
+        return np.array(self._features, dtype=object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    @property
+    def _state(self) -> State:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._fitted
+
+    @property
+    def _model(self) -> Model:
+        return self._state.learner.model
+
+    @property
+    def _features(self) -> list[Any]:
+        return self._state.columns.names
+
+    @property
+    def _present(self) -> slice:
+        return slice(self._model.emissions.n_variables)
