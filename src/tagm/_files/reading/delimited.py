@@ -91,10 +91,11 @@ def _score(lines: list[str], separator: str) -> tuple[int, int]:
 def _is_one_column_with_commas(lines: list[str], options: ReadOptions, notices: list[str]) -> bool:
     """Whether lines such as 12,5 are one number each."""
     first, *rest = [line.strip() for line in lines if line.strip()] or [""]
-    values = [line for line in rest if kind_of(line) is not Kind.WORD]
-    if len(values) <= 0.9 * len(rest) or not any(
-        "," in line and '"' not in line for line in values
-    ):
+    words = (line for line in rest if kind_of(line) is Kind.WORD)
+    too_many = -(-len(rest) // 10)
+    if len(list(islice(words, too_many))) == too_many:
+        return False
+    if not any("," in line and '"' not in line and kind_of(line) is not Kind.WORD for line in rest):
         return False
     if "," not in first or options.decimal == ",":
         return True

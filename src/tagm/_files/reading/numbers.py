@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tagm._compute.threads import parallel_map, using_threads
 from tagm._files.reading.cells import ExtraMissing, decimal_shown, is_ambiguous, settle_decimal
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.options import ReadOptions, flag
@@ -59,6 +60,10 @@ class NumberReader:
         marks = [mark for mark in self._shown.values() if mark]
         commonest = max(".,", key=marks.count) if marks else None
         self.decimal = settle_decimal(commonest, grid.separator, options)
+        # Touching new memory is most of the cost of a large clean file, so the cores share it.
+        plain = [name for name, cells in grid.columns.items() if pa.types.is_floating(cells.type)]
+        with using_threads(None):
+            list(parallel_map(self.read, plain))
 
     def read(self, name: str) -> Numbers:
         if name not in self._read:
