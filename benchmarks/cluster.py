@@ -1,10 +1,11 @@
-"""A Parquet set four times the memory of the workers, on one worker and on two."""
+"""A Parquet set four times the memory of the workers; and one worker against two."""
 
 import logging
 import tempfile
 import time
 from pathlib import Path
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -17,8 +18,8 @@ from tagm._notices import listening
 from tagm.datasets import make_regimes
 
 D, K = 20, 5
-FILES, FILE_ROWS = 125, 200_000
-WORKER_BYTES = 500e6
+FILES, FILE_ROWS = 190, 200_000
+WORKER_BYTES = 750e6  # Half of it goes on the libraries alone.
 
 
 def write_files(folder: Path) -> None:
@@ -30,7 +31,7 @@ def write_files(folder: Path) -> None:
         )
 
 
-def measure(folder: Path, n_workers: int) -> list[float]:
+def measure(files: list[Path], n_workers: int) -> list[float]:
     marks = []
 
     def mark(message: str) -> None:
@@ -45,20 +46,28 @@ def measure(folder: Path, n_workers: int) -> list[float]:
     )  # fmt: skip
     with cluster, Client(cluster), listening(mark):
         start = time.perf_counter()
-        TAGM(K, max_iter=3, tol=0, random_state=0).fit(dd.read_parquet(folder))
+        TAGM(K, max_iter=2, tol=0, random_state=0).fit(dd.read_parquet(list(map(str, files))))
         whole = time.perf_counter() - start
     seconds, sent = np.diff(marks, axis=0).mean(axis=0)
-    billion = 1e9 / (FILES * FILE_ROWS)
+    billion = 1e9 / (len(files) * FILE_ROWS)
     return [whole, seconds, sent / 1e6, billion * seconds / 60, billion * sent / 1e6]
 
 
 def main() -> None:
+    # The limit is a hard one: a worker may not spill to disk, and is killed if it goes over.
+    dask.config.set(
+        {f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")}
+    )
     with tempfile.TemporaryDirectory() as folder:
         write_files(Path(folder))
-        rows = {count: measure(Path(folder), count) for count in (1, 2)}
+        files = sorted(Path(folder).iterdir())
+        rows = {
+            (f"{count * FILE_ROWS:,}", workers): measure(files[:count], workers)
+            for count, workers in ((FILES // 10, 1), (FILES // 10, 2), (FILES, 2))
+        }
     columns = ["whole fit, s", "an iteration, s", "MB moved in it"]
     columns += ["estimate for a billion rows: minutes an iteration", "and MB moved"]
-    publish("cluster", pd.DataFrame(rows, index=columns).T.rename_axis("workers"))
+    publish("cluster", pd.DataFrame(rows, index=columns).T.rename_axis(["rows", "workers"]))
 
 
 if __name__ == "__main__":

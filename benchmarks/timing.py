@@ -1,5 +1,6 @@
 """What the speed benchmarks share."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from tables import DOCS, markdown, replace_block, show
 from threadpoolctl import threadpool_limits
 
 from tagm.datasets import Planted
+
+logging.getLogger("hmmlearn").setLevel(logging.ERROR)  # It complains of rounding once converged.
 
 PLAIN = {"ridge": 0, "stickiness": 0, "timescale": 1, "standardize": False}
 

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from timing import best_time, publish
 
 from tagm import TAGM
+from tagm._report import render_report
 from tagm.datasets import make_regimes
 
 IMPORTS = (
@@ -70,6 +71,17 @@ def commands() -> pd.DataFrame:
     return pd.Series(times).rename_axis("command").to_frame("seconds")
 
 
+def reports() -> pd.DataFrame:
+    rows = []
+    for n, d in ((1_000_000, 20), (10_000, 200)):
+        X = pd.DataFrame(make_regimes(n, d, 5, random_state=0).X).add_prefix("x")
+        model = TAGM(5, n_init=2, random_state=0).fit(X)
+        render = partial(render_report, model, [X], title="", notices=[], command="")
+        rows.append([f"{n:,} x {d}", len(render().encode()) / 1e6, best_time(render, 1)])
+    return pd.DataFrame(rows, columns=["data", "MB", "seconds"])
+
+
 if __name__ == "__main__":
     publish("fits", fits())
     publish("commands", commands())
+    publish("report", reports())

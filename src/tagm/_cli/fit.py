@@ -78,7 +78,7 @@ def run(request: Request, interrupts: Interrupts) -> None:
 
 def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, Any]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
-    labels = model.labels_
+    labels = model._state.labels  # A byte for each row, where `labels_` would take eight.
     runs = segment_table(labels, Input([_UNTIMED], np.array(data.lengths), model._state.columns))
     rows = {side: runs[side].to_numpy() for side in ("start", "end")}
     picked: dict[str, list[pa.Array]] = {side: [] for side in rows}
@@ -116,7 +116,7 @@ def _report(
         title=", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more",
         notices=list(notices.shown),
         command=request.command,
-        states=model.labels_[rows],
+        states=model._state.labels[rows].astype(np.int64),
         stability=stability,
         n_rows_total=n_rows if len(rows) < n_rows else None,
     )

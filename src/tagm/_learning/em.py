@@ -1,6 +1,5 @@
 """Expectation-maximisation: the one loop, and the one M-step."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +9,11 @@ from tagm._chain.model import Chain, fold, histories_of, normalized
 from tagm._emissions.estimate import estimate
 from tagm._learning.inference import Inference
 from tagm._learning.model import Model, Objective, Statistics
+from tagm._notices import progress
 from tagm._series.series import Series
 from tagm._types import Flags, Floats, Integers
 
-ROUGH, EXACT = 1e-3, 1e-7  # Tolerances of the lasso.
+ROUGH, _EXACT = 1e-3, 1e-7  # Tolerances of the lasso.
 FEWEST_ROWS = 1e-6  # Whatever has fewer keeps its parameters.
 _HANDFUL = 5.0
 
@@ -61,21 +61,25 @@ def run_em(
     objective: Objective,
     max_iter: int,
     tol: float,
-    accuracy: float = ROUGH,
-    on_iteration: Callable[[int, float], None] | None = None,
+    final: bool = False,
 ) -> Fit:
-    """Iterate until the objective gains less than `tol` per independent observation."""
+    """Iterate until the objective gains less than `tol` per independent observation.
+
+    The `final` run solves each lasso exactly, reports its progress, and converges only on a gain
+    that shows in its history.
+    """
     statistics, value = _expect(series, model, objective)
     history: list[float] = []
     converged = False
     while len(history) < max_iter and not converged:
-        model, solved = maximize(model, statistics, objective, accuracy)
+        model, solved = maximize(model, statistics, objective, _EXACT if final else ROUGH)
         previous = value
         statistics, value = _expect(series, model, objective)
         history.append(value)
-        if on_iteration:
-            on_iteration(len(history), value)
-        if abs(value - previous) < tol * series.n_rows / objective.timescale:
+        if final:
+            progress(f"iteration {len(history)}: objective {value:,.4f}")
+        settled = abs(value - previous) < tol * series.n_rows / objective.timescale
+        if settled and not (final and len(history) == 1):
             converged = solved
             if not solved:
                 break

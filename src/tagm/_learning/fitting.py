@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tagm._learning import advice
-from tagm._learning.em import EXACT, Fit, run_em
+from tagm._learning.em import Fit, run_em
 from tagm._learning.model import Model, Objective, Shape
 from tagm._learning.pace import paced
 from tagm._learning.problem import Problem
 from tagm._learning.selection import Selection, Trial, cut
 from tagm._learning.settings import Settings
 from tagm._learning.starts import Starts
-from tagm._notices import progress
 from tagm._series.series import Series
 from tagm._series.survey import survey
 from tagm._types import Integers
@@ -111,10 +110,7 @@ def _selection(sample: Problem, settings: Settings) -> Selection:
 def _finish(problem: Problem, model: Model, objective: Objective, settings: Settings) -> Fit:
     """Run EM on all the rows, and again without any state that it leaves empty."""
     while True:
-        fit = run_em(
-            problem.series, model, objective, settings.max_iter, settings.tol, EXACT,
-            lambda count, value: progress(f"iteration {count}: objective {value:,.4f}"),
-        )  # fmt: skip
+        fit = run_em(problem.series, model, objective, settings.max_iter, settings.tol, final=True)
         rows = fit.rows_per_state
         kept = np.flatnonzero(rows >= min(_EMPTY, rows.max()))
         if len(kept) == len(rows):

@@ -18,6 +18,7 @@ _MISSING = re.compile(
 _WORDS = {"true": 1.0, "false": 0.0} | {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
 }
+_PLAINEST = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _SYMBOL = re.compile(r" ?(?:[%$€£¥₹]|°[cf]?) ?")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _DIGITS = {
@@ -41,6 +42,8 @@ class Kind(Enum):
 
 
 def kind_of(cell: str) -> Kind:
+    if _PLAINEST.fullmatch(cell):
+        return Kind.VALUE
     number = parse_number(cell)
     if number is None:
         return Kind.VALUE if looks_like_time(cell) else Kind.WORD
