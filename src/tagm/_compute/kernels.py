@@ -10,6 +10,9 @@ from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Numba gives each literal a type of its own, and would compile a callee again for it.
+variable: Callable[[int], Any] = np.int64
+
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, without the GIL, and keep the result on disk where that is possible."""

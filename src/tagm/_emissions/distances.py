@@ -7,7 +7,7 @@ the same loop near the processor's peak.
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.kernels import inner_kernel, kernel, variable
 from tagm._compute.lanes import LANES, aligned_empty, fma, load, splat, store, store_three, turn
 from tagm._types import Floats, Integers
 
@@ -30,7 +30,7 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
 
     distances = np.empty((n_states, n_rows))
     block, centred = aligned_empty((width + LANES) * _BLOCK), aligned_empty((width + 1) * _BLOCK)
-    sums, zero, one, step = aligned_empty(np.int64(_BLOCK)), splat(0.0), splat(1.0), np.uint64(1)
+    sums, zero, one, step = aligned_empty(variable(_BLOCK)), splat(0.0), splat(1.0), np.uint64(1)
     for lane in range(0, _BLOCK, LANES):  # The partner of an odd last row.
         store(centred, width * _BLOCK + lane, zero)
     for first in range(0, n_rows, _BLOCK):
@@ -70,7 +70,7 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                 sum1 = fma(lower1, load(centred, at + _BLOCK + 8), sum1)
                 sum2 = fma(lower2, load(centred, at + _BLOCK + 16), sum2)
                 run += step
-            store_three(sums, np.int64(0), sum0, sum1, sum2)
+            store_three(sums, variable(0), sum0, sum1, sum2)
             for t in range(count):  # An overflow, to infinity or NaN, is just very far.
                 distance = sums[t] if abs(sums[t]) < _FARTHEST else _FARTHEST
                 distances[state, np.uint64(first + t)] = distance

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.kernels import inner_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
@@ -72,7 +72,7 @@ def _condition(
     pulls, log_det = aligned_empty(width * LANES), np.empty(LANES)
     missing, hole, minus = np.empty(width, np.int64), 0, splat(-1.0)
     for t in range(n_rows):
-        count, same = np.int64(0), t > 0
+        count, same = variable(0), t > 0
         for j in range(width):
             absent = math.isnan(rows[t, j])
             missing[np.uint64(count)] = j

@@ -6,7 +6,7 @@ appended. A single matrix then holds the scatter, the sum of the rows and the su
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.kernels import inner_kernel, kernel, variable
 from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, splat, store
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
@@ -46,7 +46,7 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
             shift[j] = -centres[state, j] if j < width else 1.0
         row = 0
         while row < n_rows:
-            count = np.int64(0)
+            count = variable(0)
             while row < n_rows and count < _BATCH:
                 chosen[np.uint64(count)] = row
                 count += abs(weights[state, np.uint64(row)]) > _NO_WEIGHT

@@ -6,7 +6,7 @@ columns that loses little, since states overlap and most rows have some weight i
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.kernels import inner_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
@@ -40,7 +40,7 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
     for first in range(0, n_rows, _BLOCK):
         count = turn(rows, first, _BLOCK, block)
         for state in range(n_states):
-            filled = np.int64(0)
+            filled = variable(0)
             for t in range(0, count, LANES):
                 weight = load_first(weights, state * n_rows + first + t, count - t)
                 if total(weight) > no_weight:

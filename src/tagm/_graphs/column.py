@@ -7,10 +7,8 @@ solve takes over, so nearly collinear variables are no slower than others.
 
 import math
 
-import numpy as np
-
 from tagm._compute import cholesky
-from tagm._compute.kernels import inner_kernel
+from tagm._compute.kernels import inner_kernel, variable
 from tagm._types import Floats, Integers
 
 _MAX_PASSES = 1000
@@ -35,7 +33,7 @@ def regress_column(
     Returns the share of the variable's variance that is left unexplained. The last three
     arguments are scratch space.
     """
-    size, n_active = len(target), np.int64(0)
+    size, n_active = len(target), variable(0)
     for i in range(size):
         if slopes[i] != 0.0:
             active[n_active], forbidden = i, math.isinf(penalty[i])
@@ -51,7 +49,7 @@ def regress_column(
         if solved or attempt == 0:
             _combine(covariance, slopes, active, n_active, fitted)
 
-        largest_step, n_active, signs_changed = 0.0, np.int64(0), False
+        largest_step, n_active, signs_changed = 0.0, variable(0), False
         for i in range(size):
             old = slopes[i]
             if (old == 0.0) & (abs(target[i] - fitted[i]) <= penalty[i]):

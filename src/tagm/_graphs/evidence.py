@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import kernel
+from tagm._compute.kernels import kernel, variable
 from tagm._types import Floats
 
 
@@ -20,7 +20,7 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
     evidence, neighbours = np.empty((size, size)), np.empty(size, np.int64)
     factor, inverse = np.empty((size, size)), np.empty((size, size))
     for i in range(size):
-        count = np.int64(0)
+        count = variable(0)
         for j in range(size):
             evidence[i, j] = 0.0
             neighbours[count] = j
