@@ -245,3 +245,15 @@ def test_a_failed_fit_leaves_the_earlier_one(X, fitted):
     with pytest.raises(ValueError, match="empty"):
         model.fit(np.c_[X, np.full(len(X), np.nan)])
     assert_same_model(model, fitted)
+
+
+@pytest.mark.parametrize("width", [3, 25])
+def test_under_heavy_tails_every_far_row_pulls_alike(width):
+    """The t's weight falls as the products grow, so past some distance nothing changes."""
+    X = np.random.default_rng(0).standard_normal((300, width))
+    variances = []
+    for size in (1e4, 1e8, 1e60, 1e200):
+        X[100, 0] = size
+        variances.append(TAGM(1, alpha=0, dof=4, tol=1e-10).fit(X).covariances_[0, 0, 0])
+    assert variances[1:3] == pytest.approx([variances[0]] * 2, rel=1e-3)
+    assert 0.8 * variances[0] < variances[3] < variances[0]

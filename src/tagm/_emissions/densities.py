@@ -11,6 +11,8 @@ from tagm._emissions.model import Emissions, Rows
 from tagm._emissions.moments import weighted_moments
 from tagm._types import Floats, Integers
 
+_NO_WEIGHT = 1e-10  # Leaving such rows out moves a covariance by about as much.
+_OVERFLOWED = 1e-250  # The trust of a row whose distance is too large to be held.
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
@@ -48,22 +50,21 @@ def accumulate(
     if len(rows.silent):
         weights[:, rows.silent] = 0.0
     if trust is None and not len(rows.gappy):
-        moments = weighted_moments(rows.values, weights, emissions.means)
+        moments = weighted_moments(rows.values, weights, emissions.means, _NO_WEIGHT)
         return moments, moments[:, -1, -1].copy()
-    counts = weights.sum(axis=1)
-    trusted = weights if trust is None else weights * trust
-    if not len(rows.gappy):
-        return weighted_moments(rows.values, trusted, emissions.means), counts
 
+    # A far row has little trust but large products, so only its weight can make it negligible.
+    weights *= weights > _NO_WEIGHT
+    counts = weights.sum(axis=1)
+    trusted = weights if trust is None else weights * trust * (trust > _OVERFLOWED)
     gappy_weights, gappy_trusted = weights.take(rows.gappy, 1), trusted.take(rows.gappy, 1)
     trusted[:, rows.gappy] = 0.0
-    moments, values = (
-        weighted_moments(rows.values, trusted, emissions.means),
-        rows.values[rows.gappy],
-    )
-    for emitter, filled, _ in completions(emissions, values, gappy_weights, moments):
-        one = slice(emitter, emitter + 1)
-        moments[one] += weighted_moments(filled, gappy_trusted[one], emissions.means[one])
+    moments = weighted_moments(rows.values, trusted, emissions.means, 0.0)
+    if len(rows.gappy):
+        values = rows.values[rows.gappy]
+        for emitter, filled, _ in completions(emissions, values, gappy_weights, moments):
+            one = slice(emitter, emitter + 1)
+            moments[one] += weighted_moments(filled, gappy_trusted[one], emissions.means[one], 0.0)
     return moments, counts
 
 

@@ -11,7 +11,6 @@ from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, spl
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
-_NO_WEIGHT = 1e-10  # Leaving these out moves a covariance by about as much.
 _BATCH = 96
 _NARROW = 17
 
@@ -23,15 +22,18 @@ def recentred(moments: Floats, offsets: Floats) -> Floats:
     return shift @ moments @ shift.mT
 
 
-def weighted_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
-    """The moments of each state, of shape (states, width + 1, width + 1)."""
+def weighted_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: float) -> Floats:
+    """The moments of each state, of shape (states, width + 1, width + 1).
+
+    Rows with at most `no_weight` may be left out.
+    """
     if rows.shape[1] <= _NARROW and len(rows) >= _BATCH:
-        return narrow_moments(rows, np.ascontiguousarray(weights), centres, _NO_WEIGHT)
-    return _wide_moments(rows, weights, centres)
+        return narrow_moments(rows, np.ascontiguousarray(weights), centres, no_weight)
+    return _wide_moments(rows, weights, centres, no_weight)
 
 
 @kernel
-def _wide_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
+def _wide_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: float) -> Floats:
     n_rows, width = rows.shape
     padded = (width // LANES + 1) * LANES
     moments = np.empty((len(centres), width + 1, width + 1))
@@ -49,7 +51,7 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats) -> Floats:
             count = variable(0)
             while row < n_rows and count < _BATCH:
                 chosen[np.uint64(count)] = row
-                count += abs(weights[state, np.uint64(row)]) > _NO_WEIGHT
+                count += abs(weights[state, np.uint64(row)]) > no_weight
                 row += 1
             for t in range(count):
                 weight, source = splat(weights[state, chosen[t]]), np.int64(chosen[t]) * width

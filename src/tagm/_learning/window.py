@@ -75,7 +75,8 @@ class Window:
     def statistics(self, first: int, stop: int, means: Floats) -> Statistics:
         """Of a range of slots, about the given means."""
         own = slice(first, stop)
-        moments = weighted_moments(read_only(self.values[own]), self.trusted[own].T.copy(), means)
+        values, trusted = read_only(self.values[own]), self.trusted[own].T.copy()
+        moments = weighted_moments(values, trusted, means, 0.0)
         for slot in range(first, stop) if self.gappy else ():
             if slot in self.gappy:
                 kept, about = self.gappy[slot]
