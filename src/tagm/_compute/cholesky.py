@@ -1,4 +1,4 @@
-"""Cholesky factors inside kernels.
+"""Cholesky factors inside kernels, at a cost that falls with their zeros.
 
 These work in place on the leading `size` rows and columns of a scratch matrix, and report failure
 by value. LAPACK costs more per call than most of these matrices take, and brings its own threads.
@@ -8,75 +8,80 @@ import math
 
 import numpy as np
 
-from tagm._compute.kernels import summing_kernel
-from tagm._types import Floats
+from tagm._compute.kernels import inner_kernel, kernel, variable
+from tagm._types import Floats, Integers
 
 _SMALLEST_PIVOT = 1e-14  # Of the diagonal entry; below this it is rounding error.
 _NEGLIGIBLE = 1e-200  # Dropping these keeps denormals out.
 
 
-@summing_kernel
+@kernel
 def factorize(matrix: Floats, size: int) -> bool:
-    """Replace the lower triangle by L, where the matrix is L L'. False if not positive definite."""
-    done = 0
+    """Replace the upper triangle by U, where the matrix is U' U. False if not positive definite."""
     for i in range(size):
-        if i % 4 == 0:  # Four rows share each load, up to their own columns.
-            done = i if i + 4 <= size else 0
-            for j in range(done):
-                a, b, c, d = matrix[i, j], matrix[i + 1, j], matrix[i + 2, j], matrix[i + 3, j]
-                for k in range(j):
-                    above = matrix[j, k]
-                    a, b = a - matrix[i, k] * above, b - matrix[i + 1, k] * above
-                    c, d = c - matrix[i + 2, k] * above, d - matrix[i + 3, k] * above
-                scale = 1.0 / matrix[j, j]
-                matrix[i, j], matrix[i + 1, j] = a * scale, b * scale
-                matrix[i + 2, j], matrix[i + 3, j] = c * scale, d * scale
-        for j in range(done, i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = rest / matrix[j, j]
-            elif rest > _SMALLEST_PIVOT * matrix[i, i]:
-                matrix[i, i] = math.sqrt(rest)
-            else:
-                return False
+        first, last, diagonal = np.uint64(i), np.uint64(size), matrix[i, i]
+        g = h = j = np.uint64(0)
+        t = u = v = 0.0
+        for k in range(first):  # Rows with a weight wait, and are taken off four at a time.
+            w = matrix[k, first]
+            if (t != 0.0 and w != 0.0) or k == first - np.uint64(1):
+                for m in range(first, last):
+                    matrix[first, m] -= (
+                        t * matrix[g, m] + u * matrix[h, m] + v * matrix[j, m] + w * matrix[k, m]
+                    )
+                t = u = v = 0.0
+            elif w != 0.0:
+                g, h, j, t, u, v = h, j, k, u, v, w
+        if not matrix[i, i] > _SMALLEST_PIVOT * diagonal:
+            return False
+        scale = 1.0 / math.sqrt(matrix[i, i])
+        for m in range(first, last):
+            matrix[first, m] *= scale
     return True
 
 
-@summing_kernel
+@inner_kernel
 def solve(factor: Floats, size: int, vector: Floats) -> None:
-    """Replace the vector b by the x for which L L' x = b."""
+    """Replace the vector b by the x for which U' U x = b."""
     for i in range(size):
+        vector[i] = value = vector[i] / factor[i, i]
+        for k in range(np.uint64(i + 1), np.uint64(size)):
+            vector[k] -= factor[i, k] * value
+    for i in range(size - 1, -1, -1):
         rest = vector[i]
-        for k in range(i):
+        for k in range(np.uint64(i + 1), np.uint64(size)):
             rest -= factor[i, k] * vector[k]
         vector[i] = rest / factor[i, i]
-    for i in range(size - 1, -1, -1):
-        value = vector[i] / factor[i, i]
-        vector[i] = value
-        for k in range(i):
-            vector[k] -= factor[i, k] * value
 
 
-@summing_kernel
+@kernel
 def invert(factor: Floats, size: int, inverse: Floats) -> None:
-    """Write the inverse of L L', from the last row up, each row from those below it."""
-    column, row = np.empty(size), np.empty(size)
+    """Write the inverse of U' U, from the last row up, each row from those below it."""
+    rows, weights, row = np.empty(size, np.int64), np.empty(size), np.empty(size)
     for i in range(size - 1, -1, -1):
-        reciprocal, first = 1.0 / factor[i, i], i + 1
-        for k in range(first, size):
-            weight = factor[k, i] * reciprocal
-            column[k] = weight if abs(weight) > _NEGLIGIBLE else 0.0
-        for j in range(first, size, 4):  # A last row may be taken twice, which does no harm.
-            h, m, n = j + (j + 1 < size), j + 2 * (j + 2 < size), j + 3 * (j + 3 < size)
-            a = b = c = d = 0.0
-            for k in range(np.uint64(first), np.uint64(size)):
-                a, b = a - column[k] * inverse[j, k], b - column[k] * inverse[h, k]
-                c, d = c - column[k] * inverse[m, k], d - column[k] * inverse[n, k]
-            row[j], row[h], row[m], row[n] = a, b, c, d
+        reciprocal, count = 1.0 / factor[i, i], variable(0)
+        for k in range(np.uint64(i + 1), np.uint64(size)):
+            rows[np.uint64(count)], weights[k] = k, -factor[i, k] * reciprocal
+            count += abs(weights[k]) > _NEGLIGIBLE
+        combine(inverse, weights, rows, count, i + 1, size, row)
         diagonal = reciprocal * reciprocal
-        for k in range(first, size):
+        for k in range(np.uint64(i + 1), np.uint64(size)):
             inverse[i, k] = inverse[k, i] = row[k]
-            diagonal -= column[k] * row[k]
+            diagonal += weights[k] * row[k]
         inverse[i, i] = diagonal
+
+
+@inner_kernel
+def combine(
+    matrix: Floats, weights: Floats, rows: Integers, count: int, start: int, stop: int, out: Floats
+) -> None:
+    """`weights @ matrix` between two columns, from the first `count` of `rows`, four at a time."""
+    first, last = np.uint64(start), np.uint64(stop)
+    for k in range(first, last):
+        out[k] = 0.0
+    for a in range(0, count, 4):
+        second, third, fourth = a + 1 < count, a + 2 < count, a + 3 < count
+        g, h, i, j = rows[a], rows[a + second], rows[a + 2 * third], rows[a + 3 * fourth]
+        t, u, v, w = weights[g], weights[h] * second, weights[i] * third, weights[j] * fourth
+        for k in range(first, last):
+            out[k] += t * matrix[g, k] + u * matrix[h, k] + v * matrix[i, k] + w * matrix[j, k]

@@ -16,24 +16,19 @@ variable: Callable[[int], Any] = np.int64
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
-    return _compile(function, {"contract"})
-
-
-def summing_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be reordered, which lets long ones use vector instructions."""
-    return _compile(function, {"contract", "reassoc"})
+    return _compile(function)
 
 
 def inner_kernel(function: _Function) -> _Function:
     """A kernel that only other kernels call. Having no Python wrapper, it compiles sooner."""
-    return _compile(function, {"contract"}, no_cpython_wrapper=True)
+    return _compile(function, no_cpython_wrapper=True)
 
 
-def _compile(function: _Function, liberties: set[str], **others: bool) -> _Function:
+def _compile(function: _Function, **others: bool) -> _Function:
     # Never the whole of fastmath: it assumes that there is no NaN and no infinity.
     options: dict[str, Any] = {
         "nogil": True,
-        "fastmath": liberties,
+        "fastmath": {"contract"},
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
         **others,

@@ -135,7 +135,7 @@ def _adopt(
         for j in range(n_variables, width):
             new_form[i, j] = 0.0
             for k in range(n_variables):
-                new_form[i, j] += factor[i, k] * factor[j, k]
+                new_form[i, j] += factor[k, i] * factor[k, j]
 
     gain = new_log_det - log_det  # Infinite if the old precision has an edge now forbidden.
     for i in range(width):

@@ -47,7 +47,7 @@ def regress_column(
             passes_since_solve = 0
             _solve_active(target, penalty, covariance, slopes, active, n_active, factor, solution)
         if solved or attempt == 0:
-            _combine(covariance, slopes, active, n_active, fitted)
+            cholesky.combine(covariance, slopes, active, n_active, variable(0), size, fitted)
 
         largest_step, n_active, signs_changed = 0.0, variable(0), False
         for i in range(size):
@@ -78,21 +78,6 @@ def regress_column(
 
 
 @inner_kernel
-def _combine(
-    covariance: Floats, slopes: Floats, active: Integers, n_active: int, fitted: Floats
-) -> None:
-    """`covariance @ slopes`, three rows at a time."""
-    for k in range(len(fitted)):
-        fitted[k] = 0.0
-    for a in range(0, n_active, 3):
-        second, third = a + 1 < n_active, a + 2 < n_active
-        h, i, j = active[a], active[a + second], active[a + 2 * third]
-        u, v, w = slopes[h], slopes[i] * second, slopes[j] * third
-        for k in range(len(fitted)):
-            fitted[k] += u * covariance[h, k] + v * covariance[i, k] + w * covariance[j, k]
-
-
-@inner_kernel
 def _solve_active(
     target: Floats,
     penalty: Floats,
@@ -108,7 +93,7 @@ def _solve_active(
         for a in range(n_active):
             i = active[a]
             solution[a] = target[i] - (penalty[i] if slopes[i] > 0.0 else -penalty[i])
-            for b in range(a + 1):
+            for b in range(a, n_active):
                 factor[a, b] = covariance[i, active[b]]
         if not cholesky.factorize(factor, n_active):
             return

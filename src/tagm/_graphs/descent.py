@@ -117,7 +117,7 @@ def _assemble(slopes: Floats, diagonal: Floats, precision: Floats, factor: Float
     while True:
         for i in range(size):
             precision[i, i] = factor[i, i] = diagonal[i]
-            for j in range(i):
+            for j in range(i + 1, size):
                 one, other = slopes[i, j] * diagonal[i], slopes[j, i] * diagonal[j]
                 entry = -0.5 * (1 - weakening) * (one + other) if one * other > 0.0 else 0.0
                 precision[i, j] = precision[j, i] = factor[i, j] = entry
