@@ -15,7 +15,7 @@ from timing import publish
 import tagm
 
 N_COLUMNS = 20
-REPEATS = 3
+REPEATS = 7
 
 
 def write_csv(path: Path, n_rows: int, dated: bool) -> None:

@@ -20,11 +20,11 @@ def factorize(matrix: Floats, size: int) -> bool:
     """Replace the upper triangle by U, where the matrix is U' U. False if not positive definite."""
     for i in range(size):
         first, last, diagonal = np.uint64(i), np.uint64(size), matrix[i, i]
-        g = h = j = np.uint64(0)
+        g = h = j = variable(0)
         t = u = v = 0.0
-        for k in range(first):  # Rows with a weight wait, and are taken off four at a time.
+        for k in range(i):  # Rows with a weight wait, and are taken off four at a time.
             w = matrix[k, first]
-            if (t != 0.0 and w != 0.0) or k == first - np.uint64(1):
+            if (t != 0.0 and w != 0.0) or k == i - 1:
                 for m in range(first, last):
                     matrix[first, m] -= (
                         t * matrix[g, m] + u * matrix[h, m] + v * matrix[j, m] + w * matrix[k, m]

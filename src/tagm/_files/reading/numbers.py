@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +15,18 @@ from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
 
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-?3276[78]|65535")
+_NO_WORDS = np.empty(0, dtype=int)
 
 
 @dataclass(frozen=True)
 class Numbers:
     values: np.ndarray
-    words: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))  # their positions
+    words: np.ndarray  # their positions
+    extremes: tuple[float, float]  # NaN if there is no number
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(np.isnan(self.extremes[0]))
 
     @property
     def is_text(self) -> bool:
@@ -77,26 +83,25 @@ class NumberReader:
         return self._block[slice(places[0], places[-1] + 1) if are_neighbours else places].T
 
     def _fill(self, name: str, values: np.ndarray) -> Numbers:
-        cells = self._grid.columns[name]
-        numbers = Numbers(values)
+        cells, words = self._grid.columns[name], _NO_WORDS
         if is_textual(cells):
-            parsed = self._parse(cells, self._shown[name] or self.decimal or ".")
-            values[:], numbers = parsed.values, Numbers(values, parsed.words)
+            values[:], words = self._parse(cells, self._shown[name] or self.decimal or ".")
         elif pa.types.is_floating(cells.type):
             np.concatenate(
                 [part.to_numpy(zero_copy_only=False) for part in cells.chunks], out=values
             )
         else:
-            values[:], numbers = np.nan, Numbers(values, np.arange(len(cells)))
+            values[:], words = np.nan, np.arange(len(cells))
         if self._missing.numbers:
             values[np.isin(values, self._missing.numbers)] = np.nan
-        return numbers
+        return Numbers(values, words, _extremes(values))
 
-    def _parse(self, cells: pa.ChunkedArray, decimal: str) -> Numbers:
+    def _parse(self, cells: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers, and the positions of the words."""
         if decimal == ".":
             with suppress(pa.ArrowInvalid):
                 cells[:100].cast(pa.float64())  # failing is slow, so fail on a few
-                return Numbers(cells.cast(pa.float64()).to_numpy())
+                return cells.cast(pa.float64()).to_numpy(), _NO_WORDS
 
         # PyArrow reads the plain cells, which leaves each distinct odd one to be read once.
         cells = pc.utf8_trim(cells.fill_null(""), " %$")
@@ -108,7 +113,7 @@ class NumberReader:
         parsed = [self._missing.parse_number(c, decimal) for c in encoded.dictionary.to_pylist()]
         codes = encoded.indices.to_numpy()
         values[odd] = np.array(parsed, dtype=float)[codes]
-        return Numbers(values, odd[np.array([n is None for n in parsed], dtype=bool)[codes]])
+        return values, odd[np.array([n is None for n in parsed], dtype=bool)[codes]]
 
     def report(self, variables: dict[str, Numbers], notices: list[str]) -> None:
         """Make infinities missing, and say what else was assumed, or refuse to assume it."""
@@ -121,7 +126,8 @@ class NumberReader:
                     f"Column {quote(name)} has text such as {quote(cells[numbers.words[0]])} in "
                     f"{list_rows(rows[numbers.words])}, which was read as missing."
                 )
-            if (infinite := np.isinf(numbers.values)).any():
+            if np.isinf(numbers.extremes).any():
+                infinite = np.isinf(numbers.values)
                 notices.append(
                     f"Column {quote(name)} is infinite in {list_rows(rows[infinite])}, "
                     "which was read as missing."
@@ -151,11 +157,16 @@ class NumberReader:
         )
 
 
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    return np.fmin.reduce(values), np.fmax.reduce(values)
+
+
 def _report_sentinels(variables: dict[str, Numbers], notices: list[str]) -> None:
     """Point out extremes such as -999 that stand far from the rest of their column."""
     suspects: dict[str, list[str]] = {}
     for name, numbers in variables.items():
-        for extreme in {np.fmin.reduce(numbers.values), np.fmax.reduce(numbers.values)}:
+        had_infinities = np.isinf(numbers.extremes).any()
+        for extreme in set(_extremes(numbers.values) if had_infinities else numbers.extremes):
             if _SENTINEL.fullmatch(spelling := f"{extreme:.12g}"):
                 rest = numbers.values[np.isfinite(numbers.values) & (numbers.values != extreme)]
                 if len(rest) > 2 and np.abs(rest - extreme).min() > 2 * rest.std():

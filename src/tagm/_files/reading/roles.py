@@ -41,7 +41,7 @@ def assign_roles(
     split = named("split_by", (options.split_by,) if options.split_by else ())
     if len(split) > 1:
         raise ValueError(f"{flag('split_by')} takes one column, not {list_names(split)}.")
-    groups = _groups(grid, split[0], notices) if split else np.zeros(len(grid.rows), dtype=int)
+    groups = _groups(grid, split[0], notices) if split else np.zeros(len(grid.rows), np.int8)
     excluded = named("exclude", options.exclude)
     unavailable = {*time, *split, *excluded}
     chosen = require_names(options.columns, grid.columns, "columns")
@@ -51,7 +51,7 @@ def assign_roles(
     chosen = [name for name in chosen if name not in unavailable and name not in dated]
     free = [name for name in free if name not in chosen and name not in dated]
     text = [name for name in free if read(name).is_text]
-    empty = [name for name in free if name not in text and np.isnan(read(name).values).all()]
+    empty = [name for name in free if name not in text and read(name).is_empty]
     numeric = [name for name in free if name not in text and name not in empty]
     counters = [name for name in numeric if is_counter(name, read(name).values, grid, groups)]
     if counters == numeric and not chosen:
@@ -95,7 +95,7 @@ def _describe_mixed(grid: Grid, name: str, numbers: Numbers) -> str:
 def _check_chosen(grid: Grid, chosen: list[str], read: Callable[[str], Numbers]) -> None:
     for name in chosen:
         numbers = read(name)
-        if len(numbers.words) and np.isnan(numbers.values).all():
+        if len(numbers.words) and numbers.is_empty:
             at = numbers.words[0]
             raise ValueError(
                 f"Column {quote(name)} holds no numbers: row {grid.rows[at]} is "
