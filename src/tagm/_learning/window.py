@@ -1,5 +1,6 @@
 """The rows that a sliding window holds, kept so that each can be taken out again exactly."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -43,7 +44,7 @@ class Window:
             row.moves,
         )
         self.gappy.pop(slot, None)
-        if np.isnan(values).any():
+        if any(map(math.isnan, values.tolist())):
             self.values[slot], self.trusted[slot] = 0.0, 0.0
             self.gappy[slot] = row.moments, means
         else:
@@ -56,8 +57,8 @@ class Window:
         leaving = self.statistics(slot, slot + 1, means)
         rest = total.minus(leaving)
         # Subtraction leaves rounding behind, so the sums begin afresh each lap and after a giant.
-        giant = np.einsum("kii->i", leaving.moments - rest.moments).max() > 0
-        return rest, leaving.counts, slot == 0 or bool(giant)
+        excess = np.einsum("kii->i", leaving.moments - rest.moments)
+        return rest, leaving.counts, slot == 0 or max(excess.tolist()) > 0
 
     def checkpoint(self, first: int, count: int) -> Callable[[], None]:
         """A function that puts back what `count` slots from `first` on hold now."""
@@ -81,7 +82,7 @@ class Window:
             if slot in self.gappy:
                 kept, about = self.gappy[slot]
                 moments += recentred(kept, about - means)
-        openings, moves, counts = (
-            part[own].sum(axis=0) for part in (self.openings, self.moves, self.counts)
-        )
+        parts = self.openings, self.moves, self.counts
+        lone = stop == first + 1  # Each update asks for one, where a sum costs more than a copy.
+        openings, moves, counts = (p[first].copy() if lone else p[own].sum(axis=0) for p in parts)
         return Statistics(openings, moves, moments, counts, 0.0)
