@@ -26,7 +26,7 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
             neighbours[count] = j
             count += j != i and precision[i, j] != 0.0
         for a in range(count):
-            for b in range(a + 1):
+            for b in range(a, count):
                 factor[a, b] = covariance[neighbours[a], neighbours[b]]
         regular = cholesky.factorize(factor, count)
         if regular:
