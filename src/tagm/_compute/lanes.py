@@ -164,6 +164,18 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def first_apart(_: Any, left: Any, right: Any, limit: Any) -> Any:
+    """The first lane where `abs(left - right) > limit`, or `LANES` if there is none."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        gap = _call(builder, f"llvm.fabs.v{LANES}f64", [builder.fsub(*values[:2])])
+        bits = builder.bitcast(builder.fcmp_ordered(">", gap, values[2]), ir.IntType(LANES))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), _INT64)
+
+    return types.int64(_lanes, _lanes, _lanes), build
+
+
+@intrinsic
 def float_from_bits(_: Any, bits: Any) -> Any:
     """The float whose bit pattern is the given integer."""
 

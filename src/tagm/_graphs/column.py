@@ -9,6 +9,7 @@ import math
 
 from tagm._compute import cholesky
 from tagm._compute.kernels import inner_kernel, variable
+from tagm._compute.lanes import LANES, first_apart, load_first, splat
 from tagm._types import Floats, Integers
 
 _MAX_PASSES = 1000
@@ -33,12 +34,13 @@ def regress_column(
     Returns the share of the variable's variance that is left unexplained. The last three
     arguments are scratch space.
     """
-    size, n_active = len(target), variable(0)
-    for i in range(size):
-        if slopes[i] != 0.0:
-            active[n_active], forbidden = i, math.isinf(penalty[i])
-            slopes[i] = 0.0 if forbidden else slopes[i]
-            n_active += not forbidden
+    size, n_active, zero = len(target), variable(0), splat(0.0)
+    for first in range(0, size, LANES):
+        skipped = first_apart(load_first(slopes, first, size - first), zero, zero)
+        for i in range(first + skipped, min(first + LANES, size)):
+            slopes[i] = 0.0 if math.isinf(penalty[i]) else slopes[i]
+            active[n_active] = i
+            n_active += slopes[i] != 0.0
     unexplained, passes_since_solve = 1.0, 0
     for attempt in range(_MAX_PASSES):
         passes_since_solve += 1
@@ -50,10 +52,20 @@ def regress_column(
             cholesky.combine(covariance, slopes, active, n_active, variable(0), size, fitted)
 
         largest_step, n_active, signs_changed = 0.0, variable(0), False
-        for i in range(size):
-            old = slopes[i]
-            if (old == 0.0) & (abs(target[i] - fitted[i]) <= penalty[i]):
+        first = 0
+        while first < size:
+            left = size - first  # Pass over the slopes that are zero and not pulled away from it.
+            aim, fit = load_first(target, first, left), load_first(fitted, first, left)
+            skipped = min(
+                first_apart(aim, fit, load_first(penalty, first, left)),
+                first_apart(load_first(slopes, first, left), zero, zero),
+            )
+            if skipped == LANES:
+                first += LANES
                 continue
+            i = first + skipped
+            first = i + 1
+            old = slopes[i]
             pull = target[i] - fitted[i] + old * covariance[i, i]
             excess = abs(pull) - penalty[i]
             new = 0.0

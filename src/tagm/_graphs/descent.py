@@ -27,8 +27,10 @@ def descend(
     slopes, fitted, solution = np.empty((size, size)), np.empty(size), np.empty(size)
     diagonal, active = np.empty(size), np.empty(size, np.int64)
     for i in range(size):
+        scale = -1.0 / precision[i, i]
         for j in range(size):
-            slopes[i, j] = 0.0 if i == j else -precision[i, j] / precision[i, i]
+            slopes[i, j] = scale * precision[i, j]
+        slopes[i, i] = 0.0
     _enter_box(sample, penalty, covariance, factor)
 
     change, worth_checking = 0.1, 10 * tolerance  # A sweep leaves far less than it moved.
@@ -57,7 +59,7 @@ def descend(
             continue
         exact = _assemble(slopes, diagonal, precision, factor)
         cholesky.invert(factor, size, inverse)
-        optimal = exact and (settled or violation(sample, penalty, precision, inverse) <= tolerance)
+        optimal = exact and (settled or is_optimal(sample, penalty, precision, inverse, tolerance))
         if optimal or settled or last:
             for i in range(size):
                 for j in range(size):
@@ -68,9 +70,10 @@ def descend(
 
 
 @inner_kernel
-def violation(sample: Floats, penalty: Floats, precision: Floats, covariance: Floats) -> float:
-    """The largest breach of the optimality conditions, in units of correlation."""
-    worst = 0.0
+def is_optimal(
+    sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
+) -> bool:
+    """Whether the optimality conditions hold, to a tolerance in units of correlation."""
     for i in range(len(sample)):
         for j in range(i + 1):
             gap = covariance[i, j] - sample[i, j]
@@ -79,23 +82,28 @@ def violation(sample: Floats, penalty: Floats, precision: Floats, covariance: Fl
                 breach = max(abs(gap) - allowed, 0.0)
             else:
                 breach = gap - allowed if precision[i, j] > 0.0 else gap + allowed
-            worst = max(worst, (breach / sample[i, i]) * (breach / sample[j, j]))
-    return worst**0.5
+            if breach and (breach / sample[i, i]) * (breach / sample[j, j]) > tolerance * tolerance:
+                return False
+    return True
 
 
 @inner_kernel
 def _enter_box(sample: Floats, penalty: Floats, covariance: Floats, factor: Floats) -> None:
     """Move the covariance to a positive definite point of the box, near where it is if possible."""
     size = len(sample)
-    shrinkage = 1.0
     for i in range(size):
         for j in range(size):
-            gap = min(max(covariance[i, j] - sample[i, j], -penalty[i, j]), penalty[i, j])
-            covariance[i, j] = factor[i, j] = 1.0 if i == j else sample[i, j] + gap
-            if i != j and penalty[i, j] < shrinkage * abs(sample[i, j]):
-                shrinkage = penalty[i, j] / abs(sample[i, j])
+            gap, most = covariance[i, j] - sample[i, j], penalty[i, j]
+            gap = most if gap > most else -most if gap < -most else gap
+            covariance[i, j] = factor[i, j] = sample[i, j] + gap
+        covariance[i, i] = factor[i, i] = 1.0
     if cholesky.factorize(factor, size):
         return
+    shrinkage = 1.0
+    for i in range(size):
+        for j in range(i):
+            if penalty[i, j] < shrinkage * abs(sample[i, j]):
+                shrinkage = penalty[i, j] / abs(sample[i, j])
     for i in range(size):
         for j in range(size):
             covariance[i, j] = factor[i, j] = 1.0 if i == j else (1 - shrinkage) * sample[i, j]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tagm._compute import cholesky
 from tagm._compute.kernels import inner_kernel, kernel
-from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED, descend, violation
+from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED, descend, is_optimal
 from tagm._notices import warn
 from tagm._types import Floats, Integers
 
@@ -122,7 +122,7 @@ def solve_lasso(
     sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
 ) -> int:
     """Solve in place, from the given precision and its inverse. Returns the worst status."""
-    if violation(sample, penalty, precision, covariance) <= 0.1 * tolerance:
+    if is_optimal(sample, penalty, precision, covariance, 0.1 * tolerance):
         return SOLVED
     size = len(sample)
     component, members = np.empty(size, np.int64), np.empty(size, np.uint32)
