@@ -18,6 +18,7 @@ from tagm._compute.lanes import (
     load,
     load_first,
     multiply,
+    prefetch,
     splat,
     store,
     total,
@@ -31,28 +32,32 @@ SMALLEST = 1e-30
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _LOG_2 = math.log(2)
+_BLOCK = 256  # Rows that stay in the first-level cache.
+_AHEAD = 256  # Elements.
 
 
 @kernel
 def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> None:
     """Each row's densities relative to its highest, whose log goes to `peaks`."""
     n_emitters, n_rows = log_densities.shape
-    for t in range(n_rows):
-        peaks[t] = log_densities[0, t]
-    for e in range(1, n_emitters):
-        for t in range(n_rows):
-            peaks[t] = log_densities[e, t] if log_densities[e, t] > peaks[t] else peaks[t]
-    for t in range(n_rows):
-        for e in range(n_emitters):
-            densities[np.uint64(t * n_emitters + e)] = log_densities[e, t] - peaks[t]
-    for at in range(n_rows * n_emitters):
-        # The library's exp is a call, which would keep this loop from being vectorised.
-        exponent = densities[at] if densities[at] > _DEEPEST else _DEEPEST
-        doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
-        rest, series = exponent - doublings * _LOG_2, 0.0
-        for coefficient in _TAYLOR:
-            series = series * rest + coefficient
-        densities[at] = series * float_from_bits((np.int64(doublings) + 1023) << 52)
+    for start in range(0, n_rows, _BLOCK):
+        first, stop = np.uint64(start), np.uint64(min(start + _BLOCK, n_rows))
+        for t in range(first, stop):
+            peaks[t] = log_densities[0, t]
+        for e in range(1, n_emitters):
+            for t in range(first, stop):
+                peaks[t] = log_densities[e, t] if log_densities[e, t] > peaks[t] else peaks[t]
+        for t in range(first, stop):
+            for e in range(n_emitters):
+                densities[np.uint64(np.int64(t) * n_emitters + e)] = log_densities[e, t] - peaks[t]
+        for at in range(first * np.uint64(n_emitters), stop * np.uint64(n_emitters)):
+            # The library's exp is a call, which would keep this loop from being vectorised.
+            exponent = densities[at] if densities[at] > _DEEPEST else _DEEPEST
+            doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
+            rest, series = exponent - doublings * _LOG_2, 0.0
+            for coefficient in _TAYLOR:
+                series = series * rest + coefficient
+            densities[at] = series * float_from_bits((np.int64(doublings) + 1023) << 52)
     store(densities, n_rows * n_emitters, splat(0.0))
 
 
@@ -76,6 +81,8 @@ def _forward(
     n_groups, n_emitters, scale = n_histories // n_states, np.int64(emitters[-1]) + 1, 1.0
     for t in range(len(opens)):
         sums, here = splat(0.0), t * n_histories
+        prefetch(densities, t * n_emitters + _AHEAD)
+        prefetch(joint, here + _AHEAD)
         for group in range(n_groups):
             for lane in range(0, n_states, LANES):
                 j = group * n_states + lane
@@ -146,6 +153,8 @@ def backward(
     scale, product, log_total = 1.0 / normalizers[len(opens) - 1], 1.0, 0.0
     for t in range(len(opens) - 1, -1, -1):
         row, here, after = np.uint64(t), t * n_histories, (t + 1) * n_histories
+        prefetch(densities, t * n_emitters - _AHEAD)
+        prefetch(joint, here - _AHEAD)
         product *= normalizers[row]
         if product < 1e-200 or t == 0:  # One log serves many rows.
             log_total, product = log_total + math.log(product), 1.0

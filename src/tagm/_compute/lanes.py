@@ -63,8 +63,8 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
 
 
-def _call(builder: Any, name: str, values: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [value.type for value in values])
+def _call(builder: Any, name: str, values: Any, result: Any = _VECTOR) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
@@ -107,6 +107,18 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, _lanes), build
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring an element into the cache. Past the end of the array, this does no harm."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [_address(context, builder, signature, values), *map(_INT32, (0, 3, 1))]
+        _call(builder, "llvm.prefetch.p0", arguments, ir.VoidType())
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), build
 
 
 @intrinsic
@@ -236,6 +248,14 @@ def turn(rows: Floats, first: int, size: int, block: Floats) -> int:
         for j in range(0, rows.shape[1], LANES):
             _turn_tile(rows, first + t, j, block, j * size + t, size)
     return size if first + size <= len(rows) else len(rows) - first
+
+
+@inner_kernel
+def prefetch_share(rows: Floats, first: int, count: int, share: int, n_shares: int) -> None:
+    """Prefetch one share of `count` rows. Asking for all at once would stall the arithmetic."""
+    width = rows.shape[1]
+    for at in range(first * width + share * LANES, (first + count) * width, n_shares * LANES):
+        prefetch(rows, at)
 
 
 @inner_kernel

@@ -8,7 +8,18 @@ the same loop near the processor's peak.
 import numpy as np
 
 from tagm._compute.kernels import inner_kernel, kernel, variable
-from tagm._compute.lanes import LANES, aligned_empty, fma, load, splat, store, store_three, turn
+from tagm._compute.lanes import (
+    LANES,
+    aligned_empty,
+    fma,
+    load,
+    prefetch,
+    prefetch_share,
+    splat,
+    store,
+    store_three,
+    turn,
+)
 from tagm._types import Floats, Integers
 
 _BLOCK = 3 * LANES
@@ -37,11 +48,14 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
         count = turn(rows, first, _BLOCK, block)
         entry = run = np.uint64(0)
         for state in range(n_states):
+            prefetch_share(rows, first + 2 * _BLOCK, _BLOCK, state, n_states)
             for j in range(width):
                 shift = splat(-means[state, j])
                 for lane in range(0, _BLOCK, LANES):
                     cell = j * _BLOCK + lane
                     store(centred, cell, fma(load(block, cell), one, shift))
+            for lane in range(0, _BLOCK, LANES):
+                prefetch(distances, state * n_rows + first + 2 * _BLOCK + lane)
             sum0 = sum1 = sum2 = zero
             while run < state_ends[state]:
                 upper0 = upper1 = upper2 = lower0 = lower1 = lower2 = zero

@@ -7,11 +7,12 @@ appended. A single matrix then holds the scatter, the sum of the rows and the su
 import numpy as np
 
 from tagm._compute.kernels import inner_kernel, kernel, variable
-from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, splat, store
+from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, prefetch, splat, store
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
 _BATCH = 96
+_AHEAD = 8  # Rows.
 _NARROW = 17
 
 
@@ -55,7 +56,9 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: flo
                 row += 1
             for t in range(count):
                 weight, source = splat(weights[state, chosen[t]]), np.int64(chosen[t]) * width
+                coming = np.int64(chosen[min(t + _AHEAD, count - 1)]) * width
                 for j in range(0, padded, LANES):
+                    prefetch(rows, coming + j)
                     cells = load_first(rows, source + j, width - j)
                     centred = fma(cells, one, load(shift, j))
                     store(plain, t * padded + j, centred)

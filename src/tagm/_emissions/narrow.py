@@ -14,6 +14,8 @@ from tagm._compute.lanes import (
     load,
     load_first,
     multiply,
+    prefetch,
+    prefetch_share,
     splat,
     square_root,
     store,
@@ -32,6 +34,7 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
     size = (width // 3 + 1) * 3
     block, scaled = aligned_empty((width + LANES) * _BLOCK), aligned_empty(size * _BLOCK)
     sums = aligned_empty(n_states * size * size * LANES)
+    chosen = np.empty(_BLOCK // LANES, np.int64)
     for at in range(len(sums)):
         sums[at] = 0.0
     for at in range(len(scaled)):
@@ -40,17 +43,21 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
     for first in range(0, n_rows, _BLOCK):
         count = turn(rows, first, _BLOCK, block)
         for state in range(n_states):
-            filled = variable(0)
-            for t in range(0, count, LANES):
-                weight = load_first(weights, state * n_rows + first + t, count - t)
-                if total(weight) > no_weight:
-                    root = square_root(weight)
-                    for j in range(width):
-                        cells, shift = load(block, j * _BLOCK + t), splat(-centres[state, j])
-                        centred = fma(cells, splat(1.0), shift)
-                        store(scaled, filled + j * LANES, multiply(centred, root))
-                    store(scaled, filled + width * LANES, root)
-                    filled += size * LANES
+            prefetch_share(rows, first + _BLOCK, _BLOCK, state, n_states)
+            filled = n_chosen = variable(0)
+            for t in range(0, count, LANES):  # With no branch, as none could be predicted.
+                at = state * n_rows + first + t
+                prefetch(weights, at + _BLOCK)
+                weight = load_first(weights, at, count - t)
+                store(scaled, filled + width * LANES, square_root(weight))
+                chosen[np.uint64(n_chosen)], heavy = t, total(weight) > no_weight
+                n_chosen, filled = n_chosen + heavy, filled + heavy * size * LANES
+            for group in range(n_chosen):
+                at, t = group * size * LANES, chosen[group]
+                root = load(scaled, at + width * LANES)
+                for j in range(width):
+                    cells, shift = load(block, j * _BLOCK + t), splat(-centres[state, j])
+                    store(scaled, at + j * LANES, multiply(fma(cells, splat(1.0), shift), root))
             _add_products(scaled, filled, size, sums, state * size * size * LANES)
 
     moments = np.empty((n_states, width + 1, width + 1))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tagm._chain.model import Chain
+from tagm._compute.threads import serial_libraries
 from tagm._emissions.model import Emissions, pair_units
 from tagm._learning.fitting import fence
 from tagm._learning.model import Model, Shape, Statistics
@@ -22,6 +23,7 @@ from tagm._types import Floats
 _ROWS_PER_VARIABLE = 10  # What given parameters weigh against the rows that a stream brings.
 
 
+@serial_libraries()  # Once woken, BLAS threads spin, and take a core from the fit that follows.
 def given_model(startprob: Any, transmat: Any, means: Any, precisions: Any) -> Model:
     start, transitions = (
         _probabilities("startprob", startprob, 1),
