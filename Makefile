@@ -9,7 +9,7 @@ demo: $(VENV)/has-tagm
 	$(BIN)/tagm fit src/tagm/datasets/us_macro.csv --out demo-output
 
 test: $(VENV)/has-test lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	MALLOC_PERTURB_=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .
