@@ -1,10 +1,11 @@
 """Ten EM iterations from one start, as a whole `fit` call, against hmmlearn and dynamax."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from timing import PLAIN, best_time, hmmlearn_iteration, publish, rough_start
+from timing import PLAIN, best_in_turns, best_time, hmmlearn_iteration, publish, rough_start
 
 import tagm
 
@@ -51,14 +52,18 @@ def dynamax_iteration(X: np.ndarray, start: tuple[np.ndarray, ...]) -> float:
 def main() -> None:
     square = np.random.default_rng(0).standard_normal((2_000, 2_000))
     other = square.copy()
-    rate = 2 * len(square) ** 3 / best_time(lambda: square @ other, 5)
     rows = []
     for n, d, k in SIZES:
         truth = tagm.datasets.make_regimes(n, d, k, random_state=0)
         start = rough_start(truth)
-        peer = hmmlearn_iteration(truth.X, start, ITERATIONS)
-        for alpha in (0.0, math.sqrt(n / k * math.log(d))):
-            ours = tagm_iteration(truth.X, start, alpha)
+        alphas = 0.0, math.sqrt(n / k * math.log(d))
+        product, peer, *times = best_in_turns(
+            partial(best_time, lambda: square @ other),
+            partial(hmmlearn_iteration, truth.X, start, ITERATIONS),
+            *(partial(tagm_iteration, truth.X, start, alpha) for alpha in alphas),
+        )
+        rate = 2 * len(square) ** 3 / product
+        for alpha, ours in zip(alphas, times, strict=True):
             rows.append(
                 {
                     "N, d, K": f"{n:,}, {d}, {k}",
@@ -74,7 +79,9 @@ def main() -> None:
 
     truth = tagm.datasets.make_regimes(*SIZES[0], random_state=0)
     start = rough_start(truth)
-    ours, peer = tagm_iteration(truth.X, start, 0.0), dynamax_iteration(truth.X, start)
+    ours, peer = best_in_turns(
+        partial(tagm_iteration, truth.X, start, 0.0), partial(dynamax_iteration, truth.X, start)
+    )
     row = {"dynamax, ms": 1e3 * peer, "tagm, ms": 1e3 * ours, "times faster": peer / ours}
     publish("dynamax", pd.DataFrame([row | {"matrix products, GFLOP/s": rate / 1e9}]))
 

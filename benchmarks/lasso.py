@@ -1,13 +1,14 @@
 """The graphical lasso from a cold start, against scikit-learn's at equal accuracy."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from sklearn.covariance import graphical_lasso
 from threadpoolctl import threadpool_limits
-from timing import best_time, publish
+from timing import best_in_turns, best_time, publish
 
 import tagm
 
@@ -21,16 +22,16 @@ def breach(sample: np.ndarray, precision: np.ndarray) -> float:
     return float(np.where(precision != 0, on_edges, np.abs(gap) - allowed).max())
 
 
-def peer(sample: np.ndarray, accuracy: float) -> tuple[float, float]:
-    """The time and breach of its fastest tolerances that reach the accuracy."""
+def peer(sample: np.ndarray, accuracy: float) -> tuple[Callable[[], object], float]:
+    """The solver and breach of its fastest tolerances that reach the accuracy."""
     found = []
     for tol in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
         for inner in (1e-4, 1e-6, 1e-8):
             solve = partial(graphical_lasso, sample, ALPHA, tol=tol, enet_tol=inner, max_iter=15)
             if (reached := breach(sample, solve()[1])) <= accuracy:
-                found.append((best_time(solve, 2 if len(sample) > 100 else 20), reached))
+                found.append((solve, reached))
         if found:
-            return min(found)
+            return min(found, key=lambda each: best_time(each[0]))
     raise RuntimeError(f"scikit-learn did not reach {accuracy}.")
 
 
@@ -41,9 +42,10 @@ def main() -> None:
         X = tagm.datasets.make_regimes(max(4 * d, 400), d, 1, random_state=0).X
         sample = np.corrcoef(X.T)
         with threadpool_limits(1):
-            theirs, reached = peer(sample, 1e-4)
-        solve = partial(tagm.graphical_lasso, sample, ALPHA, tol=reached)
-        ours = best_time(solve, 50)
+            rival, reached = peer(sample, 1e-4)
+            solve = partial(tagm.graphical_lasso, sample, ALPHA, tol=reached)
+            timers = partial(best_time, rival), partial(best_time, solve, 20)
+            theirs, ours = best_in_turns(*timers, turns=10)
         breaches = f"{reached:.0e}", f"{breach(sample, solve()):.0e}"
         rows.append([d, 1e3 * theirs, 1e3 * ours, theirs / ours, *breaches])
     columns = ["d", "scikit-learn, ms", "tagm, ms", "times faster", "its breach", "ours"]

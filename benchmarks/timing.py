@@ -30,6 +30,11 @@ def best_time(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(times)
 
 
+def best_in_turns(*timers: Callable[[], float], turns: int = 3) -> list[float]:
+    """The best of each timer. They take turns, so that no busy spell falls on one alone."""
+    return list(np.min([[timer() for timer in timers] for _ in range(turns)], axis=0))
+
+
 def rough_start(truth: Planted) -> tuple[np.ndarray, ...]:
     """Near enough for EM to find the truth, far enough to give it ten iterations of work."""
     k, d = truth.means.shape
