@@ -1,16 +1,15 @@
 """Time `tagm.read_table` against `pandas.read_csv` on a clean CSV."""
 
 import tempfile
-import time
 import warnings
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from timing import publish
+from timing import best_in_turns, best_time, publish
 
 import tagm
 
@@ -26,24 +25,16 @@ def write_csv(path: Path, n_rows: int, dated: bool) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path)
 
 
-def seconds(read: Callable[[Path], object], path: Path) -> float:
-    start = time.perf_counter()
-    read(path)
-    return time.perf_counter() - start
-
-
 def main(n_rows: int = 1_000_000) -> None:
     warnings.simplefilter("ignore", tagm.TAGMWarning)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "clean.csv")
+        reads = partial(pd.read_csv, path), partial(tagm.read_table, path)
+        timers = [partial(best_time, read, 1) for read in reads]
         for dated in (False, True):
             write_csv(path, n_rows, dated)
-            # The two take turns, so that a busy spell slows both.
-            runs = [
-                (seconds(pd.read_csv, path), seconds(tagm.read_table, path)) for _ in range(REPEATS)
-            ]
-            theirs, ours = np.min(runs, axis=0)
+            theirs, ours = best_in_turns(*timers, turns=REPEATS)
             name = f"{n_rows:,} x {N_COLUMNS}{', with timestamps' if dated else ''}"
             rows.append([name, theirs, ours, ours / theirs])
     publish("reading", pd.DataFrame(rows, columns=["file", "pandas, s", "tagm, s", "ratio"]))
