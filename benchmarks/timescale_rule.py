@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 from timing import publish
 
 from tagm import TAGM
-from tagm._learning import pace
+from tagm._search import pace
 
 COLLECTIONS = "mocap", "actrectut", "skab", "occupancy", "tennessee_eastman"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import tagm
 
 DOWNWARDS = """
-    __main__ _cli _report plot _estimators datasets _files _learning _series _emissions _chain
-    _graphs _compute _limits _notices _types
+    __main__ _cli _report plot _estimators datasets _files _search _online _learning _inference
+    _series _emissions _chain _graphs _compute _limits _notices _types
 """
 
 

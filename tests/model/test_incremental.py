@@ -22,7 +22,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score
 
 from tagm import TAGM, IncTAGM
-from tagm._learning.online import Learner
+from tagm._online.learner import Learner
 from tagm.datasets import make_regimes
 
 

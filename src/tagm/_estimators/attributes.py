@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from tagm._estimators.state import State
-from tagm._learning.model import Model
+from tagm._inference.model import Model
 from tagm._types import Floats, Integers
 
 

@@ -15,11 +15,11 @@ from tagm._estimators.inputs import Input
 from tagm._estimators.parameters import settings_of, whole
 from tagm._estimators.saving import save_state
 from tagm._estimators.state import State
-from tagm._learning import shapes
-from tagm._learning.fitting import Previous, fit_series
-from tagm._learning.inference import Inference
-from tagm._learning.settings import Settings
+from tagm._inference.inference import Inference
 from tagm._notices import listening
+from tagm._search import shapes
+from tagm._search.fitting import Previous, fit_series
+from tagm._search.settings import Settings
 from tagm._series.series import Series
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tagm._estimators.parameters import generator, whole
-from tagm._learning.forecast import mixtures, simulate
-from tagm._learning.model import Model
-from tagm._learning.tracking import Position
+from tagm._inference.forecast import mixtures, simulate
+from tagm._inference.model import Model
+from tagm._inference.tracking import Position
 from tagm._limits import MAX_WORKING_BYTES
 from tagm._types import Floats
 

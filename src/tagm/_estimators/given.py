@@ -8,13 +8,13 @@ import numpy as np
 from tagm._chain.model import Chain
 from tagm._compute.threads import serial_libraries
 from tagm._emissions.model import Emissions, pair_units
-from tagm._learning.fitting import fence
-from tagm._learning.model import Model, Shape, Statistics
-from tagm._learning.online import Learner
-from tagm._learning.problem import Problem
-from tagm._learning.selection import USUAL_STRENGTH
-from tagm._learning.settings import Settings
+from tagm._inference.model import Model, Shape, Statistics
 from tagm._limits import MAX_STATES
+from tagm._online.learner import Learner
+from tagm._search.fitting import fence
+from tagm._search.problem import Problem
+from tagm._search.selection import USUAL_STRENGTH
+from tagm._search.settings import Settings
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import Survey

@@ -9,10 +9,10 @@ from tagm._estimators.inputs import lengths_from
 from tagm._estimators.parameters import whole
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.state import State
-from tagm._learning.online import Learner
-from tagm._learning.tracking import position_after
-from tagm._learning.window import Window
+from tagm._inference.tracking import position_after
 from tagm._limits import MAX_WORKING_BYTES
+from tagm._online.learner import Learner
+from tagm._online.window import Window
 from tagm._series.series import Series
 from tagm._types import Floats
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tagm._learning.settings import Settings
 from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
+from tagm._search.settings import Settings
 
 _Value = TypeVar("_Value")
 

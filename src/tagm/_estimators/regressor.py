@@ -11,7 +11,7 @@ from tagm._estimators.batch import TAGM
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.frames import Table
 from tagm._estimators.inputs import Columns, Input, read_input
-from tagm._learning.settings import Settings
+from tagm._search.settings import Settings
 from tagm._series.distributed import is_dask
 from tagm._types import Floats
 

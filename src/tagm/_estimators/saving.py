@@ -12,11 +12,12 @@ from tagm._estimators.inputs import Columns
 from tagm._estimators.parameters import number, whole
 from tagm._estimators.state import State
 from tagm._files.model_file import write_model_file
-from tagm._learning.model import Model, Objective, Shape, Statistics
-from tagm._learning.online import Learner
-from tagm._learning.tracking import Position
-from tagm._learning.window import Window
+from tagm._inference.model import Model, Shape, Statistics
+from tagm._inference.tracking import Position
+from tagm._learning.objective import Objective
 from tagm._limits import MAX_COLUMNS, MAX_ORDER, MAX_STATES
+from tagm._online.learner import Learner
+from tagm._online.window import Window
 from tagm._types import Floats
 
 _EMISSIONS = "means", "precisions", "covariances", "forms", "log_dets"

@@ -14,11 +14,11 @@ from tagm._estimators.given import given_learner, given_model
 from tagm._estimators.inputs import Columns, Input, lengths_from, read_input, sequences_of
 from tagm._estimators.parameters import generator, settings_of, whole
 from tagm._estimators.state import State
-from tagm._learning.forecast import simulate
-from tagm._learning.inference import Inference
-from tagm._learning.selection import criterion
+from tagm._inference.forecast import simulate
+from tagm._inference.inference import Inference
+from tagm._inference.tracking import position_after
 from tagm._learning.stability import sign_stability
-from tagm._learning.tracking import position_after
+from tagm._search.selection import criterion
 from tagm._series.series import Series
 from tagm._series.survey import wild_rows
 from tagm._types import Floats, Integers

@@ -9,8 +9,8 @@ import pandas as pd
 
 from tagm._estimators.inputs import Columns
 from tagm._estimators.tables import selection_table
-from tagm._learning.fitting import Fitted
-from tagm._learning.online import Learner
+from tagm._online.learner import Learner
+from tagm._search.fitting import Fitted
 from tagm._types import Integers
 
 

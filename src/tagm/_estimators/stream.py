@@ -6,7 +6,7 @@ import numpy as np
 
 from tagm._chain.model import fold
 from tagm._estimators.series_model import SeriesModel
-from tagm._learning.tracking import step
+from tagm._inference.tracking import step
 from tagm._types import Floats
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from tagm._emissions.model import pair_units
 from tagm._estimators.inputs import Input
-from tagm._learning.model import Model, Shape
-from tagm._learning.selection import Criterion, Trial
+from tagm._inference.model import Model, Shape
+from tagm._search.selection import Criterion, Trial
 from tagm._types import Flags, Floats, Integers
 
 

@@ -1,1 +1,1 @@
-"""Inference over whole series, EM, starts, selection and online updates."""
+"""EM, the M-step and the choice of edges, for a model whose form is given."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from tagm._chain.model import Chain, fold, histories_of, normalized
 from tagm._emissions.estimate import estimate
-from tagm._learning.inference import Inference
-from tagm._learning.model import Model, Objective, Statistics
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model, Statistics
+from tagm._learning.objective import Objective
 from tagm._notices import progress
 from tagm._series.series import Series
 from tagm._types import Flags, Floats, Integers

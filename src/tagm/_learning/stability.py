@@ -7,9 +7,10 @@ import numpy as np
 
 from tagm._compute.threads import parallel_map
 from tagm._emissions.densities import accumulate
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model, Statistics
 from tagm._learning.em import ROUGH, maximize
-from tagm._learning.inference import Inference
-from tagm._learning.model import Model, Objective, Statistics
+from tagm._learning.objective import Objective
 from tagm._learning.sparsity import choose_graphs
 from tagm._series.pieces import Piece, within
 from tagm._series.series import Series

@@ -8,8 +8,9 @@ import numpy as np
 
 from tagm._chain.model import Chain, normalized
 from tagm._emissions.model import Emissions
-from tagm._learning.model import Model, Objective, Shape
-from tagm._learning.settings import Settings
+from tagm._inference.model import Model, Shape
+from tagm._learning.objective import Objective
+from tagm._search.settings import Settings
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import Survey

@@ -11,11 +11,11 @@ import numpy as np
 
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import SingularStateError
-from tagm._learning.clusters import Windows, cluster
+from tagm._inference.model import Model, Shape
 from tagm._learning.em import Fit, run_em
-from tagm._learning.model import Model, Shape
-from tagm._learning.moves import from_labels, merged
-from tagm._learning.problem import Problem
+from tagm._search.clusters import Windows, cluster
+from tagm._search.moves import from_labels, merged
+from tagm._search.problem import Problem
 from tagm._types import Integers
 
 _BRIEF, _AFTER_A_MERGE, _UNGUIDED = 6, 2, 35  # Iterations.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from tagm._inference.model import Shape
 from tagm._learning.em import Fit
-from tagm._learning.model import Shape
-from tagm._learning.problem import Problem
-from tagm._learning.selection import Trial
-from tagm._learning.settings import Settings
 from tagm._notices import TAGMWarning, listed, warn
+from tagm._search.problem import Problem
+from tagm._search.selection import Trial
+from tagm._search.settings import Settings
 from tagm._series.slowness import next_row_correlations, wander
 from tagm._series.survey import Survey
 from tagm._types import Integers

@@ -9,7 +9,7 @@ import numpy as np
 
 from tagm._emissions.model import read_only
 from tagm._emissions.moments import recentred, weighted_moments
-from tagm._learning.model import Model, Statistics
+from tagm._inference.model import Model, Statistics
 from tagm._types import Floats
 
 

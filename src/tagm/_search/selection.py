@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._compute.threads import parallel_map
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model, Shape
 from tagm._learning.em import ROUGH, Fit, maximize, run_em
-from tagm._learning.inference import Inference
-from tagm._learning.model import Model, Shape
 from tagm._learning.sparsity import choose_graphs
-from tagm._learning.starts import Starts, best_of
 from tagm._notices import progress
+from tagm._search.starts import Starts, best_of
 from tagm._series.series import Series
 from tagm._types import Integers
 

@@ -9,11 +9,12 @@ import numpy as np
 from tagm._chain.model import fold
 from tagm._emissions.densities import accumulate
 from tagm._emissions.estimate import SingularStateError
+from tagm._inference.model import Model, Statistics
+from tagm._inference.tracking import Position, Step, step
 from tagm._learning.em import ROUGH, maximize
-from tagm._learning.model import Model, Objective, Statistics
+from tagm._learning.objective import Objective
 from tagm._learning.sparsity import choose_graphs
-from tagm._learning.tracking import Position, Step, step
-from tagm._learning.window import Window
+from tagm._online.window import Window
 from tagm._series.series import Series
 from tagm._series.survey import LONGEST_WILD_RUN, reaches_out
 from tagm._types import Flags, Floats

@@ -8,8 +8,8 @@ import numpy as np
 from tagm._chain.row import filter_row
 from tagm._emissions.densities import evaluate
 from tagm._emissions.model import Rows
-from tagm._learning.inference import Inference
-from tagm._learning.model import Model
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._types import Floats

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._learning.model import Shape
-from tagm._learning.problem import Problem
-from tagm._learning.settings import Settings
-from tagm._learning.starts import Starts, best_of
+from tagm._inference.model import Shape
+from tagm._search.problem import Problem
+from tagm._search.settings import Settings
+from tagm._search.starts import Starts, best_of
 from tagm._series import slowness
 from tagm._types import Floats
 

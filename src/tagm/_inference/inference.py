@@ -18,7 +18,7 @@ from tagm._chain.joins import Boundary
 from tagm._chain.model import fold
 from tagm._emissions.densities import Densities, accumulate, evaluate, filled_in
 from tagm._emissions.model import Rows
-from tagm._learning.model import Model, Statistics
+from tagm._inference.model import Model, Statistics
 from tagm._series.pieces import NO_ROWS, Piece
 from tagm._series.series import Series
 from tagm._types import Floats, Integers

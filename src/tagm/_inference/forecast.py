@@ -8,7 +8,7 @@ from scipy import special
 
 from tagm._chain.model import fold
 from tagm._emissions.model import Regression, pair_units
-from tagm._learning.model import Model
+from tagm._inference.model import Model
 from tagm._types import Floats, Integers
 
 _MOST_PATHS, _MOST_CELLS = 1_024, 2**21

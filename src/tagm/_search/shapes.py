@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from tagm._learning.model import Shape
-from tagm._learning.settings import Settings
+from tagm._inference.model import Shape
 from tagm._limits import MAX_WORKING_BYTES
+from tagm._search.settings import Settings
 from tagm._types import Integers
 
 _MOST_AUTO_STATES = 12

@@ -7,9 +7,10 @@ import numpy as np
 from tagm._emissions.densities import accumulate
 from tagm._emissions.model import Emissions
 from tagm._emissions.moments import recentred
+from tagm._inference.model import Model, Shape, Statistics
 from tagm._learning.em import ROUGH, Fit, maximize
-from tagm._learning.model import Model, Objective, Shape, Statistics
-from tagm._learning.problem import Problem
+from tagm._learning.objective import Objective
+from tagm._search.problem import Problem
 from tagm._series.pieces import Piece
 from tagm._types import Floats, Integers
 

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tagm._learning import advice
+from tagm._inference.model import Model, Shape
 from tagm._learning.em import Fit, run_em
-from tagm._learning.model import Model, Objective, Shape
-from tagm._learning.pace import paced
-from tagm._learning.problem import Problem
-from tagm._learning.selection import Selection, Trial, cut
-from tagm._learning.settings import Settings
-from tagm._learning.starts import Starts
+from tagm._learning.objective import Objective
+from tagm._search import advice
+from tagm._search.pace import paced
+from tagm._search.problem import Problem
+from tagm._search.selection import Selection, Trial, cut
+from tagm._search.settings import Settings
+from tagm._search.starts import Starts
 from tagm._series.series import Series
 from tagm._series.survey import survey
 from tagm._types import Integers

@@ -1,0 +1,1 @@
+"""Answers from a fitted model: paths, probabilities and forecasts."""

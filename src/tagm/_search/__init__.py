@@ -1,0 +1,1 @@
+"""Which model: starts, the number of states, timescale and lags. Tuned constants live here."""
