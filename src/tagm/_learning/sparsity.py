@@ -16,8 +16,9 @@ from tagm._emissions.model import pair_units
 from tagm._graphs.descent import SINGULAR
 from tagm._graphs.evidence import edge_evidence
 from tagm._graphs.lasso import solve_lasso
-from tagm._inference.model import Objective, Statistics
+from tagm._inference.model import Statistics
 from tagm._learning.em import FEWEST_ROWS, ROUGH
+from tagm._learning.objective import Objective
 from tagm._types import Flags, Floats
 
 # The price is the extended BIC's, less a discount where that would miss more edges than it saves.
