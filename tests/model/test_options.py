@@ -33,9 +33,8 @@ def test_every_combination_works_or_is_refused(planted, name, extras, lags, shar
     model = kind(3, **own, **extras, lags=lags, n_init=2, random_state=0)
     X = with_gaps(planted.X, share)
     arguments = (X[:, :4], X[:, 4]) if kind is TAGMRegressor else (X,)
-    if lags and (share or kind is TAGMRegressor):
-        other = "TAGMRegressor" if kind is TAGMRegressor else "missing cells"
-        with pytest.raises(ValueError, match=f"lags.*{other}|{other}.*lags"):
+    if lags and kind is TAGMRegressor:
+        with pytest.raises(ValueError, match=r"TAGMRegressor.*lags"):
             model.fit(*arguments)
         return
     model.fit(*arguments, lengths=[500, 400])

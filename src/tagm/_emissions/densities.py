@@ -75,13 +75,26 @@ def filled_in(emissions: Emissions, values: Floats, weights: Floats) -> Floats:
 
 
 def _marginal(emissions: Emissions, values: Floats) -> Densities:
+    """Of the seen cells of each row, given the seen cells of its past."""
+    d = emissions.n_variables
+    distances, log_dets = _seen_distances(emissions, values)
+    has_past = np.flatnonzero(~np.isnan(values[:, d:]).all(axis=1))
+    if len(has_past):  # p(row | past) = p(row, past) / p(past)
+        past_distances, past_log_dets = _seen_distances(emissions.of_past(), values[has_past, d:])
+        distances[:, has_past] = np.maximum(distances[:, has_past] - past_distances, 0.0)
+        log_dets[:, has_past] -= past_log_dets
+    return _densities(distances, log_dets, (~np.isnan(values[:, :d])).sum(axis=1), emissions.dof)
+
+
+def _seen_distances(emissions: Emissions, values: Floats) -> tuple[Floats, Floats]:
+    """Squared distances and precision log-determinants, by the marginal of the seen cells."""
     distances, log_dets = np.empty((2, len(emissions.means), len(values)))
     joint = np.linalg.slogdet(emissions.precisions)[1] if emissions.lags else emissions.log_dets
     for emitter, filled, missing_log_dets in completions(emissions, values):
         one = slice(emitter, emitter + 1)
         distances[one] = squared_distances(filled, emissions.means[one], emissions.precisions[one])
         log_dets[one] = joint[emitter] - missing_log_dets
-    return _densities(distances, log_dets, (values == values).sum(axis=1), emissions.dof)
+    return distances, log_dets
 
 
 def _densities(

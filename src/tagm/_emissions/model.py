@@ -87,6 +87,11 @@ class Emissions:
             means, precisions, covariances, forms, log_dets, self.n_variables, self.dof
         )
 
+    def of_past(self) -> "Emissions":
+        """The marginal density of the past."""
+        d = self.n_variables
+        return Emissions.of(self.means[:, d:], inverse(self.covariances[:, d:, d:]), self.dof)
+
     def regression(self, outputs: slice, inputs: slice) -> "Regression":
         """Some columns given all the others."""
         scatter = inverse(self.precisions[:, outputs, outputs])

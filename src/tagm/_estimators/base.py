@@ -15,11 +15,12 @@ from tagm._estimators.inputs import Input
 from tagm._estimators.parameters import settings_of, whole
 from tagm._estimators.saving import save_state
 from tagm._estimators.state import State
-from tagm._inference.inference import Inference
+from tagm._inference.segmenter import Segmenter
 from tagm._notices import listening
 from tagm._search import shapes
-from tagm._search.fitting import Previous, fit_series
+from tagm._search.fitting import fit_series
 from tagm._search.settings import Settings
+from tagm._search.states import Previous
 from tagm._series.series import Series
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class RegimeEstimator(FittedAttributes):
-    lags: int
+    lags: int | str
     warm_start: bool
     random_state: Any
     n_jobs: int | None
@@ -42,7 +43,7 @@ class RegimeEstimator(FittedAttributes):
         ridge: float | str = "auto",
         timescale: float | str = "auto",
         stickiness: float | str = "auto",
-        lags: int = 0,
+        lags: int | str = "auto",
         dof: float | None = None,
         n_init: int = 8,
         max_iter: int = 200,
@@ -106,8 +107,8 @@ class RegimeEstimator(FittedAttributes):
             setattr(self, name, arguments[name])
 
     @property
-    def _inference(self) -> Inference:
-        return Inference(self._model, self.timescale_)
+    def _segmenter(self) -> Segmenter:
+        return self._state.learner.segmenter
 
     @classmethod
     def _kind(cls) -> str:
@@ -123,9 +124,7 @@ class RegimeEstimator(FittedAttributes):
             yield
 
     def _series_of(self, data: Input) -> Series:
-        return data.series(
-            self._model.emissions.lags, shapes.needs_whole_sequences(self._model.shape)
-        )
+        return data.series(0, shapes.needs_whole_sequences(self._model.shape))
 
     def _fit(self, data: Input, first_table: Any) -> None:
         """The estimator changes only once the whole fit has succeeded."""
@@ -135,7 +134,7 @@ class RegimeEstimator(FittedAttributes):
         if previous is not None:
             candidates = [previous.model.shape]
         with self._working():
-            series = data.series(settings.lags, any(map(shapes.needs_whole_sequences, candidates)))
+            series = data.series(0, any(map(shapes.needs_whole_sequences, candidates)))
             fitted = fit_series(series, data.columns.names, settings, candidates, previous)
             state = State.of(fitted, data.columns, first_table)
             self._complete(state, series)
@@ -160,10 +159,12 @@ class RegimeEstimator(FittedAttributes):
             counts.intersection(settings.state_counts or counts)
             and shape.transition_order in settings.transition_orders
             and shape.emission_order in settings.emission_orders
-            and emissions.lags == settings.lags
+            and settings.lags in (None, emissions.lags)
         )
         if not same:
             raise ValueError(
                 "warm_start cannot change n_states, the orders or lags. Turn it off to start anew."
             )
-        return Previous(self._model.with_dof(settings.dof), self.timescale_)
+        return Previous(
+            self._model.with_dof(settings.dof), self.timescale_, self._segmenter.features
+        )

@@ -98,7 +98,7 @@ class MemTAGM(SeriesModel):
         ridge: float | str = "auto",
         timescale: float | str = "auto",
         stickiness: float | str = "auto",
-        lags: int = 0,
+        lags: int | str = "auto",
         dof: float | None = None,
         n_init: int = 8,
         max_iter: int = 200,

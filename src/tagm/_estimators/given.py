@@ -11,10 +11,10 @@ from tagm._emissions.model import Emissions, pair_units
 from tagm._inference.model import Model, Shape, Statistics
 from tagm._limits import MAX_STATES
 from tagm._online.learner import Learner
-from tagm._search.fitting import fence
 from tagm._search.problem import Problem
 from tagm._search.selection import USUAL_STRENGTH
 from tagm._search.settings import Settings
+from tagm._search.states import fence
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import Survey

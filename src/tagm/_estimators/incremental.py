@@ -43,7 +43,7 @@ class IncTAGM(SeriesModel):
         ridge: float | str = "auto",
         timescale: float | str = "auto",
         stickiness: float | str = "auto",
-        lags: int = 0,
+        lags: int | str = "auto",
         dof: float | None = None,
         n_init: int = 8,
         max_iter: int = 200,
@@ -110,6 +110,6 @@ class IncTAGM(SeriesModel):
 
     def _complete(self, state: State, series: Series) -> None:
         learner = state.learner
-        learner.position = position_after(learner.model, learner.objective.timescale, series)
+        learner.position = position_after(learner.segmenter, series)
         if self.window is not None:
             learner.fill_window(self._window_size(learner), series)

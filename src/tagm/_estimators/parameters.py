@@ -42,7 +42,9 @@ def settings_of(parameters: Mapping[str, Any]) -> Settings:
         ridge=optional("ridge", 0),
         timescale=optional("timescale", 1),
         stickiness=optional("stickiness", 0),
-        lags=single("lags", whole, 0),
+        lags=None
+        if _is_auto(parameters["lags"])
+        else whole("lags", parameters["lags"], 0, alternative="'auto' or "),
         dof=dof,
         n_init=single("n_init", whole, 1),
         max_iter=single("max_iter", whole, 1),
@@ -51,14 +53,14 @@ def settings_of(parameters: Mapping[str, Any]) -> Settings:
     )
 
 
-def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+def whole(name: str, value: Any, least: int, most: float = math.inf, alternative: str = "") -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
         or not least <= int(value) <= most
     ):
         bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
-        raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}.")
+        raise ValueError(f"{name} must be {alternative}a whole number {bounds}, not {value!r}.")
     return int(value)
 
 

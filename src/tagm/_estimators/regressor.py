@@ -34,7 +34,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     def fit(self, X: Any, y: Any, lengths: Any = None) -> Self:
         """`y` has one row for each row of X, and one or several targets. NaN is a missing value."""
-        if self.lags:
+        if self.lags not in (0, "auto"):
             raise ValueError(
                 "TAGMRegressor cannot be combined with lags. Add shifted columns to X instead."
             )
@@ -60,7 +60,9 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         """
         data = self._read(X, y, lengths)
         with self._working():
-            predicted = self._inference.regressed(self._series_of(data), self.n_features_in_)
+            predicted = self._segmenter.inference.regressed(
+                self._series_of(data), self.n_features_in_
+            )
         return predicted[:, 0] if self._about["flat"] else predicted
 
     def forecast(self, X: Any, horizon: int = 1, y: Any = None, lengths: Any = None) -> Forecast:

@@ -77,7 +77,7 @@ class SeriesModel(RegimeEstimator):
 
     def predict(self, X: Any, lengths: Any = None) -> Integers:
         """The most probable path of states, of shape (n_rows,). Looks ahead."""
-        return self._over(X, lengths, self._inference.path).astype(np.int64)
+        return self._over(X, lengths, self._segmenter.path).astype(np.int64)
 
     def segments(self, X: Any, lengths: Any = None) -> pd.DataFrame:
         """The runs of `predict`: `start`, `end`, `state`, `n_rows` and `sequence`.
@@ -86,15 +86,15 @@ class SeriesModel(RegimeEstimator):
         """
         data = self._read(X, lengths)
         with self._working():
-            return tables.segment_table(self._inference.path(self._series_of(data)), data)
+            return tables.segment_table(self._segmenter.path(self._series_of(data)), data)
 
     def predict_proba(self, X: Any, lengths: Any = None) -> Floats:
         """State probabilities given all rows, of shape (n_rows, n_states). Looks ahead."""
-        return self._over(X, lengths, self._inference.smoothed)
+        return self._over(X, lengths, self._segmenter.smoothed)
 
     def filter(self, X: Any, lengths: Any = None) -> Floats:
         """State probabilities given the rows so far, of shape (n_rows, n_states). Causal."""
-        return self._over(X, lengths, self._inference.filtered)
+        return self._over(X, lengths, self._segmenter.filtered)
 
     def score_samples(self, X: Any, lengths: Any = None) -> Floats:
         """The log-density of each row given the rows before it, never tempered. Causal."""
@@ -115,14 +115,12 @@ class SeriesModel(RegimeEstimator):
 
     def forecast(self, X: Any, horizon: int = 1, lengths: Any = None) -> Forecast:
         """The distribution of the `horizon` rows that follow the last sequence of X. Causal."""
-        position = self._over(
-            X, lengths, lambda series: position_after(self._model, self.timescale_, series)
-        )
+        position = self._over(X, lengths, lambda series: position_after(self._segmenter, series))
         return Forecast(self._model, position, horizon)
 
     def impute(self, X: Any, lengths: Any = None) -> Any:
         """X with each gap filled by its expected value given all rows. A frame stays a frame."""
-        values = self._over(X, lengths, self._inference.imputed)
+        values = self._over(X, lengths, self._segmenter.inference.imputed)
         return with_values(sequences_of(X), values, self._state.columns.names)
 
     def sample(self, n: int = 1, random_state: Any = None) -> tuple[Floats, Integers]:
@@ -168,4 +166,4 @@ class SeriesModel(RegimeEstimator):
     def _over(self, X: Any, lengths: Any, work: Callable[[Series], _Result]) -> _Result:
         data = self._read(X, lengths)
         with self._working():
-            return work(self._series_of(data))
+            return work(self._segmenter.view(self._series_of(data)))

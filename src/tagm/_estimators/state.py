@@ -10,7 +10,7 @@ import pandas as pd
 from tagm._estimators.inputs import Columns
 from tagm._estimators.tables import selection_table
 from tagm._online.learner import Learner
-from tagm._search.fitting import Fitted
+from tagm._search.states import FoundStates
 from tagm._types import Integers
 
 
@@ -31,9 +31,16 @@ class State:
         vars(self).update(deepcopy(values))
 
     @classmethod
-    def of(cls, fitted: Fitted, columns: Columns, first_table: Any) -> Self:
+    def of(cls, fitted: FoundStates, columns: Columns, first_table: Any) -> Self:
         fit, problem = fitted.fit, fitted.problem
-        learner = Learner(fit.model, fit.objective, fit.statistics, fitted.strength, problem.reach)
+        learner = Learner(
+            fit.model,
+            fit.objective,
+            fit.statistics,
+            fitted.strength,
+            problem.reach,
+            features=problem.series.features,
+        )
         selection = selection_table(fitted.trials, fitted.winner)
         notes = {}
         if isinstance(first_table, pd.DataFrame) and "tagm_reading" in first_table.attrs:

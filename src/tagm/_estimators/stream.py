@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from tagm._chain.model import fold
 from tagm._estimators.series_model import SeriesModel
 from tagm._inference.tracking import step
@@ -22,11 +20,9 @@ def answer(estimator: SeriesModel, row: Floats, opens: bool, learn: bool) -> Ans
     A row that raises ValueError changes nothing.
     """
     learner = estimator._state.learner
-    if learner.model.emissions.lags and np.isnan(row).any():
-        raise ValueError("lags cannot be combined with missing cells. Send complete rows.")
     if learn:
         taken = learner.learn(row, opens)
     else:
-        taken = step(learner.model, estimator.timescale_, None if opens else learner.position, row)
+        taken = step(learner.segmenter, None if opens else learner.position, row)
         learner.position = taken.after
     return Answer(fold(taken.after.proba, estimator.n_states_), -taken.log_density)

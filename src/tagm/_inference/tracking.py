@@ -9,8 +9,8 @@ from tagm._chain.row import filter_row
 from tagm._emissions.densities import evaluate
 from tagm._emissions.model import Rows
 from tagm._inference.inference import Inference
-from tagm._inference.model import Model
-from tagm._series.pieces import NO_ROWS
+from tagm._inference.segmenter import Segmenter
+from tagm._series.pieces import NO_ROWS, with_past
 from tagm._series.series import Series
 from tagm._types import Floats
 
@@ -34,17 +34,19 @@ class Step(NamedTuple):
     log_density: float  # of the row given those before it, never tempered
 
 
-def step(model: Model, timescale: float, position: Position | None, row: Floats) -> Step:
-    (start, transitions), emissions = (model.chain.start, model.chain.transitions), model.emissions
+def step(segmenter: Segmenter, position: Position | None, row: Floats) -> Step:
+    (_, chain, emissions), timescale = segmenter.model, segmenter.timescale
+    start, transitions = chain.start, chain.transitions
     proba, untempered, past = position or (
         _NOTHING,
         _NOTHING,
-        np.full(emissions.lags * len(row), np.nan),
+        np.full(segmenter.n_past * len(row), np.nan),
     )
     values = row
-    if len(past):  # A past with a gap is dropped whole, as in a batch.
-        values = np.concatenate([row, past + 0.0 * past.sum()])
-        past = np.concatenate([row, past[: -len(row)]])
+    if len(past) or segmenter.features:
+        latest = np.concatenate([row, past])
+        cells, past = segmenter.features(latest.reshape(-1, len(row))[::-1]), latest[: len(past)]
+        values = with_past(cells, emissions.lags)[0] if emissions.lags else cells[0]
     rows = Rows.of(values[None], math.isnan(sum(values.tolist())), NO_ROWS)
     log_densities, trust = evaluate(emissions, rows)
     untempered, moves, log_density = filter_row(
@@ -58,11 +60,13 @@ def step(model: Model, timescale: float, position: Position | None, row: Floats)
     return Step(Position(proba, untempered, past), openings, moves, rows, trust, log_density)
 
 
-def position_after(model: Model, timescale: float, series: Series) -> Position:
+def position_after(segmenter: Segmenter, series: Series) -> Position:
     """Where the filter stands after the last row."""
-    proba = Inference(model, timescale).last_filtered(series)
-    untempered = proba if timescale == 1 else Inference(model).last_filtered(series)
-    known = min(series.lags, int(series.lengths[-1]))
-    past = np.full((series.lags, series.n_variables), np.nan)
-    past[:known] = series.gather(np.arange(series.n_rows - known, series.n_rows))[::-1]
+    viewed = segmenter.view(series)
+    proba = untempered = segmenter.inference.last_filtered(viewed)
+    if segmenter.timescale != 1:
+        untempered = Inference(segmenter.model).last_filtered(viewed)
+    known = min(segmenter.n_past, int(series.lengths[-1]))
+    past = np.full((segmenter.n_past, series.n_columns), np.nan)
+    past[:known] = series.viewed().gather(np.arange(series.n_rows - known, series.n_rows))[::-1]
     return Position(proba, untempered, past.ravel())

@@ -10,11 +10,13 @@ from tagm._chain.model import fold
 from tagm._emissions.densities import accumulate
 from tagm._emissions.estimate import SingularStateError
 from tagm._inference.model import Model, Statistics
+from tagm._inference.segmenter import Segmenter
 from tagm._inference.tracking import Position, Step, step
 from tagm._learning.em import ROUGH, maximize
 from tagm._learning.objective import Objective
 from tagm._learning.sparsity import choose_graphs
 from tagm._online.window import Window
+from tagm._series.features import NO_FEATURES, Features
 from tagm._series.series import Series
 from tagm._series.survey import LONGEST_WILD_RUN, reaches_out
 from tagm._types import Flags, Floats
@@ -36,15 +38,20 @@ class Learner:
     window: Window | None = None
     n_rows: int = 0
     far_run: int = 0
+    features: Features = NO_FEATURES
+
+    @property
+    def segmenter(self) -> Segmenter:
+        return Segmenter(self.model, self.objective.timescale, self.features)
 
     def fill_window(self, size: int, series: Series) -> None:
         """Make the statistics those of the last rows of the batch."""
         self.window = Window.empty(size, self.model)
         position: Position | None = None
         # A few rows more than are kept settle the filter and give the first row its past.
-        rows = np.arange(max(series.n_rows - size - series.lags - 50, 0), series.n_rows)
+        rows = np.arange(max(series.n_rows - size - self.segmenter.n_past - 50, 0), series.n_rows)
         for row, opens in zip(series.gather(rows), np.isin(rows, series.openings), strict=True):
-            taken = step(self.model, self.objective.timescale, None if opens else position, row)
+            taken = step(self.segmenter, None if opens else position, row)
             statistics, self.far_run = self._statistics_of(taken)
             self.window.put(self.n_rows % size, taken.rows.values[0], statistics, self._means)
             position, self.n_rows = taken.after, self.n_rows + 1
@@ -52,7 +59,7 @@ class Learner:
 
     def learn(self, row: Floats, opens: bool = False) -> Step:
         """Take in one row. If that fails, nothing has changed."""
-        taken = step(self.model, self.objective.timescale, None if opens else self.position, row)
+        taken = step(self.segmenter, None if opens else self.position, row)
         added, far_run = self._statistics_of(taken)
         statistics, felt, means = self.statistics, added.counts, self._means
         if self.window is not None:
@@ -65,7 +72,9 @@ class Learner:
             due &= felt > _FELT
         elif self.strength is not None:
             total = statistics.plus(added)
-            objective = choose_graphs(total, objective, len(row), self.strength, due)
+            objective = choose_graphs(
+                total, objective, self.model.emissions.n_variables, self.strength, due
+            )
         try:
             model, statistics = self._maximize(statistics.plus(added), objective, due)
         except SingularStateError:  # Later rows may mend it, so they must not be turned away.
@@ -106,7 +115,8 @@ class Learner:
         overshoot = reaches_out(taken.rows.values, emissions.means, self.reach)[0]
         far_run = self.far_run + 1 if overshoot > 1 else 0
         wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > _NEVER_HEARD
-        heard = not (wild or (emissions.lags and len(taken.rows.gappy)))
+        pastless = emissions.lags and np.isnan(taken.rows.values[0, emissions.n_variables :]).all()
+        heard = not (wild or pastless)
         weights = (fold(taken.after.proba, shape.n_emitters) * heard)[:, None]
         moments, counts = accumulate(emissions, taken.rows, weights, taken.trust)
         return Statistics(taken.openings, taken.moves, moments, counts, 0.0), far_run

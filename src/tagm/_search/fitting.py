@@ -1,131 +1,26 @@
-"""A whole fit: survey the rows, settle the settings, search, and run EM to the end."""
+"""A whole fit, from top to bottom."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
 
-import numpy as np
-
-from tagm._inference.model import Model, Shape
-from tagm._learning.em import Fit, run_em
-from tagm._learning.objective import Objective
+from tagm._inference.model import Shape
 from tagm._search import advice
-from tagm._search.pace import paced
-from tagm._search.problem import Problem
-from tagm._search.selection import Selection, Trial, cut
 from tagm._search.settings import Settings
-from tagm._search.starts import Starts
+from tagm._search.states import FoundStates, Previous, fence, find_states
 from tagm._series.series import Series
 from tagm._series.survey import survey
-from tagm._types import Integers
-
-_FENCE = 12.0  # Robust standard deviations.
-_EMPTY = 1.5  # Rows.
-
-
-class Fitted(NamedTuple):
-    fit: Fit
-    problem: Problem
-    labels: Integers
-    alpha: float
-    strength: float | None
-    trials: list[Trial]
-    winner: Trial | None
-
-
-class Previous(NamedTuple):
-    """What a warm start carries over."""
-
-    model: Model
-    timescale: float
-
-
-def fence(settings: Settings) -> float:
-    """How far out a wild row is. With no ridge the fit is the plain one, which trusts every row."""
-    return np.inf if settings.ridge == 0 else _FENCE
 
 
 def fit_series(
     series: Series,
-    names: Sequence[Any],
+    names: Sequence[Hashable],
     settings: Settings,
     shapes: Sequence[Shape],
     previous: Previous | None,
-) -> Fitted:
-    found = survey(series, names, fence(settings))
-    advice.on_columns(found, names, settings)
-    if previous is not None and settings.timescale is None:
-        settings = settings._replace(timescale=previous.timescale)
-    problem, alphas = Problem.plain(series, found, settings), settings.alphas or []
-    if previous is not None and len(alphas) == 1:  # Nothing is left to search for.
-        settled = problem if problem.timescale == 1 else paced(problem.sample(), settings)
-        problem = _like(problem, settled, settings)
-        fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
-        return Fitted(fit, problem, fit.inference().path(series), alphas[0], None, [], None)
-
-    sample = problem.sample()
-    advice.on_trends(sample, names)
-    sample = paced(sample, settings)
-    problem, selection = _like(problem, sample, settings), _selection(sample, settings)
-    if previous is None:
-        winner = selection.search(shapes, open_ended=settings.state_counts is None)
-        advice.on_range(winner, shapes, settings)
-    else:
-        winner = selection.resume(previous.model)
-
-    fit, alpha = _on_all_rows(winner, problem, settings)
-    labels = fit.inference().path(series)
-    if previous is None:
-        fit, labels = _in_order_of_appearance(fit, labels)
-        advice.on_unused(labels, fit.model.shape.n_states)
-    trials = [selection.trials[key] for key in sorted(selection.trials)]
-    return Fitted(fit, problem, labels, alpha, winner.strength, trials, winner)
-
-
-def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
-    """The whole problem, with what was settled on its sample."""
-    stickiness, ridge = sample.stickiness, sample.final_ridge
-    if settings.stickiness is None and sample.timescale != 1:
-        stickiness *= problem.series.n_rows / sample.series.n_rows
-    return replace(problem, timescale=sample.timescale, stickiness=stickiness, ridge=ridge)
-
-
-def _on_all_rows(winner: Trial, problem: Problem, settings: Settings) -> tuple[Fit, float]:
-    """The finished fit, and its alpha."""
-    model, strength = winner.fit.model, winner.strength
-    if strength is None:
-        return _finish(problem, model, problem.objective(winner.alpha), settings), winner.alpha
-    objective = problem.objective(problem.search_alpha(winner.shape))
-    fit = cut(run_em(problem.series, model, objective, 0, settings.tol), strength)
-    alpha = strength * problem.usual_alpha(winner.shape)
-    return _finish(problem, fit.model, fit.objective, settings), alpha
-
-
-def _selection(sample: Problem, settings: Settings) -> Selection:
-    alphas = settings.alphas
-    alpha = alphas[0] if alphas is not None and len(alphas) == 1 else None
-    starts = Starts(sample, alpha, settings.n_init, settings.max_iter, settings.tol, settings.seed)
-    return Selection(starts, alphas)
-
-
-def _finish(problem: Problem, model: Model, objective: Objective, settings: Settings) -> Fit:
-    """Run EM on all the rows, and again without any state that it leaves empty."""
-    while True:
-        fit = run_em(problem.series, model, objective, settings.max_iter, settings.tol, final=True)
-        rows = fit.rows_per_state
-        kept = np.flatnonzero(rows >= min(_EMPTY, rows.max()))
-        if len(kept) == len(rows):
-            advice.on_convergence(fit, settings)
-            return fit
-        advice.on_dropping(len(rows), len(kept), problem.timescale)
-        fit = fit.relabelled(kept)
-        model, objective = fit.model, fit.objective
-
-
-def _in_order_of_appearance(fit: Fit, labels: Integers) -> tuple[Fit, Integers]:
-    runs = labels[np.r_[True, labels[1:] != labels[:-1]]]
-    first = np.full(fit.model.shape.n_states, len(runs))
-    seen, where = np.unique(runs, return_index=True)
-    first[seen] = where
-    order = np.lexsort([-fit.rows_per_state, first])
-    return fit.relabelled(order), order.argsort().astype(labels.dtype)[labels]
+) -> FoundStates:
+    columns = survey(series, names, fence(settings))
+    advice.on_columns(columns, names, settings)
+    if previous is not None and previous.features:
+        series = series.viewed(previous.features)
+        names = range(series.n_variables)
+        columns = survey(series, names, fence(settings))
+    return find_states(series, columns, names, settings, shapes, previous)

@@ -12,7 +12,7 @@ class Settings(NamedTuple):
     ridge: float | None
     timescale: float | None
     stickiness: float | None
-    lags: int
+    lags: int | None
     dof: float | None
     n_init: int
     max_iter: int

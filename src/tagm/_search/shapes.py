@@ -19,7 +19,7 @@ _MOST_HISTORIES_TO_JOIN = 64  # Joining pieces costs the square of this for each
 
 def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) -> list[Shape]:
     """Those asked for, or for "auto" those that the rows can support."""
-    n_rows = int(np.maximum(lengths - min(settings.lags, lengths.max()), 0).sum())
+    n_rows = int(np.maximum(lengths - min(settings.lags or 0, lengths.max()), 0).sum())
     most = min(_MOST_AUTO_STATES, max(n_rows // _ROWS_PER_AUTO_STATE, 1))
     counts = settings.state_counts or range(1, most + 1)
     asked = product(counts, settings.transition_orders, settings.emission_orders)
@@ -35,7 +35,7 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
             f"needs at least {needed}. Give more rows, or fewer states."
         )
     for shape in shapes:
-        _check_size(shape, n_variables * (settings.lags + 1), int(lengths.max()))
+        _check_size(shape, n_variables * ((settings.lags or 0) + 1), int(lengths.max()))
     return shapes
 
 

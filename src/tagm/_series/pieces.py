@@ -1,13 +1,14 @@
 """A stretch of consecutive rows: the unit of work for a thread or a Dask worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tagm._emissions.model import Rows, read_only
+from tagm._series.features import NO_FEATURES, Features
 from tagm._types import Flags, Floats, Integers
 
 NO_ROWS: Integers = np.empty(0, np.int64)
@@ -22,21 +23,42 @@ class Piece:
     n_rows: int
     openings: Integers  # the rows that begin a sequence, counted like `first`
     closes: bool  # whether a sequence ends with its last row
-    lead: Floats  # (lags, variables): the rows before it, NaN where they are of another sequence
+    lead: Floats  # the user's rows just before it, NaN where they are of another sequence
     may_have_gaps: bool = True
     silent: Integers = field(default_factory=lambda: NO_ROWS)  # counted like `first`
     kept: dict[tuple[int, int], tuple[Rows, Flags]] | None = None  # if small enough to keep
+    features: Features = NO_FEATURES
+    lags: int = 0
 
     @property
     def opens(self) -> bool:
         return len(self.openings) > 0 and self.openings[0] == self.first
 
+    def viewed(self, features: Features, lags: int) -> "Piece":
+        """The same rows as another model sees them. `lead` must reach back far enough."""
+        if (features, lags) == (self.features, self.lags):
+            return self
+        return replace(self, features=features, lags=lags, silent=NO_ROWS, kept=None)
+
     def cells(self, start: int = 0, stop: int | None = None) -> Floats:
-        """A range of the piece's rows, without their past."""
-        stop = self.n_rows if stop is None else stop
-        chosen, offset = [], 0
-        for part in self.parts:
-            if offset + len(part) > start and offset < stop:
+        """A range of the piece's rows, without their past. `start` may reach back into `lead`."""
+        stop, n_past = self.n_rows if stop is None else stop, self.features.n_past
+        rows = self._given(start - n_past, stop)
+        if not self.features:
+            return rows
+        # Blank rows go before each opening, so that no feature looks into another sequence.
+        first = self.first + start - n_past
+        breaks = np.repeat(within(self.openings, first + 1, self.first + stop) - first, n_past)
+        if not len(breaks):
+            return read_only(self.features(rows))
+        own = np.arange(n_past, len(rows))
+        own += np.searchsorted(breaks, own, "right") - n_past
+        return read_only(self.features(np.insert(rows, breaks, np.nan, axis=0))[own])
+
+    def _given(self, start: int, stop: int) -> Floats:
+        chosen, offset = [], -len(self.lead)
+        for part in (self.lead, *self.parts):
+            if len(part) and offset + len(part) > start and offset < stop:
                 chosen.append(part[max(start - offset, 0) : stop - offset])
             offset += len(part)
         return read_only(chosen[0] if len(chosen) == 1 else np.concatenate(chosen, dtype=float))
@@ -51,24 +73,27 @@ class Piece:
         return self.kept[span]
 
     def _read(self, start: int, stop: int) -> tuple[Rows, Flags]:
-        first, last, lags = self.first + start, self.first + stop, len(self.lead)
+        first, last, lags = self.first + start, self.first + stop, self.lags
         opens = np.zeros(stop - start, bool)
         opens[within(self.openings, first, last) - first] = True
-        values = self.cells(max(start - lags, 0), stop)
+        values = self.cells(start - lags, stop)
         if lags:
-            values = with_past(np.concatenate([self.lead[start:], values]), lags)
+            d, values = values.shape[1], with_past(values, lags)
             for age in range(lags):
-                early = within(self.openings + age, first, last) - first
-                values[early, self.lead.shape[1] :] = np.nan
+                values[within(self.openings + age, first, last) - first, d:] = np.nan
         silent = within(self.silent, first, last) - first
-        return Rows.of(values, self.may_have_gaps or lags > 0, silent), opens
+        return Rows.of(values, self.may_have_gaps or lags > 0 or bool(self.features), silent), opens
 
 
 def with_past(cells: Floats, lags: int) -> Floats:
-    """`[x[t], x[t-1], ...]` for each row but the first `lags`. A partial past is dropped whole."""
+    """`[x[t], x[t-1], ...]` for each row but the first `lags`.
+
+    A past whose oldest row is blank, as at the start of a sequence, is dropped whole.
+    """
     values = np.hstack([cells[lags - age : len(cells) - age] for age in range(lags + 1)])
-    early = values[:lags, cells.shape[1] :]
-    early[np.isnan(early).any(axis=1)] = np.nan
+    d = cells.shape[1]
+    doubtful = np.flatnonzero(np.isnan(values[:, -1]))
+    values[doubtful[np.isnan(values[doubtful, -d:]).all(axis=1)], d:] = np.nan
     return values
 
 

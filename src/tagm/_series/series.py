@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tagm._compute.threads import parallel_map
+from tagm._series.features import NO_FEATURES, Features
 from tagm._series.pieces import Piece, within
 from tagm._types import Floats, Integers
 
@@ -69,7 +70,16 @@ class Series:
 
     @property
     def lags(self) -> int:
-        return len(self.pieces[0].lead)
+        return self.pieces[0].lags
+
+    @property
+    def features(self) -> Features:
+        return self.pieces[0].features
+
+    @property
+    def n_columns(self) -> int:
+        """As the user gave them, where `n_variables` counts the features."""
+        return self.pieces[0].lead.shape[1]
 
     @property
     def openings(self) -> Integers:
@@ -91,12 +101,26 @@ class Series:
         return np.concatenate([np.empty((0, self.n_variables)), *found])
 
     def with_lags(self, lags: int) -> Self:
+        return self.viewed(self.features, lags)
+
+    def viewed(self, features: Features = NO_FEATURES, lags: int = 0) -> Self:
+        """The user's rows as a model sees them: these features of each, beside their last lags."""
+        if (features, lags) == (self.features, self.lags):
+            return self
+        series = self.with_lead(features.n_past + lags)
+        pieces = [piece.viewed(features, lags) for piece in series.pieces]
+        return replace(series, pieces=pieces, n_variables=features.width(self.n_columns))
+
+    def with_lead(self, n_past: int) -> Self:
+        """The series with each piece knowing at least this many of the rows before it."""
+        if n_past <= len(self.pieces[0].lead):
+            return self
         firsts = np.array([piece.first for piece in self.pieces])
-        earlier, openings = firsts[:, None] + np.arange(-lags, 0), self.openings
+        earlier, openings = firsts[:, None] + np.arange(-n_past, 0), self.openings
         known = earlier >= openings[np.searchsorted(openings, firsts, "right") - 1, None]
         rows, position = np.unique(earlier[known], return_inverse=True)
-        leads = np.full((*earlier.shape, self.n_variables), np.nan)
-        leads[known] = self.gather(rows)[position]
+        leads = np.full((*earlier.shape, self.n_columns), np.nan)
+        leads[known] = self.viewed().gather(rows)[position]
         pieces = [replace(piece, lead=lead) for piece, lead in zip(self.pieces, leads, strict=True)]
         return replace(self, pieces=pieces)
 

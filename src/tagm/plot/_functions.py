@@ -36,7 +36,7 @@ def regimes(
     _check(model, needs_series=True)
     data = model._read(X, lengths)
     with model._working():
-        path = model._inference.path(model._series_of(data))
+        path = model._segmenter.path(model._series_of(data))
     return _on_axes(regimes_picture(model, data, path, columns), ax)
 
 

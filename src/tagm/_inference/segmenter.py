@@ -1,0 +1,51 @@
+"""The model that says which state each row is in."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model
+from tagm._series.features import NO_FEATURES, Features
+from tagm._series.series import Series
+from tagm._types import Floats, Integers
+
+_PerRow = TypeVar("_PerRow", Floats, Integers)
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """A hidden Markov model of some features, whose log-densities are divided by the timescale."""
+
+    model: Model
+    timescale: float = 1.0
+    features: Features = NO_FEATURES
+
+    @property
+    def inference(self) -> Inference:
+        return Inference(self.model, self.timescale)
+
+    @property
+    def n_past(self) -> int:
+        """How many earlier rows the density of a row depends on."""
+        return self.features.n_past + self.model.emissions.lags
+
+    def view(self, series: Series) -> Series:
+        return series.viewed(self.features, self.model.emissions.lags)
+
+    def path(self, series: Series) -> Integers:
+        return self._on_time(self.inference.path(self.view(series)), series)
+
+    def smoothed(self, series: Series) -> Floats:
+        return self._on_time(self.inference.smoothed(self.view(series)), series)
+
+    def filtered(self, series: Series) -> Floats:
+        return self.inference.filtered(self.view(series))
+
+    def _on_time(self, answers: _PerRow, series: Series) -> _PerRow:
+        """Features of a trailing window show a change late, which looking ahead can undo."""
+        if not self.features.delay:
+            return answers
+        last = np.repeat(np.cumsum(series.lengths) - 1, series.lengths)
+        return answers[np.minimum(np.arange(series.n_rows) + self.features.delay, last)]
