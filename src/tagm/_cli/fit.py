@@ -18,16 +18,12 @@ from tagm._cli.results import edge_columns, probability_columns, state_columns
 from tagm._cli.sources import name_of
 from tagm._cli.summary import as_text, findings
 from tagm._cli.training import Training, open_training
-from tagm._estimators.frames import Table
-from tagm._estimators.inputs import Input
 from tagm._estimators.series_model import SeriesModel
-from tagm._estimators.tables import segment_table
 from tagm._files.atomic import atomic_write
 from tagm._files.reading import ReadOptions
 from tagm._files.writing import json_text, write_csv
+from tagm._report.stretches import Stretches
 from tagm._series.pieces import within
-
-_UNTIMED = Table(None, None, None)  # Segments of this are in row numbers.
 
 
 class Request(NamedTuple):
@@ -79,8 +75,8 @@ def run(request: Request, interrupts: Interrupts) -> None:
 def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, Any]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
     labels = model._state.labels  # A byte for each row, where `labels_` would take eight.
-    runs = segment_table(labels, Input([_UNTIMED], np.array(data.lengths), model._state.columns))
-    rows = {side: runs[side].to_numpy() for side in ("start", "end")}
+    runs = Stretches.of(labels, np.array(data.lengths), data.holes())
+    rows = {"start": runs.starts, "end": runs.starts + runs.sizes - 1}
     picked: dict[str, list[pa.Array]] = {side: [] for side in rows}
     # Probabilities for a whole folder would not fit in memory.
     extra = probability_columns(model.predict_proba(data.sequences)) if data.in_memory else {}
@@ -94,8 +90,11 @@ def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, A
                     times.take(within(rows[side], first, first + len(times)) - first)
                 )
             first += len(times)
-    segments = {name: column.to_numpy() for name, column in runs.items()}
-    return segments | {side: pa.concat_arrays(parts) for side, parts in picked.items()}
+    return {side: pa.concat_arrays(parts) for side, parts in picked.items()} | {
+        "state": runs.states.astype(np.int64),
+        "n_rows": runs.sizes,
+        "sequence": np.searchsorted(np.cumsum(data.lengths), runs.starts, "right"),
+    }
 
 
 def _report(

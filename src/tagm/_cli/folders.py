@@ -12,13 +12,17 @@ import pyarrow as pa
 from tagm._cli.messages import Notices
 from tagm._files.parquet_folder import Part, Survey, list_parts
 from tagm._files.reading import ReadOptions
-from tagm._files.reading.wording import count, list_names
+from tagm._files.reading.wording import count, list_names, list_rows
 from tagm._files.writing import TIME_UNITS, time_cells
 from tagm._series.distributed import require
+from tagm._series.times.checks import Wording, describe_spacing
+from tagm._series.times.spacing import spacing_of
 from tagm._types import Integers
 
 _SAMPLE_CELLS, _SAMPLE_ROWS, _STRETCHES = 2**22, 100_000, 50
 _NOTICES_OF_PARTS = 5
+_OVERLAP_ROWS = 10_000
+_WORDING = Wording(list_rows, "", lambda step: f"write the files again with a row every {step}")
 
 
 class Folders:
@@ -49,6 +53,7 @@ class Folders:
 
         self._parts = [_linked(*pair, options) for pair in zip(listed, surveys, strict=True)]
         self.lengths = [sum(part.n_rows(options) for part in parts) for parts in self._parts]
+        self._holes = self._find_holes(notices)
         meta = pd.DataFrame(columns=list(options.columns), dtype=float)
         from_map = require("dask.dataframe").from_map
         self.sequences = [
@@ -59,6 +64,9 @@ class Folders:
     def times(self) -> Iterator[pa.Array]:
         for _, part, first in self._placed():
             yield time_cells(self._index(part, first), self._unit)
+
+    def holes(self) -> Integers:
+        return self._holes
 
     def sample(self) -> tuple[list[pd.DataFrame], Integers]:
         n_rows = sum(self.lengths)
@@ -78,6 +86,21 @@ class Folders:
         breaks = np.flatnonzero((np.diff(rows) != 1) | np.isin(rows[1:], openings)) + 1
         whole = pd.concat(pieces)
         return [whole.iloc[a:b] for a, b in pairwise([0, *breaks, len(rows)])], rows
+
+    def _find_holes(self, notices: Notices) -> Integers:
+        """Each part is checked behind the end of the one before, where holes often lie."""
+        holes, said = [np.empty(0, np.int64)], []
+        openings, tail = np.cumsum([0, *self.lengths]), None
+        for sequence, part, first in self._placed() if self.options.time else ():
+            own = self._index(part, first)
+            times = tail.append(own) if first and tail is not None else own
+            n_earlier, tail = len(times) - len(own), times[-_OVERLAP_ROWS:]
+            found = spacing_of(times).holes
+            if len(found := found[found >= n_earlier]):
+                holes.append(openings[sequence] + first + found - n_earlier)
+                said += describe_spacing(times, [np.arange(len(times))], _WORDING, holes_only=True)
+        notices.add(*said[:_NOTICES_OF_PARTS])
+        return np.concatenate(holes)
 
     def _placed(self) -> Iterator[tuple[int, Part, int]]:
         """Each part, with its sequence and how many rows of that come before it."""

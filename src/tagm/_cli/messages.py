@@ -51,6 +51,8 @@ class Notices:
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", TAGMWarning)
+            # The reader has said what it found about time, with the file's own row numbers.
+            warnings.filterwarnings("ignore", "Time (has|repeats|starts|went) ", TAGMWarning)
             warnings.showwarning = show  # type: ignore[assignment]
             try:
                 yield

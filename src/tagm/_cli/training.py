@@ -15,6 +15,7 @@ from tagm._cli.results import times_of
 from tagm._cli.sources import read_files
 from tagm._files.reading import ReadOptions
 from tagm._series.distributed import require
+from tagm._series.times.spacing import spacing_of
 from tagm._types import Integers
 
 _CONNECT_SECONDS = 10
@@ -28,6 +29,9 @@ class Training(Protocol):
 
     def times(self) -> Iterator[pa.Array]:
         """The time of every row, a part at a time, ready to write."""
+
+    def holes(self) -> Integers:
+        """The rows that follow a hole in time."""
 
     def sample(self) -> tuple[list[pd.DataFrame], Integers]:
         """Stretches to show in the report, and which rows they are."""
@@ -43,6 +47,11 @@ class Files:
 
     def times(self) -> Iterator[pa.Array]:
         yield times_of(self.sequences)
+
+    def holes(self) -> Integers:
+        firsts = np.cumsum([0, *self.lengths])
+        pairs = zip(firsts, self.sequences, strict=False)
+        return np.concatenate([first + spacing_of(frame.index).holes for first, frame in pairs])
 
     def sample(self) -> tuple[list[pd.DataFrame], Integers]:
         return self.sequences, np.arange(sum(self.lengths))

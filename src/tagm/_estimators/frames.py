@@ -1,6 +1,6 @@
 """One array or frame of the user's, as numbers with names and times."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ class Table(NamedTuple):
     values: Any  # (rows, columns): a NumPy or Dask array of numbers
     names: list[Any] | None
     times: Any  # an index or a column, of pandas or Dask; or None
+    name: Hashable = None  # of the sequence
+    is_timed: bool = False  # the reader took `times` for the time, even if they are plain numbers
 
 
 def as_table(data: Any, wanted: Sequence[Any] | None, positions: Sequence[Any] = ()) -> Table:
@@ -32,6 +34,7 @@ def as_table(data: Any, wanted: Sequence[Any] | None, positions: Sequence[Any] =
     if not hasattr(data, "columns"):
         return Table(_numbers(data), None, None)
 
+    about = data.attrs if isinstance(data, pd.DataFrame) else {}
     stamps = [
         name for name, kind in data.dtypes.items() if pd.api.types.is_datetime64_any_dtype(kind)
     ]
@@ -46,7 +49,9 @@ def as_table(data: Any, wanted: Sequence[Any] | None, positions: Sequence[Any] =
     if named:
         data = _pick(data, positions if shuffled else wanted)
     values = array_of(data, _frame_numbers) if is_dask(data) else _frame_numbers(data)
-    return Table(values, list(data.columns) if named else None, times)
+    is_timed = bool(about.get("tagm_reading", {}).get("time")) and times.name is not None
+    names = list(data.columns) if named else None
+    return Table(values, names, times, about.get("tagm_sequence"), is_timed)
 
 
 def is_polars(data: object) -> bool:

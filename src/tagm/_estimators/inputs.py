@@ -1,18 +1,26 @@
 """Whatever the user passes as X, as one checked series."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from datetime import date
+from itertools import pairwise
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tagm._estimators.frames import Table, as_table
+from tagm._estimators.arranging import arrange, clock_of
+from tagm._estimators.frames import Table, as_table, is_polars
 from tagm._limits import MAX_COLUMNS
+from tagm._notices import warn
 from tagm._series.distributed import blocks_of, is_dask, require, series_of
 from tagm._series.series import Series
+from tagm._series.times.future import future_times
+from tagm._series.times.spacing import spacing_of
 from tagm._types import Integers
 
 _SHORT_ROWS = 2_048  # Sequences that are shorter, on average, are cheaper to copy into one array.
+_MOST_NOTICES = 4
 
 
 class Columns(NamedTuple):
@@ -21,13 +29,57 @@ class Columns(NamedTuple):
 
 
 class Input(NamedTuple):
+    """Sequences end to end, each in time order, which need not be the caller's order."""
+
     tables: list[Table]
     lengths: Integers
     columns: Columns
+    order: Integers | None = None  # where the caller has each row; None if no row has moved
+    sequence_names: list[Hashable] | None = None
 
     @property
     def n_rows(self) -> int:
         return int(self.lengths.sum())
+
+    def to_caller(self, rows: np.ndarray) -> np.ndarray:
+        """A result with an entry for each row, in the caller's order."""
+        if self.order is None:
+            return rows
+        restored = np.empty_like(rows)
+        restored[self.order] = rows
+        return restored
+
+    def from_caller(self, rows: np.ndarray) -> np.ndarray:
+        """Entries that the caller gave for each row, in the order of the rows here."""
+        return rows if self.order is None else rows[self.order]
+
+    def holes(self) -> Integers:
+        """The rows that follow a hole in time: a step far longer than their sequence's usual."""
+        found = [first + spacing_of(clock).holes for first, clock in self._clocks()]
+        return np.concatenate([np.empty(0, np.int64), *found])
+
+    def future_times(self, horizon: int) -> pd.Index | None:
+        """The times of the rows after the last sequence; None if its own show no pattern."""
+        table, n_rows = self.tables[-1], int(self.lengths[-1])
+        if table.times is None:
+            return pd.RangeIndex(n_rows, n_rows + horizon)
+        times = _computed(table.times)[-n_rows:]
+        is_counted = times.dtype.kind in "iuf" or isinstance(times, pd.PeriodIndex)
+        clock = times if is_counted and not times.hasnans else clock_of(times)
+        return None if clock is None else future_times(clock, horizon)
+
+    def _clocks(self) -> Iterator[tuple[int, pd.Index]]:
+        """The first row and the times of each sequence that has times."""
+        bounds, first = np.r_[0, np.cumsum(self.lengths)], 0
+        for table in self.tables:
+            times = table.times
+            clock = None if times is None else clock_of(_computed(times), table.is_timed)
+            stop = first + table.values.shape[0]
+            if clock is not None:
+                own = bounds[bounds.searchsorted(first) : bounds.searchsorted(stop) + 1]
+                for start, end in pairwise(own.tolist()):
+                    yield start, clock[start - first : end - first]
+            first = stop
 
     def series(self, lags: int, whole: bool) -> Series:
         """With `whole`, rows in memory are cut only between sequences."""
@@ -54,18 +106,25 @@ class Input(NamedTuple):
         times = [table.times for table in self.tables]
         if any(each is None for each in times):
             return rows
-        computed = (each.compute() if is_dask(each) else each for each in times)
-        first, *others = (
-            each if isinstance(each, pd.Index) else pd.Index(each) for each in computed
-        )
+        first, *others = map(_computed, times)
         index = first.append(others)[rows]
         return index.to_flat_index() if isinstance(index, pd.MultiIndex) else index
 
 
-def read_input(X: Any, lengths: Any, expected: Columns | None = None, owner: str = "") -> Input:
-    """Check X, against the columns that the model named `owner` expects if it has been fitted."""
+def _computed(times: Any) -> pd.Index:
+    times = times.compute() if is_dask(times) else times
+    return times if isinstance(times, pd.Index) else pd.Index(times)
+
+
+def read_input(
+    X: Any, lengths: Any, expected: Columns | None = None, owner: str = "", by_time: bool = True
+) -> Input:
+    """Check X, against the columns that the model named `owner` expects if it has been fitted.
+
+    Without `by_time`, a frame's index is not consulted, and the rows stay as they were given.
+    """
     tables: list[Table] = []
-    for sequence in sequences_of(X):
+    for sequence in _as_frames(sequences_of(X, expected)):
         wanted = (
             expected.names if expected and expected.named else tables[0].names if tables else None
         )
@@ -83,17 +142,84 @@ def read_input(X: Any, lengths: Any, expected: Columns | None = None, owner: str
             owner,
         )
     sizes = np.array([table.values.shape[0] for table in tables])
-    return Input(tables, sizes if lengths is None else _checked_lengths(lengths, sizes), columns)
+    given = None if lengths is None else _checked_lengths(lengths, sizes)
+    data = Input(tables, sizes if given is None else given, columns)
+    return _arranged(data, given, fitting=expected is None) if by_time else data
 
 
-def sequences_of(X: Any) -> Sequence[Any]:
-    """A list of rows is one sequence; a list of tables is several."""
+def _arranged(data: Input, given: Integers | None, fitting: bool) -> Input:
+    tables, names, moved, first = [], [], {}, 0
+    lengths: list[int] = []
+    notices: list[str] = []
+    for table in data.tables:
+        n_rows = table.values.shape[0]
+        if table.times is None or is_dask(table.times) or _is_numbered(table.times):
+            sizes = [n_rows] if given is None else given.tolist()
+            names += [table.name] * len(sizes)
+        else:
+            arranged = arrange(table, given, notices, fitting)
+            if arranged.table.values is not table.values:
+                moved[first] = first + np.concatenate(arranged.sequences)
+            table, sizes = arranged.table, list(map(len, arranged.sequences))
+            names += arranged.names
+        tables.append(table)
+        lengths += sizes
+        first += n_rows
+    for notice in list(dict.fromkeys(notices))[:_MOST_NOTICES]:
+        warn(notice)
+    order = None
+    if moved:
+        order = np.arange(first)
+        for start, positions in moved.items():
+            order[start : start + len(positions)] = positions
+    are_named = any(name is not None for name in names)
+    return Input(tables, np.array(lengths), data.columns, order, names if are_named else None)
+
+
+def _is_numbered(times: pd.Index | pd.Series) -> bool:
+    return isinstance(times, pd.RangeIndex) and times.name is None
+
+
+def sequences_of(X: Any, expected: Columns | None = None) -> Sequence[Any]:
+    """A list of rows is one sequence; a list of tables or of Series is several."""
     if not isinstance(X, list | tuple) or not X:
         return [X]
     first = X[0]
+    if all(map(_is_series, X)):
+        return [X] if _are_rows(X, expected) else X
     nested = isinstance(first, list | tuple) and first and np.ndim(first[0]) > 0
     is_table = getattr(first, "ndim", 0) >= 2 or hasattr(first, "columns")
     return X if nested or is_table else [X]
+
+
+def _is_series(data: object) -> bool:
+    return hasattr(data, "to_frame") and not hasattr(data, "columns")
+
+
+def _are_rows(series: Sequence[Any], expected: Columns | None) -> bool:
+    """Whether these Series are the rows of one frame, as `iterrows` gives them."""
+    first = series[0]
+    if not all(isinstance(each, pd.Series) and each.index.equals(first.index) for each in series):
+        return False
+    if first.index.inferred_type == "string":
+        return clock_of(first.index) is None
+    if expected is not None:
+        return len(first) == len(expected.names) > 1
+    are_labelled = all(isinstance(each.name, Integral | date) for each in series)
+    return are_labelled and _is_numbered(first.index) and len(series) > len(first)
+
+
+def _as_frames(sequences: Sequence[Any]) -> Sequence[Any]:
+    """Where Series differ in name, that names the sequence and not the variable."""
+    if not all(map(_is_series, sequences)) or len({each.name for each in sequences}) == 1:
+        return sequences
+    frames = []
+    for each in sequences:
+        frame = (each.to_pandas() if is_polars(each) else each).to_frame(name=0)
+        if isinstance(frame, pd.DataFrame):
+            frame.attrs = {**frame.attrs, "tagm_sequence": each.name}
+        frames.append(frame)
+    return frames
 
 
 def lengths_from(y: Any, lengths: Any, X: Any) -> Any:

@@ -15,8 +15,10 @@ class Stretches(NamedTuple):
     states: Integers
 
     @classmethod
-    def of(cls, path: Integers, lengths: Integers) -> "Stretches":
+    def of(cls, path: Integers, lengths: Integers, holes: Integers | None = None) -> "Stretches":
+        """`holes` are the rows that follow a hole in time, which no run spans."""
         stops = np.union1d(np.flatnonzero(path[1:] != path[:-1]) + 1, np.cumsum(lengths))
+        stops = stops if holes is None else np.union1d(stops, holes)
         starts = np.r_[0, stops[:-1]]
         return cls(starts, stops - starts, path[starts])
 

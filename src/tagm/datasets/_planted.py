@@ -79,6 +79,7 @@ def make_regimes(
     if transition_rows > 1:
         weights = uniform_filter1d(weights, transition_rows, axis=0, mode="nearest").round(12)
         blends, blend_of_row = np.unique(weights, axis=0, return_inverse=True)
+        blend_of_row = blend_of_row.ravel()  # NumPy 2.0.0 gives a column.
     else:
         blends, blend_of_row = np.eye(n_states), states
     X = rng.standard_normal((n_rows, n_variables))

@@ -1,0 +1,87 @@
+"""The times of the rows to come."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from tagm._series.times.schedule import DAY, EVERY_DAY, are_closures, wall_clock, weekmask_of
+
+_RECENT_ROWS = 100  # An old gap says little about the next step.
+_RECENT_WEEKS = 6
+_JITTER = 0.05  # How much a logger's steps may differ, as a share of the usual one.
+_LEAST_REGULAR_SHARE = 0.8
+_WEEK = 7 * DAY
+_MONDAY = np.datetime64("1970-01-05")
+
+
+def future_times(times: pd.Index, horizon: int) -> pd.Index | None:
+    """The next times, if these are regular by the clock, the calendar or the opening hours."""
+    found = _continued(times, horizon)
+    return None if found is None else found.rename(times.name)
+
+
+def _continued(times: pd.Index, horizon: int) -> pd.Index | None:
+    ahead = np.arange(1, horizon + 1)
+    if isinstance(times, pd.RangeIndex):
+        return pd.Index(times[-1] + times.step * ahead)
+    if isinstance(times, pd.PeriodIndex):
+        stamps = _continued(times.to_timestamp(), horizon)
+        return (
+            times[-1:].repeat(horizon) + ahead if stamps is None else stamps.to_period(times.freq)
+        )
+    if getattr(times, "freq", None) is not None and times.freq.n > 0:
+        return pd.Index([times[-1] + step * times.freq for step in range(1, horizon + 1)])
+    recent = times[-_RECENT_ROWS:]
+    if len(recent) < 3 or not (recent.is_monotonic_increasing and recent.is_unique):
+        return None
+    steps = (recent[1:] - recent[:-1]).sort_values()
+    usual = steps[(len(steps) - 1) // 2]
+    if isinstance(times, pd.DatetimeIndex):
+        if (scheduled := _by_schedule(times, usual.to_timedelta64(), horizon)) is not None:
+            return scheduled
+        with warnings.catch_warnings(action="ignore"):  # Its return type is changing; both serve.
+            frequency = pd.infer_freq(recent) or _by_month(recent)
+        if frequency:
+            return pd.date_range(times[-1], periods=horizon + 1, freq=frequency)[1:]
+    regular = steps[abs(steps - usual) <= _JITTER * usual]
+    if len(regular) < _LEAST_REGULAR_SHARE * len(steps):
+        return None
+    if times.dtype.kind == "f":
+        coming = times[-1] + ahead * regular.to_numpy().mean()
+        return pd.Index([float(f"{time:.15g}") for time in coming])
+    return pd.Index([times[-1] + step * usual for step in ahead])
+
+
+def _by_schedule(times: pd.DatetimeIndex, usual: np.timedelta64, horizon: int) -> pd.Index | None:
+    """Where nights or weekends are left out, the coming weeks repeat the latest ones."""
+    times = times[times > times[-1] - _RECENT_WEEKS * _WEEK]
+    wall = wall_clock(times)
+    steps = np.diff(wall)
+    long_steps = np.flatnonzero(steps > 1.5 * usual)
+    if not len(long_steps) or not are_closures(times, long_steps, usual).any():
+        return None
+    hours = np.unique(wall - wall.astype("M8[D]"))
+    if len(hours) > 1 and np.diff(hours).min() < usual / 2:  # The stamps keep to no grid.
+        hours = hours[:0] if usual < DAY / 2 else wall[-1:] - wall[-1:].astype("M8[D]")
+    if not len(hours):
+        return None
+    weekmask = weekmask_of(wall)
+    slots = np.add.outer(np.flatnonzero([day == "1" for day in weekmask]) * DAY, hours).ravel()
+    if weekmask != EVERY_DAY and len(hours) > 1 and wall[-1] - wall[0] > 3 * _WEEK:
+        slots = np.unique((wall - _MONDAY) % _WEEK)  # Some days may have shorter hours.
+    monday = wall[-1] - (wall[-1] - _MONDAY) % _WEEK
+    coming = np.add.outer(monday + np.arange(horizon // len(slots) + 2) * _WEEK, slots).ravel()
+    coming = pd.DatetimeIndex(coming[coming > wall[-1]][:horizon])
+    return coming.tz_localize(times.tz, np.ones(horizon, bool), "shift_forward")
+
+
+def _by_month(times: pd.DatetimeIndex) -> pd.DateOffset | None:
+    """pandas knows the starts and ends of months, but not each 15th, or a month that is missing."""
+    steps = np.diff(12 * times.year + times.month)
+    months = int(np.median(steps))
+    if not steps.all() or np.mean(steps == months) < _LEAST_REGULAR_SHARE:
+        return None
+    if times.is_month_end.all():
+        return pd.offsets.MonthEnd(months)
+    return pd.DateOffset(months=months) if times.day.nunique() == 1 else None
