@@ -22,7 +22,6 @@ from tagm._estimators.series_model import SeriesModel
 from tagm._files.atomic import atomic_write
 from tagm._files.reading import ReadOptions
 from tagm._files.writing import json_text, write_csv
-from tagm._report.stretches import Stretches
 from tagm._series.pieces import within
 
 
@@ -74,6 +73,8 @@ def run(request: Request, interrupts: Interrupts) -> None:
 
 def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, Any]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
+    from tagm._report.stretches import Stretches
+
     labels = model._state.labels  # A byte for each row, where `labels_` would take eight.
     runs = Stretches.of(labels, np.array(data.lengths), data.holes())
     rows = {"start": runs.starts, "end": runs.starts + runs.sizes - 1}

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from tagm._series.times.schedule import DAY, EVERY_DAY, are_closures, wall_clock, weekmask_of
+from tagm._types import Flags
 
 _RECENT_ROWS = 100  # An old gap says little about the next step.
 _RECENT_WEEKS = 6
 _JITTER = 0.05  # How much a logger's steps may differ, as a share of the usual one.
 _LEAST_REGULAR_SHARE = 0.8
+_LATEST_STEPS = 5
 _WEEK = 7 * DAY
 _MONDAY = np.datetime64("1970-01-05")
 
@@ -35,8 +37,8 @@ def _continued(times: pd.Index, horizon: int) -> pd.Index | None:
     recent = times[-_RECENT_ROWS:]
     if len(recent) < 3 or not (recent.is_monotonic_increasing and recent.is_unique):
         return None
-    steps = (recent[1:] - recent[:-1]).sort_values()
-    usual = steps[(len(steps) - 1) // 2]
+    steps = recent[1:] - recent[:-1]
+    usual = steps.sort_values()[(len(steps) - 1) // 2]
     if isinstance(times, pd.DatetimeIndex):
         if (scheduled := _by_schedule(times, usual.to_timedelta64(), horizon)) is not None:
             return scheduled
@@ -44,13 +46,18 @@ def _continued(times: pd.Index, horizon: int) -> pd.Index | None:
             frequency = pd.infer_freq(recent) or _by_month(recent)
         if frequency:
             return pd.date_range(times[-1], periods=horizon + 1, freq=frequency)[1:]
-    regular = steps[abs(steps - usual) <= _JITTER * usual]
-    if len(regular) < _LEAST_REGULAR_SHARE * len(steps):
+    is_usual = abs(steps - usual) <= _JITTER * usual
+    if not _is_regular(is_usual):
         return None
     if times.dtype.kind == "f":
-        coming = times[-1] + ahead * regular.to_numpy().mean()
+        coming = times[-1] + ahead * steps[is_usual].to_numpy().mean()
         return pd.Index([float(f"{time:.15g}") for time in coming])
     return pd.Index([times[-1] + step * usual for step in ahead])
+
+
+def _is_regular(is_usual: Flags) -> bool:
+    """A few odd steps do no harm, unless they are among the latest."""
+    return bool(is_usual.mean() >= _LEAST_REGULAR_SHARE and is_usual[-_LATEST_STEPS:].all())
 
 
 def _by_schedule(times: pd.DatetimeIndex, usual: np.timedelta64, horizon: int) -> pd.Index | None:
@@ -80,7 +87,7 @@ def _by_month(times: pd.DatetimeIndex) -> pd.DateOffset | None:
     """pandas knows the starts and ends of months, but not each 15th, or a month that is missing."""
     steps = np.diff(12 * times.year + times.month)
     months = int(np.median(steps))
-    if not steps.all() or np.mean(steps == months) < _LEAST_REGULAR_SHARE:
+    if not steps.all() or not _is_regular(steps == months):
         return None
     if times.is_month_end.all():
         return pd.offsets.MonthEnd(months)
