@@ -2,42 +2,49 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import config, event
+
+from tagm._compute.cache import KernelCache
+from tagm._compute.pipeline import KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba gives each literal a type of its own, and would compile a callee again for it.
 variable: Callable[[int], Any] = np.int64
 
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract"},  # Never the whole of fastmath, which assumes no NaN and no infinity.
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
+
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
-    return _compile(function)
+    if getattr(config, "DISABLE_JIT", False):
+        return cast(_Function, _refuse)
+    dispatcher = numba.jit(**_OPTIONS)(function)
+    try:
+        dispatcher._cache = KernelCache(dispatcher.py_func)
+    except (RuntimeError, OSError):  # Neither the install nor the user's cache folder is writable.
+        _notice.advice = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
+    return cast(_Function, dispatcher)
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """A kernel that only other kernels call. Having no Python wrapper, it compiles sooner."""
-    return _compile(function, no_cpython_wrapper=True)
+    """A kernel that only other kernels call. It is optimised and cached as a part of them."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(_Function, numba.jit(**options)(function))
 
 
-def _compile(function: _Function, **others: bool) -> _Function:
-    # Never the whole of fastmath: it assumes that there is no NaN and no infinity.
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": {"contract"},
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        **others,
-    }
-    try:
-        return cast(_Function, numba.jit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        _notice.advice = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-        return cast(_Function, numba.jit(**options)(function))
+def _refuse(*_: object) -> NoReturn:
+    raise OSError("NUMBA_DISABLE_JIT is set, but tagm's kernels only run compiled. Unset it.")
 
 
 class _CompileNotice(event.Listener):
