@@ -1,6 +1,6 @@
 """What a careful expert would point out about the data or the fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from tagm._inference.model import Shape
 from tagm._learning.em import Fit
 from tagm._notices import TAGMWarning, listed, warn
+from tagm._search.dependence import Dependence
 from tagm._search.problem import Problem
 from tagm._search.selection import Trial
 from tagm._search.settings import Settings
@@ -16,6 +17,7 @@ from tagm._series.slowness import next_row_correlations, wander
 from tagm._series.survey import Survey
 from tagm._types import Integers
 
+_MOST_NAMED = 3
 _FEWEST_ROWS_FOR_A_TREND = 50
 _MOST_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
 
@@ -34,6 +36,21 @@ def on_columns(survey: Survey, names: Sequence[Any], settings: Settings) -> None
         warn(
             f"Wild values in {listed('row', survey.wild.tolist())} (counting from 0). They get a "
             "state, but had no say in the fit. If such values are usual here, set dof=4."
+        )
+
+
+def on_dependence(found: Sequence[Dependence], names: Sequence[Hashable]) -> None:
+    if found:
+        each = [
+            f"Column {names[column]!r} is a linear function of "
+            f"{listed('column', [names[j] for j in sources])}."
+            for column, sources in found[:_MOST_NAMED]
+        ]
+        if rest := [names[column] for column, _ in found[_MOST_NAMED:]]:
+            each.append(f"The same kind of dependence holds for {listed('column', rest)}.")
+        warn(
+            f"{' '.join(each)} A total, an average or a copy adds nothing, so it has no say in the "
+            "states and gets no edges. Leave such columns out."
         )
 
 

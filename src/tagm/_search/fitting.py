@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 
 from tagm._inference.model import Shape
 from tagm._search import advice
+from tagm._search.columns import feature_names, prepare
 from tagm._search.settings import Settings
 from tagm._search.states import FoundStates, Previous, fence, find_states
 from tagm._series.series import Series
@@ -19,8 +20,8 @@ def fit_series(
 ) -> FoundStates:
     columns = survey(series, names, fence(settings))
     advice.on_columns(columns, names, settings)
-    if previous is not None and previous.features:
-        series = series.viewed(previous.features)
-        names = range(series.n_variables)
+    features = previous.features if previous else prepare(series, columns, names, settings)
+    if features:
+        series, names = series.viewed(features), feature_names(features, names)
         columns = survey(series, names, fence(settings))
     return find_states(series, columns, names, settings, shapes, previous)

@@ -1,0 +1,31 @@
+"""The rows on which columns are judged. Their number is bounded, so the cost is too."""
+
+import numpy as np
+
+from tagm._series.series import Series
+from tagm._series.survey import Survey
+from tagm._types import Floats
+
+_ROWS, _ROWS_PER_COLUMN, _STRETCH = 4_096, 4, 256
+
+
+def sample_rows(series: Series, survey: Survey) -> Floats:
+    """Stretches from all over the series, end to end. Wild rows are blank."""
+    rows, _ = series.stretches(max(_ROWS, _ROWS_PER_COLUMN * series.n_variables), _STRETCH)
+    cells = series.gather(rows)
+    cells[np.isin(rows, survey.wild)] = np.nan
+    return cells
+
+
+def resolution(column: Floats) -> float:
+    """The step that the values were rounded to, or next to nothing if they were not."""
+    steps = np.diff(np.unique(column[~np.isnan(column)]))
+    steps = steps[steps > 1e-9 * steps.sum()]  # The same value, reached by other arithmetic.
+    return float(steps.min()) if len(steps) else 0.0
+
+
+def small_change(column: Floats) -> float:
+    """The lower quartile of the changes from row to row, which switches of state do not reach."""
+    changes = np.abs(np.diff(column[~np.isnan(column)]))
+    changes = changes[changes > 0]
+    return float(np.partition(changes, len(changes) // 4)[len(changes) // 4]) if len(changes) else 0
