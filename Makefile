@@ -2,14 +2,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-lowest fuzz
 
 demo: $(VENV)/has-tagm
 	$(BIN)/tagm fit src/tagm/datasets/us_macro.csv --out demo-output
 
 test: $(VENV)/has-test lint
 	MALLOC_PERTURB_=1 $(BIN)/pytest -n 2 --dist loadfile
+
+# The same tests, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/has-test
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile
+
+# The generated tests of the reader, on many more examples and with a new seed each time.
+fuzz: $(VENV)/has-test
+	$(BIN)/pytest tests/reading/test_round_trips.py tests/reading/test_damage.py --hypothesis-profile long
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .
@@ -26,3 +35,11 @@ $(VENV)/has-tagm: pyproject.toml | $(BIN)/pip
 $(VENV)/has-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[test]"
 	touch $@ $(VENV)/has-tagm
+
+$(LOWEST)/has-test: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z0-9-]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml \
+		| sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check \
+		--constraint $(LOWEST)/lowest.txt --editable ".[test]"
+	touch $@

@@ -50,6 +50,7 @@ def _whole_numbers(text: str) -> Any:
 
 _counts = _parser("3, 2-6 or 2,4", _whole_numbers)
 _numbers = _parser("0.1 or 1,10", lambda text: _one_or_all([*map(float, text.split(","))]))
+_count = _parser("2", int)
 _number = _parser("2.5", float)
 
 MODEL = {
@@ -61,7 +62,7 @@ MODEL = {
     "timescale": Flag(str, "ROWS", "Rows per independent observation.", _number),
     "stickiness": Flag(str, "X", "Pseudo-counts for staying in a state.", _number),
     "no_standardize": Flag(bool, SWITCH, "Apply the penalty in the data's own units."),
-    "lags": Flag(int, "N", "Past rows that each row depends on."),
+    "lags": Flag(str, "N", "Past rows that each row depends on, or auto (default).", _count),
     "dof": Flag(float, "X", "Student-t degrees of freedom, for heavy tails; try 4."),
     "transition_order": Flag(str, "N", "Past states that the next one depends on.", _counts),
     "emission_order": Flag(str, "N", "States, with its own, that a row depends on.", _counts),

@@ -95,10 +95,6 @@ class Input(NamedTuple):
                 parts = [np.concatenate(parts)]
             series = Series.of(parts, self.lengths, whole)
         series = series.checked(self.columns.names)
-        if lags and series.has_gaps:
-            raise ValueError(
-                "lags cannot be combined with missing cells. Impute them first, or set lags=0."
-            )
         return series.with_lags(lags) if lags else series
 
     def times(self, rows: Integers) -> Any:
