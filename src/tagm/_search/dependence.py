@@ -75,7 +75,7 @@ def _relations(correlations: Floats, rows: Floats, scale: Floats) -> list[Floats
     relations = []
     for j in range(d):
         projection = whitener[:j, :j] @ correlations[:j, j]
-        unexplained = max(1 - projection @ projection, _EXACT)
+        unexplained = max(1 - float(projection @ projection), _EXACT)
         weights = np.zeros(d)
         weights[:j], weights[j] = -projection @ whitener[:j, :j], 1.0
         # A total that stands before its parts shows as the last part, with a small share of it.

@@ -34,7 +34,7 @@ def has_memoryless_state(fit: Fit, series: Series) -> bool:
         return False
     moves, price = fit.statistics.moves, shape.n_states * math.log(series.n_rows) / 2
     rows = fold(moves.sum(axis=1), shape.n_states) + 1e-9
-    tables = [_borrowed(chain.transitions, moves, k, states[states != k]) for k in states]
+    tables = [_borrowed(chain.transitions, moves, k, states[states != k]) for k in states.tolist()]
     # The loss in expected counts is an upper bound on the loss in likelihood.
     losses = np.array([(moves * (_log(chain.transitions) - _log(t))).sum() for t in tables])
     if losses.min() < price:
