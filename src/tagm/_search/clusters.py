@@ -5,6 +5,7 @@ import numpy as np
 from tagm._types import Floats, Integers
 
 _MOST_POINTS = 2_000
+_MOST_ROUNDS = 20
 _MOST_FEATURES = 2**21  # Over all windows.
 _MOST_VARIABLES = 128
 _MOST_COMPONENTS = 24
@@ -12,14 +13,37 @@ _VARIANCE_FLOOR = 0.2
 
 
 def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Integers:
-    from sklearn.cluster import KMeans  # Slow to import, and only fitting needs it.
-
+    """Lloyd's k-means, seeded by greedy k-means++. Fewer clusters if few points are distinct."""
     some = points[:: -(-len(points) // _MOST_POINTS)]
-    n_distinct = len(np.unique(some @ rng.standard_normal(points.shape[1])))
-    seed = int(rng.integers(2**31))
-    means = KMeans(min(n_clusters, n_distinct), n_init=1, max_iter=30, random_state=seed).fit(some)
-    centres = means.cluster_centers_
-    return (0.5 * (centres**2).sum(axis=1) - points @ centres.T).argmin(axis=1)
+    centres, labels = _seeds(some, n_clusters, rng), np.full(len(some), -1)
+    for _ in range(_MOST_ROUNDS):
+        previous, labels = labels, _nearest(some, centres)
+        if (labels != previous).sum() <= len(some) // 200:
+            break
+        members = (np.arange(len(centres))[:, None] == labels).astype(float)
+        sizes = members.sum(axis=1, keepdims=True)
+        centres = np.where(sizes > 0, members @ some / np.maximum(sizes, 1), centres)
+    return _nearest(points, centres)
+
+
+def _nearest(points: Floats, centres: Floats) -> Integers:
+    return (points @ centres.T - 0.5 * (centres**2).sum(axis=1)).argmax(axis=1)
+
+
+def _seeds(points: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Each is the best of a few points drawn by their squared distance from the seeds so far."""
+    norms = np.einsum("ij,ij->i", points, points)
+    chosen = [int(rng.integers(len(points)))]
+    distances = ((points - points[chosen[0]]) ** 2).sum(axis=1)
+    while len(chosen) < count and distances.sum() > 1e-12 * norms.sum():
+        running = np.cumsum(distances)
+        drawn = np.searchsorted(running, running[-1] * rng.random(2 + int(np.log(count))))
+        apart = norms[drawn, None] + norms - 2 * points[drawn] @ points.T
+        options = np.clip(apart, 0.0, distances)
+        best = options.sum(axis=1).argmin()
+        chosen.append(int(drawn[best]))
+        distances = options[best]
+    return points[chosen]
 
 
 class Windows:

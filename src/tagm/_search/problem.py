@@ -10,6 +10,7 @@ from tagm._chain.model import Chain, normalized
 from tagm._emissions.model import Emissions
 from tagm._inference.model import Model, Shape
 from tagm._learning.objective import Objective
+from tagm._search.floors import tie_floors
 from tagm._search.settings import Settings
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
@@ -35,9 +36,7 @@ class Problem:
     @classmethod
     def plain(cls, series: Series, survey: Survey, settings: Settings) -> "Problem":
         """The problem as asked, where "auto" takes the rows to be independent."""
-        # A state could shrink onto a repeated value. Spread out, that value would be about as
-        # many standard deviations wide as its share of the rows.
-        ridge = _LEAST_RIDGE + survey.tied**2
+        ridge = _LEAST_RIDGE + tie_floors(survey, settings)
         if settings.ridge is not None:
             ridge = np.full(series.n_variables, settings.ridge)
         least = settings.sharp and settings.ridge is None

@@ -13,6 +13,7 @@ from tagm._inference.model import Model, Shape
 from tagm._learning.em import ROUGH, Fit, maximize, run_em
 from tagm._learning.sparsity import choose_graphs
 from tagm._notices import progress
+from tagm._search.memory import has_memoryless_state
 from tagm._search.starts import Starts, best_of
 from tagm._series.series import Series
 from tagm._types import Integers
@@ -56,6 +57,7 @@ class Trial(NamedTuple):
     strength: float | None  # of the lasso that proposed edges, if they were cut and refitted
     criterion: Criterion
     agreement: float
+    memoryless: bool = False  # whether a state only fits the shape of the noise
 
     @property
     def shape(self) -> Shape:
@@ -63,13 +65,14 @@ class Trial(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return self.fit.is_starved, self.criterion.bic
+        return self.fit.is_starved or self.memoryless, self.criterion.bic
 
 
 @dataclass(frozen=True)
 class Selection:
     starts: Starts
     alphas: Sequence[float] | None  # None to cut and refit
+    needs_memory: bool = False  # whether a state without memory loses to fewer states
     trials: dict[tuple[Shape, float], Trial] = field(default_factory=dict)
 
     @property
@@ -111,7 +114,9 @@ class Selection:
             for direction in _OTHER_STRENGTHS:
                 for strength in direction:
                     before = self.winner
-                    self._record(self._cut(before.fit, strength, before.agreement))
+                    self._record(
+                        self._cut(before.fit, strength, before.agreement, before.memoryless)
+                    )
                     if self.winner is before:
                         break
         return self.winner
@@ -125,19 +130,20 @@ class Selection:
         """Carry the best fit on, and score it under each penalty."""
         fit = self.starts.race(fits)
         agreement = self._agreement(fit, starts or fits)
-        if self.alphas is None:
-            self._record(self._cut(fit, USUAL_STRENGTH, agreement))
         problem, iterations = self.starts.problem, min(_ALONG_THE_PATH, self.starts.max_iter)
+        memoryless = self.needs_memory and has_memoryless_state(fit, problem.series)
+        if self.alphas is None:
+            self._record(self._cut(fit, USUAL_STRENGTH, agreement, memoryless))
         for alpha in sorted(self.alphas or (), reverse=True):
             if alpha != self.starts.alpha:
                 objective = problem.objective(alpha)
                 fit = run_em(problem.series, fit.model, objective, iterations, self.starts.tol)
-            self._record(Trial(fit, alpha, None, self._criterion(fit.model), agreement))
+            self._record(Trial(fit, alpha, None, self._criterion(fit.model), agreement, memoryless))
 
-    def _cut(self, fit: Fit, strength: float, agreement: float) -> Trial:
+    def _cut(self, fit: Fit, strength: float, agreement: float, memoryless: bool) -> Trial:
         model, problem = cut(fit, strength).model, self.starts.problem
         alpha = strength * problem.usual_alpha(model.shape)
-        return Trial(fit, alpha, strength, self._criterion(model), agreement)
+        return Trial(fit, alpha, strength, self._criterion(model), agreement, memoryless)
 
     def _criterion(self, model: Model) -> Criterion:
         return criterion(model, self.starts.problem.series, self.starts.problem.timescale)

@@ -113,7 +113,8 @@ def _selection(sample: Problem, settings: Settings) -> Selection:
     alphas = settings.alphas
     alpha = alphas[0] if alphas is not None and len(alphas) == 1 else None
     starts = Starts(sample, alpha, settings.n_init, settings.max_iter, settings.tol, settings.seed)
-    return Selection(starts, alphas)
+    competing = settings.state_counts is None or len(settings.state_counts) > 1
+    return Selection(starts, alphas, competing and settings.timescale != 1 and settings.ridge != 0)
 
 
 def _finish(problem: Problem, model: Model, objective: Objective, settings: Settings) -> Fit:
