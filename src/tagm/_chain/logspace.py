@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.kernels import borrowing_kernel, kernel
 from tagm._types import Flags, Floats, Integers
 
 
@@ -113,7 +113,7 @@ def backtrack(
         history = previous
 
 
-@inner_kernel
+@borrowing_kernel
 def _add(one: float, other: float) -> float:
     high, low = max(one, other), min(one, other)
     return high + math.log1p(math.exp(low - high)) if low - high > -40.0 else high

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.kernels import borrowing_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     float_from_bits,
@@ -61,7 +61,7 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
     store(densities, n_rows * n_emitters, splat(0.0))
 
 
-@inner_kernel
+@borrowing_kernel
 def _forward(
     start: Floats,
     outgoing: Floats,

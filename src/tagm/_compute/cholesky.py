@@ -1,46 +1,84 @@
 """Cholesky factors inside kernels, at a cost that falls with their zeros.
 
-These work in place on the leading `size` rows and columns of a scratch matrix, and report failure
-by value. LAPACK costs more per call than most of these matrices take, and brings its own threads.
+These work in place on the leading `size` rows and columns of a contiguous matrix, and report
+failure by value. LAPACK costs more per call than most of these take, and brings its own threads.
+`rows` and `weights` are scratch vectors, at least as long as the matrix.
 """
 
 import math
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel, variable
+from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.lanes import LANES, fma, load, load_first, splat, store, store_first, total
 from tagm._types import Floats, Integers
 
 _SMALLEST_PIVOT = 1e-14  # Of the diagonal entry; below this it is rounding error.
 _NEGLIGIBLE = 1e-200  # Dropping these keeps denormals out.
+_TILE = 4 * LANES
 
 
 @kernel
 def factorize(matrix: Floats, size: int) -> bool:
     """Replace the upper triangle by U, where the matrix is U' U. False if not positive definite."""
-    for i in range(size):
-        first, last, diagonal = np.uint64(i), np.uint64(size), matrix[i, i]
-        g = h = j = variable(0)
-        t = u = v = 0.0
-        for k in range(i):  # Rows with a weight wait, and are taken off four at a time.
-            w = matrix[k, first]
-            if (t != 0.0 and w != 0.0) or k == i - 1:
-                for m in range(first, last):
-                    matrix[first, m] -= (
-                        t * matrix[g, m] + u * matrix[h, m] + v * matrix[j, m] + w * matrix[k, m]
-                    )
-                t = u = v = 0.0
-            elif w != 0.0:
-                g, h, j, t, u, v = h, j, k, u, v, w
+    return factorize_rows(matrix, size, size, np.empty(size, np.int64), np.empty(size))
+
+
+@kernel
+def invert(factor: Floats, size: int, inverse: Floats) -> None:
+    """Write the inverse of U' U."""
+    invert_rows(factor, size, size, inverse, np.empty(size, np.int64), np.empty(size))
+
+
+@borrowing_kernel
+def factorize_rows(matrix: Floats, n_rows: int, size: int, rows: Integers, weights: Floats) -> bool:
+    """`factorize`, for the first `n_rows` of U alone. No later row is read."""
+    for i in range(n_rows):
+        at, diagonal = i * matrix.shape[1], matrix[i, i]
+        count = column_entries(matrix, i, i, -1.0, rows, weights)
+        combine(matrix, rows, weights, count, i, size, matrix, at, 1.0)
         if not matrix[i, i] > _SMALLEST_PIVOT * diagonal:
             return False
-        scale = 1.0 / math.sqrt(matrix[i, i])
-        for m in range(first, last):
-            matrix[first, m] *= scale
+        scale_row(matrix, at + i, size - i, 1.0 / math.sqrt(matrix[i, i]), matrix, at + i)
     return True
 
 
-@inner_kernel
+@borrowing_kernel
+def invert_rows(
+    factor: Floats, n_rows: int, size: int, inverse: Floats, rows: Integers, weights: Floats
+) -> None:
+    """The first `n_rows` rows and columns of the inverse, each from the rows below it."""
+    for i in range(n_rows - 1, -1, -1):
+        reciprocal, count = 1.0 / factor[i, i], variable(0)
+        for k in range(np.uint64(i + 1), np.uint64(size)):
+            weight = -factor[i, k] * reciprocal
+            rows[np.uint64(count)], weights[np.uint64(count)] = k, weight
+            count += abs(weight) > _NEGLIGIBLE
+        at = i * inverse.shape[1]
+        combine(inverse, rows, weights, count, i + 1, size, inverse, at, 0.0)
+        explained = dot(factor, i * factor.shape[1] + i + 1, inverse, at + i + 1, size - i - 1)
+        inverse[i, i] = reciprocal * (reciprocal - explained)
+        for k in range(np.uint64(i + 1), np.uint64(size)):
+            inverse[k, i] = inverse[i, k]
+
+
+@borrowing_kernel
+def add_eliminated(
+    factor: Floats, n_rows: int, keep: float, out: Floats, rows: Integers, weights: Floats
+) -> None:
+    """Set the trailing block of `out` to `keep` times itself plus `V' V`.
+
+    V is the first `n_rows` of U over those columns, so `V' V` is what eliminating them takes off.
+    """
+    size = len(out)
+    for i in range(n_rows, size):
+        count = column_entries(factor, i, n_rows, 1.0, rows, weights)
+        combine(factor, rows, weights, count, i, size, out, i * size, keep)
+        for k in range(np.uint64(i + 1), np.uint64(size)):
+            out[k, i] = out[i, k]
+
+
+@borrowing_kernel
 def solve(factor: Floats, size: int, vector: Floats) -> None:
     """Replace the vector b by the x for which U' U x = b."""
     for i in range(size):
@@ -54,34 +92,91 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
         vector[i] = rest / factor[i, i]
 
 
-@kernel
-def invert(factor: Floats, size: int, inverse: Floats) -> None:
-    """Write the inverse of U' U, from the last row up, each row from those below it."""
-    rows, weights, row = np.empty(size, np.int64), np.empty(size), np.empty(size)
-    for i in range(size - 1, -1, -1):
-        reciprocal, count = 1.0 / factor[i, i], variable(0)
-        for k in range(np.uint64(i + 1), np.uint64(size)):
-            rows[np.uint64(count)], weights[k] = k, -factor[i, k] * reciprocal
-            count += abs(weights[k]) > _NEGLIGIBLE
-        combine(inverse, weights, rows, count, i + 1, size, row)
-        diagonal = reciprocal * reciprocal
-        for k in range(np.uint64(i + 1), np.uint64(size)):
-            inverse[i, k] = inverse[k, i] = row[k]
-            diagonal += weights[k] * row[k]
-        inverse[i, i] = diagonal
+@borrowing_kernel
+def detach(factor: Floats, size: int, index: int) -> None:
+    """Make U that of the matrix with the identity's row and column at `index`, by rotations."""
+    stride = factor.shape[1]
+    for i in range(index):
+        factor[i, index] = 0.0
+    factor[index, index] = 1.0
+    for i in range(index + 1, size):
+        pivot, extra = factor[i, i], factor[index, i]
+        reciprocal = 1.0 / math.sqrt(pivot * pivot + extra * extra)
+        cosine, sine = splat(pivot * reciprocal), splat(extra * reciprocal)
+        against, zero = splat(-extra * reciprocal), splat(0.0)
+        for k in range(i, size if extra else i, LANES):
+            here, there, left = i * stride + k, index * stride + k, size - k
+            own, other = load_first(factor, here, left), load_first(factor, there, left)
+            store_first(factor, here, left, fma(cosine, own, fma(sine, other, zero)))
+            store_first(factor, there, left, fma(cosine, other, fma(against, own, zero)))
+        factor[index, i] = 0.0
 
 
-@inner_kernel
+@borrowing_kernel
+def column_entries(
+    matrix: Floats, column: int, n_rows: int, sign: float, rows: Integers, weights: Floats
+) -> int:
+    """List the non-zeros at the top of a column, and count them."""
+    count = variable(0)
+    for k in range(np.uint64(n_rows)):
+        weight = matrix[k, np.uint64(column)]
+        rows[np.uint64(count)], weights[np.uint64(count)] = k, sign * weight
+        count += abs(weight) > _NEGLIGIBLE
+    return count
+
+
+@borrowing_kernel
 def combine(
-    matrix: Floats, weights: Floats, rows: Integers, count: int, start: int, stop: int, out: Floats
+    matrix: Floats,
+    rows: Integers,
+    weights: Floats,
+    count: int,
+    start: int,
+    stop: int,
+    out: Floats,
+    at: int,
+    keep: float,
 ) -> None:
-    """`weights @ matrix` between two columns, from the first `count` of `rows`, four at a time."""
-    first, last = np.uint64(start), np.uint64(stop)
-    for k in range(first, last):
-        out[k] = 0.0
-    for a in range(0, count, 4):
-        second, third, fourth = a + 1 < count, a + 2 < count, a + 3 < count
-        g, h, i, j = rows[a], rows[a + second], rows[a + 2 * third], rows[a + 3 * fourth]
-        t, u, v, w = weights[g], weights[h] * second, weights[i] * third, weights[j] * fourth
-        for k in range(first, last):
-            out[k] += t * matrix[g, k] + u * matrix[h, k] + v * matrix[i, k] + w * matrix[j, k]
+    """`weights @ matrix[rows]` between two columns, into the row of `out` that begins `at`.
+
+    It is added to that row if `keep` is one, and replaces it if `keep` is zero.
+    """
+    stride, first, kept = matrix.shape[1], start, _TILE if keep else 0
+    while stop - first >= _TILE - LANES // 2:
+        left, to = stop - first - 24, at + first
+        sum0, sum1 = load_first(out, to, kept), load_first(out, to + 8, kept)
+        sum2, sum3 = load_first(out, to + 16, kept), load_first(out, to + 24, left if keep else 0)
+        for a in range(np.uint64(count)):
+            weight, source = splat(weights[a]), rows[a] * stride + first
+            sum0 = fma(weight, load(matrix, source), sum0)
+            sum1 = fma(weight, load(matrix, source + 8), sum1)
+            sum2 = fma(weight, load(matrix, source + 16), sum2)
+            sum3 = fma(weight, load_first(matrix, source + 24, left), sum3)
+        store(out, to, sum0)
+        store(out, to + 8, sum1)
+        store(out, to + 16, sum2)
+        store_first(out, to + 24, left, sum3)
+        first += _TILE
+    while first < stop:
+        left = stop - first
+        sums = load_first(out, at + first, left if keep else 0)
+        for a in range(np.uint64(count)):
+            sums = fma(splat(weights[a]), load_first(matrix, rows[a] * stride + first, left), sums)
+        store_first(out, at + first, left, sums)
+        first += LANES
+
+
+@borrowing_kernel
+def scale_row(source: Floats, start: int, length: int, scale: float, out: Floats, at: int) -> None:
+    for k in range(0, length, LANES):
+        cells = load_first(source, start + k, length - k)
+        store_first(out, at + k, length - k, fma(cells, splat(scale), splat(0.0)))
+
+
+@borrowing_kernel
+def dot(left: Floats, start: int, right: Floats, at: int, length: int) -> float:
+    sums = splat(0.0)
+    for k in range(0, length, LANES):
+        one, other = load_first(left, start + k, length - k), load_first(right, at + k, length - k)
+        sums = fma(one, other, sums)
+    return total(sums)

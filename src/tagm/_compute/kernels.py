@@ -14,7 +14,7 @@ from tagm._compute.pipeline import KernelCompiler
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba gives each literal a type of its own, and would compile a callee again for it.
-variable: Callable[[int], Any] = np.int64
+variable: Callable[[float], Any] = np.int64
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -23,6 +23,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "pipeline_class": KernelCompiler,
 }
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_BORROWING: dict[str, Any] = _INNER | {"_nrt": False}
 
 
 def kernel(function: _Function) -> _Function:
@@ -39,8 +41,12 @@ def kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """A kernel that only other kernels call. It is optimised and cached as a part of them."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(_Function, numba.jit(**options)(function))
+    return cast(_Function, numba.jit(**_INNER)(function))
+
+
+def borrowing_kernel(function: _Function) -> _Function:
+    """An inner kernel that neither makes nor returns an array, so it counts no references."""
+    return cast(_Function, numba.jit(**_BORROWING)(function))
 
 
 def _refuse(*_: object) -> NoReturn:

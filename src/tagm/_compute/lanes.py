@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from tagm._compute.kernels import inner_kernel
+from tagm._compute.kernels import borrowing_kernel, inner_kernel
 from tagm._types import Floats
 
 LANES = 8
@@ -50,10 +50,13 @@ def _order(positions: Iterable[int]) -> Any:
     return ir.Constant(ir.VectorType(_INT32, LANES), list(positions))
 
 
-def _load_first(builder: Any, address: Any, count: Any) -> Any:
+def _first(builder: ir.IRBuilder, count: ir.Value) -> ir.Value:
     positions = ir.Constant(ir.VectorType(_INT64, LANES), list(range(LANES)))
-    mask = builder.icmp_signed("<", positions, _repeat(builder, count))
-    arguments = [address, _INT32(8), mask, ir.Constant(_VECTOR, None)]
+    return builder.icmp_signed("<", positions, _repeat(builder, count))
+
+
+def _load_first(builder: Any, address: Any, count: Any) -> Any:
+    arguments = [address, _INT32(8), _first(builder, count), ir.Constant(_VECTOR, None)]
     return _call(builder, f"llvm.masked.load.v{LANES}f64.p0", arguments)
 
 
@@ -107,6 +110,19 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, _lanes), build
+
+
+@intrinsic
+def store_first(_: Any, array: Any, offset: Any, count: Any, lanes: Any) -> Any:
+    """As `store`, but only the first `count` lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        arguments = [values[3], address, _INT32(8), _first(builder, values[2])]
+        _call(builder, f"llvm.masked.store.v{LANES}f64.p0", arguments, ir.VoidType())
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64, _lanes), build
 
 
 @intrinsic
@@ -197,7 +213,7 @@ def float_from_bits(_: Any, bits: Any) -> Any:
     return types.float64(types.int64), build
 
 
-@inner_kernel
+@borrowing_kernel
 def store_three(array: Floats, offset: int, first: Any, second: Any, third: Any) -> None:
     store(array, offset, first)
     store(array, offset + LANES, second)
@@ -238,7 +254,7 @@ def _turn_tile(_: Any, rows: Any, row: Any, column: Any, block: Any, offset: Any
     return types.none(rows, types.int64, types.int64, block, types.int64, types.int64), build
 
 
-@inner_kernel
+@borrowing_kernel
 def turn(rows: Floats, first: int, size: int, block: Floats) -> int:
     """Fill the block, column after column, with `size` rows from `first` on; or fewer, as returned.
 
@@ -250,7 +266,7 @@ def turn(rows: Floats, first: int, size: int, block: Floats) -> int:
     return size if first + size <= len(rows) else len(rows) - first
 
 
-@inner_kernel
+@borrowing_kernel
 def prefetch_share(rows: Floats, first: int, count: int, share: int, n_shares: int) -> None:
     """Prefetch one share of `count` rows. Asking for all at once would stall the arithmetic."""
     width = rows.shape[1]

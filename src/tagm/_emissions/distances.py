@@ -7,7 +7,7 @@ the same loop near the processor's peak.
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel, variable
+from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
@@ -91,7 +91,7 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
     return distances
 
 
-@inner_kernel
+@borrowing_kernel
 def _pack(
     forms: Floats,
     values: Floats,

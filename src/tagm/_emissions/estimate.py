@@ -123,19 +123,17 @@ def _adopt(
     """
     width = len(sample)
     factor, new_form = np.empty((width, width)), np.empty((width, width))
+    rows, weights = np.empty(width, np.int64), np.empty(width)
     for i in range(width):
         for j in range(width):
             factor[i, j] = new_form[i, j] = new_precision[i, j]
-    if not cholesky.factorize(factor, width):
+    if not cholesky.factorize_rows(factor, n_variables, width, rows, weights):
         return log_det
     new_log_det = 0.0
     for k in range(n_variables):
         new_log_det += 2 * math.log(factor[k, k])
-    for i in range(n_variables, width):  # Take out the marginal density of the past.
-        for j in range(n_variables, width):
-            new_form[i, j] = 0.0
-            for k in range(n_variables):
-                new_form[i, j] += factor[k, i] * factor[k, j]
+    # Take out the marginal density of the past.
+    cholesky.add_eliminated(factor, n_variables, 0.0, new_form, rows, weights)
 
     gain = new_log_det - log_det  # Infinite if the old precision has an edge now forbidden.
     for i in range(width):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel, variable
+from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
@@ -103,7 +103,7 @@ def _condition(
             hole += 1
 
 
-@inner_kernel
+@borrowing_kernel
 def _invert(
     precisions: Floats,
     missing: Integers,

@@ -6,7 +6,7 @@ appended. A single matrix then holds the scatter, the sum of the rows and the su
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel, variable
+from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, prefetch, splat, store
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
@@ -70,7 +70,7 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: flo
     return moments
 
 
-@inner_kernel
+@borrowing_kernel
 def _add_products(
     plain: Floats, weighted: Floats, count: int, size: int, padded: int, sums: Floats
 ) -> None:

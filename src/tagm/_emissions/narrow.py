@@ -6,7 +6,7 @@ columns that loses little, since states overlap and most rows have some weight i
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel, variable
+from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
@@ -69,7 +69,7 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
     return moments
 
 
-@inner_kernel
+@borrowing_kernel
 def _add_products(scaled: Floats, filled: int, size: int, sums: Floats, first: int) -> None:
     """Add each pair of columns' products to the lower triangle, in tiles of three by three."""
     step = size * LANES

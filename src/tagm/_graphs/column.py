@@ -7,16 +7,17 @@ solve takes over, so nearly collinear variables are no slower than others.
 
 import math
 
+import numpy as np
+
 from tagm._compute import cholesky
-from tagm._compute.kernels import inner_kernel, variable
-from tagm._compute.lanes import LANES, first_apart, load_first, splat
+from tagm._compute.kernels import borrowing_kernel, variable
+from tagm._compute.lanes import LANES, first_apart, fma, load_first, splat, store_first
 from tagm._types import Floats, Integers
 
-_MAX_PASSES = 1000
 _ROUNDING = 1e-12
 
 
-@inner_kernel
+@borrowing_kernel
 def regress_column(
     j: int,
     target: Floats,
@@ -25,71 +26,82 @@ def regress_column(
     slopes: Floats,
     fitted: Floats,
     tolerance: float,
+    max_passes: int,
     active: Integers,
     factor: Floats,
     solution: Floats,
+    rows: Integers,
 ) -> float:
     """Improve `slopes` in place, leave `covariance @ slopes` in `fitted`.
 
-    Returns the share of the variable's variance that is left unexplained. The last three
-    arguments are scratch space.
+    Returns the share of the variable's variance that is left unexplained. With no tolerance the
+    answer is exact. The last four arguments are scratch space.
     """
     size, n_active, zero = len(target), variable(0), splat(0.0)
     for first in range(0, size, LANES):
         skipped = first_apart(load_first(slopes, first, size - first), zero, zero)
-        for i in range(first + skipped, min(first + LANES, size)):
-            slopes[i] = 0.0 if math.isinf(penalty[i]) else slopes[i]
-            active[n_active] = i
-            n_active += slopes[i] != 0.0
+        for k in range(first + skipped, first + LANES if first + LANES < size else size):
+            slopes[k] = 0.0 if math.isinf(penalty[k]) else slopes[k]
+            active[n_active] = k
+            n_active += slopes[k] != 0.0
     unexplained, passes_since_solve = 1.0, 0
-    for attempt in range(_MAX_PASSES):
+    for attempt in range(max_passes):
         passes_since_solve += 1
-        solved = 4 * passes_since_solve * size >= n_active * n_active
+        solved = 4 * passes_since_solve * size >= n_active * n_active or tolerance == 0.0
         if solved:
             passes_since_solve = 0
-            _solve_active(target, penalty, covariance, slopes, active, n_active, factor, solution)
-        if solved or attempt == 0:
-            cholesky.combine(covariance, slopes, active, n_active, variable(0), size, fitted)
+            solved = _solve_active(
+                target, penalty, covariance, slopes, active, n_active, factor, solution, rows
+            )
+        if passes_since_solve == 0 or attempt == 0:
+            for a in range(n_active):
+                solution[a] = slopes[active[a]]
+            origin = variable(0)
+            cholesky.combine(
+                covariance, active, solution, n_active, origin, size, fitted, origin, 0.0
+            )
 
         largest_step, n_active, signs_changed = 0.0, variable(0), False
         first = 0
         while first < size:
             left = size - first  # Pass over the slopes that are zero and not pulled away from it.
             aim, fit = load_first(target, first, left), load_first(fitted, first, left)
-            skipped = min(
-                first_apart(aim, fit, load_first(penalty, first, left)),
-                first_apart(load_first(slopes, first, left), zero, zero),
-            )
+            pulled = first_apart(aim, fit, load_first(penalty, first, left))
+            used = first_apart(load_first(slopes, first, left), zero, zero)
+            skipped = pulled if pulled < used else used
             if skipped == LANES:
                 first += LANES
                 continue
-            i = first + skipped
-            first = i + 1
+            i = np.uint64(first + skipped)
+            first += skipped + 1
             old = slopes[i]
             pull = target[i] - fitted[i] + old * covariance[i, i]
             excess = abs(pull) - penalty[i]
             new = 0.0
-            if excess > 0.0 and i != j:
+            if excess > 0.0 and first - 1 != j:
                 new = (excess if pull > 0.0 else -excess) / covariance[i, i]
-                active[n_active] = i
+                active[np.uint64(n_active)] = i
                 n_active += 1
-            if abs(new - old) > _ROUNDING * abs(old):
-                step = new - old
+            step = new - old
+            if abs(step) > _ROUNDING * abs(old):
                 slopes[i] = new
                 largest_step = abs(step) if abs(step) > largest_step else largest_step
                 signs_changed |= new * old <= 0.0
-                for k in range(size):
-                    fitted[k] += step * covariance[i, k]
+                for k in range(0, size, LANES):
+                    cells = load_first(covariance, (first - 1) * size + k, size - k)
+                    moved = fma(splat(step), cells, load_first(fitted, k, size - k))
+                    store_first(fitted, k, size - k, moved)
 
         unexplained = 1.0
         for a in range(n_active):
             unexplained -= slopes[active[a]] * fitted[active[a]]
-        if largest_step <= max(tolerance * unexplained, 1e-15) or (solved and not signs_changed):
+        settled = largest_step <= tolerance * unexplained or not largest_step > 1e-15
+        if settled or (solved and not signs_changed):
             break
     return unexplained
 
 
-@inner_kernel
+@borrowing_kernel
 def _solve_active(
     target: Floats,
     penalty: Floats,
@@ -99,29 +111,36 @@ def _solve_active(
     n_active: int,
     factor: Floats,
     solution: Floats,
-) -> None:
+    rows: Integers,
+) -> bool:
     """Go to the optimum for the present signs, dropping any slope that meets zero on the way."""
-    while n_active > 0:
-        for a in range(n_active):
-            i = active[a]
-            solution[a] = target[i] - (penalty[i] if slopes[i] > 0.0 else -penalty[i])
-            for b in range(a, n_active):
-                factor[a, b] = covariance[i, active[b]]
-        if not cholesky.factorize(factor, n_active):
-            return
+    for a in range(np.uint64(n_active)):
+        i = np.uint64(active[a])
+        for b in range(a, np.uint64(n_active)):
+            factor[a, b] = covariance[i, np.uint64(active[b])]
+    if not cholesky.factorize_rows(factor, n_active, n_active, rows, solution):
+        return False
+    kept = rows
+    for a in range(n_active):
+        kept[a] = 1
+    while True:
+        for a in range(np.uint64(n_active)):
+            i = np.uint64(active[a])
+            pull = target[i] - (penalty[i] if slopes[i] > 0.0 else -penalty[i])
+            solution[a] = pull if kept[a] else 0.0
         cholesky.solve(factor, n_active, solution)
 
         reach, blocker = 1.0, -1
         for a in range(n_active):
             slope = slopes[active[a]]
-            if penalty[active[a]] > 0.0 and slope * solution[a] < 0.0:
+            if (slope > 0.0) != (solution[a] > 0.0) and penalty[active[a]] > 0.0:
                 crossing = slope / (slope - solution[a])
                 if crossing < reach:
                     reach, blocker = crossing, a
-        for a in range(n_active):
-            slopes[active[a]] += reach * (solution[a] - slopes[active[a]])
+        for a in range(np.uint64(n_active)):
+            i = np.uint64(active[a])
+            slopes[i] += reach * (solution[a] - slopes[i])
         if blocker < 0:
-            return
-        slopes[active[blocker]] = 0.0
-        n_active -= 1
-        active[blocker], active[n_active] = active[n_active], active[blocker]
+            return True
+        slopes[active[blocker]], kept[blocker] = 0.0, 0
+        cholesky.detach(factor, n_active, blocker)

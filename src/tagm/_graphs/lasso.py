@@ -1,4 +1,4 @@
-"""The graphical lasso for any covariance: split into components, rescale, solve each."""
+"""The graphical lasso for any covariance: coordinate descent, then Newton steps if need be."""
 
 import math
 
@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import inner_kernel, kernel
-from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED, descend, is_optimal
+from tagm._compute.kernels import kernel
+from tagm._graphs.components import descend_components
+from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED
+from tagm._graphs.newton import newton
 from tagm._notices import warn
-from tagm._types import Floats, Integers
+from tagm._types import Floats
 
 
 def graphical_lasso(
@@ -117,83 +119,25 @@ def _is_semidefinite(sample: Floats) -> bool:
     return cholesky.factorize(loaded, len(loaded))
 
 
-@kernel
 def solve_lasso(
     sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
 ) -> int:
     """Solve in place, from the given precision and its inverse. Returns the worst status."""
-    if is_optimal(sample, penalty, precision, covariance, 0.1 * tolerance):
-        return SOLVED
-    size = len(sample)
-    component, members = np.empty(size, np.int64), np.empty(size, np.uint32)
-    for i in range(size):
-        component[i] = -1
-    worst = SOLVED
-    for root in range(size):
-        if component[root] >= 0:
-            continue
-        component[root], members[0], count, explored = root, root, 1, 0
-        while explored < count < size:
-            i = members[explored]
-            explored += 1
-            for j in range(size):
-                if component[j] < 0 and abs(sample[i, j]) > penalty[i, j]:
-                    component[j], members[count] = root, j
-                    count += 1
-        count = 0
-        for i in range(size):  # In their own order, so that memory is read forwards.
-            if component[i] == root:
-                members[count] = i
-                count += 1
-        status = _solve_component(
-            sample, penalty, precision, covariance, members[:count], tolerance
-        )
-        worst = max(worst, status)
-    return worst
-
-
-@inner_kernel
-def _solve_component(
-    sample: Floats,
-    penalty: Floats,
-    precision: Floats,
-    covariance: Floats,
-    members: Integers,
-    tolerance: float,
-) -> int:
-    """Solve for the members alone, as correlations, so that their units do not matter."""
-    size = len(members)
-    spread, shrink = np.empty(size), np.empty(size)
-    for a in range(size):
-        spread[a] = math.sqrt(sample[members[a], members[a]])
-        shrink[a] = 1.0 / spread[a]
-        if not spread[a] > 0.0:
-            return SINGULAR
-    correlation, box = np.empty((size, size)), np.empty((size, size))
-    block, inverse = np.empty((size, size)), np.empty((size, size))
-    penalised = False
-    for a in range(size):
-        for b in range(size):
-            i, j, unit = members[a], members[b], spread[a] * spread[b]
-            reciprocal = shrink[a] * shrink[b]
-            correlation[a, b], box[a, b] = sample[i, j] * reciprocal, penalty[i, j] * reciprocal
-            block[a, b], inverse[a, b] = precision[i, j] * unit, covariance[i, j] * reciprocal
-            penalised |= a != b and penalty[i, j] > 0.0
-
-    if penalised:
-        status = descend(correlation, box, block, inverse, tolerance)
-    elif cholesky.factorize(correlation, size):
-        cholesky.invert(correlation, size, block)
-        status = SOLVED
-    else:
-        return SINGULAR
-
-    for a in range(size):
-        i = members[a]
-        for j in range(len(sample)):
-            precision[i, j] = covariance[i, j] = 0.0
-        for b in range(size):
-            j, unit = members[b], spread[a] * spread[b]
-            precision[i, j] = block[a, b] * (shrink[a] * shrink[b])
-            covariance[i, j] = inverse[a, b] * unit if penalised else sample[i, j]
+    start, unfinished = precision.copy(), np.empty(len(sample), np.int64)
+    status = descend_components(sample, penalty, precision, covariance, tolerance, unfinished)
+    if status != UNFINISHED:
+        return status
+    status = SOLVED
+    for mark in np.unique(unfinished[unfinished > 0]):
+        penalised, free = np.flatnonzero(unfinished == mark), np.flatnonzero(unfinished == -mark)
+        members = np.r_[penalised, free]
+        block, spread = np.ix_(members, members), np.sqrt(sample.diagonal()[members])
+        units = np.outer(spread, spread)
+        found, inverse = precision[block] * units, covariance[block] / units
+        if not newton(
+            sample[block] / units, penalty[block][: len(penalised)] / units[: len(penalised)],
+            found, inverse, start[block] * units, tolerance,
+        ):  # fmt: skip
+            status = UNFINISHED
+        precision[block], covariance[block] = found / units, inverse * units
     return status

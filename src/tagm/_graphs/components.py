@@ -1,0 +1,151 @@
+"""Splitting a graphical lasso into connected components, each solved as a correlation."""
+
+import math
+
+import numpy as np
+
+from tagm._compute import cholesky
+from tagm._compute.kernels import borrowing_kernel, inner_kernel, kernel, variable
+from tagm._graphs.descent import SINGULAR, SOLVED, descend, is_optimal
+from tagm._types import Floats, Integers
+
+
+@kernel
+def descend_components(
+    sample: Floats,
+    penalty: Floats,
+    precision: Floats,
+    covariance: Floats,
+    tolerance: float,
+    unfinished: Integers,
+) -> int:
+    """Solve in place, from the given precision and its inverse. Returns the worst status.
+
+    A component that descent does not finish has its members marked in
+    `unfinished` with one number, which is negated for its unpenalised block.
+    """
+    width = len(sample)
+    if is_optimal(sample, penalty, precision, covariance, width, 0.1 * tolerance):
+        return SOLVED
+    component, members = np.empty(width, np.int64), np.empty(width, np.int64)
+    rows, weights = np.empty(width, np.int64), np.empty(width)
+    spread, shrink, worst = np.empty(width), np.empty(width), SOLVED
+    for i in range(width):
+        component[i], spread[i] = -1, math.sqrt(sample[i, i])
+        shrink[i] = 1.0 / spread[i]
+        if not spread[i] > 0.0:
+            return SINGULAR
+    for root in range(width):
+        if component[root] >= 0:
+            continue
+        size = _connect(sample, penalty, root, component, members)
+        n_rows = _put_unpenalised_last(penalty, members, size, rows)
+        correlation, box = np.empty((size, size)), np.empty((size, size))
+        block, inverse = np.empty((size, size)), np.empty((size, size))
+        _gather(sample, members, shrink, correlation)
+        status = SOLVED
+        if n_rows:
+            _gather(penalty, members, shrink, box)
+            _gather(precision, members, spread, block)
+            _gather(covariance, members, shrink, inverse)
+            status = descend(correlation, box, n_rows, block, inverse, tolerance)
+        if status == SINGULAR or not _complete(correlation, n_rows, block, box, rows, weights):
+            return SINGULAR
+        _scatter(block, members, shrink, precision)
+        _scatter(inverse if n_rows else correlation, members, spread, covariance)
+        for a in range(size):
+            unfinished[members[a]] = (status != SOLVED) * (root + 1 if a < n_rows else -root - 1)
+        worst = status if status > worst else worst
+    return worst
+
+
+@borrowing_kernel
+def _connect(
+    sample: Floats, penalty: Floats, root: int, component: Integers, members: Integers
+) -> int:
+    """List the variables that covariances above their penalties join to the root."""
+    width = len(sample)
+    component[root], members[0], count, explored = root, root, 1, 0
+    while explored < count < width:
+        i = np.uint64(members[explored])
+        explored += 1
+        for j in range(np.uint64(width)):
+            if component[j] < 0 and abs(sample[i, j]) > penalty[i, j]:
+                component[j], members[count] = root, j
+                count += 1
+    count = 0
+    for k in range(root, width):  # In their own order, so that memory is read forwards.
+        members[count] = k
+        count += component[k] == root
+    return count
+
+
+@borrowing_kernel
+def _put_unpenalised_last(penalty: Floats, members: Integers, size: int, block: Integers) -> int:
+    """Move a set with no penalty among its members to the end. Returns how many come before it.
+
+    The set grows greedily from the variable with the fewest penalties.
+    """
+    seed, most = 0, 0
+    for a in range(size):
+        i, zeros = np.uint64(members[a]), 0
+        for j in range(np.uint64(len(penalty))):
+            zeros += penalty[i, j] == 0.0
+        zeros -= penalty[i, i] == 0.0
+        if zeros > most:
+            seed, most = members[a], zeros
+    if most == 0:
+        return size if size > 1 else 0
+    n_rows = n_free = 0
+    for a in range(size):
+        k = members[a]
+        free = k == seed or penalty[k, seed] == 0.0
+        for b in range(n_free if free else 0):
+            free &= penalty[k, block[b]] == 0.0
+        members[n_rows] = block[n_free] = k
+        n_rows, n_free = n_rows + 1 - free, n_free + free
+    for b in range(n_free):
+        members[n_rows + b] = block[b]
+    return n_rows
+
+
+@inner_kernel
+def _complete(
+    sample: Floats, n_rows: int, precision: Floats, factor: Floats, rows: Integers, weights: Floats
+) -> bool:
+    """Fill in the unpenalised block, whose Schur complement is the inverse of its sample."""
+    size, n_free, origin = len(sample), len(sample) - n_rows, variable(0)
+    if n_free == 0:
+        return True
+    inverse, corner = np.empty((n_free, n_free)), n_rows * size + n_rows
+    for i in range(n_free):
+        cholesky.scale_row(sample, corner + i * size, n_free, 1.0, factor, i * size)
+    if not cholesky.factorize_rows(factor, n_free, n_free, rows, weights):
+        return False
+    cholesky.invert_rows(factor, n_free, n_free, inverse, rows, weights)
+    for i in range(n_free):
+        cholesky.scale_row(inverse, i * n_free, n_free, 1.0, precision, corner + i * size)
+    cholesky.scale_row(precision, origin, n_rows * size, 1.0, factor, origin)
+    regular = cholesky.factorize_rows(factor, n_rows, size, rows, weights)
+    cholesky.add_eliminated(factor, n_rows, 1.0, precision, rows, weights)
+    return regular
+
+
+@borrowing_kernel
+def _gather(matrix: Floats, members: Integers, scale: Floats, block: Floats) -> None:
+    for a in range(np.uint64(len(block))):
+        i = np.uint64(members[a])
+        for b in range(np.uint64(len(block))):
+            j = np.uint64(members[b])
+            block[a, b] = matrix[i, j] * (scale[i] * scale[j])
+
+
+@borrowing_kernel
+def _scatter(block: Floats, members: Integers, scale: Floats, matrix: Floats) -> None:
+    for a in range(np.uint64(len(block))):
+        i = np.uint64(members[a])
+        for k in range(np.uint64(len(matrix))):
+            matrix[i, k] = 0.0
+        for b in range(np.uint64(len(block))):
+            j = np.uint64(members[b])
+            matrix[i, j] = block[a, b] * (scale[i] * scale[j])
