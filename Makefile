@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST ?= .venv-lowest
+EXAMPLES ?= 5000
 
 .PHONY: demo test lint test-lowest fuzz
 
@@ -18,7 +19,7 @@ test-lowest: $(LOWEST)/has-test
 
 # The generated tests of the reader, on many more examples and with a new seed each time.
 fuzz: $(VENV)/has-test
-	$(BIN)/pytest tests/reading/test_round_trips.py tests/reading/test_damage.py --hypothesis-profile long
+	EXAMPLES=$(EXAMPLES) $(BIN)/pytest tests/reading/test_round_trips.py tests/reading/test_damage.py
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .

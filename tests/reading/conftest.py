@@ -1,11 +1,20 @@
 import io
+import os
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tagm._files.reading import ReadOptions, read_sequences
 
+_ALWAYS = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=60, derandomize=True, **_ALWAYS)
+settings.register_profile(
+    "long", max_examples=int(os.environ.get("EXAMPLES", 1)), derandomize=False, **_ALWAYS
+)
+settings.load_profile("long" if "EXAMPLES" in os.environ else "quick")
 
-@pytest.fixture
+
+@pytest.fixture(scope="session")
 def read():
     """Read text or bytes; return the first sequence and all the notices as one string."""
 
@@ -17,11 +26,12 @@ def read():
     return read
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def remember():
     """The options that a model fitted on this text would keep."""
 
     def remember(text, **options):
-        return read_sequences(io.BytesIO(text.encode()), ReadOptions(**options)).options
+        data = text.encode() if isinstance(text, str) else text
+        return read_sequences(io.BytesIO(data), ReadOptions(**options)).options
 
     return remember

@@ -1,32 +1,15 @@
 import gzip
-import io
 from datetime import date, time
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from writers import saved, workbook
 
 from tagm import _limits
 
 TEXT = "flow,level\n1.5,30\n-2.25,10\n"
 VALUES = [[1.5, 30], [-2.25, 10]]
-
-
-def saved(write):
-    file = io.BytesIO()
-    write(file)
-    return file.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
 
 
 FILES = {
@@ -65,13 +48,6 @@ def test_the_column_limit_counts_variables_not_times(read, monkeypatch):
     assert read(text)[0]["flow"].tolist() == [4, 1, 5, 9, 2, 6]
     with pytest.raises(ValueError, match="has 7 columns"):
         read(text, transposed=False)
-
-
-def test_a_sheet_with_one_distant_cell_is_refused(read):
-    book = workbook(data=[["flow"], [1]])
-    book["data"]["XFD1048576"] = 1
-    with pytest.raises(ValueError, match="limit"):
-        read(saved(book.save))
 
 
 def test_objects_are_never_unpickled(read):
@@ -122,3 +98,29 @@ def test_parquet_keeps_its_index_and_types(read):
     assert list(frame.index) == list(times)
     np.testing.assert_array_equal(frame, [[4, 1, 1.5], [np.nan, 0, np.nan], [1, 1, 2]])
     assert "'site', 'lists' as text" in notices
+
+
+@pytest.mark.parametrize(
+    ("data", "name"),
+    [
+        (b"\x89HDF\r\n\x1a\n" + bytes(40), "HDF5"),
+        (b"MATLAB 5.0 MAT-file, Platform: posix, 1 2 3\n4 5 6\n", "MATLAB"),
+        (saved(pd.DataFrame(VALUES, columns=["a", "b"]).to_feather), "Feather"),
+        (saved(pd.DataFrame(VALUES).to_pickle), "pickle"),
+        (saved(lambda file: np.savez(file, VALUES)), "npz"),
+        (b'[{"a": 1, "b": 2},\n{"a": 3, "b": 4}]', "JSON"),
+        (np.arange(500.0).tobytes(), "binary"),
+        (np.arange(500, dtype="<i2").tobytes(), "binary"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_formats_are_named(read, data, name):
+    with pytest.raises(ValueError, match=name):
+        read(data)
+
+
+def test_parquet_periods_and_row_numbers(read):
+    frame = pd.DataFrame(VALUES, pd.period_range("2000Q4", periods=2, freq="Q"), ["a", "b"])
+    assert list(read(saved(frame.to_parquet))[0].index) == list(frame.index.to_timestamp())
+    shuffled = pd.DataFrame({"a": [4.0, 1, 3, 2]}, [7, 2, 90, 5])
+    assert read(saved(shuffled.to_parquet))[0].to_dict("list") == {"a": [4, 1, 3, 2]}

@@ -39,6 +39,14 @@ def table(header, times):
         ("Year;Month", ["2023;December", "2024;January"], "2023-12-01"),
         ("year;month", ["2023;12", "2024;1"], "2023-12-01"),
         ("year;month;day;hour", ["2023;12;31;23", "2024;1;1;0"], "2023-12-31 23:00"),
+        ("YEAR;MO;DY;HR", ["2023;12;31;24", "2024;1;1;1"], "2024-01-01"),
+        ("#YY;MM;DD;hh;mm", ["98;2;1;3;50", "98;2;1;4;0"], "1998-02-01 03:50"),
+        ("Year;DOY;PST", ["2024;60;959", "2024;60;1000"], "2024-02-29 09:59"),
+        ("Year;Day;Time", ["2024;60;09:59", "2024;60;10:00"], "2024-02-29 09:59"),
+        ("date;hour;minute", ["2024-01-01;3;50", "2024-01-01;4;0"], "2024-01-01 03:50"),
+        ("date;hhmm", ["20240101;350", "20240101;400"], "2024-01-01 03:50"),
+        ("date", [2024060, 2024061], "2024-02-29"),
+        ("week", ["2024-01-01/2024-01-07", "2024-01-08/2024-01-14"], "2024-01-01"),
     ],
 )
 def test_spellings(read, header, cells, first):
@@ -59,6 +67,8 @@ def test_spellings(read, header, cells, first):
         "%Y-%m-%d %H",
         "%Y%m%d_%H%M%S",
         "%Y%m%d %H%M",
+        "%Y%m%d:%H%M",
+        "%Y%m%dT%H",
         "%Y-%m-%d_%H-%M-%S",
         "%Y:%m:%d %H:%M:%S",
         "%H:%M %d/%m/%Y",
@@ -158,3 +168,23 @@ def test_stacked_recordings_are_not_shuffled_together(read):
     frame, notices = read(table("time", [*range(6), *range(6)]))
     assert list(frame.index) == [*range(6), *range(6)]
     assert "--split-by" in notices
+
+
+def test_a_part_of_time_needs_its_place(read):
+    frame, _ = read(table("year;month;day;min", ["2024;1;1;7", "2024;1;2;3"]))
+    assert list(frame.columns) == ["min", "x"]
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("packet", (np.arange(90) + 200) % 256),
+        ("k", np.arange(90) % 16),
+        ("seq", (np.arange(90) + 950) % 1_000),
+        ("millis", (np.arange(90) * 20 + 65_000) % 65_536),
+    ],
+)
+def test_a_counter_that_wraps_is_neither_a_variable_nor_the_order(read, name, counts):
+    frame, notices = read(table(name, counts))
+    assert frame.to_dict("list") == {"x": [7 * n % 5 + 0.5 for n in range(90)]}
+    assert "wraps" in notices

@@ -64,8 +64,8 @@ def fit(
         list[str],
         Argument(
             metavar="FILE",
-            help="CSV or other text, xlsx, Parquet, npy, a folder of Parquet files, or - for "
-            "standard input. Each is one sequence.",
+            help="CSV or other text, xlsx, Parquet, npy, EDF, BDF, a folder of Parquet files, "
+            "or - for standard input. Each is one sequence.",
         ),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("tagm-output"),

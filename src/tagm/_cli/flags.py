@@ -79,6 +79,8 @@ READING = {
     "columns": Flag(list[str], "NAMES", "The variables to use: a,b,c."),
     "exclude": Flag(list[str], "NAMES", "Columns to leave out."),
     "split_by": Flag(str, "NAME", "A column whose values tell sequences apart."),
+    "pivot": Flag(list[str], "NAME", "In long form, the column whose values name the variables."),
+    "resample": Flag(str, "STEP", "Average the rows onto an even grid, such as 10s, 1min or 1D."),
     "na": Flag(list[str], "VALUE", "A further value that means missing. May be repeated."),
     "transform": Flag(str, "KIND", "Model changes from row to row: difference or log-return."),
     "sheet": Flag(str, "SHEET", "A workbook's sheet, by name or by number from 1."),
@@ -90,7 +92,7 @@ READING = {
     "transposed": Flag(bool, SWITCH, "Time runs along the columns."),
 }
 
-_FOR_WHOLE_FILES = "sheet", "date_order", "header_row", "transposed"
+_FOR_WHOLE_FILES = "sheet", "date_order", "header_row", "transposed", "resample", "pivot"
 LINE_READING = {name: flag for name, flag in READING.items() if name not in _FOR_WHOLE_FILES}
 
 

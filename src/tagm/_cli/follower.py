@@ -9,7 +9,7 @@ from tagm._cli.messages import Notices, with_flags
 from tagm._cli.sources import check_width, options_for, with_flags_on_top
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.stream import answer
-from tagm._files.reading import LineParser, ReadOptions
+from tagm._files.reading import LineParser, ParsedLine, ReadOptions
 from tagm._files.reading.cells import Kind, kind_of
 from tagm._files.reading.delimited import best_separator, split_lines
 from tagm._files.reading.names import default_name, distinct_names, find_name
@@ -35,14 +35,35 @@ class Follower:
         self._n_rows: int = saved.get("n_rows", 0)
         self._opens: bool = saved.get("opens", False)
         self._parser: LineParser | None = None
+        self.passed_over: str | None = None  # what the last line was, if a title or a footer
+        if options.resample:
+            notices.add(
+                f"The model's data was resampled to {options.resample}, and a stream is not. "
+                "Send a row for each such step."
+            )
         if options.columns:
             self._use_columns(_apart(options.columns, options), saved.get("parser"))
 
     def take(self, line: str | bytes) -> Reply | None:
         """None for a line that holds no row. A ValueError leaves the model as it was."""
+        self.passed_over = None
         if self._parser is None and line.strip():
             self._name_columns(line if isinstance(line, str) else line.decode(errors="replace"))
-        parsed = self._parser.parse(line) if self._parser else None
+        if self._parser is None:
+            return None
+        parsed = self._parser.parse(line)
+        self.passed_over = self._parser.passed_over
+        return self._answer(parsed)
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self._parser and self._parser.state["header"])
+
+    def finish(self) -> Reply | None:
+        """The row that the last lines of a stream in long form left incomplete, if any."""
+        return self._answer(self._parser.finish()) if self._parser else None
+
+    def _answer(self, parsed: ParsedLine | None) -> Reply | None:
         if parsed is None:
             return None
         self._opens |= parsed.starts_sequence  # Kept for the next row, if this one is refused.
@@ -77,6 +98,9 @@ class Follower:
         fields = distinct_names(cells, []) if is_header else [*map(default_name, range(len(cells)))]
         others = [*options.time, *_apart(options.exclude, options), options.split_by or ""]
         names = [name for name in fields if not find_name(name, others)]
+        if len(names) != width and kind_of(cells[0]) is Kind.WORD and len(cells) < width:
+            self.passed_over = "a title or units"
+            return
         if len(names) != width:
             raise ValueError(
                 f"The model has {width} unnamed variables, and the line has {len(names)} fields: "

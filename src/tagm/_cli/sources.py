@@ -40,6 +40,9 @@ def read_files(files: Sequence[str], options: ReadOptions, notices: Notices) -> 
         notices.add(*(f"{name_of(file)}: {notice}" if files[1:] else notice for notice in said))
         if not sequences and not options.remembered:
             options = replace(reading.options, header_row=options.header_row)
+        for frame in reading.sequences if files[1:] else ():
+            own = frame.attrs.get("tagm_sequence")
+            frame.attrs["tagm_sequence"] = name_of(file) + ("" if own is None else f": {own}")
         sequences += reading.sequences
     if files[1:]:
         notices.add(
@@ -106,7 +109,7 @@ def _read(file: str, options: ReadOptions) -> Reading:
 
 
 def _unused_columns(found: ReadOptions, expected: ReadOptions) -> list[str]:
-    used = {*found.time, *found.exclude, found.split_by}
+    used = {*found.time, *found.exclude, *found.pivot, *found.pivoted, found.split_by}
     known = [*expected.known_columns, *expected.columns]
     new = [name for name in found.known_columns if name not in used and not find_name(name, known)]
     if not new or not expected.remembered:

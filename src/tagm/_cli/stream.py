@@ -56,7 +56,9 @@ def run(request: Request, interrupts: Interrupts) -> None:
     # Only a wait can be interrupted, so a checkpoint holds exactly the rows that were answered.
     with interrupts.held(), notices.from_library():
         try:
-            for number, reply in enumerate(_replies(lines, follower, interrupts), 1):
+            # With a checkpoint, the rest of an incomplete row may come after a restart.
+            replies = _replies(lines, follower, interrupts, finish=not request.checkpoint)
+            for number, reply in enumerate(replies, 1):
                 _send(json_text(reply._asdict()) + b"\n" if request.as_json else _as_csv(reply))
                 if number % every == 0:
                     save()
@@ -64,8 +66,10 @@ def run(request: Request, interrupts: Interrupts) -> None:
             save()
 
 
-def _replies(lines: Iterator[_Line], follower: Follower, interrupts: Interrupts) -> Iterator[Reply]:
-    answered = refused = 0
+def _replies(
+    lines: Iterator[_Line], follower: Follower, interrupts: Interrupts, finish: bool
+) -> Iterator[Reply]:
+    answered = refused = passed = 0
     for number in itertools.count(1):
         with interrupts.allowed():
             line = next(lines, "")
@@ -80,11 +84,17 @@ def _replies(lines: Iterator[_Line], follower: Follower, interrupts: Interrupts)
             say(f"Skipped line {number}: {error}")
             refused += 1
             continue
+        if follower.passed_over:
+            say(f"Left out line {number} as {follower.passed_over}.")
+            passed += 1
         if reply is not None:
             answered += 1
             yield reply
-    if refused and not answered:
-        raise ValueError(f"No row could be read, and {count(refused, 'line')} had to be skipped.")
+    if finish and (reply := follower.finish()):
+        yield reply
+    elif (refused or (passed and not follower.has_header)) and not answered:
+        skipped = count(refused + passed, "line")
+        raise ValueError(f"No row could be read, and {skipped} had to be skipped.")
 
 
 def _as_csv(reply: Reply) -> bytes:

@@ -74,6 +74,8 @@ def open_training(
             raise ValueError(
                 "--split-by cannot be combined with a folder. Give each sequence its own folder."
             )
+        if options.resample:
+            raise ValueError("--resample cannot be combined with a folder. Name its files instead.")
         with _cluster(scheduler, notices) if scheduler is not None else _threads(jobs):
             with activity("Reading the folder"):
                 folders = Folders(paths, options, notices)

@@ -22,7 +22,11 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)")
 _WORDING = Wording(
     rows=lambda positions: listed("row", positions.tolist()),
     split="If these are several recordings, give a list of frames, or lengths.",
-    resample=lambda step: f"use X.resample({step!r}).mean()",
+    resample=lambda step: (
+        f"use X.resample({step!r}).mean()"
+        if step[-1].isalpha()
+        else f"reindex X in steps of {step}"
+    ),
 )
 
 

@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.clocks import read_clock
 from tagm._files.reading.grid import Grid
-from tagm._files.reading.names import distinct_names
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import flag
+from tagm._files.reading.parquet import plain, row_labels, stored_places
 from tagm._files.reading.roles import assign_roles
 from tagm._files.reading.sequences import check_transformable, transform_rows
 from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged
@@ -28,7 +27,6 @@ from tagm._types import Floats
 
 _SUFFIXES = ".parquet", ".parq", ".pq"
 _PART_CELLS = 2**22
-_STORED_INDEX = re.compile(r"__(index_level_0|null_dask_index)__")
 
 
 class Survey(NamedTuple):
@@ -65,7 +63,7 @@ class Part:
 
     def times(self, options: ReadOptions) -> pd.Index:
         with _naming(self.path):
-            grid = self._grid(options.time)
+            grid = self._grid(options.time, options)
             read = NumberReader(grid, options).read
             times = read_clock(grid, list(options.time), read, options.date_order).index
             if times.hasnans:
@@ -90,42 +88,48 @@ class Part:
     def choose_columns(self, options: ReadOptions, notices: list[str]) -> ReadOptions:
         """The options that read the time and the variables which this part shows."""
         with _naming(self.path):
-            grid = self._grid(None)
-            read = NumberReader(grid, options).read
-            roles = assign_roles(grid, read, options, notices)
-            clock = read_clock(grid, roles.time, read, options.date_order) if roles.time else None
+            grid = self._grid(None, options)
+            roles = assign_roles(grid, NumberReader(grid, options), options, notices)
+            if roles.tags:
+                raise ValueError(
+                    f"It is in long form, by {list_names(roles.tags.columns)}, and a folder cannot "
+                    "be pivoted. Name its files instead, or write a column for each variable."
+                )
+        clock = roles.clock
         return replace(
             options,
             time=tuple(roles.time),
             columns=tuple(roles.variables),
             exclude=tuple(roles.excluded),
+            na=(*options.na, *roles.markers),
             date_order=(clock and clock.date_order) or options.date_order,
             known_columns=tuple(grid.columns),
         )
 
     def _values(self, options: ReadOptions, notices: list[str]) -> Floats:
         names = list(options.columns)
-        grid = self._grid(names)
+        grid = self._grid(names, options)
         numbers = NumberReader(grid, options)
         numbers.report({name: numbers.read(name) for name in names}, notices)
         values = numbers.stack(names)
         check_transformable(values, options.transform, names, grid.rows)
         return values
 
-    def _grid(self, names: Sequence[str] | None) -> Grid:
+    def _grid(self, names: Sequence[str] | None, options: ReadOptions) -> Grid:
         with damaged("Parquet"):
             file = pq.ParquetFile(self.path)
         with file:
-            raw = file.schema_arrow.names
-            header = ["index" if _STORED_INDEX.fullmatch(name) else name for name in raw]
-            stored = dict(zip(distinct_names(header, []), raw, strict=True))
+            schema = file.schema_arrow
+            stored = stored_places(schema, options, [])
             names = names or list(stored)
             if lacking := [name for name in names if name not in stored]:
                 raise ValueError(f"It lacks {list_names(lacking)}, which the first file has.")
             with damaged("Parquet"):
-                table = file.read_row_groups(self.groups, [stored[name] for name in names])
-        cells = {name: _plain(table[stored[name]]) for name in names}
-        return Grid(cells, np.arange(self.n_stored) + self.first + 1)
+                raw = [schema.field(stored[name]).name for name in names]
+                table = file.read_row_groups(self.groups, raw)
+                cells = {name: plain(table, at) for at, name in enumerate(names)}
+        rows = np.arange(self.n_stored) + self.first + 1
+        return Grid(cells, rows, row_labels=row_labels(schema, stored))
 
 
 def list_parts(folder: str) -> list[Part]:
@@ -165,22 +169,6 @@ def _parts_of(path: Path) -> Iterator[Part]:
                 check_unpacked_size(8 * n_cells)
                 yield Part(path, range(start, stop), first, n_rows)
                 start, first, n_rows = stop, first + n_rows, 0
-
-
-def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """As a grid holds them: floats, times, or else text."""
-    kind, types = cells.type, pa.types
-    if types.is_date(kind):
-        return cells.cast(pa.timestamp("us"))
-    if types.is_timestamp(kind) or types.is_duration(kind):
-        return cells
-    numeric = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal
-    if any(test(kind) for test in numeric):
-        return cells.cast(pa.float64(), safe=False)
-    try:
-        return cells.cast(pa.string())
-    except pa.ArrowException:
-        return pa.chunked_array([pa.repeat(str(kind), len(cells))])
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """Tables as people save them, read as time series.
 
-bytes (`unpacking`) -> cells (`formats`, `delimited`, `rectangle`, `workbooks`) -> the table among
-them (`layout`, `grid`) -> what each column is for (`roles`, `numbers`, `clocks`) -> `sequences`.
+bytes (`unpacking`, `signatures`) -> cells (`formats`, `delimited`, `rectangle`, `workbooks`,
+`parquet`, `edf`) -> the table among them (`layout`, `levels`, `side_notes`, `grid`) -> what each
+column is for (`roles`, `numbers`, `clocks`, `counters`, `long_form`) -> a row for each time
+(`pivoting`, `resampling`) -> `sequences`.
 `table` runs those steps on a file; `lines` applies the same rules (`cells`) to a stream.
 """
 

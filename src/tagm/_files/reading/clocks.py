@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import takewhile
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,28 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.cells import Kind, kind_of, parse_number
+from tagm._files.reading.counters import CLOCK_NAME
 from tagm._files.reading.dates import ORDER_NAMES, parse_times
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.numbers import Numbers, is_textual, sample
 from tagm._files.reading.options import flag
+from tagm._files.reading.parts import find_parts, join_date, join_time_of_day, parts_in_order
 from tagm._files.reading.spellings import looks_like_time
+from tagm._files.reading.stamps import as_dates, from_digits
 from tagm._files.reading.wording import list_names
 
-_UNIT = r"([ _.]?[(\[].*|[ _.](s|secs?|seconds|ms|us|ns|min|h|utc))?"
-_CLOCK_NAME = re.compile(
-    rf"((unix|epoch|elapsed)[ _]?)?(time[ _]?(stamp)?|date[ _]?(time)?|datum|zeit|fecha){_UNIT}",
-    re.I,
-)
-_COUNTER_NAME = re.compile(
-    r"(t|ts|unix|epoch|elapsed|year|month|week|day|hour|minute|sec|second|ms|millis|period|step"
-    r"|uptime|micros|cycle|iteration|seq|counter|record|frame|sample|tick|index|idx|row|id|no|nr"
-    rf"|n|obs|#|unnamed: 0)s?\.?{_UNIT}",
-    re.I,
-)
-_CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _PERIOD_MARKS = {"quarter": "-q", "month": "-"}
-_DIGIT_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
 
 @dataclass(frozen=True)
@@ -52,68 +40,63 @@ def holds_times(cells: pa.ChunkedArray) -> bool:
 
 
 def find_time_columns(
-    grid: Grid, dated: list[str], numeric: list[str], text: list[str], counters: list[str]
+    grid: Grid,
+    read: Callable[[str], Numbers],
+    dated: list[str],
+    numeric: list[str],
+    text: list[str],
+    counters: list[str],
 ) -> list[str]:
     """The first of: a date (with its time of day), year and month columns, a clock, a counter."""
     of_day = [name for name in dated if _is_time_of_day(grid.columns[name], name != dated[0])]
     days = [name for name in dated if name not in of_day]
-    days = days or [name for name in counters if of_day and "dat" in name.lower()]
+    # A stamp that never changes, such as the start of a query, is not the rows' time.
+    days.sort(key=lambda name: pc.count_distinct(grid.columns[name][:10_000]).as_py() < 2)
+    if not days:
+        days = [
+            name
+            for name in numeric
+            if "dat" in name.lower()
+            and (name in counters if of_day else _spells_days(read(name).values))
+        ]
+        if not of_day and not find_parts(numeric, read, after="day"):
+            days = []
     if days:
-        hours = [name for name in numeric if name.lower() in ("hour", "hr")]
-        has_clock = any(":" in cell for cell in sample(grid.columns[days[0]], size=20))
-        return days[:1] if has_clock else days[:1] + (of_day or hours)[:1]
+        if _has_time_of_day(grid.columns[days[0]]):
+            return days[:1]
+        others = [name for name in numeric if name != days[0]]
+        return days[:1] + (of_day[:1] or _clock_parts(others, grid.columns[days[0]], read))
 
-    by_part = {name.lower(): name for name in numeric}
-    parts = [by_part[part] for part in takewhile(by_part.__contains__, _CALENDAR_PARTS)]
+    parts = find_parts(numeric, read)
     if len(parts) > 1:
-        return parts + of_day[:1] if len(parts) == 3 else parts
+        ends_with_day = list(parts)[-1] in ("day", "day of year")
+        return [*parts.values(), *of_day[:ends_with_day]]
     periods = [name for name in numeric + text if name.lower() in _PERIOD_MARKS]
-    if parts and periods and holds_times(_join_period(grid, parts[0], periods[0])):
-        return [parts[0], periods[0]]
-    clocks = [name for name in counters if _CLOCK_NAME.fullmatch(name)]
+    if parts and periods and holds_times(_join_period(grid, parts["year"], periods[0])):
+        return [parts["year"], periods[0]]
+    clocks = [name for name in counters if CLOCK_NAME.fullmatch(name)]
     return (of_day or clocks or counters)[:1]
 
 
-def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -> bool:
-    """Whether a numeric column counts rows or tells the time. A telling name needs less proof."""
-    if groups.any():
-        order = np.argsort(groups, kind="stable")
-        values, groups = values[order], groups[order]
-    elif not _CLOCK_NAME.fullmatch(name) and not _COUNTER_NAME.fullmatch(name):
-        early = np.diff(values[:1_000])  # spares a long measurement the passes below
-        if (early > 0).any() and (early < 0).any():
-            return False
-    steps = np.diff(values)[np.diff(groups) == 0]
-    steps = steps[np.isfinite(steps)]
-    is_first = name == next(iter(grid.columns))
-    if not steps.any():
-        return bool(_CLOCK_NAME.fullmatch(name)) and len(values) == 1
-    one_way = max(np.mean(steps >= 0), np.mean(steps <= 0))
-    if _CLOCK_NAME.fullmatch(name):
-        return one_way >= 0.8 or _as_dates(name, values) is not None
-    if one_way < 1:
-        # Stacked recordings each count from the same start.
-        restarts = np.mean(steps == 1) >= 0.8 and np.all(
-            values[1:][np.diff(values) != 1] == values[0]
-        )
-        return bool(restarts and _COUNTER_NAME.fullmatch(name))
-    is_whole = bool(np.all(steps % 1 == 0))
-    is_even = bool(np.mean(np.abs(steps - np.median(steps)) < 0.05 * np.abs(steps)) >= 0.9)
-    is_only_unnamed = is_first and name in grid.unnamed and len(grid.unnamed) < len(grid.columns)
-    if _COUNTER_NAME.fullmatch(name) or is_only_unnamed:
-        # T and n are also temperatures and counts, which may happen to rise.
-        return is_even or (is_whole and len(name) > 1) or (is_first and len(steps) >= 20)
-    if is_first and steps.all() and (_from_digits(values) is not None or _is_unix_time(values)):
-        return True
-    counts_rows = values[0] in (0, 1) and bool(np.all(steps == 1))
-    return len(steps) >= 10 and (counts_rows or (is_first and is_even))
+def _spells_days(values: np.ndarray) -> bool:
+    return 1e7 < np.fmax.reduce(values) < 1e8 and from_digits(values) is not None
 
 
-def _is_unix_time(values: np.ndarray) -> bool:
-    """Large quantities also rise, but seldom within so narrow a band."""
-    low, high = np.nanmin(values), np.nanmax(values)
-    is_recent = any(1e9 * scale < low < 2.2e9 * scale for scale in _EPOCH_UNITS.values())
-    return len(values) >= 20 and is_recent and high < 1.02 * low
+def _has_time_of_day(cells: pa.ChunkedArray) -> bool:
+    if not pa.types.is_timestamp(cells.type):
+        return any(":" in cell for cell in sample(cells, size=20))
+    early = pd.DatetimeIndex(cells[:1_000].to_pandas()).dropna()
+    return bool((early != early.normalize()).any())
+
+
+def _clock_parts(
+    names: list[str], days: pa.ChunkedArray, read: Callable[[str], Numbers]
+) -> list[str]:
+    """Where each row has a day of its own, a column such as "time" is a measurement."""
+    parts = find_parts(names, read, after="day")
+    days_repeat = pc.count_distinct(days).as_py() <= len(days) / 2
+    is_hour = parts.get("hour", "").lower() in ("hour", "hr")
+    return list(parts.values()) if days_repeat or is_hour else []
 
 
 def read_clock(
@@ -121,16 +104,22 @@ def read_clock(
 ) -> Clock:
     """Join the time columns into one index, which is missing where they cannot be read."""
     first, *rest = names
-    parts = [name for name in names if name.lower() in _CALENDAR_PARTS]
-    if first.lower() == "year" and len(rest) == 1 and rest[0].lower() in _PERIOD_MARKS:
+    numeric = [name for name in names if rest and not holds_times(grid.columns[name])]
+    parts = max(find_parts(numeric, read), parts_in_order(numeric, read), key=len)
+    if len(parts) > 1:
+        clock = Clock(join_date(parts, read))
+    elif parts and len(rest) == 1 and rest[0].lower() in _PERIOD_MARKS:
         clock = Clock(parse_times(_join_period(grid, first, rest[0]).combine_chunks(), None)[0])
-        rest = []
-    elif {"year", "month"} <= {name.lower() for name in parts}:
-        fields = pd.DataFrame({"day": 1} | {name.lower(): read(name).values for name in parts})
-        clock = Clock(pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce")))
-        rest = [name for name in names if name not in parts]
+        parts["period"] = rest[0]
     else:
         clock = _read_column(first, grid.columns[first], read, date_order)
+        parts = find_parts([name for name in numeric if name != first], read, after="day")
+        if parts and clock.index.dtype.kind == "M":
+            clock = replace(clock, index=clock.index + join_time_of_day(parts, read))
+        else:
+            parts = {}
+        parts["date"] = first
+    rest = [name for name in names if name not in parts.values()]
 
     index = clock.index
     for name in rest:
@@ -185,34 +174,8 @@ def _read_column(
         return Clock(times, reading="in UTC" if getattr(times, "tz", None) else "")
     values = read(name).values
     values = np.where(np.isinf(values), np.nan, values)
-    return _as_dates(name, values) or Clock(pd.Index(values))
-
-
-def _as_dates(name: str, values: np.ndarray) -> Clock | None:
-    """Numbers that spell dates, or count from the Unix or the Excel epoch."""
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if (dates := _from_digits(values)) is not None:
-        return Clock(dates, reading="read as digits of a date")
-    for unit, per_second in _EPOCH_UNITS.items():
-        if low > 3e8 * per_second and high < 4e9 * per_second:
-            times = np.round(values * (1e6 / per_second)).astype("datetime64[us]")
-            return Clock(pd.DatetimeIndex(times, tz="UTC"), reading=f"read as Unix {unit}")
-    if "dat" in name.lower() and low > 10_000 and high < 80_000:
-        times = pd.to_datetime(values, unit="D", origin="1899-12-30").round("ms")
-        return Clock(times, reading="read as Excel day numbers")
-    return None
-
-
-def _from_digits(values: np.ndarray) -> pd.DatetimeIndex | None:
-    present = values[np.isfinite(values)]
-    if not len(present) or (present % 1).any():
-        return None
-    first = f"{present[0]:.0f}"
-    if len(first) not in _DIGIT_FORMATS or not "1800" <= first[:4] <= "2100":
-        return None
-    digits = pd.Index(values).astype("Int64").astype(str)
-    dates = pd.to_datetime(digits, format=_DIGIT_FORMATS[len(first)], errors="coerce")
-    return dates if dates.notna().sum() == len(present) else None
+    dates = as_dates(name, values)
+    return Clock(dates[0], reading=dates[1]) if dates else Clock(pd.Index(values))
 
 
 def _is_time_of_day(cells: pa.ChunkedArray, after_date: bool) -> bool:

@@ -12,24 +12,30 @@ import pyarrow as pa
 
 from tagm import _limits
 from tagm._files.reading import delimited
+from tagm._files.reading.edf import is_edf, read_edf
 from tagm._files.reading.grid import Grid, make_grid, names_without_header, stack_rows
 from tagm._files.reading.layout import Layout, Row, find_layout, runs_along_columns, take_head
 from tagm._files.reading.names import distinct_names
 from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.parquet import read_parquet
 from tagm._files.reading.rectangle import read_rectangle
+from tagm._files.reading.signatures import refuse_other_formats
 from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged, to_utf8
 from tagm._files.reading.workbooks import read_sheet
 
 
 def read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     if data.startswith(b"PAR1"):
-        return _from_frame(_read_parquet(data), options, notices)
+        return read_parquet(data, options, notices)
     if data.startswith(b"\x93NUMPY"):
         return _from_frame(_read_npy(data, options), options, notices)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         sheet = read_sheet(data, options, notices)
         return _from_rows(lambda: sheet, None, options, notices)
+    if is_edf(data):
+        return read_edf(data, options, notices)
 
+    refuse_other_formats(data)
     text = to_utf8(data, options.encoding, notices)
     if not text or text.isspace():
         raise ValueError("The file is empty. Export or copy it again.")
@@ -104,29 +110,6 @@ def _to_arrow(column: pd.Series) -> pa.ChunkedArray:
     if column.dtype.kind not in "mM":
         column = column.astype(object).map(str, na_action="ignore").astype("string")
     return pa.chunked_array(pa.table({"": column}).column(0))
-
-
-def _read_parquet(data: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    with damaged("Parquet"):
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    about = file.metadata
-    groups = [about.row_group(at) for at in range(about.num_row_groups)]
-    check_width(about.num_columns)
-    check_unpacked_size(sum(group.total_byte_size for group in groups))
-    n_values = sum(g.column(at).num_values for g in groups for at in range(about.num_columns))
-    check_unpacked_size(8 * n_values)
-    with damaged("Parquet"):
-        # Text stays in its dictionary, where a long value that repeats is stored once.
-        texts = [f.name for f in file.schema_arrow if f.type in (pa.string(), pa.large_string())]
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read()
-        frame = table.to_pandas().rename(columns=str)
-    if isinstance(frame.index, pd.RangeIndex):
-        return frame
-    if isinstance(frame.index, pd.PeriodIndex):
-        frame = frame.to_timestamp()
-    return frame.reset_index(allow_duplicates=True)
 
 
 def _read_npy(data: bytes, options: ReadOptions) -> pd.DataFrame:

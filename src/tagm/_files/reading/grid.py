@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.cells import Kind, kind_of, parse_number
 from tagm._files.reading.layout import Layout, Row
-from tagm._files.reading.names import clean_name, distinct_names
+from tagm._files.reading.names import clean_name, default_name, name_columns
 from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.side_notes import without_side_notes
 from tagm._files.reading.wording import count, list_rows, quote
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"\W*((grand |sub)?totals?|sum(me|mary)?|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
     r"|count|std|stdev|source|notes?|copyright|end)\b",
     re.I,
 )
+_ANNOTATION = re.compile(r"#(group|datatype|default)")  # InfluxDB repeats these over each table.
 _FOOTER_ROWS = 30
 
 
@@ -31,6 +33,7 @@ class Grid:
     rows: np.ndarray  # each row's number as an editor or a spreadsheet shows it
     unnamed: set[str] = field(default_factory=set)
     separator: str | None = None
+    row_labels: set[str] = field(default_factory=set)  # known not to be variables
 
 
 def stack_rows(rows: Iterator[Row], width: int) -> pa.Table:
@@ -61,10 +64,10 @@ def make_grid(
     keep = _data_rows(body, rows, layout, notices)
     if not keep.all():
         body, rows = body.filter(keep), rows[keep]
+    body, rows, header = without_side_notes(body, rows, head, layout.header, notices)
     if body.num_columns > layout.width:  # from `stack_rows`, so rows may differ in length
         _check_lengths(body, rows, layout, notices)
 
-    header = layout.header
     if layout.header_at is None:
         if options.remembered:
             header = names_without_header(layout.width, options) or header
@@ -73,27 +76,66 @@ def make_grid(
             f"No header was read, so the columns are named {known}. "
             f"If there is one, set {flag('header_row')}."
         )
-    names = distinct_names(header, notices)
+    others = layout.other_headers
+    # A model may have been fitted when a side note still hid the header.
+    if len(options.known_columns) == layout.width and not header[-1]:
+        others = [*others, [default_name(at) for at in range(layout.width)]]
+    names = name_columns(header, others, options, notices)
     unnamed = {name for name, cell in zip(names, header, strict=True) if not cell.strip()}
-    return Grid(dict(zip(names, body.columns, strict=False)), rows, unnamed, separator)
+    grid = Grid(dict(zip(names, body.columns, strict=False)), rows, unnamed, separator)
+    if layout.header_at is None and (start := start_and_rate(head[layout.data_at :])):
+        return _timed(grid, *start, notices)
+    return grid
+
+
+def start_and_rate(rows: list[Row]) -> tuple[float, float] | None:
+    """Wearables write the Unix time of the start, then the rate, in every column."""
+    numbers = [{parse_number(cell) or 0.0 for cell in row} for row in rows[:3]]
+    if [len(each) for each in numbers[:2]] != [1, 1]:
+        return None
+    [start], [rate], *data = numbers
+    is_plausible = is_start(start) and 0.01 <= rate <= 1e5
+    return (start, rate) if is_plausible and not any(map(is_start, set().union(*data))) else None
+
+
+def is_start(number: float) -> bool:
+    return 1e9 < number < 2.2e9
+
+
+def _timed(grid: Grid, start: float, rate: float, notices: list[str]) -> Grid:
+    notices.append(
+        f"Read {list_rows(grid.rows[:2])} as the start time and the rate, {rate:g} Hz, not as data."
+    )
+    rows = grid.rows[2:]
+    ticks = round(start * 1e6) + np.round(np.arange(len(rows)) * 1e6 / rate).astype(np.int64)
+    times = pa.chunked_array([pa.array(ticks, pa.timestamp("us", "UTC"))])
+    columns = {name: cells[2:] for name, cells in grid.columns.items()}
+    return replace(grid, columns={"time": times} | columns, rows=rows)
 
 
 def names_without_header(width: int, options: ReadOptions) -> Row:
     """Names for `width` bare fields: the model's whole file, or just the columns that it used."""
     split = [options.split_by] if options.split_by else []
-    used = {*options.time, *split, *options.columns}
+    needed = [*options.pivot, *options.pivoted] if options.pivot else options.columns
+    used = {*options.time, *split, *needed}
     layouts = (
         options.known_columns,
-        options.columns,
+        needed,
         [name for name in options.known_columns if name in used],
-        [*options.time, *options.columns],
+        [*options.time, *needed],
     )
-    complete = (names for names in layouts if set(names) >= set(options.columns))
+    complete = (names for names in layouts if set(names) >= set(needed))
     return next((list(names) for names in complete if len(names) == width), [])
 
 
 def _report_start(head: list[Row], layout: Layout, notices: list[str]) -> None:
-    skipped = [at for at in range(layout.data_at) if at != layout.header_at and _text(head[at])]
+    header_rows = {*layout.levels, layout.header_at}
+    if layout.levels:
+        notices.append(
+            f"Joined {list_rows([at + 1 for at in layout.levels])} into one header, "
+            f"with names such as {quote(layout.header[layout.value_columns[-1]])}."
+        )
+    skipped = [at for at in range(layout.data_at) if at not in header_rows and _text(head[at])]
     if skipped:
         notices.append(
             f"Left out {list_rows([at + 1 for at in skipped])} above the data, "
@@ -116,6 +158,8 @@ def _data_rows(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[s
         is_titled = bool(notes) and not keep[notes[-1] : at].any()
         if not _text(row):
             blanks.append(at)
+        elif _ANNOTATION.fullmatch(row[0]):
+            pass
         elif after_break and at + 1 < end and _starts_table(row, layout, is_titled):
             end = int(np.flatnonzero(keep[:at]).max(initial=-1)) + 1
             notices.append(f"A second table follows at row {rows[at]}, and was left out.")
@@ -191,7 +235,7 @@ def _is_footer(row: Row, layout: Layout, after_break: bool) -> bool:
     if starts_with_word and (after_break or (is_sparse and layout.width > 1)):
         return True
     # In a column of labels, "Max" may be somebody's name.
-    label = _SUMMARY.match(words[0])
+    label = SUMMARY.match(words[0])
     return label is not None and (starts_with_word or "total" in label[0].lower())
 
 

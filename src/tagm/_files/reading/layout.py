@@ -3,18 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tagm._files.reading.cells import Kind, kind_of, parse_number
+from tagm._files.reading.levels import Row, count_units, join_levels, pick_levels, unmerged
 from tagm._files.reading.names import clean_name
 from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.side_notes import table_columns
 from tagm._files.reading.spellings import looks_like_time
 
-Row = list[str]
-
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|hz|bar|pp[mb]", re.I)
+_MOST_HEADER_ROWS = 6
+_RULE = re.compile(r"\s*[-*=_]{3}")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Layout:
     header_at: int | None
     data_at: int
     value_columns: list[int]  # the columns that hold numbers or times
+    levels: list[int] = field(default_factory=list)  # the rows of a header that has several
+    other_headers: list[Row] = field(default_factory=list)  # by which a model may know the columns
 
     @property
     def width(self) -> int:
@@ -41,20 +44,53 @@ def take_head(rows: Iterable[Row], at_least: int) -> list[Row]:
 
 
 def find_layout(head: list[Row], options: ReadOptions) -> Layout:
-    kinds = [[kind_of(cell) for cell in row] for row in head]
+    dense, joined = table_columns(head)
+    table = [[cell if at in joined else "" for at, cell in enumerate(row)] for row in head]
+    kinds = [[kind_of(cell) for cell in row] for row in table]
     width, value_columns = _table_shape(kinds[options.header_row or 0 :])
     header_at: int | None
     if options.header_row is None:
-        header_at, data_at = _find_start(head, kinds, width, value_columns, options.known_columns)
+        above, data_at = _find_start(table, kinds, width, value_columns)
+        header_at = _best_header(table, above, width, dense)
+        first = head[data_at]
+        if tuple(map(clean_name, first)) == options.known_columns or (
+            _is_numeric_header(first, kinds[data_at:], value_columns)
+            and (header_at is None or _are_times(first))
+        ):
+            above, header_at, data_at = [], data_at, data_at + 1
     else:
-        header_at, data_at = options.header_row - 1, options.header_row
+        above, header_at, data_at = [], options.header_row - 1, options.header_row
     if header_at is None or header_at < 0:
         return Layout([""] * width, None, data_at, value_columns)
 
     header = uncomment(head[header_at])
     if len(header) == width - 1 and any(_filled(row[width - 1 :]) for row in head[data_at:]):
         header = ["", *header]  # R leaves its row names out of the header
-    return Layout(header + [""] * (width - len(header)), header_at, data_at, value_columns)
+    layout = Layout(header + [""] * (width - len(header)), header_at, data_at, value_columns)
+    return _with_levels(layout, table, kinds, above) if above else layout
+
+
+def _with_levels(
+    layout: Layout, head: list[Row], kinds: list[list[Kind]], above: list[int]
+) -> Layout:
+    """Join the rows of the header, if it takes several to name the columns."""
+    data_at, columns = layout.data_at, layout.value_columns
+    starts = [row[0] for row in kinds[data_at : data_at + 3] if row]
+    tops = [layout.header[at].strip() for at in columns if at]
+    # A level of numbers, such as sensors 1 and 2, looks like a row of data that has no time.
+    is_numbered = len(starts) == 3 and starts[0] is not Kind.VALUE and starts[1] is Kind.VALUE
+    if is_numbered and data_at == above[-1] + 1 and len(set(tops) - {""}) < len(tops):
+        above, data_at = [*above, data_at], data_at + 1
+    rows = [head[at] for at in above]
+    levels = [above[at] for at in pick_levels(rows, above.index(layout.header_at or 0), columns)]
+    if not levels:
+        return layout
+    rows = [uncomment(head[at]) for at in levels]
+    header = join_levels(rows)
+    named = [row for row in rows if _filled(row[columns[-1] :]) or row is rows[0]]
+    as_tuples = [str(cells) for cells in zip(*unmerged(named), strict=True)]
+    header += [""] * (layout.width - len(header))
+    return Layout(header, levels[0], data_at, columns, levels, [layout.header, as_tuples])
 
 
 def runs_along_columns(head: list[Row], layout: Layout) -> bool:
@@ -88,13 +124,9 @@ def _table_shape(kinds: list[list[Kind]]) -> tuple[int, list[int]]:
 
 
 def _find_start(
-    head: list[Row],
-    kinds: list[list[Kind]],
-    width: int,
-    value_columns: list[int],
-    known_columns: tuple[str, ...],
-) -> tuple[int | None, int]:
-    """The positions of the header and of the first row of data."""
+    head: list[Row], kinds: list[list[Kind]], width: int, value_columns: list[int]
+) -> tuple[list[int], int]:
+    """The positions of the rows that may be the header, and of the first row of data."""
     tallies = [Counter(row[at] for at in value_columns if at < len(row)) for row in kinds]
     values = np.array([tally[Kind.VALUE] for tally in tallies])
     words = np.array([tally[Kind.WORD] for tally in tallies])
@@ -102,6 +134,12 @@ def _find_start(
 
     # Start from a row that is surely data, then take in the gappy or dirty ones above it.
     sure = (values > np.median(values[values > 0]) / 2) & (words == words[values > 0].min())
+    # A setting such as "Samples 8192 8192" has a word where the data has none.
+    labelled = np.array([row[:1] == [Kind.WORD] for row in kinds])
+    if labelled[sure].mean() < 0.5 and 0 not in value_columns:
+        later_headers = np.flatnonzero((words > len(value_columns) / 2) & (values == 0))
+        first_plain = np.argmax(sure & ~labelled)
+        sure[: later_headers[later_headers < first_plain].max(initial=0)] = False
     data_at = int(np.argmax(sure))
     above = [at for at in range(data_at) if filled[at]]
     while above and words[above[-1]] <= values[above[-1]] and len(head[above[-1]]) > width / 2:
@@ -109,24 +147,23 @@ def _find_start(
             break
         data_at = above.pop()
 
-    header_at = _best_header(head, above, width)
-    first = head[data_at]
-    if tuple(map(clean_name, first)) == known_columns or (
-        _is_numeric_header(first, kinds[data_at:], value_columns)
-        and (header_at is None or _are_times(first))
-    ):
-        return data_at, data_at + 1
-    return header_at, data_at
+    adjoining: list[int] = []
+    for at in reversed(above[-_MOST_HEADER_ROWS:]):
+        ends_settings = filled[at] == 1 and _RULE.match(head[at][0]) and filled[adjoining].any()
+        if ends_settings or at != above[-1] - len(adjoining):
+            break
+        adjoining.insert(0, at)
+    return adjoining, data_at
 
 
-def _best_header(head: list[Row], above: list[int], width: int) -> int | None:
+def _best_header(head: list[Row], above: list[int], width: int, dense: range) -> int | None:
     """Tell the names from titles, group labels and units among the rows just above the data."""
-    adjoining = [at for back, at in enumerate(reversed(above[-6:])) if at == above[-1] - back]
-    candidates = [at for at in adjoining if _filled(head[at][1:width]) >= width // 2]
+    needed = min(width, len(dense) + 1) // 2
+    candidates = [at for at in reversed(above) if _filled(head[at][1:width]) >= needed]
 
     def merit(at: int) -> tuple[int, int, int]:
         names = {clean_name(cell) for cell in uncomment(head[at])} - {""}
-        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+        units = count_units(list(names))
         # Above a narrow table, "key, value" lines look just like a header.
         return -abs(len(names) - width), -units, at if width <= 2 else -at
 

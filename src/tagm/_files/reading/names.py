@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
-from tagm._files.reading.options import flag
+from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, quote
 
 
@@ -32,6 +32,28 @@ def distinct_names(header: Sequence[str], notices: list[str]) -> list[str]:
     return list(names)
 
 
+def name_columns(
+    header: Sequence[str],
+    other_headers: Iterable[Sequence[str]],
+    options: ReadOptions,
+    notices: list[str],
+) -> list[str]:
+    """Distinct names. A column takes its name in another header if the options ask for that one.
+
+    Models and programs may know "Close MSFT" as "Close_2", from when only one row was read.
+    """
+    names = distinct_names(header, notices)
+    asked = [*options.time, *options.columns, *options.exclude, *options.known_columns]
+    asked += [options.split_by or ""]
+    for other in other_headers:
+        wanted = {loosely(part) for entry in asked for part in (entry, *entry.split(","))}
+        wanted -= {loosely(name) for name in names}
+        for at, name in enumerate(distinct_names(other, [])[: len(names)]):
+            if loosely(name) in wanted and names[at] not in asked:
+                names[at] = name
+    return names
+
+
 def find_name(wanted: str, names: Collection[str]) -> str | None:
     """The column of that name, or else the only one that differs in case or spacing."""
     if wanted in names:
@@ -41,18 +63,29 @@ def find_name(wanted: str, names: Collection[str]) -> str | None:
     return close[0] if len(close) == 1 else None
 
 
+def find_names(wanted: Iterable[str], names: Collection[str]) -> tuple[list[str], list[str]]:
+    """The columns that an option names, and the names that match none.
+
+    "a,b" names two, unless one is called that.
+    """
+    parts = [
+        part
+        for entry in wanted
+        for part in ([entry] if find_name(entry, names) else entry.split(","))
+    ]
+    matches = {part: find_name(part, names) for part in parts}
+    found = dict.fromkeys(name for name in matches.values() if name is not None)
+    return list(found), [part for part, name in matches.items() if name is None]
+
+
 def require_names(wanted: Iterable[str], names: Collection[str], option: str) -> list[str]:
-    """Find every column that an option names. "a,b" names two, unless one is called that."""
-    found = []
-    for entry in wanted:
-        for part in [entry] if find_name(entry, names) else entry.split(","):
-            if (name := find_name(part, names)) is None:
-                raise ValueError(
-                    f"There is no column {quote(part)}, which {flag(option)} asks for. "
-                    f"The columns are {list_names(list(names), shown=20)}."
-                )
-            found.append(name)
-    return list(dict.fromkeys(found))
+    found, unknown = find_names(wanted, names)
+    if unknown:
+        raise ValueError(
+            f"There is no column {quote(unknown[0])}, which {flag(option)} asks for. "
+            f"The columns are {list_names(list(names), shown=20)}."
+        )
+    return found
 
 
 def loosely(name: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,8 @@ from tagm._files.reading.grid import Grid
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
 
-_SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-?3276[78]|65535")
+_SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535")
+_FEW_SLIPS = 3
 _NO_WORDS = np.empty(0, dtype=int)
 
 
@@ -34,7 +35,7 @@ class Numbers:
         if not len(self.words):
             return False
         n_numbers = int(np.count_nonzero(~np.isnan(self.values)))
-        return len(self.words) > min(n_numbers, max(3, n_numbers / 9))
+        return len(self.words) > min(n_numbers, max(_FEW_SLIPS, n_numbers / 9))
 
     @property
     def is_mostly_numbers(self) -> bool:
@@ -75,6 +76,25 @@ class NumberReader:
         if name not in self._read:
             self._read[name] = self._fill(name, self._block[self._places[name]])
         return self._read[name]
+
+    def adopt_marker(self, names: list[str], notices: list[str]) -> list[str]:
+        """Take for "missing" a word that is the only one in several columns of numbers: "MM"."""
+        holders: dict[str, list[str]] = {}
+        for name in names:
+            cells, words = self._grid.columns[name], self.read(name).words
+            if len(words) and is_textual(cells):
+                spellings = pc.unique(pc.utf8_trim_whitespace(cells.take(words)))
+                if len(spellings) == 1:
+                    holders.setdefault(spellings[0].as_py(), []).append(name)
+        adopted = []
+        for word, columns in holders.items():
+            n_words = sum(len(self.read(name).words) for name in columns)
+            has_numbers = not all(self.read(name).is_empty for name in columns)
+            if len(columns) > 1 and n_words > _FEW_SLIPS and has_numbers:
+                adopted.append(word)
+                notices.append(f"Read {quote(word)} as missing, in {list_names(columns)}.")
+                self._read |= {n: replace(self.read(n), words=_NO_WORDS) for n in columns}
+        return adopted
 
     def stack(self, names: list[str]) -> np.ndarray:
         """Columns that have been read, side by side. Neighbours are not copied."""

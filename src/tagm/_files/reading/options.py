@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
+from tagm._files.reading.steps import parse_step
+
 _CHOICES = {
     "transform": ("difference", "log-return"),
     "decimal": (".", ","),
@@ -15,7 +17,7 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read_table`, and `known_columns`.
+    """The keywords of `read_table`, and what else a model remembers.
 
     `known_columns` lists every column of the file that a model was fitted on. Options that have
     it are *remembered*: they name the columns of a file without a header, and give way where a
@@ -36,10 +38,23 @@ class ReadOptions:
     header_row: int | None = None
     transposed: bool | None = None
     known_columns: tuple[str, ...] = ()
+    resample: str | None = None
+    pivot: tuple[str, ...] = ()
+    pivoted: tuple[str, ...] = ()  # the columns of values that `pivot` spread out
+    text_columns: tuple[str, ...] | None = None  # None if it is not known which hold text
 
     def __post_init__(self) -> None:
-        for name in ("time", "columns", "exclude", "na", "known_columns"):
+        for name in ("time", "columns", "exclude", "na", "known_columns", "pivot", "pivoted"):
             object.__setattr__(self, name, _texts(getattr(self, name)))
+        if self.text_columns is not None:
+            object.__setattr__(self, "text_columns", _texts(self.text_columns))
+        if self.resample is not None:
+            object.__setattr__(self, "resample", str(self.resample))
+            if parse_step(self.resample) is None:
+                raise ValueError(
+                    f"{flag('resample')} must be a step such as 10s, 1min, 1h, 1D or MS (months), "
+                    f"not {self.resample!r}."
+                )
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 allowed = " or ".join(map(repr, choices))

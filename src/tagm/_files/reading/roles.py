@@ -1,18 +1,22 @@
 """What each column is for: the time, the split, a variable, or nothing."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.clocks import find_time_columns, holds_times, is_counter
+from tagm._files.reading.clocks import Clock, find_time_columns, holds_times, read_clock
+from tagm._files.reading.counters import is_counter, labels_rows, wraps
 from tagm._files.reading.grid import Grid
-from tagm._files.reading.names import clean_name, find_name, require_names
-from tagm._files.reading.numbers import Numbers
+from tagm._files.reading.long_form import Tags, find_tags, refuse_if_panel, tags_of, value_columns
+from tagm._files.reading.names import clean_name, find_name, find_names, require_names
+from tagm._files.reading.numbers import NumberReader, Numbers
 from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.parts import find_parts
 from tagm._files.reading.wording import list_names, list_rows, quote
 
 
@@ -23,10 +27,31 @@ class Roles:
     excluded: list[str]
     split_by: str | None
     groups: np.ndarray  # each row's sequence, counted in order of appearance
+    group_names: Sequence[str | None]
+    clock: Clock | None
+    text: list[str]
+    markers: list[str]  # words that were found to mean "missing"
+    tags: Tags | None = None  # In long form, `variables` are the columns that they spread out.
+
+
+class _Kinds(NamedTuple):
+    """The columns that no option has given a role."""
+
+    dated: list[str]
+    text: list[str]
+    empty: list[str]
+    numeric: list[str]
+    counters: list[str]  # These may be the time. They and the next two are among the numeric.
+    labels: list[str]
+    wrapping: list[str]
+
+    def measured(self, taken: list[str]) -> list[str]:
+        others = {*taken, *self.counters, *self.labels, *self.wrapping}
+        return [name for name in self.numeric if name not in others]
 
 
 def assign_roles(
-    grid: Grid, read: Callable[[str], Numbers], options: ReadOptions, notices: list[str]
+    grid: Grid, numbers: NumberReader, options: ReadOptions, notices: list[str]
 ) -> Roles:
     def named(option: str, wanted: tuple[str, ...]) -> list[str]:
         # A later file may lack what the model's own file had.
@@ -37,51 +62,117 @@ def assign_roles(
             return []
         return require_names([name for name in wanted if name not in gone], grid.columns, option)
 
+    read = numbers.read
     time = named("time", options.time)
     split = named("split_by", (options.split_by,) if options.split_by else ())
     if len(split) > 1:
         raise ValueError(f"{flag('split_by')} takes one column, not {list_names(split)}.")
-    groups = _groups(grid, split[0], notices) if split else np.zeros(len(grid.rows), np.int8)
-    excluded = named("exclude", options.exclude)
-    unavailable = {*time, *split, *excluded}
-    chosen = require_names(options.columns, grid.columns, "columns")
+    one_group = np.zeros(len(grid.rows), np.int8), [None]
+    groups, group_names = _groups(grid, split[0], notices) if split else one_group
+    pivot = named("pivot", options.pivot)
+    # In long form these two may also name tags, so they are checked once the form is known.
+    excluded = find_names(options.exclude, grid.columns)[0]
+    wanted = options.pivoted if pivot and options.remembered else options.columns
+    chosen, unknown = find_names(wanted, grid.columns)
 
-    free = [name for name in grid.columns if name not in unavailable]
+    free = [name for name in grid.columns if name not in {*time, *split, *pivot, *excluded}]
     dated = [name for name in free if holds_times(grid.columns[name])]
-    chosen = [name for name in chosen if name not in unavailable and name not in dated]
-    free = [name for name in free if name not in chosen and name not in dated]
-    text = [name for name in free if read(name).is_text]
-    empty = [name for name in free if name not in text and read(name).is_empty]
-    numeric = [name for name in free if name not in text and name not in empty]
-    counters = [name for name in numeric if is_counter(name, read(name).values, grid, groups)]
-    if counters == numeric and not chosen:
-        counters = counters[:-1]  # a ramp is still data, if it is all there is
-    # One that mostly stands still numbers the recordings, not the rows.
-    counters.sort(key=lambda name: 2 * np.count_nonzero(np.diff(read(name).values)) < len(groups))
-    time = time or find_time_columns(grid, dated, numeric, text, counters)
+    free = [name for name in free if name not in dated]
+    markers = numbers.adopt_marker(free, notices)
+    chosen = [name for name in chosen if name in free]
+    kinds = _sort_columns(grid, dated, free, chosen, read, groups)
+    time = time or find_time_columns(grid, read, dated, kinds.numeric, kinds.text, kinds.counters)
+    clock = read_clock(grid, time, read, options.date_order) if time else None
+    parts = list(find_parts(kinds.numeric, read).values())
+    parts = parts if len(parts) > 1 and clock and clock.index.dtype.kind == "M" else []
+    measured = kinds.measured([*time, *parts])
+    roles = Roles(
+        time,
+        chosen or measured,
+        excluded,
+        split[0] if split else None,
+        groups,
+        group_names,
+        clock,
+        kinds.text,
+        markers,
+    )
 
-    if options.columns:
-        variables = chosen
-        _check_chosen(grid, chosen, read)
+    tags = tags_of(grid, pivot) if pivot else None
+    # A model that finds all its columns here was fitted on rows as they are.
+    if not tags and clock and (unknown or not options.remembered):
+        whole = [n for n in kinds.numeric if n not in time and not (read(n).values[:100] % 1).any()]
+        tags = find_tags(grid, clock.index, groups, [n for n in kinds.text if n not in time], whole)
+    if tags:
+        measured, text = (
+            [n for n in each if n not in tags.columns] for each in (measured, kinds.text)
+        )
+        values = chosen or value_columns(tags, measured, text, read)
+        if values and not pivot:
+            refuse_if_panel(tags, values)
+        roles = replace(roles, variables=values, tags=tags)
+        if others := [name for name in measured if name not in values and not chosen]:
+            notices.append(f"Left out {list_names(others)}; {flag('columns')} names the values.")
     else:
-        variables = [name for name in numeric if name not in time and name not in counters]
-        mixed = [name for name in text if name not in time and read(name).is_mostly_numbers]
-        notices.extend(_describe_mixed(grid, name, read(name)) for name in mixed)
-        left_out = {
-            "text": [name for name in text if name not in mixed],
-            "empty": [name for name in empty if name not in grid.unnamed],
-            "further dates or times": dated,
-            "a row counter or clock": counters,
-        }
-        for reason, names in left_out.items():
-            if names := [name for name in names if name not in time]:
-                notices.append(f"Left out {list_names(names)} as {reason}.")
-    if not variables:
+        named("exclude", options.exclude)
+        require_names(options.columns, grid.columns, "columns")
+        roles = replace(roles, variables=chosen) if options.columns else roles
+
+    _check_chosen(grid, chosen, read)
+    if not options.columns:
+        taken = [*time, *roles.variables, *(tags.columns if tags else ())]
+        _report_left_out(grid, kinds._replace(dated=[*dated, *parts]), taken, read, notices)
+    if not roles.variables:
         raise ValueError(
             f"No column of numbers is left among {list_names(list(grid.columns))}. Check "
             f"{flag('columns')}, or name words that mean missing with {flag('na')}."
         )
-    return Roles(time, variables, excluded, split[0] if split else None, groups)
+    return roles
+
+
+def _sort_columns(
+    grid: Grid,
+    dated: list[str],
+    free: list[str],
+    chosen: list[str],
+    read: Callable[[str], Numbers],
+    groups: np.ndarray,
+) -> _Kinds:
+    rest = [name for name in free if name not in chosen]
+    text = [name for name in rest if read(name).is_text]
+    empty = [name for name in rest if name not in text and read(name).is_empty]
+    numeric = [name for name in rest if name not in text and name not in empty]
+    wrapping = [name for name in numeric if wraps(name, read(name).values, groups)]
+    others = [name for name in numeric if name not in wrapping]
+    counters = [name for name in others if is_counter(name, read(name).values, grid, groups)]
+    labels = [n for n in others if n not in counters and labels_rows(n, read(n).values, grid)]
+    if len(counters + labels + wrapping) == len(numeric) and not chosen:
+        # A ramp is still data, if it is all there is.
+        counters, labels, wrapping = (
+            [name for name in each if name != numeric[-1]] for each in (counters, labels, wrapping)
+        )
+    # One that mostly stands still numbers the recordings, not the rows.
+    counters.sort(key=lambda name: 2 * np.count_nonzero(np.diff(read(name).values)) < len(groups))
+    return _Kinds(dated, text, empty, numeric, counters, labels, wrapping)
+
+
+def _report_left_out(
+    grid: Grid, kinds: _Kinds, taken: list[str], read: Callable[[str], Numbers], notices: list[str]
+) -> None:
+    mixed = [name for name in kinds.text if name not in taken and read(name).is_mostly_numbers]
+    notices.extend(_describe_mixed(grid, name, read(name)) for name in mixed)
+    left_out = {
+        "text.": [name for name in kinds.text if name not in mixed],
+        "empty.": [name for name in kinds.empty if name not in grid.unnamed | grid.row_labels],
+        "further dates or times.": kinds.dated,
+        "a row counter or clock.": [
+            n for n in kinds.counters + kinds.labels if n not in kinds.dated
+        ],
+        f"a counter that wraps. If runs restart it, use {flag('split_by')}.": kinds.wrapping,
+    }
+    for reason, names in left_out.items():
+        if names := [name for name in names if name not in taken]:
+            notices.append(f"Left out {list_names(names)} as {reason}")
 
 
 def _describe_mixed(grid: Grid, name: str, numbers: Numbers) -> str:
@@ -103,7 +194,7 @@ def _check_chosen(grid: Grid, chosen: list[str], read: Callable[[str], Numbers])
             )
 
 
-def _groups(grid: Grid, name: str, notices: list[str]) -> np.ndarray:
+def _groups(grid: Grid, name: str, notices: list[str]) -> tuple[np.ndarray, list[str | None]]:
     cells = pc.utf8_trim_whitespace(grid.columns[name].cast(pa.string())).fill_null("")
     codes, spellings = pd.factorize(cells.to_numpy())
     labels = pd.Series([clean_name(spelling) or None for spelling in spellings]).take(codes)
@@ -112,4 +203,5 @@ def _groups(grid: Grid, name: str, notices: list[str]) -> np.ndarray:
             f"Column {quote(name)} is blank in {list_rows(grid.rows[blank])}, "
             "where the sequence above was continued."
         )
-    return pd.factorize(labels.ffill(), use_na_sentinel=False)[0]
+    groups, names = pd.factorize(labels.ffill(), use_na_sentinel=False)
+    return groups, [name if isinstance(name, str) else None for name in names]

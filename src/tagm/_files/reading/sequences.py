@@ -9,7 +9,11 @@ from tagm._series.times.checks import Wording, describe_spacing, in_time_order
 
 
 def order_rows(
-    times: pd.Index | None, groups: np.ndarray, rows: np.ndarray, notices: list[str]
+    times: pd.Index | None,
+    groups: np.ndarray,
+    rows: np.ndarray,
+    notices: list[str],
+    spacing: bool = True,
 ) -> list[np.ndarray]:
     """The positions of each sequence's rows. Rows that have no time are left out."""
     positions = np.argsort(groups, kind="stable")
@@ -28,7 +32,8 @@ def order_rows(
         resample=lambda step: f"use {flag('resample', step)}",
     )
     sequences = in_time_order(times, sequences, wording, notices)
-    notices += describe_spacing(times, sequences, wording)
+    if spacing:
+        notices += describe_spacing(times, sequences, wording)
     return sequences
 
 

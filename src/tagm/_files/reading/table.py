@@ -8,12 +8,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.clocks import Clock, read_clock
+from tagm._files.reading.clocks import Clock
 from tagm._files.reading.formats import read_grid
 from tagm._files.reading.grid import Grid
+from tagm._files.reading.names import find_names
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.roles import assign_roles
+from tagm._files.reading.pivoting import Wide, pivot_table
+from tagm._files.reading.resampling import describe_grid, even_bins, means
+from tagm._files.reading.roles import Roles, assign_roles
 from tagm._files.reading.sequences import check_transformable, order_rows, transform_rows
 from tagm._files.reading.unpacking import Source, read_bytes
 from tagm._files.reading.wording import count, list_names, quote
@@ -43,8 +46,10 @@ def read_table(
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     header_row: int | None = None,
     transposed: bool | None = None,
+    pivot: str | Sequence[str] | None = None,
+    resample: str | float | None = None,
 ) -> pd.DataFrame | list[pd.DataFrame]:
-    """Read a time series from delimited text, gzip, xlsx, Parquet or npy.
+    """Read a time series from delimited text, gzip, xlsx, Parquet, npy, EDF or BDF.
 
     Whatever is assumed, left out or reordered is reported as a `TAGMWarning`.
 
@@ -69,6 +74,11 @@ def read_table(
         The row that names the columns, counted from 1; 0 if there is none.
     transposed : bool, optional
         Whether time runs along the columns.
+    pivot : str or list of str, optional
+        In long form, the column whose values name the variables. Detected where that is plain.
+    resample : str or float, optional
+        Average the rows onto an even grid with this step, such as "1min". A step without a
+        reading is a row of NaN. A clock of plain numbers takes a number.
 
     Returns
     -------
@@ -103,34 +113,37 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
     if not len(grid.rows):
         raise ValueError("The table has no rows. Export it again.")
     numbers = NumberReader(grid, options)
-    read = numbers.read
-    roles = assign_roles(grid, read, options, notices)
-    clock = read_clock(grid, roles.time, read, options.date_order) if roles.time else None
+    roles = assign_roles(grid, numbers, options, notices)
+    clock = roles.clock
     notices.append(_describe_time(clock, roles.time, grid, options))
-    numbers.report({name: read(name) for name in roles.variables}, notices)
+    if options.resample and clock is None:
+        raise ValueError(f"{flag('resample')} needs a time column. Name it with {flag('time')}.")
+    numbers.report({name: numbers.read(name) for name in roles.variables}, notices)
 
-    values = numbers.stack(roles.variables)
-    check_transformable(values, options.transform, roles.variables, grid.rows)
-    # A model finds its columns by name, so they keep its spelling.
-    keeps_spelling = options.remembered and len(options.columns) == len(roles.variables)
-    names = options.columns if keeps_spelling else tuple(roles.variables)
+    table = Wide(
+        numbers.stack(roles.variables), roles.variables, clock and clock.index, roles.groups
+    )
+    rows = grid.rows
+    if roles.tags:
+        table = pivot_table(table, roles.tags, _for_tags(options, grid), notices)
+    elif options.resample:
+        table = _resampled(table, rows, options.resample, notices)
+    if options.resample:
+        notices.append(describe_grid(options.resample, table.values))
+    if is_rebuilt := bool(roles.tags or options.resample):
+        rows = np.arange(len(table.values)) + 1
+    check_transformable(table.values, options.transform, table.names, None if is_rebuilt else rows)
     remembered = replace(
-        options,
-        time=tuple(roles.time),
-        columns=names,
-        exclude=tuple(roles.excluded),
-        split_by=roles.split_by,
+        _remembered(options, roles, table.names),
         decimal=options.decimal or numbers.decimal,
-        date_order=(clock and clock.date_order) or options.date_order,
-        header_row=None,
         known_columns=tuple(grid.columns),
     )
 
-    times = clock.index if clock else None
-    sequences = [
-        _make_frame(values, times, positions, remembered)
-        for positions in order_rows(times, roles.groups, grid.rows, notices)
-    ]
+    sequences = []
+    for positions in order_rows(table.times, table.groups, rows, notices):
+        sequences.append(_make_frame(table.values, table.times, positions, remembered))
+        if roles.split_by:
+            sequences[-1].attrs["tagm_sequence"] = roles.group_names[table.groups[positions[0]]]
     if roles.split_by:
         notices.append(
             f"Split by {quote(roles.split_by)} into {count(len(sequences), 'sequence')}."
@@ -138,6 +151,52 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
     if options.transform:
         sequences = _report_transform(sequences, options.transform, notices)
     return Reading(sequences, notices, remembered)
+
+
+def _for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:
+    """What `columns` and `exclude` name that is no column of the file may be a tag."""
+    if options.remembered:
+        return options
+    columns, exclude = (
+        find_names(each, grid.columns)[1] for each in (options.columns, options.exclude)
+    )
+    return replace(options, columns=tuple(columns), exclude=tuple(exclude))
+
+
+def _resampled(table: Wide, rows: np.ndarray, rule: str, notices: list[str]) -> Wide:
+    assert table.times is not None
+    parts, indexes, groups = [], [], []
+    for positions in order_rows(table.times, table.groups, rows, notices, spacing=False):
+        times = table.times[positions]
+        if not times.is_monotonic_increasing and times.duplicated().mean() > 0.3:
+            raise ValueError(
+                f"Time starts over, so {flag('resample')} would average separate recordings. "
+                f"Tell them apart with {flag('split_by')}."
+            )
+        bins = even_bins(times, rule, len(table.names))
+        parts.append(means(bins.rows, table.values[positions], len(bins.times)))
+        indexes.append(bins.times)
+        groups.append(np.full(len(bins.times), table.groups[positions[0]]))
+    times = indexes[0].append(indexes[1:])
+    return Wide(np.concatenate(parts), table.names, times, np.concatenate(groups))
+
+
+def _remembered(options: ReadOptions, roles: Roles, names: list[str]) -> ReadOptions:
+    # A model finds its columns by name, so they keep its spelling.
+    keeps_spelling = options.remembered and len(options.columns) == len(names)
+    return replace(
+        options,
+        time=tuple(roles.time),
+        columns=options.columns if keeps_spelling else tuple(names),
+        exclude=tuple(roles.excluded),
+        split_by=roles.split_by,
+        na=tuple(dict.fromkeys([*options.na, *roles.markers])),
+        date_order=(roles.clock and roles.clock.date_order) or options.date_order,
+        header_row=None,
+        pivot=tuple(roles.tags.columns if roles.tags else ()),
+        pivoted=tuple(roles.variables if roles.tags else ()),
+        text_columns=tuple(roles.text),
+    )
 
 
 def _make_frame(

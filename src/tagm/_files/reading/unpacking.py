@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from tagm import _limits
 from tagm._files.reading.options import flag
+from tagm._files.reading.signatures import refuse_binary
 
 Source = str | os.PathLike[str] | BinaryIO
 
@@ -58,9 +59,9 @@ def damaged(kind: str) -> Iterator[None]:
     """Turn whatever a decoder raises on a broken file into one clear line."""
     try:
         yield
-    except MemoryError:
+    except (MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # A panic in a Rust decoder is no Exception.
         raise ValueError(
             f"The {kind} file is cut short, damaged or protected. Save or copy it again."
         ) from error
@@ -82,8 +83,7 @@ def to_utf8(data: bytes, stated: str | None, notices: list[str]) -> bytes:
     encoding = _unicode_encoding(data)
     if encoding is None:
         data = data.removeprefix(codecs.BOM_UTF8)
-        if re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
-            raise ValueError("This is not a table as text, xlsx, Parquet or npy. Save it as CSV.")
+        refuse_binary(data)
         with suppress(UnicodeDecodeError):
             if data.isascii() or data.decode():
                 return data
@@ -96,11 +96,15 @@ def to_utf8(data: bytes, stated: str | None, notices: list[str]) -> bytes:
         )
         return data.decode(encoding, errors="replace").encode()
     try:
-        return data.decode(encoding).encode()
-    except UnicodeError:
+        text = data.decode(encoding).encode()
+    except (UnicodeError, LookupError):
+        if not data.startswith(tuple(_BYTE_ORDER_MARKS)) and encoding != stated:
+            refuse_binary(data)
         raise ValueError(
             f"The file is not valid {encoding}. Save it as UTF-8, or set {flag('encoding')}."
         ) from None
+    refuse_binary(text)
+    return text
 
 
 def _unicode_encoding(data: bytes) -> str | None:

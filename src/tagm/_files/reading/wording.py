@@ -25,5 +25,14 @@ def list_rows(rows: Sequence[int] | np.ndarray) -> str:
     return f"row {listed}" if len(rows) == 1 else f"rows {listed}"
 
 
+def cell_name(column: int, row: int) -> str:
+    """As a spreadsheet shows it, such as F3, for a column counted from 0."""
+    letters, column = "", column + 1
+    while column > 0:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{row}"
+
+
 def _join(shown: list[str], total: int) -> str:
     return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")

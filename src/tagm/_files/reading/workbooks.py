@@ -1,19 +1,16 @@
 """One sheet of a workbook as rows of text, which are then read like any other rows."""
 
 import io
-import re
 import zipfile
 from datetime import timedelta
-from typing import IO
 
 from tagm._files.reading.layout import Row
 from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.signatures import describe_archive
+from tagm._files.reading.strays import without_strays
 from tagm._files.reading.unpacking import check_unpacked_size, damaged
 from tagm._files.reading.wording import list_names, quote
-
-_FILLED_CELL = re.compile(rb"""c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
-_BYTES_PER_CELL = 32
 
 
 def read_sheet(data: bytes, options: ReadOptions, notices: list[str]) -> list[Row]:
@@ -28,13 +25,20 @@ def read_sheet(data: bytes, options: ReadOptions, notices: list[str]) -> list[Ro
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     asked = _find_sheet(names, options)
 
-    sheets = {}
+    sheets: dict[str, list[list]] = {}
+    said: dict[str, list[str]] = {}
     for name in [asked] if asked else visible or names:
+        said[name] = []
+        cleaned = without_strays(data, name, said[name]) if data.startswith(b"PK") else data
         with damaged("Excel"):
-            sheets[name] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            own = book if cleaned is data else CalamineWorkbook.from_filelike(io.BytesIO(cleaned))
+            sheets[name] = own.get_sheet_by_name(name).to_python(skip_empty_area=False)
         if _count_numbers(sheets[name]) >= 20:
             break
+    if not sheets:
+        raise ValueError("The workbook has no sheets. Save it again.")
     name = max(sheets, key=lambda name: _count_numbers(sheets[name]))
+    notices += said[name]
     if not asked and len(names) > 1:
         notices.append(
             f"Read sheet {quote(name)} of {list_names(names)}. Choose another with {flag('sheet')}."
@@ -75,27 +79,5 @@ def _check_archive(data: bytes) -> None:
         archive = zipfile.ZipFile(io.BytesIO(data))
     members = archive.infolist()
     if not any(member.filename.endswith("workbook.xml") for member in members):
-        raise ValueError("This archive is not an xlsx workbook. Unpack it, or save it as xlsx.")
+        raise ValueError(describe_archive(archive.namelist()))
     check_unpacked_size(sum(member.file_size for member in members))
-    for member in members:
-        if "worksheets/" in member.filename:
-            with damaged("Excel"), archive.open(member) as sheet:
-                area = _area(sheet)
-            check_unpacked_size(area * _BYTES_PER_CELL)
-
-
-def _area(sheet: IO[bytes]) -> int:
-    """The cells up to the farthest filled one: all are allocated, however few are filled."""
-    height = width = 0
-    overlap = b""
-    while chunk := sheet.read(2**22):
-        if cells := _FILLED_CELL.findall(overlap + chunk):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            height = max(height, *map(int, numbers))
-            width = max(width, *map(_column_number, letters))
-        overlap = chunk[-200:]
-    return height * width
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))

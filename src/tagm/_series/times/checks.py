@@ -75,7 +75,9 @@ def describe_spacing(
     )
     span = f"{times[before]} to {times[after]}".replace(" 00:00:00", "")
     said = f"Time has {n_gaps:,} gap{'s' * (n_gaps > 1)}, the longest from {span}. "
-    remedy = wording.resample(step_name(usual * seconds_per_tick(times)))
+    is_numeric = times.dtype.kind not in "mM"
+    step = f"{usual:.3g}" if is_numeric else step_name(usual * seconds_per_tick(times))
+    remedy = wording.resample(step)
     if n_holes:
         which = "That is a hole" if n_holes == 1 else f"{n_holes:,} are holes"
         said += (

@@ -53,10 +53,10 @@ def seconds_per_tick(times: pd.Index) -> float:
     return 1.0 if is_numeric else np.timedelta64(1, times.unit) / np.timedelta64(1, "s")
 
 
-def step_name(seconds: float) -> str:
+def step_name(seconds: float, calendar: bool = True) -> str:
     """A step as pandas writes it, in the largest unit that is within 2% of it: "5min"."""
     for months, name in ((1, "MS"), (3, "QS"), (12, "YS")):
-        if abs(seconds / (months * 30.44 * 86_400) - 1) < 0.03:
+        if calendar and abs(seconds / (months * 30.44 * 86_400) - 1) < 0.03:
             return name
     for unit, size in _STEP_UNITS.items():
         if abs(round(seconds / size) * size - seconds) <= 0.02 * seconds:

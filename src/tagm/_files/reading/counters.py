@@ -1,0 +1,99 @@
+"""Columns of numbers that count, label or time the rows, and so are no variables."""
+
+import re
+
+import numpy as np
+
+from tagm._files.reading.grid import Grid
+from tagm._files.reading.stamps import as_dates, from_digits, is_unix_time
+
+_UNIT = r"([ _.]?[(\[].*|[ _.](s|secs?|seconds|ms|us|ns|min|h|utc))?"
+CLOCK_NAME = re.compile(
+    rf"((unix|epoch|elapsed)[ _]?)?(time[ _]?(stamp)?|date[ _]?(time)?|datum|zeit|fecha){_UNIT}",
+    re.I,
+)
+_COUNTER_NAME = re.compile(
+    r"((sample|packet|package|frame|record|row|scan|seq|sequence|msg)[ _]?"
+    r"(index|idx|no|nr|num|number|count|counter|id|#)|packet|\w+[ _]counter"
+    r"|t|ts|unix|epoch|elapsed|year|month|week|day|hour|minute|sec|second|ms|millis|period|step"
+    r"|uptime|micros|cycle|iteration|seq|counter|record|frame|sample|tick|index|idx|row|id|no|nr"
+    rf"|n|obs|#|unnamed: 0)s?\.?{_UNIT}",
+    re.I,
+)
+_ROW_LABEL_NAME = re.compile(r"Unnamed: 0(\.\d+)?|index|level_0|__index_level_0__")
+_LEAST_MODULUS = 16
+
+
+def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -> bool:
+    """Whether a numeric column counts rows or tells the time. A telling name needs less proof."""
+    if groups.any():
+        order = np.argsort(groups, kind="stable")
+        values, groups = values[order], groups[order]
+    elif not CLOCK_NAME.fullmatch(name) and not _COUNTER_NAME.fullmatch(name):
+        early = np.diff(values[:1_000])  # spares a long measurement the passes below
+        if (early > 0).any() and (early < 0).any():
+            return False
+    steps = np.diff(values)[np.diff(groups) == 0]
+    steps = steps[np.isfinite(steps)]
+    is_first = name == next(iter(grid.columns))
+    if not steps.any():
+        return bool(CLOCK_NAME.fullmatch(name)) and len(values) == 1
+    one_way = max(np.mean(steps >= 0), np.mean(steps <= 0))
+    if CLOCK_NAME.fullmatch(name):
+        return one_way >= 0.8 or as_dates(name, values) is not None
+    if one_way < 1:
+        # Stacked recordings each count from the same start.
+        restarts = np.mean(steps == 1) >= 0.8 and np.all(
+            values[1:][np.diff(values) != 1] == values[0]
+        )
+        return bool(restarts and _COUNTER_NAME.fullmatch(name))
+    is_whole = bool(np.all(steps % 1 == 0))
+    is_even = bool(np.mean(np.abs(steps - np.median(steps)) < 0.05 * np.abs(steps)) >= 0.9)
+    is_only_unnamed = is_first and name in grid.unnamed and len(grid.unnamed) < len(grid.columns)
+    if _COUNTER_NAME.fullmatch(name) or is_only_unnamed:
+        # T and n are also temperatures and counts, which may happen to rise.
+        return is_even or (is_whole and len(name) > 1) or (is_first and len(steps) >= 20)
+    if is_first and steps.all() and (from_digits(values) is not None or is_unix_time(values)):
+        return True
+    counts_rows = values[0] in (0, 1) and bool(np.all(steps == 1))
+    return len(steps) >= 10 and (counts_rows or (is_first and is_even))
+
+
+def labels_rows(name: str, values: np.ndarray, grid: Grid) -> bool:
+    """Whether this is a frame's old index, which sorting or joining may have left in any order."""
+    if name in grid.row_labels:
+        return True
+    is_first = name == next(iter(grid.columns))
+    is_only_unnamed = is_first and name in grid.unnamed and len(grid.unnamed) < len(grid.columns)
+    if not (is_only_unnamed or _ROW_LABEL_NAME.fullmatch(name)) or not np.isfinite(values).all():
+        return False
+    is_whole = bool((values % 1 == 0).all() and values.min() >= 0)
+    if name.startswith(("Unnamed", "__")):
+        return is_whole
+    return is_whole and values.max() < 100 * len(values) and len(np.unique(values)) == len(values)
+
+
+def wraps(name: str, values: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether a counter runs up to a fixed limit and starts again, as one of 8 or 16 bits does."""
+    early = values[:1_000]
+    if (
+        len(early) < 3
+        or not np.isfinite(early).all()
+        or (early % 1).any()
+        or np.mean(early[1:] > early[:-1]) < 0.7
+    ):
+        return False
+    order = np.argsort(groups, kind="stable")
+    steps = np.diff(values[order])[np.diff(groups[order]) == 0]
+    if not np.isfinite(steps).all() or not (steps < 0).any() or values.min() < 0:
+        return False
+    step = np.median(steps)
+    is_named = bool(_COUNTER_NAME.fullmatch(name) or CLOCK_NAME.fullmatch(name))
+    is_steady = (
+        np.mean(np.abs(steps - step) <= step / 4) >= 0.8 if is_named else np.mean(steps == 1) >= 0.9
+    )
+    moduli = [max(_LEAST_MODULUS, 2 ** np.ceil(np.log2(values.max() + 1)))]
+    if is_named and values[0] > values.min():  # Stacked recordings would each start alike.
+        moduli.append(values.max() - values.min() + step)
+    across = (steps[steps < 0] + modulus for modulus in moduli)
+    return bool(is_steady and any(np.median(np.abs(each - step)) <= step / 2 for each in across))

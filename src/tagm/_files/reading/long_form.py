@@ -1,0 +1,166 @@
+"""Recognising a table in long form, where each row is one reading: a time, a tag and a value."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tagm._files.reading.grid import Grid
+from tagm._files.reading.names import clean_name
+from tagm._files.reading.numbers import Numbers
+from tagm._files.reading.options import flag
+from tagm._files.reading.wording import list_names, quote
+from tagm._series.times.spacing import ticks_of
+
+_ID = r"[ _.]?(id|no|nr|number|name|code|key|path)?"
+_NAMES_VARIABLES = re.compile(
+    r"_?(tag|sensor|entity|ticker|symbol|variable|var|param(eter)?|metric|field|measure(ment)?"
+    rf"|channel|series|indicator|point|topic|item|element|pollutant|statistic|name){_ID}",
+    re.I,
+)
+_NAMES_SEQUENCES = re.compile(
+    r"(subject|participant|patient|person|user|animal|run|trial|session|recording|experiment"
+    rf"|episode|batch|sequence|unit|machine|engine|vehicle|store){_ID}",
+    re.I,
+)
+_NAMES_SOURCES = re.compile(rf"(station|site|device|node|meter){_ID}|id", re.I)
+_VALUE = re.compile(r"_?(value|val|state|reading|obs_value|wert)", re.I)
+_REMARK = re.compile(r".*(quality|status|flag).*", re.I)
+_MOST_CLASHES = 0.1  # the share of rows that repeat another's time and tag
+
+
+class Tags(NamedTuple):
+    columns: list[str]
+    codes: np.ndarray  # -1 where a row has no tag
+    names: list[str]
+
+
+def tags_of(grid: Grid, columns: Sequence[str]) -> Tags:
+    """Tags in order of appearance. Those of several columns are joined by spaces."""
+    codes, names = np.zeros(len(grid.rows), np.int64), [""]
+    for column in columns:
+        cells = grid.columns[column].cast(pa.string()).fill_null("").combine_chunks()
+        encoded = cells.dictionary_encode()
+        own = encoded.dictionary.to_pylist()
+        codes, pairs = pd.factorize(codes * len(own) + encoded.indices.to_numpy())
+        names = [clean_name(f"{names[pair // len(own)]} {own[pair % len(own)]}") for pair in pairs]
+    merged, distinct = pd.factorize(np.array([name or None for name in names], object))
+    return Tags(list(columns), merged[codes], list(distinct))
+
+
+def find_tags(
+    grid: Grid, times: pd.Index, groups: np.ndarray, text: list[str], whole: list[str]
+) -> Tags | None:
+    """The columns that tell apart series which run side by side in time, if there are any.
+
+    `whole` are the columns of whole numbers, which need a telling name.
+    """
+    hints = [_NAMES_VARIABLES]
+    if times.dtype.kind == "M":  # Numbered runs with clocks of their own are plainly stacked.
+        hints += [_NAMES_SEQUENCES, _NAMES_SOURCES]
+    named = [name for name in whole if any(hint.fullmatch(name) for hint in hints)]
+    candidates = [tags_of(grid, [name]) for name in text + named if not _VALUE.fullmatch(name)]
+    candidates = [tags for tags in candidates if 1 < len(tags.names) <= len(times) / 2]
+    candidates.sort(key=lambda tags: (not _names_variables(tags), -len(tags.names)))
+    for tags in candidates:
+        steps = _Steps.of(times, groups, tags)
+        for other in candidates:  # such as a field, and the host that measured it
+            if other.columns[0] not in tags.columns and steps.clashes > _MOST_CLASHES:
+                finer = tags_of(grid, [*tags.columns, *other.columns])
+                if (finer_steps := _Steps.of(times, groups, finer)).clashes < steps.clashes:
+                    tags, steps = finer, finer_steps
+        if steps.run_side_by_side(_names_variables(tags), tags.columns[0] in text):
+            return tags
+    return None
+
+
+def value_columns(
+    tags: Tags, numeric: list[str], text: list[str], read: Callable[[str], Numbers]
+) -> list[str]:
+    """Those that hold the readings, rather than a tag's own number or a reading's quality."""
+    named = [n for n in numeric + text if _VALUE.fullmatch(n) and not read(n).is_empty]
+    others = [name for name in numeric if name not in named]
+    varying = [
+        name for name in others if pd.Series(read(name).values).groupby(tags.codes).std().any()
+    ]
+    if named and _names_variables(tags):
+        return named[:1]
+    return [*named, *(name for name in varying if not _REMARK.fullmatch(name))] or others
+
+
+def refuse_if_panel(tags: Tags, values: list[str]) -> None:
+    units = [name for name in tags.columns if _NAMES_SEQUENCES.fullmatch(name)]
+    if len(values) > 1 or units:
+        split = (units or tags.columns)[0]
+        raise ValueError(
+            f"The rows of {list_names(tags.names, shown=3)} in {list_names(tags.columns)} run "
+            f"side by side in time. If each is a sequence of its own, use "
+            f"{flag('split_by', split)}. If they are variables of one series, use "
+            f"{flag('pivot', ','.join(tags.columns))}. To keep the rows as they are, name "
+            f"{quote(split)} with {flag('exclude')}."
+        )
+
+
+def _names_variables(tags: Tags) -> bool:
+    return bool(_NAMES_VARIABLES.fullmatch(tags.columns[0]))
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """The steps in time between all the rows, and between those of one tag."""
+
+    pooled: np.ndarray
+    switches: np.ndarray  # whether each of the pooled steps leads to another tag
+    own: np.ndarray
+    own_tags: np.ndarray
+    counts: np.ndarray
+    n_blocks: int  # runs of one tag, in the file's order
+
+    @classmethod
+    def of(cls, times: pd.Index, groups: np.ndarray, tags: Tags) -> "_Steps":
+        kept = times.notna() & (tags.codes >= 0)
+        ticks, groups, codes = ticks_of(times)[kept], groups[kept], tags.codes[kept]
+        by_time, by_tag = np.lexsort([ticks, groups]), np.lexsort([ticks, codes, groups])
+        within = np.diff(groups[by_time]) == 0
+        same = (np.diff(codes[by_tag]) == 0) & within
+        return cls(
+            np.diff(ticks[by_time])[within],
+            (np.diff(codes[by_time]) != 0)[within],
+            np.diff(ticks[by_tag])[same],
+            codes[by_tag][1:][same],
+            np.bincount(codes, minlength=1),
+            int(np.count_nonzero(np.diff(codes))) + 1,
+        )
+
+    @property
+    def clashes(self) -> float:
+        return float(np.mean(self.own == 0)) if len(self.own) else 1.0
+
+    def run_side_by_side(self, names_variables: bool, is_text: bool) -> bool:
+        """Whether the tags are series. A label, such as the weather, is none: it changes along
+        one series, whose times know nothing of it.
+        """
+        n_tags, n_rows = len(self.counts), self.counts.sum()
+        enough = max(n_tags, (n_rows - self.counts.max()) / 2)
+        least_rows = n_tags * (2 if names_variables else 3)
+        if self.clashes > _MOST_CLASHES or self.switches.sum() < enough or n_rows < least_rows:
+            return False
+        own_step = np.median(self.own)
+        n_together = np.count_nonzero(self.switches & (self.pooled <= own_step / 20))
+        come_in_rounds = self.pooled[self.pooled >= own_step / 2].sum() >= self.pooled.sum() / 2
+        if (come_in_rounds and n_together >= enough / 2 + 0.5) or self.n_blocks == n_tags:
+            return True
+        are_even = (
+            _share_near(self.own, pd.Series(self.own).groupby(self.own_tags).transform("median"))
+            >= 0.8
+        )
+        all_are_uneven = _share_near(self.pooled, np.median(self.pooled)) < 0.6
+        return is_text and are_even + all_are_uneven + names_variables >= 2
+
+
+def _share_near(steps: np.ndarray, usual: float | pd.Series) -> float:
+    return float(np.mean(np.abs(steps - usual) <= 0.1 * usual))

@@ -1,0 +1,120 @@
+"""Time that is spread over columns of numbers, such as YY MM DD hh mm."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tagm._files.reading.numbers import Numbers
+
+
+class _Part(NamedTuple):
+    names: str
+    low: int
+    high: int
+    seconds: int = 0  # in one of its units, for a part of the time of day
+
+
+_PARTS = {
+    "year": _Part("year|yr|yy|yyyy|jahr|année|annee|año|ano|anno", 0, 2200),
+    "month": _Part("month|mo|mon|mm|mth|mnth|monat|mois|mes", 1, 12),
+    "day": _Part("day|dd|dy|da|dom|dayofmonth|tag|jour|día|dia", 1, 31),
+    "day of year": _Part("doy|dayofyear|yday|yearday|jday|julian(day)?|jd|ddd|day", 1, 366),
+    "hour": _Part("hour|hr|hh|stunde|heure|hora", 0, 24, 3_600),
+    "hhmm": _Part("hhmm|ho?u?rmi?n(ute)?|hour|time|utc|gmt|[a-z]{1,3}[sde]t", 0, 2400),
+    "hhmmss": _Part("hhmmss|time|utc|gmt", 0, 240_000),
+    "minute": _Part("minute|min|mn|mi|mm|mm2|minuto", 0, 59, 60),
+    "second": _Part("second|sec|ss|sekunde", 0, 61, 1),
+    "millisecond": _Part("millisecond|msec|ms", 0, 999),
+}
+# What may come after each part, in order of preference.
+_CLOCKS = ("hour", "hhmm", "hhmmss")
+_NEXT = {
+    "": ("year",),
+    "year": ("month", "day of year"),
+    "month": ("day", "day of year"),
+    "day": _CLOCKS,
+    "day of year": _CLOCKS,
+    "hour": ("minute",),
+    "hhmm": ("second",),
+    "minute": ("second",),
+    "second": ("millisecond",),
+}
+_MAY_HAVE_FRACTIONS = "day of year", "hour", "second"
+_IN_ORDER = "year", "month", "day", "hour", "minute", "second"
+
+
+def find_parts(
+    names: Sequence[str], read: Callable[[str], Numbers], after: str = ""
+) -> dict[str, str]:
+    """The column of each part, from the year on or from the one that follows `after`.
+
+    A column needs both the name and the values of a part: "min" may be a temperature.
+    """
+    found: dict[str, str] = {}
+    plain = {name: re.sub(r"[(\[].*|[\W_]", "", name.lower()) for name in names}
+    while match := next(
+        (
+            (part, name)
+            for part in _NEXT.get(after, ())
+            for name, key in plain.items()
+            if re.fullmatch(rf"({_PARTS[part].names})s?", key) and _fits(part, read(name).values)
+        ),
+        None,
+    ):
+        after, found[match[0]] = match
+        del plain[match[1]]
+    return found
+
+
+def parts_in_order(names: Sequence[str], read: Callable[[str], Numbers]) -> dict[str, str]:
+    """Columns that the user lists need no telling names, if they run from the year down."""
+    parts = dict(zip(_IN_ORDER, names, strict=False))
+    fit = len(parts) > 2 and all(_fits(part, read(name).values) for part, name in parts.items())
+    return parts if fit else {}
+
+
+def join_date(parts: dict[str, str], read: Callable[[str], Numbers]) -> pd.DatetimeIndex:
+    fields = {part: _in_range(part, read(name).values) for part, name in parts.items()}
+    years = fields["year"]
+    years = years + np.select([years < 69, years < 100], [2000, 1900])  # as strptime does
+    months = 1 if "day of year" in fields else fields.get("month", 1)
+    calendar = pd.DataFrame({"year": years, "month": months, "day": fields.get("day", 1)})
+    dates = pd.DatetimeIndex(pd.to_datetime(calendar, errors="coerce")).as_unit("us")
+    if "day of year" in fields:
+        dates += _duration((fields["day of year"] - 1) * 86_400)
+    return dates + join_time_of_day(parts, read)
+
+
+def join_time_of_day(parts: dict[str, str], read: Callable[[str], Numbers]) -> pd.TimedeltaIndex:
+    seconds = np.zeros(len(read(next(iter(parts.values()))).values))
+    for part, name in parts.items():
+        values = _in_range(part, read(name).values)
+        if part in ("hhmm", "hhmmss"):
+            digits = values * 100 if part == "hhmm" else values
+            seconds += digits // 10_000 * 3_600 + digits // 100 % 100 * 60 + digits % 100
+        else:
+            seconds += values / 1_000 if part == "millisecond" else values * _PARTS[part].seconds
+    return _duration(seconds)
+
+
+def _duration(seconds: np.ndarray) -> pd.TimedeltaIndex:
+    return pd.TimedeltaIndex(np.round(seconds * 1e6).astype("m8[us]"))
+
+
+def _fits(part: str, values: np.ndarray) -> bool:
+    """A slip in a long column costs its row the time, and no more."""
+    n_present = np.count_nonzero(~np.isnan(values))
+    return bool(0 < 0.99 * n_present <= np.isfinite(_in_range(part, values)).sum())
+
+
+def _in_range(part: str, values: np.ndarray) -> np.ndarray:
+    values = np.where(
+        (values >= _PARTS[part].low) & (values < _PARTS[part].high + 1), values, np.nan
+    )
+    valid = (values % 1 == 0) | (part in _MAY_HAVE_FRACTIONS)
+    if part in ("hhmm", "hhmmss"):
+        valid &= (values % 100 < 60) & (values // 100 % 100 < 60)
+    return np.where(valid, values, np.nan)

@@ -1,0 +1,184 @@
+"""From long form to a column for each tag, on a grid that the tags share."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tagm._files.reading.long_form import Tags
+from tagm._files.reading.names import distinct_names, find_names, require_names
+from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.resampling import Bins, even_bins, means
+from tagm._files.reading.unpacking import check_unpacked_size, check_width
+from tagm._files.reading.wording import count, list_names
+from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
+
+_SAME_ROUND = 0.25  # Stamps are of one round of readings if within this share of the usual step.
+_MOST_CLASHES = 0.02
+
+
+class Wide(NamedTuple):
+    """Columns of numbers, with each row's time and sequence."""
+
+    values: np.ndarray
+    names: list[str]
+    times: pd.Index | None
+    groups: np.ndarray
+
+
+def wide_names(value_columns: list[str], tags: list[str]) -> list[str]:
+    """With several columns of values, names are as from a header of two rows: "Close AAPL"."""
+    if len(value_columns) == 1:
+        return tags
+    return distinct_names([f"{column} {tag}" for column in value_columns for tag in tags], [])
+
+
+def pivot_table(long: Wide, tags: Tags, options: ReadOptions, notices: list[str]) -> Wide:
+    """Only the tags that the options ask for have a say in the grid."""
+    values, value_columns, times, groups = long
+    every_name = wide_names(value_columns, tags.names)
+    counts = pd.DataFrame(values).groupby(tags.codes).count().reindex(range(len(tags.names)))
+    has_numbers = dict(zip(every_name, counts.to_numpy().T.ravel() > 0, strict=True))
+    names = _choose(has_numbers, value_columns, options, notices)
+    check_width(len(names))
+    places = {name: divmod(at, len(tags.names)) for at, name in enumerate(every_name)}
+    used = {name: places[name] for name in names if name in places}
+    kept = np.isin(tags.codes, [tag for _, tag in used.values()])
+    if times is None:
+        stamps = pd.Index(pd.Series(tags.codes).groupby([groups, tags.codes]).cumcount())
+    else:
+        stamps, kept = times, kept & times.notna()
+    if n_lost := int(((tags.codes < 0) | stamps.isna()).sum()):
+        notices.append(f"Left out {count(n_lost, 'row')}, for want of a tag or a readable time.")
+    if not kept.any():
+        raise ValueError(f"No row has both a time and a tag. Check {flag('pivot')}.")
+
+    tables: list[np.ndarray] = []
+    indexes, grids, averaged, positions = [], [], set(), np.flatnonzero(kept)
+    members = pd.Series(groups[kept]).groupby(groups[kept]).indices
+    for own in members.values():
+        own = positions[own]
+        codes = tags.codes[own]
+        if options.resample:
+            bins, grid = even_bins(stamps[own], options.resample, len(names)), ""
+        else:
+            bins, grid = _shared_bins(stamps[own], codes)
+        check_unpacked_size(8 * len(names) * (len(bins.times) + sum(map(len, tables))))
+        table = np.full((len(bins.times), len(names)), np.nan)
+        rows_of = pd.Series(codes).groupby(codes).indices
+        for at, name in enumerate(names):
+            if name in used and (its := rows_of.get(used[name][1])) is not None:
+                rows = bins.rows[its]
+                table[:, at] = means(rows, values[own[its], used[name][0]], len(table))[:, 0]
+                if len(np.unique(rows)) < len(rows) and not options.resample:
+                    averaged.add(name)
+        tables.append(table)
+        indexes.append(bins.times)
+        grids.append(grid)
+
+    wide = np.concatenate(tables)
+    notices.append(
+        f"The table is in long form, so {list_names(value_columns)} was pivoted by "
+        f"{list_names(tags.columns)} into {count(len(names), 'variable')} and "
+        f"{count(len(wide), 'row')}{grids[0]}. For sequences instead, use {flag('split_by')}."
+    )
+    notices += _describe_rates(wide, names, averaged)
+    index = None if times is None else indexes[0].append(indexes[1:])
+    return Wide(wide, names, index, np.repeat(list(members), list(map(len, tables))))
+
+
+def _choose(
+    has_numbers: dict[str, bool], value_columns: list[str], options: ReadOptions, notices: list[str]
+) -> list[str]:
+    """`columns` and `exclude` name the new columns, where they named none of the file's."""
+    if options.remembered:
+        found = {name: find_names([name], has_numbers)[0] for name in options.columns}
+        if not any(found.values()):
+            require_names(options.columns, has_numbers, "columns")
+        if absent := [name for name, matches in found.items() if not matches]:
+            notices.append(f"There are no rows of {list_names(absent)}, which count as missing.")
+        return [(matches or [name])[0] for name, matches in found.items()]
+    excluded = require_names(options.exclude, has_numbers, "exclude")
+    asked = require_names(options.columns, has_numbers, "columns")
+    names = [name for name in asked or has_numbers if name not in excluded]
+    if empty := [name for name in names if not has_numbers[name]]:
+        notices.append(
+            f"Left out {list_names(empty)}, with no numbers in {list_names(value_columns)}."
+        )
+    if len(empty) == len(names):
+        raise ValueError(f"No tag with numbers is left. Check {flag('columns')} and {flag('na')}.")
+    return [name for name in names if has_numbers[name]]
+
+
+def _shared_bins(times: pd.Index, codes: np.ndarray) -> tuple[Bins, str]:
+    """Rounds of readings where the tags keep in step, and otherwise an even grid. Says which."""
+    ticks = ticks_of(times)
+    order = np.argsort(ticks, kind="stable")
+    times, ticks, codes = times[order], ticks[order], codes[order]
+    own_steps = pd.Series(ticks).groupby(codes).diff()
+    rates = own_steps.where(own_steps > 0).groupby(codes).median().dropna()
+    usual = float(rates.quantile(0.5, interpolation="lower")) if len(rates) else 0.0
+    steps = np.diff(ticks)
+
+    for tolerance in (_SAME_ROUND * usual, 0):
+        opens = np.r_[True, steps > tolerance]
+        rows = np.cumsum(opens) - 1
+        if not usual or _are_rounds(rows, codes, ticks, usual, exactly=not tolerance):
+            spread = (ticks - ticks[opens][rows]).max() * seconds_per_tick(times)
+            grid = ", on the grid of the file's own times"
+            if spread:
+                apart = step_name(spread) if times.dtype.kind in "mM" else f"{spread:g}"
+                grid = f", on a grid of rounds of readings, whose times differ by up to {apart}"
+            return Bins(rows[np.argsort(order)], times[opens]), grid
+
+    slow = np.isin(codes, rates.index[rates >= usual])
+    bins, step = _regular_bins(times, usual, slow)
+    return Bins(bins.rows[np.argsort(order)], bins.times), f", on a grid of {step}"
+
+
+def _regular_bins(times: pd.Index, usual: float, slow: np.ndarray) -> tuple[Bins, str]:
+    """The steps of about the usual size that have readings, and the name of that size."""
+    ticks, is_timed = ticks_of(times), times.dtype.kind in "mM"
+    name = f"{usual:.3g}"
+    step: float = float(name)
+    if is_timed:
+        name = step_name(usual * seconds_per_tick(times), calendar=False)
+        step = max(1, pd.Timedelta(name) // pd.Timedelta(1, times.unit))
+    # Steps are cut where no stamps fall, so that jitter moves none across a border.
+    phases = np.sort(ticks[slow] % step)
+    clear = np.diff(phases, append=phases[0] + step)
+    border = (phases[clear.argmax()] + clear.max() / 2) % step if clear.max() >= step / 4 else step
+    places, rows = np.unique((ticks - ticks.dtype.type(border)) // step + 1, return_inverse=True)
+    if not is_timed:
+        return Bins(rows, pd.Index(places * step, name=times.name)), name
+    since_first = (places * step - ticks[0]).astype(f"m8[{times.unit}]")
+    return Bins(rows, times[:1].repeat(len(places)) + since_first), name
+
+
+def _are_rounds(
+    rows: np.ndarray, codes: np.ndarray, ticks: np.ndarray, usual: float, exactly: bool
+) -> bool:
+    """Whether these rows hold each tag at most once, and bring the tags together."""
+    readings = pd.DataFrame({"row": rows, "tag": codes, "tick": ticks}).drop_duplicates()
+    if readings.duplicated(["row", "tag"]).mean() > _MOST_CLASHES:
+        return False
+    counts, n_rows = readings["tag"].value_counts(), rows[-1] + 1
+    fill = counts.quantile(0.5, interpolation="higher") / n_rows
+    is_shared = readings.duplicated("row", keep=False)
+    all_share = is_shared.groupby(readings["tag"]).mean().min() >= 0.5
+    if fill >= 0.99 or (exactly and all_share and fill > 0.5):
+        return True
+    # Wide jitter would cut one round into two that follow closely.
+    between = np.diff(ticks[np.r_[True, np.diff(rows) > 0]])
+    are_apart = n_rows == 1 or np.mean(between < usual / 2) <= _MOST_CLASHES
+    return bool(are_apart and (counts.max() >= 0.8 * n_rows or (all_share and fill > 0.5)))
+
+
+def _describe_rates(wide: np.ndarray, names: list[str], averaged: set[str]) -> list[str]:
+    said = []
+    if averaged:
+        said.append(f"Readings of {list_names(sorted(averaged))} that share a row were averaged.")
+    shares = np.isnan(wide).mean(axis=0)
+    if sparse := [name for name, share in zip(names, shares, strict=True) if share > 0.3]:
+        said.append(f"Many rows have no reading of {list_names(sparse)}, and count it as missing.")
+    return [" ".join([*said, f"For another grid, use {flag('resample')}."])] if said else []
