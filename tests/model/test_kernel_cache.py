@@ -66,7 +66,7 @@ def test_a_change_to_a_file_without_kernels_compiles_nothing(package):
 
 def test_a_change_to_what_a_kernel_calls_takes_effect_and_replaces_the_entry(package):
     lanes, old = package / "_compute" / "lanes.py", entries(package)
-    lanes.write_text(lanes.read_text().replace('f64", values)', 'f64", values[::-1])'))
+    lanes.write_text(lanes.read_text().replace("_FMA, values)", "_FMA, values[::-1])"))
     assert run(package)[0] == 8 * (1 * 2 + 3)
     assert len(entries(package)) == len(old) == 1
     assert entries(package) != old

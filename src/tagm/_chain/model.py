@@ -54,9 +54,9 @@ class Chain:
 
     @cached_property
     def padded(self) -> Floats:
-        """`outgoing` and `incoming`, with each row filled up with zeros to whole vectors."""
-        tables = np.zeros((2, self.n_histories, -(-self.n_states // LANES) * LANES))
-        tables[:, :, : self.n_states] = self.outgoing, self.incoming
+        """`outgoing` and `incoming`, filled up with zeros to whole vectors and to eight rows."""
+        tables = np.zeros((2, max(self.n_histories, LANES), -(-self.n_states // LANES) * LANES))
+        tables[:, : self.n_histories, : self.n_states] = self.outgoing, self.incoming
         return tables
 
     def advance(self, proba: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._chain import logspace, scaled
+from tagm._chain import logspace, scaled, small
 from tagm._chain.model import Chain
 from tagm._compute.lanes import LANES
 from tagm._types import Flags, Floats, Integers
@@ -60,11 +60,12 @@ def smooth_rows(
         future, flows = np.zeros(chain.n_histories + LANES), np.zeros(chain.padded[0].shape)
         future[:-LANES] = np.exp(after)
         future /= future[:-LANES] @ run.last[0]
-        evidence = scaled.backward(
+        backward = small.backward if _is_small(chain) else scaled.backward
+        evidence = backward(
             chain.padded[1], chain.n_states, links.emitters, run.densities, opens, run.rows,
             run.normalizers[0], future, log_densities, openings, flows,
         )  # fmt: skip
-        moves = flows[:, : chain.n_states] * chain.outgoing
+        moves = flows[: chain.n_histories, : chain.n_states] * chain.outgoing
     else:
         run = _in_logs(chain, log_densities, opens, before[None], best_only=False)
         moves, evidence = np.zeros(chain.outgoing.shape), run.normalizers.sum()
@@ -99,6 +100,10 @@ def log(proba: Floats) -> Floats:
         return np.log(proba)
 
 
+def _is_small(chain: Chain) -> bool:
+    return chain.n_states == chain.n_emitters == chain.n_histories <= LANES
+
+
 def _scaled(chain: Chain, log_densities: Floats, opens: Flags, before: Floats) -> _Forward | None:
     """None where this arithmetic would not be exact."""
     if chain.transitions.min() < scaled.SMALLEST:
@@ -108,7 +113,8 @@ def _scaled(chain: Chain, log_densities: Floats, opens: Flags, before: Floats) -
     scaled.exponentiate(log_densities, densities, peaks)
     joint, last = np.empty((n_rows + 1) * size + LANES), np.exp(before)
     normalizers = np.empty((len(before), n_rows))
-    exact = scaled.forward_from_each(
+    forward = small.forward_from_each if _is_small(chain) else scaled.forward_from_each
+    exact = forward(
         chain.start, chain.padded[0], chain.n_states, chain.links.emitters, densities, opens,
         joint, normalizers, last,
     )  # fmt: skip

@@ -33,7 +33,7 @@ SMALLEST = 1e-30
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _LOG_2 = math.log(2)
 _BLOCK = 256  # Rows that stay in the first-level cache.
-_AHEAD = 256  # Elements.
+AHEAD = 256  # Elements.
 
 
 @kernel
@@ -77,12 +77,12 @@ def _forward(
     Each later row is left as the filtered probabilities times that row's normaliser, so that no
     row waits for the division of the last.
     """
-    n_histories, padded = outgoing.shape
+    n_histories, padded = len(emitters), outgoing.shape[1]
     n_groups, n_emitters, scale = n_histories // n_states, np.int64(emitters[-1]) + 1, 1.0
     for t in range(len(opens)):
         sums, here = splat(0.0), t * n_histories
-        prefetch(densities, t * n_emitters + _AHEAD)
-        prefetch(joint, here + _AHEAD)
+        prefetch(densities, t * n_emitters + AHEAD)
+        prefetch(joint, here + AHEAD)
         for group in range(n_groups):
             for lane in range(0, n_states, LANES):
                 j = group * n_states + lane
@@ -147,14 +147,14 @@ def backward(
     `future` is the likelihood of the rows after the last, scaled to a filtered mean of one. A flow
     times its transition is the expected number of that move.
     """
-    n_histories, padded = incoming.shape
+    n_histories, padded = len(emitters), incoming.shape[1]
     n_groups, n_emitters = n_histories // n_states, len(smoothed)
     evidence, reached = np.empty(n_histories + LANES), np.empty(LANES)
     scale, product, log_total = 1.0 / normalizers[len(opens) - 1], 1.0, 0.0
     for t in range(len(opens) - 1, -1, -1):
         row, here, after = np.uint64(t), t * n_histories, (t + 1) * n_histories
-        prefetch(densities, t * n_emitters - _AHEAD)
-        prefetch(joint, here - _AHEAD)
+        prefetch(densities, t * n_emitters - AHEAD)
+        prefetch(joint, here - AHEAD)
         product *= normalizers[row]
         if product < 1e-200 or t == 0:  # One log serves many rows.
             log_total, product = log_total + math.log(product), 1.0

@@ -20,7 +20,12 @@ from tagm._types import Floats
 LANES = 8
 intrinsic: Any = extending.intrinsic  # Callers leave out the first argument, which mypy cannot see.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FMA = f"llvm.fmuladd.v{LANES}f64"
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+
+class Lanes:
+    """What annotates such a value. It exists only inside kernels."""
 
 
 class _LanesType(types.Type):
@@ -142,7 +147,7 @@ def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """`left * right + addend` in each lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.v{LANES}f64", values)
+        return _call(builder, _FMA, values)
 
     return _lanes(_lanes, _lanes, _lanes), build
 
@@ -192,6 +197,35 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def times_matrix(_: Any, lanes: Any, matrix: Any) -> Any:
+    """`lanes @ matrix`, where the matrix is eight by eight."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, sums = context.make_array(signature.args[1])(context, builder, values[1]), []
+        for i in range(LANES):
+            weight = builder.shuffle_vector(values[0], values[0], _order([i] * LANES))
+            row = builder.load(_at(builder, array, _INT64(i * LANES)), align=8, typ=_VECTOR)
+            if i < 4:  # Four short chains, which run side by side.
+                sums.append(builder.fmul(weight, row))
+            else:
+                sums[i - 4] = _call(builder, _FMA, [weight, row, sums[i - 4]])
+        return builder.fadd(builder.fadd(*sums[:2]), builder.fadd(*sums[2:]))
+
+    return _lanes(_lanes, matrix), build
+
+
+@intrinsic
+def capped(_: Any, lanes: Any, limit: Any) -> Any:
+    """Each lane, or the limit where the lane is NaN or is larger in size."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        size = _call(builder, f"llvm.fabs.v{LANES}f64", values[:1])
+        return builder.select(builder.fcmp_ordered("<", size, values[1]), *values)
+
+    return _lanes(_lanes, _lanes), build
+
+
+@intrinsic
 def first_apart(_: Any, left: Any, right: Any, limit: Any) -> Any:
     """The first lane where `abs(left - right) > limit`, or `LANES` if there is none."""
 
@@ -214,7 +248,7 @@ def float_from_bits(_: Any, bits: Any) -> Any:
 
 
 @borrowing_kernel
-def store_three(array: Floats, offset: int, first: Any, second: Any, third: Any) -> None:
+def store_three(array: Floats, offset: int, first: Lanes, second: Lanes, third: Lanes) -> None:
     store(array, offset, first)
     store(array, offset + LANES, second)
     store(array, offset + 2 * LANES, third)

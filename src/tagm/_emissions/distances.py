@@ -11,13 +11,16 @@ from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     aligned_empty,
+    capped,
+    first_apart,
     fma,
     load,
+    load_first,
     prefetch,
     prefetch_share,
     splat,
     store,
-    store_three,
+    store_first,
     turn,
 )
 from tagm._types import Floats, Integers
@@ -41,14 +44,14 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
 
     distances = np.empty((n_states, n_rows))
     block, centred = aligned_empty((width + LANES) * _BLOCK), aligned_empty((width + 1) * _BLOCK)
-    sums, zero, one, step = aligned_empty(variable(_BLOCK)), splat(0.0), splat(1.0), np.uint64(1)
+    zero, one, farthest, step = splat(0.0), splat(1.0), splat(_FARTHEST), np.uint64(1)
     for lane in range(0, _BLOCK, LANES):  # The partner of an odd last row.
         store(centred, width * _BLOCK + lane, zero)
     for first in range(0, n_rows, _BLOCK):
-        count = turn(rows, first, _BLOCK, block)
+        count = turn(rows, first, variable(_BLOCK), block)
         entry = run = np.uint64(0)
         for state in range(n_states):
-            prefetch_share(rows, first + 2 * _BLOCK, _BLOCK, state, n_states)
+            prefetch_share(rows, first + 2 * _BLOCK, variable(_BLOCK), state, n_states)
             for j in range(width):
                 shift = splat(-means[state, j])
                 for lane in range(0, _BLOCK, LANES):
@@ -84,10 +87,10 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                 sum1 = fma(lower1, load(centred, at + _BLOCK + 8), sum1)
                 sum2 = fma(lower2, load(centred, at + _BLOCK + 16), sum2)
                 run += step
-            store_three(sums, variable(0), sum0, sum1, sum2)
-            for t in range(count):  # An overflow, to infinity or NaN, is just very far.
-                distance = sums[t] if abs(sums[t]) < _FARTHEST else _FARTHEST
-                distances[state, np.uint64(first + t)] = distance
+            at = state * n_rows + first  # An overflow, to infinity or NaN, is just very far.
+            store_first(distances, at, count, capped(sum0, farthest))
+            store_first(distances, at + 8, count - 8, capped(sum1, farthest))
+            store_first(distances, at + 16, count - 16, capped(sum2, farthest))
     return distances
 
 
@@ -101,19 +104,26 @@ def _pack(
     state_ends: Integers,
 ) -> None:
     """List the non-zeros of each lower triangle, in runs that share two rows and a panel."""
-    width = forms.shape[1]
+    width, zero = forms.shape[1], splat(0.0)
     entry = run = 0
     for state in range(len(forms)):
         for panel in range(0, width, _PANEL):
             for i in range(panel, width, 2):
-                run_start, paired = entry, i + 1 < width
-                for j in range(panel, min(panel + _PANEL, i + 1 + paired)):
+                run_start, paired, at = entry, i + 1 < width, (state * width + i) * width
+                j, stop = panel, panel + _PANEL if panel + _PANEL <= i else i + 1 + paired
+                while j < stop:
+                    above = first_apart(load_first(forms, at + j, stop - j), zero, zero)
+                    cells = load_first(forms, at + width + j, paired * (stop - j))
+                    below = first_apart(cells, zero, zero)
+                    if above == below == LANES:
+                        j += LANES
+                        continue
+                    j += above if above < below else below
                     upper = forms[state, i, j] * (2.0 if j < i else 1.0 if j == i else 0.0)
                     lower = forms[state, i + 1, j] * (2.0 if j <= i else 1.0) if paired else 0.0
-                    if upper != 0.0 or lower != 0.0:
-                        values[2 * entry], values[2 * entry + 1] = upper, lower
-                        columns[entry] = j * _BLOCK
-                        entry += 1
+                    values[2 * entry], values[2 * entry + 1] = upper, lower
+                    columns[entry] = j * _BLOCK
+                    entry, j = entry + 1, j + 1
                 if entry > run_start:
                     run_rows[run], run_ends[run] = i * _BLOCK, entry
                     run += 1

@@ -7,7 +7,17 @@ appended. A single matrix then holds the scatter, the sum of the rows and the su
 import numpy as np
 
 from tagm._compute.kernels import borrowing_kernel, kernel, variable
-from tagm._compute.lanes import LANES, aligned_empty, fma, load, load_first, prefetch, splat, store
+from tagm._compute.lanes import (
+    LANES,
+    Lanes,
+    aligned_empty,
+    fma,
+    load,
+    load_first,
+    prefetch,
+    splat,
+    store,
+)
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
@@ -74,19 +84,39 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: flo
 def _add_products(
     plain: Floats, weighted: Floats, count: int, size: int, padded: int, sums: Floats
 ) -> None:
-    """Add the lower triangle of `weighted' @ plain` to `sums`, in tiles of four by eight."""
-    for j in range(0, size, LANES):
+    """Add the lower triangle of `weighted' @ plain` to `sums`, in tiles of four by sixteen.
+
+    Beside the diagonal, a tile's right half lies above it and is left out.
+    """
+    for j in range(0, size, 2 * LANES):
         for i in range(j, size, 4):
-            tile = i * padded + j
-            sum0, sum1 = load(sums, tile), load(sums, tile + padded)
-            sum2, sum3 = load(sums, tile + 2 * padded), load(sums, tile + 3 * padded)
+            a, whole = i * padded + j, i >= j + LANES
+            b, c, d = a + padded, a + 2 * padded, a + 3 * padded
+            a0, b0, c0, d0 = load(sums, a), load(sums, b), load(sums, c), load(sums, d)
+            a1 = b1 = c1 = d1 = splat(0.0)
+            if whole:
+                a1, b1 = load(sums, a + LANES), load(sums, b + LANES)
+                c1, d1 = load(sums, c + LANES), load(sums, d + LANES)
             for t in range(count):
-                cells, at = load(plain, t * padded + j), t * padded + i
-                sum0 = fma(splat(weighted[np.uint64(at)]), cells, sum0)
-                sum1 = fma(splat(weighted[np.uint64(at + 1)]), cells, sum1)
-                sum2 = fma(splat(weighted[np.uint64(at + 2)]), cells, sum2)
-                sum3 = fma(splat(weighted[np.uint64(at + 3)]), cells, sum3)
-            store(sums, tile, sum0)
-            store(sums, tile + padded, sum1)
-            store(sums, tile + 2 * padded, sum2)
-            store(sums, tile + 3 * padded, sum3)
+                left, at = load(plain, t * padded + j), t * padded + i
+                u, v = splat(weighted[np.uint64(at)]), splat(weighted[np.uint64(at + 1)])
+                w, x = splat(weighted[np.uint64(at + 2)]), splat(weighted[np.uint64(at + 3)])
+                a0, b0 = fma(u, left, a0), fma(v, left, b0)
+                c0, d0 = fma(w, left, c0), fma(x, left, d0)
+                if whole:
+                    right = load(plain, t * padded + j + LANES)
+                    a1, b1 = fma(u, right, a1), fma(v, right, b1)
+                    c1, d1 = fma(w, right, c1), fma(x, right, d1)
+            _store_column(sums, a, padded, a0, b0, c0, d0)
+            if whole:
+                _store_column(sums, a + LANES, padded, a1, b1, c1, d1)
+
+
+@borrowing_kernel
+def _store_column(
+    sums: Floats, at: int, stride: int, first: Lanes, second: Lanes, third: Lanes, fourth: Lanes
+) -> None:
+    store(sums, at, first)
+    store(sums, at + stride, second)
+    store(sums, at + 2 * stride, third)
+    store(sums, at + 3 * stride, fourth)

@@ -41,9 +41,9 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
         scaled[at] = 0.0
 
     for first in range(0, n_rows, _BLOCK):
-        count = turn(rows, first, _BLOCK, block)
+        count = turn(rows, first, variable(_BLOCK), block)
         for state in range(n_states):
-            prefetch_share(rows, first + _BLOCK, _BLOCK, state, n_states)
+            prefetch_share(rows, first + _BLOCK, variable(_BLOCK), state, n_states)
             filled = n_chosen = variable(0)
             for t in range(0, count, LANES):  # With no branch, as none could be predicted.
                 at = state * n_rows + first + t
