@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `tagm --help` does not wait for NumPy, Numba and scikit-learn.
 _HOMES = {
+    "Backtest": "tagm._estimators.backtest",
     "Forecast": "tagm._estimators.forecast",
     "IncTAGM": "tagm._estimators.incremental",
     "MemTAGM": "tagm._estimators.batch",
@@ -20,6 +21,7 @@ _HOMES = {
 
 __all__ = [
     "TAGM",
+    "Backtest",
     "Forecast",
     "IncTAGM",
     "MemTAGM",
@@ -34,6 +36,7 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from tagm import datasets, plot
+    from tagm._estimators.backtest import Backtest
     from tagm._estimators.batch import TAGM, MemTAGM
     from tagm._estimators.forecast import Forecast
     from tagm._estimators.incremental import IncTAGM

@@ -45,14 +45,6 @@ def test_every_combination_works_or_is_refused(planted, name, extras, lags, shar
     assert np.isfinite(model.forecast(arguments[0], 2).quantile(0.9)).all()
 
 
-def test_a_model_with_lags_refuses_gaps_later_too(X):
-    model = IncTAGM(2, lags=1, n_init=1, random_state=0).fit(X)
-    X[-1, 0] = np.nan
-    for call, rows in [(model.predict, X), (model.partial_fit, X), (model.update, X[-1])]:
-        with pytest.raises(ValueError, match=r"lags.*missing"):
-            call(rows)
-
-
 @pytest.mark.parametrize(
     ("name", "values"),
     [

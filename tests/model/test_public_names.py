@@ -8,12 +8,12 @@ from sklearn.base import BaseEstimator
 import tagm
 
 SHARED = """
-    alpha_ converged_ covariances_ edge_differences edges feature_names_in_ fit forecast labels_
+    alpha_ converged_ covariances_ edge_differences edges feature_names_in_ fit forecast labels_ lags_
     means_ n_features_in_ n_iter_ n_states_ objective_history_ precisions_ predict save score
     selection_ startprob_ timescale_ to_networkx transmat_
 """
 SERIES = """
-    autoregression_ bic edge_stability filter fit_predict from_params impute intercepts_
+    autoregression_ backtest bic edge_stability filter fit_predict from_params impute intercepts_
     predict_proba sample score_samples segments
 """
 MEMBERS = {
@@ -29,7 +29,7 @@ def public(names):
 
 
 def test_the_package():
-    others = {"Forecast", "TAGMWarning", "datasets", "graphical_lasso", "load", "plot"}
+    others = {"Backtest", "Forecast", "TAGMWarning", "datasets", "graphical_lasso", "load", "plot"}
     assert set(tagm.__all__) == public(dir(tagm)) == {*MEMBERS, *others, "read_table"}
     assert public(vars(tagm)) <= set(tagm.__all__)
     assert public(each.name for each in pkgutil.iter_modules(tagm.__path__)) <= {"datasets", "plot"}
@@ -63,6 +63,7 @@ def test_members_of_a_forecast(X, fitted):
         "quantile",
         "sample",
         "state_proba",
+        "to_frame",
     }
 
 

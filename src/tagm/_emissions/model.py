@@ -50,6 +50,38 @@ class Emissions:
         return cls(means, precisions, inverse(precisions), precisions.copy(), log_dets, width, dof)
 
     @classmethod
+    def joint(
+        cls, means: Floats, precisions: Floats, covariances: Floats, d: int, dof: float | None
+    ) -> "Emissions":
+        """From the joint density of `d` variables and their past."""
+        present, forms = precisions[:, :d, :d], precisions.copy()
+        if means.shape[1] > d:
+            forms[:, d:, d:] = precisions[:, d:, :d] @ inverse(present) @ precisions[:, :d, d:]
+        log_dets = np.linalg.slogdet(present)[1]
+        return cls(means.copy(), precisions.copy(), covariances.copy(), forms, log_dets, d, dof)
+
+    @classmethod
+    def of_regression(
+        cls, regression: "Regression", means: Floats, covariances: Floats, dof: float | None
+    ) -> "Emissions":
+        """From an autoregression, and the means and covariances of the past."""
+        (intercepts, slopes, scatter), d = regression, regression.intercepts.shape[1]
+        errors = np.concatenate([np.broadcast_to(np.eye(d), scatter.shape), -slopes], axis=2)
+        forms = errors.mT @ inverse(scatter) @ errors
+        forms = (forms + forms.mT) / 2
+        precisions, shared = forms.copy(), slopes @ covariances
+        precisions[:, d:, d:] += inverse(covariances)
+        return cls(
+            np.hstack([intercepts + np.einsum("kij,kj->ki", slopes, means), means]),
+            precisions,
+            np.block([[scatter + shared @ slopes.mT, shared], [shared.mT, covariances]]).copy(),
+            forms,
+            -np.linalg.slogdet(scatter)[1],
+            d,
+            dof,
+        )
+
+    @classmethod
     def independent(
         cls, centre: Floats, scale: Floats, lags: int, count: int, dof: float | None
     ) -> "Emissions":

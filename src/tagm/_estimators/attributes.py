@@ -19,7 +19,7 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def n_states_(self) -> int:
-        return self._model.shape.n_states
+        return self._state.learner.model.shape.n_states
 
     @property
     def startprob_(self) -> Floats:
@@ -52,6 +52,10 @@ class FittedAttributes(BaseEstimator):
     @property
     def timescale_(self) -> float:
         return self._state.learner.objective.timescale
+
+    @property
+    def lags_(self) -> int:
+        return self._state.stream.predictor.model.emissions.lags
 
     @property
     def objective_history_(self) -> Floats:
@@ -93,7 +97,7 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def _model(self) -> Model:
-        return self._state.learner.model
+        return self._state.stream.described
 
     @property
     def _features(self) -> list[Any]:

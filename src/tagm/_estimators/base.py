@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,14 @@ import pandas as pd
 from tagm._compute.threads import serial_libraries, using_threads
 from tagm._estimators import tables
 from tagm._estimators.attributes import FittedAttributes
+from tagm._estimators.forecast import Forecast
 from tagm._estimators.inputs import Input
 from tagm._estimators.parameters import settings_of, whole
 from tagm._estimators.saving import save_state
 from tagm._estimators.state import State
+from tagm._inference.forecaster import Forecaster
 from tagm._inference.segmenter import Segmenter
+from tagm._limits import MAX_WORKING_BYTES
 from tagm._notices import listening
 from tagm._search import shapes
 from tagm._search.fitting import fit_series
@@ -110,6 +113,17 @@ class RegimeEstimator(FittedAttributes):
     def _segmenter(self) -> Segmenter:
         return self._state.learner.segmenter
 
+    @property
+    def _forecaster(self) -> Forecaster:
+        return Forecaster(self._segmenter, self._state.stream.predictor)
+
+    def _forecast(self, data: Input, horizon: int) -> Forecast:
+        most = MAX_WORKING_BYTES // (16 * (len(data.columns.names) + 16) ** 2)
+        horizon = whole("horizon", horizon, 1, most)
+        with self._working():
+            outlook, state_proba = self._forecaster.outlook(self._series_of(data), horizon)
+            return Forecast(outlook, state_proba, data.columns.names, data.future_times(horizon))
+
     @classmethod
     def _kind(cls) -> str:
         """The name of this class, or of the one of ours that it extends."""
@@ -124,9 +138,11 @@ class RegimeEstimator(FittedAttributes):
             yield
 
     def _series_of(self, data: Input) -> Series:
-        return data.series(0, shapes.needs_whole_sequences(self._model.shape))
+        return data.series(0, shapes.needs_whole_sequences(self._segmenter.model.shape))
 
-    def _fit(self, data: Input, first_table: Any) -> None:
+    def _fit(
+        self, data: Input, first_table: Any, complete: Callable[[State, Series], None] | None = None
+    ) -> None:
         """The estimator changes only once the whole fit has succeeded."""
         settings = self._settings()
         previous = self._previous(settings)
@@ -137,7 +153,8 @@ class RegimeEstimator(FittedAttributes):
             series = data.series(0, any(map(shapes.needs_whole_sequences, candidates)))
             fitted = fit_series(series, data.columns.names, settings, candidates, previous)
             state = State.of(fitted, data.columns, first_table)
-            self._complete(state, series)
+            (complete or self._complete)(state, series)
+        state.labels = data.to_caller(state.labels)
         self._fitted = state
 
     def _settings(self) -> Settings:
@@ -152,7 +169,8 @@ class RegimeEstimator(FittedAttributes):
     def _previous(self, settings: Settings) -> Previous | None:
         if not self._is_warm():
             return None
-        shape, emissions = self._model.shape, self._model.emissions
+        model = self._segmenter.model
+        shape, emissions = model.shape, self._model.emissions
         # A fit that dropped a state has fewer than were asked for.
         counts = {shape.n_states, *self._state.selection["n_states"]}
         same = (
@@ -165,6 +183,4 @@ class RegimeEstimator(FittedAttributes):
             raise ValueError(
                 "warm_start cannot change n_states, the orders or lags. Turn it off to start anew."
             )
-        return Previous(
-            self._model.with_dof(settings.dof), self.timescale_, self._segmenter.features
-        )
+        return Previous(model.with_dof(settings.dof), self.timescale_, self._segmenter.features)

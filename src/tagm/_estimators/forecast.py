@@ -1,16 +1,14 @@
 """What `forecast` returns."""
 
-from itertools import islice
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from tagm._estimators.parameters import generator, whole
-from tagm._inference.forecast import mixtures, simulate
-from tagm._inference.model import Model
-from tagm._inference.tracking import Position
-from tagm._limits import MAX_WORKING_BYTES
+from tagm._estimators.parameters import Seed, generator, quantile_levels, whole
+from tagm._inference.forecast import Outlook
+from tagm._inference.simulation import simulate
 from tagm._types import Floats
 
 
@@ -26,34 +24,79 @@ class Forecast:
 
     __module__ = "tagm"
 
-    def __init__(self, model: Model, position: Position, horizon: int) -> None:
-        d = model.emissions.n_variables
-        horizon = whole("horizon", horizon, 1, MAX_WORKING_BYTES // (16 * (d + 16) ** 2))
-        if np.isnan(position.past).any():
-            lags = model.emissions.lags
-            raise ValueError(
-                f"With lags={lags}, a forecast needs {lags} rows in the last sequence."
-            )
-        self._model, self._position = model, position
-        self._steps = list(islice(mixtures(model, position.proba, position.past), horizon))
-        self.state_proba: Floats = np.array([step.state_proba for step in self._steps])
-        self.mean: Floats = np.array([step.mean for step in self._steps])
-        self.covariance: Floats = np.array([step.covariance for step in self._steps])
+    def __init__(
+        self,
+        outlook: Outlook,
+        state_proba: Floats,
+        names: Sequence[Hashable],
+        times: pd.Index | None,
+    ) -> None:
+        self._outlook, self._names, self._times = outlook, names, times
+        self.state_proba: Floats = state_proba
+        self.mean: Floats = np.array([step.mean for step in outlook.steps])
+        self.covariance: Floats = np.array([step.covariance for step in outlook.steps])
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """Each variable's quantile, of shape (horizon, n_variables), or one such for each `q`."""
-        levels = np.asarray(q, dtype=float)
-        if not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(f"q must lie strictly between 0 and 1, such as 0.95; got {q!r}.")
-        dof = self._model.emissions.dof
-        found = [[step.quantile(level, dof) for step in self._steps] for level in levels.ravel()]
-        return np.reshape(found, levels.shape + self.mean.shape)
+        """Each variable's quantile at each step.
 
-    def sample(self, n_paths: int = 1, random_state: Any = None) -> Floats:
-        """Possible futures, of shape (n_paths, horizon, n_variables)."""
-        first, size = self._model.chain.advance(self._position.proba), whole("n_paths", n_paths, 1)
-        rng = generator(random_state)
-        return simulate(self._model, first, self._position.past, size, len(self._steps), rng)[0]
+        Parameters
+        ----------
+        q : float or array of floats
+            Strictly between 0 and 1. ``[0.05, 0.95]`` gives a 90% interval.
+
+        Returns
+        -------
+        array of shape (horizon, n_variables), after the shape of `q`
+
+        Raises
+        ------
+        ValueError
+            If a level is not between 0 and 1.
+        """
+        levels = quantile_levels(q)
+        return self._outlook.quantiles(levels.ravel()).reshape(levels.shape + self.mean.shape)
+
+    def sample(self, n_paths: int = 1, random_state: Seed = None) -> Floats:
+        """Draw possible futures.
+
+        Parameters
+        ----------
+        n_paths : int
+        random_state : int, Generator, RandomState or None
+
+        Returns
+        -------
+        array of shape (n_paths, horizon, n_variables)
+
+        Raises
+        ------
+        ValueError
+            If `n_paths` is not a positive whole number.
+        """
+        size, rng, outlook = whole("n_paths", n_paths, 1), generator(random_state), self._outlook
+        return simulate(outlook.predictor, outlook.belief, size, outlook.horizon, rng)[0]
+
+    def to_frame(self, q: float | None = None) -> pd.DataFrame:
+        """The forecast as a frame, with the model's column names.
+
+        Parameters
+        ----------
+        q : float, optional
+            A quantile to give in place of the mean.
+
+        Returns
+        -------
+        DataFrame of shape (horizon, n_variables)
+            Indexed by the future times. Where those cannot be told, by `step`, from 1.
+
+        Raises
+        ------
+        ValueError
+            If `q` is not between 0 and 1.
+        """
+        steps = pd.RangeIndex(1, len(self.mean) + 1, name="step")
+        values = self.mean if q is None else self.quantile(float(q))
+        return pd.DataFrame(values, steps if self._times is None else self._times, self._names)
 
     def __repr__(self) -> str:
         return "<Forecast of {} steps and {} variables>".format(*self.mean.shape)

@@ -9,9 +9,9 @@ from tagm._estimators.inputs import lengths_from
 from tagm._estimators.parameters import whole
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.state import State
-from tagm._inference.tracking import position_after
 from tagm._limits import MAX_WORKING_BYTES
 from tagm._online.learner import Learner
+from tagm._online.stream import Stream
 from tagm._online.window import Window
 from tagm._series.series import Series
 from tagm._types import Floats
@@ -63,12 +63,12 @@ class IncTAGM(SeriesModel):
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
         series = self._series_of(self._read(X, lengths_from(y, lengths, X)))
-        learner, openings = self._learner(), set(series.openings[1:].tolist())
-        with learner.all_or_nothing(series.n_rows):
+        stream, openings = self._stream(), set(series.openings[1:].tolist())
+        with stream.all_or_nothing(series.n_rows):
             for piece in series.pieces:
                 rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
                 for number, row in enumerate(rows, piece.first):
-                    learner.learn(row, number in openings)
+                    stream.learn(row, number in openings)
         return self
 
     def update(self, row: Any) -> Floats:
@@ -77,11 +77,10 @@ class IncTAGM(SeriesModel):
         The row is an array, or a Series or mapping by column name. NaN marks a missing cell. A
         row that is rejected leaves the model as it was.
         """
-        learner = self._learner()
-        return learner.learn(self._checked_row(row)).after.proba.copy()
+        return self._stream().learn(self._checked_row(row)).proba.copy()
 
     def _checked_row(self, row: Any) -> Floats:
-        width = self._model.emissions.n_variables
+        width = len(self._state.columns.names)
         plain = type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf"
         if plain and np.isfinite(row).all():
             return row.astype(float)
@@ -96,20 +95,18 @@ class IncTAGM(SeriesModel):
             )
         return series.gather(np.zeros(1, np.int64))[0]
 
-    def _learner(self) -> Learner:
+    def _stream(self) -> Stream:
         learner = self._state.learner
         if self.window != (learner.window and len(learner.window)):
             if learner.n_rows or learner.position is not None:
                 raise ValueError("window has changed since the fit. Fit again, or set it back.")
             learner.window = Window.empty(self._window_size(learner), learner.model)
-        return learner
+        return self._state.stream
 
     def _window_size(self, learner: Learner) -> int:
         k, width = learner.model.emissions.means.shape
         return whole("window", self.window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3))))
 
     def _complete(self, state: State, series: Series) -> None:
-        learner = state.learner
-        learner.position = position_after(learner.segmenter, series)
-        if self.window is not None:
-            learner.fill_window(self._window_size(learner), series)
+        window = None if self.window is None else self._window_size(state.learner)
+        state.stream.start_after(series, window)

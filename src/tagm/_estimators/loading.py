@@ -19,6 +19,6 @@ def load(path: str | os.PathLike[str]) -> Any:
         estimator = _KINDS[document["estimator"]](**restore_parameters(document))
         estimator._fitted = restore_state(document, arrays)
         _ = estimator.n_features_in_, estimator.selection_  # Read here, so as to fail here.
-    except (KeyError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
     return estimator

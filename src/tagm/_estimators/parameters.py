@@ -7,11 +7,15 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
 from tagm._search.settings import Settings
+from tagm._types import Floats
 
 _Value = TypeVar("_Value")
+
+Seed = int | np.random.Generator | np.random.RandomState | None
 
 _AUTO_ORDERS = [1, 2, 3]
 
@@ -76,7 +80,14 @@ def number(name: str, value: Any, least: float, alternative: str = "") -> float:
     return float(value)
 
 
-def generator(random_state: Any) -> np.random.Generator:
+def quantile_levels(q: ArrayLike) -> Floats:
+    levels = np.asarray(q, dtype=float)
+    if not ((levels > 0) & (levels < 1)).all():
+        raise ValueError(f"q must lie strictly between 0 and 1, such as 0.95; got {q!r}.")
+    return levels
+
+
+def generator(random_state: Seed) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
     elif not (random_state is None or isinstance(random_state, np.random.Generator)):

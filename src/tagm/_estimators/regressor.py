@@ -1,25 +1,31 @@
 """Regression whose coefficients switch with the state."""
 
+from functools import partial
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
 from tagm._emissions.model import Regression
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.batch import TAGM
 from tagm._estimators.forecast import Forecast
-from tagm._estimators.frames import Table
 from tagm._estimators.inputs import Columns, Input, read_input
-from tagm._search.settings import Settings
+from tagm._estimators.state import State
+from tagm._inference.inference import Inference
+from tagm._inference.regression import by_dynamics, by_states, targets_seen_lately
+from tagm._search.regression import learn_regression
 from tagm._series.distributed import is_dask
+from tagm._series.series import Series
 from tagm._types import Floats
 
 
 class TAGMRegressor(RegressorMixin, RegimeEstimator):
     """A `TAGM` of inputs and targets together, read as one regression for each state.
 
-    The parameters are those of `TAGM`, and `lags` must be 0. For past inputs, add shifted columns.
+    The parameters are those of `TAGM`, but `lags` must be "auto" or 0.
 
     Attributes
     ----------
@@ -36,7 +42,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         """`y` has one row for each row of X, and one or several targets. NaN is a missing value."""
         if self.lags not in (0, "auto"):
             raise ValueError(
-                "TAGMRegressor cannot be combined with lags. Add shifted columns to X instead."
+                "TAGMRegressor cannot be combined with a number of lags. Add shifted columns to X instead."
             )
         if y is None:
             raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
@@ -44,7 +50,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         targets, flat = _read_targets(
             y, inputs, self._target_columns() if self._is_warm() else None
         )
-        self._fit(_side_by_side(inputs, targets), None)
+        self._fit(_side_by_side(inputs, targets), None, partial(self._learn_regression, inputs))
         self._state.notes["regression"] = {
             "n_inputs": len(inputs.columns.names),
             "inputs_named": inputs.columns.named,
@@ -60,15 +66,26 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         """
         data = self._read(X, y, lengths)
         with self._working():
-            predicted = self._segmenter.inference.regressed(
-                self._series_of(data), self.n_features_in_
-            )
+            predicted = data.to_caller(self._predicted(self._series_of(data)))
         return predicted[:, 0] if self._about["flat"] else predicted
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² of `predict(X)`, over the targets that are not missing, and averaged over targets."""
+        inputs = self._read_inputs(X, None)
+        targets = _read_targets(y, inputs, self._target_columns())[0]
+        true = np.concatenate([np.asarray(table.values, float) for table in targets.tables])
+        predicted, scores = self.predict(X).reshape(true.shape), []
+        for own, guess in zip(true.T, predicted.T, strict=True):
+            if (seen := ~np.isnan(own)).any():
+                weights = None if sample_weight is None else np.asarray(sample_weight)[seen]
+                scores.append(r2_score(own[seen], guess[seen], sample_weight=weights))
+        if not scores:
+            raise ValueError("Every target in y is missing, so there is nothing to score.")
+        return float(np.mean(scores))
 
     def forecast(self, X: Any, horizon: int = 1, y: Any = None, lengths: Any = None) -> Forecast:
         """The distribution of the rows to come: the inputs, then the targets."""
-        data = self._read(X, y, lengths)
-        return self.joint_.forecast(data.tables[0].values, horizon, data.lengths)
+        return self._forecast(self._read(X, y, lengths), horizon)
 
     @property
     def coef_(self) -> Floats:
@@ -99,8 +116,26 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     def _features(self) -> list[Any]:
         return self._state.columns.names[: self._about["n_inputs"]]
 
-    def _settings(self) -> Settings:
-        return super()._settings()._replace(sharp=True)  # A floor would shrink the coefficients.
+    def _learn_regression(self, inputs: Input, state: State, series: Series) -> None:
+        if (description := state.stream.description) is not None and self.timescale != 1:
+            n_inputs, use_past = len(inputs.columns.names), self.lags == "auto"
+            state.regression = learn_regression(series, description.model, n_inputs, use_past)
+
+    def _predicted(self, series: Series) -> Floats:
+        stream, cautious, n_inputs = self._state.stream, self._state.regression, self.n_features_in_
+        inference = Inference(self._model, 1.0 if stream.description else self.timescale_)
+        if cautious is None:
+            return by_states(inference, series, n_inputs)
+        predicted, lately = (
+            cautious.predict(inference, series),
+            targets_seen_lately(series, n_inputs),
+        )
+        if not lately.any():
+            return predicted
+        # A recent target shows the state and, with dynamics, says more than all the inputs.
+        if self.lags_:
+            return np.where(lately, by_dynamics(stream.predictor, series, n_inputs), predicted)
+        return np.where(lately, by_states(inference, series, n_inputs), predicted)
 
     def _regression(self) -> Regression:
         n_inputs = self.n_features_in_
@@ -136,7 +171,7 @@ def _read_targets(y: Any, inputs: Input, expected: Columns | None) -> tuple[Inpu
         ]
         parts = [part.to_frame() if hasattr(part, "to_frame") else part for part in parts]
     try:
-        targets = read_input(parts, None, expected, "the model")
+        targets = read_input(parts, None, expected, "the model", by_time=False)
     except ValueError as error:
         raise ValueError(f"In y: {error}") from None
     if targets.n_rows != inputs.n_rows:
@@ -163,4 +198,10 @@ def _side_by_side(inputs: Input, targets: Input) -> Input:
             )
         names = [f"{name} (target)" for name in names]
     columns = Columns([*inputs.columns.names, *names], inputs.columns.named)
-    return Input([Table(np.concatenate(halves, axis=1), None, None)], inputs.lengths, columns)
+    values = np.concatenate([halves[0], inputs.from_caller(halves[1])], axis=1)
+    bounds = np.cumsum([0, *(table.values.shape[0] for table in inputs.tables)])
+    tables = [
+        table._replace(values=values[first:stop], names=None)
+        for table, (first, stop) in zip(inputs.tables, pairwise(bounds), strict=True)
+    ]
+    return inputs._replace(tables=tables, columns=columns)

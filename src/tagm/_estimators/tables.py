@@ -16,7 +16,7 @@ from tagm._types import Flags, Floats, Integers
 
 def segment_table(path: Integers, data: Input) -> pd.DataFrame:
     ends = np.cumsum(data.lengths)
-    stops = np.union1d(np.flatnonzero(path[1:] != path[:-1]) + 1, ends)
+    stops = np.union1d(np.flatnonzero(path[1:] != path[:-1]) + 1, np.union1d(ends, data.holes()))
     starts = np.r_[0, stops[:-1]]
     return pd.DataFrame(
         {

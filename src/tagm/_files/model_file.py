@@ -13,7 +13,7 @@ import numpy as np
 from tagm._files.atomic import atomic_write
 from tagm._limits import MAX_UNPACKED_MODEL_BYTES
 
-FORMAT, VERSION = "tagm-model", 1
+FORMAT, VERSION = "tagm-model", 2
 _DOCUMENT = "model.json"
 _MOST_DOCUMENT_BYTES = 2**26
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError
@@ -82,10 +82,10 @@ def _read(archive: zipfile.ZipFile) -> tuple[dict[str, Any], dict[str, np.ndarra
             document = json.loads(file.read(_MOST_DOCUMENT_BYTES))
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise _RefusedError("is not a tagm model. Give a file written by save or by tagm fit.")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise _RefusedError(
             f"has format version {document.get('version')!r}, from a newer tagm; this one reads "
-            f"version {VERSION}. Upgrade tagm."
+            f"up to version {VERSION}. Upgrade tagm."
         )
     names = [name for name in entries if name.endswith(".npy")]
     return document, {

@@ -1,18 +1,24 @@
-"""The distribution of the rows to come, and draws from it."""
+"""The distribution of the rows to come."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from tagm._chain.model import fold
-from tagm._emissions.model import Regression, pair_units
-from tagm._inference.model import Model
-from tagm._types import Floats, Integers
+from tagm._emissions.model import Regression
+from tagm._inference.kalman import REVERSION
+from tagm._inference.predictor import Belief, Predictor
+from tagm._inference.simulation import simulate
+from tagm._types import Floats
 
 _MOST_PATHS, _MOST_CELLS = 1_024, 2**21
-_BISECTIONS = 64
+_BISECTIONS, _NEGLIGIBLE = 48, 1e-12
+_SIMULATED_CELLS = 2**23
 
 
 class Mixture(NamedTuple):
@@ -25,18 +31,50 @@ class Mixture(NamedTuple):
     centres: Floats  # (components, variables)
     spreads: Floats  # (components, variables): standard deviations, or a Student-t's scales
 
-    def quantile(self, q: float, dof: float | None) -> Floats:
-        """Of each variable. It lies between those of the components, so bisection finds it."""
-        standard = special.ndtri(q) if dof is None else special.stdtrit(dof, q)
-        bounds = self.centres + standard * self.spreads
-        low, high = bounds.min(axis=0), bounds.max(axis=0)
-        for _ in range(_BISECTIONS):
+    def quantiles(self, levels: Floats, dof: float | None) -> Floats:
+        """Of shape (levels, variables). Each lies between its components', and is bisected for."""
+        standard = special.ndtri(levels) if dof is None else special.stdtrit(dof, levels)
+        used = self.weights > _NEGLIGIBLE * min(levels.min(initial=1), 1 - levels.max(initial=0))
+        weights, centres, spreads = self.weights[used], self.centres[used], self.spreads[used]
+        bounds = centres + standard[:, None, None] * spreads
+        low, high = bounds.min(axis=1), bounds.max(axis=1)
+        for _ in range(_BISECTIONS if len(weights) > 1 else 0):
             middle = (low + high) / 2
-            scores = (middle - self.centres) / self.spreads
+            scores = (middle[:, None] - centres) / spreads
             below = special.ndtr(scores) if dof is None else special.stdtr(dof, scores)
-            short = self.weights @ below < q
+            short = weights @ below < levels[:, None]
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return (low + high) / 2
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The next `horizon` rows."""
+
+    predictor: Predictor
+    belief: Belief
+    horizon: int
+    most_paths: int = 8_192
+
+    @cached_property
+    def steps(self) -> list[Mixture]:
+        return list(islice(mixtures(self.predictor, self.belief), self.horizon))
+
+    def quantiles(self, levels: Floats, first: int = 0) -> Floats:
+        """Of shape (levels, steps, variables), for the steps from `first` on."""
+        predictor, emissions = self.predictor, self.predictor.model.emissions
+        # A sum of Student-t errors has no closed form, so later steps are read from a simulation.
+        summed = predictor.volatility_rate or (
+            predictor.is_learned and emissions.lags and emissions.dof
+        )
+        exact = range(first, 1 if summed else self.horizon)
+        found = [self.steps[step].quantiles(levels, emissions.dof)[:, None] for step in exact]
+        if summed and self.horizon > 1:
+            room = _SIMULATED_CELLS // (self.horizon * emissions.n_variables)
+            size, rng = min(max(room, 256), self.most_paths), np.random.default_rng(0)
+            rows = simulate(predictor, self.belief, size, self.horizon, rng)[0]
+            found.append(np.quantile(rows[:, max(first, 1) :], levels, axis=0))
+        return np.concatenate(found, axis=1)
 
 
 class _Paths(NamedTuple):
@@ -47,21 +85,25 @@ class _Paths(NamedTuple):
     scatters: Floats
 
 
-def mixtures(model: Model, proba: Floats, past: Floats) -> Iterator[Mixture]:
-    """The rows that follow, from the last row's filtered histories and its `past`.
+def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
+    """The rows that follow.
 
     With lags, a row depends on every state since the last row seen. Once those paths are too
     many, the ones that differ only in their oldest state are pooled, which keeps the mean and
     covariance exact.
     """
-    shape, chain, emissions = model
+    shape, chain, emissions = predictor.model
+    proba, past, uncertainty, volatility, _ = belief
     d, k, dof = emissions.n_variables, shape.n_states, emissions.dof
     inflation = 1.0 if dof is None else dof / (dof - 2) if dof > 2 else np.inf
-    regression, size = emissions.autoregression(), len(past)
+    regression, size = predictor.regression, len(past)
     room = min(_MOST_PATHS, _MOST_CELLS // (d + size) ** 2) // k if size else 0
-    paths = _Paths(proba, np.tile(past, (len(proba), 1)), np.zeros((len(proba), size, size)))
+    paths = _Paths(proba, np.tile(past, (len(proba), 1)), np.tile(uncertainty, (len(proba), 1, 1)))
     while True:
-        paths = _extend(paths, chain.outgoing, regression)
+        spread = np.sqrt(volatility)
+        noise = regression.scatter * spread[:, :, None] * spread[:, None, :]
+        volatility = volatility + REVERSION * predictor.volatility_rate * (1 - volatility)
+        paths = _extend(paths, chain.outgoing, regression._replace(scatter=noise))
         weights, centres, scatters = paths.weights, paths.centres[:, :d], paths.scatters[:, :d, :d]
         whole = _pool(_Paths(weights, centres, scatters), 1, inflation)
         with np.errstate(invalid="ignore"):
@@ -104,46 +146,17 @@ def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
     return _Paths(totals, means, np.einsum("pc,pcij->cij", shares, scatters) + between / inflation)
 
 
-def simulate(
-    model: Model,
-    first: Floats,
-    past: Floats | None,
-    n_paths: int,
-    n_rows: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, Integers]:
-    """Rows (paths, rows, variables) and states, where `first` is the first row's histories.
-
-    With no `past`, the first row's is drawn from its state.
-    """
-    shape, chain, emissions = model
-    d, histories = emissions.n_variables, np.empty((n_paths, n_rows), np.int64)
-    histories[:, 0] = rng.choice(len(first), n_paths, p=first / first.sum())
-    thresholds = chain.outgoing.cumsum(axis=1)[:, :-1]
-    for t, draws in enumerate(rng.random((n_rows - 1, n_paths, 1))):
-        states = (draws >= thresholds[histories[:, t]]).sum(axis=1)
-        histories[:, t + 1] = chain.links.targets[histories[:, t], states]
-
-    emitters, regression = histories % shape.n_emitters, emissions.autoregression()
-    rows = rng.standard_normal((n_paths, n_rows, d))
-    if emissions.dof is not None:
-        rows *= np.sqrt(emissions.dof / rng.chisquare(emissions.dof, (n_paths, n_rows, 1)))
-    for emitter in np.unique(emitters):
-        own, factor = emitters == emitter, _factor(regression.scatter[emitter])
-        rows[own] = regression.intercepts[emitter] + rows[own] @ factor.T
-
-    if emissions.lags:
-        if past is None:
-            factors = _factor(emissions.covariances[emitters[:, 0], d:, d:])
-            noise = rng.standard_normal((n_paths, d * emissions.lags))
-            past = emissions.means[emitters[:, 0], d:] + np.einsum("pij,pj->pi", factors, noise)
-        past = np.broadcast_to(past, (n_paths, d * emissions.lags))
-        for t in range(n_rows):
-            rows[:, t] += np.einsum("pij,pj->pi", regression.slopes[emitters[:, t]], past)
-            past = np.hstack([rows[:, t], past[:, :-d]])
-    return rows, histories % shape.n_states
-
-
-def _factor(covariances: Floats) -> Floats:
-    spread = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
-    return spread[..., None] * np.linalg.cholesky(covariances / pair_units(covariances))
+def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
+    """For each history, what turns `[past, 1]` into the expected row `horizon` rows on."""
+    (_, chain, emissions), (intercepts, slopes, _) = predictor.model, predictor.regression
+    d, size = slopes.shape[1:]
+    newest = np.concatenate([slopes, intercepts[:, :, None]], axis=2)[chain.links.emitters]
+    given_next = newest
+    for step in range(horizon):
+        weights = np.einsum("hk,hkij->hij", chain.outgoing, given_next[chain.links.targets])
+        given_next = weights
+        if emissions.lags and step < horizon - 1:  # The next row takes the head of the past.
+            given_next = weights[:, :, :d] @ newest
+            given_next[:, :, : size - d] += weights[:, :, d:size]
+            given_next[:, :, size] += weights[:, :, size]
+    return weights

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
 
 from tagm._chain import joins, passes
 from tagm._chain.joins import Boundary
@@ -19,7 +18,7 @@ from tagm._chain.model import fold
 from tagm._emissions.densities import Densities, accumulate, evaluate, filled_in
 from tagm._emissions.model import Rows
 from tagm._inference.model import Model, Statistics
-from tagm._series.pieces import NO_ROWS, Piece
+from tagm._series.pieces import Piece
 from tagm._series.series import Series
 from tagm._types import Floats, Integers
 
@@ -35,35 +34,33 @@ class Inference:
     handicaps: Floats | None = None
 
     def statistics(self, series: Series) -> Statistics:
-        return reduce(Statistics.plus, self._each(series, self._statistics))
+        return reduce(Statistics.plus, self.each(series, self._statistics))
 
     def path(self, series: Series) -> Integers:
-        paths = self._each(series, self._path, best_only=True)
-        return _stack(paths, series.n_rows)
+        paths = self.each(series, self._path, best_only=True)
+        return stack(paths, series.n_rows)
 
     def smoothed(self, series: Series) -> Floats:
-        return _stack(self._each(series, self._smoothed), series.n_rows)
+        return stack(self.each(series, self._smoothed), series.n_rows)
 
     def filtered(self, series: Series) -> Floats:
-        return _stack(self._each(series, self._filtered, causal=True), series.n_rows)
+        return stack(self.each(series, self._filtered, causal=True), series.n_rows)
+
+    def filtered_histories(self, series: Series) -> Floats:
+        return stack(self.each(series, self._filtered_histories, causal=True), series.n_rows)
 
     def log_evidence(self, series: Series) -> Floats:
-        return _stack(self._each(series, self._log_evidence, causal=True), series.n_rows)
+        return stack(self.each(series, self._log_evidence, causal=True), series.n_rows)
 
     def log_likelihood(self, series: Series) -> float:
-        return sum(self._each(series, self._log_likelihood, causal=True))
+        return sum(self.each(series, self._log_likelihood, causal=True))
 
     def last_filtered(self, series: Series) -> Floats:
         """The probabilities of the histories at the last row."""
-        return list(self._each(series, self._last_filtered, causal=True))[-1]
+        return list(self.each(series, self._last_filtered, causal=True))[-1]
 
     def imputed(self, series: Series) -> Floats:
-        return _stack(self._each(series, self._imputed), series.n_rows)
-
-    def regressed(self, series: Series, n_inputs: int) -> Floats:
-        """Each row's later columns, expected from its first `n_inputs` and the rows before it."""
-        work = partial(self._regressed, n_inputs)
-        return _stack(self._each(series, work, causal=True), series.n_rows)
+        return stack(self.each(series, self._imputed), series.n_rows)
 
     def weights(self, piece: Piece, boundary: Boundary) -> tuple[Floats, Floats | None]:
         """The smoothed probabilities of the emitters, and the trust in each row."""
@@ -80,7 +77,7 @@ class Inference:
             log *= 1 / self.timescale
         return Densities(log, trust)
 
-    def _filter(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
+    def filter(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
         rows, opens = piece.read()
         return passes.filter_rows(
             self.model.chain, self.densities(rows).log, opens, boundary.before
@@ -92,7 +89,7 @@ class Inference:
             ends = list(series.map(partial(self._ends, causal, best_only)))
         return joins.join(ends, self.model.shape.n_histories, best_only)
 
-    def _each(
+    def each(
         self,
         series: Series,
         work: Callable[[Piece, Boundary], _Result],
@@ -132,20 +129,23 @@ class Inference:
         return self._over_states(self._smooth(piece, boundary)[2].proba.T)
 
     def _filtered(self, piece: Piece, boundary: Boundary) -> Floats:
-        return self._over_states(self._filter(piece, boundary).proba)
+        return self._over_states(self.filter(piece, boundary).proba)
+
+    def _filtered_histories(self, piece: Piece, boundary: Boundary) -> Floats:
+        return self.filter(piece, boundary).proba
 
     def _over_states(self, proba: Floats) -> Floats:
         proba = fold(proba, self.model.shape.n_states)
         return proba / proba.sum(axis=1, keepdims=True)  # So that rounding never exceeds one.
 
     def _log_evidence(self, piece: Piece, boundary: Boundary) -> Floats:
-        return self._filter(piece, boundary).log_evidence
+        return self.filter(piece, boundary).log_evidence
 
     def _log_likelihood(self, piece: Piece, boundary: Boundary) -> float:
         return float(self._log_evidence(piece, boundary).sum())
 
     def _last_filtered(self, piece: Piece, boundary: Boundary) -> Floats:
-        return self._filter(piece, boundary).proba[-1].copy()
+        return self.filter(piece, boundary).proba[-1].copy()
 
     def _imputed(self, piece: Piece, boundary: Boundary) -> Floats:
         cells = np.array(piece.cells())
@@ -157,19 +157,8 @@ class Inference:
             )
         return cells
 
-    def _regressed(self, n_inputs: int, piece: Piece, boundary: Boundary) -> Floats:
-        chain, (rows, opens) = self.model.chain, piece.read()
-        filtered = self._filter(piece, boundary).proba
-        predicted = chain.advance(np.vstack([np.exp(boundary.before), filtered[:-1]]))
-        predicted[opens] = chain.start
-        inputs = rows.values.copy()
-        inputs[:, n_inputs:] = np.nan
-        log_densities = self.densities(Rows.of(inputs, True, NO_ROWS)).log
-        proba = softmax(passes.log(predicted.T) + log_densities, axis=0)
-        return filled_in(self.model.emissions, inputs, proba)[:, n_inputs:]
 
-
-def _stack(results: Iterable[NDArray[Any]], n_rows: int) -> NDArray[Any]:
+def stack(results: Iterable[NDArray[Any]], n_rows: int) -> NDArray[Any]:
     """`np.concatenate`, without holding all the parts beside the whole."""
     whole, filled = np.empty(0), 0
     for part in results:

@@ -4,9 +4,11 @@ import operator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tagm._chain.model import Chain, histories_of
 from tagm._emissions.model import Emissions
-from tagm._types import Floats, Integers
+from tagm._types import Flags, Floats, Integers
 
 
 class Shape(NamedTuple):
@@ -29,6 +31,20 @@ class Shape(NamedTuple):
     @property
     def n_emitters(self) -> int:
         return self.n_states**self.emission_order
+
+    @property
+    def stays(self) -> Flags:
+        """Of shape (contexts, K): which transitions keep the state."""
+        return np.arange(self.n_contexts)[:, None] % self.n_states == np.arange(self.n_states)
+
+    def histories_of(self, path: Integers, openings: Integers) -> Integers:
+        """Each row's history. Before a sequence began, its first state is taken to have held."""
+        earlier, histories = path.astype(np.int32), path.astype(np.int32)
+        for age in range(1, self.order if self.n_states > 1 else 0):
+            earlier = np.roll(earlier, 1)
+            earlier[openings] = path[openings]
+            histories += earlier * self.n_states**age
+        return histories
 
 
 class Model(NamedTuple):

@@ -29,7 +29,7 @@ class Objective:
 
     def pseudo_counts(self, shape: Shape) -> tuple[float, Floats]:
         """For each opening, and for each move. Any stickiness also keeps them all possible."""
-        return _pseudo_counts(self.stickiness, shape)
+        return pseudo_counts(self.stickiness, shape)
 
     def handicaps(self, emissions: Emissions) -> Floats:
         """What noise of variance `floor` would take from each log-density, on average.
@@ -50,7 +50,8 @@ class Objective:
 
 
 @lru_cache(maxsize=64)
-def _pseudo_counts(stickiness: float, shape: Shape) -> tuple[float, Floats]:
+def pseudo_counts(stickiness: float, shape: Shape) -> tuple[float, Floats]:
     weight = min(stickiness, 1.0)
-    stays = np.arange(shape.n_contexts)[:, None] % shape.n_states == np.arange(shape.n_states)
-    return weight / shape.n_histories, np.where(stays, stickiness, weight * _SWITCH_PSEUDO_COUNT)
+    return weight / shape.n_histories, np.where(
+        shape.stays, stickiness, weight * _SWITCH_PSEUDO_COUNT
+    )

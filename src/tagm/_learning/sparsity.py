@@ -9,6 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import sample_covariances
@@ -24,7 +25,9 @@ from tagm._types import Flags, Floats
 # The price is the extended BIC's, less a discount where that would miss more edges than it saves.
 _DISCOUNT, _FEW = 2.5, 400
 _STAGES = 0.25, 0.5, 1.0  # Shares of the price.
-_RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
+_FALSE_SHARE = 0.2
+_USUAL_STRENGTH = 0.5
+RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
 
 
 def choose_graphs(
@@ -39,36 +42,65 @@ def choose_graphs(
     `strength` is the proposing lasso's penalty, as a multiple of the noise in a correlation.
     """
     samples = sample_covariances(statistics.moments, statistics.counts, objective.floor)
-    width = len(objective.floor)
-    free = np.eye(width, dtype=bool)
-    free[n_variables:, n_variables:] = True
+    free = free_entries(len(objective.floor), n_variables)
 
     def choose(emitter: int) -> Floats:
         enough = statistics.counts[emitter] >= FEWEST_ROWS if due is None else due[emitter]
         if not (enough and (samples[emitter].diagonal() > 0).all()):
             return objective.penalties[emitter % len(objective.penalties)]
         # A product of two columns forgets about twice as fast as either.
-        observations = max(2 * statistics.counts[emitter] / (objective.timescale + 1), 1.0)
+        observations = 2 * statistics.counts[emitter] / (objective.timescale + 1)
         units = pair_units(samples[emitter])
-        return _penalties(samples[emitter] / units, observations, free, strength) * units
+        edges = choose_edges(samples[emitter] / units, observations, free, strength)
+        return np.where(free, 0.0, np.where(edges, RESIDUAL_ALPHA * units, np.inf))
 
     return replace(objective, penalties=np.array(list(parallel_map(choose, range(len(samples))))))
 
 
-def _penalties(correlation: Floats, observations: float, free: Flags, strength: float) -> Floats:
-    width = max(len(correlation), 2)
-    noise = math.sqrt(math.log(width) / observations)
-    discount = _DISCOUNT * min(_FEW / observations, 1.0)
-    price = max(math.log(observations * width) - discount, 3.0) / observations
+def free_entries(width: int, n_variables: int) -> Flags:
+    """Those of a precision that are never penalised: the diagonal, and the past with the past."""
+    free = np.eye(width, dtype=bool)
+    free[n_variables:, n_variables:] = True
+    return free
+
+
+def choose_edges(
+    correlation: Floats,
+    observations: float | Floats,
+    free: Flags,
+    strength: float = _USUAL_STRENGTH,
+    allowed: Flags | bool = True,
+) -> Flags:
+    """Which pairs are edges. `observations` is the effective sample size, or one for each pair."""
+    width, n = max(len(correlation), 2), np.maximum(observations, 1.0)
+    bic = np.maximum(np.log(n * width) - _DISCOUNT * np.minimum(_FEW / n, 1.0), 3.0)
+    least = np.maximum(bic / n, _beyond_chance(correlation, n, free))
     precision, covariance = np.eye(len(correlation)), np.eye(len(correlation))
 
-    penalty = np.where(free, 0.0, strength * noise)
-    solve_lasso(correlation, penalty, precision, covariance, ROUGH)
+    penalty = np.where(allowed, strength * np.sqrt(math.log(width) / n), np.inf)
+    solve_lasso(correlation, np.where(free, 0.0, penalty), precision, covariance, ROUGH)
     kept = precision != 0
     for share in _STAGES:
-        penalty = np.where(free, 0.0, np.where(kept, _RESIDUAL_ALPHA / observations, np.inf))
+        penalty = np.where(free, 0.0, np.where(kept, RESIDUAL_ALPHA / n, np.inf))
         if solve_lasso(correlation, penalty, precision, covariance, ROUGH) == SINGULAR:
             break
         evidence = edge_evidence(precision, covariance)
-        kept = np.maximum(evidence, evidence.T) > share * price
-    return np.where(free, 0.0, np.where(kept, _RESIDUAL_ALPHA, np.inf))
+        kept = np.maximum(evidence, evidence.T) > share * least
+    return kept
+
+
+def _beyond_chance(correlation: Floats, observations: Floats, free: Flags) -> Floats:
+    """The evidence, per observation, at which false discoveries are few among so many pairs.
+
+    The Benjamini-Hochberg rule sets the level from the plain correlations, whose null distribution
+    is known exactly. So the bar is high where all is noise, and falls as real relations show.
+    """
+    pairs = np.triu(~free)
+    count = max(int(pairs.sum()), 1)
+    # Under independence, (n - 2.5) times -log(1 - r^2) is very nearly chi-squared.
+    spare = np.maximum(observations - 2.5, 0.01)
+    evidence = -np.log1p(-np.minimum(correlation**2, 1 - 1e-15)) * spare
+    chances = np.sort(special.erfc(np.sqrt(evidence[pairs] / 2)))
+    found = np.flatnonzero(chances <= _FALSE_SHARE * np.arange(1, len(chances) + 1) / count)
+    level = _FALSE_SHARE * (found.max(initial=0) + 1) / count
+    return special.chdtri(1, level) / spare

@@ -1,6 +1,7 @@
 """How often an edge comes back when the series is resampled."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,48 +10,69 @@ from tagm._compute.threads import parallel_map
 from tagm._emissions.densities import accumulate
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Statistics
+from tagm._learning.description import Description
 from tagm._learning.em import ROUGH, maximize
+from tagm._learning.labelling import Labelling
 from tagm._learning.objective import Objective
 from tagm._learning.sparsity import choose_graphs
-from tagm._series.pieces import Piece, within
+from tagm._series.pieces import Piece
 from tagm._series.series import Series
 from tagm._types import Flags, Floats, Integers
 
+# From how often a resample holds each row, to the model that it gives and each emitter's rows.
+Refit = Callable[[Floats], tuple[Model, Floats]]
+
 
 def sign_stability(
-    series: Series, model: Model, objective: Objective, strength: float | None, seeds: Integers
+    model: Model, refit: Refit, n_rows: int, timescale: float, seeds: Integers
 ) -> Floats:
     """The share of resamples in which each entry of each precision has the model's sign.
 
     This is a circular block bootstrap: blocks of consecutive rows keep their dependence. Rows
-    keep their state probabilities, so the states of all resamples correspond.
+    keep their states, so the states of all resamples correspond.
     """
-    inference = Inference(model, objective.timescale)
-    boundaries = inference.boundaries(series, causal=False)
-    weights = list(series.map(inference.weights, boundaries))
-    n_rows = series.n_rows
-    length = math.ceil(min(max(n_rows ** (1 / 3), 2 * objective.timescale), n_rows / 8))
+    length = math.ceil(min(max(n_rows ** (1 / 3), 2 * timescale), n_rows / 8))
 
     def resample(seed: int) -> Flags:
         firsts = np.random.default_rng(seed).integers(n_rows, size=round(n_rows / length))
-        rows = np.sort((firsts[:, None] + np.arange(length)) % n_rows, axis=None)
-        own = (within(rows, p.first, p.first + p.n_rows) - p.first for p in series.pieces)
-        sums = list(series.map(partial(_weighted_sums, model), weights, own))
-        moments, counts = (np.sum(part, axis=0) for part in zip(*sums, strict=True))
-        statistics = Statistics(model.chain.start, model.chain.transitions, moments, counts, 0.0)
-        chosen = objective
-        if strength is not None:
-            chosen = choose_graphs(statistics, objective, series.n_variables, strength)
-        refitted, _ = maximize(model, statistics, chosen, ROUGH)
+        rows = ((firsts[:, None] + np.arange(length)) % n_rows).ravel()
+        refitted, counts = refit(np.bincount(rows, minlength=n_rows).astype(np.float32))
         same = np.sign(refitted.emissions.precisions) == np.sign(model.emissions.precisions)
         return same & (counts >= 2)[:, None, None]
 
     return sum(parallel_map(resample, seeds.tolist()), np.zeros(1)) / len(seeds)
 
 
+def refit_by_em(
+    series: Series, model: Model, objective: Objective, strength: float | None
+) -> Refit:
+    """One M-step, where the model that found the states also describes them."""
+    inference = Inference(model, objective.timescale)
+    weights = list(series.map(inference.weights, inference.boundaries(series, causal=False)))
+
+    def refit(repeats: Floats) -> tuple[Model, Floats]:
+        own = (repeats[piece.first : piece.first + piece.n_rows] for piece in series.pieces)
+        sums = list(series.map(partial(_weighted_sums, model), weights, own))
+        moments, counts = (np.sum(part, axis=0) for part in zip(*sums, strict=True))
+        statistics = Statistics(model.chain.start, model.chain.transitions, moments, counts, 0.0)
+        chosen = objective
+        if strength is not None:
+            chosen = choose_graphs(statistics, objective, series.n_variables, strength)
+        return maximize(model, statistics, chosen, ROUGH)[0], counts
+
+    return refit
+
+
+def refit_description(labelling: Labelling, description: Description) -> Refit:
+    def refit(repeats: Floats) -> tuple[Model, Floats]:
+        refitted = Description.of(description.describer, labelling, description.model, repeats)
+        return refitted.model, refitted.statistics.levels.counts
+
+    return refit
+
+
 def _weighted_sums(
-    model: Model, piece: Piece, weights: tuple[Floats, Floats | None], drawn: Integers
+    model: Model, piece: Piece, weights: tuple[Floats, Floats | None], repeats: Floats
 ) -> tuple[Floats, Floats]:
     proba, trust = weights
-    repeats = np.bincount(drawn, minlength=piece.n_rows)
     return accumulate(model.emissions, piece.read()[0], proba * repeats, trust)

@@ -23,7 +23,7 @@ from tagm._types import Flags, Floats
 
 _ROWS_BETWEEN_CHOICES = 200  # Of the edges, where alpha is "auto".
 _FELT = 1e-3  # Less weight than this still counts, but is not worth a lasso of its own.
-_NEVER_HEARD = 100.0  # Reaches. Such a value is a fault or a sentinel, however long it lasts.
+NEVER_HEARD = 100.0  # Reaches. Such a value is a fault or a sentinel, however long it lasts.
 _EVER_POSSIBLE = 1e-3  # A count for each move, so that a state that has left can come back.
 
 
@@ -67,7 +67,7 @@ class Learner:
             statistics, leaving, afresh = self.window.without(slot, statistics, means)
             felt = felt + leaving
 
-        objective, due = self.objective, statistics.counts + added.counts >= self._least_rows
+        objective, due = self.objective, statistics.counts + added.counts >= self.least_rows
         if (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES:
             due &= felt > _FELT
         elif self.strength is not None:
@@ -114,7 +114,7 @@ class Learner:
         shape, _, emissions = self.model
         overshoot = reaches_out(taken.rows.values, emissions.means, self.reach)[0]
         far_run = self.far_run + 1 if overshoot > 1 else 0
-        wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > _NEVER_HEARD
+        wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > NEVER_HEARD
         pastless = emissions.lags and np.isnan(taken.rows.values[0, emissions.n_variables :]).all()
         heard = not (wild or pastless)
         weights = (fold(taken.after.proba, shape.n_emitters) * heard)[:, None]
@@ -126,7 +126,7 @@ class Learner:
         return self.model.emissions.means
 
     @property
-    def _least_rows(self) -> float:
+    def least_rows(self) -> float:
         """A state that is leaving the window keeps the parameters that it had on this many rows."""
         if self.window is None:
             return 2.0

@@ -37,6 +37,9 @@ class Window:
     def __len__(self) -> int:
         return len(self.values)
 
+    def arrays(self) -> tuple[Floats, ...]:
+        return self.values, self.trusted, self.counts, self.openings, self.moves
+
     def put(self, slot: int, values: Floats, row: Statistics, means: Floats) -> None:
         self.counts[slot], self.openings[slot], self.moves[slot] = (
             row.counts,
@@ -63,7 +66,7 @@ class Window:
     def checkpoint(self, first: int, count: int) -> Callable[[], None]:
         """A function that puts back what `count` slots from `first` on hold now."""
         slots = np.arange(first, first + min(count, len(self))) % len(self)
-        arrays = self.values, self.trusted, self.counts, self.openings, self.moves
+        arrays = self.arrays()
         kept, gappy = [array[slots] for array in arrays], dict(self.gappy)
 
         def restore() -> None:

@@ -1,14 +1,31 @@
-"""A whole fit, from top to bottom."""
+"""A whole fit: find the states, describe them, and learn to predict."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from tagm._inference.model import Shape
+from tagm._learning.description import Description
+from tagm._learning.dynamics import Autoregression
+from tagm._learning.labelling import Labelling
+from tagm._notices import progress
 from tagm._search import advice
 from tagm._search.columns import feature_names, prepare
+from tagm._search.description import describe_states
+from tagm._search.dynamics import learn_dynamics
 from tagm._search.settings import Settings
 from tagm._search.states import FoundStates, Previous, fence, find_states
+from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import survey
+from tagm._types import Floats
+
+
+class Fitted(NamedTuple):
+    states: FoundStates
+    description: Description | None
+    autoregression: Autoregression | None
+    reach: Floats  # (variables,): how far from every state a row is an outlier
 
 
 def fit_series(
@@ -17,11 +34,27 @@ def fit_series(
     settings: Settings,
     shapes: Sequence[Shape],
     previous: Previous | None,
-) -> FoundStates:
+) -> Fitted:
     columns = survey(series, names, fence(settings))
     advice.on_columns(columns, names, settings)
+
+    # 1. Find the states, with a model that may be blurred and may see other columns.
     features = previous.features if previous else prepare(series, columns, names, settings)
+    seen, seen_columns, seen_names = series.viewed(features), columns, names
     if features:
-        series, names = series.viewed(features), feature_names(features, names)
-        columns = survey(series, names, fence(settings))
-    return find_states(series, columns, names, settings, shapes, previous)
+        seen_names = feature_names(features, names)
+        seen_columns = survey(seen, seen_names, fence(settings))
+    states = find_states(seen, seen_columns, seen_names, settings, shapes, previous)
+
+    # 2. Describe them by their own rows. A Student-t discounts outliers by itself.
+    outliers = NO_ROWS if settings.dof else columns.wild
+    labelling = Labelling(series, states.segmenter, states.labels, outliers)
+    progress("describing the states")
+    description = describe_states(labelling, states, columns, settings)
+    described = description.model if description else states.fit.model
+
+    # 3. Learn to predict. Least squares has no defence against outliers, whatever the tails.
+    progress("learning to predict")
+    labelling = replace(labelling, outliers=columns.wild)
+    autoregression = learn_dynamics(labelling, described, columns, settings)
+    return Fitted(states, description, autoregression, columns.reach)

@@ -55,6 +55,13 @@ class Piece:
         own += np.searchsorted(breaks, own, "right") - n_past
         return read_only(self.features(np.insert(rows, breaks, np.nan, axis=0))[own])
 
+    def opens_by_row(self, start: int = 0, stop: int | None = None) -> Flags:
+        """Which of a range of the piece's rows begin a sequence."""
+        first, last = self.first + start, self.first + (self.n_rows if stop is None else stop)
+        opens = np.zeros(last - first, bool)
+        opens[within(self.openings, first, last) - first] = True
+        return opens
+
     def _given(self, start: int, stop: int) -> Floats:
         chosen, offset = [], -len(self.lead)
         for part in (self.lead, *self.parts):
@@ -74,8 +81,7 @@ class Piece:
 
     def _read(self, start: int, stop: int) -> tuple[Rows, Flags]:
         first, last, lags = self.first + start, self.first + stop, self.lags
-        opens = np.zeros(stop - start, bool)
-        opens[within(self.openings, first, last) - first] = True
+        opens = self.opens_by_row(start, stop)
         values = self.cells(start - lags, stop)
         if lags:
             d, values = values.shape[1], with_past(values, lags)

@@ -14,6 +14,7 @@ from tagm._series.pieces import Piece, within
 from tagm._types import Floats, Integers
 
 _Result = TypeVar("_Result")
+_Carry = TypeVar("_Carry")
 
 _PIECE_CELLS = 2**19
 _PIECE_ROWS = 2_048, 65_536
@@ -92,6 +93,14 @@ class Series:
     def map(self, function: Callable[..., _Result], *arguments: Iterable[Any]) -> Iterator[_Result]:
         """`function(piece, ...)` for each piece in order, with one of each of the arguments."""
         return parallel_map(lambda job: function(*job), zip(self.pieces, *arguments, strict=True))
+
+    def scan(
+        self, function: Callable[[Piece, _Carry], tuple[_Result, _Carry]], carry: _Carry
+    ) -> Iterator[tuple[_Result, _Carry]]:
+        """`function(piece, carry)` for one piece after another, each handing on to the next."""
+        for piece in self.pieces:
+            [(result, carry)] = replace(self, pieces=[piece]).map(function, [carry])
+            yield result, carry
 
     def gather(self, rows: Integers) -> Floats:
         """The cells of the given rows, which are sorted."""

@@ -1,0 +1,107 @@
+"""What `backtest` returns."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, DTypeLike
+
+from tagm._estimators.inputs import Input
+from tagm._estimators.parameters import quantile_levels
+from tagm._inference.forecaster import Forecaster
+from tagm._series.series import Series
+from tagm._types import Floats
+
+
+class Backtest:
+    """For every row, the forecast that was made `horizon` rows before it.
+
+    It is laid out like a `Forecast`, with an entry for each row. The first `horizon` rows of each
+    sequence have no forecast, and hold NaN. As an array, it is `mean`.
+
+    Attributes
+    ----------
+    mean : array of shape (n_rows, n_variables)
+    state_proba : array of shape (n_rows, n_states)
+    covariance : array of shape (n_rows, n_variables, n_variables)
+        Like `quantile`, it is worked out when first asked for, and takes much longer than `mean`.
+    """
+
+    __module__ = "tagm"
+
+    def __init__(self, forecaster: Forecaster, data: Input, series: Series, horizon: int) -> None:
+        self._forecaster, self._data, self._series, self._horizon = (
+            forecaster,
+            data,
+            series,
+            horizon,
+        )
+        self.mean: Floats = data.to_caller(forecaster.means(series, horizon))
+
+    @cached_property
+    def state_proba(self) -> Floats:
+        """The probability of each state, of shape (n_rows, n_states)."""
+        return self._data.to_caller(
+            self._forecaster.state_probabilities(self._series, self._horizon)
+        )
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance of each forecast, of shape (n_rows, n_variables, n_variables)."""
+        found = np.full((*self.mean.shape, self.mean.shape[1]), np.nan)
+        for row, outlook in self._forecaster.outlooks(self._series, self._horizon):
+            found[row] = outlook.steps[-1].covariance
+        return self._data.to_caller(found)
+
+    def quantile(self, q: ArrayLike) -> Floats:
+        """Each variable's quantile in the forecast of each row.
+
+        Parameters
+        ----------
+        q : float or array of floats
+            Strictly between 0 and 1. ``[0.05, 0.95]`` gives a 90% interval.
+
+        Returns
+        -------
+        array of shape (n_rows, n_variables), after the shape of `q`
+
+        Raises
+        ------
+        ValueError
+            If a level is not between 0 and 1.
+        """
+        levels = quantile_levels(q)
+        found = np.full((len(self.mean), levels.size, self.mean.shape[1]), np.nan)
+        for row, outlook in self._forecaster.outlooks(self._series, self._horizon):
+            found[row] = outlook.quantiles(levels.ravel(), self._horizon - 1)[:, 0]
+        return self._data.to_caller(found).swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
+
+    def to_frame(self, q: float | None = None) -> pd.DataFrame:
+        """The forecasts as a frame, with the times and column names of X.
+
+        Parameters
+        ----------
+        q : float, optional
+            A quantile to give in place of the mean.
+
+        Returns
+        -------
+        DataFrame of shape (n_rows, n_variables)
+
+        Raises
+        ------
+        ValueError
+            If `q` is not between 0 and 1.
+        """
+        times = self._data.times(self._data.to_caller(np.arange(len(self.mean))))
+        values = self.mean if q is None else self.quantile(float(q))
+        return pd.DataFrame(values, times, self._data.columns.names)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.mean, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __repr__(self) -> str:
+        return "<Backtest of {} rows and {} variables>".format(*self.mean.shape)

@@ -1,0 +1,81 @@
+"""A fitted state as the JSON and arrays of a model file, and back. See docs/model-file.md."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from tagm._estimators.inputs import Columns
+from tagm._estimators.parameters import whole
+from tagm._estimators.saving.contents import Contents
+from tagm._estimators.saving.regression import read_regression, write_regression
+from tagm._estimators.saving.stream import read_stream, write_stream
+from tagm._estimators.state import State
+from tagm._files.model_file import write_model_file
+from tagm._limits import MAX_COLUMNS
+
+
+def save_state(
+    path: str | os.PathLike[str], kind: str, parameters: Mapping[str, Any], state: State
+) -> None:
+    contents = Contents()
+    contents.put(
+        {
+            "estimator": kind,
+            "parameters": {name: _parameter(value) for name, value in parameters.items()},
+            "columns": [_name(name) for name in state.columns.names],
+            "named": state.columns.named,
+            "alpha": state.alpha,
+            "converged": state.converged,
+            "selection": state.selection,
+            "notes": state.notes,
+            "labels": state.labels,
+            "objective_history": np.array(state.history, dtype=float),
+        }
+    )
+    write_stream(contents, state.stream)
+    if state.regression is not None:
+        write_regression(contents.section("cautious"), state.regression)
+    write_model_file(path, contents.document, contents.arrays)
+
+
+def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
+    """A file of version 1 is one of version 2 that has none of the optional sections."""
+    contents, names = Contents(document, arrays), list(document["columns"])
+    state = State(
+        read_stream(contents, whole("columns", len(names), 1, MAX_COLUMNS)),
+        Columns(names, bool(document["named"])),
+        contents.number("alpha"),
+        arrays["labels"].astype(np.uint8),
+        contents.array("objective_history", None, finite=False).tolist(),
+        bool(document["converged"]),
+        dict(document["selection"]),
+        notes=dict(document["notes"]),
+    )
+    if "cautious" in contents:
+        n_emitters = state.learner.model.shape.n_emitters
+        state.regression = read_regression(contents.section("cautious"), n_emitters, len(names))
+    return state
+
+
+def restore_parameters(document: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: range(*value["range"]) if isinstance(value, dict) else value
+        for name, value in dict(document["parameters"]).items()
+    }
+
+
+def _parameter(value: Any) -> Any:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return None  # Its state has moved on since the fit, and no result depends on it.
+    if isinstance(value, range):
+        return {"range": [value.start, value.stop, value.step]}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_parameter(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _name(name: Any) -> Any:
+    name = name.item() if isinstance(name, np.integer) else name
+    return name if isinstance(name, str | int) else str(name)

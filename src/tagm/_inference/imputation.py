@@ -1,0 +1,100 @@
+"""Filling gaps from the rows on both sides, under a switching autoregression.
+
+Given the path of states, all rows are jointly Gaussian with a banded precision, so the expected
+gaps solve one banded system. Student-t errors reweight the rows, and it is solved again.
+"""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from tagm._compute.kernels import kernel
+from tagm._emissions.model import Emissions
+from tagm._inference.interpolation import guarded
+from tagm._series.series import Series
+from tagm._types import Floats, Integers
+
+_BAND_CELLS = 2**25  # The most that one system may hold.
+_MARGIN = 512  # Rows on each side that are solved along with a block, and then dropped.
+_REWEIGHTINGS = 1
+
+
+def impute(emissions: Emissions, series: Series, emitters: Integers, guard: bool) -> Floats:
+    """The rows with their gaps filled, where `emitters` gives each row's density."""
+    cells = series.viewed().gather(np.arange(series.n_rows))
+    filled, width = cells.copy(), emissions.means.shape[1]
+    length = max(_BAND_CELLS // (width * emissions.n_variables), _MARGIN)
+    for opening, end in pairwise([*series.openings.tolist(), series.n_rows]):
+        for first in range(opening, end, length):
+            stop = min(first + length, end)
+            if np.isnan(cells[first:stop]).any():
+                low, high = max(first - _MARGIN, opening), min(stop + _MARGIN, end)
+                fill = partial(_smooth, emissions, emitters[low:high].astype(np.int64))
+                solved = guarded(cells[low:high], fill) if guard else fill(cells[low:high])
+                filled[first:stop] = solved[first - low : stop - low]
+    return filled
+
+
+def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
+    d, lags = emissions.n_variables, emissions.lags
+    # The rows before the first are gaps too. Newest first, a row and its past are contiguous.
+    cells = np.vstack([np.full((lags, d), np.nan), rows])[::-1].copy()
+    emitters, n_seen = emitters[::-1].copy(), (~np.isnan(rows)).sum(axis=1)[::-1]
+    gaps, flat = np.flatnonzero(np.isnan(cells)), cells.reshape(-1)
+    flat[gaps] = emissions.means[emitters[np.minimum(gaps // d, len(rows) - 1)], gaps % d]
+    firsts = np.searchsorted(gaps, d * np.arange(len(rows)))
+    stops = np.searchsorted(gaps, d * (np.arange(len(rows)) + lags + 1))
+
+    weights, distances = np.ones(len(rows)), np.zeros(len(rows))
+    for turn in range(1 if emissions.dof is None else 1 + _REWEIGHTINGS):
+        for _ in range(1 + (turn > 0)):  # The first call measures the distances.
+            band, gradient = np.zeros(((stops - firsts).max(), len(gaps))), np.zeros(len(gaps))
+            _assemble(
+                flat, emitters, weights, emissions.means, emissions.forms, emissions.precisions,
+                d, gaps, firsts, stops, band, gradient, distances,
+            )  # fmt: skip
+            if turn and emissions.dof is not None:
+                weights = (emissions.dof + n_seen) / (emissions.dof + np.maximum(distances, 0.0))
+        band[0] *= 1 + 1e-12
+        flat[gaps] -= solveh_banded(band, gradient, overwrite_ab=True, lower=True)
+    return cells[::-1][lags:]
+
+
+@kernel
+def _assemble(
+    cells: Floats,
+    emitters: Integers,
+    weights: Floats,
+    means: Floats,
+    forms: Floats,
+    precisions: Floats,
+    d: int,
+    gaps: Integers,
+    firsts: Integers,
+    stops: Integers,
+    band: Floats,
+    gradient: Floats,
+    distances: Floats,
+) -> None:
+    """The gradient and banded Hessian in the gaps of half the weighted sum of squared distances."""
+    width = means.shape[1]
+    centred, pull = np.empty(width), np.empty(width)
+    for t in range(len(emitters)):
+        if firsts[t] == stops[t]:
+            continue
+        oldest = t == len(emitters) - 1  # It also gives its past a prior.
+        form = precisions[emitters[t]] if oldest else forms[emitters[t]]
+        for i in range(width):
+            centred[i], pull[i] = cells[t * d + i] - means[emitters[t], i], 0.0
+        for i in range(width):
+            for j in range(width):
+                pull[j] += centred[i] * form[i, j]
+        distances[t] = 0.0
+        for i in range(width):
+            distances[t] += centred[i] * pull[i]
+        for a in range(firsts[t], stops[t]):
+            gradient[a] += weights[t] * pull[gaps[a] - t * d]
+            for b in range(a, stops[t]):
+                band[b - a, a] += weights[t] * form[gaps[a] - t * d, gaps[b] - t * d]

@@ -1,0 +1,52 @@
+"""A guard for imputation on rows unlike those that were fitted.
+
+There a model can pull a gap towards a level, or a relation, that no longer holds. So gaps like the
+real ones are cut into cells that were seen, and each column leans on linear interpolation as far
+as that does better in those. This is stacking.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tagm._types import Flags, Floats
+
+_HIDDEN_SHARE, _MOST_COPIES = 0.1, 16
+_LONGEST_SHORT_GAP = 4  # Rows. Short and long gaps get a weight each.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def guarded(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:
+    """`fill(rows)`, blended with linear interpolation."""
+    missing = np.isnan(rows)
+    hidden = _like(missing) & ~missing
+    trial = np.where(hidden, np.nan, rows)
+    filled, tried = fill(rows), fill(trial)
+    for j in np.flatnonzero(missing.any(axis=0) & ~np.isnan(trial).all(axis=0)):
+        line, is_long = _interpolated(rows[:, j])
+        trial_line, trial_is_long = _interpolated(trial[:, j])
+        for long in (False, True):
+            scored, own = hidden[:, j] & (trial_is_long == long), missing[:, j] & (is_long == long)
+            apart, error = (trial_line - tried[:, j])[scored], (rows[:, j] - tried[:, j])[scored]
+            if apart.any():
+                n_gaps = np.count_nonzero(np.diff(scored, prepend=False) & scored)
+                weight = np.clip(apart @ error / (apart @ apart), 0, 1) * n_gaps / (n_gaps + 0.5)
+                filled[own, j] += weight * (line - filled[:, j])[own]
+    return filled
+
+
+def _like(missing: Flags) -> Flags:
+    """Copies of the gaps, moved to other times, until enough of each column is hidden."""
+    hidden = np.zeros_like(missing)
+    for copy in range(1, _MOST_COPIES + 1):
+        wanted = hidden.mean(axis=0) < 0.9 * _HIDDEN_SHARE
+        hidden |= np.roll(missing, int(copy * _GOLDEN % 1 * len(missing)), axis=0) & wanted
+    return hidden
+
+
+def _interpolated(column: Floats) -> tuple[Floats, Flags]:
+    """The column with straight lines over its gaps, and which cells are in a long gap."""
+    times, seen = np.arange(len(column)), ~np.isnan(column)
+    gap = np.cumsum(seen)
+    is_long = np.bincount(gap, ~seen)[gap] > _LONGEST_SHORT_GAP
+    return np.interp(times, times[seen], column[seen]), is_long

@@ -1,0 +1,134 @@
+"""The model that says what the next row will be."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._emissions.model import Regression, read_only
+from tagm._inference import kalman
+from tagm._inference.inference import Inference, stack
+from tagm._inference.model import Model
+from tagm._series.pieces import Piece
+from tagm._series.series import Series
+from tagm._types import Flags, Floats
+
+
+class Belief(NamedTuple):
+    """All that the rows so far tell a predictor about the next."""
+
+    proba: Floats  # (histories,): filtered
+    past: Floats  # (lags * variables,): the latest rows, newest first, with gaps filled in
+    uncertainty: Floats  # the covariance of `past`; zero where a cell was seen
+    volatility: Floats  # (emitters, variables): a factor on each variance
+    after_spike: Floats  # (1,): rows to go before another spike may be kept out of `past`
+
+
+class Trace(NamedTuple):
+    """What the filter held after each row."""
+
+    log_densities: Floats  # (rows,): of each row, given those before it
+    proba: Floats  # (rows, histories), or empty
+    pasts: Floats  # (rows, lags * variables), or empty
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A switching autoregression of the user's own columns, never tempered."""
+
+    model: Model
+    volatility_rate: float = 0.0  # how fast each variance follows the latest errors
+    spike_limits: Floats | None = None  # (variables,): a lone error this large is not carried on
+    finds_states: bool = (
+        False  # whether it is the segmenter's model too, and scores rows as that does
+    )
+
+    @cached_property
+    def regression(self) -> Regression:
+        return self.model.emissions.autoregression()
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether it was fitted in order to predict, rather than being the states' description."""
+        return self.spike_limits is not None
+
+    @property
+    def is_hidden_markov(self) -> bool:
+        """Whether the forward algorithm serves, so that pieces can be worked on side by side."""
+        return self.finds_states or not (self.model.emissions.lags or self.volatility_rate)
+
+    def before_any_row(self) -> Belief:
+        (n_emitters, width), d = self.model.emissions.means.shape, self.model.emissions.n_variables
+        size = width - d
+        return Belief(
+            self.model.chain.start, np.zeros(size), np.zeros((size, size)),
+            np.ones((n_emitters, d)), np.zeros(1),
+        )  # fmt: skip
+
+    def filter(
+        self, rows: Floats, opens: Flags, belief: Belief | None, record: bool = False
+    ) -> tuple[Trace, Belief]:
+        """Take in some rows. With no belief, the first must open a sequence."""
+        belief = Belief._make(map(np.ndarray.copy, belief or self.before_any_row()))
+        count = len(rows) * record
+        trace = Trace(
+            np.empty(len(rows)),
+            np.empty((count, len(belief.proba))),
+            np.empty((count, len(belief.past))),
+        )
+        kalman.filter_rows(read_only(rows), opens, *self._parameters, tuple(belief), *trace)
+        return trace, belief
+
+    def step(self, belief: Belief | None, row: Floats) -> tuple[float, Belief]:
+        """The row's log-density, and the belief after it. No belief begins a sequence."""
+        trace, after = self.filter(row[None], np.array([belief is None]), belief)
+        return float(trace.log_densities[0]), after
+
+    def traces(self, series: Series, record: bool = False) -> Iterator[tuple[Trace, Belief]]:
+        return series.viewed().scan(partial(self._filter_piece, record), None)
+
+    def log_likelihood(self, series: Series) -> float:
+        if self.is_hidden_markov:
+            return Inference(self.model).log_likelihood(self._view(series))
+        return float(sum(trace.log_densities.sum() for trace, _ in self.traces(series)))
+
+    def log_densities(self, series: Series) -> Floats:
+        if self.is_hidden_markov:
+            return Inference(self.model).log_evidence(self._view(series))
+        return stack((trace.log_densities for trace, _ in self.traces(series)), series.n_rows)
+
+    def belief_after(self, series: Series) -> Belief:
+        if self.is_hidden_markov and not self.model.emissions.lags:
+            proba = Inference(self.model).last_filtered(series.viewed())
+            return self.before_any_row()._replace(proba=proba)
+        for _, belief in self.traces(series):  # noqa: B007
+            pass
+        return belief
+
+    def _view(self, series: Series) -> Series:
+        return series.viewed(lags=self.model.emissions.lags)
+
+    def _filter_piece(
+        self, record: bool, piece: Piece, belief: Belief | None
+    ) -> tuple[Trace, Belief]:
+        return self.filter(piece.cells(), piece.opens_by_row(), belief, record)
+
+    @cached_property
+    def _parameters(self) -> tuple[tuple[Floats, ...], tuple[Floats, ...], float, float, Floats]:
+        _, chain, emissions = self.model
+        (intercepts, slopes, scatter), d = self.regression, emissions.n_variables
+        coefficients = np.concatenate([slopes, intercepts[:, :, None]], axis=2)
+        states = (
+            coefficients.reshape(intercepts.size, -1).T, scatter, emissions.precisions[:, :d, :d],
+            emissions.log_dets, emissions.means[:, d:], emissions.covariances[:, d:, d:],
+        )  # fmt: skip
+        limits = np.full(d, np.inf) if self.spike_limits is None else self.spike_limits
+        return (
+            (chain.start.copy(), chain.transitions.copy()),
+            tuple(part.copy() for part in states),
+            float(emissions.dof or 0.0),
+            float(self.volatility_rate),
+            limits.copy(),
+        )

@@ -1,0 +1,209 @@
+"""Describing the states that were found: the means, graphs and transitions of their own rows.
+
+The model that finds states is blurred on purpose. Nothing of that blur is used here but its path.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._chain.model import Chain, normalized
+from tagm._compute.threads import parallel_map
+from tagm._emissions.model import Emissions, inverse, pair_units
+from tagm._graphs.descent import SINGULAR
+from tagm._graphs.lasso import solve_lasso
+from tagm._inference.model import Model
+from tagm._learning.labelling import Labelling, Weights
+from tagm._learning.objective import pseudo_counts
+from tagm._learning.sparsity import RESIDUAL_ALPHA, choose_edges, free_entries
+from tagm._learning.sums import Sums, sums_by_piece, total
+from tagm._series.changes import ClippedChanges
+from tagm._series.features import Features
+from tagm._series.series import Series
+from tagm._types import Flags, Floats
+
+_LEAST_RIDGE, _MOST_BIAS, _ROUNDING = 1e-6, 1e-4, 1e-13
+_ACCURACY = 1e-6  # Of the lasso.
+_MOST_PASSES, _SETTLED = 12, 2e-3
+
+
+class RowStatistics(NamedTuple):
+    levels: Sums
+    changes: Sums | None  # only where a column drifts
+    first_states: Floats  # (histories,): how many sequences begin so
+    transitions: Floats  # (contexts, K): how often each was made
+    last_context: Floats  # (contexts,): the share of sequences that end so
+
+    def plus(self, later: "RowStatistics") -> "RowStatistics":
+        return RowStatistics(
+            self.levels.plus(later.levels),
+            self.changes and later.changes and self.changes.plus(later.changes),
+            self.first_states + later.first_states,
+            self.transitions + later.transitions,
+            later.last_context,
+        )
+
+
+@dataclass(frozen=True)
+class Describer:
+    """How rows are turned into a description. It is settled once, and a stream keeps it."""
+
+    scale: Floats  # (width,): each column's standard deviation
+    floor: Floats | None  # (width,): what a numeric ridge adds to the variances
+    penalties: Floats | None  # (width, width): a numeric alpha's, against counts of rows
+    stickiness: float | None  # None to keep the chain that found the states
+    dependence: Floats  # (width, width): rows per independent observation of each correlation
+    drifting: Flags  # (width,): columns whose correlations are read from `changes`
+    changes: ClippedChanges | None
+    redundant: Flags  # (width,): columns that others determine, and that get no edges
+
+    def statistics(
+        self, labelling: Labelling, emissions: Emissions, repeats: Floats | None = None
+    ) -> RowStatistics:
+        """`emissions` is a first guess. A bootstrap gives the `repeats` of each row."""
+
+        def weights(settled: int) -> list[Weights]:
+            own = labelling.on_path(settled)
+            return own if repeats is None else labelling.repeated(own, repeats)
+
+        levels = self._converged(labelling.view(lags=emissions.lags), weights(0), emissions)
+        changes = None
+        if self.changes is not None:
+            spreads, count = self.changes.limits / 3, len(emissions.means)
+            changes = self._converged(
+                labelling.view(Features((self.changes,))),
+                weights(self.changes.span),
+                Emissions.independent(0 * spreads, spreads, 0, count, None),
+            )
+        return RowStatistics(levels, changes, *labelling.chain_counts())
+
+    def maximize(
+        self, statistics: RowStatistics, previous: Model, found: Chain, least_rows: float
+    ) -> Model:
+        """States with fewer than `least_rows` keep their parameters. `found` is the segmenter's."""
+        old, levels = previous.emissions, statistics.levels
+        covariances, precisions = self._floored(levels.covariances), old.precisions.copy()
+        changes = statistics.changes and self._floored(statistics.changes.covariances)
+        inverses, due = old.covariances.copy(), levels.counts >= least_rows
+
+        def describe(emitter: int) -> None:
+            units = pair_units(covariances[emitter])
+            correlation, n_rows = covariances[emitter] / units, levels.counts[emitter]
+            if changes is not None:
+                correlation = self._without_drift(correlation, changes[emitter])
+            if self.penalties is None:
+                free = free_entries(len(units), old.n_variables)
+                allowed = free | ~np.logical_or.outer(self.redundant, self.redundant)
+                edges = choose_edges(correlation, n_rows / self.dependence, free, allowed=allowed)
+                penalty = np.where(free, 0.0, np.where(edges, RESIDUAL_ALPHA / n_rows, np.inf))
+            else:
+                penalty = self.penalties / (n_rows * units)
+            precision, fitted = np.eye(len(units)), np.eye(len(units))
+            if solve_lasso(correlation, penalty, precision, fitted, _ACCURACY) == SINGULAR:
+                precision, fitted = np.eye(len(units)), np.eye(len(units))
+            precisions[emitter], inverses[emitter] = precision / units, fitted * units
+
+        list(parallel_map(describe, np.flatnonzero(due).tolist()))
+        means = np.where(due[:, None], levels.means, old.means)
+        emissions = Emissions.joint(means, precisions, inverses, old.n_variables, old.dof)
+        return Model(previous.shape, self._chain(statistics, previous, found), emissions)
+
+    def _chain(self, statistics: RowStatistics, previous: Model, chain: Chain) -> Chain:
+        shape = previous.shape
+        if self.stickiness is None:
+            return chain
+        first, moves = pseudo_counts(self.stickiness, shape)
+        possible = chain.transitions > 0
+        # The last stay is taken to end, or a state that is never left would last for ever.
+        leaves = possible & (~shape.stays)
+        ending = (
+            leaves / np.maximum(leaves.sum(axis=1), 1)[:, None] * statistics.last_context[:, None]
+        )
+        counts = (statistics.transitions + moves + ending) * possible
+        transitions = np.where(
+            statistics.transitions.any(axis=1, keepdims=True),
+            normalized(counts),
+            previous.chain.transitions,
+        )
+        start = normalized(
+            (statistics.first_states + first) * (chain.start > 0) + 1e-9 * chain.start
+        )
+        return replace(chain, start=start, transitions=transitions)
+
+    def _floored(self, covariances: Floats) -> Floats:
+        """Without a numeric ridge, only what keeps a constant or collinear column well posed."""
+        variances = np.diagonal(covariances, axis1=1, axis2=2)
+        least = _LEAST_RIDGE * self.scale**2
+        floor = np.where(
+            variances > _ROUNDING * self.scale**2, np.minimum(least, _MOST_BIAS * variances), least
+        )
+        if self.floor is not None:
+            floor = np.where(variances + self.floor > _ROUNDING * self.scale**2, self.floor, least)
+        return covariances + floor[:, None] * np.eye(len(least))
+
+    def _without_drift(self, correlation: Floats, changes: Floats) -> Floats:
+        """Drifting columns depend on the others, and on each other, as their changes do."""
+        changes = changes / pair_units(changes)
+        drifting, steady = np.flatnonzero(self.drifting), np.flatnonzero(~self.drifting)
+        shared = changes[np.ix_(steady, drifting)]
+        slopes = np.linalg.solve(changes[np.ix_(steady, steady)], shared).T
+        mixing, sources = np.eye(len(changes)), np.zeros(changes.shape)
+        mixing[np.ix_(drifting, steady)] = slopes
+        sources[np.ix_(steady, steady)] = correlation[np.ix_(steady, steady)]
+        sources[np.ix_(drifting, drifting)] = changes[np.ix_(drifting, drifting)] - slopes @ shared
+        mixed = mixing @ sources @ mixing.T
+        return (mixed + mixed.T) / (2 * pair_units(mixed))
+
+    def _converged(self, series: Series, weights: Sequence[Weights], guess: Emissions) -> Sums:
+        """One pass is exact, unless gaps or a Student-t make the sums depend on the parameters."""
+        for _ in range(_MOST_PASSES):
+            sums = total(sums_by_piece(series, weights, guess))
+            if not (series.has_gaps or guess.dof):
+                break
+            width, filled = sums.centres.shape[1], (sums.counts >= 2)[:, None, None]
+            covariances = self._floored(sums.covariances)
+            shrinkage = (width / (sums.counts + width))[:, None, None] ** 2
+            covariances *= 1 - shrinkage * (1 - np.eye(width))
+            covariances = np.where(filled, covariances, guess.covariances)
+            moved = np.abs(covariances - guess.covariances) / pair_units(covariances)
+            if moved.max() < _SETTLED:
+                break
+            means = np.where(filled[:, 0], sums.means, guess.means)
+            guess = Emissions.joint(
+                means, inverse(covariances), covariances, guess.n_variables, guess.dof
+            )
+        return sums
+
+
+@dataclass(frozen=True)
+class Description:
+    describer: Describer
+    statistics: RowStatistics
+    model: Model
+
+    @classmethod
+    def of(
+        cls, describer: Describer, labelling: Labelling, guess: Model, repeats: Floats | None = None
+    ) -> "Description":
+        statistics = describer.statistics(labelling, guess.emissions, repeats)
+        found = labelling.segmenter.model.chain
+        return cls(describer, statistics, describer.maximize(statistics, guess, found, 2.0))
+
+    def learned(self, labelling: Labelling, forget: bool, least_rows: float) -> "Description":
+        """With more rows or, if `forget`, with these rows alone."""
+        statistics = self.describer.statistics(labelling, self.model.emissions)
+        statistics = statistics if forget else self.statistics.plus(statistics)
+        found = labelling.segmenter.model.chain
+        model = self.describer.maximize(statistics, self.model, found, least_rows)
+        return Description(self.describer, statistics, model)
+
+    @property
+    def n_past(self) -> int:
+        changes = self.describer.changes
+        return changes.span if changes else self.model.emissions.lags
+
+    @property
+    def n_rows(self) -> float:
+        return float(self.statistics.levels.counts.sum())

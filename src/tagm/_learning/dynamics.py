@@ -1,0 +1,183 @@
+"""Learning to predict: an autoregression for each state, with Student-t errors.
+
+Each level is shrunk towards a simpler one. A state's slopes lean on those of all states together,
+and those lean on each column following only its own past. Slopes are least squares, which suits
+the mean of a forecast; the errors' scale is a Student-t's, which suits its intervals.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._emissions.model import Emissions, Regression, pair_units
+from tagm._inference.model import Model
+from tagm._inference.predictor import Predictor
+from tagm._learning.labelling import Labelling, Weights
+from tagm._learning.sums import Sums, sums_by_piece, total
+from tagm._types import Floats
+
+_JITTER = 1e-10  # Of a column's variance, so that a constant one is no trouble.
+_LEAST_VARIANCE = 1e-6  # Of all states' errors together.
+_VARIANCE_ROWS = 1.0
+
+
+class LagStatistics(NamedTuple):
+    """Of `[row, past]`."""
+
+    plain: Sums
+    robust: Sums  # with each row weighted as the Student-t weights it
+
+    def plus(self, later: "LagStatistics") -> "LagStatistics":
+        return LagStatistics(self.plain.plus(later.plain), self.robust.plus(later.robust))
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """How rows are turned into a predictor. It is settled once, and a stream keeps it."""
+
+    scale: Floats  # (variables,): each column's standard deviation
+    lags: int
+    cross_ridge: float = 1.0  # shrinks the weights of other columns' pasts, as a share of the rows
+    pooled_rows: float = 1e3  # how many rows the pooled slopes are worth to a state
+    own_levels: bool = True  # if not, the intercepts are shrunk together too
+    correlation_rows: float = 50.0  # how many rows the pooled correlations are worth to a state
+    correlation_ridge: float = 1e-3  # shrinks the errors' correlations towards zero
+    optimism: float = 1.0  # the variance of errors on new rows, over that on fitted rows
+    ridge: float = 0.0  # a numeric ridge
+    dof: float | None = None
+    volatility_rate: float = 0.0
+    on_path: bool = True  # if not, rows count by their state probabilities
+
+    def weights(self, labelling: Labelling) -> list[Weights]:
+        # A level may jump where the state changes, which says nothing of either's dynamics.
+        return labelling.on_path(min(self.lags, 1)) if self.on_path else labelling.by_probability()
+
+    def statistics(self, labelling: Labelling, emissions: Emissions) -> LagStatistics:
+        series, weights = labelling.view(lags=self.lags), self.weights(labelling)
+        plain = total(sums_by_piece(series, weights, replace(emissions, dof=None)))
+        if self.dof is None:
+            return LagStatistics(plain, plain)
+        return LagStatistics(plain, total(sums_by_piece(series, weights, emissions)))
+
+    def maximize(self, statistics: LagStatistics) -> Emissions:
+        intercepts, slopes = self.coefficients(statistics.plain)
+        if self.lags:
+            intercepts, slopes = self._stable(intercepts, slopes, statistics.plain)
+        errors = error_products(statistics.robust, intercepts, slopes)
+        regression = Regression(intercepts, slopes, self.error_scales(errors, statistics.robust))
+        return Emissions.of_regression(regression, *self._past(statistics.plain), self.dof)
+
+    def coefficients(self, sums: Sums) -> tuple[Floats, Floats]:
+        """Each state's intercepts and slopes. Any leading axes of the sums are kept."""
+        d, units = len(self.scale), np.tile(self.scale, self.lags + 1)
+        rows, means = sums.weights[..., None, None], (sums.means / units)[..., None, :]
+        scatters = sums.scatters / np.outer(units, units)
+        n_rows = rows.sum(axis=-3, keepdims=True)
+        centre = (rows * means).sum(axis=-3, keepdims=True) / n_rows
+        apart = np.where(rows > 1e-6, means - centre, 0.0)
+        between = 0.0 if self.own_levels else apart.mT * apart
+        pooled = (scatters + rows * between).sum(axis=-3, keepdims=True) / n_rows
+
+        same = _same_column(d, self.lags)
+        past, cross = pooled[..., d:, d:] + _JITTER * np.eye(len(same)), pooled[..., d:, :d]
+        prior = past * np.where(same, 1 + self.cross_ridge, 1.0)
+        slopes = np.linalg.solve(past * same, cross * np.tile(np.eye(d), (self.lags, 1)))
+        common = slopes = slopes + np.linalg.solve(prior, cross - past @ slopes)
+        own_share = 1.0 if self.own_levels else rows / (rows + self.pooled_rows)
+        if scatters.shape[-3] > 1 and np.isfinite(self.pooled_rows):
+            # Ridge regression of what the common slopes leave, with the intercept profiled out.
+            own = scatters + rows * (1 - own_share) * between
+            left = own[..., d:, :d] - own[..., d:, d:] @ common
+            slopes = common + np.linalg.solve(own[..., d:, d:] + self.pooled_rows * prior, left)
+        level = apart[..., :d] - apart[..., d:] @ slopes
+        intercepts = centre[..., :d] - centre[..., d:] @ slopes + own_share * level
+        slopes = np.broadcast_to(slopes.mT, (*intercepts.shape[:-2], d, len(same)))
+        return intercepts[..., 0, :] * self.scale, slopes * self.scale[:, None] / units[d:]
+
+    def error_scales(self, products: Floats, sums: Sums) -> Floats:
+        """Each state's scale matrix, from the weighted sums of products of its errors."""
+        eye, rows = np.eye(len(self.scale)), sums.counts[..., None, None]
+        own = products / sums.weights[..., None, None]
+        pooled = (rows * own).sum(axis=-3, keepdims=True) / np.maximum(
+            rows.sum(axis=-3, keepdims=True), 1e-12
+        )
+        usual = np.maximum(np.diagonal(pooled, axis1=-2, axis2=-1), 0) + _JITTER * self.scale**2
+        variances = np.maximum(np.diagonal(own, axis1=-2, axis2=-1), _LEAST_VARIANCE * usual)
+        correlations = own / pair_units(variances[..., None] * eye) * (1 - eye)
+        common = (rows * correlations).sum(axis=-3, keepdims=True) / np.maximum(
+            rows.sum(axis=-3, keepdims=True), 1e-12
+        )
+        correlations = common + (correlations - common) * rows / (rows + self.correlation_rows)
+        # In logarithms, so that a quiet state is not swamped by a loud one.
+        share = rows[..., 0] / (rows[..., 0] + _VARIANCE_ROWS)
+        variances = self.optimism * variances**share * usual ** (1 - share)
+        shrunk = (1 - self.correlation_ridge) * correlations + eye
+        return shrunk * pair_units(variances[..., None] * eye) + self.ridge * self.scale**2 * eye
+
+    def _stable(self, intercepts: Floats, slopes: Floats, sums: Sums) -> tuple[Floats, Floats]:
+        """Pull any explosive root back to the unit circle, so that long forecasts stay finite."""
+        count, d, size = slopes.shape
+        companions = np.tile(np.eye(size, k=-d), (count, 1, 1))
+        companions[:, :d] = slopes / self.scale[:, None] * np.tile(self.scale, self.lags)
+        distinct = companions if np.isfinite(self.pooled_rows) else companions[:1]
+        radii = np.maximum(np.abs(np.linalg.eigvals(distinct)).max(axis=1), 1.0)
+        damped = slopes / radii[:, None, None] ** (np.arange(size) // d + 1)
+        return intercepts + np.einsum("kij,kj->ki", slopes - damped, sums.means[:, d:]), damped
+
+    def _past(self, sums: Sums) -> tuple[Floats, Floats]:
+        """Each state's mean and covariance of the past: the prior where the past is unknown."""
+        d, rows = len(self.scale), sums.weights
+        means, scatters = sums.means[:, d:], sums.scatters[:, d:, d:]
+        centre, size = rows @ means / rows.sum(), means.shape[1]
+        pooled = (scatters.sum(axis=0) + (means - centre).T * rows @ (means - centre)) / rows.sum()
+        crowding = min(size / rows.sum(), 1.0) ** 2
+        covariances = (scatters + pooled) / (rows + 1)[:, None, None]
+        covariances *= 1 + crowding * _same_column(d, self.lags)
+        jitter = _JITTER * np.diag(np.tile(self.scale**2, self.lags))
+        return np.where(rows[:, None] > 1e-6, means, centre), covariances + jitter
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    dynamics: Dynamics
+    statistics: LagStatistics
+    emissions: Emissions
+    spike_limits: Floats
+
+    def predictor(self, described: Model) -> Predictor:
+        model = described._replace(emissions=self.emissions)
+        return Predictor(model, self.dynamics.volatility_rate, self.spike_limits)
+
+    def learned(self, labelling: Labelling, forget: bool, least_rows: float) -> "Autoregression":
+        """With more rows or, if `forget`, these alone. A state with too few does not change."""
+        statistics = self.dynamics.statistics(labelling, self.emissions)
+        statistics = statistics if forget else self.statistics.plus(statistics)
+        due, emissions = statistics.plain.counts >= least_rows, self.emissions
+        if due.any():
+            emissions = self.dynamics.maximize(statistics)
+            for new, old in zip(emissions.arrays(), self.emissions.arrays(), strict=True):
+                new[~due] = old[~due]
+        return replace(self, statistics=statistics, emissions=emissions)
+
+    @property
+    def n_past(self) -> int:
+        return self.dynamics.lags
+
+    @property
+    def n_rows(self) -> float:
+        return float(self.statistics.plain.counts.sum())
+
+
+def error_products(sums: Sums, intercepts: Floats, slopes: Floats) -> Floats:
+    """Each state's weighted sum of products of `row - intercept - slopes @ past`."""
+    d = intercepts.shape[-1]
+    offsets = sums.centres[..., :d, None] - slopes @ sums.centres[..., d:, None]
+    eye = np.broadcast_to(np.eye(d), (*slopes.shape[:-1], d))
+    errors = np.concatenate([eye, -slopes, offsets - intercepts[..., None]], axis=-1)
+    products = errors @ sums.moments @ errors.mT
+    return (products + products.mT) / 2
+
+
+def _same_column(d: int, lags: int) -> Floats:
+    return np.tile(np.eye(d), (lags, lags))

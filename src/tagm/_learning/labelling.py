@@ -1,0 +1,110 @@
+"""Which rows count towards which state, once the states have been found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from tagm._chain.joins import Boundary
+from tagm._inference.model import Shape
+from tagm._inference.segmenter import Segmenter
+from tagm._series.features import NO_FEATURES, Features
+from tagm._series.pieces import NO_ROWS, Piece
+from tagm._series.series import Series
+from tagm._types import Floats, Integers
+
+Weights = Callable[[Piece], Floats]  # Gives a piece's (emitters, rows), where the piece is.
+
+
+@dataclass(frozen=True)
+class Labelling:
+    series: Series
+    segmenter: Segmenter
+    path: Integers
+    outliers: Integers  # rows that count towards no state
+    n_context: int = 0  # first rows that are only there as the past of the others
+
+    @property
+    def shape(self) -> Shape:
+        return self.segmenter.model.shape
+
+    def view(self, features: Features = NO_FEATURES, lags: int = 0) -> Series:
+        """The rows as a model is fitted to them, with no weight on outliers or their wake."""
+        series = self.series.with_lead(self.segmenter.n_past).viewed(features, lags)
+        wake = (self.outliers[:, None] + np.arange(features.n_past + 1)).ravel()
+        context = np.arange(self.n_context - lags) if self.n_context > lags else NO_ROWS
+        return series.for_fitting(np.union1d(wake, context))
+
+    @cached_property
+    def histories(self) -> Integers:
+        return self.shape.histories_of(self.path, self.series.openings)
+
+    def on_path(self, settled: int = 0) -> list[Weights]:
+        """Each row counts wholly for its state, once that has held for `settled` rows before it."""
+        emitters = self.histories % self.shape.n_emitters
+        changes = np.flatnonzero(self.path[1:] != self.path[:-1]) + 1
+        for age in range(settled):
+            emitters[changes[changes + age < len(emitters)] + age] = -1
+        return [
+            partial(_one_hot, self.shape.n_emitters, emitters[p.first : p.first + p.n_rows])
+            for p in self.series.pieces
+        ]
+
+    def by_probability(self) -> list[Weights]:
+        """Each row counts for each state by its smoothed probability."""
+        segmenter = self.segmenter
+        boundaries = segmenter.inference.boundaries(segmenter.view(self.series), causal=False)
+        return [partial(_smoothed, segmenter, boundary) for boundary in boundaries]
+
+    def repeated(self, weights: list[Weights], repeats: Floats) -> list[Weights]:
+        """The weights of a resample that holds each row so many times."""
+        return [
+            partial(_repeated, own, repeats[piece.first : piece.first + piece.n_rows])
+            for own, piece in zip(weights, self.series.pieces, strict=True)
+        ]
+
+    def chain_counts(self) -> tuple[Floats, Floats, Floats]:
+        """The path's first histories, its transitions, and the shares of its last contexts."""
+        shape, openings = self.shape, self.series.openings
+        contexts, size = self.histories % shape.n_contexts, shape.n_contexts * shape.n_states
+        moves = contexts[:-1] * shape.n_states + self.path[1:]
+        moves[openings[1:] - 1] = moves[: max(self.n_context - 1, 0)] = size  # Not counted.
+        firsts = self.histories[openings[openings >= self.n_context]]
+        lasts = contexts[openings + self.series.lengths - 1]
+        return (
+            np.bincount(firsts, minlength=shape.n_histories).astype(float),
+            np.bincount(moves, minlength=size)[:size].reshape(-1, shape.n_states).astype(float),
+            np.bincount(lasts, minlength=shape.n_contexts) / len(lasts),
+        )
+
+    def sample(self, n_rows: int, n_pieces: int = 1) -> "Labelling":
+        """On evenly spread stretches of about this many rows in all, in memory."""
+        rows, lengths = self.series.stretches(n_rows, n_rows // 8)
+        cells = self.series.viewed().gather(rows)
+        cuts = np.linspace(0, len(rows), min(n_pieces, len(rows)) + 1).astype(np.int64)
+        blocks = [[block] for block in np.split(cells, cuts[1:-1])]
+        series = Series.of_blocks(blocks, cuts, lengths, cells.shape[1])
+        outliers = np.flatnonzero(np.isin(rows, self.outliers))
+        return Labelling(
+            series.checked(range(cells.shape[1])), self.segmenter, self.path[rows], outliers
+        )
+
+    def cells(self) -> Floats:
+        """All rows, with outliers blank. For samples only."""
+        cells = np.concatenate([piece.cells() for piece in self.series.viewed().pieces])
+        cells[self.outliers] = np.nan
+        return cells
+
+
+def _one_hot(n_emitters: int, emitters: Integers, piece: Piece) -> Floats:
+    return (np.arange(n_emitters)[:, None] == emitters).astype(float)
+
+
+def _repeated(weights: Weights, repeats: Floats, piece: Piece) -> Floats:
+    return weights(piece) * repeats
+
+
+def _smoothed(segmenter: Segmenter, boundary: Boundary, piece: Piece) -> Floats:
+    seen = piece.viewed(segmenter.features, segmenter.model.emissions.lags)
+    return segmenter.inference.weights(seen, boundary)[0]

@@ -1,0 +1,73 @@
+"""Each state's sufficient statistics, for weights that are given."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._emissions.densities import accumulate, evaluate
+from tagm._emissions.model import Emissions
+from tagm._emissions.moments import recentred
+from tagm._learning.labelling import Weights
+from tagm._series.pieces import Piece
+from tagm._series.series import Series
+from tagm._types import Floats
+
+_TINY = 1e-12
+
+
+class Sums(NamedTuple):
+    """Those of separate rows add up. Any axes before the emitters' are kept."""
+
+    centres: Floats  # (emitters, width)
+    moments: Floats  # (emitters, width + 1, width + 1): of `[row - centre, 1]`
+    counts: Floats  # (emitters,): rows, where a Student-t gives each its own weight in `moments`
+
+    def plus(self, other: "Sums") -> "Sums":
+        moments = other.moments
+        if other.centres is not self.centres:
+            moments = recentred(moments, other.centres - self.centres)
+        return Sums(self.centres, self.moments + moments, self.counts + other.counts)
+
+    @property
+    def weights(self) -> Floats:
+        return np.maximum(self.moments[..., -1, -1], _TINY)
+
+    @property
+    def means(self) -> Floats:
+        return self.centres + self.moments[..., -1, :-1] / self.weights[..., None]
+
+    @property
+    def scatters(self) -> Floats:
+        """The sums of products about `means`."""
+        totals = self.moments[..., -1:, :-1]
+        return self.moments[..., :-1, :-1] - totals.mT * totals / self.weights[..., None, None]
+
+    @property
+    def covariances(self) -> Floats:
+        """For a Student-t, dividing by the weights reaches EM's fixed point sooner."""
+        return self.scatters / self.weights[..., None, None]
+
+    def first(self, width: int) -> "Sums":
+        """Of the first columns alone."""
+        kept = np.r_[:width, -1]
+        return Sums(self.centres[..., :width], self.moments[..., kept[:, None], kept], self.counts)
+
+
+def sums_by_piece(
+    series: Series, weights: Sequence[Weights], emissions: Emissions
+) -> Iterator[Sums]:
+    """The emissions give the centres, the expected gaps and, with `dof`, each row's weight."""
+    for moments, counts in series.map(partial(_add_up, emissions), weights):
+        yield Sums(emissions.means, moments, counts)
+
+
+def total(parts: Iterable[Sums]) -> Sums:
+    return reduce(Sums.plus, parts)
+
+
+def _add_up(emissions: Emissions, piece: Piece, weights: Weights) -> tuple[Floats, Floats]:
+    rows = piece.read()[0]
+    trust = None if emissions.dof is None else evaluate(emissions, rows).trust
+    return accumulate(emissions, rows, weights(piece), trust)

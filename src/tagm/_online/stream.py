@@ -1,0 +1,164 @@
+"""A fitted model as a whole, and how it follows rows one at a time.
+
+The model that finds the states learns from each row. The description and the predictor learn from
+short batches of recent rows, by the code of a batch fit, so that their labels can look ahead.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tagm._chain.model import fold
+from tagm._inference.model import Model
+from tagm._inference.predictor import Belief, Predictor
+from tagm._inference.tracking import position_after, step
+from tagm._learning.description import Description
+from tagm._learning.dynamics import Autoregression
+from tagm._learning.labelling import Labelling
+from tagm._learning.stability import Refit, refit_by_em, refit_description
+from tagm._online.learner import Learner
+from tagm._online.recent import RecentRows
+from tagm._series.series import Series
+from tagm._series.survey import wild_rows
+from tagm._types import Floats
+
+_BATCH_ROWS = 16, 200
+_SETTLING_ROWS = 32  # Before a batch, so that its first labels are as good as the rest.
+
+
+class Answer(NamedTuple):
+    proba: Floats  # (states,): given the rows so far
+    surprise: float  # minus the log-density of the row, given those before it
+
+
+@dataclass
+class Stream:
+    learner: Learner
+    description: Description | None = None  # None where the learner's model is its own
+    autoregression: Autoregression | None = None  # None where the description predicts
+    belief: Belief | None = None  # the predictor's, where that is not the learner's model
+    recent: RecentRows = field(default_factory=RecentRows)
+    _predictor: Predictor | None = field(default=None, repr=False)
+    _latest: Model | None = field(default=None, repr=False)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one model finds the states, describes them and predicts."""
+        return self.description is None and self.autoregression is None
+
+    @property
+    def described(self) -> Model:
+        """With every row so far in it, even those of a batch that is not yet full."""
+        if self.description is None:
+            return self.learner.model
+        if not self.recent.n_new:
+            return self.description.model
+        if self._latest is None:
+            labelling = self._labelling()
+            self._latest = self.description.learned(labelling, *self._memory()).model
+        return self._latest
+
+    @property
+    def predictor(self) -> Predictor:
+        if self.autoregression is None:
+            return Predictor(self.described, finds_states=self.is_plain)
+        return self._batch_predictor()
+
+    def refit(self, series: Series) -> Refit:
+        """How a resample of these rows would be described."""
+        learner, segmenter = self.learner, self.learner.segmenter
+        if self.description is None:
+            outliers = wild_rows(series, learner.model.emissions.means, learner.reach)
+            rows = segmenter.view(series).for_fitting(outliers)
+            return refit_by_em(rows, learner.model, learner.objective, learner.strength)
+        outliers = wild_rows(series, self.described.emissions.means, self.recent.reach)
+        labelling = Labelling(series, segmenter, segmenter.path(series), outliers)
+        return refit_description(labelling, self.description)
+
+    def start_after(self, series: Series, window: int | None) -> None:
+        """Make ready to carry on from the last row of the series that was fitted."""
+        self.learner.position = position_after(self.learner.segmenter, series)
+        if window is not None:
+            self.learner.fill_window(window, series)
+        if not self.is_plain:
+            self.belief = self.predictor.belief_after(series)
+            self.recent = self.recent.ending(series, self._rows_kept)
+
+    def follow(self, row: Floats, opens: bool) -> Answer:
+        """Move on by one row without learning from it."""
+        taken = step(self.learner.segmenter, None if opens else self.learner.position, row)
+        self.learner.position = taken.after
+        self.recent.is_broken = True
+        return self._answer(row, opens, taken.after.proba, taken.log_density)
+
+    def learn(self, row: Floats, opens: bool = False) -> Answer:
+        """Take in one row. If that fails, nothing has changed."""
+        opens = opens or self.learner.position is None
+        taken = self.learner.learn(row, opens)
+        answer = self._answer(row, opens, taken.after.proba, taken.log_density)
+        if not self.is_plain:
+            self.recent.add(row, opens)
+            self._latest = None
+            if self.recent.n_new >= self._batch_rows:
+                self.learn_recent()
+        return answer
+
+    def learn_recent(self) -> None:
+        """Bring the description and the predictor up to the last row."""
+        labelling, memory = self._labelling(), self._memory()
+        self.description = self.description and self.description.learned(labelling, *memory)
+        self.autoregression = self.autoregression and self.autoregression.learned(
+            labelling, *memory
+        )
+        self.recent, self._predictor, self._latest = self.recent.last(self._rows_kept), None, None
+
+    @contextmanager
+    def all_or_nothing(self, n_rows: int) -> Iterator[None]:
+        """Undo the learning of the next `n_rows` rows if it does not finish."""
+        before = {**vars(self), "recent": self.recent.copy()}
+        try:
+            with self.learner.all_or_nothing(n_rows):
+                yield
+        except BaseException:
+            vars(self).update(before)
+            raise
+
+    def _answer(self, row: Floats, opens: bool, histories: Floats, log_density: float) -> Answer:
+        if not self.is_plain:
+            belief = None if opens else self.belief
+            log_density, self.belief = self._batch_predictor().step(belief, row)
+        return Answer(fold(histories, self.learner.model.shape.n_states), -log_density)
+
+    def _batch_predictor(self) -> Predictor:
+        if self._predictor is None:
+            model = self.description.model if self.description else self.learner.model
+            learned = self.autoregression
+            self._predictor = learned.predictor(model) if learned else Predictor(model)
+        return self._predictor
+
+    def _labelling(self) -> Labelling:
+        window, n_new = self.learner.window, self.recent.n_new
+        series = self.recent.series(len(window) if window else self._rows_kept + n_new)
+        segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
+        outliers = self.recent.outliers(series, self._batch_predictor().model.emissions.means)
+        return Labelling(series, segmenter, segmenter.path(series), outliers, n_context)
+
+    def _memory(self) -> tuple[bool, float]:
+        """Whether earlier rows are forgotten, and how many a state needs in order to change."""
+        return self.learner.window is not None, self.learner.least_rows
+
+    @property
+    def _rows_kept(self) -> int:
+        if self.learner.window is not None:
+            return len(self.learner.window)
+        parts = self.description, self.autoregression, self.learner.segmenter
+        return _SETTLING_ROWS + max(part.n_past for part in parts if part is not None)
+
+    @property
+    def _batch_rows(self) -> int:
+        """An eighth of what is known, so that a young model moves soon and a window is cheap."""
+        if self.learner.window is not None:
+            return max(len(self.learner.window) // 8, _BATCH_ROWS[0])
+        part = self.description or self.autoregression
+        return min(max(int(part.n_rows) // 8, _BATCH_ROWS[0]), _BATCH_ROWS[1]) if part else 0

@@ -1,0 +1,157 @@
+"""Settling how the states are described: whether that is needed, and how much each row tells."""
+
+import numpy as np
+from scipy import fft
+
+from tagm._emissions.model import Emissions, inverse
+from tagm._inference.model import Model
+from tagm._learning.description import Describer, Description
+from tagm._learning.labelling import Labelling
+from tagm._search.dependence import dependent_columns
+from tagm._search.settings import Settings
+from tagm._search.states import FoundStates
+from tagm._series.changes import ClippedChanges
+from tagm._series.survey import Survey
+from tagm._types import Floats
+
+_SAMPLE_ROWS, _SAMPLE_CELLS = (4_096, 32_768), 2**20
+_VISIBLE_FLOOR = 0.02  # Of a state's variance.
+_CLEAR = 4.0  # Standard errors of a correlation with the next row.
+_FEWEST_OBSERVATIONS = 40  # A column drifts if a state sees fewer independent values of it.
+_SLOW = 4.0  # Rows per independent observation.
+_SPANS_PER_STATE, _SPANS_PER_STAY, _LONGEST_SPAN = 100, 8, 64
+_CLIPPED = 0.99
+
+
+def describe_states(
+    labelling: Labelling, found: FoundStates, columns: Survey, settings: Settings
+) -> Description | None:
+    """None where the model that found the states already is their description."""
+    sample = labelling.sample(int(np.clip(_SAMPLE_CELLS // len(columns.scale), *_SAMPLE_ROWS)))
+    cells, emitters = sample.cells(), sample.histories % sample.shape.n_emitters
+    means, spreads = _by_emitter(cells, emitters, sample.shape.n_emitters, columns)
+    residuals = (cells - means[emitters]) / spreads[emitters]
+    lags = settings.lags or 0
+    dependent_rows = settings.timescale != 1 and not lags and _is_autocorrelated(residuals)
+    if not (dependent_rows or _is_blurred(found, columns, settings)):
+        return None
+
+    d, scale = len(columns.scale), np.tile(columns.scale, lags + 1)
+    drifting, changes = np.zeros(len(scale), bool), None
+    # Where the past is modelled, a product of two errors forgets about twice as fast as either.
+    dependence = np.full((len(scale),) * 2, (found.problem.timescale + 1) / 2 if lags else 1.0)
+    if dependent_rows:
+        dependence = _pair_dependence(residuals)
+        most = max(len(cells) / (sample.shape.n_states * _FEWEST_OBSERVATIONS), _SLOW)
+        drifting = dependence.diagonal() > most
+    if drifting.any():
+        changes, steps = _changes(sample, cells)
+        dependence = np.where(drifting | drifting[:, None], _pair_dependence(steps), dependence)
+    if sample.series.has_gaps:
+        seen = ~np.isnan(cells)
+        both = (seen.T.astype(float) @ seen + 1) / (len(seen) + 1)
+        dependence = dependence / np.tile(both, (lags + 1, lags + 1))
+
+    redundant = np.zeros(d, bool)
+    if found.segmenter.features and not lags:
+        redundant[[each.column for each in dependent_columns(labelling.series, columns)]] = True
+    describer = Describer(
+        scale,
+        None if settings.ridge is None else settings.ridge * scale**2,
+        None if found.strength is not None else _penalties(found, scale, d, settings),
+        _stickiness(found, settings),
+        dependence,
+        drifting,
+        changes,
+        np.tile(redundant, lags + 1),
+    )
+    covariances = np.tile(spreads, lags + 1)[:, :, None] ** 2 * np.eye(len(scale))
+    guess = Emissions.joint(
+        np.tile(means, lags + 1), inverse(covariances), covariances, d, settings.dof
+    )
+    return Description.of(describer, labelling, Model(sample.shape, found.fit.model.chain, guess))
+
+
+def _is_blurred(found: FoundStates, columns: Survey, settings: Settings) -> bool:
+    segmenter, emissions = found.segmenter, found.fit.model.emissions
+    if segmenter.features or _has_blurred_chain(found, settings):
+        return True
+    if (emissions.lags, emissions.dof) != (settings.lags or 0, settings.dof):
+        return True
+    d = emissions.n_variables
+    variances = np.diagonal(emissions.covariances, axis1=1, axis2=2)[:, :d].min(axis=0)
+    visible = (found.fit.objective.floor[:d] > _VISIBLE_FLOOR * variances) & ~columns.constant
+    return settings.ridge is None and bool(visible.any())
+
+
+def _has_blurred_chain(found: FoundStates, settings: Settings) -> bool:
+    sticky = settings.stickiness is None and found.problem.stickiness > 1
+    return sticky or found.problem.timescale > 1 or found.segmenter.features.delay > 0
+
+
+def _stickiness(found: FoundStates, settings: Settings) -> float | None:
+    """EM's own chain is the better one where it is unblurred, as a path misses brief visits."""
+    if not _has_blurred_chain(found, settings):
+        return None
+    return 1.0 if settings.stickiness is None else settings.stickiness
+
+
+def _penalties(found: FoundStates, scale: Floats, d: int, settings: Settings) -> Floats:
+    units = scale if settings.standardize else np.ones(len(scale))
+    penalties = found.alpha * found.problem.timescale * np.outer(units, units)
+    penalties[d:, d:] = 0.0
+    np.fill_diagonal(penalties, 0.0)
+    return penalties
+
+
+def _by_emitter(
+    cells: Floats, emitters: np.ndarray, count: int, columns: Survey
+) -> tuple[Floats, Floats]:
+    """Means and standard deviations of the seen cells; the column's own where too few are seen."""
+    members, seen = (np.arange(count)[:, None] == emitters).astype(float), ~np.isnan(cells)
+    counts, standard = members @ seen, np.nan_to_num((cells - columns.centre) / columns.scale)
+    means = members @ standard / np.maximum(counts, 1)
+    variances = members @ ((standard - means[emitters]) ** 2 * seen) / np.maximum(counts, 1)
+    spreads = np.where(counts > 1, np.sqrt(variances + 1e-12), 1.0)
+    return columns.centre + means * columns.scale, spreads * columns.scale
+
+
+def _is_autocorrelated(residuals: Floats) -> bool:
+    rows = np.nan_to_num(residuals)
+    products, squares = np.einsum("ij,ij->j", rows[1:], rows[:-1]), (rows**2).sum(axis=0)
+    # Below this, the effective sample size of a correlation is within a tenth of the rows.
+    least = max(_CLEAR / np.sqrt(len(rows)), 0.22)
+    return bool((np.abs(products) > least * np.maximum(squares, 1.0)).any())
+
+
+def _pair_dependence(residuals: Floats) -> Floats:
+    """Rows per independent observation of each pair's correlation, by Bartlett's formula.
+
+    That is `1 + 2 * sum(acf_i * acf_j)`, here with a Tukey taper over a quarter of the rows.
+    """
+    rows, seen = np.nan_to_num(residuals), (~np.isnan(residuals)).mean(axis=0)
+    size, n_lags = fft.next_fast_len(len(rows) * 5 // 4 + 1, real=True), len(rows) // 4
+    products = fft.irfft(np.abs(fft.rfft(rows.T, size)) ** 2, size)[:, : n_lags + 1]
+    correlations = products[:, 1:] / np.maximum(products[:, :1], 1.0)
+    taper = 0.5 + 0.5 * np.cos(np.pi * np.arange(1, n_lags + 1) / (n_lags + 1))
+    summed = (correlations * taper) @ correlations.T
+    return np.maximum(1 + 2 * summed * (np.outer(seen, seen) > 0), 1.0)
+
+
+def _changes(sample: Labelling, cells: Floats) -> tuple[ClippedChanges, Floats]:
+    """Changes over the longest span that leaves many in each state; and those, standardised."""
+    runs = np.cumsum(np.r_[True, sample.path[1:] != sample.path[:-1]])
+    runs += np.repeat(np.arange(len(sample.series.lengths)), sample.series.lengths)
+    stay = np.median(np.bincount(runs)[runs])
+    per_state = len(cells) / sample.shape.n_states
+    span = int(np.clip(min(per_state / _SPANS_PER_STATE, stay / _SPANS_PER_STAY), 1, _LONGEST_SPAN))
+    steps = cells[span:] - cells[:-span]
+    steps[runs[span:] != runs[:-span]] = np.nan
+    moved = (sizes[sizes > 0] for sizes in np.abs(steps).T)
+    limits = np.array([np.quantile(sizes, _CLIPPED) if len(sizes) else 1.0 for sizes in moved])
+    steps = np.clip(steps, -limits, limits) / limits
+    counts = np.maximum((~np.isnan(steps)).sum(axis=0), 1)
+    steps -= np.nansum(steps, axis=0) / counts
+    return ClippedChanges(span, limits), steps / np.sqrt(
+        np.nansum(steps**2, axis=0) / counts + 1e-12
+    )
