@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator
 import tagm
 
 SHARED = """
-    alpha_ converged_ covariances_ edge_differences edges feature_names_in_ fit forecast labels_ lags_
+    alpha_ converged_ covariances_ edge_differences edges feature_names_in_ fit forecast labels_
     means_ n_features_in_ n_iter_ n_states_ objective_history_ precisions_ predict save score
-    selection_ startprob_ timescale_ to_networkx transmat_
+    lags_ selection_ startprob_ timescale_ to_networkx transmat_
 """
 SERIES = """
     autoregression_ backtest bic edge_stability filter fit_predict from_params impute intercepts_

@@ -42,7 +42,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         """`y` has one row for each row of X, and one or several targets. NaN is a missing value."""
         if self.lags not in (0, "auto"):
             raise ValueError(
-                "TAGMRegressor cannot be combined with a number of lags. Add shifted columns to X instead."
+                "TAGMRegressor cannot be given a number of lags. Add shifted columns to X instead."
             )
         if y is None:
             raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
