@@ -31,6 +31,13 @@ def test_stamps_that_differ_a_little(read, jitter, tag):
     assert "grid" in notices
 
 
+@pytest.mark.parametrize("name", ["ts", "created"])
+def test_one_tag_after_another_on_unix_time(read, name):
+    long = readings({"a": 60, "b": 60}).sort_values("tag", kind="stable")
+    long["time"] = (long["time"] - pd.Timestamp(0)).dt.total_seconds()
+    assert read(text(long.rename(columns={"time": name})))[0].shape == (60, 2)
+
+
 def test_tags_that_take_turns(read):
     frame, notices = read(text(readings(dict.fromkeys("abc", 60), offsets={"b": 20, "c": 40})))
     assert frame.count().tolist() == [60, 60, 60]

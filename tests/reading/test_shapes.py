@@ -21,6 +21,8 @@ ROWS = [["a", "b"], *([7 * n % 5 + 0.5, 3 * n % 7 + 0.5] for n in range(12))]
         (",T,T,P,P\n,1,2,1,2\n", "T 1,T 2,P 1,P 2"),
         (",u,u,u,v\n,p,p,q,q\n,x,y,x,x\nday,,,,\n", "u p x,u p y,u q x,v q x"),
         ("Price,Close,High,Low,Open\nTicker,X,X,X,X\nDate,,,,\n", "Close X,High X,Low X,Open X"),
+        ("Price,Close,High,Low,Open\nTicker,V,V,V,V\nDate,,,,\n", "Close V,High V,Low V,Open V"),
+        ("time,T,T,P,P\ns,degC,degF,hPa,bar\n", "T degC,T degF,P hPa,P bar"),
         ("time,a,b,c,d\n,m,m,kg,kg\nMorning,,,,\n", "a,b,c,d"),
     ],
 )
@@ -78,6 +80,7 @@ def test_a_word_that_stands_for_missing_in_several_columns(read):
         {"C4": "odd"},
         {"E1": "Summary", "E2": "mean", "F2": 2.5, "E3": "max", "F3": 6.5},
         {"H20": 7},
+        {"E13": "Total so far"},
         {"Z1048576": "x"},
         {"XFD2": 1, "A900000": 3},
     ],

@@ -65,6 +65,11 @@ def _pick(frame: Any, wanted: Sequence[Any] | None) -> Any:
         raise ValueError(f"Two columns are named {texts[texts.duplicated()][0]!r}. Rename one.")
     if wanted is None or list(frame.columns) == list(wanted):
         return frame
+    # The reader joins the levels of a header: ("Close", "A") is "Close A".
+    joined = {" ".join(map(str, n)): text for text, n in have.items() if isinstance(n, tuple)}
+    for name in wanted:
+        if str(name) not in have and str(name) in joined:
+            have[str(name)] = have.pop(joined[str(name)])
     if missing := [name for name in wanted if str(name) not in have]:
         raise ValueError(
             f"X lacks the model's {listed('column', missing)}; it has "
@@ -147,7 +152,8 @@ def with_values(originals: Sequence[Any], values: np.ndarray, names: Sequence[An
     if not all(isinstance(each, pd.DataFrame) for each in originals):
         return values
     frame = pd.concat(originals)
-    have = {str(name): name for name in frame.columns}
+    have = {" ".join(map(str, n)): n for n in frame.columns if isinstance(n, tuple)}
+    have |= {str(name): name for name in frame.columns}
     if not all(str(name) in have for name in names):  # Matched by position.
         have = dict(
             zip(

@@ -31,7 +31,7 @@ def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) ->
         values, groups = values[order], groups[order]
     elif not CLOCK_NAME.fullmatch(name) and not _COUNTER_NAME.fullmatch(name):
         early = np.diff(values[:1_000])  # spares a long measurement the passes below
-        if (early > 0).any() and (early < 0).any():
+        if 10 * min(np.sum(early > 0), np.sum(early < 0)) > len(early):
             return False
     steps = np.diff(values)[np.diff(groups) == 0]
     steps = steps[np.isfinite(steps)]
@@ -42,21 +42,28 @@ def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) ->
     if CLOCK_NAME.fullmatch(name):
         return one_way >= 0.8 or as_dates(name, values) is not None
     if one_way < 1:
+        is_named = bool(_COUNTER_NAME.fullmatch(name))
+        if one_way >= 0.9 and (is_named or is_first) and _are_stamps(values):
+            return True  # of one tag after another, or of several recordings
         # Stacked recordings each count from the same start.
-        restarts = np.mean(steps == 1) >= 0.8 and np.all(
-            values[1:][np.diff(values) != 1] == values[0]
-        )
-        return bool(restarts and _COUNTER_NAME.fullmatch(name))
+        step = np.median(steps)
+        is_step = np.isclose(np.diff(values), step, rtol=0.01)
+        restarts = step > 0 and is_step.mean() >= 0.8 and np.all(values[1:][~is_step] == values[0])
+        return bool(restarts and is_named)
     is_whole = bool(np.all(steps % 1 == 0))
     is_even = bool(np.mean(np.abs(steps - np.median(steps)) < 0.05 * np.abs(steps)) >= 0.9)
     is_only_unnamed = is_first and name in grid.unnamed and len(grid.unnamed) < len(grid.columns)
     if _COUNTER_NAME.fullmatch(name) or is_only_unnamed:
         # T and n are also temperatures and counts, which may happen to rise.
         return is_even or (is_whole and len(name) > 1) or (is_first and len(steps) >= 20)
-    if is_first and steps.all() and (from_digits(values) is not None or is_unix_time(values)):
+    if is_first and steps.all() and _are_stamps(values):
         return True
     counts_rows = values[0] in (0, 1) and bool(np.all(steps == 1))
     return len(steps) >= 10 and (counts_rows or (is_first and is_even))
+
+
+def _are_stamps(values: np.ndarray) -> bool:
+    return is_unix_time(values) or from_digits(values) is not None
 
 
 def labels_rows(name: str, values: np.ndarray, grid: Grid) -> bool:
@@ -68,7 +75,7 @@ def labels_rows(name: str, values: np.ndarray, grid: Grid) -> bool:
     if not (is_only_unnamed or _ROW_LABEL_NAME.fullmatch(name)) or not np.isfinite(values).all():
         return False
     is_whole = bool((values % 1 == 0).all() and values.min() >= 0)
-    if name.startswith(("Unnamed", "__")):
+    if name.startswith(("Unnamed", "__")) or np.sum(np.diff(values) == 1) >= 0.8 * len(values):
         return is_whole
     return is_whole and values.max() < 100 * len(values) and len(np.unique(values)) == len(values)
 

@@ -226,7 +226,9 @@ def _is_note(row: Row, layout: Layout) -> bool:
 
 
 def _is_footer(row: Row, layout: Layout, after_break: bool) -> bool:
-    kinds = [kind_of(cell) for cell in row[: layout.width]]
+    beyond = range(layout.value_columns[-1] + 1, layout.width)
+    end = next((at for at in beyond if not (row[at] or layout.header[at])), layout.width)
+    kinds = [kind_of(cell) for cell in row[:end]]  # without any side note
     words = [cell for cell, kind in zip(row, kinds, strict=False) if kind is Kind.WORD]
     if not words:
         return False

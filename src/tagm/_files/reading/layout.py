@@ -136,7 +136,7 @@ def _find_start(
     sure = (values > np.median(values[values > 0]) / 2) & (words == words[values > 0].min())
     # A setting such as "Samples 8192 8192" has a word where the data has none.
     labelled = np.array([row[:1] == [Kind.WORD] for row in kinds])
-    if labelled[sure].mean() < 0.5 and 0 not in value_columns:
+    if 2 * labelled[sure].sum() < sure.sum() and 0 not in value_columns:
         later_headers = np.flatnonzero((words > len(value_columns) / 2) & (values == 0))
         first_plain = np.argmax(sure & ~labelled)
         sure[: later_headers[later_headers < first_plain].max(initial=0)] = False

@@ -8,7 +8,9 @@ from tagm._files.reading.names import clean_name
 
 Row = list[str]
 
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|hz|bar|pp[mb]", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|deg ?[cf]|hz|bar|pp[mb]", re.I
+)
 _BLANK_LEVEL = re.compile(r"Unnamed: \d+_level_\d+")
 
 
@@ -52,12 +54,17 @@ def pick_levels(rows: Sequence[Row], names_at: int, columns: Sequence[int]) -> l
 
     lowest = [_cell(rows[levels[-1]], at) for at in columns]
     are_units = count_units(lowest) > len(set(lowest)) / 2
-    is_from_pandas = n_index > 0 and (not are_units or n_names([names_at]) < len(columns))
+    is_titled = not count_units([_cell(rows[levels[-1]], 0) or "-"])  # as by "Ticker"
+    is_from_pandas = n_index > 0 and (
+        is_titled or not are_units or n_names([names_at]) < len(columns)
+    )
     if is_from_pandas:  # which alone puts the index's name in a row of its own
         whole = [at for at in levels if len(rows[at]) > columns[-1] and _cell(rows[at], columns[0])]
         return [*whole, len(rows) - 1] if len(whole) > 1 else []
 
     chosen = [names_at]
+    if are_units and names_at == levels[-1] and min(map(len, lowest)) > 1:
+        chosen = levels[-2:]  # Units alone are no names, even if they differ where names repeat.
     for at in reversed(levels):
         if at != names_at and n_names(more := sorted([*chosen, at])) > n_names(chosen):
             chosen = more

@@ -15,6 +15,7 @@ from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 
 _SAME_ROUND = 0.25  # Stamps are of one round of readings if within this share of the usual step.
 _MOST_CLASHES = 0.02
+_ROUND_SECONDS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, 7_200, 21_600, 86_400
 
 
 class Wide(NamedTuple):
@@ -70,7 +71,7 @@ def pivot_table(long: Wide, tags: Tags, options: ReadOptions, notices: list[str]
             if name in used and (its := rows_of.get(used[name][1])) is not None:
                 rows = bins.rows[its]
                 table[:, at] = means(rows, values[own[its], used[name][0]], len(table))[:, 0]
-                if len(np.unique(rows)) < len(rows) and not options.resample:
+                if len(np.unique(rows)) < len(rows):
                     averaged.add(name)
         tables.append(table)
         indexes.append(bins.times)
@@ -82,7 +83,7 @@ def pivot_table(long: Wide, tags: Tags, options: ReadOptions, notices: list[str]
         f"{list_names(tags.columns)} into {count(len(names), 'variable')} and "
         f"{count(len(wide), 'row')}{grids[0]}. For sequences instead, use {flag('split_by')}."
     )
-    notices += _describe_rates(wide, names, averaged)
+    notices += [] if options.resample else _describe_rates(wide, names, averaged)
     index = None if times is None else indexes[0].append(indexes[1:])
     return Wide(wide, names, index, np.repeat(list(members), list(map(len, tables))))
 
@@ -132,6 +133,10 @@ def _shared_bins(times: pd.Index, codes: np.ndarray) -> tuple[Bins, str]:
             return Bins(rows[np.argsort(order)], times[opens]), grid
 
     slow = np.isin(codes, rates.index[rates >= usual])
+    wobble = (own_steps / rates.reindex(codes).to_numpy() - 1).abs().median()
+    if wobble > _SAME_ROUND and times.dtype.kind in "mM":  # Any step would do, so take a round one.
+        sizes = np.array(_ROUND_SECONDS) / seconds_per_tick(times)
+        usual = sizes[sizes >= usual].min() if sizes[0] <= usual <= sizes[-1] else usual
     bins, step = _regular_bins(times, usual, slow)
     return Bins(bins.rows[np.argsort(order)], bins.times), f", on a grid of {step}"
 

@@ -101,7 +101,7 @@ def assign_roles(
     tags = tags_of(grid, pivot) if pivot else None
     # A model that finds all its columns here was fitted on rows as they are.
     if not tags and clock and (unknown or not options.remembered):
-        whole = [n for n in kinds.numeric if n not in time and not (read(n).values[:100] % 1).any()]
+        whole = [n for n in kinds.numeric if n not in time and _are_whole(read(n).values[:100])]
         tags = find_tags(grid, clock.index, groups, [n for n in kinds.text if n not in time], whole)
     if tags:
         measured, text = (
@@ -173,6 +173,10 @@ def _report_left_out(
     for reason, names in left_out.items():
         if names := [name for name in names if name not in taken]:
             notices.append(f"Left out {list_names(names)} as {reason}")
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool((values == values.round()).all())
 
 
 def _describe_mixed(grid: Grid, name: str, numbers: Numbers) -> str:
