@@ -54,6 +54,15 @@ def on_dependence(found: Sequence[Dependence], names: Sequence[Hashable]) -> Non
         )
 
 
+def on_switches(names: Sequence[Hashable]) -> None:
+    if names:
+        warn(
+            f"{listed('Column', names)}: switches while no other column changes, so it has no say "
+            "in the states. If it marks the regimes that you want, group the rows by it, or set "
+            "timescale=1."
+        )
+
+
 def on_trends(sample: Problem, names: Sequence[Any]) -> None:
     """A price stays close to its last value, yet strays ever farther over longer spans."""
     rows = sample.standardized

@@ -17,15 +17,15 @@ def sample_rows(series: Series, survey: Survey) -> Floats:
     return cells
 
 
-def resolution(column: Floats) -> float:
-    """The step that the values were rounded to, or next to nothing if they were not."""
-    steps = np.diff(np.unique(column[~np.isnan(column)]))
-    steps = steps[steps > 1e-9 * steps.sum()]  # The same value, reached by other arithmetic.
-    return float(steps.min()) if len(steps) else 0.0
-
-
 def small_change(column: Floats) -> float:
     """The lower quartile of the changes from row to row, which switches of state do not reach."""
     changes = np.abs(np.diff(column[~np.isnan(column)]))
     changes = changes[changes > 0]
     return float(np.partition(changes, len(changes) // 4)[len(changes) // 4]) if len(changes) else 0
+
+
+def standardized(values: Floats) -> Floats:
+    """With zeros for what is missing."""
+    seen = np.maximum((values == values).sum(axis=0), 1)
+    centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen)
+    return centred / np.sqrt(np.maximum((centred**2).sum(axis=0) / seen, 1e-300))

@@ -7,11 +7,16 @@ import numpy as np
 from tagm._search import advice
 from tagm._search.column_sample import sample_rows
 from tagm._search.dependence import dependences
+from tagm._search.relevance import irrelevant_columns
 from tagm._search.settings import Settings
+from tagm._search.tails import far_from_normal, has_far_group, heavy_tailed, normal_scores
 from tagm._series.column_maps import NormalScores, SelectColumns
 from tagm._series.features import NO_FEATURES, Features
 from tagm._series.series import Series
 from tagm._series.survey import Survey
+from tagm._types import Flags, Floats
+
+_TIED = 0.03  # A value that fills this share of the rows is one that a state could shrink onto.
 
 
 def prepare(
@@ -20,10 +25,32 @@ def prepare(
     """What the state-finding model should see of the user's columns."""
     if settings.timescale == 1 or settings.ridge == 0:
         return NO_FEATURES
-    dependent = dependences(sample_rows(series, survey))
+    rows = sample_rows(series, survey)
+    dependent = dependences(rows)
     advice.on_dependence(dependent, names)
     kept = np.setdiff1d(np.arange(series.n_variables), [each.column for each in dependent])
-    return Features((SelectColumns(kept.astype(float)),)) if dependent else NO_FEATURES
+
+    candidates = _could_mislead(rows, survey)
+    noise, switches = irrelevant_columns(rows[:, kept], candidates[kept])
+    advice.on_switches([names[j] for j in kept[switches]])
+    kept = kept[~noise & ~switches]
+
+    features = NO_FEATURES
+    if len(kept) < series.n_variables:
+        features, rows = features.then(SelectColumns(kept.astype(float))), rows[:, kept]
+    if settings.dof is None and (heavy := heavy_tailed(rows)).any():
+        features = features.then(normal_scores(rows, np.flatnonzero(heavy)))
+    return features
+
+
+def _could_mislead(rows: Floats, survey: Survey) -> Flags:
+    """The columns whose shape a state could fit in place of a regime. Pulses are no such shape."""
+    tied = survey.tied > _TIED
+    found = tied | far_from_normal(rows)
+    for j in np.flatnonzero(found):
+        far = (np.abs(rows[:, j] - survey.centre[j]) > survey.reach[j]).any()
+        found[j] = not (far or (not tied[j] and has_far_group(rows[:, j])))
+    return found & ~survey.constant
 
 
 def feature_names(features: Features, names: Sequence[Hashable]) -> Sequence[Hashable]:

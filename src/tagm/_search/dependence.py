@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._search.column_sample import resolution, sample_rows, small_change
+from tagm._search.column_sample import sample_rows, small_change
 from tagm._series.series import Series
 from tagm._series.survey import Survey
+from tagm._series.ties import resolution
 from tagm._types import Floats, Integers
 
 _SPARE_ROWS = 10  # Beyond two for each column. With fewer, columns fit one another by chance.

@@ -6,8 +6,20 @@ from tagm._search.settings import Settings
 from tagm._series.survey import Survey
 from tagm._types import Floats
 
+# With this share of the squared step, splitting a flag by its value gains less in density than
+# the chain pays for guessing the value, however often the flag is on.
+_STEP_SHARE = 1 / 8
+_RESTING = 0.25  # A column rests at a value that it leaves this seldom, compared with chance.
+
 
 def tie_floors(survey: Survey, settings: Settings) -> Floats:
     """For each column, as a share of its variance."""
     # Spread out, a repeated value would be as many standard deviations wide as its share of rows.
-    return np.square(survey.tied)
+    floors = np.square(survey.tied)
+    if survey.ties is None or settings.timescale == 1:
+        return floors
+    step, leaving, noise = survey.ties
+    # A value that the column rests at is a state. It need be no wider than the other states.
+    resting = np.minimum(floors, (noise / survey.scale) ** 2 / 2)
+    floors = np.where(leaving < _RESTING, resting, floors)
+    return np.maximum(floors, _STEP_SHARE * (step / survey.scale) ** 2)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tagm._chain.model import fold
+from tagm._chain.model import normalized
 from tagm._emissions.model import inverse
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
@@ -19,9 +19,11 @@ from tagm._learning.em import Fit
 from tagm._series.series import Series
 from tagm._types import Flags, Floats, Integers
 
-_MIXING_ITERATIONS = 30
-_PLAIN_MEMORY = 0.5  # Nats a row, by expected counts, which need no second look.
-_PULSE_SHARE, _PULSE_DISTANCE = 0.15, 6.0  # Of the rows; in standard deviations.
+PULSE_SHARE = 0.15  # Pulses fill less than this share of the rows.
+
+_MIXING_ITERATIONS = 20
+_PLAIN_MEMORY = 20  # Times the price. Such a loss in expected counts needs no second look.
+_PULSE_DISTANCE = 6.0  # Standard deviations.
 
 
 def has_memoryless_state(fit: Fit, series: Series) -> bool:
@@ -32,15 +34,15 @@ def has_memoryless_state(fit: Fit, series: Series) -> bool:
     states = np.flatnonzero(~_pulses(fit))
     if len(states) < 2:
         return False
-    moves, price = fit.statistics.moves, shape.n_states * math.log(series.n_rows) / 2
-    rows = fold(moves.sum(axis=1), shape.n_states) + 1e-9
+    moves = fit.statistics.moves
+    price = (shape.n_states - 1) * math.log(series.n_rows)  # BIC's, for the state's transitions.
     tables = [_borrowed(chain.transitions, moves, k, states[states != k]) for k in states.tolist()]
     # The loss in expected counts is an upper bound on the loss in likelihood.
     losses = np.array([(moves * (_log(chain.transitions) - _log(t))).sum() for t in tables])
     if losses.min() < price:
         return True
-    weakest = int((losses / rows[states]).argmin())
-    if losses[weakest] > _PLAIN_MEMORY * rows[states[weakest]]:
+    weakest = int(losses.argmin())
+    if losses[weakest] > _PLAIN_MEMORY * price:
         return False
     without = fit.model._replace(chain=replace(chain, transitions=tables[weakest]))
     return _log_likelihood(fit.model, fit, series) - _log_likelihood(without, fit, series) < price
@@ -50,7 +52,7 @@ def _pulses(fit: Fit) -> Flags:
     """Rare states that lie far from every other. They are events, however briefly they last."""
     emissions, rows = fit.model.emissions, fit.rows_per_state
     d = emissions.n_variables
-    rare = rows < _PULSE_SHARE * rows.sum()
+    rare = rows < PULSE_SHARE * rows.sum()
     means, covariances = emissions.means[:, :d], emissions.covariances[:, :d, :d]
     for k in np.flatnonzero(rare):
         for other in np.delete(np.arange(len(rows)), k):
@@ -60,15 +62,17 @@ def _pulses(fit: Fit) -> Flags:
 
 
 def _borrowed(transitions: Floats, moves: Floats, state: int, others: Integers) -> Floats:
-    """The transitions, with those out of the state replaced by the best mixture of the others'."""
+    """The best transitions in which those out of the state are a mixture of the others', by EM."""
     n_states = transitions.shape[1]
     table = transitions.reshape(-1, n_states, n_states).copy()  # older states, newest, next
-    counts = moves.reshape(table.shape)[:, state].ravel()
-    parts = np.maximum(table[:, others].swapaxes(0, 1).reshape(len(others), -1), 1e-300)
-    weights = np.full(len(others), 1 / len(others))
-    for _ in range(_MIXING_ITERATIONS if len(others) > 1 and counts.any() else 0):
-        weights *= parts @ (counts / (weights @ parts)) / counts.sum()
-    table[:, state] = (weights @ parts).reshape(-1, n_states)
+    counts = moves.reshape(table.shape) + 1e-9
+    own, theirs = counts[:, [state]], counts[:, others]
+    parts, weights = table[:, others] + 1e-12, np.full((len(others), 1), 1 / len(others))
+    for _ in range(_MIXING_ITERATIONS):
+        shares = weights * parts
+        lent = own * shares / shares.sum(axis=1, keepdims=True)
+        parts, weights = normalized(theirs + lent), lent.sum(axis=(0, 2))[:, None] / own.sum()
+    table[:, others], table[:, state] = parts, (weights * parts).sum(axis=1)
     return table.reshape(transitions.shape)
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from tagm._compute.kernels import kernel
 from tagm._emissions.model import read_only
 from tagm._series.pieces import NO_ROWS, Piece, within
+from tagm._series.pulses import in_pulses
 from tagm._series.series import Series
+from tagm._series.ties import Ties, measure_ties
 from tagm._types import Flags, Floats, Integers
 
 LONGEST_WILD_RUN = 4  # Rows that stay far out for longer are a regime.
@@ -26,12 +28,15 @@ class Survey(NamedTuple):
     constant: Flags
     tied: Floats  # the share of rows that repeat a column's commonest value
     wild: Integers
+    ties: Ties | None = None  # None where there were no rows to look at
 
 
 def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
-    """A row is wild if a cell is over `fence` robust deviations out, and only briefly so."""
+    """A row is wild if a cell is over `fence` robust deviations out, briefly and not as a pulse."""
     count = min(series.n_rows, max(_SAMPLE_CELLS // series.n_variables, _SAMPLE_ROWS))
-    sample = series.gather(np.linspace(0, series.n_rows - 1, count).astype(np.int64))
+    rows = np.linspace(0, series.n_rows - 1, count).astype(np.int64)
+    wanted, where = np.unique([rows, np.minimum(rows + 1, rows[-1])], return_inverse=True)
+    sample, following = series.gather(wanted)[where.reshape(2, -1)]
     columns = np.sort(sample.T, axis=1)  # NaN goes last.
     median, spread = _robust_spread(columns)
     reach = fence * np.where(spread > 0, spread, np.inf)
@@ -39,6 +44,7 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
 
     sums, far = zip(*series.map(partial(look, NO_ROWS)), strict=True)
     wild = _brief(np.concatenate(far))
+    wild = wild[~in_pulses(series, wild, median, reach)]
     if len(wild):
         sums, _ = zip(*series.map(partial(look, wild)), strict=True)
     seen, total, squares = np.sum(sums, axis=0)
@@ -47,14 +53,18 @@ def survey(series: Series, names: Sequence[Any], fence: float) -> Survey:
     with np.errstate(over="ignore", invalid="ignore"):
         centre = median + total / seen
         scale = np.sqrt(np.maximum(squares / seen - (total / seen) ** 2, 0.0))
-    constant = (scale <= 1e-15 * np.abs(centre)) & (spread <= 1e-15 * np.abs(centre))
+    # A spread with no scale is that of the wild rows alone, unless its square underflowed.
+    negligible = 1e-15 * np.abs(centre)
+    constant = (scale <= negligible) & ((spread <= negligible) | (spread > 1e-70))
     scale = np.where(constant, np.clip(np.abs(centre), 1.0, 1e60), scale)
     if not (usable := (scale > 1e-70) & (scale < 1e70)).all():
         raise ValueError(
             f"Column {names[usable.argmin()]!r} is too large or too small to be squared safely. "
             "Change its unit so that its spread is between 1e-70 and 1e70."
         )
-    return Survey(centre, scale, reach, constant, _tied(columns) * ~constant, wild)
+    tied = _tied(columns) * ~constant
+    following[np.isin(rows, wild) | np.isin(rows + 1, wild)] = np.nan
+    return Survey(centre, scale, reach, constant, tied, wild, measure_ties(sample, following, tied))
 
 
 @kernel
