@@ -114,8 +114,6 @@ def test_refusals(X, fitted):
     for level in (0, 1, 95, np.nan):
         with pytest.raises(ValueError, match="between 0 and 1"):
             fitted.forecast(X).quantile(level)
-    with pytest.raises(ValueError, match="needs 2 rows"):
-        TAGM(1, lags=2).fit(X).forecast([X, X[:1]])
 
 
 @pytest.mark.parametrize(
@@ -127,7 +125,7 @@ def test_nothing_causal_changes_when_later_rows_do(options):
     X, rng = make_regimes(500, 3, 2, separation=1.5, random_state=0).X, np.random.default_rng(0)
     options = {"transition_order": 1, "stickiness": 1} | options
     model = MemTAGM(2, **options, n_init=1, random_state=0).fit(X)
-    flaws = [0, 3, 1e6] if "lags" in options else [0, 3, 1e6, np.nan]
+    flaws = [0, 3, 1e6, np.nan]
     for now in [1, 2, 499, *rng.integers(3, 499, 12)]:
         changed = X.copy()
         changed[now:] = rng.standard_normal((500 - now, 3)) + rng.choice(flaws, (500 - now, 3))

@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.colors import to_hex
 from plot.scenes import planted, scene
 
-from tagm import plot
+from tagm import TAGMWarning, plot
 from tagm.plot._colours import state_colour
 from tagm.plot._numbers import percent, rounded
 
@@ -30,7 +30,8 @@ def test_each_row_is_shaded_by_its_state():
 
 def test_a_hole_in_time_is_left_blank():
     model, X, _ = planted()
-    ax = plot.regimes(model, X.drop(X.index[100:150]))
+    with pytest.warns(TAGMWarning, match="hole"):
+        ax = plot.regimes(model, X.drop(X.index[100:150]))
     hole = dates.date2num(X.index[100:150])
     assert not any(shaded(ax, state, hole).any() for state in range(2))
 

@@ -21,6 +21,7 @@ class Segmenter:
     model: Model
     timescale: float = 1.0
     features: Features = NO_FEATURES
+    min_duration: int = 1  # the shortest stay in a path, in rows
 
     @property
     def inference(self) -> Inference:

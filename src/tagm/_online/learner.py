@@ -39,10 +39,11 @@ class Learner:
     n_rows: int = 0
     far_run: int = 0
     features: Features = NO_FEATURES
+    min_duration: int = 1
 
     @property
     def segmenter(self) -> Segmenter:
-        return Segmenter(self.model, self.objective.timescale, self.features)
+        return Segmenter(self.model, self.objective.timescale, self.features, self.min_duration)
 
     def fill_window(self, size: int, series: Series) -> None:
         """Make the statistics those of the last rows of the batch."""

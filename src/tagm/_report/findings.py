@@ -55,7 +55,7 @@ class Findings(NamedTuple):
 
 def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
     shares = np.bincount(path, minlength=model.n_states_) / len(path)
-    stretches = Stretches.of(path, data.lengths)
+    stretches = Stretches.of(path, data.lengths, data.holes())
     seen = np.flatnonzero(shares)
     graphs = graphs_of(model, [steady(model, state) for state in seen.tolist()]).strengths
     summaries = [summary_of(data, np.flatnonzero(path == state)) for state in seen]

@@ -42,6 +42,7 @@ def render_report(
     path = np.asarray(model.predict(list(sequences)) if states is None else states, np.int64)
     if path.shape != (data.n_rows,):
         raise ValueError(f"states has shape {path.shape}, but there are {data.n_rows} rows.")
+    path = data.from_caller(path)
     findings = findings_of(model, data, path)
     names = labels_of(column_names(model), _LONGEST_NAME_EMS)
     page = _template().render(

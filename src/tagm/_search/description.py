@@ -21,14 +21,18 @@ _FEWEST_OBSERVATIONS = 40  # A column drifts if a state sees fewer independent v
 _SLOW = 4.0  # Rows per independent observation.
 _SPANS_PER_STATE, _SPANS_PER_STAY, _LONGEST_SPAN = 100, 8, 64
 _CLIPPED = 0.99
+_FARTHEST = 1e3  # Standard deviations. A Student-t keeps such rows, whose squares may overflow.
 
 
 def describe_states(
     labelling: Labelling, found: FoundStates, columns: Survey, settings: Settings
 ) -> Description | None:
     """None where the model that found the states already is their description."""
+    if settings.timescale == 1 and not _is_blurred(found, columns, settings):
+        return None
     sample = labelling.sample(int(np.clip(_SAMPLE_CELLS // len(columns.scale), *_SAMPLE_ROWS)))
     cells, emitters = sample.cells(), sample.histories % sample.shape.n_emitters
+    cells[np.abs(cells - columns.centre) > _FARTHEST * columns.scale] = np.nan
     means, spreads = _by_emitter(cells, emitters, sample.shape.n_emitters, columns)
     residuals = (cells - means[emitters]) / spreads[emitters]
     lags = settings.lags or 0
