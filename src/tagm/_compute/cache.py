@@ -57,8 +57,11 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         # A frozen program has no sources, and there Numba's own stamp is that of the executable.
         frozen = getattr(sys, "frozen", False) and self._impl.locator.get_source_stamp()
-        name = f"{function.__module__}.{function.__name__}"
-        self._cache_file = _Entries(Path(self.cache_path), name, frozen)
+        self._kernel = f"{function.__module__}.{function.__name__}"
+        self._cache_file = _Entries(Path(self.cache_path), self._kernel, frozen)
+
+    def has_entries(self) -> bool:
+        return any(Path(self.cache_path).glob(f"{self._kernel}-{_SOURCES}-*.nbc"))
 
     def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
         with suppress(Exception):

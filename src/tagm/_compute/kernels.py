@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "pipeline_class": KernelCompiler,
 }
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_BORROWING: dict[str, Any] = _INNER | {"_nrt": False}
+_BORROWING: dict[str, Any] = _INNER | {"_nrt": False, "no_rewrites": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -47,6 +47,12 @@ def inner_kernel(function: _Function) -> _Function:
 def borrowing_kernel(function: _Function) -> _Function:
     """An inner kernel that neither makes nor returns an array, so it counts no references."""
     return cast(_Function, numba.jit(**_BORROWING)(function))
+
+
+def awaits_compiling(function: Callable[..., object]) -> bool:
+    """Whether a kernel is neither in memory nor on disk, and would be kept on disk if compiled."""
+    cache, compiled = getattr(function, "_cache", None), getattr(function, "overloads", None)
+    return isinstance(cache, KernelCache) and not (compiled or cache.has_entries())
 
 
 def _refuse(*_: object) -> NoReturn:

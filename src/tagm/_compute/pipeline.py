@@ -6,6 +6,7 @@ it reaches a kernel that Python calls. These classes override steps of Numba's; 
 one, its own runs instead, and only the wait grows.
 """
 
+from llvmlite import ir
 from llvmlite.binding import Linkage, ModuleRef
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -13,6 +14,23 @@ from numba.core.compiler_machinery import PassManager
 
 
 class _Library(JITCodeLibrary):
+    def add_ir_module(self, ir_module: ir.Module) -> None:
+        """Vectorise loops, but make no further copies of them: most are short, and code is dear."""
+        hints = (
+            ir_module.add_metadata(["llvm.loop.unroll.runtime.disable"]),
+            ir_module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
+        )
+        loop = ir.MDValue(ir_module, hints, name=str(len(ir_module.metadata)))
+        loop.operands = (loop, *hints)  # LLVM knows a loop's hints by this reference to themselves.
+        for function in ir_module.functions:
+            earlier = set()
+            for block in function.blocks:
+                earlier.add(block)
+                jump = block.terminator
+                if jump is not None and jump.opname == "br" and jump.operands[-1] in earlier:
+                    jump.set_metadata("llvm.loop", loop)
+        super().add_ir_module(ir_module)
+
     def _optimize_functions(self, ll_module: ModuleRef) -> None:
         """The passes over the whole module repeat those over each function."""
         ll_module.data_layout = str(self.codegen.target_data)

@@ -21,13 +21,17 @@ _Result = TypeVar("_Result")
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
+def count_jobs(n_jobs: int | None) -> int:
+    """None and -1 are all cores, -2 all but one."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = int(n_jobs or -1)
+    return count if count > 0 else max(1, (cores or 1) + 1 + count)
+
+
 @contextmanager
 def using_threads(n_jobs: int | None) -> Iterator[None]:
-    """Let `parallel_map` use `n_jobs` threads. None and -1 are all cores, -2 all but one."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = n_jobs or -1
-    if count < 0:
-        count = max(1, (cores or 1) + 1 + count)
+    """Let `parallel_map` use `n_jobs` threads."""
+    count = count_jobs(n_jobs)
     pool = ThreadPoolExecutor(count, thread_name_prefix="tagm")
     token = _pool.set(pool if count > 1 else None)
     try:

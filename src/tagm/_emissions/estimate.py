@@ -33,7 +33,7 @@ def estimate(
     means, precisions, covariances, forms, log_dets = emissions.arrays()
 
     def update(k: int) -> int:
-        sample, penalty, precision, covariance = _pose(
+        sample, penalty, precision, covariance = pose(
             moments[k],
             counts[k],
             penalties[k % len(penalties)],
@@ -44,7 +44,7 @@ def estimate(
         )
         status = solve_lasso(sample, penalty, precision, covariance, tolerance)
         if status != SINGULAR:
-            log_dets[k] = _adopt(
+            log_dets[k] = adopt(
                 sample, penalty, emissions.n_variables, precision, covariance,
                 precisions[k], covariances[k], forms[k], log_dets[k],
             )  # fmt: skip
@@ -73,7 +73,7 @@ def sample_covariances(moments: Floats, counts: Floats, floor: Floats) -> Floats
 
 
 @kernel
-def _pose(
+def pose(
     moments: Floats,
     count: float,
     penalties: Floats,
@@ -106,7 +106,7 @@ def _pose(
 
 
 @kernel
-def _adopt(
+def adopt(
     sample: Floats,
     penalty: Floats,
     n_variables: int,

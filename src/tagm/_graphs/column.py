@@ -143,4 +143,4 @@ def _solve_active(
         if blocker < 0:
             return True
         slopes[active[blocker]], kept[blocker] = 0.0, 0
-        cholesky.detach(factor, n_active, blocker)
+        cholesky.detach(factor, n_active, variable(blocker))

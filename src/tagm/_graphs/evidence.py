@@ -19,6 +19,7 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
     size = len(precision)
     evidence, neighbours = np.empty((size, size)), np.empty(size, np.int64)
     factor, inverse = np.empty((size, size)), np.empty((size, size))
+    rows, weights = np.empty(size, np.int64), np.empty(size)
     for i in range(size):
         count = variable(0)
         for j in range(size):
@@ -28,9 +29,9 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
         for a in range(count):
             for b in range(a, count):
                 factor[a, b] = covariance[neighbours[a], neighbours[b]]
-        regular = cholesky.factorize(factor, count)
+        regular = cholesky.factorize_rows(factor, count, count, rows, weights)
         if regular:
-            cholesky.invert(factor, count, inverse)
+            cholesky.invert_rows(factor, count, count, inverse, rows, weights)
         for a in range(count):
             j = neighbours[a]
             uncertainty = precision[i, i] * (inverse[a, a] if regular else precision[j, j])
