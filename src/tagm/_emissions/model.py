@@ -14,6 +14,7 @@ class Rows(NamedTuple):
     values: Floats  # (rows, width), read-only, NaN where a cell or the past is unknown
     gappy: Integers  # the rows that hold a NaN, those with the same gaps together
     silent: Integers  # the rows that take no part: every state finds them equally likely
+    known: Integers | None = None  # each row's state where the user gave it, and -1 elsewhere
 
     @classmethod
     def of(cls, values: Floats, may_have_gaps: bool, silent: Integers) -> "Rows":

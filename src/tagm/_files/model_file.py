@@ -3,6 +3,8 @@
 import json
 import math
 import os
+import tokenize
+import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -16,7 +18,16 @@ from tagm._limits import MAX_UNPACKED_MODEL_BYTES
 FORMAT, VERSION = "tagm-model", 2
 _DOCUMENT = "model.json"
 _MOST_DOCUMENT_BYTES = 2**26
-_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
 
 
 class _RefusedError(Exception):
@@ -94,7 +105,8 @@ def _read(archive: zipfile.ZipFile) -> tuple[dict[str, Any], dict[str, np.ndarra
 
 
 def _read_array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
-    with archive.open(entry) as file:
+    # NumPy takes some damage for a header that Python 2 wrote, and warns of that.
+    with archive.open(entry) as file, warnings.catch_warnings(action="ignore"):
         np.lib.format.read_magic(file)
         shape, _, dtype = np.lib.format.read_array_header_1_0(file)
         if (

@@ -24,6 +24,7 @@ from tagm._types import Floats, Integers
 
 _Result = TypeVar("_Result")
 
+_RULED_OUT, _FARTHEST = 1e5, 1e300  # Finite, so that examples which conflict still leave a path.
 _REACH = 48  # Independent observations after which a chain has usually forgotten its start.
 
 
@@ -62,6 +63,10 @@ class Inference:
     def imputed(self, series: Series) -> Floats:
         return stack(self.each(series, self._imputed), series.n_rows)
 
+    def log_densities(self, series: Series) -> Floats:
+        """Of shape (rows, emitters), relative to each row's highest."""
+        return stack(series.map(self._log_densities), series.n_rows)
+
     def weights(self, piece: Piece, boundary: Boundary) -> tuple[Floats, Floats | None]:
         """The smoothed probabilities of the emitters, and the trust in each row."""
         _, densities, smoothed = self._smooth(piece, boundary)
@@ -75,6 +80,11 @@ class Inference:
             log[:, rows.silent] = 0.0
         if self.timescale != 1:
             log *= 1 / self.timescale
+        if rows.known is not None:
+            states = np.arange(len(log))[:, None] % self.model.shape.n_states
+            ruled_out = (rows.known >= 0) & (states != rows.known)
+            best = log.max(axis=0, where=~ruled_out, initial=-_FARTHEST)
+            log = np.where(ruled_out, best - _RULED_OUT, log)
         return Densities(log, trust)
 
     def filter(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
@@ -133,6 +143,10 @@ class Inference:
 
     def _filtered_histories(self, piece: Piece, boundary: Boundary) -> Floats:
         return self.filter(piece, boundary).proba
+
+    def _log_densities(self, piece: Piece) -> Floats:
+        log = self.densities(piece.read()[0]).log
+        return np.maximum(log - log.max(axis=0), -_RULED_OUT).T
 
     def _over_states(self, proba: Floats) -> Floats:
         proba = fold(proba, self.model.shape.n_states)

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from tagm._chain.durations import decode_long_stays
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._series.features import NO_FEATURES, Features
@@ -36,7 +37,19 @@ class Segmenter:
         return series.viewed(self.features, self.model.emissions.lags)
 
     def path(self, series: Series) -> Integers:
-        return self._on_time(self.inference.path(self.view(series)), series)
+        """The most probable states, among the paths whose stays are long enough."""
+        known = series.known
+        seen = (
+            self.view(series)
+            if known is None
+            else self.view(series).with_known(known, self.features.delay)
+        )
+        if self.min_duration > 1 and self.model.shape.n_states > 1:
+            densities = self.inference.log_densities(seen)
+            path = decode_long_stays(self.model.chain, densities, series.lengths, self.min_duration)
+        else:
+            path = self.inference.path(seen)
+        return self._on_time(path, series)
 
     def smoothed(self, series: Series) -> Floats:
         return self._on_time(self.inference.smoothed(self.view(series)), series)

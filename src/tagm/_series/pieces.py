@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,20 @@ from tagm._series.features import NO_FEATURES, Features
 from tagm._types import Flags, Floats, Integers
 
 NO_ROWS: Integers = np.empty(0, np.int64)
+
+
+class Offsets(NamedTuple):
+    """A level for each column, which changes at given rows."""
+
+    firsts: Integers  # sorted
+    levels: Floats  # (firsts, columns)
+
+    def at(self, rows: Integers) -> Floats:
+        return self.levels[np.searchsorted(self.firsts, rows, "right") - 1]
+
+    def between(self, first: int, stop: int) -> "Offsets":
+        low, high = np.searchsorted(self.firsts, [first + 1, stop])
+        return Offsets(self.firsts[low - 1 : high], self.levels[low - 1 : high])
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,8 @@ class Piece:
     kept: dict[tuple[int, int], tuple[Rows, Flags]] | None = None  # if small enough to keep
     features: Features = NO_FEATURES
     lags: int = 0
+    known: Integers | None = None  # (rows,): the states that the user gave, and -1 elsewhere
+    offsets: Offsets | None = None  # taken off the user's rows before anything else
 
     @property
     def opens(self) -> bool:
@@ -68,7 +84,11 @@ class Piece:
             if len(part) and offset + len(part) > start and offset < stop:
                 chosen.append(part[max(start - offset, 0) : stop - offset])
             offset += len(part)
-        return read_only(chosen[0] if len(chosen) == 1 else np.concatenate(chosen, dtype=float))
+        rows = chosen[0] if len(chosen) == 1 else np.concatenate(chosen, dtype=float)
+        if self.offsets is not None and stop > 0:  # Those of `lead` are already off.
+            rows, own = rows.astype(float), max(start, 0)
+            rows[own - start :] -= self.offsets.at(np.arange(own, stop) + self.first)
+        return read_only(rows)
 
     def read(self, start: int = 0, stop: int | None = None) -> tuple[Rows, Flags]:
         """A range of the piece's rows, and which of them begin a sequence."""
@@ -88,7 +108,8 @@ class Piece:
             for age in range(lags):
                 values[within(self.openings + age, first, last) - first, d:] = np.nan
         silent = within(self.silent, first, last) - first
-        return Rows.of(values, self.may_have_gaps or lags > 0 or bool(self.features), silent), opens
+        rows = Rows.of(values, self.may_have_gaps or lags > 0 or bool(self.features), silent)
+        return rows if self.known is None else rows._replace(known=self.known[start:stop]), opens
 
 
 def with_past(cells: Floats, lags: int) -> Floats:

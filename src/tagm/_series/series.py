@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tagm._compute.threads import parallel_map
 from tagm._series.features import NO_FEATURES, Features
-from tagm._series.pieces import Piece, within
+from tagm._series.pieces import Offsets, Piece, within
 from tagm._types import Floats, Integers
 
 _Result = TypeVar("_Result")
@@ -131,6 +131,40 @@ class Series:
         leads = np.full((*earlier.shape, self.n_columns), np.nan)
         leads[known] = self.viewed().gather(rows)[position]
         pieces = [replace(piece, lead=lead) for piece, lead in zip(self.pieces, leads, strict=True)]
+        return replace(self, pieces=pieces)
+
+    def with_known(self, states: Integers | None, delay: int = 0) -> Self:
+        """With some rows' states fixed; -1 leaves a row free. Late features need them late too."""
+        if states is not None and delay:
+            earlier = np.arange(self.n_rows) - delay
+            states = np.where(
+                earlier >= np.repeat(self.openings, self.lengths),
+                states[np.maximum(earlier, 0)],
+                -1,
+            )
+        pieces = [
+            replace(
+                piece,
+                known=None if states is None else states[piece.first :][: piece.n_rows],
+                kept=None if piece.kept is None else {},
+            )
+            for piece in self.pieces
+        ]
+        return replace(self, pieces=pieces)
+
+    @property
+    def known(self) -> Integers | None:
+        parts = [piece.known for piece in self.pieces if piece.known is not None]
+        return np.concatenate(parts) if parts else None
+
+    def minus(self, offsets: Offsets) -> Self:
+        """The user's rows less these offsets. It comes before any other view."""
+        pieces = [
+            replace(
+                p, offsets=offsets.between(p.first, p.first + p.n_rows), lead=p.lead[:0], kept=None
+            )
+            for p in self.pieces
+        ]
         return replace(self, pieces=pieces)
 
     def for_fitting(self, wild: Integers) -> Self:

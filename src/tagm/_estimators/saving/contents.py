@@ -13,6 +13,7 @@ from tagm._estimators.parameters import number, whole
 from tagm._inference.model import Shape
 from tagm._types import Floats
 
+_MOST_DOF = 1e15
 _EMISSIONS = "means", "precisions", "covariances", "forms", "log_dets"
 
 
@@ -90,7 +91,9 @@ class Contents:
         precisions, covariances, forms = (self.array(n, e, width, width) for n in _EMISSIONS[1:4])
         if min(np.einsum("kii->ki", each).min() for each in (precisions, covariances)) <= 0:
             raise ValueError("a variance is not positive")
+        if (dof := self.optional_number("dof")) is not None and dof > _MOST_DOF:
+            raise ValueError("dof is too large")
         return Emissions(
             self.array("means", e, width), precisions, covariances, forms,
-            self.array("log_dets", e), d, self.optional_number("dof"),
+            self.array("log_dets", e), d, dof,
         )  # fmt: skip
