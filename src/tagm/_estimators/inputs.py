@@ -13,7 +13,7 @@ from tagm._estimators.arranging import arrange, clock_of
 from tagm._estimators.frames import Table, as_table, is_polars
 from tagm._limits import MAX_COLUMNS
 from tagm._notices import warn
-from tagm._series.distributed import blocks_of, is_dask, require, series_of
+from tagm._series.distributed import blocks_of, is_dask, require, runs_forward, series_of
 from tagm._series.series import Series
 from tagm._series.times.future import future_times
 from tagm._series.times.spacing import spacing_of
@@ -152,6 +152,11 @@ def _arranged(data: Input, given: Integers | None, fitting: bool) -> Input:
         if table.times is None or is_dask(table.times) or _is_numbered(table.times):
             sizes = [n_rows] if given is None else given.tolist()
             names += [table.name] * len(sizes)
+            if is_dask(table.times) and len(sizes) == 1 and not runs_forward(table.times):
+                notices.append(
+                    "X does not run oldest first, and the rows of a Dask frame are never "
+                    "reordered. Sort it by time, or give separate recordings as a list."
+                )
         else:
             arranged = arrange(table, given, notices, fitting)
             if arranged.table.values is not table.values:

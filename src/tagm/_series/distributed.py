@@ -1,11 +1,14 @@
 """A series whose rows stay on Dask's workers."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from tagm._series.pieces import Piece
 from tagm._series.series import Series
@@ -78,10 +81,28 @@ def array_of(frame: Any, convert: Callable[[Any, int], Any]) -> Any:
 def blocks_of(array: Any) -> tuple[list[Any], list[int]]:
     """The tasks that make an array's blocks of rows, and their sizes. Empty blocks are left out."""
     array = array.rechunk({1: -1})
-    pairs = [
-        pair for pair in zip(array.to_delayed()[:, 0], array.chunks[0], strict=True) if pair[1]
-    ]
+    # Dask 2025.1 loses track of blocks that a cluster already holds when it fuses tasks on them.
+    blocks = array.to_delayed(optimize_graph=not _is_persisted(array))[:, 0]
+    pairs = [pair for pair in zip(blocks, array.chunks[0], strict=True) if pair[1]]
     return [block for block, _ in pairs], [int(size) for _, size in pairs]
+
+
+def _is_persisted(array: Any) -> bool:
+    distributed = sys.modules.get("distributed")  # Without it, there can be no cluster.
+    return distributed is not None and bool(distributed.futures_of(array))
+
+
+def runs_forward(times: Any) -> bool:
+    """Whether a Dask index or column never goes back. Only the partitions' ends travel."""
+    dask = require("dask")
+    found = dask.compute(*map(dask.delayed(_ends), times.to_delayed()))
+    ends = [time for each in found if each is not None for time in each]
+    return None not in found and all(a <= b for a, b in pairwise(ends))
+
+
+def _ends(times: Any) -> list[Any] | None:
+    index = pd.Index(times).dropna()
+    return [*index[:1], *index[-1:]] if index.is_monotonic_increasing else None
 
 
 def series_of(blocks: list[Any], sizes: list[int], lengths: Integers, width: int) -> DaskSeries:

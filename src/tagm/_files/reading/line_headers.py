@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from tagm._files.reading.cells import Kind, kind_of
 from tagm._files.reading.delimited import DELIMITERS, WHITESPACE, split_lines
-from tagm._files.reading.grid import SUMMARY
+from tagm._files.reading.footers import SUMMARY
 from tagm._files.reading.layout import uncomment
 from tagm._files.reading.levels import Row, join_levels
 from tagm._files.reading.names import clean_name, distinct_names, find_name

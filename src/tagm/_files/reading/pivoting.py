@@ -1,14 +1,12 @@
 """From long form to a column for each tag, on a grid that the tags share."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from tagm._files.reading.long_form import Tags
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.resampling import Bins, even_bins, means
+from tagm._files.reading.resampling import Bins, Readings, even_bins, means
 from tagm._files.reading.unpacking import check_unpacked_size, check_width
 from tagm._files.reading.wording import count, list_names
 from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
@@ -18,15 +16,6 @@ _MOST_CLASHES = 0.02
 _ROUND_SECONDS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, 7_200, 21_600, 86_400
 
 
-class Wide(NamedTuple):
-    """Columns of numbers, with each row's time and sequence."""
-
-    values: np.ndarray
-    names: list[str]
-    times: pd.Index | None
-    groups: np.ndarray
-
-
 def wide_names(value_columns: list[str], tags: list[str]) -> list[str]:
     """With several columns of values, names are as from a header of two rows: "Close AAPL"."""
     if len(value_columns) == 1:
@@ -34,7 +23,7 @@ def wide_names(value_columns: list[str], tags: list[str]) -> list[str]:
     return distinct_names([f"{column} {tag}" for column in value_columns for tag in tags], [])
 
 
-def pivot_table(long: Wide, tags: Tags, options: ReadOptions, notices: list[str]) -> Wide:
+def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[str]) -> Readings:
     """Only the tags that the options ask for have a say in the grid."""
     values, value_columns, times, groups = long
     every_name = wide_names(value_columns, tags.names)
@@ -85,7 +74,7 @@ def pivot_table(long: Wide, tags: Tags, options: ReadOptions, notices: list[str]
     )
     notices += [] if options.resample else _describe_rates(wide, names, averaged)
     index = None if times is None else indexes[0].append(indexes[1:])
-    return Wide(wide, names, index, np.repeat(list(members), list(map(len, tables))))
+    return Readings(wide, names, index, np.repeat(list(members), list(map(len, tables))))
 
 
 def _choose(
@@ -173,7 +162,7 @@ def _are_rounds(
     all_share = is_shared.groupby(readings["tag"]).mean().min() >= 0.5
     if fill >= 0.99 or (exactly and all_share and fill > 0.5):
         return True
-    # Wide jitter would cut one round into two that follow closely.
+    # Readings jitter would cut one round into two that follow closely.
     between = np.diff(ticks[np.r_[True, np.diff(rows) > 0]])
     are_apart = n_rows == 1 or np.mean(between < usual / 2) <= _MOST_CLASHES
     return bool(are_apart and (counts.max() >= 0.8 * n_rows or (all_share and fill > 0.5)))

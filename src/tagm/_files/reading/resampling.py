@@ -8,6 +8,7 @@ import pandas as pd
 
 from tagm import _limits
 from tagm._files.reading.options import flag
+from tagm._files.reading.sequences import order_rows
 from tagm._files.reading.steps import parse_step
 from tagm._files.reading.wording import count, quote
 
@@ -26,6 +27,33 @@ class Bins(NamedTuple):
 
     rows: np.ndarray
     times: pd.Index
+
+
+class Readings(NamedTuple):
+    """Columns of numbers, with each row's time and sequence."""
+
+    values: np.ndarray
+    names: list[str]
+    times: pd.Index | None
+    groups: np.ndarray
+
+
+def resample_table(table: Readings, rows: np.ndarray, rule: str, notices: list[str]) -> Readings:
+    assert table.times is not None
+    parts, indexes, groups = [], [], []
+    for positions in order_rows(table.times, table.groups, rows, notices, spacing=False):
+        times = table.times[positions]
+        if not times.is_monotonic_increasing and times.duplicated().mean() > 0.3:
+            raise ValueError(
+                f"Time starts over, so {flag('resample')} would average separate recordings. "
+                f"Tell them apart with {flag('split_by')}."
+            )
+        bins = even_bins(times, rule, len(table.names))
+        parts.append(means(bins.rows, table.values[positions], len(bins.times)))
+        indexes.append(bins.times)
+        groups.append(np.full(len(bins.times), table.groups[positions[0]]))
+    times = indexes[0].append(indexes[1:])
+    return Readings(np.concatenate(parts), table.names, times, np.concatenate(groups))
 
 
 def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:

@@ -14,8 +14,8 @@ from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import find_names
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.pivoting import Wide, pivot_table
-from tagm._files.reading.resampling import describe_grid, even_bins, means
+from tagm._files.reading.pivoting import pivot_table
+from tagm._files.reading.resampling import Readings, describe_grid, resample_table
 from tagm._files.reading.roles import Roles, assign_roles
 from tagm._files.reading.sequences import check_transformable, order_rows, transform_rows
 from tagm._files.reading.unpacking import Source, read_bytes
@@ -120,14 +120,14 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
         raise ValueError(f"{flag('resample')} needs a time column. Name it with {flag('time')}.")
     numbers.report({name: numbers.read(name) for name in roles.variables}, notices)
 
-    table = Wide(
+    table = Readings(
         numbers.stack(roles.variables), roles.variables, clock and clock.index, roles.groups
     )
     rows = grid.rows
     if roles.tags:
         table = pivot_table(table, roles.tags, _for_tags(options, grid), notices)
     elif options.resample:
-        table = _resampled(table, rows, options.resample, notices)
+        table = resample_table(table, rows, options.resample, notices)
     if options.resample:
         notices.append(describe_grid(options.resample, table.values))
     if is_rebuilt := bool(roles.tags or options.resample):
@@ -161,24 +161,6 @@ def _for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:
         find_names(each, grid.columns)[1] for each in (options.columns, options.exclude)
     )
     return replace(options, columns=tuple(columns), exclude=tuple(exclude))
-
-
-def _resampled(table: Wide, rows: np.ndarray, rule: str, notices: list[str]) -> Wide:
-    assert table.times is not None
-    parts, indexes, groups = [], [], []
-    for positions in order_rows(table.times, table.groups, rows, notices, spacing=False):
-        times = table.times[positions]
-        if not times.is_monotonic_increasing and times.duplicated().mean() > 0.3:
-            raise ValueError(
-                f"Time starts over, so {flag('resample')} would average separate recordings. "
-                f"Tell them apart with {flag('split_by')}."
-            )
-        bins = even_bins(times, rule, len(table.names))
-        parts.append(means(bins.rows, table.values[positions], len(bins.times)))
-        indexes.append(bins.times)
-        groups.append(np.full(len(bins.times), table.groups[positions[0]]))
-    times = indexes[0].append(indexes[1:])
-    return Wide(np.concatenate(parts), table.names, times, np.concatenate(groups))
 
 
 def _remembered(options: ReadOptions, roles: Roles, names: list[str]) -> ReadOptions:

@@ -1,0 +1,165 @@
+"""Which field of a stream's line is which, and which lines hold no row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from tagm._files.reading.cells import (
+    Kind,
+    kind_of,
+    parse_number,
+)
+from tagm._files.reading.delimited import WHITESPACE, best_separator, split_lines
+from tagm._files.reading.grid import names_without_header
+from tagm._files.reading.levels import Row
+from tagm._files.reading.line_headers import find_header, is_footer, is_title, lacking_names
+from tagm._files.reading.names import default_name, distinct_names, find_name, loosely
+from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.wearables import is_start
+from tagm._files.reading.wording import count, list_names
+
+_MOST_LEVELS = 4
+
+
+@dataclass
+class LineState:
+    separator: str | None = None
+    header: Row | None = None
+    lacking: Row | None = None  # the model's columns that the opening header did not name
+    decimal: str | None = None
+    label: str | None = None  # the split column's last value
+    previous: list[float | None] | None = None  # the last row before any transform
+    is_new: bool = False  # a sequence has started, and has not yet produced a row
+    above: list[str] | None = field(default_factory=list)  # the latest lines; None after a row
+    after_break: bool = False  # the line before was blank, or a footer
+    rate_follows: bool = False  # the line before was a wearable's start time
+    round: dict[str, Any] = field(default_factory=dict)  # of a stream in long form
+
+
+class Fields:
+    """Follows the stream's header, in a state that it shares with the parser."""
+
+    def __init__(self, options: ReadOptions, state: LineState) -> None:
+        self._options, self._state, self._columns = options, state, list(options.columns)
+        self._places: dict[int, dict[str, int]] = {}
+
+    def take_header(self, text: str) -> bool:
+        """Adopt the line as the header, or as its last level, if that names every column."""
+        state = self._state
+        lines = [*(state.above or ()), text][-_MOST_LEVELS:]
+        # A model of a table in long form also takes one with a column for each tag.
+        for needed in [self.needed(), self._columns] if self._options.pivot else [self._columns]:
+            if state.above is None and loosely(needed[-1]) not in loosely(text):
+                continue
+            found = find_header(lines, needed, self._options)
+            if found and not self._is_first_row(*split_lines([text], found[1])):
+                state.header, state.separator = found
+                state.above, state.lacking = lines, None
+                self._places.clear()
+                return True
+        return False
+
+    def pass_over(self, text: str, separator: str, cells: Row) -> str | None:
+        """What the line is, if a file would leave it out."""
+        state, names = self._state, self.names(len(cells))
+        if state.above is None:
+            if not is_footer(cells, names, self._options, state.after_break):
+                return None
+            state.after_break = True
+            return "a note or footer"
+        if state.header is None:
+            self._check_for_other_header(text, separator, cells)
+            if self._is_start_or_rate(cells):
+                state.rate_follows = not state.rate_follows
+                return "the start time or the rate"
+        if self._is_first_row(cells) or not is_title(cells, names, self._options):
+            return None
+        state.above = [*state.above, text][-_MOST_LEVELS:]
+        return "a title or units"
+
+    def check(self, cells: Row) -> None:
+        """Refuse a row whose fields cannot be matched with the model's columns."""
+        if self._state.lacking:
+            raise ValueError(
+                f"The header lacks {list_names(self._state.lacking)}. "
+                "Send one that names all of the model's columns."
+            )
+        if not self.names(len(cells)):
+            raise ValueError(
+                f"The line has {count(len(cells), 'field')}, but should match "
+                f"{list_names(self._state.header or self.needed())}. "
+                "Send those, or a header that names all of the model's columns."
+            )
+
+    def _is_first_row(self, cells: Row) -> bool:
+        """Values under a header that is complete are neither a further level nor a title."""
+        is_open = self._state.header is not None and self._state.above is not None
+        return is_open and any(kind_of(cell) is Kind.VALUE for cell in cells)
+
+    def _check_for_other_header(self, text: str, separator: str, cells: Row) -> None:
+        """Rows under a header with other names would otherwise be matched by position."""
+        lacking = lacking_names(text, self.needed(), self._options)
+        is_prose = separator == WHITESPACE  # A title may mention a column.
+        if lacking and (not is_prose or self.names(len(cells))):
+            self._state.lacking = lacking
+            is_upper_level = len(set(cells)) < len(cells)
+            if not is_prose and not is_upper_level and len(cells) > len(lacking):
+                self.check(cells)
+
+    def _is_start_or_rate(self, cells: Row) -> bool:
+        """Only for a model whose own file began with those, in place of a column of times."""
+        if self._options.known_columns[:2] != ("time", default_name(0)):
+            return False
+        numbers = {parse_number(cell) or 0.0 for cell in cells}
+        return len(numbers) == 1 and (self._state.rate_follows or is_start(*numbers))
+
+    def needed(self) -> Row:
+        """The fields that a line of the model's own file needed."""
+        options = self._options
+        return [*options.pivot, *options.pivoted] if options.pivot else self._columns
+
+    def split(self, text: str) -> tuple[str, Row]:
+        """Cut the line with the first separator that gives a number of fields that makes sense."""
+        expected = self._state.header or self._columns
+        for separator in self._separators(text):
+            [cells] = split_lines([text], separator)
+            while (
+                len(cells) > len(expected) and not cells[-1].strip() and not self.names(len(cells))
+            ):
+                cells.pop()
+            if self.names(len(cells)):
+                break
+        return separator, cells or [""]
+
+    def _separators(self, text: str) -> Iterator[str]:
+        if self._state.separator:
+            yield self._state.separator
+        if self._state.header is None:
+            stated = self._options.separator
+            yield stated if stated and stated in text else best_separator([text])
+            if len(self._columns) == 1:
+                yield ";"  # the comma in a lone 12,5 separates nothing
+
+    def names(self, width: int) -> Row:
+        """The names of a line's fields, or none if it cannot have this many."""
+        header = self._state.header
+        if header is None:
+            return names_without_header(width, self._options)
+        has_row_names = self._options.known_columns == (default_name(0), *header)
+        if has_row_names and width == len(header) + 1:
+            return ["", *header]
+        # A last column of comments may be left off, but not one that holds anything else.
+        lacks_comment = width == len(header) - 1 and loosely(header[-1]) in ("comment", "")
+        is_needed = find_name(header[-1] or default_name(width), self._columns)
+        return header[:width] if width == len(header) or (lacks_comment and not is_needed) else []
+
+    def places(self, width: int) -> dict[str, int]:
+        """The position of each column that matters, in a line of this many fields."""
+        if width not in self._places:
+            names = distinct_names(self.names(width), [])
+            wanted = filter(
+                None, [*self._columns, *self.needed(), *self._options.time, self._options.split_by]
+            )
+            found = {name: find_name(name, names) for name in wanted}
+            self._places[width] = {n: names.index(match) for n, match in found.items() if match}
+        return self._places[width]
