@@ -52,6 +52,8 @@ class IncTAGM(SeriesModel):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        min_duration: int | str | None = None,
+        baseline: str = "shared",
     ) -> None:
         self._keep(locals())
 

@@ -35,6 +35,7 @@ def write_learner(contents: Contents, learner: Learner) -> None:
             "reach": learner.reach,
             "n_rows_learned": learner.n_rows,
             "far_run": learner.far_run,
+            "min_duration": learner.min_duration,
         }
     )
     contents.put(dict(zip(_STATISTICS, learner.statistics, strict=False)), "statistics/")
@@ -81,6 +82,8 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
         take("reach", d, finite=False), features=features,
         n_rows=contents.whole("n_rows_learned", 0), far_run=contents.whole("far_run", 0),
     )  # fmt: skip
+    if "min_duration" in contents:
+        learner.min_duration = contents.whole("min_duration", 1)
     if "position/proba" in contents:
         past = take("position/past", learner.segmenter.n_past * n_columns, finite=False)
         learner.position = Position(take("position/proba", h), take("position/untempered", h), past)

@@ -1,0 +1,160 @@
+"""Renumbering, dropping or adding the states of a whole stream."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tagm._chain.model import Chain, normalized
+from tagm._inference.model import Model, Shape, Statistics
+from tagm._learning.description import Description, RowStatistics
+from tagm._learning.dynamics import Autoregression, LagStatistics
+from tagm._learning.sums import Sums
+from tagm._online.learner import Learner
+from tagm._online.stream import Stream
+from tagm._online.window import Window
+from tagm._types import Flags, Floats, Integers
+
+_ENTRY = 1e-6  # The chance of moving to a copy, over that of moving to its original.
+
+
+def relabelled(stream: Stream, states: Integers) -> Stream:
+    """A new stream whose state `k` is the old one's `states[k]`. The old one does not change.
+
+    A state that is left out is dropped. One that is named again is copied: the copy has its
+    parameters but none of its rows, and is all but never entered.
+    """
+    mapping = _Mapping(stream.learner.model.shape, np.asarray(states, dtype=np.int64))
+    belief = stream.belief
+    if belief is not None:
+        volatility = belief.volatility[mapping.emitters]
+        belief = belief._replace(proba=mapping.proba(belief.proba), volatility=volatility)
+    return replace(
+        stream,
+        learner=_learner(stream.learner, mapping),
+        description=stream.description and _description(stream.description, mapping),
+        autoregression=stream.autoregression and _autoregression(stream.autoregression, mapping),
+        belief=belief,
+        recent=stream.recent.copy(),
+        _predictor=None,
+        _latest=None,
+    )
+
+
+@dataclass(frozen=True)
+class _Mapping:
+    shape: Shape  # the old one
+    states: Integers
+
+    @property
+    def emitters(self) -> Integers:
+        return self.sources(self.shape.emission_order)
+
+    def sources(self, order: int) -> Integers:
+        """For each new history of this length, the old one."""
+        histories = self.states
+        for _ in range(order - 1):
+            histories = (histories[:, None] * self.shape.n_states + self.states).ravel()
+        return histories
+
+    def counts(self, values: Floats, order: int, axis: int = -1) -> Floats:
+        """An axis that runs over histories, with nothing for those that hold a copy."""
+        sources = self.sources(order)
+        taken = values.take(sources, axis)
+        np.moveaxis(taken, axis, 0)[_repeats(sources)] = 0.0
+        return taken
+
+    def per_emitter(self, values: Floats, axis: int = 0) -> Floats:
+        return self.counts(values, self.shape.emission_order, axis)
+
+    def per_history(self, values: Floats) -> Floats:
+        return self.counts(values, self.shape.order)
+
+    def moves(self, values: Floats) -> Floats:
+        return self.counts(self.counts(values, 1), self.shape.transition_order, -2)
+
+    def proba(self, values: Floats) -> Floats:
+        return self._rescaled(self.per_history(values))
+
+    def sums(self, sums: Sums) -> Sums:
+        moments, counts = self.per_emitter(sums.moments), self.per_emitter(sums.counts)
+        return Sums(sums.centres[self.emitters], moments, counts)
+
+    def model(self, model: Model) -> Model:
+        states, old = self.states, model.chain
+        shape, histories = self.shape._replace(n_states=len(states)), self.sources(self.shape.order)
+        start = old.start[histories] * np.where(_repeats(histories), _ENTRY, 1.0)
+        # A copy stays where its original would stay.
+        twins = states[np.arange(shape.n_contexts) % len(states), None] == states
+        shares = np.where(shape.stays | ~(twins | _repeats(states)), 1.0, _ENTRY)
+        transitions = old.transitions[np.ix_(self.sources(shape.transition_order), states)] * shares
+        chain = Chain(self._rescaled(start), self._rescaled(transitions), shape.n_emitters)
+        return Model(shape, chain, model.emissions.select(self.emitters))
+
+    def _rescaled(self, proba: Floats) -> Floats:
+        """Mere renumbering changes no digit."""
+        is_permutation = sorted(self.states.tolist()) == list(range(self.shape.n_states))
+        return np.ascontiguousarray(proba) if is_permutation else normalized(proba)
+
+
+def _repeats(values: Integers) -> Flags:
+    """Which have occurred before."""
+    repeats = np.ones(len(values), bool)
+    repeats[np.unique(values, return_index=True)[1]] = False
+    return repeats
+
+
+def _learner(learner: Learner, mapping: _Mapping) -> Learner:
+    objective, old, position = learner.objective, learner.statistics, learner.position
+    if len(objective.penalties) > 1:
+        objective = replace(objective, penalties=objective.penalties[mapping.emitters])
+    statistics = Statistics(
+        mapping.per_history(old.openings),
+        mapping.moves(old.moves),
+        mapping.per_emitter(old.moments),
+        mapping.per_emitter(old.counts),
+        old.log_likelihood,
+    )
+    if position is not None:
+        position = position._replace(
+            proba=mapping.proba(position.proba), untempered=mapping.proba(position.untempered)
+        )
+    return replace(
+        learner,
+        model=mapping.model(learner.model),
+        objective=objective,
+        statistics=statistics,
+        position=position,
+        window=learner.window and _window(learner.window, mapping),
+    )
+
+
+def _window(window: Window, mapping: _Mapping) -> Window:
+    return Window(
+        window.values.copy(),
+        mapping.per_emitter(window.trusted, 1),
+        mapping.per_emitter(window.counts, 1),
+        mapping.per_history(window.openings),
+        mapping.moves(window.moves),
+        {
+            slot: (mapping.per_emitter(moments), means[mapping.emitters])
+            for slot, (moments, means) in window.gappy.items()
+        },
+    )
+
+
+def _description(description: Description, mapping: _Mapping) -> Description:
+    old = description.statistics
+    statistics = RowStatistics(
+        mapping.sums(old.levels),
+        old.changes and mapping.sums(old.changes),
+        mapping.per_history(old.first_states),
+        mapping.moves(old.transitions),
+        mapping.counts(old.last_context, mapping.shape.transition_order),
+    )
+    return replace(description, statistics=statistics, model=mapping.model(description.model))
+
+
+def _autoregression(learned: Autoregression, mapping: _Mapping) -> Autoregression:
+    statistics = LagStatistics._make(map(mapping.sums, learned.statistics))
+    emissions = learned.emissions.select(mapping.emitters)
+    return replace(learned, statistics=statistics, emissions=emissions)
