@@ -46,7 +46,7 @@ def _seeds(points: Floats, count: int, rng: np.random.Generator) -> Floats:
     return points[chosen]
 
 
-class Windows:
+class Stretches:
     """Short stretches, as mean and log-covariance, so that graphs alone tell them apart."""
 
     def __init__(self, rows: Floats, length: int) -> None:
@@ -90,12 +90,17 @@ def _log_covariances(windows: Floats) -> Floats:
     return (vectors * weights[:, None]) @ vectors.swapaxes(1, 2)
 
 
-def _principal(points: Floats, count: int) -> Floats:
-    """The points in their leading principal directions, the strongest last."""
-    points = points - points.mean(axis=0)
-    if points.shape[1] > 2 * count:
+def principal_axes(points: Floats, count: int) -> Floats:
+    """The leading principal directions of centred points, as columns, the strongest last."""
+    basis = np.eye(points.shape[1]) if points.shape[1] <= 2 * count else None
+    if basis is None:
         basis = np.random.default_rng(0).standard_normal((points.shape[1], count + 8))
         for _ in range(4):
             basis = np.linalg.qr(points.T @ (points @ basis))[0]
-        points = points @ basis
-    return points @ np.linalg.eigh(points.T @ points)[1][:, -count:]
+    reduced = points @ basis
+    return basis @ np.linalg.eigh(reduced.T @ reduced)[1][:, -count:]
+
+
+def _principal(points: Floats, count: int) -> Floats:
+    points = points - points.mean(axis=0)
+    return points @ principal_axes(points, count)

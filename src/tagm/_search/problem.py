@@ -14,8 +14,9 @@ from tagm._search.floors import tie_floors
 from tagm._search.settings import Settings
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
+from tagm._series.slowness import next_row_correlations
 from tagm._series.survey import Survey
-from tagm._types import Floats
+from tagm._types import Floats, Integers
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (8_192, 65_536), 2**22, 32
 _LEAST_RIDGE = 1e-6
@@ -32,6 +33,8 @@ class Problem:
     final_ridge: Floats  # takes its place once the states have been found
     timescale: float
     stickiness: float
+    step: int = 1  # how many of the user's rows each of these stands for
+    leniency: float = 1.0  # scales the penalty of the search
 
     @classmethod
     def plain(cls, series: Series, survey: Survey, settings: Settings) -> "Problem":
@@ -53,6 +56,11 @@ class Problem:
         return self.series.n_rows / self.timescale
 
     @property
+    def row_timescale(self) -> float:
+        """The timescale in the user's rows."""
+        return self.timescale * self.step
+
+    @property
     def reach(self) -> Floats:
         """How far out a row loses its say. A Student-t discounts such rows by itself."""
         return self.survey.reach * (np.inf if self.dof else 1.0)
@@ -62,12 +70,31 @@ class Problem:
         return self.series.n_variables * (self.series.lags + 1)
 
     @cached_property
-    def standardized(self) -> Floats:
-        """All rows, for clustering: gaps at the centre, wild rows reined in. For samples only."""
+    def ages(self) -> Integers:
+        """How far into its sequence each row is. For samples only."""
+        return np.arange(self.series.n_rows) - np.repeat(self.series.openings, self.series.lengths)
+
+    @cached_property
+    def cells(self) -> Floats:
+        """All rows, with the wild ones blank. For samples only."""
         cells = np.concatenate([piece.cells() for piece in self.series.pieces])
-        cells = np.nan_to_num((cells - self.survey.centre) / self.survey.scale, copy=False)
-        cells[self.survey.wild] = 0.0
+        cells[self.survey.wild] = np.nan
         return cells
+
+    @cached_property
+    def standardized(self) -> Floats:
+        """`cells` in standard units, with gaps at the centre."""
+        return np.nan_to_num((self.cells - self.survey.centre) / self.survey.scale, copy=False)
+
+    @cached_property
+    def clustered(self) -> Floats:
+        """What starts cluster. With lags, slow swings would hide how the rows move."""
+        rows = self.standardized
+        if not self.series.lags:
+            return rows
+        errors = rows - next_row_correlations(rows) * np.roll(rows, 1, axis=0)
+        errors[self.series.openings] = 0.0
+        return errors / np.maximum(errors.std(axis=0), 1e-9)
 
     def sample(self) -> "Problem":
         """The problem on few enough rows to search over in memory."""
@@ -78,11 +105,48 @@ class Problem:
         series = self.series
         if series.in_memory and series.n_rows <= n_rows:
             return self
-        rows, lengths = series.stretches(n_rows, n_rows // _STRETCHES)
+        return self._on_rows(*series.stretches(n_rows, n_rows // _STRETCHES))
+
+    def thinned(self, step: int) -> "Problem":
+        """The same problem on every `step`-th row, which loses little where rows are slow."""
+        if step == 1:
+            return self
+        return replace(
+            self._on_rows(np.flatnonzero(self.ages % step == 0), -(-self.series.lengths // step)),
+            timescale=self.timescale / step,
+            stickiness=self.stickiness / step,
+            step=self.step * step,
+        )
+
+    def on_columns(self, columns: Integers) -> "Problem":
+        """The problem on some of a sample's columns."""
+        series, survey = self.series, self.survey
+        centre, scale, reach, constant, tied = (part[columns] for part in survey[:5])
+        rows = np.concatenate([piece.cells()[:, columns] for piece in series.pieces])
+        return replace(
+            self,
+            series=self._in_memory(rows, series.lengths, survey.wild),
+            survey=Survey(centre, scale, reach, constant, tied, survey.wild),
+            ridge=self.ridge[columns],
+            final_ridge=self.final_ridge[columns],
+        )
+
+    def with_lags(self, lags: int) -> "Problem":
+        """A sample given its past. Precisions grow as errors shrink, so the penalty must yield."""
+        if not lags:
+            return self
+        series = self.series.with_lags(lags).for_fitting(NO_ROWS if self.dof else self.survey.wild)
+        unexplained = 1 - next_row_correlations(self.standardized) ** 2
+        return replace(self, series=series, leniency=max(float(np.median(unexplained)), 0.01))
+
+    def _on_rows(self, rows: Integers, lengths: Integers) -> "Problem":
         wild = np.flatnonzero(np.isin(rows, self.survey.wild))
-        sample = Series.of([series.gather(rows)], lengths).checked(range(series.n_variables))
-        sample = sample.with_lags(series.lags).for_fitting(NO_ROWS if self.dof else wild)
-        return replace(self, series=sample, survey=self.survey._replace(wild=wild))
+        series = self._in_memory(self.series.gather(rows), lengths, wild)
+        return replace(self, series=series, survey=self.survey._replace(wild=wild))
+
+    def _in_memory(self, cells: Floats, lengths: Integers, wild: Integers) -> Series:
+        series = Series.of([cells], lengths).checked(range(cells.shape[1]))
+        return series.with_lags(self.series.lags).for_fitting(NO_ROWS if self.dof else wild)
 
     def usual_alpha(self, shape: Shape) -> float:
         """The penalty that is about as large as the sampling noise in a state's covariance."""
@@ -91,8 +155,8 @@ class Problem:
 
     def search_alpha(self, shape: Shape) -> float:
         """Lighter where rows are plenty, as the usual one would blur what tells states apart."""
-        crowding = math.sqrt(self.width * shape.n_emitters / self.series.n_rows)
-        return self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
+        crowding = math.sqrt(self.width * shape.n_emitters / (self.series.n_rows * self.step))
+        return self.leniency * self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
 
     def objective(self, alpha: float) -> Objective:
         """The paper's objective. The diagonal is free, and so is the past with the past."""

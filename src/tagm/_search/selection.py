@@ -33,8 +33,11 @@ class Criterion(NamedTuple):
     bic: float
 
 
-def criterion(model: Model, series: Series, timescale: float) -> Criterion:
-    """BIC, with independent observations for rows and with only the edges that are there."""
+def criterion(model: Model, series: Series, timescale: float, step: int = 1) -> Criterion:
+    """BIC, with independent observations for rows and with only the edges that are there.
+
+    The series may hold only every `step`-th row; `timescale` counts all of them.
+    """
     shape, d = model.shape, model.emissions.n_variables
     n_edges = int(np.count_nonzero(np.triu(model.emissions.precisions[:, :d], 1)))
     n_emission, n_moves = (
@@ -43,10 +46,10 @@ def criterion(model: Model, series: Series, timescale: float) -> Criterion:
     )
     # Tempering errs on the strong side, and a tempered chain already pays dearly for each switch.
     charged = n_emission * (2 + 1 / timescale) / 3 + n_moves / timescale
-    observations = counted = series.n_rows / timescale
+    observations = counted = series.n_rows * step / timescale
     if timescale > 1:  # The model is known to be rough, so more rows would only buy more states.
         counted = min(observations, _MOST_ROUGH_OBSERVATIONS * timescale / (timescale - 1))
-    log_likelihood = Inference(model, timescale).log_likelihood(series)
+    log_likelihood = Inference(model, timescale / step).log_likelihood(series)
     bic = math.log(max(counted, 2.0)) * charged - 2 * log_likelihood * counted / observations
     return Criterion(n_edges, n_emission + n_moves, log_likelihood, bic)
 
@@ -73,11 +76,18 @@ class Selection:
     starts: Starts
     alphas: Sequence[float] | None  # None to cut and refit
     needs_memory: bool = False  # whether a state without memory loses to fewer states
+    thorough: bool = True  # if not, the sweep's starts and the usual penalty have to do
     trials: dict[tuple[Shape, float], Trial] = field(default_factory=dict)
+    rejected: set[int] = field(default_factory=set)  # numbers of states
 
     @property
     def winner(self) -> Trial:
-        return min(self.trials.values(), key=lambda trial: trial.rank)
+        standing = (t for t in self.trials.values() if t.shape.n_states not in self.rejected)
+        return min(standing, key=lambda trial: trial.rank)
+
+    def reject(self, n_states: int) -> None:
+        """Rule out this many states and any more."""
+        self.rejected.update(shape.n_states for shape, _ in self.trials if shape[0] >= n_states)
 
     def search(self, shapes: Sequence[Shape], open_ended: bool) -> Trial:
         """Sweep the shapes cheaply, then give the best and its neighbours every start."""
@@ -94,7 +104,8 @@ class Selection:
             if open_ended and position - counts.index(self.winner.shape.n_states) >= _PATIENCE:
                 break
         winner, done = self.winner, set[Shape]()
-        if winner.agreement > _UNANIMOUS and winner.shape.n_states > 1 and winner.shape.order == 1:
+        agreed = winner.agreement > _UNANIMOUS and winner.shape.n_states > 1
+        if not self.thorough or (agreed and winner.shape.order == 1):
             return self.tune()
         while waiting := [shape for shape in self._near_winner(shapes) if shape not in done]:
             done.add(waiting[0])
@@ -110,7 +121,7 @@ class Selection:
 
     def tune(self) -> Trial:
         """Try other proposing lassos on the winner."""
-        if self.alphas is None:
+        if self.alphas is None and self.thorough:
             for direction in _OTHER_STRENGTHS:
                 for strength in direction:
                     before = self.winner
@@ -146,7 +157,8 @@ class Selection:
         return Trial(fit, alpha, strength, self._criterion(model), agreement, memoryless)
 
     def _criterion(self, model: Model) -> Criterion:
-        return criterion(model, self.starts.problem.series, self.starts.problem.timescale)
+        problem = self.starts.problem
+        return criterion(model, problem.series, problem.row_timescale, problem.step)
 
     def _record(self, trial: Trial) -> None:
         key = trial.shape, trial.alpha
@@ -160,7 +172,7 @@ class Selection:
         """The mean adjusted Rand index of the starts' paths with the path of the best."""
         series = self.starts.problem.series
         first, *others = parallel_map(lambda fit: fit.inference().path(series), [best, *starts])
-        return float(np.mean([_adjusted_rand(first, other) for other in others]))
+        return float(np.mean([adjusted_rand(first, other) for other in others]))
 
 
 def cut(fit: Fit, strength: float) -> Fit:
@@ -172,7 +184,7 @@ def cut(fit: Fit, strength: float) -> Fit:
     return fit._replace(model=model, objective=objective, statistics=statistics)
 
 
-def _adjusted_rand(one: Integers, other: Integers) -> float:
+def adjusted_rand(one: Integers, other: Integers) -> float:
     # scikit-learn's spends longer on checks than EM spends on an iteration.
     size = int(max(one.max(), other.max())) + 1
     table = np.bincount(one.astype(np.int64) * size + other, minlength=size**2).reshape(size, size)

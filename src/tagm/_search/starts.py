@@ -13,7 +13,7 @@ from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import SingularStateError
 from tagm._inference.model import Model, Shape
 from tagm._learning.em import Fit, run_em
-from tagm._search.clusters import Windows, cluster
+from tagm._search.clusters import Stretches, cluster
 from tagm._search.moves import from_labels, merged
 from tagm._search.problem import Problem
 from tagm._types import Integers
@@ -51,7 +51,7 @@ class Starts:
     tol: float
     seed: int
     thorough: bool = True  # if not, no start overshoots and none is added
-    _windows: dict[int, Windows] = field(default_factory=dict)
+    _windows: dict[int, Stretches] = field(default_factory=dict)
 
     def at(self, shape: Shape) -> list[Fit]:
         """One brief fit for each start that survives."""
@@ -116,7 +116,7 @@ class Starts:
 
         indices = list(indices)
         lengths = sorted({self._window(index) for index in indices} - {1, *self._windows})
-        described = parallel_map(lambda n: Windows(self.problem.standardized, n), lengths)
+        described = parallel_map(lambda n: Stretches(self.problem.clustered, n), lengths)
         self._windows.update(zip(lengths, described, strict=True))
         found = [fit for fits in parallel_map(attempt, indices) for fit in fits]
         if failures and not found:
@@ -141,7 +141,7 @@ class Starts:
         rng = np.random.default_rng([self.seed, index, top])
         windows = self._windows.get(self._window(index))
         if windows is None or windows.count < 2 * top:
-            labels = cluster(self.problem.standardized, top, rng)
+            labels = cluster(self.problem.clustered, top, rng)
         else:
             labels = windows.cluster(top, rng)
         fits = [self._from_labels(Shape(top), labels)]
@@ -165,7 +165,8 @@ class Starts:
         """The recipe's length, stretched to the timescale, or 1 if the rows are too few for it."""
         length = _RECIPES[index % len(_RECIPES)].window
         if length > 1:
-            length = round(length * self.problem.timescale**0.5)
+            step = self.problem.step
+            length = max(round(length * self.problem.row_timescale**0.5 / step), 3)
         return length if 4 * length <= self.problem.series.n_rows else 1
 
     @property

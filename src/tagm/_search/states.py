@@ -11,12 +11,14 @@ from tagm._inference.segmenter import Segmenter
 from tagm._learning.em import Fit, run_em
 from tagm._learning.objective import Objective
 from tagm._search import advice
-from tagm._search.pace import paced
+from tagm._search.judge import RunnerUp, choose_reading
+from tagm._search.pace import measure_timescale, paced, paced_windows
 from tagm._search.problem import Problem
+from tagm._search.readings import Kind, Reader, kind_of, selection_for
 from tagm._search.selection import Selection, Trial, cut
 from tagm._search.settings import Settings
-from tagm._search.starts import Starts
 from tagm._series.features import Features
+from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import Survey
 from tagm._types import Integers
@@ -33,6 +35,12 @@ class FoundStates(NamedTuple):
     strength: float | None
     trials: list[Trial]
     winner: Trial | None
+    is_independent: bool = False  # whether the rows were found independent given their states
+    runner_up: RunnerUp | None = None
+
+    @property
+    def reading(self) -> Kind:
+        return kind_of(self.problem.series.features.transforms, self.problem.series.lags)
 
     @property
     def segmenter(self) -> Segmenter:
@@ -61,60 +69,82 @@ def find_states(
     previous: Previous | None,
 ) -> FoundStates:
     """`found` is the survey of `series`, which may already have features but has no lags yet."""
-    series = series.with_lags(previous.model.emissions.lags if previous else settings.lags or 0)
-    if previous is not None and settings.timescale is None:
-        settings = settings._replace(timescale=previous.timescale)
-    problem, alphas = Problem.plain(series, found, settings), settings.alphas or []
-    if previous is not None and len(alphas) == 1:  # Nothing is left to search for.
-        settled = problem if problem.timescale == 1 else paced(problem.sample(), settings)
-        problem = _like(problem, settled, settings)
-        fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
-        return FoundStates(fit, problem, fit.inference().path(series), alphas[0], None, [], None)
-
+    if previous is not None:
+        return _resume(series, found, settings, previous)
+    problem = Problem.plain(series.with_lags(settings.lags or 0), found, settings)
     sample = problem.sample()
     advice.on_trends(sample, names)
-    sample = paced(sample, settings)
-    problem, selection = _like(problem, sample, settings), _selection(sample, settings)
-    if previous is None:
-        winner = selection.search(shapes, open_ended=settings.state_counts is None)
-        advice.on_range(winner, shapes, settings)
-    else:
-        winner = selection.resume(previous.model)
+    measured = measure_timescale(sample, settings)
+    reading, runner_up = choose_reading(Reader(sample, settings, shapes), measured)
+    advice.on_range(reading.selection.winner, shapes, settings)
 
-    fit, alpha = _on_all_rows(winner, problem, settings)
-    labels = fit.inference().path(series)
-    if previous is None:
-        fit, labels = _in_order_of_appearance(fit, labels)
-        advice.on_unused(labels, fit.model.shape.n_states)
-    trials = [selection.trials[key] for key in sorted(selection.trials)]
-    return FoundStates(fit, problem, labels, alpha, winner.strength, trials, winner)
+    series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
+    if reading.transforms:
+        found = reading.problem.survey
+    problem = _like(Problem.plain(series, found, settings), reading.problem, settings)
+    states = _on_all_rows(reading.selection, problem, series, settings)
+    fit, labels = _in_order_of_appearance(states.fit, states.labels)
+    advice.on_unused(labels, fit.model.shape.n_states)
+    independent = measured == 1 and problem.timescale == 1
+    return states._replace(fit=fit, labels=labels, is_independent=independent, runner_up=runner_up)
+
+
+def _resume(series: Series, found: Survey, settings: Settings, previous: Previous) -> FoundStates:
+    """A warm start keeps its reading, and its states' numbers."""
+    series = series.with_lags(previous.model.emissions.lags)
+    settings = settings._replace(timescale=settings.timescale or previous.timescale)
+    problem, alphas = Problem.plain(series, found, settings), settings.alphas or []
+    sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
+    if kind_of(series.features.transforms, series.lags) == "windows":
+        sample = paced_windows(sample, settings, previous.timescale)
+    else:
+        sample = paced(sample, settings, measure_timescale(sample, settings))
+    problem = _like(problem, sample, settings)
+    if len(alphas) == 1:  # Nothing is left to search for.
+        fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
+        states = FoundStates(fit, problem, NO_ROWS, alphas[0], None, [], None)
+        states = states._replace(labels=states.segmenter.path(series))
+    else:
+        selection = selection_for(sample, settings)
+        selection.resume(previous.model)
+        states = _on_all_rows(selection, problem, series, settings)
+    return states._replace(is_independent=problem.timescale == 1)
 
 
 def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
     """The whole problem, with what was settled on its sample."""
-    stickiness, ridge = sample.stickiness, sample.final_ridge
-    if settings.stickiness is None and sample.timescale != 1:
-        stickiness *= problem.series.n_rows / sample.series.n_rows
-    return replace(problem, timescale=sample.timescale, stickiness=stickiness, ridge=ridge)
+    timescale, stickiness = settings.timescale or round(sample.row_timescale, 1), problem.stickiness
+    if settings.stickiness is None and timescale != 1:
+        stickiness = sample.stickiness * problem.series.n_rows / sample.series.n_rows
+    return replace(problem, timescale=timescale, stickiness=stickiness, ridge=sample.final_ridge)
 
 
-def _on_all_rows(winner: Trial, problem: Problem, settings: Settings) -> tuple[Fit, float]:
-    """The finished fit, and its alpha."""
-    model, strength = winner.fit.model, winner.strength
+def _on_all_rows(
+    selection: Selection, problem: Problem, series: Series, settings: Settings
+) -> FoundStates:
+    """Finish the search's winner. In `series`, unlike in the problem's, every row has a say."""
+    winner = selection.winner
+    model, strength = _row_by_row(winner.fit.model, selection.starts.problem.step), winner.strength
     if strength is None:
-        return _finish(problem, model, problem.objective(winner.alpha), settings), winner.alpha
-    objective = problem.objective(problem.search_alpha(winner.shape))
-    fit = cut(run_em(problem.series, model, objective, 0, settings.tol), strength)
-    alpha = strength * problem.usual_alpha(winner.shape)
-    return _finish(problem, fit.model, fit.objective, settings), alpha
+        alpha, objective = winner.alpha, problem.objective(winner.alpha)
+    else:
+        objective = problem.objective(problem.search_alpha(winner.shape))
+        model, objective, *_ = cut(run_em(problem.series, model, objective, 0, 0.0), strength)
+        alpha = strength * problem.usual_alpha(winner.shape)
+    fit = _finish(problem, model, objective, settings)
+    trials = [selection.trials[key] for key in sorted(selection.trials)]
+    states = FoundStates(fit, problem, NO_ROWS, alpha, strength, trials, winner)
+    return states._replace(labels=states.segmenter.path(series))
 
 
-def _selection(sample: Problem, settings: Settings) -> Selection:
-    alphas = settings.alphas
-    alpha = alphas[0] if alphas is not None and len(alphas) == 1 else None
-    starts = Starts(sample, alpha, settings.n_init, settings.max_iter, settings.tol, settings.seed)
-    competing = settings.state_counts is None or len(settings.state_counts) > 1
-    return Selection(starts, alphas, competing and settings.timescale != 1 and settings.ridge != 0)
+def _row_by_row(model: Model, step: int) -> Model:
+    """A model of every `step`-th row, with its switches spread over all the rows."""
+    if step == 1:
+        return model
+    transitions, n_states = model.chain.transitions, model.shape.n_states
+    stays = np.eye(n_states)[np.arange(len(transitions)) % n_states]
+    chain = replace(model.chain, transitions=stays + (transitions - stays) / step)
+    return model._replace(chain=chain)
 
 
 def _finish(problem: Problem, model: Model, objective: Objective, settings: Settings) -> Fit:

@@ -1,6 +1,7 @@
 """How slowly columns move. Rows are standardised, with zeros for what is missing."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -10,6 +11,8 @@ from tagm._types import Floats
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.4549
 _NEGLIGIBLE_CORRELATION = 0.05
 _MOST_LIVES = 12
+_NEARLY = 0.9
+_SIGNIFICANT = 3.0  # Standard errors.
 
 
 def next_row_correlations(rows: Floats) -> Floats:
@@ -17,12 +20,17 @@ def next_row_correlations(rows: Floats) -> Floats:
     return products / np.maximum(np.einsum("ij,ij->j", rows, rows), 1e-12 * len(rows))
 
 
-def autocorrelation_times(rows: Floats) -> Floats:
-    """Rows per independent observation: the correlations, summed until they first die out."""
+def autocorrelations(rows: Floats) -> Floats:
+    """For each column, from lag 0 to a quarter of the rows."""
     size = fft.next_fast_len(len(rows) * 5 // 4 + 1, real=True)
     power = np.abs(fft.rfft(rows.T, size)) ** 2
     products = fft.irfft(power, size)[:, : len(rows) // 4 + 1]
-    correlations = products[:, 1:] / np.maximum(products[:, :1], 1e-12 * len(rows))
+    return products / np.maximum(products[:, :1], 1e-12 * len(rows))
+
+
+def autocorrelation_times(rows: Floats) -> Floats:
+    """Rows per independent observation: the correlations, summed until they first die out."""
+    correlations = autocorrelations(rows)[:, 1:]
     alive = np.logical_and.accumulate(correlations > _NEGLIGIBLE_CORRELATION, axis=1)
     return 1 + 2 * correlations.sum(axis=1, where=alive)
 
@@ -51,3 +59,28 @@ def drift(rows: Floats) -> Floats:
     memory = autocorrelation_times(rows[:, found > 0]) / len(rows)
     found[found > 0] *= np.minimum(_MOST_LIVES * memory, 1.0) ** 4
     return found
+
+
+class Cycle(NamedTuple):
+    period: int  # in rows
+    strength: float  # how far the autocorrelation has risen again by then, from 0 to 2
+
+
+def dominant_cycle(rows: Floats, longest: int) -> Cycle:
+    """The first peak of the columns' mean autocorrelation that rises about as far as any."""
+    correlations = autocorrelations(rows)[:, :longest].mean(axis=0)
+    rises = correlations - np.minimum.accumulate(correlations)
+    before, here, after = correlations[:-2], correlations[1:-1], correlations[2:]
+    peaks = np.flatnonzero((here > before) & (here >= after)) + 1
+    if not len(peaks):
+        return Cycle(1, 0.0)
+    period = int(peaks[rises[peaks] >= _NEARLY * rises[peaks].max()][0])
+    return Cycle(period, float(rises[period]))
+
+
+def repeats_in_steps(rows: Floats, period: int) -> bool:
+    """Whether the rows tend to rise and fall where they did a period earlier."""
+    span = min(max(period // 8, 1), 4)
+    steps = np.sign(rows[span:] - rows[:-span])
+    products = np.einsum("ij,ij->i", steps[period:], steps[:-period])
+    return bool(products.sum() > _SIGNIFICANT * math.sqrt(2 * products @ products))

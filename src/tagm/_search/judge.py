@@ -1,0 +1,225 @@
+"""Choosing among the readings of a series, without labels. docs/finding-states.md says why so."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from tagm._search import tuning
+from tagm._search.compression import Coder, is_white_noise
+from tagm._search.readings import Kind, Reader, Reading
+from tagm._search.selection import adjusted_rand
+from tagm._search.windows import Windows, describe_windows, window_lengths
+from tagm._series.slowness import Cycle, dominant_cycle, repeats_in_steps
+from tagm._types import Integers
+
+_FEWEST_CYCLES, _SHORTEST_PERIOD = 10, 4
+_FEWEST_SWITCHES, _SHORTEST_STAY = 20, 5  # Of a chain that is taken at face value.
+_MUCH_MORE = 1.25
+_JUMP = 2.5  # Ordinary steps.
+_ALIKE = 0.6  # The adjusted Rand index from which two paths say the same.
+
+
+class RunnerUp(TypedDict):
+    """Another good reading, as plain JSON."""
+
+    reading: Kind
+    options: dict[str, float]  # the estimator's parameters that select it
+    n_states: int
+    mean_stay: float  # in rows
+    agreement: float  # the adjusted Rand index with the winner
+
+
+class Verdict(NamedTuple):
+    winner: Reading
+    runner_up: RunnerUp | None = None
+
+
+def choose_reading(reader: Reader, measured: float) -> Verdict:
+    """`measured` is the timescale of the levels, which is 1 where rows seem independent."""
+    settings = reader.settings
+    if settings.lags is not None or settings.timescale == 1 or reader.counts == [1]:
+        return Verdict(reader.levels(measured))
+    if settings.sharp or reader.sample.survey.constant.all():
+        return Verdict(reader.levels(measured))
+    judge = _Judge(reader, measured)
+    winner = judge.winner()
+    return Verdict(winner, judge.runner_up(winner))
+
+
+@dataclass(frozen=True)
+class _Judge:
+    reader: Reader
+    measured: float
+
+    def winner(self) -> Reading:
+        # Where a cycle dominates, a regime is a change in the cycle, and levels see only phases.
+        if self._cycle.strength > tuning.TUNING.dominant and (found := self._by_windows()):
+            return found
+        if self.measured == 1:
+            return self._by_windows() or self._levels
+        if self._levels.n_states == 1:
+            blurred = self._by_windows() or self._levels
+        else:
+            blurred = self._challenged(self._levels, self._windows, tuning.TUNING.margin)
+        chain = self._by_chain()
+        if chain and self._coder.saving(chain.path()) > max(self._coder.saving(blurred.path()), 0):
+            return chain
+        return blurred
+
+    def runner_up(self, winner: Reading) -> RunnerUp | None:
+        """What other options really give, if that is sound and differs from the winner."""
+        options: dict[str, float]
+        if winner.n_states == 1 or self.measured == 1:
+            return None
+        if winner.kind == "windows":
+            if self._cycle.strength > tuning.TUNING.dominant and not self._has_plateaus():
+                return None
+            other, options = self._levels, {"lags": 0}
+            if other.selection.rejected:  # `lags=0` would keep those states.
+                return None
+        elif self._is_outlasted(winner):
+            length, count = self._windows[-1].length, self.reader.counts[0]
+            slower = self.reader.given(count if count > 1 else self.reader.counts[1])
+            slower = replace(slower, settings=slower.settings._replace(timescale=length))
+            other = _Judge(slower, self.measured).winner()
+            options = {"timescale": length, "n_states": slower.counts[0]}
+        else:
+            return None
+        path = other.path()
+        agreement = adjusted_rand(path, winner.path())
+        blurred_copy = winner.problem.timescale == 1 and agreement > _ALIKE / 3
+        if agreement > _ALIKE or blurred_copy or self._coder.saving(path) <= 0:
+            return None
+        return RunnerUp(
+            reading=other.kind,
+            options=options,
+            n_states=other.n_states,
+            mean_stay=round(self._mean_stay(path), 1),
+            agreement=round(agreement, 2),
+        )
+
+    def _by_windows(self) -> Reading | None:
+        for position in reversed(range(len(self._windows))):
+            found = self._checked(self.reader.windows(self._windows[position]))
+            if found.n_states > 1:
+                return self._challenged(found, self._windows[:position], tuning.TUNING.margin)
+        return None
+
+    def _challenged(self, holder: Reading, rivals: list[Windows], margin: float) -> Reading:
+        """Rivals compete with the holder's number of states. One that wins then finds its own."""
+        if not rivals:
+            return holder
+        reader, separation = self.reader.given(holder.n_states), self._all_windows[-1].separation
+        readings = [reader.windows(windows) for windows in rivals]
+        scores = [separation(reading.path()) for reading in readings]
+        best = int(np.argmax(scores))
+        if scores[best] <= margin * separation(holder.path()):
+            return holder
+        if len(self.reader.counts) == 1:
+            return readings[best]
+        found = self._checked(self.reader.windows(rivals[best]))
+        return found if found.n_states > 1 else holder
+
+    def _by_chain(self) -> Reading | None:
+        """A chain that switches often and leaves plain noise needs no blur: it is the model."""
+        if self.reader.settings.timescale is not None or not self._coder.is_exact:
+            return None
+        coder, saved, best = self._sketch_coder, 0.0, None
+        for lags in 0, 1:
+            # A further state may only patch the rows around a switch, and must save much more.
+            enough = saved
+            for n_states, path in sorted(self.reader.sketches(lags).items()):
+                if _switches_often(path):
+                    code = coder.code(path)
+                    saving = coder.one_state.length - code.length
+                    if saving > enough and is_white_noise(code.errors):
+                        saved, enough, best = saving, _MUCH_MORE * saving, (lags, n_states)
+        if best is None:
+            return None
+        # Without lags, the criterion would buy states to follow the noise's swings.
+        lags, n_states = best
+        return (self.reader if lags else self.reader.given(n_states)).chain(lags)
+
+    def _checked(self, reading: Reading) -> Reading:
+        """The reading with as many states as one stationary process could not have produced."""
+        cyclic = self._cycle.strength > tuning.TUNING.dominant
+        while reading.n_states > self.reader.counts[0]:
+            path = reading.path()
+            if reading.kind == "windows":
+                # A waveform may change in ways that no autoregression sees.
+                sound = cyclic and not is_white_noise(self._coder.one_state.errors, echoes=False)
+                sound = sound or self._coder.saving(path) > 0
+            else:
+                sound = self._coder.saving(path) > 0 and (not cyclic or self._jumps(path))
+            if sound:
+                break
+            reading.selection.reject(reading.n_states)
+        return reading
+
+    def _jumps(self, path: Integers) -> bool:
+        """Whether the rows jump at most switches, as from plateau to plateau."""
+        steps = np.linalg.norm(np.diff(self.reader.sample.standardized, axis=0), axis=1)
+        at_switches = steps[path[1:] != path[:-1]]
+        return len(at_switches) > 0 and np.quantile(at_switches, 1 / 3) > _JUMP * np.median(steps)
+
+    def _has_plateaus(self) -> bool:
+        rows = self.reader.sample.standardized
+        steadiest = rows[:, np.abs(np.diff(rows, axis=0)).mean(axis=0).argmin()]
+        return self._jumps(np.where(steadiest > 0, 1, 0))
+
+    def _is_outlasted(self, winner: Reading) -> bool:
+        """Whether windows that are longer than the winner's stays still change slowly."""
+        if self.reader.settings.timescale is not None or not self._windows:
+            return False
+        return self._mean_stay(winner.path()) < _FEWEST_CYCLES * self._windows[-1].length / 4
+
+    def _mean_stay(self, path: Integers) -> float:
+        begins = (self.reader.sample.ages == 0) | (path != np.roll(path, 1))
+        return len(path) / int(begins.sum())
+
+    @cached_property
+    def _levels(self) -> Reading:
+        reading = self.reader.levels(self.measured)
+        return reading if self.measured == 1 else self._checked(reading)
+
+    @cached_property
+    def _cycle(self) -> Cycle:
+        rows = self.reader.sample.standardized
+        cycle = dominant_cycle(rows, len(rows) // _FEWEST_CYCLES)
+        # A few long regimes can seem to repeat by chance. Their steps do not.
+        if self.measured == 1 and not repeats_in_steps(rows, cycle.period):
+            return Cycle(1, 0.0)
+        plain = cycle.strength > tuning.TUNING.cyclic and cycle.period >= _SHORTEST_PERIOD
+        return cycle if plain else Cycle(1, 0.0)
+
+    @cached_property
+    def _all_windows(self) -> list[Windows]:
+        """From short to long."""
+        if self.measured == 1 and self._cycle.period == 1:
+            return []
+        sample, timescale = self.reader.sample, self.reader.settings.timescale
+        lengths = window_lengths(sample.series.n_rows, self._cycle.period, timescale)
+        found = (describe_windows(sample, length, self._cycle.period) for length in lengths)
+        return [w for w in found if w and len(w.centres) >= 2 * self.reader.counts[-1]]
+
+    @cached_property
+    def _windows(self) -> list[Windows]:
+        return [windows for windows in self._all_windows if windows.change_slowly()]
+
+    @cached_property
+    def _coder(self) -> Coder:
+        return Coder(self.reader.sample, self._cycle.period)
+
+    @cached_property
+    def _sketch_coder(self) -> Coder:
+        sketched = self.reader.sketched
+        return self._coder if sketched is self.reader.sample else Coder(sketched)
+
+
+def _switches_often(path: Integers) -> bool:
+    """Often, but with no state that is left at once."""
+    entered = path[1:][path[1:] != path[:-1]]
+    stays = np.bincount(path) / np.maximum(np.bincount(entered, minlength=path.max() + 1), 1)
+    return len(entered) >= _FEWEST_SWITCHES and stays.min() >= _SHORTEST_STAY

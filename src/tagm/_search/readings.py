@@ -1,0 +1,130 @@
+"""The ways to read a series. Each is a search for states in one view of a sample's rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from tagm._inference.model import Shape
+from tagm._search.pace import paced, paced_windows
+from tagm._search.problem import Problem
+from tagm._search.selection import Selection
+from tagm._search.settings import Settings
+from tagm._search.starts import Starts, best_of
+from tagm._search.windows import Windows
+from tagm._series.features import Transform
+from tagm._series.series import Series
+from tagm._series.survey import survey
+from tagm._series.window_features import WindowMeans
+from tagm._types import Integers
+
+Kind = Literal["levels", "windows", "autoregression"]
+
+_ROWS_PER_OBSERVATION, _FEWEST_THINNED_ROWS, _SHORTEST_THINNED = 3, 1_000, 16  # What is left.
+_FEWEST_SLOW_FEATURES = 6
+_SKETCH_ROWS, _SKETCH_STATES, _SKETCH_ROWS_PER_MEAN = 3_072, 5, 10
+
+
+class Reading(NamedTuple):
+    """A finished search, and what it saw."""
+
+    selection: Selection
+    rows: Integers  # for each row of the sample, the row of the search that stands for it
+    transforms: tuple[Transform, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        return self.selection.starts.problem
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.transforms, self.problem.series.lags)
+
+    @property
+    def n_states(self) -> int:
+        return self.selection.winner.shape.n_states
+
+    def path(self) -> Integers:
+        """Over the rows of the sample."""
+        return self.selection.winner.fit.inference().path(self.problem.series)[self.rows]
+
+
+@dataclass(frozen=True)
+class Reader:
+    sample: Problem  # plain, and in memory
+    settings: Settings
+    shapes: Sequence[Shape]
+
+    @property
+    def counts(self) -> list[int]:
+        return sorted({shape.n_states for shape in self.shapes})
+
+    def given(self, n_states: int) -> "Reader":
+        """The reader for just one of its numbers of states."""
+        shapes = [shape for shape in self.shapes if shape.n_states == n_states]
+        return Reader(self.sample, self.settings._replace(state_counts=[n_states]), shapes)
+
+    def levels(self, measured: float) -> Reading:
+        """States that differ in means and covariances, blurred over the measured timescale."""
+        problem, series = paced(self.sample, self.settings, measured), self.sample.series
+        step = min(
+            problem.timescale / _ROWS_PER_OBSERVATION,
+            series.n_rows / _FEWEST_THINNED_ROWS,
+            float(np.median(series.lengths)) / _SHORTEST_THINNED,
+        )
+        plain = not series.lags and all(shape.order == 1 for shape in self.shapes)
+        problem = problem.thinned(max(int(step), 1) if plain else 1)
+        rows = np.cumsum(self.sample.ages % problem.step == 0) - 1
+        return Reading(self._search(problem), rows)
+
+    def windows(self, windows: Windows) -> Reading:
+        """States that differ in the statistics of a window: a rhythm, a waveform, a speed."""
+        transforms, values = windows.slow_features(max(_FEWEST_SLOW_FEATURES, self.counts[0]))
+        names = range(values.shape[1])
+        series = Series.of([values], windows.lengths).checked(names)
+        problem = Problem.plain(series, survey(series, names, np.inf), self.settings)
+        problem = paced_windows(replace(problem, step=windows.step), self.settings, windows.length)
+        halfway = (windows.centres[1:] + windows.centres[:-1]) // 2
+        rows = np.searchsorted(halfway, np.arange(self.sample.series.n_rows))
+        return Reading(self._search(problem, thorough=False), rows, transforms)
+
+    def chain(self, lags: int) -> Reading:
+        """States at face value, with no blur: of the levels, or of each row given its last few."""
+        return Reading(self._search(self.sample.with_lags(lags)), np.arange(len(self.sample.ages)))
+
+    def sketches(self, lags: int) -> dict[int, Integers]:
+        """Rough paths of `chain` over the rows of `sketched`, by number of states."""
+        counts = [k for k in self.counts if 1 < k <= max(_SKETCH_STATES, self.counts[0])]
+        problem = self.sketched.with_lags(lags)
+        most = problem.series.n_rows // (_SKETCH_ROWS_PER_MEAN * problem.width)
+        if not (counts := [k for k in counts if k <= most]):
+            return {}
+        starts = Starts(problem, None, 2, self.settings.max_iter, 1e-3, self.settings.seed)
+        swept = starts.sweep(counts).items()
+        return {k: best_of(fits).inference().path(problem.series) for k, fits in swept}
+
+    @cached_property
+    def sketched(self) -> Problem:
+        return self.sample.on_stretches(_SKETCH_ROWS)
+
+    def _search(self, problem: Problem, thorough: bool = True) -> Selection:
+        selection = selection_for(problem, self.settings, thorough)
+        selection.search(self.shapes, open_ended=self.settings.state_counts is None)
+        return selection
+
+
+def kind_of(transforms: Sequence[Transform], lags: int) -> Kind:
+    if any(isinstance(transform, WindowMeans) for transform in transforms):
+        return "windows"
+    return "autoregression" if lags else "levels"
+
+
+def selection_for(problem: Problem, settings: Settings, thorough: bool = True) -> Selection:
+    alphas, n_init = settings.alphas, settings.n_init if thorough else -(-settings.n_init // 2)
+    alpha = alphas[0] if alphas is not None and len(alphas) == 1 else None
+    starts = Starts(problem, alpha, n_init, settings.max_iter, settings.tol, settings.seed)
+    competing = settings.state_counts is None or len(settings.state_counts) > 1
+    needs_memory = competing and settings.timescale != 1 and settings.ridge != 0
+    return Selection(starts, alphas, needs_memory, thorough)

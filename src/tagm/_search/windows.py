@@ -1,0 +1,161 @@
+"""Learning which statistics of a window stay put while a regime lasts.
+
+This is slow feature analysis. Neighbouring windows are mostly in one state, so their differences
+measure noise, and the directions that vary most against that noise tell the states apart.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from tagm._search import tuning
+from tagm._search.clusters import principal_axes
+from tagm._search.problem import Problem
+from tagm._series import slowness
+from tagm._series.features import Features, Transform
+from tagm._series.window_features import FilterBank, Standardize, WindowMeans
+from tagm._types import Flags, Floats, Integers
+
+_SHORTEST_WINDOW = 4
+_STEPS_PER_WINDOW = 4
+_FEWEST_WINDOWS = 10
+_WINDOWS_PER_SEQUENCE = 4
+_MOST_COLUMNS, _MOST_PAIRS = 12, 150
+_NARROW = 2  # So few columns leave room for finer statistics.
+_FINE_QUANTILES, _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9), (0.15, 0.5, 0.85)
+_ROWS_FOR_QUANTILES = 2_048
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The statistics of overlapping windows of a sample."""
+
+    transforms: tuple[Standardize, FilterBank, WindowMeans]
+    statistics: Floats  # (windows, statistics), about their mean, in units of their noise
+    noise: Floats
+    centres: Integers  # the row of the sample in the middle of each window
+    lengths: Integers  # how many windows each sequence has
+    step: int
+
+    @property
+    def length(self) -> int:
+        return self.transforms[-1].window
+
+    def slow_features(self, count: int) -> tuple[tuple[Transform, ...], Floats]:
+        """The transforms that give the slowest directions, and their values on these windows."""
+        directions = self._slowest[1][:, -count:]
+        *before, means = self.transforms
+        projected = replace(means, directions=directions / self.noise[:, None])
+        return (*before, projected), self.statistics @ directions
+
+    def change_slowly(self) -> bool:
+        """Whether some direction is clearly slower than any that shuffled windows have."""
+        gap = round(self.length / self.step)
+        blocks = np.arange(len(self.statistics) // gap * gap).reshape(-1, gap)
+        shuffled = self.statistics[np.random.default_rng(0).permutation(blocks).ravel()]
+        changes = shuffled[gap:] - shuffled[:-gap]
+        units = np.sqrt((changes**2).mean(axis=0) / 2 + 1e-9)
+        total = self._covariance / np.outer(units, units)
+        by_chance = eigh(total, _noise(changes / units), eigvals_only=True)[-1]
+        return bool(self._slowest[0][-1] > tuning.TUNING.slowness * by_chance)
+
+    def separation(self, path: Integers) -> float:
+        """How well a path over the sample's rows sorts these windows: -log of Wilks' lambda."""
+        states = path[self.centres]
+        members = (np.unique(states)[:, None] == states).astype(float)
+        between = members @ self.statistics / np.sqrt(members.sum(axis=1) * len(states))[:, None]
+        total = self._covariance + np.eye(len(self.noise))
+        explained = between @ np.linalg.solve(total, between.T)
+        return float(-np.linalg.slogdet(np.eye(len(between)) - explained)[1])
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self.statistics.T @ self.statistics / len(self.statistics)
+
+    @cached_property
+    def _slowest(self) -> tuple[Floats, Floats]:
+        """Ratios of variance to noise, the greatest last, and their directions."""
+        later, earlier = _neighbours(self.lengths, round(self.length / self.step))
+        return eigh(self._covariance, _noise(self.statistics[later] - self.statistics[earlier]))
+
+
+def window_lengths(n_rows: int, period: int, timescale: float | None) -> list[int]:
+    """A short window and a long one. Each holds whole cycles, or it would follow their phases."""
+    shares = tuning.TUNING.short_window, tuning.TUNING.long_window
+    wanted = [timescale] if timescale else [share * n_rows**0.5 for share in shares]
+    fewest = -(-_SHORTEST_WINDOW // period)
+    return sorted({period * max(round(length / period), fewest) for length in wanted})
+
+
+def describe_windows(sample: Problem, length: int, period: int) -> Windows | None:
+    """None if the sequences hold too few windows."""
+    lengths = sample.series.lengths
+    if lengths[lengths >= _WINDOWS_PER_SEQUENCE * length].sum() < max(
+        _FEWEST_WINDOWS * length, lengths.sum() / 2
+    ):
+        return None
+    axes, d = np.empty((0, 0)), sample.series.n_variables
+    if d > _MOST_COLUMNS:
+        axes, d = principal_axes(sample.standardized, _MOST_COLUMNS), _MOST_COLUMNS
+        axes = axes / np.maximum((sample.standardized @ axes).std(axis=0), 1e-3)
+    span = min(length, period) if period > 1 else length
+    standardize = Standardize(sample.survey.centre, sample.survey.scale, axes)
+    bank = FilterBank(max(span // 4, 2).bit_length(), 2 if d <= _NARROW else 1)
+    filters, sequences = Features((standardize, bank)), np.split(sample.cells, lengths.cumsum())
+    kept = np.flatnonzero(lengths >= bank.n_past + length)
+    bands = [filters(sequences[i]) for i in kept]
+    means = _window_means(np.concatenate(bands), length, d)
+
+    step = max(length // _STEPS_PER_WINDOW, 1)
+    parts = [means.statistics(each, step) for each in bands]
+    firsts = sample.series.openings[kept] + bank.delay + length // 2
+    centres = [first + step * np.arange(len(p)) for first, p in zip(firsts, parts, strict=True)]
+    statistics = np.concatenate(parts)
+    seen: Flags = statistics == statistics
+    usable = seen.any(axis=1)
+    counts = np.add.reduceat(usable, np.cumsum([0, *map(len, parts[:-1])]), dtype=np.int64)
+    later, earlier = _neighbours(counts, round(length / step))
+    if len(later) < _FEWEST_WINDOWS:
+        return None
+    centre = statistics.sum(axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
+    statistics = np.where(seen, statistics - centre, 0.0)[usable]
+    noise = ((statistics[later] - statistics[earlier]) ** 2).mean(axis=0) / 2 + 1e-9
+    # A level that wanders is slow too, but marks no state.
+    drift = tuning.TUNING.window_drift * slowness.drift(np.nan_to_num(standardize(sample.cells)))
+    noise[:d] += drift * statistics[:, :d].var(axis=0)
+    noise = np.sqrt(noise)
+    transforms = standardize, bank, replace(means, centre=centre)
+    centred = np.concatenate(centres)[usable]
+    return Windows(transforms, statistics / noise, noise, centred, counts[counts > 0], step)
+
+
+def _window_means(bands: Floats, length: int, d: int) -> WindowMeans:
+    """The statistics to take of a filter bank's output, with no directions yet."""
+    rng = np.random.default_rng(0)
+    some = np.nan_to_num(bands[rng.permutation(len(bands))[:_ROWS_FOR_QUANTILES]])
+    counted = np.arange(2 * d, bands.shape[1])
+    quantiles = _FINE_QUANTILES if d <= _NARROW else _QUANTILES
+    # Just above each quantile, so that rounding never decides on which side a tie falls.
+    thresholds = np.quantile(some[:, counted], quantiles, axis=0) + 1e-9
+    pairs = d + np.array(np.triu_indices(2 * d if d > 1 else 0, 1), float)
+    pairs = pairs[:, rng.permutation(pairs.shape[1])[:_MOST_PAIRS]]
+    spreads, nothing = np.maximum(some.std(axis=0), 1e-9), np.empty(0)
+    return WindowMeans(
+        length, d, counted.astype(float), thresholds, pairs, spreads, nothing, nothing
+    )
+
+
+def _noise(changes: Floats) -> Floats:
+    """The correlations of the noise, shrunk, as there may be more statistics than windows."""
+    noise = (1 - tuning.TUNING.shrinkage) * changes.T @ changes / (2 * len(changes))
+    np.fill_diagonal(noise, 1.0)
+    return noise
+
+
+def _neighbours(lengths: Integers, gap: int) -> tuple[Integers, Integers]:
+    """The pairs of windows that are `gap` apart in one sequence."""
+    positions = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
+    later = np.flatnonzero(positions >= gap)
+    return later, later - gap
