@@ -38,6 +38,11 @@ def test_one_tag_after_another_on_unix_time(read, name):
     assert read(text(long.rename(columns={"time": name})))[0].shape == (60, 2)
 
 
+def test_a_rare_spelling_of_a_tag_is_a_slip(read):
+    data = text(readings({"P": 60, "p": 60, "flow": 60})).replace("flow", "Flow.", 1)
+    assert read(data)[0].count().to_dict() == {"P": 60, "p": 60, "flow": 60}
+
+
 def test_tags_that_take_turns(read):
     frame, notices = read(text(readings(dict.fromkeys("abc", 60), offsets={"b": 20, "c": 40})))
     assert frame.count().tolist() == [60, 60, 60]

@@ -94,6 +94,9 @@ def fit(
       tagm fit monday.csv tuesday.csv --exclude id --na -999 --out week
       tagm fit parquet-folder --states 5
     """
+    from tagm._learning.rehearsal import begin_compiling
+
+    begin_compiling(flags.get("jobs"))  # Before the slow imports, which it then runs beside.
     from tagm._cli.fit import Request, run
 
     command = shlex.join(["tagm", *context.obj.arguments])

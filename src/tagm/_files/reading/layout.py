@@ -150,10 +150,18 @@ def _find_start(
     adjoining: list[int] = []
     for at in reversed(above[-_MOST_HEADER_ROWS:]):
         ends_settings = filled[at] == 1 and _RULE.match(head[at][0]) and filled[adjoining].any()
-        if ends_settings or at != above[-1] - len(adjoining):
+        # A blank row ends the header, unless all that stands under it is an index's name.
+        is_apart = bool(adjoining) and at != adjoining[0] - 1
+        if ends_settings or (
+            is_apart and not (len(adjoining) == 1 and _names_index(head[adjoining[0]], width))
+        ):
             break
         adjoining.insert(0, at)
     return adjoining, data_at
+
+
+def _names_index(row: Row, width: int) -> bool:
+    return len(row) == width > 2 and _filled(row) == _filled(row[:1])
 
 
 def _best_header(head: list[Row], above: list[int], width: int, dense: range) -> int | None:

@@ -52,6 +52,8 @@ def is_title(cells: Row, names: Row, options: ReadOptions) -> bool:
 
 def is_footer(cells: Row, names: Row, options: ReadOptions, after_break: bool) -> bool:
     """Whether a later line is a total or a closing note. Other words are a fault to report."""
+    if not (after_break or any(map(SUMMARY.match, cells))):
+        return False
     words = [cell for cell in cells if kind_of(cell) is Kind.WORD]
     if not words:
         return False

@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import clean_name
@@ -30,6 +32,7 @@ _NAMES_SEQUENCES = re.compile(
 _NAMES_SOURCES = re.compile(rf"(station|site|device|node|meter){_ID}|id", re.I)
 _VALUE = re.compile(r"_?(value|val|state|reading|obs_value|wert)", re.I)
 _REMARK = re.compile(r".*(quality|status|flag).*", re.I)
+_RARE = 0.1
 _MOST_CLASHES = 0.1  # the share of rows that repeat another's time and tag
 
 
@@ -48,8 +51,20 @@ def tags_of(grid: Grid, columns: Sequence[str]) -> Tags:
         own = encoded.dictionary.to_pylist()
         codes, pairs = pd.factorize(codes * len(own) + encoded.indices.to_numpy())
         names = [clean_name(f"{names[pair // len(own)]} {own[pair % len(own)]}") for pair in pairs]
+    names = _without_slips(names, np.bincount(codes, minlength=len(names)))
     merged, distinct = pd.factorize(np.array([name or None for name in names], object))
     return Tags(list(columns), merged[codes], list(distinct))
+
+
+def _without_slips(names: list[str], counts: np.ndarray) -> list[str]:
+    """A rare "vti." among many "VTI" is the same tag. Where both are common, they are two."""
+    keys = [re.sub(r"^\W+|\W+$", "", normalize("NFKC", name).casefold()) for name in names]
+    commonest = {keys[at]: at for at in np.argsort(counts, kind="stable")}
+    usual = [commonest[key] for key in keys]
+    return [
+        names[other] if keys[at] and counts[at] <= _RARE * counts[other] else names[at]
+        for at, other in enumerate(usual)
+    ]
 
 
 def find_tags(
@@ -63,6 +78,7 @@ def find_tags(
     if times.dtype.kind == "M":  # Numbered runs with clocks of their own are plainly stacked.
         hints += [_NAMES_SEQUENCES, _NAMES_SOURCES]
     named = [name for name in whole if any(hint.fullmatch(name) for hint in hints)]
+    text = [n for n in text if pc.count_distinct(grid.columns[n]).as_py() <= len(times) / 2]
     candidates = [tags_of(grid, [name]) for name in text + named if not _VALUE.fullmatch(name)]
     candidates = [tags for tags in candidates if 1 < len(tags.names) <= len(times) / 2]
     candidates.sort(key=lambda tags: (not _names_variables(tags), -len(tags.names)))
