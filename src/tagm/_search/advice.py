@@ -28,9 +28,10 @@ class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
 
 def on_columns(survey: Survey, names: Sequence[Any], settings: Settings) -> None:
     if survey.constant.any():
+        aside = " outside the wild rows" if len(survey.wild) else ""
         warn(
-            f"{_columns(names, survey.constant)}: constant, so of no use in telling states apart. "
-            "Leave such columns out."
+            f"{_columns(names, survey.constant)}: constant{aside}, so of no use in telling states "
+            "apart. Leave such columns out."
         )
     if len(survey.wild) and settings.dof is None:
         warn(

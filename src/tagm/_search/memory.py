@@ -8,13 +8,13 @@ of the other states'. With two states, that is a test against independent rows.
 
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from tagm._chain.model import normalized
 from tagm._emissions.model import inverse
 from tagm._inference.inference import Inference
-from tagm._inference.model import Model
 from tagm._learning.em import Fit
 from tagm._series.series import Series
 from tagm._types import Flags, Floats, Integers
@@ -22,15 +22,19 @@ from tagm._types import Flags, Floats, Integers
 PULSE_SHARE = 0.15  # Pulses fill less than this share of the rows.
 
 _MIXING_ITERATIONS = 20
-_PLAIN_MEMORY = 20  # Times the price. Such a loss in expected counts needs no second look.
 _PULSE_DISTANCE = 6.0  # Standard deviations.
 
 
 def has_memoryless_state(fit: Fit, series: Series) -> bool:
-    """Whether the chain would do about as well if one state had no transitions of its own."""
+    """Whether the chain would do about as well if one state had no transitions of its own.
+
+    A state that looks just like another counts too: it only times a stay of fixed length.
+    """
     shape, chain, _ = fit.model
     if fit.objective.timescale != 1 or shape.emission_order > 1:
         return False  # Tempering forces memory on the chain; the densities can hold it instead.
+    if _has_twins(fit, series):
+        return True
     states = np.flatnonzero(~_pulses(fit))
     if len(states) < 2:
         return False
@@ -41,11 +45,26 @@ def has_memoryless_state(fit: Fit, series: Series) -> bool:
     losses = np.array([(moves * (_log(chain.transitions) - _log(t))).sum() for t in tables])
     if losses.min() < price:
         return True
-    weakest = int(losses.argmin())
-    if losses[weakest] > _PLAIN_MEMORY * price:
-        return False
-    without = fit.model._replace(chain=replace(chain, transitions=tables[weakest]))
-    return _log_likelihood(fit.model, fit, series) - _log_likelihood(without, fit, series) < price
+    without = fit.model._replace(chain=replace(chain, transitions=tables[losses.argmin()]))
+    inference = Inference(without, 1.0, fit.objective.handicaps(without.emissions))
+    return fit.statistics.log_likelihood - inference.log_likelihood(series) < price
+
+
+def _has_twins(fit: Fit, series: Series) -> bool:
+    """Whether pooling two densities loses less than BIC charges for means and variances."""
+    emissions, rows = fit.model.emissions, fit.rows_per_state + 1e-9
+    price = emissions.n_variables * math.log(series.n_rows)
+    variances = np.diagonal(emissions.covariances, axis1=1, axis2=2)
+    for pair in map(list, combinations(range(len(rows)), 2)):
+        shares, apart = rows[pair] / rows[pair].sum(), np.subtract(*emissions.means[pair])
+        between = shares.prod() * np.outer(apart, apart)
+        pooled = np.tensordot(shares, emissions.covariances[pair], 1) + between
+        # Most pairs differ in single columns, which spares the determinants.
+        if rows[pair] @ np.log(pooled.diagonal() / variances[pair]).sum(axis=1) < 2 * price:
+            volumes = np.linalg.slogdet([pooled, *emissions.covariances[pair]])[1]
+            if rows[pair] @ (volumes[0] - volumes[1:]) < 2 * price:
+                return True
+    return False
 
 
 def _pulses(fit: Fit) -> Flags:
@@ -78,8 +97,3 @@ def _borrowed(transitions: Floats, moves: Floats, state: int, others: Integers) 
 
 def _log(proba: Floats) -> Floats:
     return np.log(np.maximum(proba, 1e-300))
-
-
-def _log_likelihood(model: Model, fit: Fit, series: Series) -> float:
-    handicaps = fit.objective.handicaps(model.emissions)
-    return Inference(model, 1.0, handicaps).log_likelihood(series)

@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri, pdtrc
 from tagm._search.column_sample import standardized
 from tagm._search.memory import PULSE_SHARE
 from tagm._series.column_maps import NormalScores
-from tagm._series.pulses import FEWEST_PULSES
+from tagm._series.pulses import FEWEST_PULSE_ROWS
 from tagm._series.ties import resolution
 from tagm._types import Flags, Floats, Integers
 
@@ -25,25 +25,32 @@ def heavy_tailed(rows: Floats) -> Flags:
     A spike stands out from the rows before it and from those after it. A change of level or of
     variance does not, since one side shares it.
     """
-    found = np.zeros(rows.shape[1], bool)
+    spikes, n_judged = np.zeros(rows.shape, bool), np.zeros(rows.shape[1])
     for j, column in enumerate(rows.T):
-        column = column[~np.isnan(column)]
-        if (n := len(column) - 2 * _SIDE) > 0:
-            n_spikes = _count_spikes(column)
-            found[j] = n_spikes > 0 and pdtrc(n_spikes - 1, _GAUSSIAN_SPIKES * n) < _CHANCE
-    return found
+        seen = np.flatnonzero(~np.isnan(column))
+        if len(judged := seen[_SIDE:-_SIDE]):
+            spikes[judged, j], n_judged[j] = _spikes(column[seen]), len(judged)
+    counts, expected = spikes.sum(axis=0), _GAUSSIAN_SPIKES * n_judged
+    found = _chance(counts, expected) < _CHANCE
+    # On few rows, columns that prove nothing alone may do so together.
+    if _chance(spikes.any(axis=1).sum(), expected.sum()) < _CHANCE:
+        found |= counts > expected
+    return np.asarray(found)
 
 
-def _count_spikes(column: Floats) -> int:
+def _chance(count: Integers, expected: Floats) -> Floats:
+    """Of at least this count, in a Poisson distribution."""
+    return np.where(count > 0, pdtrc(count - 1, expected), 1.0)
+
+
+def _spikes(column: Floats) -> Flags:
     column, window = column - column.mean(), np.full(_SIDE, 1 / _SIDE)
     means = np.convolve(column, window, "valid")
     variances = (np.convolve(column**2, window, "valid") - means**2) * _SIDE / (_SIDE - 1)
     limits = _SPIKE**2 * (np.maximum(variances, 0.0) + resolution(column) ** 2 / 4)
     own, before, after = column[_SIDE:-_SIDE], slice(-_SIDE - 1), slice(_SIDE + 1, None)
-    spikes = ((own - means[before]) ** 2 > limits[before]) & (
-        (own - means[after]) ** 2 > limits[after]
-    )
-    return int(spikes.sum())
+    far_before = (own - means[before]) ** 2 > limits[before]
+    return np.asarray(far_before & ((own - means[after]) ** 2 > limits[after]))
 
 
 def far_from_normal(rows: Floats) -> Flags:
@@ -59,10 +66,10 @@ def has_far_group(column: Floats) -> bool:
     """Whether a few values at either end lie beyond a gap that is wider than they are spread."""
     values = np.sort(column[~np.isnan(column)])
     most = int(PULSE_SHARE * len(values))
-    if most < FEWEST_PULSES:
+    if most < FEWEST_PULSE_ROWS:
         return False
     for side in (values, -values[::-1]):
-        size = FEWEST_PULSES + int(np.diff(side)[FEWEST_PULSES - 1 : most].argmax())
+        size = FEWEST_PULSE_ROWS + int(np.diff(side)[FEWEST_PULSE_ROWS - 1 : most].argmax())
         if side[size] - side[size - 1] > max(side[:size].std(), side[size:].std() / 2):
             return True
     return False
