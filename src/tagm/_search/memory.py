@@ -40,12 +40,20 @@ def has_memoryless_state(fit: Fit, series: Series) -> bool:
         return False
     moves = fit.statistics.moves
     price = (shape.n_states - 1) * math.log(series.n_rows)  # BIC's, for the state's transitions.
-    tables = [_borrowed(chain.transitions, moves, k, states[states != k]) for k in states.tolist()]
-    # The loss in expected counts is an upper bound on the loss in likelihood.
-    losses = np.array([(moves * (_log(chain.transitions) - _log(t))).sum() for t in tables])
-    if losses.min() < price:
+
+    def loss(table: Floats) -> float:
+        """In expected counts, which is an upper bound on the loss in likelihood."""
+        return float((moves * (_log(chain.transitions) - _log(table))).sum())
+
+    def replaced(state: int) -> Floats:
+        """In a chain of higher order, at the age where the state matters most."""
+        others, ages = states[states != state], range(shape.transition_order)
+        return max((_borrowed(moves, state, others, age) for age in ages), key=loss)
+
+    table = min(map(replaced, states.tolist()), key=loss)
+    if loss(table) < price:
         return True
-    without = fit.model._replace(chain=replace(chain, transitions=tables[losses.argmin()]))
+    without = fit.model._replace(chain=replace(chain, transitions=table))
     inference = Inference(without, 1.0, fit.objective.handicaps(without.emissions))
     return fit.statistics.log_likelihood - inference.log_likelihood(series) < price
 
@@ -80,19 +88,19 @@ def _pulses(fit: Fit) -> Flags:
     return rare
 
 
-def _borrowed(transitions: Floats, moves: Floats, state: int, others: Integers) -> Floats:
+def _borrowed(moves: Floats, state: int, others: Integers, age: int) -> Floats:
     """The best transitions in which those out of the state are a mixture of the others', by EM."""
-    n_states = transitions.shape[1]
-    table = transitions.reshape(-1, n_states, n_states).copy()  # older states, newest, next
-    counts = moves.reshape(table.shape) + 1e-9
-    own, theirs = counts[:, [state]], counts[:, others]
-    parts, weights = table[:, others] + 1e-12, np.full((len(others), 1), 1 / len(others))
-    for _ in range(_MIXING_ITERATIONS):
+    n_states = moves.shape[1]
+    # The axes are the older states, the state of this age, the newer ones, and the next.
+    counts = moves.reshape(-1, n_states, n_states**age, n_states) + 1e-9
+    table, own, theirs = normalized(counts), counts[:, [state]], counts[:, others]
+    parts, weights = table[:, others], np.full((1, len(others), 1, 1), 1 / len(others))
+    for _ in range(_MIXING_ITERATIONS if len(others) > 1 else 1):
         shares = weights * parts
         lent = own * shares / shares.sum(axis=1, keepdims=True)
-        parts, weights = normalized(theirs + lent), lent.sum(axis=(0, 2))[:, None] / own.sum()
+        parts, weights = normalized(theirs + lent), lent.sum((0, 2, 3), keepdims=True) / own.sum()
     table[:, others], table[:, state] = parts, (weights * parts).sum(axis=1)
-    return table.reshape(transitions.shape)
+    return table.reshape(moves.shape)
 
 
 def _log(proba: Floats) -> Floats:
