@@ -99,7 +99,7 @@ def maximize(
     The moments are moved to the new means in place. Emitters that are not `due` keep their
     parameters; by default those are the ones with no rows.
     """
-    opening, moves = objective.pseudo_counts(model.shape)
+    opening, moves = objective.pseudo_counts(model)
     transitions, seen = normalized(statistics.moves + moves), statistics.moves.sum(axis=1)
     if min(seen.tolist()) < FEWEST_ROWS:
         transitions[seen < FEWEST_ROWS] = model.chain.transitions[seen < FEWEST_ROWS]

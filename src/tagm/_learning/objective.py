@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.special import xlogy
 
-from tagm._chain.passes import log
 from tagm._emissions.model import Emissions
 from tagm._inference.model import Model, Shape
 from tagm._types import Floats
@@ -27,9 +27,10 @@ class Objective:
         """The penalties against counts of rows rather than of independent observations."""
         return self.penalties * self.timescale
 
-    def pseudo_counts(self, shape: Shape) -> tuple[float, Floats]:
-        """For each opening, and for each move. Any stickiness also keeps them all possible."""
-        return pseudo_counts(self.stickiness, shape)
+    def pseudo_counts(self, model: Model) -> tuple[Floats, Floats]:
+        """For each opening, and for each move. Those that the model forbids get none."""
+        opening, moves = pseudo_counts(self.stickiness, model.shape)
+        return opening * (model.chain.start > 0), moves * (model.chain.transitions > 0)
 
     def handicaps(self, emissions: Emissions) -> Floats:
         """What noise of variance `floor` would take from each log-density, on average.
@@ -43,9 +44,9 @@ class Objective:
         np.multiply(sizes, self.penalties, out=sizes, where=sizes > 0)
         value = log_likelihood - 0.5 * sizes.sum()
         if self.stickiness:
-            opening, moves = self.pseudo_counts(model.shape)
-            value += opening * log(model.chain.start).sum()
-            value += (moves * log(model.chain.transitions)).sum()
+            opening, moves = self.pseudo_counts(model)
+            value += xlogy(opening, model.chain.start).sum()
+            value += xlogy(moves, model.chain.transitions).sum()
         return float(value)
 
 

@@ -27,6 +27,7 @@ _DISCOUNT, _FEW = 2.5, 400
 _STAGES = 0.25, 0.5, 1.0  # Shares of the price.
 _FALSE_SHARE = 0.2
 _USUAL_STRENGTH = 0.5
+_FEWEST_OBSERVATIONS = 3  # Two rows correlate every pair perfectly, and that lasso is slow.
 RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
 
 
@@ -72,6 +73,8 @@ def choose_edges(
     allowed: Flags | bool = True,
 ) -> Flags:
     """Which pairs are edges. `observations` is the effective sample size, or one for each pair."""
+    if np.max(observations) < _FEWEST_OBSERVATIONS:
+        return np.zeros(correlation.shape, bool)
     width, n = max(len(correlation), 2), np.maximum(observations, 1.0)
     bic = np.maximum(np.log(n * width) - _DISCOUNT * np.minimum(_FEW / n, 1.0), 3.0)
     least = np.maximum(bic / n, _beyond_chance(correlation, n, free))
