@@ -19,8 +19,11 @@ def signatures():
     return {(kernel, signature) for kernel in outer for signature in kernel.signatures}
 
 
+@pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
 def test_the_steps_compile_only_what_a_fit_calls(X):
-    TAGM(random_state=0).fit(X)
+    TAGM(9, n_init=1, random_state=0).fit(X)
+    drifting = X[:90].cumsum(axis=0)
+    TAGM(2, random_state=0).fit(drifting).backtest(drifting)
     used = signatures()
     for step in rehearsal._STEPS:
         step()

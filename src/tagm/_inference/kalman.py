@@ -9,7 +9,9 @@ import math
 
 import numpy as np
 
-from tagm._compute.kernels import inner_kernel, kernel
+from tagm._compute.cholesky import combine, dot, scale_row
+from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.lanes import LANES, fma, load_first, splat, store, store_first, total
 from tagm._types import Flags, Floats, Integers
 
 REVERSION = 0.1  # How fast a variance factor returns to 1, as a share of how fast it moves.
@@ -36,116 +38,130 @@ def filter_rows(
     # `slopes` is (past + 1, emitters * variables), with the intercepts as its last row.
     slopes, scatters, precisions, log_dets, past_means, past_covariances = states
     proba, past, uncertainty, volatility, after_spike = belief
-    (n_emitters, d), size, n_states = volatility.shape, len(past), transitions.shape[1]
-    expected, scores = np.empty(n_emitters * d), np.empty(n_emitters * d)
-    predicted, weights, newest = np.empty(len(start)), np.empty(n_emitters), np.empty(d)
-    scales, pull, order = np.empty(d), np.empty(d), np.empty(d + size, np.int64)
-    joint = np.empty((n_emitters, d + size, d + size + 1))
+    (n_emitters, d), size = volatility.shape, len(past)
+    cells, origin = n_emitters * d, variable(0)
+    factors = np.empty(cells)
+    scale_row(volatility, origin, cells, 1.0, factors, origin)
+    # These too have an entry for each emitter and variable, and a vector to spare.
+    expected, scores, scales = np.empty(cells + 8), np.empty(cells + 8), np.empty(cells + 8)
+    variances, repeated = np.empty(cells + 8), np.empty(cells + 8)
+    predicted, weights, scratch = np.empty(len(start)), np.empty(n_emitters), np.empty(d + size)
+    order, counting = np.empty(d + size, np.int64), np.empty(d + size, np.int64)
+    joint, pivots = np.empty((n_emitters * (d + size), d + size + 1)), np.empty(d)
+    for a in range(d + size):
+        counting[a] = a
+    for i in range(cells):
+        variances[i] = scatters[i // d, i % d, i % d]
 
+    n_unknown, constant, counted = variable(1), 0.0, -1
     for t in range(len(rows)):
-        row = rows[t]
-        n_seen, n_unknown = _sort_cells(row, uncertainty, opens[t], order)
-        for i in range(n_emitters * d):
-            expected[i] = slopes[size, i]
-        for a in range(size):
-            if opens[t]:
-                for i in range(n_emitters * d):
+        row, opening = rows[t], opens[t]
+        n_seen, n_unknown = _sort_cells(row, uncertainty, opening, n_unknown > 0, order)
+        scale_row(slopes, size * cells, cells, 1.0, expected, origin)
+        if opening:
+            for i in range(cells):
+                factors[i] = 1.0
+                for a in range(size):
                     expected[i] += past_means[i // d, a] * slopes[a, i]
-            else:
-                value = past[a]
-                for i in range(n_emitters * d):
-                    expected[i] += value * slopes[a, i]
+        else:
+            combine(slopes, counting, past, size, origin, cells, expected, origin, 1.0)
+        if n_seen != counted:
+            constant, counted = _log_normalizer(n_seen, dof), n_seen
 
-        constant = -0.5 * n_seen * math.log(2 * math.pi)
-        if dof:
-            constant = math.lgamma(0.5 * (dof + n_seen)) - math.lgamma(0.5 * dof)
-            constant -= 0.5 * n_seen * math.log(dof * math.pi)
+        _standardize(row, expected, factors, repeated, scales, scores)
         for e in range(n_emitters):
-            first, log_det, product = e * d, log_dets[e], 1.0
-            for i in range(d):
-                volatility[e, i] = 1.0 if opens[t] else volatility[e, i]
-                scales[i], pull[i] = math.sqrt(volatility[e, i]), 0.0
-                product *= volatility[e, i]
-                if i == d - 1 or not 1e-100 < product < 1e100:
-                    log_det, product = log_det - math.log(product), 1.0
             if n_unknown:
                 distance, log_det = _condition(
-                    row, expected, slopes, first, scatters[e], scales,
-                    past_covariances[e] if opens[t] else uncertainty,
-                    order, n_seen, n_seen + n_unknown, joint[e], scores,
+                    row, expected, slopes, e * d, scatters[e], scales,
+                    past_covariances[e] if opening else uncertainty, order, n_seen,
+                    n_seen + n_unknown, joint[e * (d + size) :], scores, counting, scratch, pivots,
                 )  # fmt: skip
             else:
-                for i in range(d):
-                    scores[first + i] = value = (row[i] - expected[first + i]) / scales[i]
-                    for j in range(d):
-                        pull[j] += value * precisions[e, i, j]
-                distance = 0.0
-                for i in range(d):
-                    distance += scores[first + i] * pull[i]
-                    scores[first + i] *= scores[first + i] / scatters[e, i, i]
+                distance, log_det = _measure(scores, precisions, factors, e)
+                log_det += log_dets[e]
             distance = distance if abs(distance) < _FARTHEST else _FARTHEST
             fall = (dof + n_seen) * math.log1p(distance / dof) if dof else distance
             weights[e] = constant + 0.5 * (log_det - fall)
-
-        for j in range(len(start)):
-            predicted[j] = start[j] if opens[t] else 0.0
-        for i in range(0 if opens[t] else len(start)):
-            context, target = i % len(transitions), i * n_states % len(start)
-            for k in range(n_states):
-                predicted[target + k] += proba[i] * transitions[context, k]
+        _predict(start, transitions, proba, opening, predicted)
         log_densities[t], best = _update(predicted, weights, proba)
 
-        spike = False
-        for i in range(d):
-            newest[i] = row[i]
-            mean = past_means[best, i] if size else expected[best * d + i]
-            apart = min(abs(row[i] - expected[best * d + i]), abs(row[i] - mean))
-            spike |= apart > spike_limits[i]
-        # Another such row so soon is a change of level, which must not be kept out of the past.
-        lone = not (after_spike[0] or opens[t])
-        after_spike[0] = size // d + 1 if spike else max(after_spike[0] - 1, 0)
-        spike &= lone
-        for i in range(d if spike else 0):
-            newest[i] = expected[best * d + i]
-        for e in range(n_emitters if rate else 0):
-            for i in range(d):
-                factor, square = volatility[e, i], scores[e * d + i]
-                if square < _FARTHEST and not spike:
-                    # Harvey's Beta-t-GARCH: the bracket is the score of a Student-t's scale.
-                    square = (dof + 1) * square / (dof + square) if dof else min(square, 100.0)
-                    factor += factor * rate * weights[e] * (square - 1)
-                volatility[e, i] = factor + REVERSION * rate * (1 - factor)
-
-        for a in range(size - 1, -1, -1):
-            past[a] = past[a - d] if a >= d else newest[a]
+        spike = _is_spike(row, expected, past_means, best, spike_limits, opening, after_spike)
+        if rate:
+            for i in range(np.uint64(0 if n_unknown else cells)):
+                scores[i] *= scores[i] / variances[i]
+            _follow_errors(factors, scores, weights, dof, rate, spike, repeated)
+        for a in range((size - d - 1) // LANES * LANES, -1, -LANES):
+            store_first(past, a + d, size - d - a, load_first(past, a, size - d - a))
+        for i in range(d if size else 0):
+            past[i] = expected[best * d + i] if spike else row[i]
         if n_unknown and size:
             _pool(
                 joint, weights, order, n_seen, n_seen + n_unknown, expected, past_means,
-                opens[t], spike, past, uncertainty,
+                opening, spike, past, uncertainty,
             )  # fmt: skip
-        for j in range(len(proba) if len(filtered) else 0):
-            filtered[t, j] = proba[j]
-        for a in range(size if len(pasts) else 0):
-            pasts[t, a] = past[a]
+        scale_row(proba, origin, len(proba) * (len(filtered) > 0), 1.0, filtered, t * len(proba))
+        scale_row(past, origin, size * (len(pasts) > 0), 1.0, pasts, t * size)
+    scale_row(factors, origin, cells, 1.0, volatility, origin)
 
 
-@inner_kernel
-def _sort_cells(row: Floats, uncertainty: Floats, opens: bool, order: Integers) -> tuple[int, int]:
+@borrowing_kernel
+def _sort_cells(
+    row: Floats, uncertainty: Floats, opens: bool, uncertain: bool, order: Integers
+) -> tuple[int, int]:
     """List the row's seen cells, then the unknown cells of `[row, past]`. Returns the counts."""
     d, count = len(row), 0
-    for i in range(d):
-        if not math.isnan(row[i]):
-            order[count] = i
-            count += 1
+    for i in range(np.uint64(d)):
+        order[np.uint64(count)] = i
+        count += row[i] == row[i]
     n_seen = count
-    for i in range(d + len(uncertainty)):
-        if math.isnan(row[i]) if i < d else opens or uncertainty[i - d, i - d] > 0.0:
-            order[count] = i
+    for k in range(d + len(uncertainty) if n_seen < d or opens or uncertain else 0):
+        if math.isnan(row[k]) if k < d else opens or uncertainty[k - d, k - d] > 0.0:
+            order[count] = k
             count += 1
     return n_seen, count - n_seen
 
 
-@inner_kernel
+@borrowing_kernel
+def _log_normalizer(n_seen: int, dof: float) -> float:
+    if not dof:
+        return -0.5 * n_seen * math.log(2 * math.pi)
+    gammas = math.lgamma(0.5 * (dof + n_seen)) - math.lgamma(0.5 * dof)
+    return gammas - 0.5 * n_seen * math.log(dof * math.pi)
+
+
+@borrowing_kernel
+def _standardize(
+    row: Floats, expected: Floats, factors: Floats, repeated: Floats, scales: Floats, scores: Floats
+) -> None:
+    """Each emitter's errors, over the roots of its variance factors."""
+    d = len(row)
+    for first in range(0, len(factors), d):
+        for i in range(0, d, LANES):
+            store(repeated, first + i, load_first(row, i, d - i))
+    for k in range(np.uint64(len(factors))):
+        scales[k] = math.sqrt(factors[k])
+        scores[k] = (repeated[k] - expected[k]) / scales[k]
+
+
+@borrowing_kernel
+def _measure(scores: Floats, precisions: Floats, factors: Floats, e: int) -> tuple[float, float]:
+    """A whole row's squared distance under one emitter, and minus the log of its factors."""
+    d = precisions.shape[1]
+    first, sums, log_det, product = e * d, splat(0.0), 0.0, 1.0
+    for j in range(0, d, LANES):
+        pull = splat(0.0)
+        for i in range(first, first + d):
+            entries = load_first(precisions, i * d + j, d - j)
+            pull = fma(splat(scores[np.uint64(i)]), entries, pull)
+        sums = fma(pull, load_first(scores, first + j, d - j), sums)
+    for k in range(np.uint64(first), np.uint64(first + d)):
+        product *= factors[k]
+        if not 1e-100 < product < 1e100:
+            log_det, product = log_det - math.log(product), 1.0
+    return total(sums), log_det - math.log(product)
+
+
+@borrowing_kernel
 def _condition(
     row: Floats,
     expected: Floats,
@@ -159,6 +175,9 @@ def _condition(
     count: int,
     joint: Floats,
     scores: Floats,
+    counting: Integers,
+    scratch: Floats,
+    pivots: Floats,
 ) -> tuple[float, float]:
     """The squared distance of the seen cells under one state, and their precision's log-det.
 
@@ -166,64 +185,123 @@ def _condition(
     Eliminating the seen cells leaves the unknown cells' conditional covariance in its upper
     triangle, and minus the shift of their mean in that column.
     """
-    d = len(row)
-    for a in range(d, count):
-        for b in range(d, count):
-            joint[a, b] = uncertainty[order[a] - d, order[b] - d]
-        joint[a, count] = 0.0
+    d, stride = len(row), joint.shape[1]
+    own, listed = np.uint64(d), np.uint64(count)
+    for a in range(own, listed):
+        for b in range(own, listed):
+            joint[a, b] = uncertainty[np.uint64(order[a] - d), np.uint64(order[b] - d)]
+        joint[a, listed] = 0.0
     for i in range(d):
-        cell = order[i]
-        for a in range(d, count):
-            joint[i, a] = 0.0
-        for b in range(d, count):
-            slope = slopes[order[b] - d, first + cell]
-            for a in range(np.uint64(d), np.uint64(count)):
-                joint[i, a] += slope * joint[b, a]
-        for j in range(i, d):
-            total = scatter[cell, order[j]] * scales[cell] * scales[order[j]]
-            for a in range(d, count):
-                total += joint[i, a] * slopes[order[a] - d, first + order[j]]
-            joint[i, j] = total
+        cell, n_past = order[i], count - d
+        for b in range(own, listed):
+            scratch[b - own] = slopes[np.uint64(order[b] - d), np.uint64(first + cell)]
+        combine(joint, counting[d:], scratch, n_past, d, count, joint, i * stride, 0.0)
+        for j in range(i + 1):
+            shared = dot(joint, j * stride + d, scratch, variable(0), n_past)
+            other = order[j]
+            joint[j, i] = (
+                scatter[other, cell] * scales[first + other] * scales[first + cell] + shared
+            )
         residual = row[cell] - expected[first + cell]
         joint[i, count] = residual if i < n_seen else 0.0
         scores[first + cell] = residual * residual / joint[i, i]
 
     distance = log_det = 0.0
-    for i in range(n_seen):
-        pivot = max(joint[i, i], _ROUNDING * scatter[order[i], order[i]])
-        distance += joint[i, count] * joint[i, count] / pivot
-        log_det -= math.log(pivot)
-        for a in range(i + 1, count):
-            ratio = joint[i, a] / pivot
-            for b in range(np.uint64(a), np.uint64(count + 1)):
-                joint[a, b] -= ratio * joint[i, b]
+    for k in range(count):
+        above = k if k < n_seen else n_seen
+        for a in range(np.uint64(above)):
+            scratch[a] = -joint[a, np.uint64(k)] / pivots[a]
+        combine(joint, counting, scratch, above, k, count + 1, joint, k * stride, 1.0)
+        if k < n_seen:
+            least = _ROUNDING * scatter[order[k], order[k]]
+            pivots[k] = least if least > joint[k, k] else joint[k, k]
+            distance += joint[k, count] * joint[k, count] / pivots[k]
+            log_det -= math.log(pivots[k])
     return distance, log_det
 
 
-@inner_kernel
+@borrowing_kernel
+def _predict(start: Floats, transitions: Floats, proba: Floats, opens: bool, out: Floats) -> None:
+    """The chance of each history before the row is seen."""
+    (n_contexts, n_states), context, target = transitions.shape, 0, 0
+    for j in range(np.uint64(len(start))):
+        out[j] = start[j] if opens else 0.0
+    for i in range(np.uint64(0 if opens else len(start))):
+        for k in range(n_states):
+            out[np.uint64(target + k)] += proba[i] * transitions[np.uint64(context), np.uint64(k)]
+        context = context + 1 if context + 1 < n_contexts else 0
+        target = target + n_states if target + n_states < len(start) else 0
+
+
+@borrowing_kernel
 def _update(predicted: Floats, weights: Floats, proba: Floats) -> tuple[float, int]:
     """Bayes' rule. `weights` turns from the emitters' log-densities into their probabilities.
 
     Returns the row's log-density and the most probable emitter.
     """
-    peak, total, best = -math.inf, 0.0, 0
+    n_emitters, peak, mass, best = len(weights), -math.inf, 0.0, 0
+    for first in range(0, len(proba), n_emitters):
+        for e in range(n_emitters):
+            if predicted[first + e] > 0.0 and weights[e] > peak:
+                peak = weights[e]
+    for e in range(n_emitters):
+        density, weight = math.exp(weights[e] - peak) if weights[e] < peak else 1.0, 0.0
+        for j in range(e, len(proba), n_emitters):
+            proba[j] = predicted[j] * density
+            weight += proba[j]
+        weights[e], mass = weight, mass + weight
+        best = e if weight > weights[best] else best
     for j in range(len(proba)):
-        if predicted[j] > 0.0 and weights[j % len(weights)] > peak:
-            peak = weights[j % len(weights)]
-    for j in range(len(proba)):
-        proba[j] = predicted[j] * math.exp(min(weights[j % len(weights)] - peak, 0.0))
-        total += proba[j]
-    for e in range(len(weights)):
-        weights[e] = 0.0
-    for j in range(len(proba)):
-        proba[j] /= total
-        weights[j % len(weights)] += proba[j]
-    for e in range(len(weights)):
-        best = e if weights[e] > weights[best] else best
-    return peak + math.log(total), best
+        proba[j] /= mass
+    for e in range(n_emitters):
+        weights[e] /= mass
+    return peak + math.log(mass), best
 
 
-@inner_kernel
+@borrowing_kernel
+def _is_spike(
+    row: Floats,
+    expected: Floats,
+    past_means: Floats,
+    best: int,
+    limits: Floats,
+    opens: bool,
+    countdown: Floats,
+) -> bool:
+    """Whether the row is far from both its forecast and its state's level, and is alone in that."""
+    d, size, spike = len(row), past_means.shape[1], False
+    for i in range(d):
+        if abs(row[i] - expected[best * d + i]) > limits[i]:
+            spike |= size == 0 or abs(row[i] - past_means[best, i]) > limits[i]
+    # Another such row so soon is a change of level, which must not be kept out of the past.
+    lone = not (countdown[0] or opens)
+    countdown[0] = size // d + 1.0 if spike else countdown[0] - (countdown[0] > 0.0)
+    return spike and lone
+
+
+@borrowing_kernel
+def _follow_errors(
+    factors: Floats,
+    squares: Floats,
+    weights: Floats,
+    dof: float,
+    rate: float,
+    spike: bool,
+    repeated: Floats,
+) -> None:
+    """Harvey's Beta-t-GARCH: each variance factor moves by the score of a Student-t's scale."""
+    d = len(factors) // len(weights)
+    for e in range(len(weights)):
+        for i in range(0, d, LANES):
+            store(repeated, e * d + i, splat(0.0 if spike else weights[np.uint64(e)]))
+    for k in range(np.uint64(len(factors))):
+        factor, square = factors[k], squares[k]
+        score = (dof + 1) * square / (dof + square) if dof else square if square < 100 else 100.0
+        factor += factor * rate * repeated[k] * (score - 1) if square < _FARTHEST else 0.0
+        factors[k] = factor + REVERSION * rate * (1 - factor)
+
+
+@borrowing_kernel
 def _pool(
     joint: Floats,
     weights: Floats,
@@ -238,10 +316,10 @@ def _pool(
     uncertainty: Floats,
 ) -> None:
     """Write the mean and covariance, over states, of the unknown cells that stay in the past."""
-    size, d = len(past), len(expected) // len(weights)
-    for a in range(size):
-        for b in range(size):
-            uncertainty[a, b] = 0.0
+    size, step = len(past), joint.shape[1] - 1
+    d = step - size
+    for b in range(0, size * size, LANES):
+        store_first(uncertainty, b, size * size - b, splat(0.0))
     for a in range(n_seen, count):
         cell, mean = order[a], 0.0
         if cell >= size:
@@ -249,12 +327,13 @@ def _pool(
         for e in range(len(weights)):
             prior = past_means[e, cell - d] if opens and cell >= d else past[cell]
             prior = expected[e * d + cell] if cell < d else prior
-            joint[e, a, count] = prior if spike else prior - joint[e, a, count]
-            mean += weights[e] * joint[e, a, count]
+            joint[e * step + a, count] = prior if spike else prior - joint[e * step + a, count]
+            mean += weights[e] * joint[e * step + a, count]
         past[cell] = mean
-        for b in range(n_seen, a + 1):
-            total = 0.0
+        for k in range(n_seen, a + 1):
+            pooled, other, last = 0.0, order[k], np.uint64(count)
             for e in range(len(weights)):
-                apart = (joint[e, a, count] - mean) * (joint[e, b, count] - past[order[b]])
-                total += weights[e] * (joint[e, b, a] + apart)
-            uncertainty[cell, order[b]] = uncertainty[order[b], cell] = total
+                here, there = np.uint64(e * step + a), np.uint64(e * step + k)
+                apart = (joint[here, last] - mean) * (joint[there, last] - past[other])
+                pooled += weights[np.uint64(e)] * (joint[there, np.uint64(a)] + apart)
+            uncertainty[cell, other] = uncertainty[other, cell] = pooled

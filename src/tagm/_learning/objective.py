@@ -30,7 +30,7 @@ class Objective:
     def pseudo_counts(self, model: Model) -> tuple[Floats, Floats]:
         """For each opening, and for each move. Those that the model forbids get none."""
         opening, moves = pseudo_counts(self.stickiness, model.shape)
-        return opening * (model.chain.start > 0), moves * (model.chain.transitions > 0)
+        return np.where(model.chain.start > 0, opening, 0.0), moves * (model.chain.transitions > 0)
 
     def handicaps(self, emissions: Emissions) -> Floats:
         """What noise of variance `floor` would take from each log-density, on average.

@@ -25,11 +25,14 @@ from tagm._compute.lanes import LANES
 from tagm._compute.threads import count_jobs
 from tagm._emissions.distances import squared_distances
 from tagm._emissions.estimate import adopt, pose
-from tagm._emissions.model import read_only
+from tagm._emissions.model import Emissions, read_only
+from tagm._emissions.moments import weighted_moments
 from tagm._emissions.narrow import narrow_moments
 from tagm._graphs.components import descend_components
 from tagm._graphs.evidence import edge_evidence
 from tagm._graphs.lasso import solve_lasso
+from tagm._inference.model import Model, Shape
+from tagm._inference.predictor import Predictor
 from tagm._types import Flags, Floats
 
 _MOST_WORKERS = 2  # The lasso is a third of the work, so more would wait for it.
@@ -53,6 +56,13 @@ def _emissions() -> None:
     narrow_moments(rows, np.ones((1, 2)), np.zeros((1, 2)), 0.0)
 
 
+def _predictor() -> None:
+    emissions = Emissions.of(np.zeros((1, 2)), np.eye(2)[None], None)
+    Predictor(Model(Shape(1), Chain(np.ones(1), np.ones((1, 1)), 1), emissions)).step(
+        None, np.ones(2)
+    )
+
+
 def _chain(n_states: int, run: Callable[[Chain, Floats, Flags, Floats, Floats], object]) -> None:
     flat = np.zeros(n_states)
     chain = Chain(np.eye(n_states)[0], np.full((n_states, n_states), 1 / n_states), n_states)
@@ -67,9 +77,11 @@ def _smoothers() -> None:
 # The longest come first, so that all finish together.
 _STEPS: list[Callable[[], object]] = [
     _lasso,
+    _predictor,
     _emissions,
     _m_step,
     _smoothers,
+    lambda: weighted_moments(read_only(np.eye(2)), np.ones((1, 2)), np.zeros((1, 2)), 0.0),
     lambda: _chain(2, passes.decode_rows),
     lambda: normalized(np.ones(2)),
 ]
