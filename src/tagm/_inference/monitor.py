@@ -1,0 +1,176 @@
+"""The model that says whether a row is like the fitted ones. See docs/alarms.md.
+
+Two control charts share the false alarms: the distance to the nearest state, and a long
+exponential average of each variable's residual. Each gives a log p-value.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import betainc, betaln, log_ndtr
+
+from tagm._compute.kernels import kernel
+from tagm._emissions.model import Emissions
+from tagm._inference.residuals import Gaussians, Residuals
+from tagm._series.pieces import Piece
+from tagm._series.series import Series
+from tagm._types import Flags, Floats, Integers
+
+GAUSSIAN_DOF = 1e7  # A Student-t's degrees of freedom that stand for a Gaussian.
+
+
+class Scores(NamedTuple):
+    scores: Floats  # (rows,): minus log10 of the share of normal rows that score higher
+    culprits: Integers  # (rows,): the variable most to blame; -1 in an empty row
+
+
+@dataclass(frozen=True)
+class Tail:
+    """How rare a distance is: by an F distribution, corrected by what unseen rows showed."""
+
+    dof: float
+    nominal: Floats  # (knots,): minus the F distribution's log p-value, rising from 0
+    actual: Floats  # (knots,): minus the true one. The last stretch goes on for ever.
+
+    @classmethod
+    def uncorrected(cls, dof: float) -> Self:
+        return cls(dof, np.arange(2.0), np.arange(2.0))
+
+    def log_p(self, distances: Floats, n_seen: Integers) -> Floats:
+        return self.corrected(_log_survival(distances, np.maximum(n_seen, 1), self.dof))
+
+    def corrected(self, log_p: Floats) -> Floats:
+        nominal = -log_p
+        slope = (self.actual[-1] - self.actual[-2]) / (self.nominal[-1] - self.nominal[-2])
+        beyond = np.maximum(nominal - self.nominal[-1], 0.0)
+        return -(np.interp(nominal, self.nominal, self.actual) + slope * beyond)
+
+
+@dataclass(frozen=True)
+class DriftChart:
+    """An exponential average of each conditional residual, in its own standard deviations."""
+
+    rate: float  # the weight of the latest row
+    share: float  # of the false alarms
+    clip: float  # the largest residual
+    ceiling: float  # the largest average, so that an alarm ends soon after its fault
+    gross: float  # a row whose distance has a smaller p-value is left to the other chart
+    centre: Floats  # (variables,): the mean of the clipped residuals
+    spread: Floats  # (variables,): the standard deviation of their average
+    weights: Floats  # (states,): under 1 as far as a state's own mean is uncertain
+
+    def inputs(self, residuals: Floats, missing: Flags, log_p: Floats) -> Floats:
+        """What the average takes in: NaN where it is to stay as it is."""
+        skipped = missing | (log_p < math.log(self.gross))[:, None]
+        return np.where(skipped, np.nan, np.clip(residuals, -self.clip, self.clip) - self.centre)
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """Its states are its own, in no particular order. Its position is the drift chart's average."""
+
+    states: Gaussians
+    tail: Tail
+    drift: DriftChart | None = None
+
+    @classmethod
+    def of(cls, emissions: Emissions) -> Self:
+        """For rows that follow these densities exactly."""
+        return cls(Gaussians.of(emissions), Tail.uncorrected(emissions.dof or GAUSSIAN_DOF))
+
+    def including(self, more: Gaussians) -> Self:
+        """With further states, whose rows have no say in the drift chart."""
+        states = Gaussians(
+            np.concatenate([self.states.means, more.means]),
+            np.concatenate([self.states.precisions, more.precisions]),
+        )
+        drift = self.drift and replace(
+            self.drift, weights=np.pad(self.drift.weights, (0, len(more.means)))
+        )
+        return replace(self, states=states, drift=drift)
+
+    def scores(self, series: Series) -> Scores:
+        parts = [scores for scores, _ in series.viewed().scan(self._check_piece, None)]
+        return Scores._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def check(self, rows: Floats, opens: Flags, position: Floats | None) -> tuple[Scores, Floats]:
+        """The scores of some rows, and the position after them. No position begins a sequence."""
+        residuals, missing = self.states.residuals(rows), np.isnan(rows)
+        n_seen, culprits = rows.shape[1] - missing.sum(axis=1), residuals.culprits()
+        log_p = self.tail.log_p(residuals.distances.min(axis=0), n_seen)
+        position = np.zeros(rows.shape[1]) if position is None else position.copy()
+        if self.drift is not None:
+            sizes = _drift_sizes(self.drift, residuals, missing, log_p, opens, position)
+            two_sided = math.log(2) + log_ndtr(-sizes.max(axis=1))
+            slow = _sidak(two_sided, self.drift.share / np.maximum(n_seen, 1))
+            log_p = _sidak(log_p, 1 - self.drift.share)
+            culprits = np.where(slow < log_p, sizes.argmax(axis=1), culprits)
+            log_p = np.minimum(slow, log_p)
+        # A row that sits on a mean has nothing to blame, and a gap must not take its place.
+        culprits = np.where(missing[np.arange(len(rows)), culprits], missing.argmin(1), culprits)
+        return Scores(np.abs(log_p) / math.log(10), np.where(n_seen > 0, culprits, -1)), position
+
+    def _check_piece(self, piece: Piece, position: Floats | None) -> tuple[Scores, Floats | None]:
+        parts, step = [], self.states.block_rows
+        for start in range(0, piece.n_rows, step):
+            span = start, min(start + step, piece.n_rows)
+            scores, position = self.check(piece.cells(*span), piece.opens_by_row(*span), position)
+            parts.append(scores)
+        return Scores._make(map(np.concatenate, zip(*parts, strict=True))), position
+
+
+def _drift_sizes(
+    chart: DriftChart,
+    residuals: Residuals,
+    missing: Flags,
+    log_p: Floats,
+    opens: Flags,
+    position: Floats,
+) -> Floats:
+    """The size of each average after each row, or 0 in a gap. The position is moved on."""
+    states = residuals.likeliest()
+    inputs = chart.inputs(residuals.conditional[states, np.arange(len(states))], missing, log_p)
+    inputs *= chart.weights[states, None] / chart.spread
+    return np.abs(moving_average(inputs, opens, chart.rate, chart.ceiling, position)) * ~missing
+
+
+def moving_average(
+    values: Floats, opens: Flags, rate: float, ceiling: float, position: Floats
+) -> Floats:
+    """Each column's bounded exponential average, from `position`, which is moved on."""
+    averages = np.array(values, order="C")
+    _average(averages, opens, rate, ceiling, position)
+    return averages
+
+
+@kernel
+def _average(values: Floats, opens: Flags, rate: float, ceiling: float, position: Floats) -> None:
+    for t in range(len(values)):
+        for j in range(len(position)):
+            average = 0.0 if opens[t] else position[j]
+            if values[t, j] == values[t, j]:
+                average += rate * (values[t, j] - average)
+            average = ceiling if average > ceiling else average
+            values[t, j] = position[j] = -ceiling if average < -ceiling else average
+
+
+def _sidak(log_p: Floats, share: Floats | float) -> Floats:
+    """The log p-value of a test that has this share of the false alarms: 1 - (1 - p)^(1/share)."""
+    bounded = np.clip(log_p, -100.0, -1e-300)
+    exact = np.log(-np.expm1(np.log1p(-np.minimum(np.exp(bounded), 1 - 1e-16)) / share))
+    return np.asarray(exact + np.minimum(log_p - bounded, 0.0))
+
+
+def _log_survival(distances: Floats, n_seen: Integers, dof: float) -> Floats:
+    """The log-probability of a larger squared distance, in a Student-t of `n_seen` variables."""
+    a, b, x = dof / 2, n_seen / 2, dof / (dof + distances)
+    p = betainc(a, b, x)
+    log_p, far = np.log(np.maximum(p, 1e-300)), p < 1e-250
+    if far.any():
+        # Where that underflows, the first term of its continued fraction is as good.
+        b, x = b[far], x[far]
+        leading = a * np.log(x) + b * np.log1p(-x) - math.log(a) - betaln(a, b)
+        log_p[far] = leading - np.log1p(-x * (a + b) / (a + 1))
+    return np.asarray(log_p)

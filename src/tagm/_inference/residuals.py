@@ -1,0 +1,97 @@
+"""How far each row is from some Gaussians, and each cell from what the rest of its row implies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tagm._emissions.model import Emissions, inverse, pair_units
+from tagm._types import Flags, Floats, Integers
+
+_FARTHEST = 1e50  # Standard deviations, so that no square overflows.
+_BLOCK_CELLS = 2**20
+
+
+class Residuals(NamedTuple):
+    """Of the cells that were seen. The first axis runs over the Gaussians."""
+
+    distances: Floats  # (states, rows): squared Mahalanobis distances
+    log_dets: Floats  # (states, rows): of the seen cells' precision
+    conditional: Floats  # (states, rows, variables): standardised, given the rest; 0 in a gap
+
+    def likeliest(self) -> Integers:
+        """Each row's most likely state."""
+        return (self.distances - self.log_dets).argmin(axis=0)
+
+    def culprits(self) -> Integers:
+        """The variable whose correction makes each row most likely, in whichever state."""
+        squares = self.conditional**2
+        states = (self.distances - squares.max(axis=2) - self.log_dets).argmin(axis=0)
+        return squares[states, np.arange(len(states))].argmax(axis=1)
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    means: Floats  # (states, variables)
+    precisions: Floats  # (states, variables, variables)
+
+    @classmethod
+    def of(cls, emissions: Emissions) -> Self:
+        """The marginals of a row without its past."""
+        d = emissions.n_variables
+        return cls(emissions.means[:, :d].copy(), inverse(emissions.covariances[:, :d, :d]))
+
+    def select(self, state: int) -> "Gaussians":
+        return Gaussians(self.means[state : state + 1], self.precisions[state : state + 1])
+
+    @property
+    def block_rows(self) -> int:
+        """How many rows to ask about at once."""
+        return max(_BLOCK_CELLS // self.means.size, 1)
+
+    def residuals(self, rows: Floats) -> Residuals:
+        units, forms, log_dets = self._standardised
+        missing = np.isnan(rows)
+        with np.errstate(over="ignore"):
+            errors = np.clip((rows - self.means[:, None]) * units[:, None], -_FARTHEST, _FARTHEST)
+        errors[:, missing] = 0.0
+        gradients = errors @ forms
+        found = Residuals(
+            np.einsum("kti,kti->kt", errors, gradients),
+            np.repeat(log_dets[:, None], len(rows), axis=1),
+            gradients,
+        )
+        if missing.any():
+            self._marginalise(found, errors, missing)
+        np.maximum(found.distances, 0.0, out=found.distances)
+        return found
+
+    def _marginalise(self, found: Residuals, errors: Floats, missing: Flags) -> None:
+        """Take the Schur complement of each row's gaps. Rows with as many gaps go together."""
+        (units, forms, _), counts = self._standardised, missing.sum(axis=1)
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            for rows in np.array_split(alike, -(-len(alike) // max(self.block_rows // count, 1))):
+                gaps = np.nonzero(missing[rows])[1].reshape(-1, count)
+                # A lasting gap is factorised once.
+                is_new = np.r_[True, (gaps[1:] != gaps[:-1]).any(axis=1)]
+                patterns, own = gaps[is_new], np.cumsum(is_new) - 1
+                inner, outer = forms[:, patterns[:, :, None], patterns[:, None]], forms[:, patterns]
+                slopes = np.linalg.inv(inner) @ outer
+                gradients = found.conditional[:, rows]
+                pulls = np.take_along_axis(gradients, gaps[None], axis=2)
+                gradients -= (pulls[:, :, None] @ slopes[:, own])[:, :, 0]
+                gradients[:, missing[rows]] = 0.0
+                found.distances[:, rows] = np.einsum("kti,kti->kt", errors[:, rows], gradients)
+                lost = np.linalg.slogdet(inner)[1] + 2 * np.log(units[:, patterns]).sum(axis=2)
+                found.log_dets[:, rows] -= lost[:, own]
+                diagonals = np.maximum(1 - np.einsum("kpmi,kpmi->kpi", outer, slopes), 1e-12)
+                found.conditional[:, rows] = gradients / np.sqrt(diagonals)[:, own]
+
+    @cached_property
+    def _standardised(self) -> tuple[Floats, Floats, Floats]:
+        """The root of each precision's diagonal, the precision over that, and its log-det."""
+        units = np.sqrt(np.diagonal(self.precisions, axis1=1, axis2=2))
+        forms = self.precisions / pair_units(self.precisions)
+        return units, forms, np.linalg.slogdet(forms)[1] + 2 * np.log(units).sum(axis=1)

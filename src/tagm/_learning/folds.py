@@ -1,0 +1,65 @@
+"""A dense Gaussian of one state's rows, and the same with each block of them left out."""
+
+import numpy as np
+
+from tagm._emissions.densities import accumulate
+from tagm._emissions.model import Emissions, Rows, inverse, pair_units
+from tagm._inference.residuals import Gaussians
+from tagm._learning.sums import Sums
+from tagm._series.pieces import NO_ROWS
+from tagm._types import Floats
+
+_LEAST_VARIANCE = 1e-8  # Of a column's, so that a constant or collinear one is no trouble.
+_RIDGES = np.logspace(-8, 2, 41)  # As shares of the state's own variances.
+_GAP_PASSES = 4
+
+
+def fold_gaussians(blocks: list[Floats]) -> Gaussians:
+    """One Gaussian without each block of standardised rows, and a last one of them all.
+
+    Each is scaled so that a new independent row has the same expected distance from it, however
+    many rows it had. A threshold found with the others then holds for the last.
+    """
+    parts, d = _block_sums(blocks), blocks[0].shape[1]
+    kept = 1 - np.eye(len(blocks) + 1, len(blocks))
+    sums = Sums(parts.centres, np.tensordot(kept, parts.moments, 1), kept @ parts.counts)
+    covariances, n_rows = sums.covariances, sums.counts
+    precisions = inverse(covariances + _ridge(covariances[-1], n_rows[-1]))
+    # A fitted row has leverage h on average, and would have h / (1 - h) if it were left out.
+    leverage = np.einsum("kij,kij->k", precisions, covariances) / (n_rows - 1)
+    leverage = np.clip(leverage, 0.5 / n_rows, 1 - 1e-6)
+    expected = (n_rows + 1) * leverage / (1 - leverage)
+    return Gaussians(sums.means, precisions * (d / expected)[:, None, None])
+
+
+def _ridge(covariance: Floats, n_rows: float) -> Floats:
+    """The diagonal to add under which a row left out is most likely, as its leverage tells."""
+    floored = covariance + _LEAST_VARIANCE * np.eye(len(covariance))
+    spectrum = np.maximum(np.linalg.eigvalsh(covariance / pair_units(floored)), 0.0)
+    shrunk = spectrum + _RIDGES[:, None]
+    leverage = np.clip((spectrum / shrunk).sum(axis=1) / (n_rows - 1), 1e-12, 1 - 1e-12)
+    losses = np.log(leverage / (1 - leverage)) + np.log(shrunk).mean(axis=1)
+    return np.diag(_RIDGES[losses.argmin()] * floored.diagonal() + _LEAST_VARIANCE)
+
+
+def _block_sums(blocks: list[Floats]) -> Sums:
+    """With a first axis that runs over the blocks. Gaps take a few passes of EM."""
+    cells = np.concatenate(blocks)
+    seen = ~np.isnan(cells)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    centre = np.where(seen, cells, 0.0).sum(axis=0) / counts
+    sizes = np.array([len(block) for block in blocks], float)
+    if seen.all():
+        bordered = (np.column_stack([block - centre, np.ones(len(block))]) for block in blocks)
+        return Sums(centre, np.array([each.T @ each for each in bordered]), sizes)
+
+    variances = np.where(counts > 1, np.nansum((cells - centre) ** 2, axis=0) / counts, 1.0)
+    covariance, rows = np.diag(variances), [Rows.of(block, True, NO_ROWS) for block in blocks]
+    for _ in range(_GAP_PASSES):
+        shrunk = (covariance + _ridge(covariance, len(cells)))[None]
+        guess = Emissions.joint(centre[None], inverse(shrunk), shrunk, len(centre), None)
+        moments = [accumulate(guess, own, np.ones((1, len(own.values))), None)[0] for own in rows]
+        parts = Sums(centre, np.concatenate(moments), sizes)
+        whole = Sums(centre, parts.moments.sum(axis=0), sizes.sum(keepdims=True))
+        centre, covariance = whole.means, whole.covariances
+    return parts

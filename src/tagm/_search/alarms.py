@@ -1,0 +1,159 @@
+"""Learning a monitor, and calibrating it on blocks of rows that were left out of it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import fdtri
+
+from tagm._inference.monitor import GAUSSIAN_DOF, DriftChart, Monitor, Tail, moving_average
+from tagm._inference.residuals import Gaussians
+from tagm._learning.folds import fold_gaussians
+from tagm._learning.labelling import Labelling
+from tagm._series.survey import Survey
+from tagm._types import Flags, Floats, Integers
+
+_SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (6_144, 32_768), 2**18, 16
+_FOLDS, _FEWEST_ROWS = 5, 10
+_FARTHEST = 1e100  # Standard deviations.
+_MATCHED = 0.9  # The quantile of the distances at which all states are made to agree.
+_DOFS = np.r_[np.geomspace(1, 2_000, 45), GAUSSIAN_DOF]
+_TAIL_ROWS = 10  # The fewest rows beyond a quantile that is trusted.
+_LARGEST_EXCESS = 10.0  # In nats, so that one odd row does not set the whole tail.
+_IMPLAUSIBLE = 0.01  # How many rows as far out the sample is expected to hold.
+_DRIFT_RATE, _DRIFT_SHARE, _DRIFT_CLIP, _DRIFT_CEILING, _GROSS = 0.01, 0.2, 3.0, 6.0, 1e-3
+_SHORTER_AVERAGES = 4, 16  # Multiples of the rate.
+
+
+def learn_monitor(labelling: Labelling, columns: Survey) -> Monitor | None:
+    """None where no state has enough rows."""
+    emitters, d = labelling.histories % labelling.shape.n_emitters, len(columns.scale)
+    rows, is_typical = _sample(labelling, emitters, d)
+    with np.errstate(over="ignore"):
+        cells = (labelling.series.viewed().gather(rows) - columns.centre) / columns.scale
+    cells = np.clip(cells, -_FARTHEST, _FARTHEST)
+    n_seen, is_wild = (cells == cells).sum(axis=1), np.isin(rows, labelling.outliers)
+    owners = np.where(is_wild | (n_seen == 0), -1, emitters[rows])
+    members = [np.flatnonzero(owners == each) for each in np.unique(owners[owners >= 0])]
+    members = [own for own in members if len(own) >= _FEWEST_ROWS]
+    is_typical &= n_seen > 0
+    if not members or (is_typical & ~is_wild).sum() < _FEWEST_ROWS:
+        return None
+
+    states, dof, distances, residuals = _cross_validate(cells, n_seen, members)
+    nominal = -Tail.uncorrected(dof).log_p(distances, n_seen)[is_typical]
+    # An outlier counts as normal only if the tails of the other rows account for it.
+    is_glitch = is_wild[is_typical] & (nominal > math.log(len(nominal) / _IMPLAUSIBLE))
+    tail = _corrected_tail(dof, nominal[~is_glitch])
+    sizes = np.array([len(own) for own in members])
+    missing = np.isnan(cells[is_typical])
+    drift = _drift_chart(residuals[is_typical], missing, tail.corrected(-nominal), sizes)
+    means = columns.centre + states.means * columns.scale
+    precisions = states.precisions / np.outer(columns.scale, columns.scale)
+    return Monitor(Gaussians(means, precisions), tail, drift)
+
+
+def _sample(labelling: Labelling, emitters: Integers, d: int) -> tuple[Integers, Flags]:
+    """Stretches that are typical of the series, and other rows so that no state is missed."""
+    size = int(np.clip(_SAMPLE_CELLS // d, *_SAMPLE_ROWS))
+    typical = labelling.series.stretches(size, size // _STRETCHES)[0]
+    if len(typical) == len(emitters):
+        return typical, np.ones(len(typical), bool)
+    is_present = np.bincount(emitters) > 0
+    counts = np.bincount(emitters[typical], minlength=len(is_present))
+    wanted, chosen = max(size // (2 * is_present.sum()), 2 * _FEWEST_ROWS), [typical]
+    for emitter in np.flatnonzero(is_present & (counts < wanted)):
+        own = np.flatnonzero(emitters == emitter)
+        chosen.append(own[:: -(-len(own) // wanted)])
+    rows = np.unique(np.concatenate(chosen))
+    return rows, np.isin(rows, typical)
+
+
+def _cross_validate(
+    cells: Floats, n_seen: Integers, members: Sequence[Integers]
+) -> tuple[Gaussians, float, Floats, Floats]:
+    """The states and their tails' dof; each row's least distance and its conditional residuals.
+
+    A row is judged by a version of its own state that saw neither it nor its neighbours.
+    """
+    distances, log_dets = np.zeros((2, len(cells)))
+    residuals, owners, wholes = np.zeros(cells.shape), np.full(len(cells), -1), []
+    for state, own in enumerate(members):
+        blocks, owners[own] = np.array_split(own, _FOLDS), state
+        folds = fold_gaussians([cells[block] for block in blocks])
+        for fold, block in enumerate(blocks):
+            found = folds.select(fold).residuals(cells[block])
+            distances[block], log_dets[block], residuals[block] = (each[0] for each in found)
+        wholes.append(folds.select(_FOLDS))
+
+    dof, factors = _tails([distances[own] for own in members], [n_seen[own] for own in members])
+    means = np.concatenate([each.means for each in wholes])
+    precisions = np.concatenate([each.precisions for each in wholes])
+    states = Gaussians(means, precisions / factors[:, None, None])
+    distances /= factors[owners]
+    log_dets -= n_seen * np.log(factors[owners])
+    residuals /= np.sqrt(factors[owners, None])
+
+    for start in range(0, len(cells), states.block_rows):
+        rows = np.arange(start, min(start + states.block_rows, len(cells)))
+        found, own = states.residuals(cells[rows]), rows[owners[rows] >= 0]
+        for every, left_out in zip(found, (distances, log_dets, residuals), strict=True):
+            every[owners[own], own - start] = left_out[own]
+        distances[rows] = found.distances.min(axis=0)
+        residuals[rows] = found.conditional[found.likeliest(), rows - start]
+    return states, dof, distances, residuals
+
+
+def _tails(distances: list[Floats], n_seen: list[Integers]) -> tuple[float, Floats]:
+    """The dof of an F distribution for all states' distances, and each state's factor on it."""
+    per_cell = [own / cells for own, cells in zip(distances, n_seen, strict=True)]
+    # The floor is for a state whose rows hardly ever differ.
+    quantiles = np.array([max(np.quantile(own, _MATCHED), 1e-3) for own in per_cell])
+    pooled = np.concatenate([own / size for own, size in zip(per_cell, quantiles, strict=True)])
+    levels = np.array([0.5, max(1 - 2 * _TAIL_ROWS / len(pooled), _MATCHED)])
+    width = np.concatenate(n_seen).mean()
+    (middle, far), expected = np.quantile(pooled, levels), fdtri(width, _DOFS[:, None], levels)
+    ratio = max(far, 1e-12) / max(middle, 1e-12)
+    dof = float(_DOFS[np.abs(np.log(expected[:, 1] / expected[:, 0] / ratio)).argmin()])
+    return dof, quantiles / fdtri(width, dof, _MATCHED)
+
+
+def _corrected_tail(dof: float, nominal: Floats) -> Tail:
+    """The quantiles that enough rows exceed and, beyond them, an exponential tail of the excess."""
+    last = max(math.log(len(nominal) / _TAIL_ROWS), math.log(2))
+    actual = np.r_[0.01, 0.1, 0.3, np.linspace(math.log(2), last, math.ceil(last))]
+    knots = np.quantile(nominal, -np.expm1(-actual), method="weibull")
+    excess = np.minimum(nominal[nominal > knots[-1]] - knots[-1], _LARGEST_EXCESS)
+    # The F distribution's own mean excess is 1, and counts for as many rows again.
+    mean_excess = (excess.sum() + _TAIL_ROWS) / (len(excess) + _TAIL_ROWS)
+    knots, actual = np.r_[0.0, knots, knots[-1] + mean_excess], np.r_[0.0, actual, actual[-1] + 1]
+    # Rows that tie take the lowest score of their quantiles, so that they do not all raise alarms.
+    rises = np.r_[True, np.diff(knots) > 1e-9]
+    return Tail(dof, knots[rises], actual[rises])
+
+
+def _drift_chart(residuals: Floats, missing: Flags, log_p: Floats, sizes: Integers) -> DriftChart:
+    d = residuals.shape[1]
+    # A state's mean is off by 1 / rows of the long-run variance, and the average has rate / 2.
+    weights = 1 / np.sqrt(1 + 2 / (_DRIFT_RATE * sizes))
+    chart = DriftChart(
+        _DRIFT_RATE, _DRIFT_SHARE, _DRIFT_CLIP, _DRIFT_CEILING, _GROSS,
+        np.zeros(d), np.ones(d), weights,
+    )  # fmt: skip
+    inputs = chart.inputs(residuals, missing, log_p)
+    counts = np.maximum((inputs == inputs).sum(axis=0), 1)
+    centre = np.nansum(inputs, axis=0) / counts
+    inputs -= centre
+
+    def long_run_variance(rate: float) -> Floats:
+        averages = moving_average(inputs, np.zeros(len(inputs), bool), rate, np.inf, np.zeros(d))
+        return np.einsum("ti,ti->i", averages, averages) / len(inputs) * (2 - rate) / rate
+
+    # A long average has few independent values to tell its variance by, and shorter ones miss
+    # slow changes. Each errs on the low side, so the largest is taken.
+    rates = [_DRIFT_RATE * multiple for multiple in (1, *_SHORTER_AVERAGES)]
+    variances = np.max([*map(long_run_variance, rates), np.nansum(inputs**2, axis=0) / counts], 0)
+    variances = np.where((counts >= _FEWEST_ROWS) & (variances > 1e-6), variances, 1 / _DRIFT_RATE)
+    spread = np.sqrt(variances * _DRIFT_RATE / (2 - _DRIFT_RATE))
+    return replace(chart, centre=centre, spread=spread)
