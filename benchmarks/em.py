@@ -5,7 +5,15 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from timing import PLAIN, best_in_turns, best_time, hmmlearn_iteration, publish, rough_start
+from timing import (
+    PLAIN,
+    best_in_turns,
+    best_time,
+    fastest_hmmlearn,
+    hmmlearn_iteration,
+    publish,
+    rough_start,
+)
 
 import tagm
 
@@ -59,7 +67,9 @@ def main() -> None:
         alphas = 0.0, math.sqrt(n / k * math.log(d))
         product, peer, *times = best_in_turns(
             partial(best_time, lambda: square @ other),
-            partial(hmmlearn_iteration, truth.X, start, ITERATIONS),
+            partial(
+                hmmlearn_iteration, truth.X, start, ITERATIONS, fastest_hmmlearn(truth.X, start)
+            ),
             *(partial(tagm_iteration, truth.X, start, alpha) for alpha in alphas),
         )
         rate = 2 * len(square) ** 3 / product

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,8 @@ from tagm.datasets import Planted
 logging.getLogger("hmmlearn").setLevel(logging.ERROR)  # It complains of rounding once converged.
 
 PLAIN = {"ridge": 0, "stickiness": 0, "timescale": 1, "standardize": False}
+Setting = tuple[str, int | None]  # hmmlearn's implementation, and its BLAS threads
+HMMLEARN_SETTINGS: list[Setting] = [("scaling", 1), ("scaling", None), ("log", 1), ("log", None)]
 
 
 def best_time(work: Callable[[], Any], repeats: int = 3) -> float:
@@ -42,23 +44,31 @@ def rough_start(truth: Planted) -> tuple[np.ndarray, ...]:
     return truth.startprob, 0.8 * np.eye(k) + 0.2 / k, means, np.tile(np.eye(d), (k, 1, 1))
 
 
-def hmmlearn_iteration(X: np.ndarray, start: tuple[np.ndarray, ...], n_iter: int) -> float:
-    """Seconds for an iteration of hmmlearn, by the faster of its two implementations."""
+def hmmlearn_iteration(
+    X: np.ndarray,
+    start: tuple[np.ndarray, ...],
+    n_iter: int,
+    settings: Sequence[Setting] = HMMLEARN_SETTINGS,
+) -> float:
+    """Seconds for an iteration of hmmlearn, at the fastest of the settings."""
 
-    def fit(implementation: str) -> None:
+    def timed(implementation: str, threads: int | None) -> float:
         model = GaussianHMM(
             len(start[0]), "full", n_iter=n_iter, tol=-np.inf, init_params="",
             implementation=implementation,
         )  # fmt: skip
         model.startprob_, model.transmat_, model.means_ = (part.copy() for part in start[:3])
         model.covars_ = np.linalg.inv(start[3])
-        model.fit(X)
-
-    def fastest(threads: int | None) -> float:
         with threadpool_limits(threads):
-            return min(best_time(partial(fit, kind), 1) for kind in ("scaling", "log"))
+            return best_time(partial(model.fit, X), 1)
 
-    return min(fastest(1), fastest(None)) / n_iter
+    return min(timed(*setting) for setting in settings) / n_iter
+
+
+def fastest_hmmlearn(X: np.ndarray, start: tuple[np.ndarray, ...]) -> list[Setting]:
+    """The setting that wins brief trials, to spare long runs of the others."""
+    trials = (partial(hmmlearn_iteration, X, start, 1, [each]) for each in HMMLEARN_SETTINGS)
+    return [HMMLEARN_SETTINGS[np.argmin(best_in_turns(*trials, turns=2))]]
 
 
 def publish(name: str, frame: pd.DataFrame) -> None:

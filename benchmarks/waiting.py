@@ -1,17 +1,23 @@
-"""What users wait for: the default fit, the first run, and the command."""
+"""What users wait for: the default fit, the first run, and the command.
 
+Usage: python benchmarks/waiting.py FOLDER [--before SOURCE] [--write]
+"""
+
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from hmmlearn.hmm import GaussianHMM
 from threadpoolctl import threadpool_limits
-from timing import best_time, publish
+from timing import best_in_turns, best_time, publish
 
 from tagm import TAGM
 from tagm._report import render_report
@@ -21,6 +27,15 @@ IMPORTS = (
     "import numpy, scipy.special, numba, sklearn.cluster, pandas, pyarrow, networkx, jinja2, "
     "typer, rich, charset_normalizer, matplotlib.figure, matplotlib.backends.backend_agg"
 )
+WIDE = """
+import time, tagm
+X = tagm.datasets.make_regimes(5_000, 300, 3, random_state=0).X
+tagm.TAGM(random_state=0).fit(X[:1_000, :30])
+start = time.perf_counter()
+model = tagm.TAGM(random_state=0).fit(X)
+print(time.perf_counter() - start, len(model.means_))
+"""
+REAL = "mocap/86_01", "actrectut/subject1_walk", "skab/other_2", "tennessee_eastman/fault01"
 
 
 def five_hmmlearn_fits(X: np.ndarray) -> None:
@@ -50,6 +65,44 @@ def fits() -> pd.DataFrame:
     peer = min(single, best_time(partial(five_hmmlearn_fits, X), 1))
     times = {"hmmlearn, five fits of 10,000 x 20 at the right K": peer} | times
     return pd.Series(times).rename_axis("fit").to_frame("seconds")
+
+
+def read(folder: Path, name: str) -> np.ndarray:
+    return pd.read_csv(next(folder.glob(f"{name}.csv*"))).drop(columns="label").to_numpy()
+
+
+def lagged(folder: Path) -> pd.DataFrame:
+    rows = []
+    for name in "fault01", "fault04", "fault06":
+        X = read(folder, f"tennessee_eastman/{name}")
+        works = (partial(TAGM(2, lags=lags, random_state=0).fit, X) for lags in (0, 2))
+        without, with_lags = best_in_turns(*(partial(best_time, w, 1) for w in works), turns=2)
+        rows.append([name, without, with_lags, with_lags / without])
+    return pd.DataFrame(rows, columns=["series", "`lags=0`, s", "`lags=2`, s", "ratio"])
+
+
+def wide(before: Path | None) -> pd.DataFrame:
+    """Each version in a process of its own, once a small fit has loaded its kernels."""
+    rows = []
+    for name, source in {"this one": None, **({"0.1.0": before} if before else {})}.items():
+        environment = os.environ | ({"PYTHONPATH": str(source.resolve())} if source else {})
+        said = subprocess.check_output([sys.executable, "-c", WIDE], env=environment).split()
+        rows.append([name, float(said[0]), int(said[1])])
+    frame = pd.DataFrame(rows, columns=["version", "seconds", "states found, of 3"])
+    return frame.assign(ratio=frame["seconds"] / frame["seconds"][0])
+
+
+def backtests(folder: Path) -> pd.DataFrame:
+    rows = []
+    for name in REAL:
+        X = read(folder, name)
+        model = TAGM(4, random_state=0).fit(X)
+        timers = (partial(best_time, partial(work, X)) for work in (model.filter, model.backtest))
+        plain, whole = best_in_turns(*timers)
+        shape = f"{len(X):,} x {X.shape[1]}"
+        rows.append([name, shape, model.lags_, 1e3 * plain, 1e3 * whole, whole / plain])
+    columns = ["series", "size", "lags", "`filter`, ms", "`backtest`, ms", "ratio"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def commands() -> pd.DataFrame:
@@ -82,6 +135,15 @@ def reports() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="the public data")
+    parser.add_argument("--before", type=Path, help="the src folder of version 0.1.0")
+    parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
     publish("fits", fits())
+    publish("lagged", lagged(arguments.folder))
+    publish("wide", wide(arguments.before))
+    publish("backtest", backtests(arguments.folder))
     publish("commands", commands())
     publish("report", reports())
