@@ -7,6 +7,7 @@ import numpy as np
 from tagm._search import advice
 from tagm._search.column_sample import sample_rows
 from tagm._search.dependence import dependences
+from tagm._search.floors import TIED
 from tagm._search.relevance import irrelevant_columns
 from tagm._search.settings import Settings
 from tagm._search.tails import far_from_normal, has_far_group, heavy_tailed, normal_scores
@@ -15,8 +16,6 @@ from tagm._series.features import NO_FEATURES, Features
 from tagm._series.series import Series
 from tagm._series.survey import Survey
 from tagm._types import Flags, Floats
-
-_TIED = 0.03  # A value that fills this share of the rows is one that a state could shrink onto.
 
 
 def prepare(
@@ -45,7 +44,7 @@ def prepare(
 
 def _could_mislead(rows: Floats, survey: Survey) -> Flags:
     """The columns whose shape a state could fit in place of a regime. Pulses are no such shape."""
-    tied = survey.tied > _TIED
+    tied = survey.tied > TIED
     found = tied | far_from_normal(rows)
     for j in np.flatnonzero(found):
         far = (np.abs(rows[:, j] - survey.centre[j]) > survey.reach[j]).any()

@@ -14,6 +14,7 @@ _SIDE = 8  # Rows on either side, by which a row is judged.
 _SPIKE = 3.5  # Standard deviations of those rows.
 _GAUSSIAN_SPIKES = 0.005  # Share of rows that Gaussian states stay below, lone visits included.
 _CHANCE = 1e-3
+_LOPSIDED = 10.0  # The length of one tail over the other's.
 _JARQUE_BERA = 100.0  # Far beyond chance, even on few rows.
 _GRID = np.linspace(-3, -0.3, 10)  # The knots of the lower half, as normal scores.
 _FEWEST_BETWEEN_KNOTS = 8  # Rows.
@@ -35,7 +36,15 @@ def heavy_tailed(rows: Floats) -> Flags:
     # On few rows, columns that prove nothing alone may do so together.
     if _chance(spikes.any(axis=1).sum(), expected.sum()) < _CHANCE:
         found |= counts > expected
+    for j in np.flatnonzero(~found & (counts > expected)):
+        found[j] = _is_lopsided(rows[:, j])
     return np.asarray(found)
+
+
+def _is_lopsided(column: Floats) -> bool:
+    """Whether one end is a sharp edge and the other a long tail, as with waiting times."""
+    low, high = np.diff(np.nanquantile(column, [0.005, 0.05, 0.95, 0.995]))[::2]
+    return bool(max(low, high) > _LOPSIDED * min(low, high))
 
 
 def _chance(count: Integers, expected: Floats) -> Floats:
