@@ -22,6 +22,11 @@ class FittedAttributes(BaseEstimator):
         return self._state.learner.model.shape.n_states
 
     @property
+    def state_names_(self) -> np.ndarray:
+        """Of shape (n_states,). A state with no name has its number, as text."""
+        return np.array([name or str(k) for k, name in enumerate(self._state.names)], dtype=object)
+
+    @property
     def startprob_(self) -> Floats:
         return self._model.chain.start.copy()
 

@@ -36,7 +36,7 @@ class Backtest:
             series,
             horizon,
         )
-        self.mean: Floats = data.to_caller(forecaster.means(series, horizon))
+        self.mean: Floats = data.to_caller(self._with_offsets(forecaster.means(series, horizon)))
 
     @cached_property
     def state_proba(self) -> Floats:
@@ -74,6 +74,7 @@ class Backtest:
         found = np.full((len(self.mean), levels.size, self.mean.shape[1]), np.nan)
         for row, outlook in self._forecaster.outlooks(self._series, self._horizon):
             found[row] = outlook.quantiles(levels.ravel(), self._horizon - 1)[:, 0]
+        found = self._with_offsets(found.swapaxes(0, 1)).swapaxes(0, 1)
         return self._data.to_caller(found).swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
 
     def to_frame(self, q: float | None = None) -> pd.DataFrame:
@@ -96,6 +97,14 @@ class Backtest:
         times = self._data.times(self._data.to_caller(np.arange(len(self.mean))))
         values = self.mean if q is None else self.quantile(float(q))
         return pd.DataFrame(values, times, self._data.columns.names)
+
+    def _with_offsets(self, values: Floats) -> Floats:
+        """Those that were known when each forecast was made."""
+        if self._series.pieces[0].offsets is None:
+            return values
+        return values + self._series.offsets_at(
+            np.maximum(np.arange(self._series.n_rows) - self._horizon + 1, 0)
+        )
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.mean, dtype=dtype, copy=copy)

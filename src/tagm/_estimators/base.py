@@ -1,102 +1,125 @@
-"""What all estimators share: the parameters, the fit, the graphs and saving."""
+"""What all estimators share: the parameters, the fit, reading X and saving."""
 
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
-import pandas as pd
+import numpy as np
 
 from tagm._compute.threads import serial_libraries, using_threads
-from tagm._estimators import tables
-from tagm._estimators.attributes import FittedAttributes
+from tagm._estimators.aligning import aligned, names_kept
+from tagm._estimators.arguments import (
+    Alphas,
+    Auto,
+    BaselineKind,
+    Counts,
+    Data,
+    Duration,
+    Known,
+    Lengths,
+    Seed,
+)
+from tagm._estimators.durations import rows_in
+from tagm._estimators.examples import read_examples
 from tagm._estimators.forecast import Forecast
-from tagm._estimators.inputs import Input
-from tagm._estimators.parameters import settings_of, whole
+from tagm._estimators.graphs import GraphMethods
+from tagm._estimators.inputs import Input, read_input
+from tagm._estimators.parameters import generator, settings_of, whole
 from tagm._estimators.saving import save_state
 from tagm._estimators.state import State
+from tagm._inference.baseline import RunningOffsets
 from tagm._inference.forecaster import Forecaster
 from tagm._inference.segmenter import Segmenter
+from tagm._learning.rehearsal import compile_kernels
 from tagm._limits import MAX_WORKING_BYTES
 from tagm._notices import listening
 from tagm._search import shapes
+from tagm._search.baseline import advise_on_offsets, learn_baseline
 from tagm._search.fitting import fit_series
 from tagm._search.settings import Settings
 from tagm._search.states import Previous
+from tagm._series.pieces import Offsets
 from tagm._series.series import Series
 
-if TYPE_CHECKING:
-    import networkx
 
-
-class RegimeEstimator(FittedAttributes):
-    lags: int | str
+class RegimeEstimator(GraphMethods):
+    lags: int | Auto
+    timescale: float | Auto
     warm_start: bool
-    random_state: Any
+    random_state: Seed
     n_jobs: int | None
     verbose: int
+    min_duration: Duration
+    baseline: BaselineKind
 
     def __init__(
         self,
-        n_states: Any = "auto",
+        n_states: Counts = "auto",
         *,
-        alpha: Any = "auto",
+        alpha: Alphas = "auto",
         standardize: bool = True,
-        ridge: float | str = "auto",
-        timescale: float | str = "auto",
-        stickiness: float | str = "auto",
-        lags: int | str = "auto",
+        ridge: float | Auto = "auto",
+        timescale: float | Auto = "auto",
+        stickiness: float | Auto = "auto",
+        lags: int | Auto = "auto",
         dof: float | None = None,
         n_init: int = 8,
         max_iter: int = 200,
         tol: float = 1e-4,
         warm_start: bool = False,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        min_duration: Duration = None,
+        baseline: BaselineKind = "shared",
     ) -> None:
         self._keep(locals())
 
-    def edges(self) -> pd.DataFrame:
-        """Every edge of every state, strongest first.
+    def align(self, reference: "RegimeEstimator") -> Self:
+        """Renumber the states to match another model's, and take over its names.
 
-        The columns are `state`, `source`, `target`, `lag` and `partial_correlation`. An edge with
-        lag 0 has no direction; any other runs from the source's past to the target's present.
-        Above emission order 1, `history` names the graph.
+        Use it after each refit on a moving window. States are paired by how alike they are, and
+        those that the reference lacks take the numbers left over. The model changes in place.
+
+        Parameters
+        ----------
+        reference : a fitted model with the same columns
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If either model is not fitted, or their columns differ.
+        TypeError
+            If `reference` is not a tagm model.
         """
-        return tables.edge_table(self._model, self._state.columns.names)
-
-    def edge_differences(self, first: Any, second: Any) -> pd.DataFrame:
-        """How the edges of state `first` change in state `second`, largest change first.
-
-        The columns are `source`, `target`, `lag`, the partial correlations `first` and `second`,
-        their `difference`, and `change`, which says it in words.
-        """
-        pair = (tables.emitter_of(self._model.shape, state) for state in (first, second))
-        return tables.difference_table(self._model, self._state.columns.names, *pair)
-
-    def to_networkx(self, state: Any) -> "networkx.Graph":
-        """One state's graph. With lags it is a MultiDiGraph, where lag 0 runs both ways."""
-        import networkx
-
-        tables.emitter_of(self._model.shape, state)
-        edges = self.edges()
-        wanted = tuple(state) if isinstance(state, tuple | list) else (state,)
-        keys = edges["history"] if "history" in edges else zip(edges["state"])
-        graph = networkx.MultiDiGraph() if self._model.emissions.lags else networkx.Graph()
-        graph.add_nodes_from(self._state.columns.names)
-        for key, edge in zip(keys, edges.itertuples(), strict=True):
-            if key == wanted:
-                strength = edge.partial_correlation
-                about = {"lag": edge.lag, "partial_correlation": strength, "weight": abs(strength)}
-                graph.add_edge(edge.source, edge.target, **about)
-                if edge.lag == 0:
-                    graph.add_edge(edge.target, edge.source, **about)
-        return graph
+        if not isinstance(reference, RegimeEstimator):
+            raise TypeError(
+                f"reference must be a fitted tagm model, not {type(reference).__name__}."
+            )
+        self._fitted = aligned(self._state, reference._state)
+        return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to one file, which `tagm.load` opens. The write is atomic."""
+        """Write the model to one file, which `tagm.load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is already there is replaced only once the new one is whole.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or is over 4 GiB.
+        OSError
+            If the file cannot be written.
+        """
         save_state(path, self._kind(), self.get_params(), self._state)
 
     def __sklearn_tags__(self) -> Any:
@@ -121,8 +144,13 @@ class RegimeEstimator(FittedAttributes):
         most = MAX_WORKING_BYTES // (16 * (len(data.columns.names) + 16) ** 2)
         horizon = whole("horizon", horizon, 1, most)
         with self._working():
-            outlook, state_proba = self._forecaster.outlook(self._series_of(data), horizon)
-            return Forecast(outlook, state_proba, data.columns.names, data.future_times(horizon))
+            series = self._centred(data, causal=True)
+            outlook, state_proba = self._forecaster.outlook(series, horizon)
+            times, [offsets] = (
+                data.future_times(horizon),
+                series.offsets_at(np.array([data.n_rows])),
+            )
+            return Forecast(outlook, state_proba, data.columns.names, times, offsets)
 
     @classmethod
     def _kind(cls) -> str:
@@ -137,23 +165,73 @@ class RegimeEstimator(FittedAttributes):
                 stack.enter_context(listening(lambda message: print(message, file=sys.stderr)))
             yield
 
+    def _generator(self, random_state: Seed) -> np.random.Generator:
+        return generator(self.random_state if random_state is None else random_state)
+
+    def _read(self, X: Data, lengths: Lengths) -> Input:
+        return read_input(X, lengths, self._state.columns, type(self).__name__)
+
     def _series_of(self, data: Input) -> Series:
         return data.series(0, shapes.needs_whole_sequences(self._segmenter.model.shape))
 
+    def _centred(self, data: Input, causal: bool) -> Series:
+        """The rows less their sequences' offsets, which is what every part of the model sees."""
+        series, baseline = self._series_of(data), self._state.baseline
+        if baseline is None:
+            return series
+        return series.minus(baseline.offsets_of(series, data.sequence_names, causal))
+
+    @contextmanager
+    def _reading(self, X: Data, lengths: Lengths, causal: bool) -> Iterator[tuple[Input, Series]]:
+        data = self._read(X, lengths)
+        with self._working():
+            yield data, self._centred(data, causal)
+
     def _fit(
-        self, data: Input, first_table: Any, complete: Callable[[State, Series], None] | None = None
+        self,
+        data: Input,
+        first_table: object,
+        known: Known,
+        complete: Callable[[State, Series], None] | None = None,
     ) -> None:
         """The estimator changes only once the whole fit has succeeded."""
-        settings = self._settings()
-        previous = self._previous(settings)
-        candidates = shapes.candidate_shapes(settings, data.lengths, len(data.columns.names))
+        settings, examples = self._settings(), read_examples(known, data)
+        previous, names = self._previous(settings), data.columns.names
+        shortest, given = rows_in(self.min_duration, data), None
+        candidates = shapes.candidate_shapes(settings, data.lengths, len(names))
         if previous is not None:
-            candidates = [previous.model.shape]
+            candidates, given = (
+                [previous.model.shape],
+                examples and examples.of_model(self._state.names),
+            )
+        elif examples is not None:
+            settings, candidates = examples.narrowed(settings, candidates, data)
+            given = examples.states
+
         with self._working():
-            series = data.series(0, any(map(shapes.needs_whole_sequences, candidates)))
-            fitted = fit_series(series, data.columns.names, settings, candidates, previous)
+            compile_kernels(self.n_jobs)
+            series, baseline = (
+                data.series(0, any(map(shapes.needs_whole_sequences, candidates))),
+                None,
+            )
+            if self.baseline == "sequence":
+                baseline = learn_baseline(
+                    series, names, data.sequence_names, settings, previous and self._model
+                )
+                series = series.minus(Offsets(series.openings, baseline.offsets))
+            fitted = fit_series(series, names, settings, candidates, previous, given, shortest)
+            if baseline is None and given is None:
+                advise_on_offsets(series, fitted.states.labels)
             state = State.of(fitted, data.columns, first_table)
+            if baseline is not None:
+                state.baseline = baseline
             (complete or self._complete)(state, series)
+            if baseline is not None and state.learner.position is not None:
+                state.running = RunningOffsets(baseline.offsets[-1])
+        if previous is not None:
+            state.given_names = names_kept(self._state, state)
+        elif examples is not None:
+            state = state.relabelled(*examples.numbering(len(state.names)))
         state.labels = data.to_caller(state.labels)
         self._fitted = state
 

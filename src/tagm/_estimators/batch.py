@@ -1,7 +1,6 @@
 """The batch models."""
 
-from typing import Any
-
+from tagm._estimators.arguments import Alphas, Auto, BaselineKind, Counts, Duration, Seed
 from tagm._estimators.series_model import SeriesModel
 
 
@@ -89,24 +88,26 @@ class MemTAGM(SeriesModel):
 
     def __init__(
         self,
-        n_states: Any = "auto",
-        transition_order: Any = 2,
-        emission_order: Any = 1,
+        n_states: Counts = "auto",
+        transition_order: Counts = 2,
+        emission_order: Counts = 1,
         *,
-        alpha: Any = "auto",
+        alpha: Alphas = "auto",
         standardize: bool = True,
-        ridge: float | str = "auto",
-        timescale: float | str = "auto",
-        stickiness: float | str = "auto",
-        lags: int | str = "auto",
+        ridge: float | Auto = "auto",
+        timescale: float | Auto = "auto",
+        stickiness: float | Auto = "auto",
+        lags: int | Auto = "auto",
         dof: float | None = None,
         n_init: int = 8,
         max_iter: int = 200,
         tol: float = 1e-4,
         warm_start: bool = False,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        min_duration: Duration = None,
+        baseline: BaselineKind = "shared",
     ) -> None:
         self._keep(locals())
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tagm._estimators.parameters import Seed, generator, quantile_levels, whole
+from tagm._estimators.arguments import Seed
+from tagm._estimators.parameters import generator, quantile_levels, whole
 from tagm._inference.forecast import Outlook
 from tagm._inference.simulation import simulate
 from tagm._types import Floats
@@ -30,10 +31,12 @@ class Forecast:
         state_proba: Floats,
         names: Sequence[Hashable],
         times: pd.Index | None,
+        offsets: Floats,
     ) -> None:
         self._outlook, self._names, self._times = outlook, names, times
+        self._offsets = offsets
         self.state_proba: Floats = state_proba
-        self.mean: Floats = np.array([step.mean for step in outlook.steps])
+        self.mean: Floats = np.array([step.mean for step in outlook.steps]) + offsets
         self.covariance: Floats = np.array([step.covariance for step in outlook.steps])
 
     def quantile(self, q: ArrayLike) -> Floats:
@@ -54,7 +57,8 @@ class Forecast:
             If a level is not between 0 and 1.
         """
         levels = quantile_levels(q)
-        return self._outlook.quantiles(levels.ravel()).reshape(levels.shape + self.mean.shape)
+        found = self._outlook.quantiles(levels.ravel()) + self._offsets
+        return found.reshape(levels.shape + self.mean.shape)
 
     def sample(self, n_paths: int = 1, random_state: Seed = None) -> Floats:
         """Draw possible futures.
@@ -74,7 +78,10 @@ class Forecast:
             If `n_paths` is not a positive whole number.
         """
         size, rng, outlook = whole("n_paths", n_paths, 1), generator(random_state), self._outlook
-        return simulate(outlook.predictor, outlook.belief, size, outlook.horizon, rng)[0]
+        return (
+            simulate(outlook.predictor, outlook.belief, size, outlook.horizon, rng)[0]
+            + self._offsets
+        )
 
     def to_frame(self, q: float | None = None) -> pd.DataFrame:
         """The forecast as a frame, with the model's column names.

@@ -9,13 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tagm._estimators.arguments import Seed
 from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
 from tagm._search.settings import Settings
 from tagm._types import Floats
 
 _Value = TypeVar("_Value")
-
-Seed = int | np.random.Generator | np.random.RandomState | None
 
 _AUTO_ORDERS = [1, 2, 3]
 
@@ -37,6 +36,10 @@ def settings_of(parameters: Mapping[str, Any]) -> Settings:
     dof = None if parameters["dof"] is None else number("dof", parameters["dof"], 0.1, "None or ")
     if parameters["standardize"] not in (True, False):
         raise ValueError(f"standardize must be True or False, not {parameters['standardize']!r}.")
+    if parameters["baseline"] not in ("shared", "sequence"):
+        raise ValueError(
+            f"baseline must be 'shared' or 'sequence', not {parameters['baseline']!r}."
+        )
     return Settings(
         state_counts=_candidates("n_states", parameters["n_states"], whole, 1, MAX_STATES),
         transition_orders=orders("transition_order"),

@@ -5,10 +5,12 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from tagm._emissions.model import Regression
+from tagm._estimators.arguments import Data, Known, Lengths, Targets
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.batch import TAGM
 from tagm._estimators.forecast import Forecast
@@ -38,8 +40,33 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     __module__ = "tagm"
 
-    def fit(self, X: Any, y: Any, lengths: Any = None) -> Self:
-        """`y` has one row for each row of X, and one or several targets. NaN is a missing value."""
+    def fit(self, X: Data, y: Targets, lengths: Lengths = None, *, known: Known = None) -> Self:
+        """Find the states of the inputs and targets together, and each state's regression.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_inputs), or a list of them
+        y : array or frame of shape (n_rows,) or (n_rows, n_targets)
+            NaN is a missing value, here and in X.
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+        known : array of shape (n_rows,), optional
+            The state of some rows, as in `TAGM.fit`.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            As `TAGM.fit` does, if y does not match X, or with a number of lags or a baseline.
+        """
+        if self.baseline == "sequence":
+            raise ValueError(
+                "TAGMRegressor cannot be combined with baseline='sequence', as a new sequence's "
+                "targets have no known offset. Centre each sequence first."
+            )
         if self.lags not in (0, "auto"):
             raise ValueError(
                 "TAGMRegressor cannot be given a number of lags. Add shifted columns to X instead."
@@ -50,7 +77,9 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         targets, flat = _read_targets(
             y, inputs, self._target_columns() if self._is_warm() else None
         )
-        self._fit(_side_by_side(inputs, targets), None, partial(self._learn_regression, inputs))
+        self._fit(
+            _side_by_side(inputs, targets), None, known, partial(self._learn_regression, inputs)
+        )
         self._state.notes["regression"] = {
             "n_inputs": len(inputs.columns.names),
             "inputs_named": inputs.columns.named,
@@ -59,18 +88,50 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         }
         return self
 
-    def predict(self, X: Any, y: Any = None, lengths: Any = None) -> Floats:
-        """Each row's expected targets, from the inputs up to that row. Causal.
+    def predict(self, X: Data, y: Targets | None = None, lengths: Lengths = None) -> Floats:
+        """Each row's expected targets, from the inputs up to that row. It is causal.
 
-        If `y` is given, the targets of earlier rows are used too, and never a row's own.
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_inputs), or a list of them
+        y : array or frame of shape (n_rows,) or (n_rows, n_targets), optional
+            If given, the targets of earlier rows are used too, and never a row's own.
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        array of shape (n_rows,) or (n_rows, n_targets)
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X or y does not match it.
         """
-        data = self._read(X, y, lengths)
+        data = self._read_both(X, y, lengths)
         with self._working():
             predicted = data.to_caller(self._predicted(self._series_of(data)))
         return predicted[:, 0] if self._about["flat"] else predicted
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R² of `predict(X)`, over the targets that are not missing, and averaged over targets."""
+    def score(self, X: Data, y: Targets, sample_weight: ArrayLike | None = None) -> float:
+        """The R² of `predict(X)`, over the targets that are not missing.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_inputs), or a list of them
+        y : array or frame of shape (n_rows,) or (n_rows, n_targets)
+        sample_weight : array of shape (n_rows,), optional
+
+        Returns
+        -------
+        float
+            With several targets, the mean of theirs.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X or y does not match it, or every target is missing.
+        """
         inputs = self._read_inputs(X, None)
         targets = _read_targets(y, inputs, self._target_columns())[0]
         true = np.concatenate([np.asarray(table.values, float) for table in targets.tables])
@@ -83,9 +144,31 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             raise ValueError("Every target in y is missing, so there is nothing to score.")
         return float(np.mean(scores))
 
-    def forecast(self, X: Any, horizon: int = 1, y: Any = None, lengths: Any = None) -> Forecast:
-        """The distribution of the rows to come: the inputs, then the targets."""
-        return self._forecast(self._read(X, y, lengths), horizon)
+    def forecast(
+        self, X: Data, horizon: int = 1, y: Targets | None = None, lengths: Lengths = None
+    ) -> Forecast:
+        """The distribution of the rows that follow the last sequence of X.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_inputs), or a list of them
+        horizon : int
+            How many rows ahead.
+        y : array or frame of shape (n_rows,) or (n_rows, n_targets), optional
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        Forecast
+            Its variables are the inputs, and then the targets.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X or y does not match it.
+        """
+        return self._forecast(self._read_both(X, y, lengths), horizon)
 
     @property
     def coef_(self) -> Floats:
@@ -146,12 +229,12 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             self._state.columns.names[self.n_features_in_ :], self._about["targets_named"]
         )
 
-    def _read_inputs(self, X: Any, lengths: Any) -> Input:
+    def _read_inputs(self, X: Data, lengths: Lengths) -> Input:
         return read_input(
             X, lengths, Columns(self._features, self._about["inputs_named"]), type(self).__name__
         )
 
-    def _read(self, X: Any, y: Any, lengths: Any) -> Input:
+    def _read_both(self, X: Data, y: Any, lengths: Lengths) -> Input:
         inputs, columns = self._read_inputs(X, lengths), self._target_columns()
         if y is None:
             y = np.full((inputs.n_rows, len(columns.names)), np.nan)

@@ -1,33 +1,26 @@
-"""The methods of a model of a whole series."""
+"""Fitting a model of a whole series."""
 
-from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tagm._estimators import tables
-from tagm._estimators.backtest import Backtest
-from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.forecast import Forecast
-from tagm._estimators.frames import with_values
+from tagm._estimators.arguments import Data, Known, Lengths, Seed
+from tagm._estimators.durations import rows_in
 from tagm._estimators.given import given_learner, given_model
-from tagm._estimators.inputs import Columns, Input, lengths_from, read_input, sequences_of
-from tagm._estimators.parameters import generator, settings_of, whole
+from tagm._estimators.inputs import Columns, lengths_from, read_input, sequences_of
+from tagm._estimators.labelling import LabellingMethods
+from tagm._estimators.parameters import settings_of, whole
+from tagm._estimators.prediction import PredictionMethods
 from tagm._estimators.state import State
-from tagm._inference.simulation import simulate
 from tagm._learning.stability import sign_stability
 from tagm._online.stream import Stream
 from tagm._search.selection import criterion
-from tagm._series.series import Series
-from tagm._types import Floats, Integers
-
-_Result = TypeVar("_Result")
-
-MAX_BACKTEST_HORIZON = 100_000
+from tagm._types import Integers
 
 
-class SeriesModel(RegimeEstimator):
+class SeriesModel(LabellingMethods, PredictionMethods):
     """X is an array, a pandas, polars or Dask frame, or a list of them for several sequences.
 
     `lengths` splits one array into sequences. Per-row results have sequences end to end.
@@ -35,12 +28,37 @@ class SeriesModel(RegimeEstimator):
 
     @classmethod
     def from_params(
-        cls, startprob: Any, transmat: Any, means: Any, precisions: Any, **parameters: Any
+        cls,
+        startprob: ArrayLike,
+        transmat: ArrayLike,
+        means: ArrayLike,
+        precisions: ArrayLike,
+        **parameters: Any,
     ) -> Self:
-        """A fitted model with these parameters. With `warm_start=True`, `fit` starts from them.
+        """Make a fitted model from given parameters.
 
-        The shapes are (K,), (K, K), (K, d) and (K, d, d). For `MemTAGM`, a row for each history,
-        oldest state first, sets the orders. If `means` is a frame, it names the columns.
+        With ``warm_start=True``, `fit` then starts from them, and a probability of 0 stays 0.
+
+        Parameters
+        ----------
+        startprob : array of shape (n_states,)
+        transmat : array of shape (n_states, n_states)
+            For `MemTAGM`, a row for each history, oldest state first, which sets the order.
+        means : array or DataFrame of shape (n_states, n_variables)
+            A frame's columns name the variables.
+        precisions : array of shape (n_states, n_variables, n_variables)
+        **parameters
+            Those of the class, such as `dof` or `warm_start`.
+
+        Returns
+        -------
+        a model of this class
+
+        Raises
+        ------
+        ValueError
+            If the shapes disagree, a row of probabilities does not sum to 1, a precision is not
+            positive definite, or `parameters` holds a number of lags or a baseline.
         """
         model = given_model(startprob, transmat, means, precisions)
         known = cls().get_params()
@@ -55,128 +73,120 @@ class SeriesModel(RegimeEstimator):
         settings = settings_of(estimator.get_params())
         if settings.lags:
             raise ValueError("from_params cannot be combined with lags. Fit the model instead.")
-        named = isinstance(means, pd.DataFrame)
-        columns = Columns(
-            list(means.columns if named else range(model.emissions.n_variables)), named
-        )
+        if estimator.baseline != "shared" and not estimator.warm_start:
+            raise ValueError("from_params cannot be combined with baseline. Fit the model instead.")
+        names = list(means.columns) if isinstance(means, pd.DataFrame) else None
+        columns = Columns(names or list(range(model.emissions.n_variables)), names is not None)
         learner = given_learner(model.with_dof(settings.dof), settings)
-        estimator._fitted = State(
-            Stream(learner), columns, settings.alphas[0] if settings.alphas else 0.0
-        )
+        learner.min_duration = rows_in(estimator.min_duration, None)
+        alpha = settings.alphas[0] if settings.alphas else 0.0
+        estimator._fitted = State(Stream(learner), columns, alpha)
         return estimator
 
-    def fit(self, X: Any, y: Any = None, lengths: Any = None) -> Self:
-        """Find the states, their graphs and their transitions. `y` is ignored."""
+    def fit(
+        self, X: Data, y: object = None, lengths: Lengths = None, *, known: Known = None
+    ) -> Self:
+        """Find the states, describe them, and learn to predict.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+            A list is several sequences. NaN is a missing cell.
+        y : ignored
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+        known : array of shape (n_rows,), or one for each sequence, optional
+            The state of some rows, as numbers or names, with None, NaN or -1 elsewhere.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If a parameter is out of range, X holds text or an infinity or has too few rows, or
+            `known` does not match X or `n_states`. The model is then as it was.
+        """
         lengths = lengths_from(y, lengths, X)
-        self._fit(
-            self._read(X, lengths) if self._is_warm() else read_input(X, lengths),
-            sequences_of(X)[0],
-        )
+        data = self._read(X, lengths) if self._is_warm() else read_input(X, lengths)
+        self._fit(data, sequences_of(X)[0], known)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, lengths: Any = None) -> Integers:
-        """`fit`, then the most probable path."""
-        return self.fit(X, y, lengths).labels_
+    def fit_predict(
+        self, X: Data, y: object = None, lengths: Lengths = None, *, known: Known = None
+    ) -> Integers:
+        """Fit the model, and return the state of each row.
 
-    def predict(self, X: Any, lengths: Any = None) -> Integers:
-        """The most probable path of states, of shape (n_rows,). Looks ahead."""
-        return self._by_row(X, lengths, self._segmenter.path).astype(np.int64)
+        Parameters
+        ----------
+        X, y, lengths, known
+            As in `fit`.
 
-    def segments(self, X: Any, lengths: Any = None) -> pd.DataFrame:
-        """The runs of `predict`: `start`, `end`, `state`, `n_rows` and `sequence`.
+        Returns
+        -------
+        array of shape (n_rows,)
+            `labels_`.
 
-        `start` and `end` are the times of the first and the last row, or their numbers.
+        Raises
+        ------
+        ValueError
+            As `fit` does.
         """
-        data = self._read(X, lengths)
-        with self._working():
-            return tables.segment_table(self._segmenter.path(self._series_of(data)), data)
+        return self.fit(X, y, lengths, known=known).labels_
 
-    def predict_proba(self, X: Any, lengths: Any = None) -> Floats:
-        """State probabilities given all rows, of shape (n_rows, n_states). Looks ahead."""
-        return self._by_row(X, lengths, self._segmenter.smoothed)
+    def bic(self, X: Data, lengths: Lengths = None) -> float:
+        """The Bayesian information criterion of the model that finds the states.
 
-    def filter(self, X: Any, lengths: Any = None) -> Floats:
-        """State probabilities given the rows so far, of shape (n_rows, n_states). Causal."""
-        return self._by_row(X, lengths, self._segmenter.filtered)
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
 
-    def score_samples(self, X: Any, lengths: Any = None) -> Floats:
-        """The log-density of each row given the rows before it, never tempered. Causal."""
-        return self._by_row(X, lengths, self._state.stream.predictor.log_densities)
+        Returns
+        -------
+        float
+            As in `selection_`: it counts edges and effective rows, and lower is better.
 
-    def score(self, X: Any, y: Any = None, lengths: Any = None) -> float:
-        """The mean of `score_samples`."""
-        predictor, lengths = self._state.stream.predictor, lengths_from(y, lengths, X)
-        return self._over(
-            X, lengths, lambda series: predictor.log_likelihood(series) / series.n_rows
-        )
-
-    def bic(self, X: Any, lengths: Any = None) -> float:
-        """The criterion of `selection_`, which counts edges and effective rows. Lower is better."""
-        found = self._segmenter
-        return self._over(
-            X,
-            lengths,
-            lambda series: criterion(found.model, found.view(series), found.timescale).bic,
-        )
-
-    def forecast(self, X: Any, horizon: int = 1, lengths: Any = None) -> Forecast:
-        """The distribution of the `horizon` rows that follow the last sequence of X. Causal."""
-        return self._forecast(self._read(X, lengths), horizon)
-
-    def backtest(self, X: Any, horizon: int = 1, lengths: Any = None) -> Backtest:
-        """For every row, the forecast made `horizon` rows before it, in one pass. Causal."""
-        data, horizon = self._read(X, lengths), whole("horizon", horizon, 1, MAX_BACKTEST_HORIZON)
-        with self._working():
-            return Backtest(self._forecaster, data, self._series_of(data), horizon)
-
-    def impute(self, X: Any, lengths: Any = None) -> Any:
-        """X with each gap filled by its expected value given all rows. A frame stays a frame."""
-        values = self._by_row(X, lengths, self._forecaster.imputed)
-        columns = self._state.columns
-        return with_values(sequences_of(X, columns), values, columns.names)
-
-    def sample(self, n: int = 1, random_state: Any = None) -> tuple[Floats, Integers]:
-        """Draw a series: its rows, of shape (n, n_variables), and their states."""
-        rng = generator(self.random_state if random_state is None else random_state)
-        rows, states = simulate(self._state.stream.predictor, None, 1, whole("n", n, 1), rng)
-        return rows[0], states[0]
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        segmenter = self._segmenter
+        with self._reading(X, lengths, causal=False) as (_, series):
+            return criterion(segmenter.model, segmenter.view(series), segmenter.timescale).bic
 
     def edge_stability(
-        self, X: Any, n_resamples: int = 100, lengths: Any = None, random_state: Any = None
+        self, X: Data, n_resamples: int = 100, lengths: Lengths = None, random_state: Seed = None
     ) -> pd.DataFrame:
-        """`edges()` with `stability`: the share of block-bootstrap resamples that find each."""
-        rng = generator(self.random_state if random_state is None else random_state)
-        seeds = rng.integers(2**63, size=whole("n_resamples", n_resamples, 1))
-        stream, model = self._state.stream, self._model
+        """How often each edge comes back when blocks of rows are resampled.
 
-        def resample(series: Series) -> Floats:
-            refit = stream.refit(series)
-            return sign_stability(model, refit, series.n_rows, self.timescale_, seeds)
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        n_resamples : int
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+        random_state : int, Generator, RandomState or None
+            By default, the model's.
 
-        stability = self._over(X, lengths, resample)
-        return tables.edge_table(model, self._state.columns.names, stability=stability)
+        Returns
+        -------
+        DataFrame
+            `edges()` with `stability`: the share of resamples that find the edge with its sign.
 
-    @property
-    def autoregression_(self) -> Floats:
-        """Of shape (n_states, lags, d, d): `[k, p, i, j]` weighs j, p + 1 rows ago, in i."""
-        slopes = self._state.stream.predictor.regression.slopes.copy()
-        count, d, _ = slopes.shape
-        return slopes.reshape(count, d, self.lags_, d).swapaxes(1, 2)
-
-    @property
-    def intercepts_(self) -> Floats:
-        """Of shape (n_states, d): the autoregression's constant. Without lags, the means."""
-        return self._state.stream.predictor.regression.intercepts.copy()
-
-    def _read(self, X: Any, lengths: Any) -> Input:
-        return read_input(X, lengths, self._state.columns, type(self).__name__)
-
-    def _over(self, X: Any, lengths: Any, work: Callable[[Series], _Result]) -> _Result:
-        data = self._read(X, lengths)
-        with self._working():
-            return work(self._series_of(data))
-
-    def _by_row(self, X: Any, lengths: Any, work: Callable[[Series], np.ndarray]) -> np.ndarray:
-        data = self._read(X, lengths)
-        with self._working():
-            return data.to_caller(work(self._series_of(data)))
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        seeds = self._generator(random_state).integers(
+            2**63, size=whole("n_resamples", n_resamples, 1)
+        )
+        with self._reading(X, lengths, causal=False) as (_, series):
+            refit = self._state.stream.refit(series)
+            stability = sign_stability(self._model, refit, series.n_rows, self.timescale_, seeds)
+        table = tables.edge_table(self._model, self._state.columns.names, stability=stability)
+        return tables.with_names(table, self._state.names)

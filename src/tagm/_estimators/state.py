@@ -1,7 +1,9 @@
 """Everything that a fitted estimator knows."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +11,14 @@ import pandas as pd
 
 from tagm._estimators.inputs import Columns
 from tagm._estimators.tables import selection_table
+from tagm._inference.baseline import Baseline, RunningOffsets
 from tagm._inference.regression import CautiousRegression
 from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
-from tagm._online.stream import Stream
+from tagm._online.relabelling import relabelled
+from tagm._online.stream import Answer, Stream
 from tagm._search.fitting import Fitted
-from tagm._types import Integers
+from tagm._types import Floats, Integers
 
 
 @dataclass
@@ -27,6 +31,9 @@ class State:
     converged: bool = False
     selection: dict[str, list[Any]] = field(default_factory=lambda: selection_table([], None))
     regression: CautiousRegression | None = None  # a regressor's, on rows that are not independent
+    given_names: list[str | None] = field(default_factory=list)  # of the first states
+    baseline: Baseline | None = None
+    running: RunningOffsets | None = None  # those of the sequence that a stream is in
     # Plain JSON that travels with the model, such as how its file was read.
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -38,31 +45,69 @@ class State:
     def learner(self) -> Learner:
         return self.stream.learner
 
+    @property
+    def names(self) -> list[str | None]:
+        """Of each state; None where it has none, like a state that a stream has opened."""
+        return [
+            *self.given_names,
+            *[None] * (self.learner.model.shape.n_states - len(self.given_names)),
+        ]
+
     @classmethod
-    def of(cls, whole: Fitted, columns: Columns, first_table: Any) -> Self:
-        fitted = whole.states
-        fit, problem = fitted.fit, fitted.problem
+    def of(cls, fitted: Fitted, columns: Columns, first_table: object) -> Self:
+        found, segmenter = fitted.states, fitted.segmenter
+        fit = found.fit
         learner = Learner(
-            fit.model,
-            fit.objective,
-            fit.statistics,
-            fitted.strength,
-            problem.reach,
-            features=problem.series.features,
-        )
-        selection = selection_table(fitted.trials, fitted.winner)
-        notes = {}
+            fit.model, fit.objective, fit.statistics, found.strength, found.problem.reach,
+            features=segmenter.features, min_duration=segmenter.min_duration,
+        )  # fmt: skip
+        recent, notes = RecentRows(fitted.reach), {}
         if isinstance(first_table, pd.DataFrame) and "tagm_reading" in first_table.attrs:
             notes["reading"] = dict(first_table.attrs["tagm_reading"])
         return cls(
-            Stream(
-                learner, whole.description, whole.autoregression, recent=RecentRows(whole.reach)
-            ),
+            Stream(learner, fitted.description, fitted.autoregression, recent=recent),
             columns,
-            fitted.alpha,
-            fitted.labels,
+            found.alpha,
+            found.labels,
             fit.history,
             fit.converged,
-            selection,
+            selection_table(found.trials, found.winner),
             notes=notes,
         )
+
+    def relabelled(self, order: Integers, names: list[str | None]) -> Self:
+        """With the old state `order[k]` as state k."""
+        regression, emitters = self.regression, self.learner.model.emitters_of(order)
+        if regression is not None:
+            local, leverage = regression.local[emitters], regression.leverage[emitters]
+            regression = replace(regression, local=local, leverage=leverage)
+        return replace(
+            self,
+            stream=relabelled(self.stream, order),
+            labels=order.argsort().astype(self.labels.dtype)[self.labels],
+            regression=regression,
+            given_names=names,
+        )
+
+    def advance(self, row: Floats, opens: bool, learn: bool) -> Answer:
+        """Move on by one of the user's rows. If that raises ValueError, nothing has changed."""
+        move = self.stream.learn if learn else self.stream.follow
+        if self.baseline is None:
+            return move(row, opens)
+        running = self.running
+        if opens or running is None:
+            running = RunningOffsets.opened_by(self.baseline, row)
+        answer = move(row - running.offsets, opens)
+        self.running = running.after(self.baseline, row)
+        return answer
+
+    @contextmanager
+    def all_or_nothing(self, n_rows: int) -> Iterator[None]:
+        """Undo the next `n_rows` rows if they do not all go in."""
+        before = dict(vars(self))
+        try:
+            with self.stream.all_or_nothing(n_rows):
+                yield
+        except BaseException:
+            vars(self).update(before)
+            raise

@@ -11,5 +11,4 @@ def answer(estimator: SeriesModel, row: Floats, opens: bool, learn: bool) -> Ans
     A batch model begins a new sequence with its first row; `IncTAGM` carries on from its last.
     A row that raises ValueError changes nothing.
     """
-    stream = estimator._state.stream
-    return stream.learn(row, opens) if learn else stream.follow(row, opens)
+    return estimator._state.advance(row, opens, learn)

@@ -1,6 +1,6 @@
 """Results as tables that carry the user's names and times."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tagm._emissions.model import pair_units
+from tagm._estimators.arguments import StateKey
 from tagm._estimators.inputs import Input
 from tagm._inference.model import Model, Shape
 from tagm._search.selection import Criterion, Trial
@@ -27,6 +28,47 @@ def segment_table(path: Integers, data: Input) -> pd.DataFrame:
             "sequence": np.searchsorted(ends, stops),
         }
     )
+
+
+def visit_table(segments: pd.DataFrame, n_states: int) -> pd.DataFrame:
+    size = (int(segments["sequence"].max()) + 1) * n_states
+    groups = segments["sequence"].to_numpy() * n_states + segments["state"].to_numpy()
+    visits = np.bincount(groups, minlength=size)
+    rows = np.bincount(groups, segments["n_rows"].to_numpy(), size).reshape(-1, n_states)
+    sequences, states = np.divmod(np.arange(size), n_states)
+    return pd.DataFrame(
+        {
+            "sequence": sequences,
+            "state": states,
+            "share": (rows / rows.sum(axis=1, keepdims=True)).ravel(),
+            "n_visits": visits,
+            "mean_duration": rows.ravel() / np.where(visits > 0, visits, np.nan),
+        }
+    )
+
+
+def with_names(
+    table: pd.DataFrame, states: Sequence[str | None], sequences: Sequence[Hashable] | None = None
+) -> pd.DataFrame:
+    """With `state_name` and `sequence_name` as last columns, where there are such names."""
+    if any(states):
+        names = pd.Index([name or str(k) for k, name in enumerate(states)])
+        table["state_name"] = names[table["state"].to_numpy()]
+    if sequences is not None:
+        table["sequence_name"] = pd.Index(sequences, tupleize_cols=False)[
+            table["sequence"].to_numpy()
+        ]
+    return table
+
+
+def state_numbers(state: StateKey, names: Sequence[str | None]) -> tuple[int, ...]:
+    """A state, or a history of them, with any names turned into numbers."""
+    keys = list(state) if isinstance(state, tuple | list) else [state]
+    numbers = {str(k): k for k in range(len(names))} | {n: k for k, n in enumerate(names) if n}
+    for key in keys:
+        if isinstance(key, str) and any(names) and key not in numbers:
+            raise ValueError(f"There is no state {key!r}: the names are {[n for n in names if n]}.")
+    return tuple(numbers[key] if isinstance(key, str) and any(names) else key for key in keys)  # type: ignore[misc]
 
 
 def edge_table(model: Model, names: Sequence[Any], **extra: Floats) -> pd.DataFrame:
@@ -69,9 +111,9 @@ def partial_correlations(model: Model) -> Floats:
     return 0.0 - model.emissions.precisions / pair_units(model.emissions.precisions)
 
 
-def emitter_of(shape: Shape, state: Any) -> int:
+def emitter_of(shape: Shape, state: StateKey, names: Sequence[str | None] = ()) -> int:
     """The density of a state or, above emission order 1, of a history, oldest first."""
-    digits = list(state) if isinstance(state, tuple | list) else [state]
+    digits = state_numbers(state, names)
     if len(digits) != shape.emission_order:
         example = 0 if shape.emission_order == 1 else (0,) * shape.emission_order
         raise ValueError(

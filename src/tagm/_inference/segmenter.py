@@ -49,7 +49,10 @@ class Segmenter:
             path = decode_long_stays(self.model.chain, densities, series.lengths, self.min_duration)
         else:
             path = self.inference.path(seen)
-        return self._on_time(path, series)
+        path = self._on_time(path, series)
+        if known is not None and self.min_duration == 1:  # Late features cannot see a last example.
+            path[known >= 0] = known[known >= 0]
+        return path
 
     def smoothed(self, series: Series) -> Floats:
         return self._on_time(self.inference.smoothed(self.view(series)), series)

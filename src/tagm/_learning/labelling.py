@@ -29,6 +29,12 @@ class Labelling:
     def shape(self) -> Shape:
         return self.segmenter.model.shape
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the path says more of the rows' states than the segmenter's probabilities do."""
+        segmenter = self.segmenter
+        return segmenter.timescale > 1 or segmenter.features.delay > 0 or segmenter.min_duration > 1
+
     def view(self, features: Features = NO_FEATURES, lags: int = 0) -> Series:
         """The rows as a model is fitted to them, with no weight on outliers or their wake."""
         series = self.series.with_lead(self.segmenter.n_past).viewed(features, lags)

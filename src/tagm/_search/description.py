@@ -28,7 +28,7 @@ def describe_states(
     labelling: Labelling, found: FoundStates, columns: Survey, settings: Settings
 ) -> Description | None:
     """None where the model that found the states already is their description."""
-    if settings.timescale == 1 and not _is_blurred(found, columns, settings):
+    if settings.timescale == 1 and not _is_blurred(labelling, found, columns, settings):
         return None
     sample = labelling.sample(int(np.clip(_SAMPLE_CELLS // len(columns.scale), *_SAMPLE_ROWS)))
     cells, emitters = sample.cells(), sample.histories % sample.shape.n_emitters
@@ -37,7 +37,7 @@ def describe_states(
     residuals = (cells - means[emitters]) / spreads[emitters]
     lags = settings.lags or 0
     dependent_rows = settings.timescale != 1 and not lags and _is_autocorrelated(residuals)
-    if not (dependent_rows or _is_blurred(found, columns, settings)):
+    if not (dependent_rows or _is_blurred(labelling, found, columns, settings)):
         return None
 
     d, scale = len(columns.scale), np.tile(columns.scale, lags + 1)
@@ -63,7 +63,7 @@ def describe_states(
         scale,
         None if settings.ridge is None else settings.ridge * scale**2,
         None if found.strength is not None else _penalties(found, scale, d, settings),
-        _stickiness(found, settings),
+        _stickiness(labelling, found, settings),
         dependence,
         drifting,
         changes,
@@ -76,9 +76,11 @@ def describe_states(
     return Description.of(describer, labelling, Model(sample.shape, found.fit.model.chain, guess))
 
 
-def _is_blurred(found: FoundStates, columns: Survey, settings: Settings) -> bool:
+def _is_blurred(
+    labelling: Labelling, found: FoundStates, columns: Survey, settings: Settings
+) -> bool:
     segmenter, emissions = found.segmenter, found.fit.model.emissions
-    if segmenter.features or _has_blurred_chain(found, settings):
+    if segmenter.features or _has_blurred_chain(labelling, found, settings):
         return True
     if (emissions.lags, emissions.dof) != (settings.lags or 0, settings.dof):
         return True
@@ -88,14 +90,14 @@ def _is_blurred(found: FoundStates, columns: Survey, settings: Settings) -> bool
     return settings.ridge is None and bool(visible.any())
 
 
-def _has_blurred_chain(found: FoundStates, settings: Settings) -> bool:
+def _has_blurred_chain(labelling: Labelling, found: FoundStates, settings: Settings) -> bool:
     sticky = settings.stickiness is None and found.problem.stickiness > 1
-    return sticky or found.problem.timescale > 1 or found.segmenter.features.delay > 0
+    return sticky or labelling.is_blurred
 
 
-def _stickiness(found: FoundStates, settings: Settings) -> float | None:
+def _stickiness(labelling: Labelling, found: FoundStates, settings: Settings) -> float | None:
     """EM's own chain is the better one where it is unblurred, as a path misses brief visits."""
-    if not _has_blurred_chain(found, settings):
+    if not _has_blurred_chain(labelling, found, settings):
         return None
     return 1.0 if settings.stickiness is None else settings.stickiness
 

@@ -47,11 +47,12 @@ def learn_dynamics(
     n_rows, d = labelling.series.n_rows, len(columns.scale)
     if settings.lags is not None or settings.timescale == 1 or n_rows < _FEWEST_ROWS:
         return None
-    segmenter, most = labelling.segmenter, _most_lags(labelling, d)
+    most = _most_lags(labelling, d)
     size = int(np.clip(_SAMPLE_CELLS // (d * (most + 1)), *_SAMPLE_ROWS))
     sample, decisive = labelling.sample(size, _FOLDS), 2 * math.log(min(n_rows, size))
-    blurred = segmenter.timescale > 1 or segmenter.features.delay > 0
-    dynamics = Dynamics(columns.scale, most, ridge=settings.ridge or 0.0, on_path=blurred)
+    dynamics = Dynamics(
+        columns.scale, most, ridge=settings.ridge or 0.0, on_path=labelling.is_blurred
+    )
 
     emissions = _first_guess(dynamics, sample, columns)
     dynamics, plain = _with_best_slopes(dynamics, _folds(dynamics, sample, emissions), decisive)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tagm._inference.model import Shape
+from tagm._inference.segmenter import Segmenter
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
@@ -18,11 +19,12 @@ from tagm._search.states import FoundStates, Previous, fence, find_states
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import survey
-from tagm._types import Floats
+from tagm._types import Floats, Integers
 
 
 class Fitted(NamedTuple):
     states: FoundStates
+    segmenter: Segmenter
     description: Description | None
     autoregression: Autoregression | None
     reach: Floats  # (variables,): how far from every state a row is an outlier
@@ -34,6 +36,8 @@ def fit_series(
     settings: Settings,
     shapes: Sequence[Shape],
     previous: Previous | None,
+    known: Integers | None,
+    min_duration: int,
 ) -> Fitted:
     columns = survey(series, names, fence(settings))
     advice.on_columns(columns, names, settings)
@@ -44,11 +48,16 @@ def fit_series(
     if features:
         seen_names = feature_names(features, names)
         seen_columns = survey(seen, seen_names, fence(settings))
-    states = find_states(seen, seen_columns, seen_names, settings, shapes, previous)
+    states = find_states(
+        seen.with_known(known), seen_columns, seen_names, settings, shapes, previous
+    )
+    segmenter = replace(states.segmenter, min_duration=min_duration)
+    if known is not None or min_duration > 1:
+        states = states._replace(labels=segmenter.path(series.with_known(known)))
 
     # 2. Describe them by their own rows. A Student-t discounts outliers by itself.
     outliers = NO_ROWS if settings.dof else columns.wild
-    labelling = Labelling(series, states.segmenter, states.labels, outliers)
+    labelling = Labelling(series, segmenter, states.labels, outliers)
     progress("describing the states")
     description = describe_states(labelling, states, columns, settings)
     described = description.model if description else states.fit.model
@@ -57,4 +66,4 @@ def fit_series(
     progress("learning to predict")
     labelling = replace(labelling, outliers=columns.wild)
     autoregression = learn_dynamics(labelling, described, columns, settings)
-    return Fitted(states, description, autoregression, columns.reach)
+    return Fitted(states, segmenter, description, autoregression, columns.reach)

@@ -161,11 +161,24 @@ class Series:
         """The user's rows less these offsets. It comes before any other view."""
         pieces = [
             replace(
-                p, offsets=offsets.between(p.first, p.first + p.n_rows), lead=p.lead[:0], kept=None
+                p,
+                offsets=offsets.between(p.first, p.first + p.n_rows + 1),
+                lead=p.lead[:0],
+                kept=None,
             )
             for p in self.pieces
         ]
         return replace(self, pieces=pieces)
+
+    def offsets_at(self, rows: Integers) -> Floats:
+        """What `minus` took off the given rows. A row past the end has the last offsets."""
+        parts = [piece.offsets for piece in self.pieces if piece.offsets is not None]
+        if not parts:
+            return np.zeros((len(rows), self.n_columns))
+        firsts, unique = np.unique(
+            np.concatenate([part.firsts for part in parts]), return_index=True
+        )
+        return Offsets(firsts, np.concatenate([part.levels for part in parts])[unique]).at(rows)
 
     def for_fitting(self, wild: Integers) -> Self:
         """The series with no say for wild rows, nor for rows whose past is wild or unknown."""

@@ -35,8 +35,7 @@ def regimes(
     """
     _check(model, needs_series=True)
     data = model._read(X, lengths)
-    with model._working():
-        path = model._segmenter.path(model._series_of(data))
+    path = model._path(data)
     return _on_axes(regimes_picture(model, data, path, columns), ax)
 
 

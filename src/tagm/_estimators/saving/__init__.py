@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tagm._estimators.inputs import Columns
 from tagm._estimators.parameters import whole
+from tagm._estimators.saving.baseline import read_baseline, write_baseline
 from tagm._estimators.saving.contents import Contents
 from tagm._estimators.saving.regression import read_regression, write_regression
 from tagm._estimators.saving.stream import read_stream, write_stream
@@ -37,6 +40,10 @@ def save_state(
     write_stream(contents, state.stream)
     if state.regression is not None:
         write_regression(contents.section("cautious"), state.regression)
+    if any(state.names):
+        contents.put({"state_names": state.names})
+    if state.baseline is not None:
+        write_baseline(contents.section("baseline"), state.baseline, state.running)
     write_model_file(path, contents.document, contents.arrays)
 
 
@@ -56,6 +63,11 @@ def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> St
     if "cautious" in contents:
         n_emitters = state.learner.model.shape.n_emitters
         state.regression = read_regression(contents.section("cautious"), n_emitters, len(names))
+    state.given_names = [name and str(name) for name in document.get("state_names", [])]
+    if len(state.given_names) > state.learner.model.shape.n_states:
+        raise ValueError("there are more names than states")
+    if "baseline" in contents:
+        state.baseline, state.running = read_baseline(contents.section("baseline"), len(names))
     return state
 
 
@@ -69,6 +81,8 @@ def restore_parameters(document: Mapping[str, Any]) -> dict[str, Any]:
 def _parameter(value: Any) -> Any:
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return None  # Its state has moved on since the fit, and no result depends on it.
+    if isinstance(value, timedelta | np.timedelta64):
+        return str(pd.Timedelta(value))
     if isinstance(value, range):
         return {"range": [value.start, value.stop, value.step]}
     if isinstance(value, Iterable) and not isinstance(value, str):

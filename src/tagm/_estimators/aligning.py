@@ -1,0 +1,70 @@
+"""Giving a model's states the numbers and names that they have in another."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from tagm._estimators.state import State
+from tagm._inference.alignment import state_distances
+from tagm._notices import listed, warn
+from tagm._types import Floats, Integers
+
+_SAME_NAME = 1e9  # Outweighs any distance.
+
+
+def aligned(state: State, reference: State) -> State:
+    distances, k = _distances(state, reference), len(state.names)
+    same = np.array([[a is not None and a == b for b in reference.names] for a in state.names])
+    own, theirs = linear_sum_assignment(np.log1p(distances) - _SAME_NAME * same)
+    order = np.full(k, -1)
+    order[theirs[theirs < k]] = own[theirs < k]
+    order[order < 0] = np.setdiff1d(np.arange(k), order)
+    if moved := theirs[theirs >= k].tolist():
+        warn(
+            f"This model has only {k} states, so the reference's {listed('state', moved)} had to "
+            "take a lower number here. To keep every number, fit both with the same n_states."
+        )
+
+    # A match that is farther than the reference's own states are from each other is a new regime.
+    among = _distances(reference, reference) + np.diag(np.full(len(reference.names), np.inf))
+    alike = same[own, theirs] | (distances[own, theirs] < among.min(axis=1)[theirs])
+    if unlike := order.argsort()[own[~alike]].tolist():
+        warn(
+            f"The reference has nothing like {listed('state', unlike)}: the number was free, and "
+            "no name was carried over. It may be a new regime."
+        )
+    names = list(state.names)
+    for mine, other in zip(own[alike], theirs[alike], strict=True):
+        if names[mine] is None and reference.names[other] not in names:
+            names[mine] = reference.names[other]
+    return state.relabelled(order, [names[each] for each in order])
+
+
+def names_kept(before: State, after: State) -> list[str | None]:
+    """The names after a warm fit, which keeps the states' numbers unless it drops some."""
+    if len(after.names) == len(before.names) or not any(before.names):
+        return before.names[: len(after.names)]
+    return [before.names[k] for k in linear_sum_assignment(np.log1p(_distances(after, before)))[1]]
+
+
+def _distances(state: State, reference: State) -> Floats:
+    """By the descriptions and, as states may differ in their dynamics alone, by the predictors."""
+    columns = _positions(state, reference)
+    distances = state_distances(state.stream.described, reference.stream.described, columns, 0)
+    one, other = state.stream.predictor.model, reference.stream.predictor.model
+    if min(one.emissions.lags, other.emissions.lags):
+        distances += state_distances(
+            one, other, columns, min(one.emissions.lags, other.emissions.lags, 2)
+        )
+    return np.maximum(distances, 0.0)
+
+
+def _positions(state: State, reference: State) -> Integers:
+    own, theirs = (list(map(str, each.columns.names)) for each in (state, reference))
+    if len(own) == len(theirs) and not (state.columns.named and reference.columns.named):
+        return np.arange(len(own))
+    if sorted(own) != sorted(theirs):
+        raise ValueError(
+            f"This model has {listed('column', own)}, and the reference has "
+            f"{listed('column', theirs)}. Fit both on the same columns."
+        )
+    return np.array([theirs.index(name) for name in own])

@@ -1,0 +1,188 @@
+"""The methods that say what values rows take."""
+
+from typing import Any
+
+import numpy as np
+
+from tagm._estimators.arguments import Data, Lengths, Seed
+from tagm._estimators.backtest import Backtest
+from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.forecast import Forecast
+from tagm._estimators.frames import with_values
+from tagm._estimators.inputs import lengths_from, sequences_of
+from tagm._estimators.parameters import whole
+from tagm._inference.simulation import simulate
+from tagm._types import Floats, Integers
+
+_LONGEST_BACKTEST = 100_000  # Rows ahead.
+
+
+class PredictionMethods(RegimeEstimator):
+    def score_samples(self, X: Data, lengths: Lengths = None) -> Floats:
+        """The log-density of each row given the rows before it. It is causal.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            In nats. A row with gaps is scored on the cells that it has.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._reading(X, lengths, causal=True) as (data, series):
+            return data.to_caller(self._state.stream.predictor.log_densities(series))
+
+    def score(self, X: Data, y: object = None, lengths: Lengths = None) -> float:
+        """The mean of `score_samples`.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        y : ignored
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        float
+            In nats a row; higher is better.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._reading(X, lengths_from(y, lengths, X), causal=True) as (_, series):
+            return self._state.stream.predictor.log_likelihood(series) / series.n_rows
+
+    def forecast(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Forecast:
+        """The distribution of the rows that follow the last sequence of X.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        horizon : int
+            How many rows ahead.
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        Forecast
+            With an entry for each of the `horizon` steps.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+        """
+        return self._forecast(self._read(X, lengths), horizon)
+
+    def backtest(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Backtest:
+        """For every row, the forecast made `horizon` rows before it, in one causal pass.
+
+        The parameters stay as they were fitted. So for a fair test, fit on the earlier rows and
+        read the later ones' forecasts.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        horizon : int
+            How many rows ahead.
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        Backtest
+            Its `mean` has the shape of X, with NaN in each sequence's first `horizon` rows.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+        """
+        horizon = whole("horizon", horizon, 1, _LONGEST_BACKTEST)
+        with self._reading(X, lengths, causal=True) as (data, series):
+            return Backtest(self._forecaster, data, series, horizon)
+
+    def impute(self, X: Data, lengths: Lengths = None) -> Any:
+        """Fill each gap with its expected value, given the rows on both sides of it.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        array or frame of shape (n_rows, n_variables)
+            A pandas or polars frame stays one. Cells that were seen are unchanged.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._reading(X, lengths, causal=False) as (data, series):
+            values = self._forecaster.imputed(series)
+            if self._state.baseline is not None:
+                rows = np.arange(series.n_rows)
+                given = self._series_of(data).gather(rows)
+                values = np.where(np.isnan(given), values + series.offsets_at(rows), given)
+        columns = self._state.columns
+        return with_values(sequences_of(X, columns), data.to_caller(values), columns.names)
+
+    def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
+        """Draw a new series from the model.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+        random_state : int, Generator, RandomState or None
+            By default, the model's.
+
+        Returns
+        -------
+        rows : array of shape (n, n_variables)
+        states : array of shape (n,)
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or `n` is below 1.
+        """
+        predictor, rng = self._state.stream.predictor, self._generator(random_state)
+        rows, states = simulate(predictor, None, 1, whole("n", n, 1), rng)
+        return rows[0], states[0]
+
+    @property
+    def autoregression_(self) -> Floats:
+        """Of shape (n_states, lags_, d, d): `[k, p, i, j]` weighs j, p + 1 rows ago, in i."""
+        slopes = self._state.stream.predictor.regression.slopes.copy()
+        count, d, _ = slopes.shape
+        return slopes.reshape(count, d, self.lags_, d).swapaxes(1, 2)
+
+    @property
+    def intercepts_(self) -> Floats:
+        """Of shape (n_states, d): the autoregression's constant. Without lags, the means."""
+        return self._state.stream.predictor.regression.intercepts.copy()
+
+    @property
+    def offsets_(self) -> Floats:
+        """Of shape (n_sequences, d): what each fitted sequence adds to `means_`.
+
+        With a shared baseline, it is one row of zeros.
+        """
+        baseline = self._state.baseline
+        return np.zeros((1, self.n_features_in_)) if baseline is None else baseline.offsets.copy()

@@ -1,0 +1,36 @@
+"""Which state of one model is which of another."""
+
+import numpy as np
+
+from tagm._emissions.model import pair_units
+from tagm._inference.model import Model
+from tagm._types import Floats, Integers
+
+
+def state_distances(one: Model, other: Model, columns: Integers, lags: int) -> Floats:
+    """The Bhattacharyya distance between each state of one and each of the other.
+
+    It compares the Gaussians of a row with `lags` rows before it. `columns` says where the other
+    model has each variable of the first.
+    """
+    d = len(columns)
+    means, covariances = _gaussians(one, np.arange(d * (lags + 1)))
+    others = _gaussians(other, (d * np.arange(lags + 1)[:, None] + columns).ravel())
+    own_volumes, volumes = np.linalg.slogdet(covariances)[1], np.linalg.slogdet(others[1])[1]
+    distances = []
+    for mean, covariance, volume in zip(means, covariances, own_volumes, strict=True):
+        between = (covariance + others[1]) / 2
+        apart = (others[0] - mean) / np.sqrt(np.diagonal(between, axis1=1, axis2=2))
+        scaled = np.linalg.solve(between / pair_units(between), apart[..., None])[..., 0]
+        spread = np.linalg.slogdet(between)[1] - (volume + volumes) / 2
+        distances.append((apart * scaled).sum(axis=1) / 8 + spread / 2)
+    return np.array(distances)
+
+
+def _gaussians(model: Model, cells: Integers) -> tuple[Floats, Floats]:
+    """Above emission order 1, a state is described by the history in which it has always held."""
+    k, emissions = model.shape.n_states, model.emissions
+    steady = np.arange(k) * sum(k**age for age in range(model.shape.emission_order))
+    return emissions.means[np.ix_(steady, cells)], emissions.covariances[
+        np.ix_(steady, cells, cells)
+    ]

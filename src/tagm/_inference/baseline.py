@@ -1,0 +1,155 @@
+"""Each sequence's own offsets, under states that all sequences share."""
+
+import hashlib
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagm._emissions.densities import filled_in
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model
+from tagm._series.pieces import Offsets
+from tagm._series.series import Series
+from tagm._types import Floats, Integers
+
+_ITERATIONS = 5
+_ROWS, _CELLS, _STRETCHES = (64, 8_192), 2**22, 8
+# A causal estimate is renewed after this many rows: ever more rarely, as each adds less.
+_RENEWALS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Offsets are estimated under a small model of their own, which sees plain levels."""
+
+    model: Model  # of rows less their offsets
+    timescale: float
+    spread: Floats  # (variables,): the prior standard deviation of an offset
+    offsets: Floats  # (fitted sequences, variables): after a fresh fit, they average zero
+    names: Sequence[str | None]  # of the fitted sequences
+    fingerprints: Sequence[str]  # of their first rows
+
+    def recognised(self, first_row: Floats, name: Hashable = None) -> Floats | None:
+        """A fitted sequence's offsets, if this one has its name or else begins with its row."""
+        for keys, key in ((self.names, name), (self.fingerprints, fingerprint(first_row))):
+            if key is not None and keys.count(str(key)) == 1:
+                return self.offsets[keys.index(str(key))]
+        return None
+
+    def offsets_of(self, series: Series, names: Sequence[Hashable] | None, causal: bool) -> Offsets:
+        """If `causal`, a new sequence's offsets at a row come from the rows before it.
+
+        Its first row has none before it, and so sets its own. The last entry serves the row after
+        the series.
+        """
+        openings, firsts = series.openings, series.gather(series.openings)
+        fitted = list(map(self.recognised, firsts, names or [None] * len(firsts)))
+        new = np.flatnonzero([each is None for each in fitted])
+        starts = [[opening] for opening in openings.tolist()]
+        levels = [[each] for each in fitted]
+        if len(new):
+            picked = [spread_rows(series, number) for number in new]
+            for place, number in enumerate(new if causal else []):
+                counts = _RENEWALS[series.lengths[number] + (number == len(firsts) - 1) > _RENEWALS]
+                starts[number] += (openings[number] + counts[1:]).tolist()
+                picked[place] = openings[number] + np.arange(counts.max(initial=1))
+            cells = series.gather(np.concatenate(picked))
+            parts = np.split(cells, np.cumsum(list(map(len, picked)))[:-1])
+            prefixes = [
+                part[: max(start - openings[number], 1)] if causal else part
+                for number, part in zip(new, parts, strict=True)
+                for start in starts[number]
+            ]
+            found = iter(self.estimate(prefixes))
+            for number in new:
+                levels[number] = [next(found) for _ in starts[number]]
+        return Offsets(np.concatenate(starts), np.vstack([np.array(each) for each in levels]))
+
+    def estimate(self, sequences: Sequence[Floats]) -> Floats:
+        """The most probable offsets of each, by EM.
+
+        A sequence's mean is no guide by itself, as it depends on the time spent in each state.
+        So EM starts once as if all its rows were in each state, and once from the average state.
+        """
+        cells, lengths = np.concatenate(sequences), np.array(list(map(len, sequences)))
+        means, firsts = self.model.emissions.means, np.cumsum(lengths) - lengths
+        counts = np.add.reduceat(~np.isnan(cells), firsts, dtype=float)
+        centres = np.add.reduceat(np.nan_to_num(cells), firsts) / np.maximum(counts, 1)
+        best, highest = np.zeros(centres.shape), np.full(len(lengths), -np.inf)
+        for mean in [means.mean(axis=0), *means][: 1 + len(means) * (len(means) > 1)]:
+            offsets = np.where(counts > 0, centres - mean, 0.0)
+            for _ in range(_ITERATIONS):
+                offsets = self._improved(cells, lengths, offsets)
+            series = centred(cells, lengths, offsets)
+            scores = np.add.reduceat(self._inference.log_evidence(series), firsts)
+            scores -= 0.5 * ((offsets / self.spread) ** 2).sum(axis=1)
+            better = scores > highest + 1e-6  # So that rounding breaks no tie.
+            best[better], highest[better] = offsets[better], scores[better]
+        return best
+
+    def _improved(self, cells: Floats, lengths: Integers, offsets: Floats) -> Floats:
+        """One EM step: generalised least squares on the rows' distances from their states."""
+        series, emissions = centred(cells, lengths, offsets), self.model.emissions
+        parts = list(series.map(self._inference.weights, self._inference.boundaries(series, False)))
+        proba = np.hstack([part[0] for part in parts])
+        weights = np.hstack([each if trust is None else each * trust for each, trust in parts])
+        rows = np.concatenate([piece.cells() for piece in series.pieces])
+        weights = weights * ~np.isnan(rows).all(axis=1) / self.timescale
+        if series.has_gaps:
+            rows = filled_in(emissions, rows, proba)
+        firsts, units = series.openings, np.outer(self.spread, self.spread)
+        pull, totals = -offsets / self.spread**2, np.add.reduceat(weights.T, firsts)
+        for own, mean, precision in zip(
+            weights, emissions.means, emissions.precisions, strict=True
+        ):
+            pull += np.add.reduceat(own[:, None] * (rows - mean), firsts) @ precision
+        curvature = np.tensordot(totals, emissions.precisions * units, 1) + np.eye(len(units))
+        return (
+            offsets
+            + np.linalg.solve(curvature, (pull * self.spread)[..., None])[..., 0] * self.spread
+        )
+
+    @property
+    def _inference(self) -> Inference:
+        return Inference(self.model, self.timescale)
+
+
+@dataclass(frozen=True)
+class RunningOffsets:
+    """`Baseline.offsets_of` with `causal`, a row at a time."""
+
+    offsets: Floats  # for the next row
+    rows: list[Floats] | None = None  # so far; None once the offsets are final
+
+    @classmethod
+    def opened_by(cls, baseline: Baseline, row: Floats) -> "RunningOffsets":
+        fitted = baseline.recognised(row)
+        return cls(baseline.estimate([row[None]])[0], []) if fitted is None else cls(fitted)
+
+    def after(self, baseline: Baseline, row: Floats) -> "RunningOffsets":
+        if self.rows is None:
+            return self
+        rows, offsets = [*self.rows, row], self.offsets
+        if len(rows) in _RENEWALS:
+            offsets = baseline.estimate([np.array(rows)])[0]
+        return RunningOffsets(offsets, rows if len(rows) < _RENEWALS[-1] else None)
+
+
+def spread_rows(series: Series, sequence: int) -> Integers:
+    """Evenly spread stretches of one sequence, few enough to hold those of all in memory."""
+    most = int(np.clip(_CELLS // (len(series.lengths) * series.n_variables), *_ROWS))
+    length, rows = int(series.lengths[sequence]), np.arange(most // _STRETCHES)
+    if length <= most:
+        return series.openings[sequence] + np.arange(length)
+    firsts = np.linspace(0, length - len(rows), _STRETCHES).astype(np.int64)
+    return series.openings[sequence] + (firsts[:, None] + rows).ravel()
+
+
+def fingerprint(row: Floats) -> str:
+    return hashlib.sha256(repr((row + 0.0).tolist()).encode()).hexdigest()[:16]
+
+
+def centred(cells: Floats, lengths: Integers, offsets: Floats) -> Series:
+    rows = cells - np.repeat(offsets, lengths, axis=0)
+    return Series.of([rows], lengths).checked(range(cells.shape[1]))
