@@ -45,10 +45,10 @@ class Baseline:
         """
         openings, firsts = series.openings, series.gather(series.openings)
         fitted = list(map(self.recognised, firsts, names or [None] * len(firsts)))
-        new = np.flatnonzero([each is None for each in fitted])
+        new = [number for number, each in enumerate(fitted) if each is None]
         starts = [[opening] for opening in openings.tolist()]
         levels = [[each] for each in fitted]
-        if len(new):
+        if new:
             picked = [spread_rows(series, number) for number in new]
             for place, number in enumerate(new if causal else []):
                 counts = _RENEWALS[series.lengths[number] + (number == len(firsts) - 1) > _RENEWALS]

@@ -65,9 +65,9 @@ def learn_baseline(
     candidates = [searched(means, cells, lengths)]
     variety = [part.var(axis=0).filled(0.0).sum() * math.log(len(part)) for part in standard]
     lone = int(np.argmax(variety))
-    if len(parts) > 1 and lengths[lone] >= _FEWEST_ROWS * max(settings.state_counts or [1]):
-        if not np.isnan(parts[lone]).all(axis=0).any():
-            candidates.append(searched(means[[lone]], parts[lone], lengths[[lone]]))
+    is_enough = lengths[lone] >= _FEWEST_ROWS * max(settings.state_counts or [1])
+    if len(parts) > 1 and is_enough and not np.isnan(parts[lone]).all(axis=0).any():
+        candidates.append(searched(means[[lone]], parts[lone], lengths[[lone]]))
     candidates = [searched(each.offsets, cells, lengths) for each in candidates]
     timescale = min(each.timescale for each in candidates)
     best = min(
@@ -95,7 +95,9 @@ def _shift_to(
     d, count = len(scale), previous.shape.n_emitters
     covariances = previous.emissions.covariances[:, :d, :d]
     emissions = Emissions.of(previous.emissions.means[:, :d], inverse(covariances), _DOF)
-    chain = Chain(np.full(count, 1 / count), normalized(np.eye(count) + 0.01), count)
+    chain = Chain(
+        np.full(count, 1 / count), normalized(np.eye(count) + np.full((count, count), 0.01)), count
+    )
     levels = replace(best, model=Model(Shape(count), chain, emissions), spread=100 * scale)
     return levels.estimate([cells - np.repeat(best.offsets, lengths, axis=0)])[0]
 
@@ -115,7 +117,8 @@ def _states_of(
     )
     variances = np.array([rows[path == state].var(axis=0).filled(0.0) for state in range(k)])
     covariances = (variances + _RIDGE * columns.scale**2)[:, :, None] * np.eye(len(columns.scale))
-    moves = np.bincount(path[:-1] * k + path[1:], minlength=k * k).reshape(k, k) + 0.1
+    moves = np.full((k, k), 0.1)
+    np.add.at(moves, (path[:-1], path[1:]), 1.0)
     chain = Chain(np.full(k, 1 / k), normalized(moves), k)
     model = Model(Shape(int(k)), chain, Emissions.of(means, inverse(covariances), _DOF))
     blank = Baseline(model, found.problem.timescale, columns.scale, means[:0], [], [])
