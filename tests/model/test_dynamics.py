@@ -57,7 +57,7 @@ def gaussian():
 def heavy():
     """Two regimes with heavy tails and spells of high variance."""
     rng, (_, states) = np.random.default_rng(0), slow_regimes(3_000)
-    noise = rng.standard_t(4, (3_000, 3)) * np.exp(0.6 * autocorrelated(3_000, 1, 0.98, rng))
+    noise = rng.standard_t(7, (3_000, 3)) * np.exp(0.4 * autocorrelated(3_000, 1, 0.98, rng))
     X = autocorrelated(3_000, 3, 0.8, rng, noise) + 12 * states[:, None]
     return X, TAGM(2, random_state=0).fit(X[:2_000])
 

@@ -30,7 +30,10 @@ def guarded(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:
             apart, error = (trial_line - tried[:, j])[scored], (rows[:, j] - tried[:, j])[scored]
             if apart.any():
                 n_gaps = np.count_nonzero(np.diff(scored, prepend=False) & scored)
-                weight = np.clip(apart @ error / (apart @ apart), 0, 1) * n_gaps / (n_gaps + 0.5)
+                weight = np.clip(apart @ error / (apart @ apart), 1e-9, 1)
+                # Shrunk by its own standard error, where each gap is one observation.
+                doubt = ((error - weight * apart) ** 2).sum() / (apart @ apart * n_gaps)
+                weight *= weight**2 / (weight**2 + doubt / 2)
                 filled[own, j] += weight * (line - filled[:, j])[own]
     return filled
 

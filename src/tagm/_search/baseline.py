@@ -57,18 +57,20 @@ def learn_baseline(
             baseline = replace(baseline, model=model, offsets=offsets)
         return baseline
 
-    def searched(offsets: Floats, rows: Floats, sizes: Integers) -> Baseline:
+    def searched(offsets: Floats, rows: Floats, sizes: Integers, first: bool) -> Baseline:
         progress("learning each sequence's offsets")
-        model, timescale = _states_of(centred(rows, sizes, offsets), names, settings)
+        # Offsets that are still wrong look like slow rows, so no timescale is measured at first.
+        own = settings._replace(timescale=settings.timescale or 1.0) if first else settings
+        model, timescale = _states_of(centred(rows, sizes, offsets), names, own)
         return refined(Baseline(model, timescale, 3 * columns.scale, offsets, [], []))
 
-    candidates = [searched(means, cells, lengths)]
+    candidates = [searched(means, cells, lengths, True)]
     variety = [part.var(axis=0).filled(0.0).sum() * math.log(len(part)) for part in standard]
     lone = int(np.argmax(variety))
     is_enough = lengths[lone] >= _FEWEST_ROWS * max(settings.state_counts or [1])
     if len(parts) > 1 and is_enough and not np.isnan(parts[lone]).all(axis=0).any():
-        candidates.append(searched(means[[lone]], parts[lone], lengths[[lone]]))
-    candidates = [searched(each.offsets, cells, lengths) for each in candidates]
+        candidates.append(searched(means[[lone]], parts[lone], lengths[[lone]], True))
+    candidates = [searched(each.offsets, cells, lengths, False) for each in candidates]
     timescale = min(each.timescale for each in candidates)
     best = min(
         candidates, key=lambda c: _bic(c.model, centred(cells, lengths, c.offsets), timescale)
