@@ -24,12 +24,23 @@ def fold_gaussians(blocks: list[Floats]) -> Gaussians:
     kept = 1 - np.eye(len(blocks) + 1, len(blocks))
     sums = Sums(parts.centres, np.tensordot(kept, parts.moments, 1), kept @ parts.counts)
     covariances, n_rows = sums.covariances, sums.counts
-    precisions = inverse(covariances + _ridge(covariances[-1], n_rows[-1]))
+    trends, ridge = _trends(parts.means, kept), _ridge(covariances[-1], n_rows[-1])
+    precisions = inverse(covariances + ridge + trends[:, :, None] * trends[:, None])
     # A fitted row has leverage h on average, and would have h / (1 - h) if it were left out.
     leverage = np.einsum("kij,kij->k", precisions, covariances) / (n_rows - 1)
     leverage = np.clip(leverage, 0.5 / n_rows, 1 - 1e-6)
     expected = (n_rows + 1) * leverage / (1 - leverage)
     return Gaussians(sums.means, precisions * (d / expected)[:, None, None])
+
+
+def _trends(means: Floats, kept: Floats) -> Floats:
+    """How far a line through the kept blocks' means moves over all blocks.
+
+    A level that moved so far may move as far again, which its variance does not show.
+    """
+    times = np.arange(len(means)) / len(means)
+    centred = kept * (times - (kept @ times / kept.sum(axis=1))[:, None])
+    return centred @ means / (centred**2).sum(axis=1, keepdims=True)
 
 
 def _ridge(covariance: Floats, n_rows: float) -> Floats:
@@ -57,6 +68,8 @@ def _block_sums(blocks: list[Floats]) -> Sums:
     covariance, rows = np.diag(variances), [Rows.of(block, True, NO_ROWS) for block in blocks]
     for _ in range(_GAP_PASSES):
         shrunk = (covariance + _ridge(covariance, len(cells)))[None]
+        # The ridge is to weaken the correlations, and not to widen the gaps' variances.
+        shrunk *= pair_units(covariance + _LEAST_VARIANCE) / pair_units(shrunk)
         guess = Emissions.joint(centre[None], inverse(shrunk), shrunk, len(centre), None)
         moments = [accumulate(guess, own, np.ones((1, len(own.values))), None)[0] for own in rows]
         parts = Sums(centre, np.concatenate(moments), sizes)

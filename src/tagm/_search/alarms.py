@@ -153,7 +153,10 @@ def _drift_chart(residuals: Floats, missing: Flags, log_p: Floats, sizes: Intege
     # A long average has few independent values to tell its variance by, and shorter ones miss
     # slow changes. Each errs on the low side, so the largest is taken.
     rates = [_DRIFT_RATE * multiple for multiple in (1, *_SHORTER_AVERAGES)]
-    variances = np.max([*map(long_run_variance, rates), np.nansum(inputs**2, axis=0) / counts], 0)
-    variances = np.where((counts >= _FEWEST_ROWS) & (variances > 1e-6), variances, 1 / _DRIFT_RATE)
+    white = np.nansum(inputs**2, axis=0) / counts
+    variances = np.max([*map(long_run_variance, rates), white], axis=0)
+    # A residual that wanders has slower changes than these rows show, so that factor counts twice.
+    variances *= variances / np.maximum(white, 1e-12)
+    variances[(counts < _FEWEST_ROWS) | (white < 1e-6)] = 1 / _DRIFT_RATE  # Never seen to vary.
     spread = np.sqrt(variances * _DRIFT_RATE / (2 - _DRIFT_RATE))
     return replace(chart, centre=centre, spread=spread)
