@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from tagm._estimators.anomalies import alarm_threshold, anomaly_table
 from tagm._estimators.arguments import Data, Lengths, Seed
 from tagm._estimators.backtest import Backtest
 from tagm._estimators.base import RegimeEstimator
@@ -113,6 +115,36 @@ class PredictionMethods(RegimeEstimator):
         horizon = whole("horizon", horizon, 1, _LONGEST_BACKTEST)
         with self._reading(X, lengths, causal=True) as (data, series):
             return Backtest(self._forecaster, data, series, horizon)
+
+    def anomalies(
+        self, X: Data, false_alarm: float = 0.01, lengths: Lengths = None
+    ) -> pd.DataFrame:
+        """Which rows are unlike the fitted ones, and which variable is to blame. It is causal.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+        false_alarm : float
+            The share of normal rows that may raise an alarm, strictly between 0 and 1.
+        lengths : list of ints, optional
+            Splits one X into sequences of these lengths.
+
+        Returns
+        -------
+        DataFrame of shape (n_rows, 3), with the index of X
+            `score` is 2 where one normal row in 100 scores higher, 3 for one in 1,000, and so on.
+            `alarm` is whether it exceeds ``-log10(false_alarm)``. `variable` is the column most
+            to blame, and is missing for an empty row.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `false_alarm` is not
+            between 0 and 1.
+        """
+        threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._state.columns)
+        with self._reading(X, lengths, causal=True) as (data, series):
+            return anomaly_table(self._state, series, data, given, threshold)
 
     def impute(self, X: Data, lengths: Lengths = None) -> Any:
         """Fill each gap with its expected value, given the rows on both sides of it.

@@ -12,6 +12,7 @@ import pandas as pd
 from tagm._estimators.inputs import Columns
 from tagm._estimators.tables import selection_table
 from tagm._inference.baseline import Baseline, RunningOffsets
+from tagm._inference.monitor import Monitor
 from tagm._inference.regression import CautiousRegression
 from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
@@ -34,6 +35,8 @@ class State:
     given_names: list[str | None] = field(default_factory=list)  # of the first states
     baseline: Baseline | None = None
     running: RunningOffsets | None = None  # those of the sequence that a stream is in
+    monitor: Monitor | None = None  # None where the states' own densities serve
+    drift: Floats | None = None  # (variables,): the monitor's position in a stream
     # Plain JSON that travels with the model, such as how its file was read.
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -61,7 +64,10 @@ class State:
             fit.model, fit.objective, fit.statistics, found.strength, found.problem.reach,
             features=segmenter.features, min_duration=segmenter.min_duration,
         )  # fmt: skip
-        recent, notes = RecentRows(fitted.reach), {}
+        recent = RecentRows(fitted.reach)
+        notes: dict[str, Any] = {"found_by": found.reading}
+        if found.runner_up is not None:
+            notes["runner_up"] = dict(found.runner_up)
         if isinstance(first_table, pd.DataFrame) and "tagm_reading" in first_table.attrs:
             notes["reading"] = dict(first_table.attrs["tagm_reading"])
         return cls(
@@ -72,6 +78,7 @@ class State:
             fit.history,
             fit.converged,
             selection_table(found.trials, found.winner),
+            monitor=fitted.monitor,
             notes=notes,
         )
 
@@ -94,12 +101,18 @@ class State:
         move = self.stream.learn if learn else self.stream.follow
         if self.baseline is None:
             return move(row, opens)
-        running = self.running
-        if opens or running is None:
-            running = RunningOffsets.opened_by(self.baseline, row)
+        running = self.offsets_for(row, opens)
         answer = move(row - running.offsets, opens)
         self.running = running.after(self.baseline, row)
         return answer
+
+    def offsets_for(self, row: Floats, opens: bool) -> RunningOffsets:
+        """Those that a stream takes off its next row."""
+        if self.baseline is None:
+            return RunningOffsets(np.zeros(len(row)))
+        if opens or self.running is None:
+            return RunningOffsets.opened_by(self.baseline, row)
+        return self.running
 
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Following a stream with any fitted model, for the command line."""
 
+from tagm._estimators.anomalies import Alarm, alarm_threshold, watching
 from tagm._estimators.series_model import SeriesModel
 from tagm._online.stream import Answer
 from tagm._types import Floats
@@ -12,3 +13,11 @@ def answer(estimator: SeriesModel, row: Floats, opens: bool, learn: bool) -> Ans
     A row that raises ValueError changes nothing.
     """
     return estimator._state.advance(row, opens, learn)
+
+
+def answer_with_alarm(
+    estimator: SeriesModel, row: Floats, opens: bool, learn: bool, false_alarm: float
+) -> tuple[Answer, Alarm]:
+    """`answer`, and the row's line of `anomalies`."""
+    with watching(estimator._state, row, opens, alarm_threshold(false_alarm)) as alarm:
+        return answer(estimator, row, opens, learn), alarm

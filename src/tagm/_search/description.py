@@ -57,7 +57,7 @@ def describe_states(
         dependence = dependence / np.tile(both, (lags + 1, lags + 1))
 
     redundant = np.zeros(d, bool)
-    if found.segmenter.features and not lags:
+    if found.segmenter.features:
         redundant[[each.column for each in dependent_columns(labelling.series, columns)]] = True
     describer = Describer(
         scale,

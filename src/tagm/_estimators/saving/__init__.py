@@ -12,6 +12,7 @@ from tagm._estimators.inputs import Columns
 from tagm._estimators.parameters import whole
 from tagm._estimators.saving.baseline import read_baseline, write_baseline
 from tagm._estimators.saving.contents import Contents
+from tagm._estimators.saving.monitor import read_monitor, write_monitor
 from tagm._estimators.saving.regression import read_regression, write_regression
 from tagm._estimators.saving.stream import read_stream, write_stream
 from tagm._estimators.state import State
@@ -40,6 +41,8 @@ def save_state(
     write_stream(contents, state.stream)
     if state.regression is not None:
         write_regression(contents.section("cautious"), state.regression)
+    if state.monitor is not None:
+        write_monitor(contents.section("monitor"), state.monitor, state.drift)
     if any(state.names):
         contents.put({"state_names": state.names})
     if state.baseline is not None:
@@ -63,6 +66,8 @@ def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> St
     if "cautious" in contents:
         n_emitters = state.learner.model.shape.n_emitters
         state.regression = read_regression(contents.section("cautious"), n_emitters, len(names))
+    if "monitor" in contents:
+        state.monitor, state.drift = read_monitor(contents.section("monitor"), len(names))
     state.given_names = [name and str(name) for name in document.get("state_names", [])]
     if len(state.given_names) > state.learner.model.shape.n_states:
         raise ValueError("there are more names than states")

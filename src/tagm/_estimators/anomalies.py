@@ -1,0 +1,62 @@
+"""Alarms as a caller sees them: a frame for a series, or one for each row of a stream."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tagm._estimators.inputs import Input
+from tagm._estimators.state import State
+from tagm._inference.monitor import Monitor
+from tagm._series.series import Series
+from tagm._types import Floats
+
+
+class Alarm(NamedTuple):
+    score: float
+    alarm: bool
+    variable: Hashable | None  # None for an empty row
+
+
+def alarm_threshold(false_alarm: float) -> float:
+    """The score above which a row raises an alarm."""
+    if not isinstance(false_alarm, Real) or not 0 < float(false_alarm) < 1:
+        raise ValueError(
+            f"false_alarm must be a number between 0 and 1, not {false_alarm!r}. For an alarm on "
+            "one normal row in a hundred, give 0.01."
+        )
+    return -math.log10(false_alarm)
+
+
+def anomaly_table(
+    state: State, series: Series, data: Input, sequences: Sequence[object], threshold: float
+) -> pd.DataFrame:
+    """`sequences` are the caller's own, whose index the table keeps."""
+    scores, culprits = map(data.to_caller, _monitor_of(state).scores(series))
+    names = np.fromiter([*state.columns.names, None], object)
+    indexes = [each.index for each in sequences if isinstance(each, pd.DataFrame | pd.Series)]
+    if sum(map(len, indexes)) == len(scores):
+        index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
+    else:
+        index = data.times(data.to_caller(np.arange(len(scores))))
+    columns = scores, scores > threshold, names[culprits]
+    return pd.DataFrame(dict(zip(Alarm._fields, columns, strict=True)), index)
+
+
+@contextmanager
+def watching(state: State, row: Floats, opens: bool, threshold: float) -> Iterator[Alarm]:
+    """The alarm of a stream's next row. The monitor moves past it unless the block raises."""
+    monitor, row = _monitor_of(state), row - state.offsets_for(row, opens).offsets
+    ([score], [culprit]), position = monitor.check(row[None], np.array([opens]), state.drift)
+    variable = state.columns.names[culprit] if culprit >= 0 else None
+    yield Alarm(float(score), bool(score > threshold), variable)
+    # A monitor made of the model's own densities is kept too, so that it never learns a fault.
+    state.monitor, state.drift = state.monitor or monitor, position
+
+
+def _monitor_of(state: State) -> Monitor:
+    return state.monitor or Monitor.of(state.stream.described.emissions)
