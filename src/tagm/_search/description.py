@@ -8,6 +8,7 @@ from tagm._inference.model import Model
 from tagm._learning.description import Describer, Description
 from tagm._learning.labelling import Labelling
 from tagm._search.dependence import dependent_columns
+from tagm._search.residuals import Residuals
 from tagm._search.settings import Settings
 from tagm._search.states import FoundStates
 from tagm._series.changes import ClippedChanges
@@ -21,7 +22,6 @@ _FEWEST_OBSERVATIONS = 40  # A column drifts if a state sees fewer independent v
 _SLOW = 4.0  # Rows per independent observation.
 _SPANS_PER_STATE, _SPANS_PER_STAY, _LONGEST_SPAN = 100, 8, 64
 _CLIPPED = 0.99
-_FARTHEST = 1e3  # Standard deviations. A Student-t keeps such rows, whose squares may overflow.
 
 
 def describe_states(
@@ -31,10 +31,7 @@ def describe_states(
     if settings.timescale == 1 and not _is_blurred(labelling, found, columns, settings):
         return None
     sample = labelling.sample(int(np.clip(_SAMPLE_CELLS // len(columns.scale), *_SAMPLE_ROWS)))
-    cells, emitters = sample.cells(), sample.histories % sample.shape.n_emitters
-    cells[np.abs(cells - columns.centre) > _FARTHEST * columns.scale] = np.nan
-    means, spreads = _by_emitter(cells, emitters, sample.shape.n_emitters, columns)
-    residuals = (cells - means[emitters]) / spreads[emitters]
+    cells, means, spreads, residuals = Residuals.of(sample, columns)
     lags = settings.lags or 0
     dependent_rows = settings.timescale != 1 and not lags and _is_autocorrelated(residuals)
     if not (dependent_rows or _is_blurred(labelling, found, columns, settings)):
@@ -108,18 +105,6 @@ def _penalties(found: FoundStates, scale: Floats, d: int, settings: Settings) ->
     penalties[d:, d:] = 0.0
     np.fill_diagonal(penalties, 0.0)
     return penalties
-
-
-def _by_emitter(
-    cells: Floats, emitters: np.ndarray, count: int, columns: Survey
-) -> tuple[Floats, Floats]:
-    """Means and standard deviations of the seen cells; the column's own where too few are seen."""
-    members, seen = (np.arange(count)[:, None] == emitters).astype(float), ~np.isnan(cells)
-    counts, standard = members @ seen, np.nan_to_num((cells - columns.centre) / columns.scale)
-    means = members @ standard / np.maximum(counts, 1)
-    variances = members @ ((standard - means[emitters]) ** 2 * seen) / np.maximum(counts, 1)
-    spreads = np.where(counts > 1, np.sqrt(variances + 1e-12), 1.0)
-    return columns.centre + means * columns.scale, spreads * columns.scale
 
 
 def _is_autocorrelated(residuals: Floats) -> bool:

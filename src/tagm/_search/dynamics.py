@@ -56,7 +56,7 @@ def learn_dynamics(
 
     emissions = _first_guess(dynamics, sample, columns)
     dynamics, plain = _with_best_slopes(dynamics, _folds(dynamics, sample, emissions), decisive)
-    if not dynamics.lags and _best_dof(described.emissions, sample, decisive) is None:
+    if most and not dynamics.lags and _best_dof(described.emissions, sample, decisive) is None:
         return None
 
     statistics = LagStatistics(plain, plain)
