@@ -11,24 +11,19 @@ import numpy as np
 import pandas as pd
 from claims_prediction import returns_file
 from hmmlearn.hmm import GaussianHMM
-from timing import publish
+from tables import DOCS, markdown, replace_block, show
 
-from tagm import TAGM, IncTAGM
-from tagm._estimators.stream import answer
+from tagm import TAGM
 
 
 def scores(train: np.ndarray, test: np.ndarray) -> dict[str, float]:
     peers = (GaussianHMM(k, "full", n_iter=50, random_state=0).fit(train) for k in range(1, 7))
-    stream = IncTAGM(3, window=1_000, dof=4, random_state=0).fit(train)
     return {
         "hmmlearn, best K of 1 to 6 on the held-out rows": max(p.score(test) for p in peers)
         / len(test),
-        "one static t, dense": TAGM(1, alpha=0, dof=4).fit(train).score(test),
+        "one static t, dense": TAGM(1, alpha=0, dof=4, lags=0).fit(train).score(test),
         "`TAGM()`": TAGM(random_state=0).fit(train).score(test),
-        "`TAGM(dof=4)`": TAGM(dof=4, random_state=0).fit(train).score(test),
-        "`IncTAGM(3, window=1000, dof=4)`, learning each row once it is scored": (
-            -np.mean([answer(stream, row, opens=False, learn=True).surprise for row in test])
-        ),
+        "`TAGM(lags=0)`, with Gaussian states": TAGM(lags=0, random_state=0).fit(train).score(test),
     }
 
 
@@ -39,4 +34,7 @@ if __name__ == "__main__":
         "first 6,000 rows, then the rest": scores(X[:6_000], X[6_000:]),
         "rows 5,500 to 6,000, then 500": scores(X[5_500:6_000], X[6_000:6_500]),
     }
-    publish("tails", pd.DataFrame(table).map("{:.2f}".format).rename_axis("model"))
+    text = pd.DataFrame(table).map("{:.2f}".format).rename_axis("model")
+    show("tails", text)
+    if "--write" in sys.argv:
+        replace_block(DOCS / "prediction.md", "tails", markdown(text))

@@ -20,6 +20,7 @@ from tagm._inference.model import Model
 from tagm._learning.dynamics import Autoregression, Dynamics, LagStatistics, error_products
 from tagm._learning.labelling import Labelling
 from tagm._learning.sums import Sums, sums_by_piece
+from tagm._search.residuals import Residuals
 from tagm._search.settings import Settings
 from tagm._series.survey import Survey
 from tagm._types import Floats
@@ -50,6 +51,10 @@ def learn_dynamics(
     most = _most_lags(labelling, d)
     size = int(np.clip(_SAMPLE_CELLS // (d * (most + 1)), *_SAMPLE_ROWS))
     sample, decisive = labelling.sample(size, _FOLDS), 2 * math.log(min(n_rows, size))
+    if most and not Residuals.of(sample, columns).may_depend_on_past(most):
+        most = 0
+    if not most and _best_dof(described.emissions, sample, decisive) is None:
+        return None
     dynamics = Dynamics(
         columns.scale, most, ridge=settings.ridge or 0.0, on_path=labelling.is_blurred
     )
