@@ -92,12 +92,12 @@ def histories_of(states: Integers, n_states: int, n_histories: int) -> Integers:
 def normalized(counts: Floats) -> Floats:
     """Each row as probabilities. A row of zeros says nothing, so it becomes uniform."""
     proba = np.array(counts, order="C")
-    _normalize(proba.reshape(-1, proba.shape[-1]))
+    normalize_rows(proba.reshape(-1, proba.shape[-1]))
     return proba
 
 
 @kernel
-def _normalize(rows: Floats) -> None:
+def normalize_rows(rows: Floats) -> None:
     n_rows, size = rows.shape
     for i in range(n_rows):
         total = 0.0

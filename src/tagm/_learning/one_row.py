@@ -1,0 +1,152 @@
+"""A stream's E-step and M-step for one row in a single call, since calls are most of their cost.
+
+It serves the usual row alone: complete, near some state, and within a sequence, for Gaussian states
+with no past and no tempering. For those it gives what `tracking.step` and `em.maximize` give.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._chain.model import Chain, normalize_rows
+from tagm._chain.row import filter_row
+from tagm._compute.kernels import borrowing_kernel, kernel
+from tagm._emissions.densities import _NO_WEIGHT
+from tagm._emissions.estimate import adopt, pose
+from tagm._graphs.components import descend_components
+from tagm._graphs.descent import SOLVED
+from tagm._inference.model import Model, Statistics
+from tagm._learning.em import FEWEST_ROWS, ROUGH
+from tagm._learning.objective import Objective, pseudo_counts
+from tagm._series.survey import reaches_out
+from tagm._types import Floats
+
+
+class Learned(NamedTuple):
+    model: Model
+    statistics: Statistics
+    filtered: Floats  # (histories,)
+    moves: Floats  # (contexts, K): the chance of each, from the row before
+    log_density: float
+
+
+def learn_row(
+    model: Model,
+    statistics: Statistics,
+    objective: Objective,
+    filtered: Floats,
+    row: Floats,
+    reach: Floats,
+    least_rows: float,
+    least_weight: float,
+) -> Learned | None:
+    """The model after one more row, or None if this is not the usual row. No argument changes.
+
+    `filtered` is that of the row before. An emitter is fitted again if it has `least_rows`, and
+    more than `least_weight` of this row.
+    """
+    shape, chain, emissions = model
+    if objective.timescale != 1 or emissions.dof or emissions.means.shape[1] != len(row):
+        return None
+    openings, moves, moments, counts, log_likelihood = statistics
+    emissions, start, transitions = emissions.copy(), chain.start.copy(), chain.transitions.copy()
+    moves, moments, counts = moves.copy(), moments.copy(), counts.copy()
+    filtered, taken, log_density = _learn(
+        row.reshape(1, -1).copy(), reach, filtered, start, transitions, *emissions.arrays(),
+        openings, moves, moments, counts, *pseudo_counts(objective.stickiness, shape),
+        objective.penalties, objective.floor, (_NO_WEIGHT, FEWEST_ROWS, ROUGH),
+        least_rows, least_weight,
+    )  # fmt: skip
+    if math.isnan(log_density):
+        return None
+    model = Model(shape, Chain(start, transitions, chain.n_emitters), emissions)
+    statistics = Statistics(openings, moves, moments, counts, log_likelihood)
+    return Learned(model, statistics, filtered, taken, log_density)
+
+
+@kernel
+def _learn(
+    row: Floats,
+    reach: Floats,
+    before: Floats,
+    start: Floats,
+    transitions: Floats,
+    means: Floats,
+    precisions: Floats,
+    covariances: Floats,
+    forms: Floats,
+    log_dets: Floats,
+    openings: Floats,
+    moves: Floats,
+    moments: Floats,
+    counts: Floats,
+    pseudo_opening: float,
+    pseudo_moves: Floats,
+    penalties: Floats,
+    floor: Floats,
+    limits: tuple[float, float, float],
+    least_rows: float,
+    least_weight: float,
+) -> tuple[Floats, Floats, float]:
+    """Works in place, and returns what `filter_row` does. A NaN density means that it gave up."""
+    (n_emitters, width), (no_weight, fewest_rows, tolerance) = means.shape, limits
+    centred, log_densities = np.empty((n_emitters, width + 1)), np.empty(n_emitters)
+    for e in range(n_emitters):
+        distance = _centre(row[0], means[e], forms[e], centred[e])
+        log_densities[e] = 0.5 * (log_dets[e] - width * math.log(2 * math.pi) - distance)
+    filtered, taken, log_density = filter_row(start, transitions, before, log_densities)
+    if not (math.isfinite(log_density) and reaches_out(row, means, reach)[0] <= 1):
+        return filtered, taken, math.nan
+
+    unfinished = np.empty(width, np.int64)
+    for e in range(n_emitters):
+        weight = 0.0
+        for history in range(e, len(filtered), n_emitters):
+            weight += filtered[history]
+        if weight <= no_weight:
+            continue
+        counts[e] += weight
+        for i in range(np.uint64(width + 1)):
+            for j in range(np.uint64(width + 1)):
+                moments[e, i, j] += weight * (centred[e, i] * centred[e, j])
+        if weight > least_weight and counts[e] >= least_rows:
+            sample, penalty, precision, covariance = pose(
+                moments[e], counts[e], penalties[e % len(penalties)], floor, means[e],
+                precisions[e], covariances[e],
+            )  # fmt: skip
+            status = descend_components(
+                sample, penalty, precision, covariance, tolerance, unfinished
+            )
+            if status != SOLVED:
+                return filtered, taken, math.nan
+            log_dets[e] = adopt(
+                sample, penalty, width, precision, covariance,
+                precisions[e], covariances[e], forms[e], log_dets[e],
+            )  # fmt: skip
+
+    for j in range(len(start)):
+        start[j] = openings[j] + pseudo_opening * (start[j] > 0.0)
+    normalize_rows(start[None])
+    for i in range(len(moves)):
+        seen = 0.0
+        for k in range(moves.shape[1]):
+            moves[i, k] += taken[i, k]
+            seen += moves[i, k]
+        for k in range(moves.shape[1] if seen >= fewest_rows else 0):
+            transitions[i, k] = moves[i, k] + pseudo_moves[i, k] * (transitions[i, k] > 0.0)
+    normalize_rows(transitions)
+    return filtered, taken, log_density
+
+
+@borrowing_kernel
+def _centre(row: Floats, mean: Floats, form: Floats, centred: Floats) -> float:
+    """Write `[row - mean, 1]`, and return the squared distance."""
+    width, distance = np.uint64(len(row)), 0.0
+    for i in range(width):
+        centred[i], pull = row[i] - mean[i], 0.0
+        for j in range(i):
+            pull += form[i, j] * centred[j]
+        distance += centred[i] * (2 * pull + form[i, i] * centred[i])
+    centred[width] = 1.0
+    return distance
