@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from tagm._series.times.schedule import DAY, EVERY_DAY, are_closures, wall_clock, weekmask_of
+from tagm._series.times.schedule import DAY, EVERY_DAY, HOUR, are_closures, wall_clock, weekmask_of
 from tagm._types import Flags
 
 _RECENT_ROWS = 100  # An old gap says little about the next step.
@@ -68,10 +68,9 @@ def _by_schedule(times: pd.DatetimeIndex, usual: np.timedelta64, horizon: int) -
     long_steps = np.flatnonzero(steps > 1.5 * usual)
     if not len(long_steps) or not are_closures(times, long_steps, usual).any():
         return None
-    hours = np.unique(wall - wall.astype("M8[D]"))
+    times_of_day = wall - wall.astype("M8[D]")
+    hours = times_of_day[-1:] if usual > 12 * HOUR else np.unique(times_of_day)
     if len(hours) > 1 and np.diff(hours).min() < usual / 2:  # The stamps keep to no grid.
-        hours = hours[:0] if usual < DAY / 2 else wall[-1:] - wall[-1:].astype("M8[D]")
-    if not len(hours):
         return None
     weekmask = weekmask_of(wall)
     slots = np.add.outer(np.flatnonzero([day == "1" for day in weekmask]) * DAY, hours).ravel()

@@ -50,7 +50,7 @@ def are_closures(times: pd.DatetimeIndex, long_steps: Integers, usual: np.timede
     hours, counts = np.unique(opening[overnight].astype("m8[h]"), return_counts=True)
     if not len(hours):
         return is_weekend
-    reopens = overnight & (abs(opening - hours[counts.argmax()] - HOUR / 2) < 2 * HOUR)
+    reopens = overnight & (abs(opening.astype("m8[h]") - hours[counts.argmax()]) <= HOUR)
     if weekmask != EVERY_DAY:
         recurs = usual >= DAY - HOUR or reopens.sum() >= 2
         return is_weekend | (recurs & reopens & (open_days <= _LONGEST_HOLIDAY + 1))
