@@ -72,7 +72,9 @@ class Fields:
             if self._is_start_or_rate(cells):
                 state.rate_follows = not state.rate_follows
                 return "the start time or the rate"
-        if self._is_first_row(cells) or not is_title(cells, names, self._options):
+        if self._is_first_row(cells) or not is_title(
+            cells, names, self._options, bool(state.above)
+        ):
             return None
         state.above = [*state.above, text][-_MOST_LEVELS:]
         return "a title or units"

@@ -37,7 +37,7 @@ def lacking_names(line: str, needed: Sequence[str], options: ReadOptions) -> lis
     return []
 
 
-def is_title(cells: Row, names: Row, options: ReadOptions) -> bool:
+def is_title(cells: Row, names: Row, options: ReadOptions, after_title: bool) -> bool:
     """Whether a line before the first row is a title, a setting or units.
 
     `names` are those of its fields, or none if a row cannot have that many.
@@ -47,7 +47,9 @@ def is_title(cells: Row, names: Row, options: ReadOptions) -> bool:
         return not names and Kind.VALUE not in kinds
     if not names or Kind.VALUE not in kinds:
         return True
-    return _has_label(cells, names, options) and not any(map(str.isdigit, cells[0]))
+    # A row's time may be any text, so only a title before it makes "Height, 41.5" a setting.
+    is_setting = after_title or cells[0].rstrip().endswith(":") or not options.time
+    return is_setting and _has_label(cells, names, options) and not any(map(str.isdigit, cells[0]))
 
 
 def is_footer(cells: Row, names: Row, options: ReadOptions, after_break: bool) -> bool:
