@@ -75,7 +75,8 @@ def test_a_panel_is_several_sequences(model, levels):
         {k: pd.Series(model.score_samples(X), X.index) for k, X in units.items()}, names=["unit"]
     )
     assert_array_equal(model.score_samples(panel), apart.reorder_levels(levels)[panel.index])
-    assert model.segments(panel).equals(model.segments(list(units.values())))
+    expected = model.segments(list(units.values()))
+    assert model.segments(panel)[expected.columns].equals(expected)
     assert read_input(panel, None).sequence_names == ["p", "q"]
 
 

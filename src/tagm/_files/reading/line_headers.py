@@ -47,8 +47,9 @@ def is_title(cells: Row, names: Row, options: ReadOptions, after_title: bool) ->
         return not names and Kind.VALUE not in kinds
     if not names or Kind.VALUE not in kinds:
         return True
-    # A row's time may be any text, so only a title before it makes "Height, 41.5" a setting.
-    is_setting = after_title or cells[0].rstrip().endswith(":") or not options.time
+    # A row's time may be any text, so "Height, 41.5" is a setting only among other titles.
+    could_be_row = options.time and kinds.count(Kind.WORD) == 1 and ":" not in cells[0]
+    is_setting = after_title or not could_be_row
     return is_setting and _has_label(cells, names, options) and not any(map(str.isdigit, cells[0]))
 
 
