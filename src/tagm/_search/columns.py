@@ -7,7 +7,7 @@ import numpy as np
 from tagm._search import advice
 from tagm._search.column_sample import sample_rows
 from tagm._search.dependence import dependences
-from tagm._search.floors import TIED
+from tagm._search.floors import RESTING, TIED
 from tagm._search.relevance import irrelevant_columns
 from tagm._search.settings import Settings
 from tagm._search.tails import far_from_normal, has_far_group, heavy_tailed, normal_scores
@@ -45,7 +45,9 @@ def prepare(
 def _could_mislead(rows: Floats, survey: Survey) -> Flags:
     """The columns whose shape a state could fit in place of a regime. Pulses are no such shape."""
     tied = survey.tied > TIED
-    found = tied | far_from_normal(rows)
+    found = far_from_normal(rows)
+    if survey.ties is not None:  # Mere rounding does no harm, given the floors.
+        found |= tied & (survey.ties.leaving < RESTING)
     for j in np.flatnonzero(found):
         far = (np.abs(rows[:, j] - survey.centre[j]) > survey.reach[j]).any()
         found[j] = not (far or (not tied[j] and has_far_group(rows[:, j])))

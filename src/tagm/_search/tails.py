@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.special import ndtr, ndtri, pdtrc
+from scipy.stats import rankdata
 
 from tagm._search.column_sample import standardized
 from tagm._search.memory import PULSE_SHARE
@@ -14,14 +15,16 @@ _SIDE = 8  # Rows on either side, by which a row is judged.
 _SPIKE = 3.5  # Standard deviations of those rows.
 _GAUSSIAN_SPIKES = 0.005  # Share of rows that Gaussian states stay below, lone visits included.
 _CHANCE = 1e-3
+_ROUGH = -0.3  # The rank correlation of successive changes, which is near -0.5 in white noise.
 _LOPSIDED = 10.0  # The length of one tail over the other's.
-_JARQUE_BERA = 100.0  # Far beyond chance, even on few rows.
+_JARQUE_BERA = 20.0
+_LEAST_SHAPE = 0.05  # That statistic for each row. A uniform distribution has 0.06.
 _GRID = np.linspace(-3, -0.3, 10)  # The knots of the lower half, as normal scores.
 _FEWEST_BETWEEN_KNOTS = 8  # Rows.
 
 
 def heavy_tailed(rows: Floats) -> Flags:
-    """The columns with more spikes than Gaussian states would give.
+    """The noisy columns with more spikes than Gaussian states would give.
 
     A spike stands out from the rows before it and from those after it. A change of level or of
     variance does not, since one side shares it.
@@ -38,7 +41,15 @@ def heavy_tailed(rows: Floats) -> Flags:
         found |= counts > expected
     for j in np.flatnonzero(~found & (counts > expected)):
         found[j] = _is_lopsided(rows[:, j])
+    for j in np.flatnonzero(found):
+        found[j] = _is_rough(rows[:, j])
     return np.asarray(found)
+
+
+def _is_rough(column: Floats) -> bool:
+    """Whether a rise tends to be followed by a fall, as in noise and not in a smooth signal."""
+    changes = standardized(rankdata(np.diff(column[~np.isnan(column)])))
+    return bool(np.mean(changes[1:] * changes[:-1]) < _ROUGH)
 
 
 def _is_lopsided(column: Floats) -> bool:
@@ -56,7 +67,10 @@ def _spikes(column: Floats) -> Flags:
     column, window = column - column.mean(), np.full(_SIDE, 1 / _SIDE)
     means = np.convolve(column, window, "valid")
     variances = (np.convolve(column**2, window, "valid") - means**2) * _SIDE / (_SIDE - 1)
-    limits = _SPIKE**2 * (np.maximum(variances, 0.0) + resolution(column) ** 2 / 4)
+    # Among equal values any other would stand out, so ties get a variance too.
+    tied = (np.unique(column, return_counts=True)[1].max() - 1) / len(column)
+    floor = max(resolution(column) ** 2 / 4, tied * column.var())
+    limits = _SPIKE**2 * np.maximum(variances, floor)
     own, before, after = column[_SIDE:-_SIDE], slice(-_SIDE - 1), slice(_SIDE + 1, None)
     far_before = (own - means[before]) ** 2 > limits[before]
     return np.asarray(far_before & ((own - means[after]) ** 2 > limits[after]))
@@ -68,7 +82,8 @@ def far_from_normal(rows: Floats) -> Flags:
     squares = standard**2
     skewness = (squares * standard).sum(axis=0) / np.maximum(n, 1)
     kurtosis = (squares * squares).sum(axis=0) / np.maximum(n, 1) - 3
-    return np.asarray(skewness**2 / 6 + kurtosis**2 / 24 > _JARQUE_BERA / np.maximum(n, 1))
+    least = np.maximum(_JARQUE_BERA / np.maximum(n, 1), _LEAST_SHAPE)
+    return np.asarray(skewness**2 / 6 + kurtosis**2 / 24 > least)
 
 
 def has_far_group(column: Floats) -> bool:
