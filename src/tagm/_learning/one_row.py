@@ -53,7 +53,7 @@ def learn_row(
     emissions, start, transitions = emissions.copy(), chain.start.copy(), chain.transitions.copy()
     moves, moments, counts = moves.copy(), moments.copy(), counts.copy()
     filtered, taken, log_density = _learn(
-        row.reshape(1, -1).copy(), reach, filtered, start, transitions, *emissions.arrays(),
+        row.reshape(1, -1).copy(), reach, filtered, start[None], transitions, *emissions.arrays(),
         openings, moves, moments, counts, *pseudo_counts(objective.stickiness, shape),
         objective.penalties, objective.floor, (_NO_WEIGHT, FEWEST_ROWS, ROUGH),
         least_rows, least_weight,
@@ -70,7 +70,7 @@ def _learn(
     row: Floats,
     reach: Floats,
     before: Floats,
-    start: Floats,
+    starts: Floats,
     transitions: Floats,
     means: Floats,
     precisions: Floats,
@@ -91,6 +91,7 @@ def _learn(
 ) -> tuple[Floats, Floats, float]:
     """Works in place, and returns what `filter_row` does. A NaN density means that it gave up."""
     (n_emitters, width), (no_weight, fewest_rows, tolerance) = means.shape, limits
+    start = starts[0]
     centred, log_densities = np.empty((n_emitters, width + 1)), np.empty(n_emitters)
     for e in range(n_emitters):
         distance = _centre(row[0], means[e], forms[e], centred[e])
@@ -127,7 +128,7 @@ def _learn(
 
     for j in range(len(start)):
         start[j] = openings[j] + pseudo_opening * (start[j] > 0.0)
-    normalize_rows(start[None])
+    normalize_rows(starts)
     for i in range(len(moves)):
         seen = 0.0
         for k in range(moves.shape[1]):
