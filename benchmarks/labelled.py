@@ -1,6 +1,8 @@
 """The labelled public series, and a cache of how each method did on them."""
 
 import json
+import os
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -56,14 +58,20 @@ def trial(
     """Scores `label(X, n_states, **setting)` on each series."""
     scores, seconds = [], []
     for series in collection:
-        start = time.process_time()
+        start = _processor_time()
         try:
             scores.append(series.score(label(series.X, series.n_states, **setting)))
         except Exception as error:
-            print(f"failed: {error!r}")
+            print(f"failed: {error!r}", file=sys.stderr)
             scores.append(np.nan)
-        seconds.append(time.process_time() - start)
+        seconds.append(_processor_time() - start)
     return Trial(scores, seconds, setting)
+
+
+def _processor_time() -> float:
+    """With that of finished child processes, in which fast-ticc solves."""
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
 class Cache(NamedTuple):

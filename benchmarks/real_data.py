@@ -1,188 +1,179 @@
 """Cluster the labelled public series with tagm and with other packages.
 
-Usage: python benchmarks/real_data.py FOLDER [--only tagm] [--write]
+Usage: python benchmarks/real_data.py FOLDER [--cache DIR] [--peer-python PYTHON] [--only WHO]
+       [--write]
 """
 
 import argparse
+import subprocess
+import tempfile
 import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import peers
-from peers import Setting, grid
-from sklearn.metrics import adjusted_rand_score
-from tables import DOCS, losses, machine, markdown, mean_table, mean_text, replace_block, show
+from labelled import COLLECTIONS, Cache, Series, Trial, read, trial
+from peers import grid
+from tables import DOCS, losses, machine, markdown, mean_table, replace_block, show
 
 import tagm
 
 PAGE = DOCS / "comparisons.md"
 MARGIN = 0.01
 SEED = 0
-# fast-ticc's solver is cubic in variables times window, so only mocap can afford a window.
-TICC_GRIDS = {
-    "mocap": [
-        *grid(window=[1], sparsity=[0.11], switch_cost=[400, 2000]),
-        *grid(window=[5], sparsity=[0.01], switch_cost=[2000]),
-    ],
-    "actrectut": grid(window=[1], sparsity=[0.11], switch_cost=[400, 2000]),
-    "skab": grid(window=[1], sparsity=[0.11], switch_cost=[50, 200]),
-    "occupancy": grid(window=[1], sparsity=[0.11], switch_cost=[50, 400]),
-    "tennessee_eastman": grid(window=[1], sparsity=[0.11], switch_cost=[200]),
-}
-JUMP_GRID = grid(penalty=[30, 100, 300, 1000])
+# fast-ticc's solver is cubic in the variables, so the wide collections get one setting.
+TICC_COSTS = {"tennessee_eastman": [200], "gesture_phase": [50]}
+GIVEN, NOT_GIVEN = ("hmmlearn", "fast-ticc", "jumpmodels"), ("E2USD", "CLaP")
 
-
-class Series(NamedTuple):
-    X: np.ndarray
-    labels: np.ndarray
-
-
-class Trial(NamedTuple):
-    """One method at one setting: a score for each series, NaN where it failed."""
-
-    scores: pd.Series
-    seconds: float
-    setting: Setting
-
-
+Collections = dict[str, list[Series]]
 Results = dict[str, dict[str, Trial]]
 
 
-def read(folder: Path) -> list[Series]:
-    tables = map(pd.read_csv, sorted(folder.glob("*.csv*")))
-    return [Series(t.drop(columns="label").to_numpy(float), t["label"].to_numpy()) for t in tables]
-
-
-def trial(fit: Callable[..., np.ndarray], collection: list[Series], setting: Setting) -> Trial:
-    seconds = []
-
-    def score(series: Series) -> float:
-        n_states, start = len(np.unique(series.labels)), time.perf_counter()
-        try:
-            found = fit(series.X, n_states, SEED, **setting)
-        finally:
-            seconds.append(time.perf_counter() - start)
-        return adjusted_rand_score(series.labels, found)
-
-    scores = pd.Series([peers.attempt(partial(score, series)) for series in collection])
-    return Trial(scores, sum(seconds), setting)
-
-
-def tagm_labels(X: np.ndarray, given: int, seed: int, **setting: Any) -> np.ndarray:
-    return tagm.TAGM(given, random_state=seed).set_params(**setting).fit_predict(X)
+def tagm_labels(X: np.ndarray, n_states: int, given: bool = True, **setting: float) -> np.ndarray:
+    model = tagm.TAGM(n_states if given else "auto", random_state=SEED, n_jobs=1)
+    return model.set_params(**setting).fit_predict(X)
 
 
 def our_trials(collection: list[Series]) -> dict[str, Trial]:
     settings = {
         "tagm": {},
-        "tagm, `timescale=1`": {"timescale": 1},
-        "tagm, K not given": {"n_states": "auto"},
+        "tagm, `lags=0`": {"lags": 0},
+        "tagm, K not given": {"given": False},
     }
-    trial(tagm_labels, collection[:1], {})  # Compiles the kernels.
     return {name: trial(tagm_labels, collection, setting) for name, setting in settings.items()}
 
 
-def peer_trials(
-    fit: Callable[..., np.ndarray], collection: list[Series], settings: list[Setting]
-) -> list[Trial]:
-    scaled = [Series(peers.standardised(X), labels) for X, labels in collection]
-    with peers.quietly():
-        return [trial(fit, scaled, setting) for setting in settings]
+def run_peers(collections: Collections, cache: Cache) -> None:
+    """Those that share tagm's environment."""
+    scaled = {name: [s.standardised() for s in each] for name, each in collections.items()}
+    fits = {
+        "hmmlearn": peers.hmm_labels,
+        "jumpmodels": peers.jump_model,
+        "fast-ticc": partial(peers.ticc_labels, window=1, sparsity=0.11),
+    }
+    for method, fit in fits.items():
+        for name, collection in scaled.items():
+            settings = {
+                "hmmlearn": grid(),
+                "jumpmodels": grid(penalty=[30, 100, 300, 1000]),
+                "fast-ticc": grid(switch_cost=TICC_COSTS.get(name, [50, 400])),
+            }
+            for setting in settings[method]:
+                with peers.quietly():
+                    cache.run(method, name, partial(fit, seed=SEED), collection, setting)
 
 
-def best(trials: list[Trial]) -> Trial:
-    """A failure counts as 0 here, so that a setting cannot win by failing on the hard series."""
-    return max(trials, key=lambda each: each.scores.fillna(0).mean())
+def run_isolated(python: Path, folder: Path, cache: Cache, *flags: str) -> None:
+    script = Path(__file__).with_name("isolated_peers.py")
+    command = [python, script, folder, cache.folder, *flags]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def described(setting: Setting) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in setting.items())
+def race_e2usd(python: Path, folder: Path, collections: Collections) -> pd.DataFrame:
+    """The default fits of both, in this run, on the first series of each collection."""
+    with tempfile.TemporaryDirectory() as fresh:
+        run_isolated(python, folder, cache := Cache(Path(fresh)), "--first")
+        theirs = sum(cache.trials("E2USD", name)[0].seconds[0] for name in collections)
+    firsts = [collection[0] for collection in collections.values()]
+    ours = sum(trial(tagm_labels, firsts, {"given": False}).seconds)
+    return pd.DataFrame([{"tagm": ours, "E2USD": theirs, "E2USD over tagm": theirs / ours}])
 
 
-def speed_table(ours: Trial, theirs: list[Trial]) -> pd.DataFrame:
-    trials = {"tagm": ours} | {f"fast-ticc: {described(each.setting)}": each for each in theirs}
-    return pd.DataFrame(
-        {
-            "method": name,
-            "adjusted Rand index": mean_text(each.scores),
-            "seconds": each.seconds,
-            "times tagm's": each.seconds / ours.seconds,
-        }
-        for name, each in trials.items()
-    )
+def described(each: Trial) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in each.setting.items())
 
 
-def scores_of(results: Results) -> pd.DataFrame:
+def scores_of(results: Results, methods: list[str]) -> pd.DataFrame:
+    """A row for each series, for the methods that ran on every collection."""
+    ran = [m for m in methods if all(m in trials for trials in results.values())]
     frames = {
-        name: pd.DataFrame({method: each.scores for method, each in trials.items()})
+        name: pd.DataFrame({method: trials[method].scores for method in ran})
         for name, trials in results.items()
     }
     return pd.concat(frames, names=["collection"]).droplevel(1)
 
 
-def table_of(results: Results, cell: Callable[[Trial], Any]) -> pd.DataFrame:
-    return pd.DataFrame(results).T.map(cell).rename_axis("collection")
+def with_mean(scores: pd.DataFrame) -> pd.DataFrame:
+    table = mean_table(scores)
+    table.loc["**mean**"] = scores.groupby(level=0).mean().mean().map("**{:.2f}**".format)
+    return table
+
+
+def tables_of(results: Results) -> dict[str, pd.DataFrame]:
+    given = scores_of(results, ["tagm", "tagm, `lags=0`", *GIVEN])
+    free = scores_of(results, ["tagm, K not given", "E2USD"])
+    free = free.rename(columns={"tagm, K not given": "tagm"})
+    lost = [losses(given, given.columns, MARGIN), losses(free, free.columns, MARGIN)]
+    free_table = with_mean(free)
+    if clap := results["tssb"].get("CLaP"):
+        free_table["CLaP"] = pd.Series({"tssb": f"{clap.merit:.2f}"})
+        on_tssb = free.loc[["tssb"]].assign(CLaP=clap.scores)
+        lost[1] = pd.concat([lost[1].query("case != 'tssb'"), losses(on_tssb, NOT_GIVEN, MARGIN)])
+    trials = pd.DataFrame(results).T.rename_axis("collection")
+    seconds = trials.map(lambda each: sum(each.seconds), na_action="ignore")
+    seconds.loc["**all**"] = seconds.sum()
+    tuned = trials.filter(["fast-ticc", "jumpmodels", "E2USD"])
+    return {
+        "real scores": with_mean(given),
+        "real scores, K not given": free_table.fillna(""),
+        "real losses": pd.concat(lost, keys=["given", "not given"], names=["K", None]).droplevel(1),
+        "real times": seconds,
+        "real settings": tuned.map(described, na_action="ignore"),
+    }
 
 
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, metavar="FOLDER")
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--only", choices=["tagm"], help="skip the other packages")
-    choice.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
+    parser.add_argument("--cache", type=Path, help="keep the peers' results here, and reuse them")
+    parser.add_argument("--peer-python", type=Path, help="an interpreter with tsseg and claspy")
+    parser.add_argument("--only", choices=["tagm", "peers"], help="run nothing else")
+    parser.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
     options = parser.parse_args()
-    for name in TICC_GRIDS:
+    for name in COLLECTIONS:
         if not any((options.folder / name).glob("*.csv*")):
             parser.error(f"{options.folder / name} has no CSV files; see docs/{PAGE.name}")
     return options
 
 
-def main() -> None:
-    options, start, blocks = parse(), time.perf_counter(), {}
-    warnings.simplefilter("ignore", tagm.TAGMWarning)
+def main(options: argparse.Namespace, cache: Cache) -> None:
+    start = time.perf_counter()
+    collections = {name: read(options.folder / name) for name in COLLECTIONS}
+    if options.only != "tagm":
+        run_peers(collections, cache)
+        if options.peer_python:
+            run_isolated(options.peer_python, options.folder, cache)
+    if options.only == "peers":
+        return
 
-    def report(name: str, title: str, table: pd.DataFrame) -> None:
-        show(title, table)
-        blocks[name] = markdown(table)
-
-    collections = {name: read(options.folder / name) for name in TICC_GRIDS}
+    our_trials(collections["bees"][:1])  # Compiles the kernels.
     results = {name: our_trials(collection) for name, collection in collections.items()}
-    if not options.only:
-        peer_trials(peers.ticc_labels, collections["skab"][:1], TICC_GRIDS["skab"][:1])  # Compiles.
-        ticc = {
-            name: peer_trials(peers.ticc_labels, collection, TICC_GRIDS[name])
-            for name, collection in collections.items()
-        }
-        for name, collection in collections.items():
-            results[name] |= {
-                "hmmlearn": best(peer_trials(peers.hmm_labels, collection, grid())),
-                "fast-ticc": best(ticc[name]),
-                "jumpmodels": best(peer_trials(peers.jump_model, collection, JUMP_GRID)),
-            }
-
-    scores = scores_of(results)
-    report("real scores", "Mean adjusted Rand index", mean_table(scores))
-    report("real times", "Seconds for the collection", table_of(results, lambda t: t.seconds))
-    report("real losses", "Where the default loses", losses(scores, scores.columns, MARGIN))
-    if not options.only:
-        chosen = table_of(results, lambda each: described(each.setting))
-        report("real settings", "Chosen settings", chosen[["fast-ticc", "jumpmodels"]])
-        report(
-            "mocap speed", "Speed on mocap", speed_table(results["mocap"]["tagm"], ticc["mocap"])
-        )
+    for name, trials in results.items():
+        for method in GIVEN + NOT_GIVEN:
+            if tried := cache.trials(method, name):
+                trials[method] = max(tried, key=lambda each: each.merit)
+    tables = tables_of(results)
+    if options.peer_python:
+        tables["real race"] = race_e2usd(options.peer_python, options.folder, collections)
+    for name, table in tables.items():
+        show(name, table)
 
     versions = machine("tagm", "hmmlearn", "fast-ticc", "jumpmodels")
-    blocks["real run"] = f"`real_data.py` took {time.perf_counter() - start:.0f} s on {versions}."
-    print(f"\n{blocks['real run']}")
+    if (isolated := cache.folder / "versions.txt").exists():
+        versions += f", {isolated.read_text()}"
+    run = f"`real_data.py` took {time.perf_counter() - start:.0f} s on {versions}."
+    print(f"\n{run}")
     if options.write:
-        for name, text in blocks.items():
+        blocks = {name: markdown(table) for name, table in tables.items()}
+        for name, text in (blocks | {"real run": run}).items():
             replace_block(PAGE, name, text)
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", tagm.TAGMWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        chosen = parse()
+        main(chosen, Cache(chosen.cache or Path(scratch)))

@@ -11,12 +11,13 @@ from tagm._search.compression import Coder, is_white_noise
 from tagm._search.readings import Kind, Reader, Reading
 from tagm._search.selection import adjusted_rand
 from tagm._search.windows import Windows, describe_windows, window_lengths
-from tagm._series.slowness import Cycle, dominant_cycle, repeats_in_steps
+from tagm._series.slowness import dominant_cycle, repeats_in_steps
 from tagm._types import Integers
 
 _FEWEST_CYCLES, _SHORTEST_PERIOD = 10, 4
 _FEWEST_SWITCHES, _SHORTEST_STAY = 20, 5  # Of a chain that is taken at face value.
 _MUCH_MORE = 1.25
+_DOUBT = 50.0  # Nats.
 _JUMP = 2.5  # Ordinary steps.
 _ALIKE = 0.6  # The adjusted Rand index from which two paths say the same.
 
@@ -54,15 +55,16 @@ class _Judge:
     measured: float
 
     def winner(self) -> Reading:
-        # Where a cycle dominates, a regime is a change in the cycle, and levels see only phases.
-        if self._cycle.strength > tuning.TUNING.dominant and (found := self._by_windows()):
+        # In a lone waveform, a regime is a change in the cycle, and levels see only its phases.
+        lone = self.reader.sample.series.n_variables == 1 and self._period > 1
+        if (lone or self.measured == 1) and (found := self._by_windows()):
             return found
         if self.measured == 1:
-            return self._by_windows() or self._levels
-        if self._levels.n_states == 1:
+            return self._levels
+        if self._levels.n_states == 1 or self._follows_phases(self._levels.path()):
             blurred = self._by_windows() or self._levels
         else:
-            blurred = self._challenged(self._levels, self._windows, tuning.TUNING.margin)
+            blurred = self._challenge() or self._levels
         chain = self._by_chain()
         if chain and self._coder.saving(chain.path()) > max(self._coder.saving(blurred.path()), 0):
             return chain
@@ -74,7 +76,7 @@ class _Judge:
         if winner.n_states == 1 or self.measured == 1:
             return None
         if winner.kind == "windows":
-            if self._cycle.strength > tuning.TUNING.dominant and not self._has_plateaus():
+            if self._period > 1 and not self._has_plateaus():
                 return None
             other, options = self._levels, {"lags": 0}
             if other.selection.rejected:  # `lags=0` would keep those states.
@@ -101,26 +103,48 @@ class _Judge:
         )
 
     def _by_windows(self) -> Reading | None:
+        """The longest windows that show states, unless shorter ones clearly sort them better."""
         for position in reversed(range(len(self._windows))):
             found = self._checked(self.reader.windows(self._windows[position]))
-            if found.n_states > 1:
-                return self._challenged(found, self._windows[:position], tuning.TUNING.margin)
+            if found.n_states == 1:
+                continue
+            to_beat = tuning.TUNING.margin * self._separation(found.path())
+            for shorter in self._windows[:position]:
+                rival = self.reader.given(found.n_states).windows(shorter)
+                if self._separation(rival.path()) > to_beat:
+                    return self._unbound(rival, shorter) or found
+            return found
         return None
 
-    def _challenged(self, holder: Reading, rivals: list[Windows], margin: float) -> Reading:
-        """Rivals compete with the holder's number of states. One that wins then finds its own."""
-        if not rivals:
-            return holder
-        reader, separation = self.reader.given(holder.n_states), self._all_windows[-1].separation
-        readings = [reader.windows(windows) for windows in rivals]
-        scores = [separation(reading.path()) for reading in readings]
-        best = int(np.argmax(scores))
-        if scores[best] <= margin * separation(holder.path()):
-            return holder
-        if len(self.reader.counts) == 1:
-            return readings[best]
-        found = self._checked(self.reader.windows(rivals[best]))
-        return found if found.n_states > 1 else holder
+    def _challenge(self) -> Reading | None:
+        """Windows, if with as many states they beat the levels in separation and in saving."""
+        held = self._levels.path()
+        reader = self.reader.given(max(len(np.unique(held)), 2))
+        to_beat, saved = tuning.TUNING.margin * self._separation(held), self._coder.saving(held)
+        readings, scores = {}, {}
+        for windows in reversed(self._windows):
+            readings[windows] = reader.windows(windows)
+            scores[windows] = self._separation(readings[windows].path())
+            # Short windows can follow the phases of a regime, so they cannot oust sound levels.
+            if saved > 0 and max(scores.values()) <= to_beat:
+                return None
+        if max(scores.values(), default=0.0) <= to_beat:
+            return None
+        savings = (self._coder.saving(reading.path()) for reading in readings.values())
+        if saved > 0 and max(savings) <= tuning.TUNING.saving * saved:
+            return None
+        best = max(scores, key=scores.__getitem__)
+        return self._unbound(readings[best], best)
+
+    def _unbound(self, reading: Reading, windows: Windows) -> Reading | None:
+        """A reading that won with another's number of states, now with its own."""
+        if self.reader.counts == [reading.n_states]:
+            return reading
+        found = self._checked(self.reader.windows(windows))
+        return found if found.n_states > 1 else None
+
+    def _separation(self, path: Integers) -> float:
+        return self._all_windows[-1].separation(path) if self._all_windows else 0.0
 
     def _by_chain(self) -> Reading | None:
         """A chain that switches often and leaves plain noise needs no blur: it is the model."""
@@ -144,19 +168,21 @@ class _Judge:
 
     def _checked(self, reading: Reading) -> Reading:
         """The reading with as many states as one stationary process could not have produced."""
-        cyclic = self._cycle.strength > tuning.TUNING.dominant
         while reading.n_states > self.reader.counts[0]:
             path = reading.path()
-            if reading.kind == "windows":
-                # A waveform may change in ways that no autoregression sees.
-                sound = cyclic and not is_white_noise(self._coder.one_state.errors, echoes=False)
-                sound = sound or self._coder.saving(path) > 0
-            else:
-                sound = self._coder.saving(path) > 0 and (not cyclic or self._jumps(path))
-            if sound:
+            saving = self._coder.saving(path)
+            # Where one autoregression does not fit, states may differ in ways that it cannot see.
+            doubtful = -_DOUBT < saving <= 0 and not is_white_noise(
+                self._coder.one_state.errors, echoes=self._period == 1
+            )
+            if (saving > 0 or doubtful) and not self._follows_phases(path):
                 break
             reading.selection.reject(reading.n_states)
         return reading
+
+    def _follows_phases(self, path: Integers) -> bool:
+        """Whether the states only slice a smooth cycle."""
+        return self._mean_stay(path) < self._period and not self._jumps(path)
 
     def _jumps(self, path: Integers) -> bool:
         """Whether the rows jump at most switches, as from plateau to plateau."""
@@ -185,23 +211,22 @@ class _Judge:
         return reading if self.measured == 1 else self._checked(reading)
 
     @cached_property
-    def _cycle(self) -> Cycle:
+    def _period(self) -> int:
+        """Of the dominant cycle, or 1 if there is none."""
         rows = self.reader.sample.standardized
-        cycle = dominant_cycle(rows, len(rows) // _FEWEST_CYCLES)
+        period, strength = dominant_cycle(rows, len(rows) // _FEWEST_CYCLES)
+        plain = strength > tuning.TUNING.cyclic and period >= _SHORTEST_PERIOD
         # A few long regimes can seem to repeat by chance. Their steps do not.
-        if self.measured == 1 and not repeats_in_steps(rows, cycle.period):
-            return Cycle(1, 0.0)
-        plain = cycle.strength > tuning.TUNING.cyclic and cycle.period >= _SHORTEST_PERIOD
-        return cycle if plain else Cycle(1, 0.0)
+        return period if plain and repeats_in_steps(rows, period) else 1
 
     @cached_property
     def _all_windows(self) -> list[Windows]:
         """From short to long."""
-        if self.measured == 1 and self._cycle.period == 1:
+        if self.measured == 1 and self._period == 1:
             return []
         sample, timescale = self.reader.sample, self.reader.settings.timescale
-        lengths = window_lengths(sample.series.n_rows, self._cycle.period, timescale)
-        found = (describe_windows(sample, length, self._cycle.period) for length in lengths)
+        lengths = window_lengths(sample.series.n_rows, self._period, timescale)
+        found = (describe_windows(sample, length, self._period) for length in lengths)
         return [w for w in found if w and len(w.centres) >= 2 * self.reader.counts[-1]]
 
     @cached_property
@@ -210,7 +235,7 @@ class _Judge:
 
     @cached_property
     def _coder(self) -> Coder:
-        return Coder(self.reader.sample, self._cycle.period)
+        return Coder(self.reader.sample, self._period)
 
     @cached_property
     def _sketch_coder(self) -> Coder:

@@ -121,15 +121,17 @@ class Problem:
     def on_columns(self, columns: Integers) -> "Problem":
         """The problem on some of a sample's columns."""
         series, survey = self.series, self.survey
-        centre, scale, reach, constant, tied = (part[columns] for part in survey[:5])
         rows = np.concatenate([piece.cells()[:, columns] for piece in series.pieces])
         return replace(
             self,
             series=self._in_memory(rows, series.lengths, survey.wild),
-            survey=Survey(centre, scale, reach, constant, tied, survey.wild),
+            survey=Survey(
+                survey.centre[columns], survey.scale[columns], survey.reach[columns],
+                survey.constant[columns], survey.tied[columns], survey.wild,
+            ),
             ridge=self.ridge[columns],
             final_ridge=self.final_ridge[columns],
-        )
+        )  # fmt: skip
 
     def with_lags(self, lags: int) -> "Problem":
         """A sample given its past. Precisions grow as errors shrink, so the penalty must yield."""

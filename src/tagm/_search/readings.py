@@ -62,8 +62,8 @@ class Reader:
         return sorted({shape.n_states for shape in self.shapes})
 
     def given(self, n_states: int) -> "Reader":
-        """The reader for just one of its numbers of states."""
-        shapes = [shape for shape in self.shapes if shape.n_states == n_states]
+        """The reader for one number of states."""
+        shapes = sorted({shape._replace(n_states=n_states) for shape in self.shapes})
         return Reader(self.sample, self.settings._replace(state_counts=[n_states]), shapes)
 
     def levels(self, measured: float) -> Reading:

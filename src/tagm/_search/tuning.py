@@ -14,14 +14,14 @@ class Tuning(NamedTuple):
     short_window: float = 0.2  # times the square root of the number of rows
     long_window: float = 0.5
     cyclic: float = 0.2  # the strength from which a cycle sets the windows
-    dominant: float = 0.5
     slowness: float = 1.5
     shrinkage: float = 0.3  # of the correlations in the statistics' noise
     window_drift: float = 1.0
     window_ridge: float = 0.1
     window_stickiness: float = 0.09  # for each row
     # The judge.
-    margin: float = 1.3  # by which windows must beat levels
+    margin: float = 1.2  # by which windows must sort themselves better than levels sort them
+    saving: float = 1.1  # and by which they must shorten the code more
 
 
 TUNING = Tuning()
