@@ -155,11 +155,12 @@ class _Judge:
             # A further state may only patch the rows around a switch, and must save much more.
             enough = saved
             for n_states, path in sorted(self.reader.sketches(lags).items()):
-                if _switches_often(path):
-                    code = coder.code(path)
-                    saving = coder.one_state.length - code.length
-                    if saving > enough and is_white_noise(code.errors):
-                        saved, enough, best = saving, _MUCH_MORE * saving, (lags, n_states)
+                code = coder.code(path)
+                saving = coder.one_state.length - code.length
+                if saving > enough and _is_lasting(path) and is_white_noise(code.errors):
+                    saved, enough = saving, _MUCH_MORE * saving
+                    often = np.count_nonzero(np.diff(path)) >= _FEWEST_SWITCHES
+                    best = (lags, n_states) if often else None
         if best is None:
             return None
         # Without lags, the criterion would buy states to follow the noise's swings.
@@ -175,6 +176,7 @@ class _Judge:
             doubtful = -_DOUBT < saving <= 0 and not is_white_noise(
                 self._coder.one_state.errors, echoes=self._period == 1
             )
+            doubtful &= reading.kind == "levels" or self._period > 1
             if (saving > 0 or doubtful) and not self._follows_phases(path):
                 break
             reading.selection.reject(reading.n_states)
@@ -208,7 +210,15 @@ class _Judge:
     @cached_property
     def _levels(self) -> Reading:
         reading = self.reader.levels(self.measured)
-        return reading if self.measured == 1 else self._checked(reading)
+        if self.measured == 1:
+            return reading
+        if reading.n_states == 1 and len(self.reader.counts) > 1:
+            # The criterion charges for every column, though a few may show the states plainly.
+            reading.selection.rejected.update(set(self.reader.counts) - {self.reader.counts[1]})
+            if self._coder.saving(reading.path()) > _DOUBT:
+                return reading
+            reading.selection.rejected.clear()
+        return self._checked(reading)
 
     @cached_property
     def _period(self) -> int:
@@ -243,8 +253,8 @@ class _Judge:
         return self._coder if sketched is self.reader.sample else Coder(sketched)
 
 
-def _switches_often(path: Integers) -> bool:
-    """Often, but with no state that is left at once."""
+def _is_lasting(path: Integers) -> bool:
+    """Whether no state is left at once."""
     entered = path[1:][path[1:] != path[:-1]]
     stays = np.bincount(path) / np.maximum(np.bincount(entered, minlength=path.max() + 1), 1)
-    return len(entered) >= _FEWEST_SWITCHES and stays.min() >= _SHORTEST_STAY
+    return bool(stays.min() >= _SHORTEST_STAY)

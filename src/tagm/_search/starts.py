@@ -1,5 +1,6 @@
 """Starting EM in several ways, each run briefly."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import SingularStateError
@@ -61,6 +63,9 @@ class Starts:
         if self.thorough and shape.order == 1 and _switches_fast(best_of(found)):
             with suppress(SingularStateError):
                 found += self._each(partial(self._unguided, shape), range(self.n_init // 2))
+        if self.thorough and self.problem.row_timescale > 1:
+            with suppress(SingularStateError):
+                found.append(self._by_activity(shape))
         if shape.emission_order > 1 and shape.n_emitters <= _MOST_HISTORIES_TO_GROUP:
             with suppress(SingularStateError):
                 found.append(self._from_histories(shape))
@@ -148,6 +153,12 @@ class Starts:
         for k in range(top - 1, bottom - 1, -1):
             fits.append(self.improve(merged(fits[-1]), _BRIEF if k == bottom else _AFTER_A_MERGE))
         return fits
+
+    def _by_activity(self, shape: Shape) -> Fit:
+        """Slow rows cluster by where they are. This start sorts them by how much they move."""
+        steps = np.diff(self.problem.standardized, axis=0, prepend=0.0)
+        sizes = uniform_filter1d((steps**2).sum(axis=1), math.ceil(self.problem.timescale))
+        return self._from_labels(shape, sizes.argsort().argsort() * shape.n_states // len(sizes))
 
     def _from_histories(self, shape: Shape) -> Fit:
         """Give each history a state, then group those that lead to the same states."""

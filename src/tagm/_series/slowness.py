@@ -11,6 +11,7 @@ from tagm._types import Floats
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.4549
 _NEGLIGIBLE_CORRELATION = 0.05
 _MOST_LIVES = 12
+_JUMP = 6.0  # Median steps.
 _NEARLY = 0.9
 _SIGNIFICANT = 3.0  # Standard errors.
 
@@ -52,13 +53,23 @@ def wander(rows: Floats) -> tuple[Floats, Floats]:
 
 def drift(rows: Floats) -> Floats:
     """The steady growth of `wander`, carried on to the whole series: about 2 for a random walk."""
-    spans, variances = wander(rows)
-    growth = np.diff(variances, axis=0) / spans[:-1, None]
-    found = np.maximum(growth.min(axis=0), 0.0) * len(rows)
+    found = _growth(rows)
+    # Regimes that last about as long as the spans look like a walk, but not without their jumps.
+    steps = np.diff(rows, axis=0, prepend=rows[:1])
+    jumps = np.abs(steps) > np.maximum(_JUMP * np.median(np.abs(steps), axis=0), 1.0)
+    if (jumpy := jumps.any(axis=0) & (found > 0)).any():
+        smooth = np.where(jumps, 0.0, steps)[:, jumpy].cumsum(axis=0)
+        found[jumpy] = np.minimum(found[jumpy], _growth(smooth))
     # A column that forgets many times within the series has only begun like a random walk.
     memory = autocorrelation_times(rows[:, found > 0]) / len(rows)
     found[found > 0] *= np.minimum(_MOST_LIVES * memory, 1.0) ** 4
     return found
+
+
+def _growth(rows: Floats) -> Floats:
+    spans, variances = wander(rows)
+    growth = np.diff(variances, axis=0) / spans[:-1, None]
+    return np.maximum(growth.min(axis=0), 0.0) * len(rows)
 
 
 class Cycle(NamedTuple):
