@@ -9,10 +9,11 @@ from tagm._estimators.inputs import lengths_from
 from tagm._estimators.parameters import whole
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.state import State
-from tagm._limits import MAX_WORKING_BYTES
+from tagm._limits import MAX_STATES, MAX_WORKING_BYTES
 from tagm._online.learner import Learner
 from tagm._online.stream import Stream
 from tagm._online.window import Window
+from tagm._search.settings import Settings
 from tagm._series.series import Series
 from tagm._types import Floats
 
@@ -25,6 +26,10 @@ class IncTAGM(SeriesModel):
     window : int, optional
         Learn from this many of the latest rows alone, so as to follow a drift. A state that
         leaves the window keeps its parameters.
+    max_states : int, optional
+        Let the stream open a state for each regime that it has never seen, until there are this
+        many. A `TAGMWarning` names the row and the state. Each row is still answered at once,
+        but is learned up to `16 * n_variables + 200` rows later, once its regime is clear.
 
     The others are as in `TAGM`. `labels_`, `selection_` and the record of EM are those of the
     batch start.
@@ -32,6 +37,7 @@ class IncTAGM(SeriesModel):
 
     __module__ = "tagm"
     window: int | None
+    max_states: int | None
 
     def __init__(
         self,
@@ -52,6 +58,7 @@ class IncTAGM(SeriesModel):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        max_states: int | None = None,
         min_duration: int | str | None = None,
         baseline: str = "shared",
     ) -> None:
@@ -103,7 +110,24 @@ class IncTAGM(SeriesModel):
             if learner.n_rows or learner.position is not None:
                 raise ValueError("window has changed since the fit. Fit again, or set it back.")
             learner.window = Window.empty(self._window_size(learner), learner.model)
-        return self._state.stream
+        stream = self._state.stream
+        if self.max_states is not (stream.scout and stream.scout.max_states):
+            stream.allow_states(self._max_states())
+        return stream
+
+    def _max_states(self) -> int | None:
+        if self.max_states is None:
+            return None
+        return whole("max_states", self.max_states, 1, MAX_STATES, "None or ")
+
+    def _settings(self) -> Settings:
+        settings, most = super()._settings(), self._max_states()
+        if most is not None and most < min(settings.state_counts or [1]):
+            raise ValueError(
+                f"max_states={most} is less than n_states={self.n_states!r}. It counts the fitted "
+                "states too, so raise it."
+            )
+        return settings
 
     def _window_size(self, learner: Learner) -> int:
         k, width = learner.model.emissions.means.shape
@@ -112,3 +136,4 @@ class IncTAGM(SeriesModel):
     def _complete(self, state: State, series: Series) -> None:
         window = None if self.window is None else self._window_size(state.learner)
         state.stream.start_after(series, window)
+        state.stream.allow_states(self._max_states(), series)

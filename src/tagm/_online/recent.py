@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from tagm._emissions.model import read_only
 from tagm._online.learner import NEVER_HEARD
 from tagm._series.series import Series
 from tagm._series.survey import reaches_out, wild_rows
@@ -42,10 +43,13 @@ class RecentRows:
         cells, opens = np.array(self.rows[-count:]), [True, *self.opens[-count:][1:], True]
         return Series.of([cells], np.diff(np.flatnonzero(opens))).checked(range(cells.shape[1]))
 
-    def outliers(self, series: Series, means: Floats) -> Integers:
-        """The rows that are briefly far from every state, or so far that they must be faults."""
-        overshoot = np.concatenate(
-            [reaches_out(p.cells(), means, self.reach) for p in series.pieces]
-        )
-        faults = np.flatnonzero(overshoot > NEVER_HEARD)
+    def outliers(self, series: Series, means: Floats, emitters: Integers) -> Integers:
+        """The rows that are briefly far from every state, or so far that they must be faults.
+
+        So are rows far from the state that they were given, yet near another: a path can be late.
+        """
+        cells = read_only(np.concatenate([piece.cells() for piece in series.pieces]))
+        overshoot = reaches_out(cells, means, self.reach)
+        is_far = (np.abs(cells - means[emitters, : len(self.reach)]) > self.reach).any(axis=1)
+        faults = np.flatnonzero((overshoot > NEVER_HEARD) | (is_far & (overshoot <= 1)))
         return np.union1d(wild_rows(series, means, self.reach), faults)

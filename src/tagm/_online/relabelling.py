@@ -1,23 +1,27 @@
 """Renumbering, dropping or adding the states of a whole stream."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tagm._chain.model import Chain, normalized
 from tagm._inference.model import Model, Shape, Statistics
+from tagm._inference.tracking import Position
 from tagm._learning.description import Description, RowStatistics
 from tagm._learning.dynamics import Autoregression, LagStatistics
 from tagm._learning.sums import Sums
 from tagm._online.learner import Learner
-from tagm._online.stream import Stream
 from tagm._online.window import Window
 from tagm._types import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from tagm._online.stream import Stream
 
 _ENTRY = 1e-6  # The chance of moving to a copy, over that of moving to its original.
 
 
-def relabelled(stream: Stream, states: Integers) -> Stream:
+def relabelled(stream: "Stream", states: Integers) -> "Stream":
     """A new stream whose state `k` is the old one's `states[k]`. The old one does not change.
 
     A state that is left out is dropped. One that is named again is copied: the copy has its
@@ -28,6 +32,9 @@ def relabelled(stream: Stream, states: Integers) -> Stream:
     if belief is not None:
         volatility = belief.volatility[mapping.emitters]
         belief = belief._replace(proba=mapping.proba(belief.proba), volatility=volatility)
+    scout = stream.scout and stream.scout.copy()
+    if scout is not None:
+        scout.position = mapping.position(scout.position)
     return replace(
         stream,
         learner=_learner(stream.learner, mapping),
@@ -35,6 +42,8 @@ def relabelled(stream: Stream, states: Integers) -> Stream:
         autoregression=stream.autoregression and _autoregression(stream.autoregression, mapping),
         belief=belief,
         recent=stream.recent.copy(),
+        scout=scout,
+        opened=tuple(np.flatnonzero(np.isin(states, stream.opened)).tolist()),
         _predictor=None,
         _latest=None,
     )
@@ -75,6 +84,9 @@ class _Mapping:
     def proba(self, values: Floats) -> Floats:
         return self._rescaled(self.per_history(values))
 
+    def position(self, old: Position | None) -> Position | None:
+        return old and Position(self.proba(old.proba), self.proba(old.untempered), old.past)
+
     def sums(self, sums: Sums) -> Sums:
         moments, counts = self.per_emitter(sums.moments), self.per_emitter(sums.counts)
         return Sums(sums.centres[self.emitters], moments, counts)
@@ -104,7 +116,7 @@ def _repeats(values: Integers) -> Flags:
 
 
 def _learner(learner: Learner, mapping: _Mapping) -> Learner:
-    objective, old, position = learner.objective, learner.statistics, learner.position
+    objective, old = learner.objective, learner.statistics
     if len(objective.penalties) > 1:
         objective = replace(objective, penalties=objective.penalties[mapping.emitters])
     statistics = Statistics(
@@ -114,16 +126,12 @@ def _learner(learner: Learner, mapping: _Mapping) -> Learner:
         mapping.per_emitter(old.counts),
         old.log_likelihood,
     )
-    if position is not None:
-        position = position._replace(
-            proba=mapping.proba(position.proba), untempered=mapping.proba(position.untempered)
-        )
     return replace(
         learner,
         model=mapping.model(learner.model),
         objective=objective,
         statistics=statistics,
-        position=position,
+        position=mapping.position(learner.position),
         window=learner.window and _window(learner.window, mapping),
     )
 

@@ -2,12 +2,15 @@
 
 The model that finds the states learns from each row. The description and the predictor learn from
 short batches of recent rows, by the code of a batch fit, so that their labels can look ahead.
+A stream that may open states answers each row at once, but learns it only when its scout lets go.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from tagm._chain.model import fold
 from tagm._inference.model import Model
@@ -17,14 +20,19 @@ from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
 from tagm._learning.stability import Refit, refit_by_em, refit_description
+from tagm._notices import warn
 from tagm._online.learner import Learner
+from tagm._online.novelty import KnownStates, Novelty
+from tagm._online.opening import with_new_state
 from tagm._online.recent import RecentRows
+from tagm._online.scout import Scout
 from tagm._series.series import Series
 from tagm._series.survey import wild_rows
 from tagm._types import Floats
 
 _BATCH_ROWS = 16, 200
 _SETTLING_ROWS = 32  # Before a batch, so that its first labels are as good as the rest.
+_LEAST_RIDGE = 1e-6
 
 
 class Answer(NamedTuple):
@@ -39,6 +47,8 @@ class Stream:
     autoregression: Autoregression | None = None  # None where the description predicts
     belief: Belief | None = None  # the predictor's, where that is not the learner's model
     recent: RecentRows = field(default_factory=RecentRows)
+    scout: Scout | None = None  # only where states may be opened
+    opened: tuple[int, ...] = ()  # the states that were not in the fit
     _predictor: Predictor | None = field(default=None, repr=False)
     _latest: Model | None = field(default=None, repr=False)
 
@@ -85,24 +95,44 @@ class Stream:
             self.belief = self.predictor.belief_after(series)
             self.recent = self.recent.ending(series, self._rows_kept)
 
+    def allow_states(self, max_states: int | None, fitted: Series | None = None) -> None:
+        """Set how many states there may come to be. The rows fitted show what is ordinary."""
+        learner, scout = self.learner, self.scout
+        if max_states is None:
+            if scout is not None:
+                with self.all_or_nothing(0):
+                    self._release(scout, len(scout.held.rows))
+                    learner.position, self.scout = scout.position, None
+                    self.recent.is_broken = scout.held.is_broken
+        elif scout is not None:
+            scout.has_met_limit &= max_states <= scout.max_states
+            scout.max_states = max_states
+        else:
+            reach = learner.reach if self.is_plain else self.recent.reach
+            window = None if learner.window is None else len(learner.window)
+            scout = Scout.of(max_states, reach, learner.features.n_past, window, learner.position)
+            if fitted is not None:
+                scout.calibrate(fitted, self._known_states())
+            self.scout = scout
+
     def follow(self, row: Floats, opens: bool) -> Answer:
         """Move on by one row without learning from it."""
-        taken = step(self.learner.segmenter, None if opens else self.learner.position, row)
-        self.learner.position = taken.after
-        self.recent.is_broken = True
-        return self._answer(row, opens, taken.after.proba, taken.log_density)
+        (self.scout.held if self.scout else self.recent).is_broken = True
+        return self._step(row, opens)
 
     def learn(self, row: Floats, opens: bool = False) -> Answer:
         """Take in one row. If that fails, nothing has changed."""
-        opens = opens or self.learner.position is None
-        taken = self.learner.learn(row, opens)
-        answer = self._answer(row, opens, taken.after.proba, taken.log_density)
-        if not self.is_plain:
-            self.recent.add(row, opens)
-            self._latest = None
-            if self.recent.n_new >= self._batch_rows:
-                self.learn_recent()
-        return answer
+        opens = opens or (self.scout or self.learner).position is None
+        if self.scout is None:
+            taken = self.learner.learn(row, opens)
+            answer = self._answer(row, opens, taken.after.proba, taken.log_density)
+            self._remember(row, opens)
+            return answer
+        if not self.scout.is_due:
+            return self._hold(self.scout, row, opens)
+        with self.all_or_nothing(1):
+            self._review(self.scout)
+            return self._hold(self.scout, row, opens)
 
     def learn_recent(self) -> None:
         """Bring the description and the predictor up to the last row."""
@@ -116,13 +146,86 @@ class Stream:
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
         """Undo the learning of the next `n_rows` rows if it does not finish."""
-        before = {**vars(self), "recent": self.recent.copy()}
+        scout = self.scout and self.scout.copy()
+        before = {**vars(self), "recent": self.recent.copy(), "scout": scout}
         try:
-            with self.learner.all_or_nothing(n_rows):
+            with self.learner.all_or_nothing(n_rows + (len(scout.held.rows) if scout else 0)):
                 yield
         except BaseException:
             vars(self).update(before)
             raise
+
+    def _step(self, row: Floats, opens: bool) -> Answer:
+        front = self.scout or self.learner
+        taken = step(self.learner.segmenter, None if opens else front.position, row)
+        front.position = taken.after
+        return self._answer(row, opens, taken.after.proba, taken.log_density)
+
+    def _remember(self, row: Floats, opens: bool) -> None:
+        """Pass a row that the learner has had on to the description and the predictor."""
+        if not self.is_plain:
+            self.recent.add(row, opens)
+            self._latest = None
+            if self.recent.n_new >= self._batch_rows:
+                self.learn_recent()
+
+    def _hold(self, scout: Scout, row: Floats, opens: bool) -> Answer:
+        answer = self._step(row, opens)
+        scout.held.add(row, opens)
+        scout.n_rows += 1
+        return answer
+
+    def _review(self, scout: Scout) -> None:
+        """Learn the rows that have been held for long enough, after opening any state they need."""
+        novelty = None if scout.has_met_limit else scout.review(self._known_states())
+        if novelty is not None:
+            self._open(scout, novelty)
+        self._release(scout, scout.n_due)
+
+    def _release(self, scout: Scout, count: int) -> None:
+        for row, opens in scout.release(count):
+            self.learner.learn(row, opens)
+            self._remember(row, opens)
+
+    def _open(self, scout: Scout, novelty: Novelty) -> None:
+        series, new = scout.held.series(len(scout.held.rows)), self.learner.model.shape.n_states
+        if (wider := with_new_state(self, series, novelty)) is None:
+            return
+        first = scout.n_rows - series.n_rows + int(novelty.members.argmax())
+        seen = f"a regime that fits no known state began near row {first:,}"
+        if new >= scout.max_states:
+            scout.has_met_limit = True
+            warn(
+                f"No more states can be opened at row {scout.n_rows:,} of the stream, though "
+                f"{seen}. The known states will absorb it, and any others. Raise max_states "
+                f"from {scout.max_states} to keep such regimes apart."
+            )
+            return
+        vars(self).update(vars(wider), scout=scout)
+        scout.position = position_after(self.learner.segmenter, series)
+        if not self.is_plain:
+            self.belief = self._batch_predictor().belief_after(series)
+        warn(f"Opened state {new} at row {scout.n_rows:,} of the stream: {seen}.")
+
+    def _known_states(self) -> KnownStates:
+        learner = self.learner
+        model, counts, floor = learner.model, learner.statistics.counts, learner.objective.floor
+        if not self.is_plain:
+            model = self._batch_predictor().model
+        if self.autoregression is not None:
+            dynamics = self.autoregression.dynamics
+            counts = self.autoregression.statistics.plain.counts
+            floor = (dynamics.ridge + _LEAST_RIDGE) * dynamics.scale**2
+        elif self.description is not None:
+            describer = self.description.describer
+            counts = self.description.statistics.levels.counts
+            floor = (
+                _LEAST_RIDGE * describer.scale**2 if describer.floor is None else describer.floor
+            )
+        counts = np.maximum(counts, learner.least_rows)
+        return KnownStates(
+            model.chain, model.emissions, counts, floor[: model.emissions.n_variables]
+        )
 
     def _answer(self, row: Floats, opens: bool, histories: Floats, log_density: float) -> Answer:
         if not self.is_plain:
@@ -141,8 +244,10 @@ class Stream:
         window, n_new = self.learner.window, self.recent.n_new
         series = self.recent.series(len(window) if window else self._rows_kept + n_new)
         segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
-        outliers = self.recent.outliers(series, self._batch_predictor().model.emissions.means)
-        return Labelling(series, segmenter, segmenter.path(series), outliers, n_context)
+        (shape, _, emissions), path = self._batch_predictor().model, segmenter.path(series)
+        emitters = shape.histories_of(path, series.openings) % shape.n_emitters
+        outliers = self.recent.outliers(series, emissions.means, emitters)
+        return Labelling(series, segmenter, path, outliers, n_context)
 
     def _memory(self) -> tuple[bool, float]:
         """Whether earlier rows are forgotten, and how many a state needs in order to change."""

@@ -45,8 +45,7 @@ def write_learner(contents: Contents, learner: Learner) -> None:
         section.put(
             {"kind": kind, **{f.name: getattr(transform, f.name) for f in fields(transform)}}
         )
-    if learner.position is not None:
-        contents.put(dict(zip(_POSITION, learner.position, strict=True)), "position/")
+    write_position(contents, learner.position)
     if (window := learner.window) is not None:
         contents.put(dict(zip(_WINDOW, window.arrays(), strict=True)), "window/")
         if window.gappy:
@@ -84,9 +83,7 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
     )  # fmt: skip
     if "min_duration" in contents:
         learner.min_duration = contents.whole("min_duration", 1)
-    if "position/proba" in contents:
-        past = take("position/past", learner.segmenter.n_past * n_columns, finite=False)
-        learner.position = Position(take("position/proba", h), take("position/untempered", h), past)
+    learner.position = read_position(contents, learner, n_columns)
     if "window/values" in contents:
         values = take("window/values", None, width)
         if (size := len(values)) < 2:
@@ -103,6 +100,19 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
             kept = zip(moments, means, strict=True)
             learner.window.gappy = dict(zip(map(int, take("gappy/slots", None)), kept, strict=True))
     return learner
+
+
+def write_position(contents: Contents, position: Position | None) -> None:
+    if position is not None:
+        contents.put(dict(zip(_POSITION, position, strict=True)), "position/")
+
+
+def read_position(contents: Contents, learner: Learner, n_columns: int) -> Position | None:
+    if "position/proba" not in contents:
+        return None
+    h, take = learner.model.shape.n_histories, contents.array
+    past = take("position/past", learner.segmenter.n_past * n_columns, finite=False)
+    return Position(take("position/proba", h), take("position/untempered", h), past)
 
 
 def _read_features(contents: Contents, n_columns: int) -> Features:

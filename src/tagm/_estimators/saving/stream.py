@@ -4,14 +4,24 @@ import math
 
 import numpy as np
 
+from tagm._estimators.parameters import whole
 from tagm._estimators.saving.contents import Contents
-from tagm._estimators.saving.segmenter import read_learner, write_learner
+from tagm._estimators.saving.segmenter import (
+    read_learner,
+    read_position,
+    write_learner,
+    write_position,
+)
 from tagm._inference.model import Model, Shape
 from tagm._inference.predictor import Belief
 from tagm._learning.description import Describer, Description, RowStatistics
 from tagm._learning.dynamics import Autoregression, Dynamics, LagStatistics
 from tagm._learning.sums import Sums
+from tagm._limits import MAX_STATES
+from tagm._online.calibration import Calibration
+from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
+from tagm._online.scout import Scout
 from tagm._online.stream import Stream
 from tagm._series.changes import ClippedChanges
 
@@ -19,6 +29,7 @@ from tagm._series.changes import ClippedChanges
 _SUMS = "centres", "moments", "counts"
 _CHAIN_COUNTS = "first_states", "transitions", "last_context"
 _BELIEF = "proba", "past", "uncertainty", "volatility", "after_spike"
+_SCOUT = "max_states", "least_rows", "n_held", "threshold", "n_rows", "has_met_limit"
 _SHRINKAGE = "cross_ridge", "correlation_rows", "correlation_ridge", "optimism", "ridge"
 
 
@@ -31,16 +42,11 @@ def write_stream(contents: Contents, stream: Stream) -> None:
     if stream.belief is not None:
         contents.put(dict(zip(_BELIEF, stream.belief, strict=True)), "belief/")
     if not stream.is_plain:
-        recent = stream.recent
-        contents.section("recent").put(
-            {
-                "reach": recent.reach,
-                "rows": np.reshape(recent.rows, (-1, len(recent.reach))),
-                "opens": np.array(recent.opens, bool),
-                "n_new": recent.n_new,
-                "is_broken": recent.is_broken,
-            }
-        )
+        _write_rows(contents.section("recent"), stream.recent)
+    if stream.scout is not None:
+        _write_scout(contents.section("scout"), stream.scout)
+    if stream.opened:
+        contents.put({"opened": list(stream.opened)})
 
 
 def read_stream(contents: Contents, d: int) -> Stream:
@@ -52,21 +58,76 @@ def read_stream(contents: Contents, d: int) -> Stream:
         raise ValueError("the description is missing")
     if "predictor" in contents:
         stream.autoregression = _read_autoregression(contents.section("predictor"), shape, d)
+    if "scout" in contents:
+        stream.scout = _read_scout(contents.section("scout"), stream.learner, d)
+    opened = contents.document.get("opened", ())
+    stream.opened = tuple(whole("opened", state, 0, shape.n_states - 1) for state in opened)
     if stream.is_plain:
         return stream
     if "belief/proba" in contents:
         shapes = zip(_BELIEF, map(np.shape, stream.predictor.before_any_row()), strict=True)
         stream.belief = Belief._make(contents.array(f"belief/{n}", *size) for n, size in shapes)
-    recent = contents.section("recent")
-    rows = recent.array("rows", None, d, finite=False)
-    stream.recent = RecentRows(
-        recent.positive("reach", d, finite=False),
-        list(rows),
-        (recent.array("opens", len(rows)) != 0).tolist(),
-        recent.whole("n_new", 0, len(rows)),
-        bool(recent.document["is_broken"]),
-    )
+    stream.recent = _read_rows(contents.section("recent"), d)
     return stream
+
+
+def _write_rows(contents: Contents, recent: RecentRows) -> None:
+    contents.put(
+        {
+            "reach": recent.reach,
+            "rows": np.reshape(recent.rows, (-1, len(recent.reach))),
+            "opens": np.array(recent.opens, bool),
+            "n_new": recent.n_new,
+            "is_broken": recent.is_broken,
+        }
+    )
+
+
+def _read_rows(contents: Contents, d: int) -> RecentRows:
+    rows = contents.array("rows", None, d, finite=False)
+    return RecentRows(
+        contents.positive("reach", d, finite=False),
+        list(rows),
+        (contents.array("opens", len(rows)) != 0).tolist(),
+        contents.whole("n_new", 0, len(rows)),
+        bool(contents.document["is_broken"]),
+    )
+
+
+def _write_scout(contents: Contents, scout: Scout) -> None:
+    contents.put({name: getattr(scout, name) for name in _SCOUT})
+    calibration = scout.calibration
+    contents.put(
+        {
+            "log_likelihoods": calibration.log_likelihoods,
+            "products": np.broadcast_to(calibration.products, (2, len(scout.held.reach))).copy(),
+            "n_ordinary_rows": calibration.n_rows,
+        }
+    )
+    _write_rows(contents, scout.held)
+    write_position(contents, scout.position)
+
+
+def _read_scout(contents: Contents, learner: Learner, d: int) -> Scout:
+    if learner.model.shape.order > 1:
+        raise ValueError("a chain with memory cannot open states")
+    calibration = Calibration(
+        contents.array("log_likelihoods", *Calibration().log_likelihoods.shape),
+        contents.array("products", 2, d),
+        contents.whole("n_ordinary_rows", 0),
+    )
+    least_rows = contents.whole("least_rows", d + 8)
+    return Scout(
+        contents.whole("max_states", 1, MAX_STATES),
+        least_rows,
+        contents.whole("n_held", least_rows),
+        _read_rows(contents, d),
+        read_position(contents, learner, d),
+        calibration,
+        contents.number("threshold", 1),
+        contents.whole("n_rows", 0),
+        bool(contents.document["has_met_limit"]),
+    )
 
 
 def _write_description(contents: Contents, description: Description) -> None:

@@ -1,0 +1,64 @@
+"""How the errors of ordinary rows behave, whatever the model assumes of them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from tagm._types import Floats, Integers
+
+# The model file holds a table over these two grids, so they never change.
+_DOFS = np.array([2.0, 3.0, 5.0, 8.0, 15.0, 50.0])
+_FACTORS = 2 ** np.linspace(-3, 1, 33)
+
+_MEMORY = 4_000  # Rows.
+_PRIOR_ROWS = 5.0
+_CLIPPED = 3.0  # Standard deviations.
+
+
+def _prior() -> Floats:
+    """Log-likelihoods that slightly favour the model's own scale, and light tails."""
+    return -_PRIOR_ROWS * (np.log(_FACTORS) ** 2 + 1 / _DOFS[:, None])
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Sums that slowly forget."""
+
+    log_likelihoods: Floats = field(default_factory=_prior)  # (dofs, factors): of a Student-t
+    products: Floats = field(default_factory=lambda: np.zeros((2, 1)))  # at lags 0 and 1, by column
+    n_rows: int = 0
+
+    @cached_property
+    def tails(self) -> tuple[float, float]:
+        """The most likely degrees of freedom, and factor on the states' covariances."""
+        row, column = divmod(int(self.log_likelihoods.argmax()), len(_FACTORS))
+        return float(_DOFS[row]), float(_FACTORS[column])
+
+    @cached_property
+    def dependence(self) -> float:
+        """Rows per independent observation in the slowest column, taking it to be an AR(1)."""
+        squares, lagged = self.products
+        correlation = min(float((np.abs(lagged) / (squares + _PRIOR_ROWS)).max()), 0.999)
+        return (1 + correlation) / (1 - correlation)
+
+    def learned(self, distances: Floats, n_seen: Integers, errors: Floats) -> Self:
+        """With more rows: their squared distances, numbers of cells and standardised errors."""
+        dofs, factors = _DOFS[:, None, None], _FACTORS[:, None]
+        powers, kept = (dofs + n_seen) / 2, np.exp(-len(errors) / _MEMORY)
+        terms = gammaln(powers) - gammaln(dofs / 2) - n_seen / 2 * np.log(dofs * factors)
+        terms -= powers * np.log1p(np.maximum(distances, 0.0) / (dofs * factors))
+        return replace(
+            self,
+            log_likelihoods=kept * self.log_likelihoods + terms.sum(axis=2),
+            products=kept * self.products,
+            n_rows=self.n_rows + len(errors),
+        ).with_errors(errors)
+
+    def with_errors(self, errors: Floats) -> Self:
+        errors = np.clip(errors, -_CLIPPED, _CLIPPED)
+        later, earlier = errors[1:], errors[:-1]
+        products = np.nansum([(later**2 + earlier**2) / 2, later * earlier], axis=1)
+        return replace(self, products=self.products + products)

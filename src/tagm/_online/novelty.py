@@ -1,0 +1,218 @@
+"""Whether some recent rows belong to no known state: a generalised likelihood-ratio test.
+
+The null hypothesis is the model that predicts, free to switch between its states. The alternative
+gives some runs of rows one more state, with a level and a covariance fitted to them. Both are
+Student-t, so that neither gains from outliers.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from tagm._chain.model import Chain
+from tagm._chain.row import filter_row
+from tagm._compute.kernels import kernel
+from tagm._emissions.densities import Densities, accumulate, evaluate
+from tagm._emissions.model import Emissions, Regression, Rows, pair_units
+from tagm._learning.sums import Sums
+from tagm._online.calibration import Calibration
+from tagm._series.pieces import NO_ROWS
+from tagm._types import Flags, Floats, Integers
+
+_FALSE_OPENING = 1e-8  # The level of each test.
+_ANY_MOVE = 0.01  # An unusual move between known states is no evidence of a new one.
+_SWITCH_COST = 4.0  # Nats, to enter or leave the candidate state.
+_MOST_PULL = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
+_FIRST_GUESSES = 0.5, 1, 2, 4, 8  # The last rows, as multiples of the fewest that make a state.
+_ITERATIONS = 4
+_PROMISING = 0.25  # A candidate with less of the evidence that it needs is not refined.
+_LEAST_VARIANCE = 1e-4  # Of that in the nearest known state.
+
+
+class KnownStates(NamedTuple):
+    chain: Chain
+    emissions: Emissions
+    counts: Floats  # (states,): the rows that each was estimated from
+    floor: Floats  # (variables,): the part of each variance that is only there to keep it positive
+
+
+class Novelty(NamedTuple):
+    evidence: float  # 0 is usual for known states, and 1 is significant
+    members: Flags  # (rows,)
+    nearest: int  # the known state that fits those rows best
+    emissions: Emissions  # of the one new state
+
+
+@dataclass(frozen=True)
+class NoveltyTest:
+    values: Floats  # (rows, width): each row beside its past
+    known: KnownStates
+    calibration: Calibration
+    least_rows: int
+
+    def strongest(self) -> Novelty | None:
+        """The best of several candidates, each refined by hard EM from some of the last rows."""
+        n_rows = len(self.values)
+        if n_rows < self.least_rows:
+            return None
+        firsts = {max(n_rows - int(size * self.least_rows), 0) for size in _FIRST_GUESSES}
+        members = np.arange(n_rows) >= np.array(sorted(firsts))[:, None]
+        nearest = (members @ self._densities.log.T).argmax(axis=1)
+        candidates, trust = self._emissions.select(nearest), self._trust[nearest]
+        for left in range(_ITERATIONS, 0, -1):
+            candidates = self._fitted(candidates, members, trust, nearest)
+            densities = evaluate(candidates, self._rows)
+            gains = (densities.log - self._filtered[0]) * self._is_seen
+            members, totals = _best_runs(gains, self.least_rows // 2)
+            members &= self._is_seen
+            evidence = self._evidence(totals, members.sum(axis=1), nearest)
+            if left == 1 or not len(kept := np.flatnonzero(evidence > _PROMISING)):
+                break
+            assert densities.trust is not None
+            candidates, trust = candidates.select(kept), densities.trust[kept]
+            members, nearest = members[kept], nearest[kept]
+        taken = np.zeros(n_rows, bool)  # By better candidates that are still too short.
+        for k in np.argsort(-evidence):
+            if members[k].sum() >= self.least_rows and not (members[k] & taken).any():
+                own = candidates.select(np.array([k]))
+                return self._discounted(Novelty(evidence[k], members[k], int(nearest[k]), own))
+            taken |= members[k]
+        return None
+
+    def calibrated(self, calibration: Calibration, count: int) -> Calibration:
+        """That calibration, having learned that the first rows are ordinary."""
+        dof, factor = self.calibration.tails
+        rows, states = np.arange(count), self._filtered[1][:count]
+        n_seen = (~np.isnan(self.values[:count, : len(self.known.floor)])).sum(axis=1)
+        distances = factor * ((dof + n_seen) / np.maximum(self._trust[states, rows], 1e-12) - dof)
+        seen = self._is_seen[:count]
+        errors = self._errors(self.known.emissions, self.values[:count], states)
+        return calibration.learned(distances[seen], n_seen[seen], errors)
+
+    def _fitted(
+        self, guesses: Emissions, members: Flags, trust: Floats, nearest: Integers
+    ) -> Emissions:
+        """Each keeps the slopes of its nearest state, and leans a little on its correlations."""
+        d, weights = guesses.n_variables, members.astype(float)
+        sizes = weights.sum(axis=1)[:, None]
+        trust = trust * sizes / np.maximum((trust * weights).sum(axis=1, keepdims=True), 1e-200)
+        sums = Sums(guesses.means, *accumulate(guesses, self._rows, weights, trust))
+        means, (_, slopes, usual) = sums.means, (part[nearest] for part in self._regression)
+        eye = np.broadcast_to(np.eye(d), usual.shape)
+        to_errors = np.concatenate([eye, -slopes], axis=2)
+        scatter = to_errors @ sums.covariances @ to_errors.mT
+        floor = np.maximum(np.minimum(self.known.floor, usual), _LEAST_VARIANCE * usual)
+        scatter = (scatter + scatter.mT) / 2 + floor * eye
+        share = (d / 2 / (sizes + d / 2))[..., None]
+        scatter += share * (usual * pair_units(scatter) / pair_units(usual) - scatter)
+        regression = Regression(np.einsum("kij,kj->ki", to_errors, means), slopes, scatter)
+        past = self._emissions.covariances[nearest, d:, d:]
+        return Emissions.of_regression(regression, means[:, d:], past, guesses.dof)
+
+    def _evidence(self, gains: Floats, sizes: Integers, nearest: Integers) -> Floats:
+        """Twice a gain is chi-squared, once it is divided by all that inflates it."""
+        d, n = len(self.known.floor), np.maximum(sizes, self.least_rows)
+        n_parameters = d * (d + 3) / 2
+        bartlett = 1 / (1 - (2 * d * d + 9 * d + 11) / (6 * n * (d + 3)))
+        # The known state is an estimate too, and a worse one where tails are heavy.
+        estimation = 1 + (1 + 10 / self.calibration.tails[0]) * n / self.known.counts[nearest]
+        statistic = 2 * gains / (bartlett * estimation * self.calibration.dependence)
+        return (statistic - n_parameters) / (chdtri(n_parameters, _FALSE_OPENING) - n_parameters)
+
+    def _discounted(self, novelty: Novelty) -> Novelty:
+        """Until enough ordinary rows have shown how they depend on each other, its own must."""
+        if novelty.evidence < 1 or self.calibration.n_rows >= 4 * self.least_rows:
+            return novelty
+        values = self.values[novelty.members]
+        errors = self._errors(novelty.emissions, values, np.zeros(len(values), np.int64))
+        own = self.calibration.with_errors(errors).dependence / self.calibration.dependence
+        return novelty._replace(evidence=novelty.evidence / max(own, 1.0))
+
+    @staticmethod
+    def _errors(emissions: Emissions, values: Floats, states: Integers) -> Floats:
+        """Of each row under its state, in standard deviations."""
+        (intercepts, slopes, scatter), d = emissions.autoregression(), emissions.n_variables
+        expected = intercepts[states] + np.einsum("tij,tj->ti", slopes[states], values[:, d:])
+        return (values[:, :d] - expected) / np.sqrt(np.einsum("kii->ki", scatter))[states]
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows.of(self.values, True, NO_ROWS)
+
+    @cached_property
+    def _is_seen(self) -> Flags:
+        return ~np.isnan(self.values[:, : len(self.known.floor)]).all(axis=1)
+
+    @cached_property
+    def _emissions(self) -> Emissions:
+        """The known states, with the tails and the scale that ordinary rows have shown."""
+        (dof, factor), known = self.calibration.tails, self.known.emissions
+        return replace(
+            known,
+            precisions=known.precisions / factor,
+            covariances=known.covariances * factor,
+            forms=known.forms / factor,
+            log_dets=known.log_dets - known.n_variables * math.log(factor),
+            dof=dof,
+        )
+
+    @cached_property
+    def _regression(self) -> Regression:
+        return self._emissions.autoregression()
+
+    @cached_property
+    def _densities(self) -> Densities:
+        return evaluate(self._emissions, self._rows)
+
+    @property
+    def _trust(self) -> Floats:
+        assert self._densities.trust is not None
+        return self._densities.trust
+
+    @cached_property
+    def _filtered(self) -> tuple[Floats, Integers]:
+        chain = self.known.chain
+        transitions = (1 - _ANY_MOVE) * chain.transitions + _ANY_MOVE / chain.n_states
+        return _filter(transitions.mean(axis=0), transitions, self._densities.log.T.copy())
+
+
+@kernel
+def _filter(start: Floats, transitions: Floats, log_densities: Floats) -> tuple[Floats, Integers]:
+    """Each row's log-density given those before it, and its most probable state."""
+    n_rows, proba = len(log_densities), np.empty(0)
+    predictive, states = np.empty(n_rows), np.zeros(n_rows, np.int64)
+    for t in range(n_rows):
+        proba, _, predictive[t] = filter_row(start, transitions, proba, log_densities[t])
+        for k in range(len(proba)):
+            states[t] = k if proba[k] > proba[states[t]] else states[t]
+    return predictive, states
+
+
+def _best_runs(gains: Floats, n_capped: int) -> tuple[Flags, Floats]:
+    """For each candidate, the runs of rows that it wins, and what it gains on them.
+
+    Its `n_capped` best rows count for no more than the next, so that a burst cannot carry it.
+    """
+    members = _viterbi(np.clip(gains, -_MOST_PULL, _MOST_PULL))
+    won = np.where(members, gains, 0.0)
+    caps = np.partition(won, -n_capped - 1, axis=1)[:, -n_capped - 1, None]
+    n_switches = (members[:, 1:] != members[:, :-1]).sum(axis=1)
+    return members, np.minimum(won, caps).sum(axis=1) - _SWITCH_COST * n_switches
+
+
+@kernel
+def _viterbi(gains: Floats) -> Flags:
+    count, n_rows = gains.shape
+    members, leads = np.empty((count, n_rows), np.bool_), np.empty(n_rows)
+    for k in range(count):
+        lead = 0.0  # Of the best path that ends in the candidate, over the best that does not.
+        for t in range(n_rows):
+            leads[t] = lead = min(max(lead, -_SWITCH_COST), _SWITCH_COST) + gains[k, t]
+        inside = lead > 0.0
+        for t in range(n_rows - 1, -1, -1):
+            members[k, t] = inside = leads[t] > (-_SWITCH_COST if inside else _SWITCH_COST)
+    return members

@@ -1,0 +1,109 @@
+"""The rows that a stream holds back until it knows whether they are of a new regime."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from tagm._inference.tracking import Position
+from tagm._online.calibration import Calibration
+from tagm._online.learner import NEVER_HEARD
+from tagm._online.novelty import KnownStates, Novelty, NoveltyTest
+from tagm._online.recent import RecentRows
+from tagm._series.pieces import with_past
+from tagm._series.series import Series
+from tagm._series.survey import reaches_out
+from tagm._types import Floats
+
+_LONGEST_BURST = 12  # Rows.
+_STAYS_HELD = 2, 8  # As multiples of the fewest rows that make a state.
+_REVIEWS_PER_STAY = 3
+_CALIBRATING_STRETCHES = 12
+_MARGIN = 2.0  # Over the strongest evidence in the rows that were fitted.
+_FARTHEST = 1e5  # Standard deviations, where no reach is set.
+
+
+@dataclass
+class Scout:
+    max_states: int
+    least_rows: int  # that make a state
+    n_held: int
+    held: RecentRows  # `n_new` counts the rows since the last review
+    position: Position | None  # the filter's after the newest row, where the learner's lags behind
+    calibration: Calibration = field(default_factory=Calibration)
+    threshold: float = 1.0  # the evidence that opens a state
+    n_rows: int = 0
+    has_met_limit: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        max_states: int,
+        reach: Floats,
+        n_past: int,
+        window: int | None,
+        position: Position | None,
+    ) -> Self:
+        least_rows = 2 * (len(reach) + _LONGEST_BURST) + n_past
+        fewest, most = (least_rows * count for count in _STAYS_HELD)
+        n_held = most if window is None else min(max(window // 2, fewest), most)
+        return cls(max_states, least_rows, n_held, RecentRows(reach), position)
+
+    def copy(self) -> Self:
+        return replace(self, held=self.held.copy())
+
+    @property
+    def is_due(self) -> bool:
+        return self.held.n_new >= self.least_rows // _REVIEWS_PER_STAY
+
+    @property
+    def n_due(self) -> int:
+        """How many rows have been held for long enough."""
+        return max(len(self.held.rows) - self.n_held, 0)
+
+    def review(self, known: KnownStates) -> Novelty | None:
+        """Any new regime in the rows held. With none, those that are due count as ordinary."""
+        test = self._test(np.array(self.held.rows), self.held.opens, known)
+        novelty = test.strongest()
+        if novelty is not None and novelty.evidence > self.threshold:
+            members = np.r_[np.zeros(known.emissions.lags, bool), novelty.members]
+            return novelty._replace(members=members)
+        if self.n_due:
+            self.calibration = test.calibrated(self.calibration, self.n_due)
+        return None
+
+    def release(self, count: int) -> list[tuple[Floats, bool]]:
+        """Give up the oldest rows, each with whether it begins a sequence."""
+        held = self.held
+        self.held = replace(held, rows=held.rows[count:], opens=held.opens[count:], n_new=0)
+        return list(zip(held.rows[:count], held.opens[:count], strict=True))
+
+    def calibrate(self, series: Series, known: KnownStates) -> None:
+        """Learn what is ordinary from the last rows that were fitted."""
+        lags, step = known.emissions.lags, self.least_rows
+        fitted = self.held.ending(series, _CALIBRATING_STRETCHES * self.n_held)
+        cells, opens = np.array(fitted.rows), fitted.opens
+        if len(cells) < lags + step:
+            return
+        for _ in range(2):  # The tails decide which state a row is given to, and the reverse.
+            test = self._test(cells, opens, known)
+            self.calibration = test.calibrated(Calibration(), len(cells) - lags)
+        for stop in range(len(cells), lags + step, -step):
+            own = slice(max(stop - self.n_held, 0), stop)
+            if novelty := self._test(cells[own], opens[own], known).strongest():
+                self.threshold = max(self.threshold, _MARGIN * novelty.evidence)
+
+    def _test(self, cells: Floats, opens: list[bool], known: KnownStates) -> NoveltyTest:
+        """Of all rows but the first, which are only there as the past of the others."""
+        emissions, d = known.emissions, cells.shape[1]
+        spreads = np.sqrt(np.einsum("kii->ki", emissions.covariances).max(axis=0)[:d])
+        reach = np.minimum(self.held.reach, _FARTHEST * spreads)
+        faults = reaches_out(cells, emissions.means, reach) > NEVER_HEARD
+        values = np.where(faults[:, None], np.nan, cells)
+        if (lags := emissions.lags) >= len(cells):
+            values = np.empty((0, d * (lags + 1)))
+        elif lags:
+            values = with_past(values, lags)
+            for first in np.flatnonzero(opens):
+                values[max(first - lags, 0) : first, d:] = np.nan
+        return NoveltyTest(values, known, self.calibration, self.least_rows)
