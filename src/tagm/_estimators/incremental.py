@@ -1,21 +1,35 @@
 """The model that goes on learning."""
 
-from typing import Any, Self
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 
+from tagm._estimators.arguments import (
+    Alphas,
+    Auto,
+    BaselineKind,
+    Counts,
+    Data,
+    Duration,
+    Lengths,
+    Seed,
+    SupportsArray,
+)
 from tagm._estimators.inputs import lengths_from
 from tagm._estimators.parameters import whole
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.state import State
 from tagm._limits import MAX_STATES, MAX_WORKING_BYTES
 from tagm._online.learner import Learner
-from tagm._online.stream import Stream
 from tagm._online.window import Window
 from tagm._search.settings import Settings
 from tagm._series.series import Series
 from tagm._types import Floats
+
+Row = SupportsArray | Sequence[float | None] | Mapping[Hashable, float | None]
 
 
 class IncTAGM(SeriesModel):
@@ -41,79 +55,110 @@ class IncTAGM(SeriesModel):
 
     def __init__(
         self,
-        n_states: Any = "auto",
+        n_states: Counts = "auto",
         window: int | None = None,
         *,
-        alpha: Any = "auto",
+        alpha: Alphas = "auto",
         standardize: bool = True,
-        ridge: float | str = "auto",
-        timescale: float | str = "auto",
-        stickiness: float | str = "auto",
-        lags: int | str = "auto",
+        ridge: float | Auto = "auto",
+        timescale: float | Auto = "auto",
+        stickiness: float | Auto = "auto",
+        lags: int | Auto = "auto",
         dof: float | None = None,
         n_init: int = 8,
         max_iter: int = 200,
         tol: float = 1e-4,
         warm_start: bool = False,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         max_states: int | None = None,
-        min_duration: int | str | None = None,
-        baseline: str = "shared",
+        min_duration: Duration = None,
+        baseline: BaselineKind = "shared",
     ) -> None:
         self._keep(locals())
 
-    def partial_fit(self, X: Any, y: Any = None, lengths: Any = None) -> Self:
+    def partial_fit(self, X: Data, y: object = None, lengths: Lengths = None) -> Self:
         """Learn from rows that carry on from the last; on an unfitted model, `fit`.
 
-        Each further sequence in X begins anew. If any row is rejected, none is learned.
+        Parameters
+        ----------
+        X : array or frame of shape (n_rows, n_variables), or a list of them
+            The first sequence carries on from the last row. Each further one begins anew.
+        y : ignored
+        lengths : array of shape (n_sequences,), optional
+            Splits one array into sequences.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If any row is rejected. Then none is learned.
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
         series = self._series_of(self._read(X, lengths_from(y, lengths, X)))
-        stream, openings = self._stream(), set(series.openings[1:].tolist())
-        with stream.all_or_nothing(series.n_rows):
+        state, openings = self._ready_state(), set(series.openings[1:].tolist())
+        with state.all_or_nothing(series.n_rows):
             for piece in series.pieces:
                 rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
                 for number, row in enumerate(rows, piece.first):
-                    stream.learn(row, number in openings)
+                    state.advance(row, number in openings, learn=True)
         return self
 
-    def update(self, row: Any) -> Floats:
-        """Learn from one row, and return its state probabilities given the rows so far.
+    def update(self, row: Row) -> Floats:
+        """Learn from one row, and say which state it is in.
 
-        The row is an array, or a Series or mapping by column name. NaN marks a missing cell. A
-        row that is rejected leaves the model as it was.
+        Parameters
+        ----------
+        row : array of shape (n_variables,), or a Series or mapping by column name
+            NaN marks a missing cell.
+
+        Returns
+        -------
+        array of shape (n_states_,)
+            The state probabilities given the rows so far. It grows when a state is opened.
+
+        Raises
+        ------
+        ValueError
+            If the row has the wrong columns, or a cell that is infinite or no number. The model
+            is then as it was.
         """
-        return self._stream().learn(self._checked_row(row)).proba.copy()
+        return self._ready_state().advance(self._checked_row(row), False, learn=True).proba.copy()
 
-    def _checked_row(self, row: Any) -> Floats:
+    def _checked_row(self, row: Row) -> Floats:
         width = len(self._state.columns.names)
-        plain = type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf"
-        if plain and np.isfinite(row).all():
-            return row.astype(float)
-        if isinstance(row, dict | pd.Series):
-            row = pd.DataFrame([row]).infer_objects()
-        elif not hasattr(row, "columns") and np.ndim(row) < 2:
-            row = np.ma.atleast_2d(row) if np.ma.isMaskedArray(row) else np.atleast_2d(row)
-        series = self._series_of(self._read(row, None))
+        if type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf":
+            cells = row.astype(float)
+            if not any(map(math.isinf, cells.tolist())):
+                return cells
+        table = cast(np.ndarray, row)
+        if isinstance(row, Mapping | pd.Series):
+            table = pd.DataFrame([row if isinstance(row, pd.Series) else dict(row)]).infer_objects()
+        elif not hasattr(row, "columns") and np.ndim(table) < 2:
+            table = np.ma.atleast_2d(table) if np.ma.isMaskedArray(row) else np.atleast_2d(table)
+        series = self._series_of(self._read(table, None))
         if series.n_rows != 1:
             raise ValueError(
                 f"update takes one row, not {series.n_rows}. Use partial_fit for more."
             )
         return series.gather(np.zeros(1, np.int64))[0]
 
-    def _stream(self) -> Stream:
-        learner = self._state.learner
+    def _ready_state(self) -> State:
+        """With any `window` or `max_states` that was given without a fit."""
+        state = self._state
+        stream, learner = state.stream, state.stream.learner
         if self.window != (learner.window and len(learner.window)):
-            if learner.n_rows or learner.position is not None:
+            if learner.n_rows or (stream.scout or learner).position is not None:
                 raise ValueError("window has changed since the fit. Fit again, or set it back.")
             learner.window = Window.empty(self._window_size(learner), learner.model)
-        stream = self._state.stream
         if self.max_states is not (stream.scout and stream.scout.max_states):
             stream.allow_states(self._max_states())
-        return stream
+        return state
 
     def _max_states(self) -> int | None:
         if self.max_states is None:

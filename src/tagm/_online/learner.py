@@ -58,10 +58,13 @@ class Learner:
             position, self.n_rows = taken.after, self.n_rows + 1
         self.statistics = self.window.statistics(0, size, self._means)
 
-    def learn(self, row: Floats, opens: bool = False) -> Step:
-        """Take in one row. If that fails, nothing has changed."""
+    def learn(self, row: Floats, opens: bool = False, weights: Floats | None = None) -> Step:
+        """Take in one row. If that fails, nothing has changed.
+
+        It counts for each emitter by its filtered probability, unless better `weights` are known.
+        """
         taken = step(self.segmenter, None if opens else self.position, row)
-        added, far_run = self._statistics_of(taken)
+        added, far_run = self._statistics_of(taken, weights)
         statistics, felt, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)
@@ -110,7 +113,7 @@ class Learner:
             padded = statistics._replace(moves=statistics.moves + _EVER_POSSIBLE)
         return maximize(self.model, padded, objective, ROUGH, due)[0], statistics
 
-    def _statistics_of(self, taken: Step) -> tuple[Statistics, int]:
+    def _statistics_of(self, taken: Step, weights: Floats | None = None) -> tuple[Statistics, int]:
         """What the row adds, and for how many rows the stream has now been far from every state."""
         shape, _, emissions = self.model
         overshoot = reaches_out(taken.rows.values, emissions.means, self.reach)[0]
@@ -118,7 +121,8 @@ class Learner:
         wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > NEVER_HEARD
         pastless = emissions.lags and np.isnan(taken.rows.values[0, emissions.n_variables :]).all()
         heard = not (wild or pastless)
-        weights = (fold(taken.after.proba, shape.n_emitters) * heard)[:, None]
+        weights = fold(taken.after.proba if weights is None else weights, shape.n_emitters)
+        weights = (weights * heard)[:, None]
         moments, counts = accumulate(emissions, taken.rows, weights, taken.trust)
         return Statistics(taken.openings, taken.moves, moments, counts, 0.0), far_run
 

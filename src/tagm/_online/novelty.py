@@ -87,7 +87,7 @@ class NoveltyTest:
         """That calibration, having learned that the first rows are ordinary."""
         dof, factor = self.calibration.tails
         rows, states = np.arange(count), self._filtered[1][:count]
-        n_seen = (~np.isnan(self.values[:count, : len(self.known.floor)])).sum(axis=1)
+        n_seen = self._n_seen[:count]
         distances = factor * ((dof + n_seen) / np.maximum(self._trust[states, rows], 1e-12) - dof)
         seen = self._is_seen[:count]
         errors = self._errors(self.known.emissions, self.values[:count], states)
@@ -144,8 +144,12 @@ class NoveltyTest:
         return Rows.of(self.values, True, NO_ROWS)
 
     @cached_property
+    def _n_seen(self) -> Integers:
+        return (~np.isnan(self.values[:, : len(self.known.floor)])).sum(axis=1)
+
+    @cached_property
     def _is_seen(self) -> Flags:
-        return ~np.isnan(self.values[:, : len(self.known.floor)]).all(axis=1)
+        return self._n_seen > 0
 
     @cached_property
     def _emissions(self) -> Emissions:

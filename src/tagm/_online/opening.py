@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tagm._chain.model import Chain, normalized
+from tagm._emissions.densities import evaluate
 from tagm._emissions.model import Emissions, inverse, pair_units
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
@@ -16,13 +17,16 @@ from tagm._learning.sums import sums_by_piece, total
 from tagm._online.learner import Learner
 from tagm._online.novelty import Novelty
 from tagm._online.relabelling import relabelled
+from tagm._online.takeover import autoregressive_learner
 from tagm._series.series import Series
-from tagm._types import Floats
+from tagm._types import Flags, Floats
 
 if TYPE_CHECKING:
     from tagm._online.stream import Stream
 
 _ENTRY = 1e-3  # The chance of moving to the new state, until moves have been counted.
+_CLEAR_LEAD = 16.0  # Nats: about what a sticky chain charges to enter a state and leave it.
+_AGREEMENT = 0.85  # Of the paths, before another model may find the states.
 _PASSES = 3  # Gaps and a Student-t make the sums depend on the parameters.
 # The most that a state may lean on the others. What suited the fitted states could hide a new one.
 _POOLED_ROWS, _CORRELATION_ROWS, _CORRELATION_RIDGE = 100.0, 10.0, 0.01
@@ -34,36 +38,62 @@ def with_new_state(stream: "Stream", series: Series, novelty: Novelty) -> "Strea
     wider = relabelled(stream, np.r_[:new, novelty.nearest])
     path = np.full(series.n_rows, new)
     seed = Labelling(series, wider.learner.segmenter, path, np.flatnonzero(~members))
-    known = stream.predictor.model.emissions
-    log_ratio = known.log_dets[novelty.nearest] - novelty.emissions.log_dets[0]
-    learner = _learner(wider.learner, seed, np.exp(log_ratio / known.n_variables))
-    if learner is None or np.mean(learner.segmenter.path(series)[members] == new) < 0.5:
+    emissions, n_rows = _seeded(wider.learner, seed, novelty, stream.predictor.model.emissions)
+    if n_rows < 2:
         return None
-    wider.learner, is_kept = learner, learner.window is None
+    learner = _learner(wider.learner, emissions, n_rows)
+    is_kept, learned = learner.window is None, wider.autoregression
     if wider.description:
         wider.description = _description(wider.description, seed, is_kept)
-    if wider.autoregression:
-        wider.autoregression = _autoregression(wider.autoregression, seed, novelty, is_kept)
-    wider.opened = (*stream.opened, new)
+    if learned:
+        wider.autoregression = learned = _autoregression(learned, seed, novelty, is_kept)
+    if learned and learned.n_past and wider.description and _is_faint(learner, series, members):
+        rival = autoregressive_learner(learner, learned, stream.recent)
+        before = stream.recent.series()
+        agreement = np.mean(rival.segmenter.path(before) == stream.learner.segmenter.path(before))
+        learner = rival if agreement >= _AGREEMENT else learner
+    if np.mean(learner.segmenter.path(series)[members] == new) < 0.5:
+        return None
+    wider.learner, wider.opened = learner, (*stream.opened, new)
     return wider
 
 
-def _learner(learner: Learner, seed: Labelling, variance_ratio: float) -> Learner | None:
-    """`variance_ratio` is how much wider the new state is than the one it was copied from."""
-    (shape, chain, emissions), objective = learner.model, learner.objective
-    view, width = seed.view(learner.features, emissions.lags), len(objective.floor)
-    usual = emissions.covariances[-1] * (1.0 if learner.features else variance_ratio)
+def _is_faint(learner: Learner, series: Series, members: Flags) -> bool:
+    """Whether tempering leaves the last state too little of a lead on its own rows."""
+    segmenter = learner.segmenter
+    pieces, emissions = segmenter.view(series).pieces, learner.model.emissions
+    log_densities = np.hstack([evaluate(emissions, piece.read()[0]).log for piece in pieces])
+    lead = (log_densities[-1] - log_densities[:-1].max(axis=0))[members].sum()
+    return bool(segmenter.timescale > 1 and lead / segmenter.timescale < _CLEAR_LEAD)
+
+
+def _seeded(
+    learner: Learner, seed: Labelling, novelty: Novelty, known: Emissions
+) -> tuple[Emissions, float]:
+    """The learner's emissions with a first guess at the new state, and how many rows gave it."""
+    emissions, width = learner.model.emissions, len(learner.objective.floor)
+    usual = emissions.covariances[-1]
+    if not learner.features:
+        if emissions.lags == known.lags > 0:  # So few rows would give poor slopes of their own.
+            return _with_last(emissions, novelty.emissions), float(novelty.members.sum())
+        log_ratio = known.log_dets[novelty.nearest] - novelty.emissions.log_dets[0]
+        usual = usual * np.exp(log_ratio / known.n_variables)
+    view = seed.view(learner.features, emissions.lags)
     for _ in range(_PASSES):
         sums = total(sums_by_piece(view, seed.on_path(), emissions))
-        if (n_rows := sums.counts[-1]) < 2:
-            return None
         # Few independent rows understate a spread, and leave the level in doubt too.
-        observations = n_rows / objective.timescale
+        observations = max(sums.counts[-1] / learner.objective.timescale, 1.0)
         share = observations / (observations + width / 2 + 1)
         covariance = (share * sums.covariances[-1] + (1 - share) * usual) * (1 + 1 / observations)
         own = sums.means[-1:], inverse(covariance[None]), covariance[None]
         emissions = _with_last(emissions, Emissions.joint(*own, emissions.n_variables, None))
+    return emissions, float(sums.counts[-1])
 
+
+def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
+    """As if the last state had been fitted to so many rows."""
+    (shape, chain, _), objective = learner.model, learner.objective
+    covariance, width = emissions.covariances[-1], len(objective.floor)
     old = learner.statistics
     moments, counts = old.moments.copy(), np.r_[old.counts[:-1], n_rows]
     moments[-1, :-1, :-1], moments[-1, -1, -1] = n_rows * covariance, n_rows

@@ -34,12 +34,18 @@ class RecentRows:
     def copy(self) -> Self:
         return replace(self, rows=self.rows.copy(), opens=self.opens.copy())
 
+    def pop_oldest(self) -> tuple[Floats, bool]:
+        return self.rows.pop(0), self.opens.pop(0)
+
+    def then(self, later: "RecentRows") -> Self:
+        return replace(self, rows=self.rows + later.rows, opens=self.opens + later.opens)
+
     def last(self, count: int) -> Self:
         """The last rows, now all learned."""
         return replace(self, rows=self.rows[-count:], opens=self.opens[-count:], n_new=0)
 
-    def series(self, count: int) -> Series:
-        """Of the last rows."""
+    def series(self, count: int = 0) -> Series:
+        """Of the last rows, or of all."""
         cells, opens = np.array(self.rows[-count:]), [True, *self.opens[-count:][1:], True]
         return Series.of([cells], np.diff(np.flatnonzero(opens))).checked(range(cells.shape[1]))
 

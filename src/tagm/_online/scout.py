@@ -72,12 +72,6 @@ class Scout:
             self.calibration = test.calibrated(self.calibration, self.n_due)
         return None
 
-    def release(self, count: int) -> list[tuple[Floats, bool]]:
-        """Give up the oldest rows, each with whether it begins a sequence."""
-        held = self.held
-        self.held = replace(held, rows=held.rows[count:], opens=held.opens[count:], n_new=0)
-        return list(zip(held.rows[:count], held.opens[:count], strict=True))
-
     def calibrate(self, series: Series, known: KnownStates) -> None:
         """Learn what is ordinary from the last rows that were fitted."""
         lags, step = known.emissions.lags, self.least_rows

@@ -113,6 +113,7 @@ class Stream:
             scout = Scout.of(max_states, reach, learner.features.n_past, window, learner.position)
             if fitted is not None:
                 scout.calibrate(fitted, self._known_states())
+            scout.held.is_broken, self.recent.is_broken = self.recent.is_broken, False
             self.scout = scout
 
     def follow(self, row: Floats, opens: bool) -> Answer:
@@ -183,12 +184,18 @@ class Stream:
         self._release(scout, scout.n_due)
 
     def _release(self, scout: Scout, count: int) -> None:
-        for row, opens in scout.release(count):
-            self.learner.learn(row, opens)
+        """A slow filter is late to each switch, which the rows still held can put right."""
+        segmenter, smoothed, scout.held.n_new = self.learner.segmenter, None, 0
+        if count and self.opened and (segmenter.timescale > 1 or segmenter.n_past):
+            series = self.recent.last(segmenter.n_past + _SETTLING_ROWS).then(scout.held).series()
+            smoothed = segmenter.inference.smoothed(segmenter.view(series))[-len(scout.held.rows) :]
+        for number in range(count):
+            row, opens = scout.held.pop_oldest()
+            self.learner.learn(row, opens, None if smoothed is None else smoothed[number])
             self._remember(row, opens)
 
     def _open(self, scout: Scout, novelty: Novelty) -> None:
-        series, new = scout.held.series(len(scout.held.rows)), self.learner.model.shape.n_states
+        series, new = scout.held.series(), self.learner.model.shape.n_states
         if (wider := with_new_state(self, series, novelty)) is None:
             return
         first = scout.n_rows - series.n_rows + int(novelty.members.argmax())
@@ -219,13 +226,12 @@ class Stream:
         elif self.description is not None:
             describer = self.description.describer
             counts = self.description.statistics.levels.counts
-            floor = (
-                _LEAST_RIDGE * describer.scale**2 if describer.floor is None else describer.floor
-            )
-        counts = np.maximum(counts, learner.least_rows)
-        return KnownStates(
-            model.chain, model.emissions, counts, floor[: model.emissions.n_variables]
-        )
+            floor = _LEAST_RIDGE * describer.scale**2
+            floor = floor if describer.floor is None else describer.floor
+        # The rows that seeded a state count twice, and its slopes are estimated from them too.
+        counts, d = np.maximum(counts, learner.least_rows), model.emissions.n_variables
+        counts[list(self.opened)] /= 2 + model.emissions.lags
+        return KnownStates(model.chain, model.emissions, counts, floor[:d])
 
     def _answer(self, row: Floats, opens: bool, histories: Floats, log_density: float) -> Answer:
         if not self.is_plain:
@@ -244,7 +250,9 @@ class Stream:
         window, n_new = self.learner.window, self.recent.n_new
         series = self.recent.series(len(window) if window else self._rows_kept + n_new)
         segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
-        (shape, _, emissions), path = self._batch_predictor().model, segmenter.path(series)
+        shape, _, emissions = self._batch_predictor().model
+        ahead = self.scout and self.recent.last(series.n_rows).then(self.scout.held).series()
+        path = segmenter.path(ahead or series)[: series.n_rows]
         emitters = shape.histories_of(path, series.openings) % shape.n_emitters
         outliers = self.recent.outliers(series, emissions.means, emitters)
         return Labelling(series, segmenter, path, outliers, n_context)
