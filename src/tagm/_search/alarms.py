@@ -11,6 +11,7 @@ from tagm._inference.monitor import GAUSSIAN_DOF, DriftChart, Monitor, Tail, mov
 from tagm._inference.residuals import Gaussians
 from tagm._learning.folds import fold_gaussians
 from tagm._learning.labelling import Labelling
+from tagm._search.passages import bridge, find_passages
 from tagm._series.survey import Survey
 from tagm._types import Flags, Floats, Integers
 
@@ -35,9 +36,11 @@ def learn_monitor(labelling: Labelling, columns: Survey) -> Monitor | None:
     cells = np.clip(cells, -_FARTHEST, _FARTHEST)
     n_seen, is_wild = (cells == cells).sum(axis=1), np.isin(rows, labelling.outliers)
     owners = np.where(is_wild | (n_seen == 0), -1, emitters[rows])
-    members = [np.flatnonzero(owners == each) for each in np.unique(owners[owners >= 0])]
-    members = [own for own in members if len(own) >= _FEWEST_ROWS]
-    is_typical &= n_seen > 0
+    follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, labelling.series.openings)
+    pairs, on_way = find_passages(cells, _members(owners), follows)
+    numbered = _members(np.where(on_way, -1, owners))
+    members, places = list(numbered.values()), {state: at for at, state in enumerate(numbered)}
+    is_typical &= (n_seen > 0) & ~on_way
     if not members or (is_typical & ~is_wild).sum() < _FEWEST_ROWS:
         return None
 
@@ -49,9 +52,20 @@ def learn_monitor(labelling: Labelling, columns: Survey) -> Monitor | None:
     sizes = np.array([len(own) for own in members])
     missing = np.isnan(cells[is_typical])
     drift = _drift_chart(residuals[is_typical], missing, tail.corrected(-nominal), sizes)
-    means = columns.centre + states.means * columns.scale
-    precisions = states.precisions / np.outer(columns.scale, columns.scale)
-    return Monitor(Gaussians(means, precisions), tail, drift)
+
+    monitor = Monitor(states, tail, drift)
+    for first, second in pairs:
+        if first in places and second in places:
+            monitor = monitor.including(bridge(states, places[first], places[second]))
+    means = columns.centre + monitor.states.means * columns.scale
+    precisions = monitor.states.precisions / np.outer(columns.scale, columns.scale)
+    return replace(monitor, states=Gaussians(means, precisions))
+
+
+def _members(owners: Integers) -> dict[int, Integers]:
+    """The rows of each state that has enough."""
+    states = np.flatnonzero(np.bincount(owners + 1)[1:] >= _FEWEST_ROWS)
+    return {state: np.flatnonzero(owners == state) for state in states.tolist()}
 
 
 def _sample(labelling: Labelling, emitters: Integers, d: int) -> tuple[Integers, Flags]:

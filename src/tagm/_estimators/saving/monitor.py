@@ -38,5 +38,5 @@ def _read_drift(contents: Contents, n_states: int, d: int) -> DriftChart:
     if max(rate, share, gross) >= 1:
         raise ValueError("a share of the drift chart is not under 1")
     centre, spread = contents.array("centre", d), contents.positive("spread", d)
-    weights = contents.positive("weights", n_states)
+    weights = contents.array("weights", n_states)
     return DriftChart(rate, share, clip, ceiling, gross, centre, spread, weights)
