@@ -82,14 +82,10 @@ class Monitor:
 
     def including(self, more: Gaussians) -> Self:
         """With further states, whose rows have no say in the drift chart."""
-        states = Gaussians(
-            np.concatenate([self.states.means, more.means]),
-            np.concatenate([self.states.precisions, more.precisions]),
-        )
         drift = self.drift and replace(
             self.drift, weights=np.pad(self.drift.weights, (0, len(more.means)))
         )
-        return replace(self, states=states, drift=drift)
+        return replace(self, states=Gaussians.joined([self.states, more]), drift=drift)
 
     def scores(self, series: Series) -> Scores:
         parts = [scores for scores, _ in series.viewed().scan(self._check_piece, None)]

@@ -1,5 +1,6 @@
 """How far each row is from some Gaussians, and each cell from what the rest of its row implies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -41,6 +42,11 @@ class Gaussians:
         """The marginals of a row without its past."""
         d = emissions.n_variables
         return cls(emissions.means[:, :d].copy(), inverse(emissions.covariances[:, :d, :d]))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Gaussians"]) -> Self:
+        means = np.concatenate([part.means for part in parts])
+        return cls(means, np.concatenate([part.precisions for part in parts]))
 
     def select(self, state: int) -> "Gaussians":
         return Gaussians(self.means[state : state + 1], self.precisions[state : state + 1])

@@ -23,7 +23,7 @@ _DOFS = np.r_[np.geomspace(1, 2_000, 45), GAUSSIAN_DOF]
 _TAIL_ROWS = 10  # The fewest rows beyond a quantile that is trusted.
 _LARGEST_EXCESS = 10.0  # In nats, so that one odd row does not set the whole tail.
 _IMPLAUSIBLE = 0.01  # How many rows as far out the sample is expected to hold.
-_DRIFT_RATE, _DRIFT_SHARE, _DRIFT_CLIP, _DRIFT_CEILING, _GROSS = 0.01, 0.2, 3.0, 6.0, 1e-3
+_DRIFT_RATE, _DRIFT_SHARE, _DRIFT_CLIP, _DRIFT_CEILING, _GROSS = 0.01, 0.1, 3.0, 6.0, 1e-3
 _SHORTER_AVERAGES = 4, 16  # Multiples of the rate.
 
 
@@ -44,22 +44,18 @@ def learn_monitor(labelling: Labelling, columns: Survey) -> Monitor | None:
     if not members or (is_typical & ~is_wild).sum() < _FEWEST_ROWS:
         return None
 
-    states, dof, distances, residuals = _cross_validate(cells, n_seen, members)
+    pairs = [(places[a], places[b]) for a, b in pairs if a in places and b in places]
+    states, dof, distances, residuals = _cross_validate(cells, n_seen, members, pairs)
     nominal = -Tail.uncorrected(dof).log_p(distances, n_seen)[is_typical]
     # An outlier counts as normal only if the tails of the other rows account for it.
     is_glitch = is_wild[is_typical] & (nominal > math.log(len(nominal) / _IMPLAUSIBLE))
     tail = _corrected_tail(dof, nominal[~is_glitch])
-    sizes = np.array([len(own) for own in members])
+    sizes = np.pad([len(own) for own in members], (0, len(states.means) - len(members)))
     missing = np.isnan(cells[is_typical])
     drift = _drift_chart(residuals[is_typical], missing, tail.corrected(-nominal), sizes)
-
-    monitor = Monitor(states, tail, drift)
-    for first, second in pairs:
-        if first in places and second in places:
-            monitor = monitor.including(bridge(states, places[first], places[second]))
-    means = columns.centre + monitor.states.means * columns.scale
-    precisions = monitor.states.precisions / np.outer(columns.scale, columns.scale)
-    return replace(monitor, states=Gaussians(means, precisions))
+    means = columns.centre + states.means * columns.scale
+    precisions = states.precisions / np.outer(columns.scale, columns.scale)
+    return Monitor(Gaussians(means, precisions), tail, drift)
 
 
 def _members(owners: Integers) -> dict[int, Integers]:
@@ -85,9 +81,9 @@ def _sample(labelling: Labelling, emitters: Integers, d: int) -> tuple[Integers,
 
 
 def _cross_validate(
-    cells: Floats, n_seen: Integers, members: Sequence[Integers]
+    cells: Floats, n_seen: Integers, members: Sequence[Integers], pairs: Sequence[tuple[int, int]]
 ) -> tuple[Gaussians, float, Floats, Floats]:
-    """The states and their tails' dof; each row's least distance and its conditional residuals.
+    """The states and bridges, their dof, and each row's least distance and conditional residuals.
 
     A row is judged by a version of its own state that saw neither it nor its neighbours.
     """
@@ -102,9 +98,9 @@ def _cross_validate(
         wholes.append(folds.select(_FOLDS))
 
     dof, factors = _tails([distances[own] for own in members], [n_seen[own] for own in members])
-    means = np.concatenate([each.means for each in wholes])
-    precisions = np.concatenate([each.precisions for each in wholes])
-    states = Gaussians(means, precisions / factors[:, None, None])
+    states = Gaussians.joined(wholes)
+    states = replace(states, precisions=states.precisions / factors[:, None, None])
+    states = Gaussians.joined([states, *(bridge(states, *pair) for pair in pairs)])
     distances /= factors[owners]
     log_dets -= n_seen * np.log(factors[owners])
     residuals /= np.sqrt(factors[owners, None])
@@ -112,6 +108,9 @@ def _cross_validate(
     for start in range(0, len(cells), states.block_rows):
         rows = np.arange(start, min(start + states.block_rows, len(cells)))
         found, own = states.residuals(cells[rows]), rows[owners[rows] >= 0]
+        # A bridge is made of states that saw the row, so it is as much too near as they are.
+        optimism = distances[own] - found.distances[owners[own], own - start]
+        found.distances[len(members) :, own - start] += np.maximum(optimism, 0.0)
         for every, left_out in zip(found, (distances, log_dets, residuals), strict=True):
             every[owners[own], own - start] = left_out[own]
         distances[rows] = found.distances.min(axis=0)
@@ -150,7 +149,7 @@ def _corrected_tail(dof: float, nominal: Floats) -> Tail:
 def _drift_chart(residuals: Floats, missing: Flags, log_p: Floats, sizes: Integers) -> DriftChart:
     d = residuals.shape[1]
     # A state's mean is off by 1 / rows of the long-run variance, and the average has rate / 2.
-    weights = 1 / np.sqrt(1 + 2 / (_DRIFT_RATE * sizes))
+    weights = np.sqrt(sizes / (sizes + 2 / _DRIFT_RATE))
     chart = DriftChart(
         _DRIFT_RATE, _DRIFT_SHARE, _DRIFT_CLIP, _DRIFT_CEILING, _GROSS,
         np.zeros(d), np.ones(d), weights,
