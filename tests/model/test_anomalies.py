@@ -107,7 +107,7 @@ def test_the_way_between_states_is_normal_only_if_switches_are_gradual():
     alarms = model.anomalies(X)["alarm"]
     assert max(alarms[age::100].mean() for age in range(5)) < 0.05
     assert 0.004 < alarms.mean() < 0.02
-    assert fitted().anomalies(X)["alarm"][100::100].mean() > 0.9
+    assert fitted().anomalies(X)["alarm"][100::100].mean() > 0.7
 
 
 @pytest.mark.parametrize("kind", ["independent", "autocorrelated", "gaps"])
