@@ -21,12 +21,14 @@ SIZES = (100_000, 10, 5), (20_000, 50, 5), (10_000, 200, 4)
 ITERATIONS = 10
 
 
-def tagm_iteration(X: np.ndarray, start: tuple[np.ndarray, ...], alpha: float) -> float:
+def tagm_iteration(
+    X: np.ndarray, start: tuple[np.ndarray, ...], alpha: float, n_iter: int = ITERATIONS
+) -> float:
     def fit() -> None:
-        options = {"alpha": alpha, "warm_start": True, "max_iter": ITERATIONS, "tol": 0, **PLAIN}
-        assert tagm.TAGM.from_params(*start, **options).fit(X).n_iter_ == ITERATIONS
+        options = {"alpha": alpha, "warm_start": True, "max_iter": n_iter, "tol": 0, **PLAIN}
+        assert tagm.TAGM.from_params(*start, **options).fit(X).n_iter_ == n_iter
 
-    return best_time(fit, 7) / ITERATIONS
+    return best_time(fit, 5) / n_iter
 
 
 def dynamax_iteration(X: np.ndarray, start: tuple[np.ndarray, ...]) -> float:
@@ -71,9 +73,11 @@ def main() -> None:
                 hmmlearn_iteration, truth.X, start, ITERATIONS, fastest_hmmlearn(truth.X, start)
             ),
             *(partial(tagm_iteration, truth.X, start, alpha) for alpha in alphas),
+            *(partial(tagm_iteration, truth.X, start, alpha, 1) for alpha in alphas),
         )
         rate = 2 * len(square) ** 3 / product
-        for alpha, ours in zip(alphas, times, strict=True):
+        for alpha, ours, first in zip(alphas, times[:2], times[2:], strict=True):
+            later = (ITERATIONS * ours - first) / (ITERATIONS - 1)
             rows.append(
                 {
                     "N, d, K": f"{n:,}, {d}, {k}",
@@ -81,6 +85,7 @@ def main() -> None:
                     "hmmlearn, ms": f"{1e3 * peer:,.0f}",
                     "tagm, ms": f"{1e3 * ours:.1f}",
                     "times faster": f"{peer / ours:.0f}",
+                    "later iterations alone": f"{peer / later:.0f}",
                     # A triangular product for the densities, and one for the covariances.
                     "share of matrix-product rate": f"{2 * n * k * d * d / ours / rate:.0%}",
                 }
