@@ -40,7 +40,8 @@ def dependences(rows: Floats) -> list[Dependence]:
     columns, complete = columns[varying], complete[:, varying]
     centred = complete - complete.mean(axis=0)
     scale = centred.std(axis=0)
-    correlations = (centred / scale).T @ (centred / scale) / len(centred)
+    centred /= scale
+    correlations = centred.T @ centred / len(centred)
 
     relations = _relations(correlations, complete, scale)
     gaps, found = np.isnan(rows[:, columns]).sum(axis=0), []

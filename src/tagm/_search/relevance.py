@@ -30,7 +30,7 @@ def irrelevant_columns(rows: Floats, candidates: Flags) -> Irrelevant:
     none = np.zeros(rows.shape[1], bool)
     if len(rows) < _FEWEST_ROWS or rows.shape[1] < 2 or not candidates.any():
         return Irrelevant(none, none)
-    ranks = standardized(rankdata(rows, axis=0, nan_policy="omit"))
+    ranks = _ranks(rows)
     holding, switches = none.copy(), none.copy()
     for j in np.flatnonzero(candidates):
         holding[j], switches[j] = _holds_values(rows[:, j])
@@ -47,6 +47,13 @@ def irrelevant_columns(rows: Floats, candidates: Flags) -> Irrelevant:
         switches[switches] = ~_change_together(ranks[:, switches], sensors)
         return Irrelevant(noise, switches)
     return Irrelevant(noise, none)
+
+
+def _ranks(rows: Floats) -> Floats:
+    """Standardised, and in single precision, which halves the cost of the tests."""
+    missing = np.isnan(rows)
+    ranks = rankdata(np.where(missing, np.inf, rows).T, axis=1).T
+    return standardized(np.where(missing, np.nan, ranks)).astype(np.float32)
 
 
 def _holds_values(column: Floats) -> tuple[bool, bool]:
