@@ -39,9 +39,9 @@ def heavy_tailed(rows: Floats) -> Flags:
     # On few rows, columns that prove nothing alone may do so together.
     if _chance(spikes.any(axis=1).sum(), expected.sum()) < _CHANCE:
         found |= counts > expected
-    for j in np.flatnonzero(~found & (counts > expected)):
+    for j in np.flatnonzero(~found & (counts > expected)).tolist():
         found[j] = _is_lopsided(rows[:, j])
-    for j in np.flatnonzero(found):
+    for j in np.flatnonzero(found).tolist():
         found[j] = _is_rough(rows[:, j])
     return np.asarray(found)
 
