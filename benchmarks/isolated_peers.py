@@ -25,7 +25,12 @@ def e2usd(X: np.ndarray, _: int, **setting: int) -> np.ndarray:
 
 def clap(X: np.ndarray, _: int) -> np.ndarray:
     detector = import_module("claspy.state_detection").AgglomerativeCLaPDetection(n_jobs=1)
-    return np.asarray(detector.fit_predict(X[:, 0]))
+    try:
+        return np.asarray(detector.fit_predict(X[:, 0]))
+    except ValueError as error:
+        if "2 unique labels" not in str(error):
+            raise
+        return np.zeros(len(X), int)  # It found no change, and has nothing to classify.
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
@@ -32,29 +32,21 @@ class RunnerUp(TypedDict):
     agreement: float  # the adjusted Rand index with the winner
 
 
-class Verdict(NamedTuple):
-    winner: Reading
-    runner_up: RunnerUp | None = None
-
-
-def choose_reading(reader: Reader, measured: float) -> Verdict:
-    """`measured` is the timescale of the levels, which is 1 where rows seem independent."""
-    settings = reader.settings
-    if settings.lags is not None or settings.timescale == 1 or reader.counts == [1]:
-        return Verdict(reader.levels(measured))
-    if settings.sharp or reader.sample.survey.constant.all():
-        return Verdict(reader.levels(measured))
-    judge = _Judge(reader, measured)
-    winner = judge.winner()
-    return Verdict(winner, judge.runner_up(winner))
-
-
 @dataclass(frozen=True)
-class _Judge:
+class Judge:
     reader: Reader
-    measured: float
+    measured: float  # the timescale of the levels, which is 1 where rows seem independent
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether the settings leave the reading open, and there is anything to choose by."""
+        settings, constant = self.reader.settings, self.reader.sample.survey.constant
+        fixed = settings.lags is not None or settings.timescale == 1 or settings.sharp
+        return not (fixed or self.reader.counts == [1] or constant.all())
 
     def winner(self) -> Reading:
+        if not self.has_choice:
+            return self.reader.levels(self.measured)
         # In a lone waveform, a regime is a change in the cycle, and levels see only its phases.
         lone = self.reader.sample.series.n_variables == 1 and self._period > 1
         if (lone or self.measured == 1) and (found := self._by_windows()):
@@ -66,14 +58,14 @@ class _Judge:
         else:
             blurred = self._challenge() or self._levels
         chain = self._by_chain()
-        if chain and self._coder.saving(chain.path()) > max(self._coder.saving(blurred.path()), 0):
+        if chain and self.coder.saving(chain.path()) > max(self.coder.saving(blurred.path()), 0):
             return chain
         return blurred
 
     def runner_up(self, winner: Reading) -> RunnerUp | None:
         """What other options really give, if that is sound and differs from the winner."""
         options: dict[str, float]
-        if winner.n_states == 1 or self.measured == 1:
+        if winner.n_states == 1 or self.measured == 1 or not self.has_choice:
             return None
         if winner.kind == "windows":
             if self._period > 1 and not self._has_plateaus():
@@ -85,14 +77,14 @@ class _Judge:
             length, count = self._windows[-1].length, self.reader.counts[0]
             slower = self.reader.given(count if count > 1 else self.reader.counts[1])
             slower = replace(slower, settings=slower.settings._replace(timescale=length))
-            other = _Judge(slower, self.measured).winner()
+            other = Judge(slower, self.measured).winner()
             options = {"timescale": length, "n_states": slower.counts[0]}
         else:
             return None
         path = other.path()
         agreement = adjusted_rand(path, winner.path())
         blurred_copy = winner.problem.timescale == 1 and agreement > _ALIKE / 3
-        if agreement > _ALIKE or blurred_copy or self._coder.saving(path) <= 0:
+        if agreement > _ALIKE or blurred_copy or self.coder.saving(path) <= 0:
             return None
         return RunnerUp(
             reading=other.kind,
@@ -108,10 +100,10 @@ class _Judge:
             found = self._checked(self.reader.windows(self._windows[position]))
             if found.n_states == 1:
                 continue
-            to_beat = tuning.TUNING.margin * self._separation(found.path())
+            to_beat = tuning.TUNING.margin * self.separation(found.path())
             for shorter in self._windows[:position]:
                 rival = self.reader.given(found.n_states).windows(shorter)
-                if self._separation(rival.path()) > to_beat:
+                if self.separation(rival.path()) > to_beat:
                     return self._unbound(rival, shorter) or found
             return found
         return None
@@ -120,17 +112,17 @@ class _Judge:
         """Windows, if with as many states they beat the levels in separation and in saving."""
         held = self._levels.path()
         reader = self.reader.given(max(len(np.unique(held)), 2))
-        to_beat, saved = tuning.TUNING.margin * self._separation(held), self._coder.saving(held)
+        to_beat, saved = tuning.TUNING.margin * self.separation(held), self.coder.saving(held)
         readings, scores = {}, {}
         for windows in reversed(self._windows):
             readings[windows] = reader.windows(windows)
-            scores[windows] = self._separation(readings[windows].path())
+            scores[windows] = self.separation(readings[windows].path())
             # Short windows can follow the phases of a regime, so they cannot oust sound levels.
             if saved > 0 and max(scores.values()) <= to_beat:
                 return None
         if max(scores.values(), default=0.0) <= to_beat:
             return None
-        savings = (self._coder.saving(reading.path()) for reading in readings.values())
+        savings = (self.coder.saving(reading.path()) for reading in readings.values())
         if saved > 0 and max(savings) <= tuning.TUNING.saving * saved:
             return None
         best = max(scores, key=scores.__getitem__)
@@ -143,12 +135,12 @@ class _Judge:
         found = self._checked(self.reader.windows(windows))
         return found if found.n_states > 1 else None
 
-    def _separation(self, path: Integers) -> float:
-        return self._all_windows[-1].separation(path) if self._all_windows else 0.0
+    def separation(self, path: Integers) -> float:
+        return self.all_windows[-1].separation(path) if self.all_windows else 0.0
 
     def _by_chain(self) -> Reading | None:
         """A chain that switches often and leaves plain noise needs no blur: it is the model."""
-        if self.reader.settings.timescale is not None or not self._coder.is_exact:
+        if self.reader.settings.timescale is not None or not self.coder.is_exact:
             return None
         coder, saved, best = self._sketch_coder, 0.0, None
         for lags in 0, 1:
@@ -171,10 +163,10 @@ class _Judge:
         """The reading with as many states as one stationary process could not have produced."""
         while reading.n_states > self.reader.counts[0]:
             path = reading.path()
-            saving = self._coder.saving(path)
+            saving = self.coder.saving(path)
             # Where one autoregression does not fit, states may differ in ways that it cannot see.
             doubtful = -_DOUBT < saving <= 0 and not is_white_noise(
-                self._coder.one_state.errors, echoes=self._period == 1
+                self.coder.one_state.errors, echoes=self._period == 1
             )
             doubtful &= reading.kind == "levels" or self._period > 1
             if (saving > 0 or doubtful) and not self._follows_phases(path):
@@ -215,7 +207,7 @@ class _Judge:
         if reading.n_states == 1 and len(self.reader.counts) > 1:
             # The criterion charges for every column, though a few may show the states plainly.
             reading.selection.rejected.update(set(self.reader.counts) - {self.reader.counts[1]})
-            if self._coder.saving(reading.path()) > _DOUBT:
+            if self.coder.saving(reading.path()) > _DOUBT:
                 return reading
             reading.selection.rejected.clear()
         return self._checked(reading)
@@ -230,7 +222,7 @@ class _Judge:
         return period if plain and repeats_in_steps(rows, period) else 1
 
     @cached_property
-    def _all_windows(self) -> list[Windows]:
+    def all_windows(self) -> list[Windows]:
         """From short to long."""
         if self.measured == 1 and self._period == 1:
             return []
@@ -241,16 +233,16 @@ class _Judge:
 
     @cached_property
     def _windows(self) -> list[Windows]:
-        return [windows for windows in self._all_windows if windows.change_slowly()]
+        return [windows for windows in self.all_windows if windows.change_slowly()]
 
     @cached_property
-    def _coder(self) -> Coder:
+    def coder(self) -> Coder:
         return Coder(self.reader.sample, self._period)
 
     @cached_property
     def _sketch_coder(self) -> Coder:
         sketched = self.reader.sketched
-        return self._coder if sketched is self.reader.sample else Coder(sketched)
+        return self.coder if sketched is self.reader.sample else Coder(sketched)
 
 
 def _is_lasting(path: Integers) -> bool:

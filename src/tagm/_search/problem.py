@@ -98,7 +98,25 @@ class Problem:
 
     def sample(self) -> "Problem":
         """The problem on few enough rows to search over in memory."""
-        return self.on_stretches(int(np.clip(_SAMPLE_CELLS // self.width, *_SAMPLE_ROWS)))
+        return self.on_stretches(self._sample_rows)
+
+    def sample_with(self, known: Integers) -> tuple["Problem", Integers]:
+        """A sample that also has stretches around rows of each known state, and its `known`."""
+        series, length = self.series, self._sample_rows // _STRETCHES
+        if series.n_rows <= self._sample_rows:
+            return self.sample(), known
+        rows, states = series.stretches(self._sample_rows, length)[0], np.unique(known[known >= 0])
+        for state in states:
+            own = np.flatnonzero(known == state)
+            picks = np.linspace(0, len(own) - 1, max(_STRETCHES // (2 * len(states)), 1))
+            around = own[picks.astype(int), None] + np.arange(length) - length // 2
+            rows = np.union1d(rows, around.clip(0, series.n_rows - 1))
+        firsts = np.flatnonzero(np.r_[True, np.diff(rows) != 1] | np.isin(rows, series.openings))
+        return self._on_rows(rows, np.diff(firsts, append=len(rows))), known[rows]
+
+    @property
+    def _sample_rows(self) -> int:
+        return int(np.clip(_SAMPLE_CELLS // self.width, *_SAMPLE_ROWS))
 
     def on_stretches(self, n_rows: int) -> "Problem":
         """The problem on contiguous stretches of about this many rows in all, in memory."""

@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tagm._inference.model import Shape
+from tagm._inference.inference import Inference
+from tagm._inference.model import Model, Shape
+from tagm._search.moves import from_labels
 from tagm._search.pace import paced, paced_windows
 from tagm._search.problem import Problem
 from tagm._search.selection import Selection
@@ -33,6 +35,8 @@ class Reading(NamedTuple):
     selection: Selection
     rows: Integers  # for each row of the sample, the row of the search that stands for it
     transforms: tuple[Transform, ...] = ()
+    order: Integers | None = None  # the search's states in the order of their numbers, if fixed
+    is_seeded: bool = False  # whether it was started from examples, and stopped early
 
     @property
     def problem(self) -> Problem:
@@ -46,9 +50,14 @@ class Reading(NamedTuple):
     def n_states(self) -> int:
         return self.selection.winner.shape.n_states
 
+    @property
+    def model(self) -> Model:
+        model = self.selection.winner.fit.model
+        return model if self.order is None else model.relabelled(self.order)
+
     def path(self) -> Integers:
         """Over the rows of the sample."""
-        return self.selection.winner.fit.inference().path(self.problem.series)[self.rows]
+        return Inference(self.model, self.problem.timescale).path(self.problem.series)[self.rows]
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,7 @@ class Reader:
     sample: Problem  # plain, and in memory
     settings: Settings
     shapes: Sequence[Shape]
+    seeds: Integers | None = None  # states to start from and hold, in place of a search; or -1
 
     @property
     def counts(self) -> list[int]:
@@ -77,22 +87,26 @@ class Reader:
         plain = not series.lags and all(shape.order == 1 for shape in self.shapes)
         problem = problem.thinned(max(int(step), 1) if plain else 1)
         rows = np.cumsum(self.sample.ages % problem.step == 0) - 1
-        return Reading(self._search(problem), rows)
+        return self._read(problem, rows)
 
-    def windows(self, windows: Windows) -> Reading:
+    def windows(self, windows: Windows, discriminant: bool = False) -> Reading:
         """States that differ in the statistics of a window: a rhythm, a waveform, a speed."""
-        transforms, values = windows.slow_features(max(_FEWEST_SLOW_FEATURES, self.counts[0]))
+        if discriminant and self.seeds is not None:
+            directions = windows.discriminants(self.seeds)
+        else:
+            directions = windows.slowest(max(_FEWEST_SLOW_FEATURES, self.counts[0]))
+        transforms, values = windows.transforms_along(directions), windows.statistics @ directions
         names = range(values.shape[1])
         series = Series.of([values], windows.lengths).checked(names)
         problem = Problem.plain(series, survey(series, names, np.inf), self.settings)
         problem = paced_windows(replace(problem, step=windows.step), self.settings, windows.length)
         halfway = (windows.centres[1:] + windows.centres[:-1]) // 2
         rows = np.searchsorted(halfway, np.arange(self.sample.series.n_rows))
-        return Reading(self._search(problem, thorough=False), rows, transforms)
+        return self._read(problem, rows, thorough=False)._replace(transforms=transforms)
 
     def chain(self, lags: int) -> Reading:
         """States at face value, with no blur: of the levels, or of each row given its last few."""
-        return Reading(self._search(self.sample.with_lags(lags)), np.arange(len(self.sample.ages)))
+        return self._read(self.sample.with_lags(lags), np.arange(self.sample.series.n_rows))
 
     def sketches(self, lags: int) -> dict[int, Integers]:
         """Rough paths of `chain` over the rows of `sketched`, by number of states."""
@@ -109,10 +123,20 @@ class Reader:
     def sketched(self) -> Problem:
         return self.sample.on_stretches(_SKETCH_ROWS)
 
-    def _search(self, problem: Problem, thorough: bool = True) -> Selection:
-        selection = selection_for(problem, self.settings, thorough)
-        selection.search(self.shapes, open_ended=self.settings.state_counts is None)
-        return selection
+    def _read(self, problem: Problem, rows: Integers, thorough: bool = True) -> Reading:
+        if self.seeds is None:
+            selection = selection_for(problem, self.settings, thorough)
+            selection.search(self.shapes, open_ended=self.settings.state_counts is None)
+            return Reading(selection, rows)
+        labels, seeded = np.full(problem.series.n_rows, -1), self.seeds >= 0
+        labels[rows[seeded]] = self.seeds[seeded]
+        shape = self.shapes[0]
+        model = from_labels(problem, problem.objective(problem.search_alpha(shape)), shape, labels)
+        # Left to converge, EM would forget a few examples for what most rows prefer.
+        held = replace(problem, series=problem.series.with_known(labels))
+        selection = selection_for(held, self.settings._replace(max_iter=1), thorough=False)
+        selection.resume(model)
+        return Reading(selection, rows, is_seeded=True)
 
 
 def kind_of(transforms: Sequence[Transform], lags: int) -> Kind:

@@ -11,11 +11,12 @@ from tagm._inference.segmenter import Segmenter
 from tagm._learning.em import Fit, run_em
 from tagm._learning.objective import Objective
 from tagm._search import advice
-from tagm._search.judge import RunnerUp, choose_reading
+from tagm._search.examples import read_by_examples
+from tagm._search.judge import Judge, RunnerUp
 from tagm._search.pace import measure_timescale, paced, paced_windows
 from tagm._search.problem import Problem
-from tagm._search.readings import Kind, Reader, kind_of, selection_for
-from tagm._search.selection import Selection, Trial, cut
+from tagm._search.readings import Kind, Reader, Reading, kind_of, selection_for
+from tagm._search.selection import Trial, cut
 from tagm._search.settings import Settings
 from tagm._series.features import Features
 from tagm._series.pieces import NO_ROWS
@@ -71,29 +72,42 @@ def find_states(
     """`found` is the survey of `series`, which may already have features but has no lags yet."""
     if previous is not None:
         return _resume(series, found, settings, previous)
+    known = series.known
+    if known is not None:  # The search must be able to do without them.
+        series, known = series.with_known(None), known if (known >= 0).any() else None
     problem = Problem.plain(series.with_lags(settings.lags or 0), found, settings)
-    sample = problem.sample()
+    sample, examples = (problem.sample(), None) if known is None else problem.sample_with(known)
     advice.on_trends(sample, names)
-    measured = measure_timescale(sample, settings)
-    reading, runner_up = choose_reading(Reader(sample, settings, shapes), measured)
-    advice.on_range(reading.selection.winner, shapes, settings)
+    reader, measured = Reader(sample, settings, shapes), measure_timescale(sample, settings)
+    if examples is None:
+        judge = Judge(reader, measured)
+        reading = judge.winner()
+        runner_up = judge.runner_up(reading)
+        advice.on_range(reading.selection.winner, shapes, settings)
+    else:
+        reading, runner_up = read_by_examples(reader, measured, examples), None
 
     series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
-    if reading.transforms:
-        found = reading.problem.survey
-    problem = _like(Problem.plain(series, found, settings), reading.problem, settings)
-    states = _on_all_rows(reading.selection, problem, series, settings)
-    fit, labels = _in_order_of_appearance(states.fit, states.labels)
-    advice.on_unused(labels, fit.model.shape.n_states)
+    held = series if known is None else series.with_known(known, series.features.delay)
+    found = reading.problem.survey if reading.transforms else found
+    problem = _like(Problem.plain(held, found, settings), reading.problem, settings)
+    states = _on_all_rows(reading, problem, series, settings)
+    if known is None:
+        fit, labels = _in_order_of_appearance(states.fit, states.labels)
+        advice.on_unused(labels, fit.model.shape.n_states)
+        states = states._replace(fit=fit, labels=labels)
     independent = measured == 1 and problem.timescale == 1
-    return states._replace(fit=fit, labels=labels, is_independent=independent, runner_up=runner_up)
+    return states._replace(is_independent=independent, runner_up=runner_up)
 
 
 def _resume(series: Series, found: Survey, settings: Settings, previous: Previous) -> FoundStates:
     """A warm start keeps its reading, and its states' numbers."""
     series = series.with_lags(previous.model.emissions.lags)
     settings = settings._replace(timescale=settings.timescale or previous.timescale)
-    problem, alphas = Problem.plain(series, found, settings), settings.alphas or []
+    held = (
+        series if series.known is None else series.with_known(series.known, series.features.delay)
+    )
+    problem, alphas = Problem.plain(held, found, settings), settings.alphas or []
     sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
     if kind_of(series.features.transforms, series.lags) == "windows":
         sample = paced_windows(sample, settings, previous.timescale)
@@ -107,7 +121,7 @@ def _resume(series: Series, found: Survey, settings: Settings, previous: Previou
     else:
         selection = selection_for(sample, settings)
         selection.resume(previous.model)
-        states = _on_all_rows(selection, problem, series, settings)
+        states = _on_all_rows(Reading(selection, NO_ROWS), problem, series, settings)
     return states._replace(is_independent=problem.timescale == 1)
 
 
@@ -120,18 +134,22 @@ def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
 
 
 def _on_all_rows(
-    selection: Selection, problem: Problem, series: Series, settings: Settings
+    reading: Reading, problem: Problem, series: Series, settings: Settings
 ) -> FoundStates:
     """Finish the search's winner. In `series`, unlike in the problem's, every row has a say."""
-    winner = selection.winner
-    model, strength = _row_by_row(winner.fit.model, selection.starts.problem.step), winner.strength
+    selection, winner = reading.selection, reading.selection.winner
+    model, strength = _row_by_row(reading.model, reading.problem.step), winner.strength
     if strength is None:
         alpha, objective = winner.alpha, problem.objective(winner.alpha)
     else:
         objective = problem.objective(problem.search_alpha(winner.shape))
         model, objective, *_ = cut(run_em(problem.series, model, objective, 0, 0.0), strength)
         alpha = strength * problem.usual_alpha(winner.shape)
-    fit = _finish(problem, model, objective, settings)
+    if reading.is_seeded:  # It stops early by design.
+        fit = run_em(problem.series, model, objective, 1, settings.tol, final=True)
+        fit = fit._replace(converged=True)
+    else:
+        fit = _finish(problem, model, objective, settings)
     trials = [selection.trials[key] for key in sorted(selection.trials)]
     states = FoundStates(fit, problem, NO_ROWS, alpha, strength, trials, winner)
     return states._replace(labels=states.segmenter.path(series))
@@ -153,7 +171,7 @@ def _finish(problem: Problem, model: Model, objective: Objective, settings: Sett
         fit = run_em(problem.series, model, objective, settings.max_iter, settings.tol, final=True)
         rows = fit.rows_per_state
         kept = np.flatnonzero(rows >= min(_EMPTY, rows.max()))
-        if len(kept) == len(rows):
+        if len(kept) == len(rows) or problem.series.known is not None:  # Examples fix the numbers.
             advice.on_convergence(fit, settings)
             return fit
         advice.on_dropping(len(rows), len(kept), problem.timescale)

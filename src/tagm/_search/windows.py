@@ -43,12 +43,25 @@ class Windows:
     def length(self) -> int:
         return self.transforms[-1].window
 
-    def slow_features(self, count: int) -> tuple[tuple[Transform, ...], Floats]:
-        """The transforms that give the slowest directions, and their values on these windows."""
-        directions = self._slowest[1][:, -count:]
+    def slowest(self, count: int) -> Floats:
+        return self._slowest[1][:, -count:]
+
+    def discriminants(self, states: Integers) -> Floats:
+        """Fisher's directions for the states of some of the sample's rows; -1 for the others."""
+        rows = np.flatnonzero(states >= 0)
+        own = self.statistics[np.searchsorted(self.centres[:-1], rows[:: self.step])]
+        labels = np.unique(states[rows[:: self.step]], return_inverse=True)[1]
+        members = np.eye(labels.max() + 1)[labels]
+        means = members.T @ own / members.sum(axis=0)[:, None]
+        errors = own - means[labels]
+        within = (errors.T @ errors + _FEWEST_WINDOWS * self._noise) / (len(own) + _FEWEST_WINDOWS)
+        apart = means - (means.mean(axis=0) if len(means) > 1 else 0.0)
+        return eigh(apart.T @ apart, (within + self._noise) / 2)[1][:, -max(len(means) - 1, 1) :]
+
+    def transforms_along(self, directions: Floats) -> tuple[Transform, ...]:
+        """What turns any rows into their statistics along these directions."""
         *before, means = self.transforms
-        projected = replace(means, directions=directions / self.noise[:, None])
-        return (*before, projected), self.statistics @ directions
+        return *before, replace(means, directions=directions / self.noise[:, None])
 
     def change_slowly(self) -> bool:
         """Whether some direction is clearly slower than any that shuffled windows have."""
@@ -58,7 +71,7 @@ class Windows:
         changes = shuffled[gap:] - shuffled[:-gap]
         units = np.sqrt((changes**2).mean(axis=0) / 2 + 1e-9)
         total = self._covariance / np.outer(units, units)
-        by_chance = eigh(total, _noise(changes / units), eigvals_only=True)[-1]
+        by_chance = eigh(total, _noise_correlations(changes / units), eigvals_only=True)[-1]
         return bool(self._slowest[0][-1] > tuning.TUNING.slowness * by_chance)
 
     def separation(self, path: Integers) -> float:
@@ -77,8 +90,12 @@ class Windows:
     @cached_property
     def _slowest(self) -> tuple[Floats, Floats]:
         """Ratios of variance to noise, the greatest last, and their directions."""
+        return eigh(self._covariance, self._noise)
+
+    @cached_property
+    def _noise(self) -> Floats:
         later, earlier = _neighbours(self.lengths, round(self.length / self.step))
-        return eigh(self._covariance, _noise(self.statistics[later] - self.statistics[earlier]))
+        return _noise_correlations(self.statistics[later] - self.statistics[earlier])
 
 
 def window_lengths(n_rows: int, period: int, timescale: float | None) -> list[int]:
@@ -147,7 +164,7 @@ def _window_means(bands: Floats, length: int, d: int) -> WindowMeans:
     )
 
 
-def _noise(changes: Floats) -> Floats:
+def _noise_correlations(changes: Floats) -> Floats:
     """The correlations of the noise, shrunk, as there may be more statistics than windows."""
     noise = (1 - tuning.TUNING.shrinkage) * changes.T @ changes / (2 * len(changes))
     np.fill_diagonal(noise, 1.0)

@@ -1,0 +1,86 @@
+"""Checks the tuned constants of the search by leaving one labelled collection out.
+
+Usage: python benchmarks/tuning.py FOLDER [--write]
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from labelled import COLLECTIONS, read, trial
+from tables import DOCS, markdown, replace_block, show
+
+from tagm._compute.threads import using_threads
+from tagm._inference.model import Shape
+from tagm._search import tuning
+from tagm._search.columns import prepare
+from tagm._search.settings import Settings
+from tagm._search.states import fence, find_states
+from tagm._series.series import Series
+from tagm._series.survey import survey
+
+PAGE = DOCS / "finding-states.md"
+# Where a constant can be switched off, its first value does that.
+OTHER_VALUES = {
+    "stretch": (1, 3),
+    "stickiness": (0, 0.09),
+    "ridge": (0, 0.09),
+    "jitter": (0, 2.4),
+    "drift": (0, 12),
+    "short_window": (0.5, 0.1),
+    "long_window": (0.35, 0.8),
+    "cyclic": (2, 0.4),
+    "shrinkage": (1, 0.1),
+    "window_drift": (0, 4),
+    "window_ridge": (0.001, 0.3),
+    "window_stickiness": (0, 1),
+    "slowness": (0, 2),
+    "margin": (1, 1.4),
+    "saving": (0, 1.3),
+}
+
+
+def labels(X: np.ndarray, n_states: int) -> np.ndarray:
+    """Those of `TAGM(n_states, random_state=0)`, but for the seed, without the later steps."""
+    settings = Settings([n_states], [1], [1], None, True, *[None] * 5, 8, 200, 1e-4, seed=0)
+    names = range(X.shape[1])
+    series = Series.of([X], np.array([len(X)])).checked(names)
+    series = series.viewed(prepare(series, survey(series, names, fence(settings)), names, settings))
+    names = range(series.n_variables)
+    columns = survey(series, names, fence(settings))
+    return find_states(series, columns, names, settings, [Shape(n_states)], None).labels
+
+
+def main(folder: Path, write: bool) -> None:
+    data, default = {name: read(folder / name) for name in COLLECTIONS}, tuning.Tuning()
+
+    def scores(**changes: float) -> pd.Series:
+        tuning.TUNING = default._replace(**changes)
+        return pd.Series({name: trial(labels, each, {}).merit for name, each in data.items()})
+
+    usual, rows = scores(), {}
+    for constant, values in OTHER_VALUES.items():
+        tried = pd.DataFrame([usual, *(scores(**{constant: value}) for value in values)])
+        left_out = [tried.loc[tried.drop(columns=c).mean(axis=1).idxmax(), c] for c in data]
+        others = zip(values, tried.mean(axis=1)[1:], strict=True)
+        rows[f"`{constant}`"] = {
+            "value": f"{getattr(default, constant):g}",
+            "other values, and their means": "; ".join(f"{v:g}: {m:.3f}" for v, m in others),
+            "chosen without the collection": f"{np.mean(left_out):.3f}",
+        }
+        print(constant, *rows[f"`{constant}`"].values(), sep=" | ", flush=True)
+    table = pd.DataFrame(rows).T.rename_axis("constant")
+    show(title := f"The mean with every constant at its value is {usual.mean():.3f}.", table)
+    if write:
+        replace_block(PAGE, "tuning", f"{title}\n\n{markdown(table)}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
+    warnings.simplefilter("ignore")
+    with using_threads(1):
+        main(**vars(parser.parse_args()))
