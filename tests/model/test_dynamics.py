@@ -258,3 +258,10 @@ def test_the_regressor_falls_back_far_from_its_states():
     assert error(model.predict(X[2_000:]), y[2_000:]) < 1.15 * error(
         ridge.predict(X[2_000:]), y[2_000:]
     )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_column_that_its_past_determines():
+    X = np.c_[autoregression(600, dof=3), np.sin(np.arange(600) / 3)]
+    forecast = TAGM(1, dof=4).fit(X[:590]).forecast(X[:590], 10)
+    assert_allclose(forecast.mean[:, 2], X[590:, 2], atol=1e-3)

@@ -104,6 +104,7 @@ def _densities(
         distances *= -0.5
         distances += 0.5 * (log_dets - n_seen * _LOG_2PI)
         return Densities(distances, None)
+    np.maximum(distances, 0.0, out=distances)  # Rounding, where the past determines a column.
     power = 0.5 * (dof + n_seen)
     constant = gammaln(power) - gammaln(0.5 * dof) + 0.5 * (log_dets - n_seen * np.log(dof * np.pi))
     return Densities(constant - power * np.log1p(distances / dof), 2 * power / (dof + distances))

@@ -17,19 +17,21 @@ class TAGM(SeriesModel):
     standardize : bool
         Whether the penalty acts on standardised variables. Results are in your units either way.
     ridge : float or "auto"
-        A floor under each state's variances, as a share of each column's. 0 turns it off, and
-        with it the guard against wild rows.
+        A floor under each state's variances, as a share of each column's. "auto" uses one only to
+        find the states. 0 turns it off, and with it the guard against outliers.
     timescale : float or "auto"
-        Rows per independent observation. 1 is the paper's model.
+        Rows per independent observation. Higher finds longer regimes. 1 is the paper's model.
     stickiness : float or "auto"
         Pseudo-counts for staying in a state.
-    lags : int
-        Past rows that each state's sparse autoregression sees.
+    lags : int or "auto"
+        "auto" uses the past wherever rows depend on it, both to find the states and to predict.
+        0 uses levels alone. A number makes each state a sparse autoregression on that many rows.
     dof : float, optional
-        Student-t degrees of freedom, for heavy tails. 4 is a good choice.
+        Student-t degrees of freedom for the states themselves. 4 suits most heavy tails.
     n_init : int
-        Starts. Each is run briefly, and the best is carried on.
+        How many starts EM gets. Each is run briefly, and the best is carried on.
     max_iter : int
+        The most iterations of EM.
     tol : float
         EM stops when the objective gains less than this per effective row. 0 runs all `max_iter`.
     warm_start : bool
@@ -38,18 +40,30 @@ class TAGM(SeriesModel):
     n_jobs : int, optional
         Threads; all cores by default. It never changes a result.
     verbose : int
-        If not 0, progress goes to standard error.
+        If not 0, every step of the fit is written to standard error.
+    min_duration : int, str or timedelta, optional
+        The shortest stay in a path: a number of rows, or a time such as "5min".
+    baseline : "shared" or "sequence"
+        With "sequence", each sequence has its own offset in each column.
 
     Attributes
     ----------
     n_states_ : int
+    state_names_ : array of shape (n_states,)
+        The names given in `known`, and otherwise the states' numbers as text.
+    labels_ : array of shape (n_rows,)
+        The most probable path of the rows that were fitted. States are numbered as they appear.
     startprob_ : array of shape (n_states,)
     transmat_ : array of shape (n_states, n_states)
     means_ : array of shape (n_states, n_variables)
     precisions_, covariances_ : arrays of shape (n_states, n_variables, n_variables)
-        With lags, of a row given its past. With `dof`, `covariances_` is the scale matrix.
-    labels_ : array of shape (n_rows,)
-        The most probable path of the rows that were fitted. States are numbered as they appear.
+        Of each state's rows or, if `lags` is a number, of a row given its past. With `dof`,
+        `covariances_` is the scale matrix.
+    lags_ : int
+        How many past rows a forecast uses.
+    autoregression_ : array of shape (n_states, lags_, n_variables, n_variables)
+    intercepts_ : array of shape (n_states, n_variables)
+    offsets_ : array of shape (n_sequences, n_variables)
     alpha_, timescale_ : float
     objective_history_ : array of shape (n_iter_,)
     n_iter_ : int
