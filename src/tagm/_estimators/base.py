@@ -27,6 +27,7 @@ from tagm._estimators.forecast import Forecast
 from tagm._estimators.graphs import GraphMethods
 from tagm._estimators.inputs import Input, read_input
 from tagm._estimators.parameters import generator, settings_of, whole
+from tagm._estimators.progress import showing_progress
 from tagm._estimators.saving import save_state
 from tagm._estimators.state import State
 from tagm._inference.baseline import RunningOffsets
@@ -163,6 +164,7 @@ class RegimeEstimator(GraphMethods):
         with using_threads(jobs), serial_libraries(), ExitStack() as stack:
             if self.verbose:
                 stack.enter_context(listening(lambda message: print(message, file=sys.stderr)))
+            stack.enter_context(showing_progress())
             yield
 
     def _generator(self, random_state: Seed) -> np.random.Generator:

@@ -35,6 +35,7 @@ class State:
     given_names: list[str | None] = field(default_factory=list)  # of the first states
     baseline: Baseline | None = None
     running: RunningOffsets | None = None  # those of the sequence that a stream is in
+    sequence_name: str | None = None  # of that sequence; not saved
     monitor: Monitor | None = None  # None where the states' own densities serve
     drift: Floats | None = None  # (variables,): the monitor's position in a stream
     # Plain JSON that travels with the model, such as how its file was read.
@@ -111,7 +112,7 @@ class State:
         if self.baseline is None:
             return RunningOffsets(np.zeros(len(row)))
         if opens or self.running is None:
-            return RunningOffsets.opened_by(self.baseline, row)
+            return RunningOffsets.opened_by(self.baseline, row, self.sequence_name)
         return self.running
 
     @contextmanager

@@ -123,8 +123,8 @@ class RunningOffsets:
     rows: list[Floats] | None = None  # so far; None once the offsets are final
 
     @classmethod
-    def opened_by(cls, baseline: Baseline, row: Floats) -> "RunningOffsets":
-        fitted = baseline.recognised(row)
+    def opened_by(cls, baseline: Baseline, row: Floats, name: Hashable = None) -> "RunningOffsets":
+        fitted = baseline.recognised(row, name)
         return cls(baseline.estimate([row[None]])[0], []) if fitted is None else cls(fitted)
 
     def after(self, baseline: Baseline, row: Floats) -> "RunningOffsets":
