@@ -213,6 +213,15 @@ def test_a_stream_agrees_with_the_batch_and_resumes_exactly(kind, tmp_path):
     pd.testing.assert_frame_equal(pd.concat([first, rest], ignore_index=True), expected)
 
 
+def test_a_new_regime_raises_alarms_until_its_state_opens():
+    model, X = fit(draw(1_000, 0), IncTAGM, max_states=3), draw(1_000, 1)
+    X -= MEANS[np.arange(1_000) // 100 % 2] + 9
+    with pytest.warns(tagm.TAGMWarning):
+        alarms = follow(model, X, learn=True)["alarm"]
+    assert alarms[:5].all() and alarms[200:].mean() < 0.04
+    assert model.anomalies(X.assign(e=X.e + 8))["alarm"].mean() > 0.98
+
+
 @pytest.mark.parametrize("rate", [0, 1, 5, -0.1, np.nan, "0.01", None, True])
 def test_a_bad_rate_is_refused(rate):
     with pytest.raises(ValueError, match="false_alarm must be a number between 0 and 1"):

@@ -12,6 +12,7 @@ import pandas as pd
 from tagm._estimators.inputs import Input
 from tagm._estimators.state import State
 from tagm._inference.monitor import Monitor
+from tagm._inference.residuals import Gaussians
 from tagm._series.series import Series
 from tagm._types import Floats
 
@@ -59,4 +60,12 @@ def watching(state: State, row: Floats, opens: bool, threshold: float) -> Iterat
 
 
 def _monitor_of(state: State) -> Monitor:
-    return state.monitor or Monitor.of(state.stream.described.emissions)
+    """The fitted monitor, and the states that a stream has opened since."""
+    stream = state.stream
+    if state.monitor is None:
+        return Monitor.of(stream.described.emissions)
+    if not stream.opened:
+        return state.monitor
+    # As of the last full batch, since describing the states anew for each row would be slow.
+    model = (stream.description or stream.learner).model
+    return state.monitor.including(Gaussians.of(model.emissions.select(np.array(stream.opened))))
