@@ -16,7 +16,6 @@ from scipy.signal import lfilter
 from tables import DOCS, machine, markdown, replace_block, show
 
 import tagm
-from tagm._search import fitting
 from tagm.datasets import make_regimes
 
 RATE = 0.01
@@ -126,23 +125,15 @@ def blame(n_seeds: int = 3) -> pd.DataFrame:
 
 
 def cost() -> pd.DataFrame:
-    """The share of a default fit's processor time that goes to the monitor."""
-    learn, spent, rows = fitting.learn_monitor, [], []
-
-    def timed(*arguments: object) -> object:
-        start = time.process_time()
-        monitor = learn(*arguments)
-        spent.append(time.process_time() - start)
-        return monitor
-
-    fitting.learn_monitor = timed
+    """Processor time. The first call of `anomalies` calibrates the monitor."""
+    rows = []
     for n_rows, width in (2_000, 10), (100_000, 10), (5_000, 50), (5_000, 300):
         X, start = make_regimes(n_rows, width, random_state=0).X, time.process_time()
-        fit(X)
-        seconds = time.process_time() - start
-        rows.append((f"{n_rows:,} x {width}", seconds, f"{spent[-1] / seconds:.1%}"))
-    fitting.learn_monitor = learn
-    return pd.DataFrame(rows, columns=["series", "seconds to fit", "share for the alarms"])
+        model, fitted = fit(X), time.process_time()
+        model.anomalies(X[:1])
+        share = (time.process_time() - fitted) / (fitted - start)
+        rows.append((f"{n_rows:,} x {width}", fitted - start, f"{share:.1%}"))
+    return pd.DataFrame(rows, columns=["series", "seconds to fit", "calibration, over the fit"])
 
 
 def percent(table: pd.DataFrame) -> pd.DataFrame:

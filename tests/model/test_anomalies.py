@@ -1,5 +1,6 @@
 """Alarms come at the rate asked for, stay through a fault, and name its variable."""
 
+import pickle
 import warnings
 from copy import deepcopy
 from functools import cache
@@ -220,6 +221,15 @@ def test_a_new_regime_raises_alarms_until_its_state_opens():
         alarms = follow(model, X, learn=True)["alarm"]
     assert alarms[:5].all() and alarms[200:].mean() < 0.04
     assert model.anomalies(X.assign(e=X.e + 8))["alarm"].mean() > 0.98
+
+
+def test_the_monitor_outlives_the_rows_and_a_pickle_holds_none():
+    X, new = draw(2_000, 0).to_numpy(copy=True), draw(200, 1).to_numpy()
+    expected, model, cell = fit(X).anomalies(new), fit(X), X[700, 2].tobytes()
+    X[:] = 0.0
+    pickled = pickle.dumps(model)
+    assert cell not in pickled
+    pd.testing.assert_frame_equal(pickle.loads(pickled).anomalies(new), expected, check_exact=True)
 
 
 @pytest.mark.parametrize("rate", [0, 1, 5, -0.1, np.nan, "0.01", None, True])

@@ -13,6 +13,7 @@ from tagm._estimators.inputs import Input
 from tagm._estimators.state import State
 from tagm._inference.monitor import Monitor
 from tagm._inference.residuals import Gaussians
+from tagm._search.alarms import LazyMonitor
 from tagm._series.series import Series
 from tagm._types import Floats
 
@@ -56,16 +57,16 @@ def watching(state: State, row: Floats, opens: bool, threshold: float) -> Iterat
     variable = state.columns.names[culprit] if culprit >= 0 else None
     yield Alarm(float(score), bool(score > threshold), variable)
     # A monitor made of the model's own densities is kept too, so that it never learns a fault.
-    state.monitor, state.drift = state.monitor or monitor, position
+    state.monitor, state.drift = LazyMonitor(state.monitor.get() or monitor), position
 
 
 def _monitor_of(state: State) -> Monitor:
     """The fitted monitor, and the states that a stream has opened since."""
-    stream = state.stream
-    if state.monitor is None:
+    stream, monitor = state.stream, state.monitor.get()
+    if monitor is None:
         return Monitor.of(stream.described.emissions)
     if not stream.opened:
-        return state.monitor
+        return monitor
     # As of the last full batch, since describing the states anew for each row would be slow.
     model = (stream.description or stream.learner).model
-    return state.monitor.including(Gaussians.of(model.emissions.select(np.array(stream.opened))))
+    return monitor.including(Gaussians.of(model.emissions.select(np.array(stream.opened))))

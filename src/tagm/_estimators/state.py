@@ -12,12 +12,12 @@ import pandas as pd
 from tagm._estimators.inputs import Columns
 from tagm._estimators.tables import selection_table
 from tagm._inference.baseline import Baseline, RunningOffsets
-from tagm._inference.monitor import Monitor
 from tagm._inference.regression import CautiousRegression
 from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
 from tagm._online.relabelling import relabelled
 from tagm._online.stream import Answer, Stream
+from tagm._search.alarms import LazyMonitor
 from tagm._search.fitting import Fitted
 from tagm._types import Floats, Integers
 
@@ -36,7 +36,7 @@ class State:
     baseline: Baseline | None = None
     running: RunningOffsets | None = None  # those of the sequence that a stream is in
     sequence_name: str | None = None  # of that sequence; not saved
-    monitor: Monitor | None = None  # None where the states' own densities serve
+    monitor: LazyMonitor = field(default_factory=LazyMonitor)  # empty where the states serve
     drift: Floats | None = None  # (variables,): the monitor's position in a stream
     # Plain JSON that travels with the model, such as how its file was read.
     notes: dict[str, Any] = field(default_factory=dict)

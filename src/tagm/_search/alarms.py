@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
 
+from tagm._compute.threads import serial_libraries
 from tagm._inference.monitor import GAUSSIAN_DOF, DriftChart, Monitor, Tail, moving_average
 from tagm._inference.residuals import Gaussians
 from tagm._learning.folds import fold_gaussians
@@ -27,20 +29,56 @@ _DRIFT_RATE, _DRIFT_SHARE, _DRIFT_CLIP, _DRIFT_CEILING, _GROSS = 0.01, 0.1, 3.0,
 _SHORTER_AVERAGES = 4, 16  # Multiples of the rate.
 
 
-def learn_monitor(labelling: Labelling, columns: Survey) -> Monitor | None:
+class Sample(NamedTuple):
+    """All that a monitor is learned from."""
+
+    cells: Floats  # (rows, variables): a copy
+    emitters: Integers
+    is_typical: Flags  # whether a row is in the sample for its place, and not for its state
+    is_wild: Flags
+    follows: Flags  # whether a row comes right after the one before, in the same sequence
+    centre: Floats
+    scale: Floats
+
+
+@dataclass
+class LazyMonitor:
+    """A sample until the monitor is first wanted, as most fits never raise an alarm."""
+
+    source: Sample | Monitor | None = None
+
+    def get(self) -> Monitor | None:
+        if isinstance(source := self.source, Sample):
+            with serial_libraries():
+                self.source = source = learn_monitor(source)
+        return source
+
+    def __getstate__(self) -> dict[str, Monitor | None]:
+        """A pickle holds the monitor, and not the user's rows."""
+        return {"source": self.get()}
+
+
+def prepare_monitor(labelling: Labelling, columns: Survey) -> LazyMonitor:
+    emitters, series = labelling.histories % labelling.shape.n_emitters, labelling.series
+    rows, is_typical = _sample(labelling, emitters, len(columns.scale))
+    follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, series.openings)
+    cells, is_wild = series.viewed().gather(rows), np.isin(rows, labelling.outliers)
+    return LazyMonitor(
+        Sample(cells, emitters[rows], is_typical, is_wild, follows, columns.centre, columns.scale)
+    )
+
+
+def learn_monitor(sample: Sample) -> Monitor | None:
     """None where no state has enough rows."""
-    emitters, d = labelling.histories % labelling.shape.n_emitters, len(columns.scale)
-    rows, is_typical = _sample(labelling, emitters, d)
+    cells, emitters, is_typical, is_wild, follows, centre, scale = sample
     with np.errstate(over="ignore"):
-        cells = (labelling.series.viewed().gather(rows) - columns.centre) / columns.scale
-    cells = np.clip(cells, -_FARTHEST, _FARTHEST)
-    n_seen, is_wild = (cells == cells).sum(axis=1), np.isin(rows, labelling.outliers)
-    owners = np.where(is_wild | (n_seen == 0), -1, emitters[rows])
-    follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, labelling.series.openings)
+        cells = np.clip((cells - centre) / scale, -_FARTHEST, _FARTHEST)
+    n_seen = (cells == cells).sum(axis=1)
+    owners = np.where(is_wild | (n_seen == 0), -1, emitters)
     pairs, on_way = find_passages(cells, _members(owners), follows)
     numbered = _members(np.where(on_way, -1, owners))
     members, places = list(numbered.values()), {state: at for at, state in enumerate(numbered)}
-    is_typical &= (n_seen > 0) & ~on_way
+    is_typical = is_typical & (n_seen > 0) & ~on_way
     if not members or (is_typical & ~is_wild).sum() < _FEWEST_ROWS:
         return None
 
@@ -53,8 +91,8 @@ def learn_monitor(labelling: Labelling, columns: Survey) -> Monitor | None:
     sizes = np.pad([len(own) for own in members], (0, len(states.means) - len(members)))
     missing = np.isnan(cells[is_typical])
     drift = _drift_chart(residuals[is_typical], missing, tail.corrected(-nominal), sizes)
-    means = columns.centre + states.means * columns.scale
-    precisions = states.precisions / np.outer(columns.scale, columns.scale)
+    means = centre + states.means * scale
+    precisions = states.precisions / np.outer(scale, scale)
     return Monitor(Gaussians(means, precisions), tail, drift)
 
 

@@ -1,18 +1,17 @@
-"""A whole fit: find the states, describe them, learn to predict, and calibrate the alarms."""
+"""A whole fit: find the states, describe them, learn to predict, and prepare the alarms."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from tagm._inference.model import Shape
-from tagm._inference.monitor import Monitor
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
 from tagm._notices import progress
 from tagm._search import advice
-from tagm._search.alarms import learn_monitor
+from tagm._search.alarms import LazyMonitor, prepare_monitor
 from tagm._search.columns import feature_names, prepare
 from tagm._search.description import describe_states
 from tagm._search.dynamics import learn_dynamics
@@ -29,7 +28,7 @@ class Fitted(NamedTuple):
     segmenter: Segmenter
     description: Description | None
     autoregression: Autoregression | None
-    monitor: Monitor | None
+    monitor: LazyMonitor
     reach: Floats  # (variables,): how far from every state a row is an outlier
 
 
@@ -70,6 +69,6 @@ def fit_series(
     labelling = replace(labelling, outliers=columns.wild)
     autoregression = learn_dynamics(labelling, described, columns, settings)
 
-    # 4. Calibrate the alarms.
-    monitor = learn_monitor(labelling, columns)
+    # 4. Keep the rows that will calibrate the alarms.
+    monitor = prepare_monitor(labelling, columns)
     return Fitted(states, segmenter, description, autoregression, monitor, columns.reach)

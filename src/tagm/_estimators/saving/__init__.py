@@ -41,8 +41,8 @@ def save_state(
     write_stream(contents, state.stream)
     if state.regression is not None:
         write_regression(contents.section("cautious"), state.regression)
-    if state.monitor is not None:
-        write_monitor(contents.section("monitor"), state.monitor, state.drift)
+    if (monitor := state.monitor.get()) is not None:
+        write_monitor(contents.section("monitor"), monitor, state.drift)
     if any(state.names):
         contents.put({"state_names": state.names})
     if state.baseline is not None:
@@ -67,7 +67,7 @@ def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> St
         n_emitters = state.learner.model.shape.n_emitters
         state.regression = read_regression(contents.section("cautious"), n_emitters, len(names))
     if "monitor" in contents:
-        state.monitor, state.drift = read_monitor(contents.section("monitor"), len(names))
+        state.monitor.source, state.drift = read_monitor(contents.section("monitor"), len(names))
     state.given_names = [name and str(name) for name in document.get("state_names", [])]
     if len(state.given_names) > state.learner.model.shape.n_states:
         raise ValueError("there are more names than states")
