@@ -24,21 +24,21 @@ from tagm._series.survey import survey
 PAGE = DOCS / "finding-states.md"
 # Where a constant can be switched off, its first value does that.
 OTHER_VALUES = {
-    "stretch": (1, 3),
-    "stickiness": (0, 0.09),
-    "ridge": (0, 0.09),
-    "jitter": (0, 2.4),
-    "drift": (0, 12),
-    "short_window": (0.5, 0.1),
-    "long_window": (0.35, 0.8),
-    "cyclic": (2, 0.4),
-    "shrinkage": (1, 0.1),
-    "window_drift": (0, 4),
-    "window_ridge": (0.001, 0.3),
-    "window_stickiness": (0, 1),
-    "slowness": (0, 2),
-    "margin": (1, 1.4),
-    "saving": (0, 1.3),
+    "stretch": [1],
+    "stickiness": [0],
+    "ridge": [0],
+    "jitter": [0],
+    "drift": [0],
+    "short_window": [0.5],
+    "long_window": [0.8],
+    "cyclic": [2],
+    "shrinkage": [1],
+    "window_drift": [0],
+    "window_ridge": [0.001],
+    "window_stickiness": [0],
+    "slowness": [0],
+    "margin": [1, 1.4],
+    "saving": [0],
 }
 
 

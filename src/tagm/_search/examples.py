@@ -15,7 +15,7 @@ from tagm._search.judge import Judge
 from tagm._search.readings import Reader, Reading
 from tagm._types import Flags, Floats, Integers
 
-_AGREES, _SLACK = 0.95, 0.05  # Shares of the examples.
+_AGREES, _MOSTLY = 0.95, 0.85  # Shares of the examples.
 _TIE_BREAK = 0.2  # The weight of each label-free measure, against a share of the examples.
 _MUCH_MORE = 1.25
 _MOST_LAGGED_COLUMNS = 20
@@ -29,14 +29,14 @@ def read_by_examples(reader: Reader, measured: float, known: Integers) -> Readin
     free, accuracy = _numbered(Judge(reader, measured).winner(), known)
     if free.n_states == fewest or fewest == 1:
         return _checked(free, accuracy, Judge(reader.given(free.n_states), measured), known)
-    if measured == 1 and accuracy >= _AGREES - _SLACK:
+    if measured == 1 and accuracy >= _MOSTLY:
         return free
     # Slow rows can always be split further, so states without a name must earn much.
     judge = Judge(reader.given(fewest), measured)
     named = _checked(*_numbered(judge.winner(), known), judge, known)
     saved = max(judge.coder.saving(named.path()), 0.0)
     earned = judge.coder.saving(free.path()) > _MUCH_MORE * saved
-    return free if earned and accuracy >= _AGREES - _SLACK else named
+    return free if earned and accuracy >= _MOSTLY else named
 
 
 def _numbered(reading: Reading, known: Integers) -> tuple[Reading, float]:
@@ -67,8 +67,7 @@ def _checked(free: Reading, accuracy: float, judge: Judge, known: Integers) -> R
     paths = [reading.path() for reading in readings]
     bonus = _shares([*map(judge.separation, paths)]) + _shares([*map(judge.coder.saving, paths)])
     best = int(np.argmax(np.array(scores) + _TIE_BREAK * bonus))
-    unmatched = accuracy < 1 / 2 or (known >= 0).all()
-    return readings[best] if unmatched or scores[best] > accuracy + _SLACK else free
+    return free if accuracy > max(scores[best], _MOSTLY) else readings[best]
 
 
 def _recipes(judge: Judge) -> list[_Recipe]:

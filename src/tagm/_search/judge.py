@@ -1,5 +1,6 @@
 """Choosing among the readings of a series, without labels. docs/finding-states.md says why so."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypedDict
@@ -49,10 +50,13 @@ class Judge:
             return self.reader.levels(self.measured)
         # In a lone waveform, a regime is a change in the cycle, and levels see only its phases.
         lone = self.reader.sample.series.n_variables == 1 and self._period > 1
-        if (lone or self.measured == 1) and (found := self._by_windows()):
-            return found
+        if lone and (found := self._by_windows()):
+            in_doubt = self.coder.saving(found.path()) <= 0 and self._has_plateaus()
+            if not (in_doubt and self._is_timetable(self._levels.path())):
+                return found
         if self.measured == 1:
-            return self._levels
+            lasting = self._period == 1 or self._is_timetable(self._levels.path())
+            return self._levels if lasting else self._by_windows() or self._levels
         if self._levels.n_states == 1 or self._follows_phases(self._levels.path()):
             blurred = self._by_windows() or self._levels
         else:
@@ -64,35 +68,47 @@ class Judge:
 
     def runner_up(self, winner: Reading) -> RunnerUp | None:
         """What other options really give, if that is sound and differs from the winner."""
-        options: dict[str, float]
         if winner.n_states == 1 or self.measured == 1 or not self.has_choice:
             return None
-        if winner.kind == "windows":
-            if self._period > 1 and not self._has_plateaus():
-                return None
-            other, options = self._levels, {"lags": 0}
-            if other.selection.rejected:  # `lags=0` would keep those states.
-                return None
-        elif self._is_outlasted(winner):
-            length, count = self._windows[-1].length, self.reader.counts[0]
-            slower = self.reader.given(count if count > 1 else self.reader.counts[1])
+        held = winner.path()
+        for other, options in self._alternatives(winner):
+            path = other.path()
+            agreement = adjusted_rand(path, held)
+            # A blurred copy of a chain that was taken at face value says nothing new.
+            if other.n_states > 1 and agreement < _ALIKE / (
+                3 if winner.problem.timescale == 1 else 1
+            ):
+                return RunnerUp(
+                    reading=other.kind,
+                    options=options,
+                    n_states=other.n_states,
+                    mean_stay=round(self._mean_stay(path), 1),
+                    agreement=round(agreement, 2),
+                )
+        return None
+
+    def _alternatives(self, winner: Reading) -> Iterator[tuple[Reading, dict[str, float]]]:
+        """Sound readings, each with the options that select it: levels, a slower or a faster."""
+        reader, stay = self.reader, self._mean_stay(winner.path())
+        lone = reader.sample.series.n_variables == 1 and self._period > 1
+        if winner.kind == "windows" and (not lone or self._has_plateaus()):
+            kept = not self._levels.selection.rejected  # `lags=0` would reject no states.
+            if kept and self.coder.saving(self._levels.path()) > 0:
+                yield self._levels, {"lags": 0}
+        if reader.settings.timescale is not None:
+            return
+        fewest = next(count for count in reader.counts if count > 1)
+        if winner.kind != "windows" and self._windows and stay < 3 * self._windows[-1].length:
+            slower, length = reader.given(fewest), self._windows[-1].length
             slower = replace(slower, settings=slower.settings._replace(timescale=length))
             other = Judge(slower, self.measured).winner()
-            options = {"timescale": length, "n_states": slower.counts[0]}
-        else:
-            return None
-        path = other.path()
-        agreement = adjusted_rand(path, winner.path())
-        blurred_copy = winner.problem.timescale == 1 and agreement > _ALIKE / 3
-        if agreement > _ALIKE or blurred_copy or self.coder.saving(path) <= 0:
-            return None
-        return RunnerUp(
-            reading=other.kind,
-            options=options,
-            n_states=other.n_states,
-            mean_stay=round(self._mean_stay(path), 1),
-            agreement=round(agreement, 2),
-        )
+            if self.coder.saving(other.path()) > 0:
+                yield other, {"timescale": length, "n_states": fewest}
+        if not lone and self._period > 1 and stay > _FEWEST_CYCLES * self._period:
+            for count in fewest, 2 * winner.n_states:
+                other = reader.given(count).chain(0)
+                if _is_lasting(other.path()):
+                    yield other, {"timescale": 1, "n_states": count}
 
     def _by_windows(self) -> Reading | None:
         """The longest windows that show states, unless shorter ones clearly sort them better."""
@@ -176,7 +192,20 @@ class Judge:
 
     def _follows_phases(self, path: Integers) -> bool:
         """Whether the states only slice a smooth cycle."""
-        return self._mean_stay(path) < self._period and not self._jumps(path)
+        if self._mean_stay(path) >= self._period or self._jumps(path):
+            return False
+        code = self.coder.code(path)
+        return not (code.length < self.coder.one_state.length and is_white_noise(code.errors))
+
+    def _is_timetable(self, path: Integers) -> bool:
+        """Whether the path has lasting states of independent rows or plain noise, cycle or not."""
+        code = self.coder.code(path)
+        saves = (
+            code.length < self.coder.one_state.length and self._mean_stay(path) >= _SHORTEST_STAY
+        )
+        several = self.reader.sample.series.n_variables > 1
+        plain = self.measured == 1 and (several or self._jumps(path))
+        return saves and (plain or is_white_noise(code.errors))
 
     def _jumps(self, path: Integers) -> bool:
         """Whether the rows jump at most switches, as from plateau to plateau."""
@@ -188,12 +217,6 @@ class Judge:
         rows = self.reader.sample.standardized
         steadiest = rows[:, np.abs(np.diff(rows, axis=0)).mean(axis=0).argmin()]
         return self._jumps(np.where(steadiest > 0, 1, 0))
-
-    def _is_outlasted(self, winner: Reading) -> bool:
-        """Whether windows that are longer than the winner's stays still change slowly."""
-        if self.reader.settings.timescale is not None or not self._windows:
-            return False
-        return self._mean_stay(winner.path()) < _FEWEST_CYCLES * self._windows[-1].length / 4
 
     def _mean_stay(self, path: Integers) -> float:
         begins = (self.reader.sample.ages == 0) | (path != np.roll(path, 1))

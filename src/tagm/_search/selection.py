@@ -23,6 +23,7 @@ _OTHER_STRENGTHS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while
 _UNANIMOUS = 0.97  # Where the starts of a sweep agree this well, more would find nothing new.
 _PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
 _MOST_ROUGH_OBSERVATIONS = 300
+_WIDE, _ROWS_PER_COLUMN = 100, 3
 _ALONG_THE_PATH = 30  # Iterations.
 
 
@@ -97,14 +98,19 @@ class Selection:
                 self._judge(self.starts.at(shape))
             return self.tune()
 
-        swept = self.starts.sweep(counts)
-        for position, count in enumerate(counts):
-            for shape in (shape for shape in shapes if shape.n_states == count):
-                self._judge([self.starts.lifted(best_of(swept[count]), shape)], swept[count])
-            if open_ended and position - counts.index(self.winner.shape.n_states) >= _PATIENCE:
-                break
+        # On wide rows, states with few rows for each column cost the most and seldom win.
+        problem = self.starts.problem
+        most = max(problem.series.n_rows // (_ROWS_PER_COLUMN * problem.width), 4)
+        few = [count for count in counts if count <= most]
+        narrowed = open_ended and problem.width >= _WIDE and 0 < len(few) < len(counts)
+        if narrowed:
+            self._sweep(shapes, few, open_ended)
+        if not narrowed or self.winner.shape.n_states >= max(few) - 1:
+            self._sweep(shapes, counts, open_ended)
         winner, done = self.winner, set[Shape]()
         agreed = winner.agreement > _UNANIMOUS and winner.shape.n_states > 1
+        # A sweep that spent a state on the shape of the noise may have lost a regime for it.
+        agreed &= all(t.criterion.bic >= winner.criterion.bic for t in self.trials.values())
         if not self.thorough or (agreed and winner.shape.order == 1):
             return self.tune()
         while waiting := [shape for shape in self._near_winner(shapes) if shape not in done]:
@@ -113,6 +119,14 @@ class Selection:
             fresh = self.starts.at(waiting[0])
             self._judge([*earlier[:1], *fresh], fresh)
         return self.tune()
+
+    def _sweep(self, shapes: Sequence[Shape], counts: list[int], open_ended: bool) -> None:
+        swept = self.starts.sweep(counts)
+        for position, count in enumerate(counts):
+            for shape in (shape for shape in shapes if shape.n_states == count):
+                self._judge([self.starts.lifted(best_of(swept[count]), shape)], swept[count])
+            if open_ended and position - counts.index(self.winner.shape.n_states) >= _PATIENCE:
+                break
 
     def resume(self, model: Model) -> Trial:
         """Choose only the penalty, from a model that is given."""

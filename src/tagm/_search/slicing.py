@@ -16,12 +16,15 @@ from tagm._types import Integers
 _MOST_COLUMNS, _MOST_ROWS = 8, 4_096
 _AUTOREGRESSIVE_STATES = 3
 _MARGIN = 20.0  # Nats. In doubt, the rows are independent.
+_FAIR_FLOOR = 0.1
 _PREDICTABLE = 0.03  # Nats a cell.
 
 
 def states_are_slices(sample: Problem, most_states: int) -> bool:
     """Whether an autoregression, with one state or a few, beats independent rows with any."""
     if sample.survey.constant.any() or sample.series.n_variables > _MOST_COLUMNS:
+        return False
+    if sample.ridge.max() > _FAIR_FLOOR:  # As a flag's is. It would handicap the states alone.
         return False
     sample = sample.on_stretches(_MOST_ROWS)
     coder = Coder(sample)
