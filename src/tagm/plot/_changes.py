@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from tagm._estimators.arguments import StateKey
 from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.tables import state_numbers
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
-from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest
+from tagm.plot._names import FONT_SIZE, column_names, history_label, labels_of, widest, write
 from tagm.plot._numbers import DASH
 from tagm.plot._panels import (
     Margins,
     Picture,
     keep_axes,
-    state_name,
     write_below,
     write_beside,
     write_instead,
@@ -23,7 +24,7 @@ _MOST_LINKS = 15
 
 
 def changes_picture(
-    model: RegimeEstimator, first: Any, second: Any, inches: float = 7.0
+    model: RegimeEstimator, first: StateKey, second: StateKey, inches: float = 7.0
 ) -> Picture:
     every = model.edge_differences(first, second)
     table = every.head(_MOST_LINKS)
@@ -38,7 +39,10 @@ def changes_picture(
         else f"{names[source]} {DASH} {names[target]}"
         for source, target, lag in zip(table["source"], table["target"], table["lag"], strict=True)
     ]
-    margins = Margins(widest(labels) + 0.2, 0.2, 0.55, 0.4)
+    margins = Margins(widest(labels) + 0.2, 0.2, 0.55, 0.5)
+    width = max(inches - margins.left - margins.right, 1.6)
+    histories = [state_numbers(state, model._state.names) for state in (first, second)]
+    legend = [history_label(model, each, 6.5 * (width + margins.left) - 3) for each in histories]
 
     def draw(ax: Axes) -> None:
         if table.empty:
@@ -50,24 +54,16 @@ def changes_picture(
         ax.hlines(rows, -1, 1, colors=FAINT, linewidths=0.5)
         ax.hlines(rows, table["first"], table["second"], colors=MUTED, linewidths=1.5)
         ax.axvline(0, color=MUTED, linewidth=0.6)
-        for side, state, marker in ("first", first, "o"), ("second", second, "D"):
-            history = np.atleast_1d(state).tolist()
-            colour, name = state_colour(history[-1]), state_name(history)
+        for line, (side, marker, symbol) in enumerate([("first", "o", "●"), ("second", "D", "◆")]):
+            colour, name = state_colour(histories[line][-1]), legend[line]
             style: dict[str, Any] = {"markeredgecolor": INK, "markeredgewidth": 0.5}
             ax.plot(table[side].to_numpy(), rows, marker, color=colour, label=name, **style)
+            # Matplotlib's own legend would read a name as mathematics, or hide it for a leading _.
+            height = 23 - 13 * line
+            write(ax, symbol, (1, 1), ax.transAxes, (0, height), ha="right", color=colour, size=11)
+            write(ax, name, (1, 1), ax.transAxes, (-14, height), ha="right")
         ax.set(xlim=(-1.05, 1.05), ylim=(len(table) - 0.4, -0.6), xticks=[-1, 0, 1])
         write_beside(ax, labels, rows.tolist(), FONT_SIZE)
         write_below(ax, "partial correlation")
-        ax.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=2,
-            frameon=False,
-            fontsize=FONT_SIZE,
-            handletextpad=0,
-            columnspacing=1,
-            borderpad=0,
-        )
 
-    width = max(inches - margins.left - margins.right, 1.6)
     return Picture([draw], width, 0.23 * max(len(table), 3), margins, notes)

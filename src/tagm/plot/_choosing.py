@@ -1,16 +1,21 @@
 """Which columns and graphs a picture shows, when it cannot show them all."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from tagm._estimators.arguments import StateKey
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.tables import emitter_of, partial_correlations
 from tagm._notices import listed
 from tagm._types import Floats
 
 _MOST_GRAPHS = 16
+_Item = TypeVar("_Item")
+
+States = Iterable[StateKey] | int | None
+Columns = Iterable[Hashable] | int | None
 
 
 class Graphs(NamedTuple):
@@ -19,11 +24,12 @@ class Graphs(NamedTuple):
     notes: list[str]
 
 
-def graphs_of(model: RegimeEstimator, states: Iterable[Any] | None) -> Graphs:
+def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
     shape, d = model._model.shape, model._model.emissions.n_variables
     digits, notes = [shape.n_states] * shape.emission_order, []
     if states is not None:
-        emitters = [emitter_of(shape, state) for state in _as_list(states, "states")]
+        wanted: list[StateKey] = _as_list(states, "states")
+        emitters = [emitter_of(shape, state, model._state.names) for state in wanted]
     elif shape.n_emitters <= _MOST_GRAPHS:
         emitters = sorted(range(shape.n_emitters), key=lambda emitter: emitter % shape.n_states)
     else:
@@ -41,10 +47,10 @@ def steady(model: RegimeEstimator, state: int) -> tuple[int, ...]:
     return (state,) * model._model.shape.emission_order
 
 
-def _positions_of(model: RegimeEstimator, columns: Iterable[Any]) -> list[int]:
+def _positions_of(model: RegimeEstimator, columns: Iterable[Hashable] | int) -> list[int]:
     names = model._state.columns.names
     known = {str(name): position for position, name in enumerate(names)}
-    wanted = _as_list(columns, "columns")
+    wanted: list[Hashable] = _as_list(columns, "columns")
     if unknown := [name for name in wanted if str(name) not in known]:
         raise ValueError(
             f"The model has no {listed('column', unknown)}; it has {listed('column', names)}."
@@ -53,7 +59,7 @@ def _positions_of(model: RegimeEstimator, columns: Iterable[Any]) -> list[int]:
 
 
 def telling_columns(
-    model: RegimeEstimator, columns: Iterable[Any] | None, most: int
+    model: RegimeEstimator, columns: Columns, most: int
 ) -> tuple[list[int], list[str]]:
     """Those asked for, or those whose level and spread differ most by state; and a note of it."""
     if columns is not None:
@@ -70,7 +76,7 @@ def telling_columns(
 
 
 def linked_columns(
-    model: RegimeEstimator, strengths: Floats, columns: Iterable[Any] | None, most: int
+    model: RegimeEstimator, strengths: Floats, columns: Columns, most: int
 ) -> tuple[list[int], list[str]]:
     """Those asked for, or the ends of each graph's strongest links in turn; and a note of it."""
     if columns is not None:
@@ -88,8 +94,11 @@ def linked_columns(
     return chosen, [f"Only {most} of {d:,} columns are shown: those with the strongest links."]
 
 
-def _as_list(given: Any, parameter: str) -> Sequence[Any]:
-    items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+def _as_list(given: Iterable[_Item] | _Item, parameter: str) -> list[_Item]:
+    """A lone name or number stands for a list of one."""
+    items: list = (
+        [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    )
     if not items:
         raise ValueError(f"{parameter} is empty. Name at least one, or leave it out.")
     return items

@@ -1,14 +1,13 @@
 """The public functions: check the model, make the picture, and put it on a figure."""
 
-from collections.abc import Iterable
-from typing import Any
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tagm._estimators.arguments import Data, Lengths, StateKey
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.series_model import SeriesModel
 from tagm.plot._changes import changes_picture
+from tagm.plot._choosing import Columns, States
 from tagm.plot._colours import MUTED
 from tagm.plot._forecast import forecast_picture
 from tagm.plot._heatmaps import heatmaps_picture
@@ -22,16 +21,37 @@ from tagm.plot._transitions import transitions_picture
 
 def regimes(
     model: SeriesModel,
-    X: Any,
+    X: Data,
     *,
-    lengths: Any = None,
-    columns: Iterable[Any] | None = None,
+    lengths: Lengths = None,
+    columns: Columns = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The series, shaded by the states of `model.predict(X)`, under a lane for each state.
+    """Draw the series, shaded by the states of `model.predict(X)`.
 
-    Each column has its own scale. Without `columns`, at most 12 are drawn: those that differ most
-    between states.
+    Each column has its own scale. Above the columns, a bar for each state shows when it held.
+
+    Parameters
+    ----------
+    model : a fitted TAGM, MemTAGM or IncTAGM
+    X : array or frame of shape (n_rows, n_variables), or a list of them
+    lengths : list of ints, optional
+        Splits one X into sequences of these lengths.
+    columns : list of column names, optional
+        By default at most 12: those that differ most between states.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted, X does not match it, or it has no such column.
+    TypeError
+        If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
     _check(model, needs_series=True)
     data = model._read(X, lengths)
@@ -42,13 +62,30 @@ def regimes(
 def networks(
     model: RegimeEstimator,
     *,
-    states: Iterable[Any] | None = None,
-    columns: Iterable[Any] | None = None,
+    states: States = None,
+    columns: Columns = None,
 ) -> Figure:
-    """Each state's network, with the columns in the same places.
+    """Draw each state's graph of partial correlations, with the columns in the same places.
 
-    Above emission order 1, `states` lists histories, such as `[(0, 1), (1, 1)]`. Without
-    `columns`, at most 40 are drawn: those with the strongest links.
+    Parameters
+    ----------
+    model : a fitted tagm model
+    states : list of state numbers or names, optional
+        By default the first 16. Above emission order 1, histories such as `[(0, 1), (1, 1)]`.
+    columns : list of column names, optional
+        By default at most 40: those with the strongest edges.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each state.
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted, or has no such state or column.
+    TypeError
+        If `model` is not a tagm model.
     """
     _check(model)
     picture = networks_picture(model, states, columns)
@@ -59,13 +96,32 @@ def networks(
 def heatmaps(
     model: RegimeEstimator,
     *,
-    states: Iterable[Any] | None = None,
-    columns: Iterable[Any] | None = None,
+    states: States = None,
+    columns: Columns = None,
 ) -> Figure:
-    """Each state's partial correlations, on one scale. Lags add blocks to the right.
+    """Draw each state's partial correlations as a grid of colours, from -1 to 1.
 
-    Above emission order 1, `states` lists histories, such as `[(0, 1), (1, 1)]`. Without
-    `columns`, at most 200 are drawn: those with the strongest links.
+    Each lag adds a block of columns to the right.
+
+    Parameters
+    ----------
+    model : a fitted tagm model
+    states : list of state numbers or names, optional
+        By default the first 16. Above emission order 1, histories such as `[(0, 1), (1, 1)]`.
+    columns : list of column names, optional
+        By default at most 200: those with the strongest edges.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each state.
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted, or has no such state or column.
+    TypeError
+        If `model` is not a tagm model.
     """
     _check(model)
     picture = heatmaps_picture(model, states, columns)
@@ -80,22 +136,79 @@ def heatmaps(
     return figure
 
 
-def changes(model: RegimeEstimator, first: Any, second: Any, *, ax: Axes | None = None) -> Axes:
-    """The 15 links that differ most between two states, or between two histories."""
+def changes(
+    model: RegimeEstimator, first: StateKey, second: StateKey, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the 15 edges whose partial correlations differ most between two states.
+
+    Parameters
+    ----------
+    model : a fitted tagm model
+    first, second : int or str
+        A state's number or name. Above emission order 1, a tuple of them, oldest first.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted, or has no such state.
+    TypeError
+        If `model` is not a tagm model.
+    """
     _check(model)
     return _on_axes(changes_picture(model, first, second), ax)
 
 
 def transitions(model: RegimeEstimator, *, ax: Axes | None = None) -> Axes:
-    """The chance of each state in the next row, given the state or the history so far."""
+    """Draw `transmat_`: the probability of each next state, given the state or the history.
+
+    Parameters
+    ----------
+    model : a fitted tagm model
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted.
+    TypeError
+        If `model` is not a tagm model.
+    """
     _check(model)
     return _on_axes(transitions_picture(model), ax)
 
 
 def selection(model: RegimeEstimator, *, ax: Axes | None = None) -> Axes:
-    """The BIC of each candidate in `selection_`, against the number of states.
+    """Draw the BIC of each candidate in `selection_`, against the number of states.
 
     If only one number was tried, it is against the order or the alpha that did vary.
+
+    Parameters
+    ----------
+    model : a fitted tagm model
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted.
+    TypeError
+        If `model` is not a tagm model.
     """
     _check(model)
     return _on_axes(selection_picture(model), ax)
@@ -103,16 +216,36 @@ def selection(model: RegimeEstimator, *, ax: Axes | None = None) -> Axes:
 
 def forecast(
     model: SeriesModel,
-    X: Any,
+    X: Data,
     horizon: int,
     *,
-    lengths: Any = None,
-    columns: Iterable[Any] | None = None,
+    lengths: Lengths = None,
+    columns: Columns = None,
 ) -> Figure:
-    """The end of X and the `horizon` rows to come: their mean, and 50%, 80% and 95% bands.
+    """Draw the end of X, then the forecast's mean and its 50%, 80% and 95% intervals.
 
-    Each column has a panel. Without `columns`, at most 12 are drawn: those that differ most
-    between states.
+    Parameters
+    ----------
+    model : a fitted TAGM, MemTAGM or IncTAGM
+    X : array or frame of shape (n_rows, n_variables), or a list of them
+    horizon : int
+        How many rows ahead.
+    lengths : list of ints, optional
+        Splits one X into sequences of these lengths.
+    columns : list of column names, optional
+        By default at most 12: those that differ most between states.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each column.
+
+    Raises
+    ------
+    ValueError
+        If the model is not fitted, X or `columns` does not match it, or `horizon` is below 1.
+    TypeError
+        If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
     _check(model, needs_series=True)
     coming = model.forecast(X, horizon, lengths)

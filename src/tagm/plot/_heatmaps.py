@@ -1,22 +1,21 @@
 """Each state's partial correlations, as a grid of colours."""
 
-from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from tagm._estimators.base import RegimeEstimator
 from tagm._types import Floats
-from tagm.plot._choosing import graphs_of, linked_columns
+from tagm.plot._choosing import Columns, States, graphs_of, linked_columns
 from tagm.plot._colours import FAINT, MUTED, SIGNED
 from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
 from tagm.plot._panels import (
+    Heading,
     Margins,
     Picture,
+    draw_cell_borders,
     keep_axes,
-    part_cells,
     thinned,
     write_beside,
     write_heading,
@@ -27,8 +26,8 @@ _MOST_LABELS = 24
 
 def heatmaps_picture(
     model: RegimeEstimator,
-    states: Iterable[Any] | None = None,
-    columns: Iterable[Any] | None = None,
+    states: States = None,
+    columns: Columns = None,
     most_columns: int = 200,
     most_lags: int = 3,
 ) -> Picture:
@@ -53,10 +52,11 @@ def heatmaps_picture(
     side = max(min(0.26 * d, 2.4 if d <= 14 else 3.2), 1.4, min(0.025 * d, 6))
     room = widest(labels, size) + 0.15
     margins = Margins(max(room, 0.4), 0.2, room, 0.55 if lags else 0.38)
+    inches = margins.left + side * len(blocks) + margins.right
 
     def draw(history: tuple[int, ...], graph: Floats, ax: Axes) -> None:
         keep_axes(ax)
-        write_heading(ax, history, margins)
+        write_heading(ax, Heading.of(model, history, inches), margins)
         _draw_grid(ax, graph)
         write_beside(ax, labels, named, size)
         below = ax.get_xaxis_transform()
@@ -78,6 +78,6 @@ def _draw_grid(ax: Axes, graph: Floats) -> None:
     colours = SIGNED.with_extremes(bad=FAINT)
     ax.imshow(cells, cmap=colours, vmin=-1, vmax=1, interpolation="none", aspect="auto")
     if d <= _MOST_LABELS:
-        part_cells(ax, d, n_blocks * d)
+        draw_cell_borders(ax, d, n_blocks * d)
     if n_blocks > 1:
         ax.vlines(np.arange(1, n_blocks) * d - 0.5, -0.5, d - 0.5, colors=MUTED, linewidths=1)

@@ -4,20 +4,25 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
+from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.inputs import Input
+
 FONT_SIZE = 9.0
 _LONGEST = 200
-_HINTING = 1.1  # Letters that are fitted to whole dots can come out this much wider.
+_HINTING = 1.1  # Font hinting can make text this much wider.
 # Controls, changes of writing direction, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+"
@@ -25,13 +30,15 @@ _UNPRINTABLE = re.compile(
 
 
 class Label(Text):
-    """Matplotlib would warn of each letter that no font has, each time that it measures it."""
+    """Text without Matplotlib's warning for each glyph that no installed font has."""
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         with _no_glyph_warnings():
             super().draw(renderer)
 
-    def get_window_extent(self, renderer: Any = None, dpi: float | None = None) -> Bbox:
+    def get_window_extent(
+        self, renderer: RendererBase | None = None, dpi: float | None = None
+    ) -> Bbox:
         with _no_glyph_warnings():
             return super().get_window_extent(renderer, dpi)
 
@@ -53,7 +60,7 @@ def write(
     ax.add_artist(Label(*at, text, transform=transform + offset, **merged))
 
 
-def labels_of(names: Sequence[Any], most_ems: float = 13) -> list[str]:
+def labels_of(names: Sequence[Hashable], most_ems: float = 13) -> list[str]:
     """Names that would read the same once shortened are told apart by their positions."""
     labels = [shortened(name, most_ems) for name in names]
     counts = Counter(labels)
@@ -63,12 +70,42 @@ def labels_of(names: Sequence[Any], most_ems: float = 13) -> list[str]:
     ]
 
 
-def column_names(model: Any) -> list[Any]:
+def column_names(model: RegimeEstimator) -> list[Hashable]:
     columns = model._state.columns
     return columns.names if columns.named else [f"column {name}" for name in columns.names]
 
 
-def shortened(name: Any, most_ems: float) -> str:
+def state_labels(model: RegimeEstimator, most_ems: float, prefix: str = "State ") -> list[str]:
+    """Each state's name, or else its number after the prefix."""
+    names = model._state.names
+    labels = labels_of([name or state for state, name in enumerate(names)], most_ems)
+    return [label if name else prefix + label for name, label in zip(names, labels, strict=True)]
+
+
+def history_label(model: RegimeEstimator, history: Sequence[int], most_ems: float) -> str:
+    """Such as "State 1", "walking" or "walking, after sitting"."""
+    *past, present = history
+    each = max((most_ems - 3 * len(past)) / len(history), 4)
+    label = state_labels(model, each)[present]
+    if not past:
+        return label
+    bare = state_labels(model, each, prefix="")
+    return f"{label}, after {' → '.join(bare[state] for state in past)}"
+
+
+def sequence_label(name: Hashable, number: int) -> str:
+    """A sequence's name, or else its number. A name from a MultiIndex may have parts."""
+    if pd.isna(name) is True:
+        return f"sequence {number}"
+    return ", ".join(map(str, name if isinstance(name, tuple) else [name]))
+
+
+def sequence_names(data: Input) -> list[str]:
+    given = data.sequence_names or [None] * len(data.lengths)
+    return [sequence_label(name, number) for number, name in enumerate(given)]
+
+
+def shortened(name: Hashable, most_ems: float) -> str:
     """Cut from the middle, since long names tend to differ at one end."""
     text = _UNPRINTABLE.sub(" ", str(name)).strip() or "(no name)"
     if len(text) <= _LONGEST and sum(map(_ems, text)) <= most_ems:

@@ -1,27 +1,30 @@
 """Each state's network, with the columns in the same places on one ring."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from numpy.typing import NDArray
 
 from tagm._estimators.base import RegimeEstimator
 from tagm._types import Floats
-from tagm.plot._choosing import graphs_of, linked_columns
-from tagm.plot._colours import FAINT, NEGATIVE, POSITIVE, state_colour
+from tagm.plot._choosing import Columns, States, graphs_of, linked_columns
+from tagm.plot._colours import FAINT, NEGATIVE, POSITIVE
 from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
-from tagm.plot._panels import Margins, Picture, keep_axes, write_heading, write_instead
+from tagm.plot._panels import Heading, Margins, Picture, keep_axes, write_heading, write_instead
 
 _MOST_LINKS = 120
 _MOST_LEVEL_LABELS = 14  # More would collide, so they point outwards instead.
-_REACH = 1.12  # Of the panel, where the ring's radius is 1.
+_HALF_WIDTH = 1.12  # Half the panel's width, in radii of the ring.
+
+_Points = NDArray[np.complex128]  # x + iy
 
 
 class _Ring(NamedTuple):
-    places: Any  # complex numbers on the unit circle
+    places: _Points  # on the unit circle
     labels: Sequence[str]
     margins: Margins
 
@@ -32,8 +35,8 @@ class _Ring(NamedTuple):
 
 def networks_picture(
     model: RegimeEstimator,
-    states: Iterable[Any] | None = None,
-    columns: Iterable[Any] | None = None,
+    states: States = None,
+    columns: Columns = None,
     most_columns: int = 40,
 ) -> Picture:
     histories, strengths, notes = graphs_of(model, states)
@@ -54,8 +57,9 @@ def networks_picture(
     above = room if is_crowded else 0.25
     places = np.exp(1j * (np.pi / 2 - 2 * np.pi * np.arange(len(shown)) / len(shown)))
     ring = _Ring(places, labels, Margins(room, room, above, above + 0.3))
-    panels = [partial(_draw, ring, *each) for each in zip(histories, links, strict=True)]
     side = 2.1 if len(shown) <= 10 else max(2.5, 0.075 * len(shown))
+    headings = [Heading.of(model, history, side + 2 * room) for history in histories]
+    panels = [partial(_draw, ring, *each) for each in zip(headings, links, strict=True)]
     return Picture(panels, side, side, ring.margins, notes)
 
 
@@ -79,15 +83,15 @@ def _links_of(graph: Floats) -> Floats:
     return np.stack([np.triu(graph[:, 0]), strongest[:, 0]])
 
 
-def _draw(ring: _Ring, history: tuple[int, ...], links: Floats, ax: Axes) -> None:
+def _draw(ring: _Ring, heading: Heading, links: Floats, ax: Axes) -> None:
     keep_axes(ax)
-    ax.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH), aspect="equal")
-    write_heading(ax, history, ring.margins)
+    ax.set(xlim=(-_HALF_WIDTH, _HALF_WIDTH), ylim=(-_HALF_WIDTH, _HALF_WIDTH), aspect="equal")
+    write_heading(ax, heading, ring.margins)
     _draw_links(ax, ring, links)
     if not links.any():
         write_instead(ax, "no links")
     is_linked = np.count_nonzero(links, axis=(0, 1)) + np.count_nonzero(links, axis=(0, 2)) > 0
-    colour = state_colour(history[-1])
+    colour = heading.colour
     ax.scatter(
         ring.places.real,
         ring.places.imag,
@@ -140,12 +144,12 @@ def _draw_links(ax: Axes, ring: _Ring, links: Floats) -> None:
     ax.add_collection(arrows, autolim=False)
 
 
-def _curve(start: complex, end: complex, bend: float) -> Any:
+def _curve(start: complex, end: complex, bend: float) -> _Points:
     """Bowed towards the centre, and to one side so that opposite arrows do not coincide."""
     control = 0.3 * (start + end) + 1j * bend * (end - start)
     t = np.linspace(0, 1, 80)
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
 
 
-def _points(shapes: Sequence[Any]) -> list[Floats]:
+def _points(shapes: Sequence[_Points]) -> list[Floats]:
     return [np.column_stack([shape.real, shape.imag]) for shape in shapes]

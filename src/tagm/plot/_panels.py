@@ -9,11 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tagm._estimators.base import RegimeEstimator
 from tagm.plot._colours import FAINT, MUTED, state_colour
-from tagm.plot._names import FONT_SIZE, write
+from tagm.plot._names import FONT_SIZE, history_label, write
 
 _PAGE_WIDTH = 14.0
 _NOTE_HEIGHT = 0.17
+_HEADING_SIZE = 10.5
+_BOLD_WIDTH = 1.2  # Relative to regular text.
 
 
 class Margins(NamedTuple):
@@ -63,7 +66,7 @@ def lay_out(picture: Picture, figure: Figure, right: float = 0.0) -> list[Axes]:
 
 
 def write_notes(ax: Axes, picture: Picture) -> None:
-    """Under axes whose figure is not ours."""
+    """Write the notes under axes that the caller supplied."""
     inches = ax.bbox.width / ax.figure.dpi
     for number, line in enumerate(_lines(picture.notes, inches)):
         shift = 0, -72 * (picture.margins.bottom + number * _NOTE_HEIGHT) - 4
@@ -74,16 +77,22 @@ def _lines(notes: Sequence[str], inches: float) -> list[str]:
     return [line for note in notes for line in textwrap.wrap(note, max(int(15 * inches), 20))]
 
 
-def state_name(history: Sequence[int]) -> str:
-    *past, present = history
-    return f"State {present}" + (f", after {' → '.join(map(str, past))}" if past else "")
+class Heading(NamedTuple):
+    text: str
+    colour: str
+
+    @classmethod
+    def of(cls, model: RegimeEstimator, history: Sequence[int], inches: float) -> "Heading":
+        """For a state or a history, shortened to fit a panel of this width."""
+        ems = (72 * inches - 30) / (_HEADING_SIZE * _BOLD_WIDTH)
+        return cls(history_label(model, history, ems), state_colour(history[-1]))
 
 
-def write_heading(ax: Axes, history: Sequence[int], margins: Margins) -> None:
+def write_heading(ax: Axes, heading: Heading, margins: Margins) -> None:
     """The state's colour and name, in the top left corner of the margins."""
     x, y = 8 - 72 * margins.left, 72 * margins.top - 12
-    write(ax, "■", (0, 1), ax.transAxes, (x, y), size=12, color=state_colour(history[-1]))
-    write(ax, state_name(history), (0, 1), ax.transAxes, (x + 15, y), size=10.5, weight="bold")
+    write(ax, "■", (0, 1), ax.transAxes, (x, y), size=12, color=heading.colour)
+    write(ax, heading.text, (0, 1), ax.transAxes, (x + 15, y), size=_HEADING_SIZE, weight="bold")
 
 
 def write_beside(ax: Axes, labels: Sequence[str], heights: Sequence[float], size: float) -> None:
@@ -98,7 +107,7 @@ def thinned(count: int, most: int) -> list[int]:
 
 
 def keep_axes(ax: Axes, *sides: str) -> None:
-    """Quiet rules and ticks on the given sides, and none elsewhere."""
+    """Keep faint spines and ticks on the given sides, and hide the others."""
     for side, spine in ax.spines.items():
         spine.set(visible=side in sides, color=FAINT)
     for side, axis in ("bottom", ax.xaxis), ("left", ax.yaxis):
@@ -109,7 +118,7 @@ def keep_axes(ax: Axes, *sides: str) -> None:
             axis.get_offset_text().set_fontsize(FONT_SIZE)
 
 
-def part_cells(ax: Axes, n_rows: int, n_columns: int) -> None:
+def draw_cell_borders(ax: Axes, n_rows: int, n_columns: int) -> None:
     """White rules between the cells of an image, as one line, which is the quickest to draw."""
     across = [[(0, y), (n_columns, y), (np.nan, np.nan)] for y in range(n_rows + 1)]
     down = [[(x, 0), (x, n_rows), (np.nan, np.nan)] for x in range(n_columns + 1)]

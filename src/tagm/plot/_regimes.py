@@ -1,6 +1,5 @@
 """The series, one column under another, shaded by state."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +9,18 @@ from matplotlib.collections import PolyCollection
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
-from tagm.plot._choosing import telling_columns
+from tagm.plot._choosing import Columns, telling_columns
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
-from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
+from tagm.plot._names import (
+    FONT_SIZE,
+    column_names,
+    labels_of,
+    sequence_names,
+    shortened,
+    state_labels,
+    widest,
+    write,
+)
 from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_below, write_beside
 from tagm.plot._timeline import Timeline, timeline_of
 from tagm.plot._traces import Cells, Trace, cells_of, column_of, trace_of
@@ -20,13 +28,19 @@ from tagm.plot._traces import Cells, Trace, cells_of, column_of, trace_of
 _MOST_NAMED_LANES = 16
 _TRACE_INCHES = 0.46
 _LANE = 0.38  # The height of a state's lane, where a column's is 1.
+_TITLE = 0.45  # The height of the line of sequence names, in the same units.
+_FEWEST_TITLE_EMS = 4
 _MOST_VECTOR_ROWS = 600
 _LINE_LAYER = 1.4
 
 
 class _Lanes(NamedTuple):
-    n_states: int
+    labels: list[str]
     height: float
+
+    @property
+    def n_states(self) -> int:
+        return len(self.labels)
 
     @property
     def middles(self) -> Floats:
@@ -42,7 +56,7 @@ def regimes_picture(
     model: RegimeEstimator,
     data: Input,
     path: Integers,
-    columns: Iterable[Any] | None = None,
+    columns: Columns = None,
     inches: float = 10.0,
     most_columns: int = 12,
 ) -> Picture:
@@ -50,7 +64,10 @@ def regimes_picture(
     is_wide = inches > 6
     labels = labels_of(column_names(model), 13 if is_wide else 8)
     labels = [labels[position] for position in positions]
-    margins = Margins(widest([*labels, "State 000"]) + 0.15, 0.6 if is_wide else 0.25, 0.5, 0.3)
+    states = state_labels(model, 13 if is_wide else 8)
+    margins = Margins(
+        widest([*labels, *states, "State 000"]) + 0.15, 0.6 if is_wide else 0.25, 0.5, 0.3
+    )
     width = inches - margins.left - margins.right
     timeline = timeline_of(data)
     cells = cells_of(timeline, int(width * 90))
@@ -63,7 +80,9 @@ def regimes_picture(
         ]
     if any(trace.is_clipped for trace in traces):
         notes = [*notes, "Extreme values are cut off."]
-    lanes = _Lanes(model.n_states_, _LANE * min(1, _MOST_NAMED_LANES / model.n_states_))
+    lanes = _Lanes(states, _LANE * min(1, _MOST_NAMED_LANES / model.n_states_))
+    titles = _sequence_titles(data, timeline, width)
+    top = lanes.top - _TITLE * bool(titles)
     trace_inches = max(_TRACE_INCHES, min(2.0 / len(traces), 0.7))
 
     def draw(ax: Axes) -> None:
@@ -73,11 +92,27 @@ def regimes_picture(
             _draw_trace(ax, cells, trace, place, is_wide)
         write_beside(ax, labels, (np.arange(len(labels)) + 0.5).tolist(), FONT_SIZE)
         _draw_time(ax, timeline, width)
-        ax.set(xlim=(cells.left[0], cells.right[-1]), ylim=(len(traces), lanes.top))
+        for x, title in titles:
+            write(ax, title, (x, top + _TITLE / 2), ax.transData, ha="center", color=MUTED)
+        ax.set(xlim=(cells.left[0], cells.right[-1]), ylim=(len(traces), top))
         if data.n_rows > _MOST_VECTOR_ROWS:  # Keeps SVG and PDF files small.
             ax.set_rasterization_zorder(_LINE_LAYER + 0.05)
 
-    return Picture([draw], width, trace_inches * (len(traces) - lanes.top), margins, notes)
+    return Picture([draw], width, trace_inches * (len(traces) - top), margins, notes)
+
+
+def _sequence_titles(data: Input, timeline: Timeline, inches: float) -> list[tuple[float, str]]:
+    """The middle and the name of each sequence that is wide enough to carry one."""
+    if data.sequence_names is None or len(data.lengths) == 1:
+        return []
+    ends = np.cumsum(data.lengths)
+    left, right = timeline.x[ends - data.lengths], timeline.x[ends - 1]
+    ems = (right - left) / np.ptp(timeline.x) * inches / widest(["M"]) * 0.85 - 0.5
+    titles = []
+    for middle, name, room in zip((left + right) / 2, sequence_names(data), ems, strict=True):
+        if room >= min(len(name), _FEWEST_TITLE_EMS):
+            titles.append((float(middle), shortened(name, room)))
+    return titles
 
 
 def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: int) -> None:
@@ -96,11 +131,13 @@ def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: i
     named = thinned(lanes.n_states, _MOST_NAMED_LANES)
     heights = lanes.middles[named].tolist()
     ax.hlines(heights, cells.left[0], cells.right[-1], colors=FAINT, linewidths=0.5, zorder=0.5)
-    write_beside(ax, [f"State {state}" for state in named], heights, FONT_SIZE)
+    write_beside(ax, [lanes.labels[state] for state in named], heights, FONT_SIZE)
     ax.hlines(range(1, depth), cells.left[0], cells.right[-1], colors="white", zorder=1.1)
 
 
-def _boxes(left: Floats, right: Floats, top: Any, bottom: Any) -> list[Floats]:
+def _boxes(
+    left: Floats, right: Floats, top: Floats | float, bottom: Floats | float
+) -> list[Floats]:
     corners = np.broadcast_arrays(left, top, right, top, right, bottom, left, bottom)
     return list(np.stack(corners, axis=1).reshape(-1, 4, 2))
 

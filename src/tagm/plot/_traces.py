@@ -1,12 +1,12 @@
-"""Any number of rows, reduced to about as many cells as a picture has dots across."""
+"""Any number of rows, reduced to about as many cells as a picture has pixels across."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tagm._estimators.inputs import Input
-from tagm._types import Floats, Integers
+from tagm._types import Flags, Floats, Integers
 from tagm.plot._numbers import rounded
 from tagm.plot._timeline import Timeline, joined_times
 
@@ -30,11 +30,11 @@ class Cells(NamedTuple):
         counts = np.bincount(pairs, minlength=count * n_states).reshape(count, n_states)
         return counts / self.sizes[:, None]
 
-    def runs(self, values: Any) -> tuple[Floats, Floats, Floats]:
+    def runs(self, values: Floats | Flags) -> tuple[Floats, Floats, Floats]:
         """The left, right and value of each run of one value other than 0."""
         firsts = np.union1d(np.flatnonzero(values[1:] != values[:-1]) + 1, np.r_[0, self.breaks])
         lasts, kept = np.r_[firsts[1:], len(values)] - 1, values[firsts] > 0
-        return self.left[firsts[kept]], self.right[lasts[kept]], values[firsts[kept]]
+        return self.left[firsts[kept]], self.right[lasts[kept]], values[firsts[kept]].astype(float)
 
     def broken(self, values: Floats) -> Floats:
         """With a NaN at each break, where a line is to lift."""
@@ -56,11 +56,11 @@ class Trace(NamedTuple):
         return [(rounded(value, span), height) for value, height in ends]
 
 
-def cells_of(timeline: Timeline, dots: int) -> Cells:
+def cells_of(timeline: Timeline, pixels: int) -> Cells:
     x, half = timeline.x, timeline.step / 2
     starts: Integers = np.arange(len(x))
-    if len(x) > 2 * dots:
-        firsts = np.searchsorted(x, np.linspace(x[0], x[-1], dots, endpoint=False))
+    if len(x) > 2 * pixels:
+        firsts = np.searchsorted(x, np.linspace(x[0], x[-1], pixels, endpoint=False))
         starts = np.union1d(firsts, timeline.breaks)
     stops = np.r_[starts[1:], len(x)]
     breaks = np.searchsorted(starts, timeline.breaks)
@@ -89,7 +89,7 @@ def trace_of(values: Floats, cells: Cells) -> Trace:
         return Trace(np.full((3, len(cells.starts)), np.nan), np.nan, np.nan, False)
     least, most = np.nanmin(values), np.nanmax(values)
     bottom, top = least, most
-    # A few wild values would flatten all the others.
+    # A few outliers would flatten all the others.
     low, high = np.quantile(values[known][:: known.sum() // 100_000 + 1], [0.005, 0.995])
     if most - least > 4 * (high - low) > 0:
         bottom, top = max(least, low - (high - low) / 2), min(most, high + (high - low) / 2)

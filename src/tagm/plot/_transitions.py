@@ -1,5 +1,7 @@
 """The chance of each next state."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -7,9 +9,9 @@ from matplotlib.colors import to_rgb
 from tagm._estimators.base import RegimeEstimator
 from tagm._types import Floats
 from tagm.plot._colours import state_colour
-from tagm.plot._names import FONT_SIZE, widest, write
+from tagm.plot._names import FONT_SIZE, state_labels, widest, write
 from tagm.plot._numbers import percent
-from tagm.plot._panels import Margins, Picture, keep_axes, part_cells, thinned, write_beside
+from tagm.plot._panels import Margins, Picture, draw_cell_borders, keep_axes, thinned, write_beside
 
 _MOST_ROWS = 32
 _MOST_COLUMNS = 12
@@ -27,7 +29,12 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
     n_rows, k = chances.shape
     rows, columns = thinned(n_rows, _MOST_ROWS), thinned(k, _MOST_COLUMNS)
     histories = [[row // k**age % k for age in reversed(range(order))] for row in rows]
-    labels = [("from " + " → ".join(map(str, history))) for history in histories]
+    names = state_labels(model, 10 if order == 1 else 6, prefix="")
+    labels = ["from " + " → ".join(names[state] for state in history) for history in histories]
+    headings = [("to " if len(columns) == k else "") + names[state] for state in columns]
+    cell = 0.62 if k <= 5 else 0.52
+    # Headings that are wider than their cells are slanted, and need room above and to the right.
+    slanted = 0.71 * widest(headings) if widest(headings) > cell else 0.0
 
     def draw(ax: Axes) -> None:
         keep_axes(ax)
@@ -36,19 +43,20 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
         colours = 0.97 * (1 - depth) + depth * [to_rgb(state_colour(each)) for each in range(k)]
         ax.imshow(colours, interpolation="none", aspect="auto")
         write_beside(ax, labels, rows, FONT_SIZE)
-        for state in columns:
-            text = f"to {state}" if len(columns) == k else str(state)
-            write(ax, text, (state, 1), ax.get_xaxis_transform(), (0, 9), ha="center")
+        style: dict[str, Any] = {"rotation": 45} if slanted else {"ha": "center"}
+        for state, heading in zip(columns, headings, strict=True):
+            write(ax, heading, (state, 1), ax.get_xaxis_transform(), (0, 9), **style)
         if (len(rows), len(columns)) == chances.shape:
             _write_chances(ax, chances, colours)
 
-    width = max(len(columns) * (0.62 if k <= 5 else 0.52), 1.0)
+    width = max(len(columns) * cell, 1.0)
     height = len(rows) * (0.45 if n_rows <= 5 else 0.3 if n_rows <= 12 else 0.2)
-    return Picture([draw], width, height, Margins(widest(labels) + 0.2, 0.2, 0.15, 0.4), notes)
+    margins = Margins(widest(labels) + 0.2, max(slanted - 0.1, 0.2), 0.15, max(slanted + 0.25, 0.4))
+    return Picture([draw], width, height, margins, notes)
 
 
 def _write_chances(ax: Axes, chances: Floats, colours: Floats) -> None:
-    part_cells(ax, *chances.shape)
+    draw_cell_borders(ax, *chances.shape)
     is_dark = colours @ [0.3, 0.59, 0.11] < 0.45
     for (row, column), chance in np.ndenumerate(chances):
         if chance >= 0.0005:
