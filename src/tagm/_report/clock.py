@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tagm._estimators.inputs import Input
-from tagm.plot._names import shortened
+from tagm.plot._names import sequence_names, shortened
 from tagm.plot._timeline import joined_times
 
 _DAY = 86_400
@@ -27,6 +27,7 @@ class Clock:
             isinstance(table.times, pd.RangeIndex) and table.times.name in (None, "row")
             for table in data.tables
         )
+        self._sequence_names = sequence_names(data)
         self._step = self._usual_seconds()
         self._pattern = _pattern(times) if isinstance(times, pd.DatetimeIndex) else ""
         # Otherwise a time alone does not say where in the data it is.
@@ -40,8 +41,9 @@ class Clock:
             return str(time).removeprefix("0 days ")
         return f"{time:.15g}" if isinstance(time, float) else shortened(time, 30)
 
-    def _sequence(self, row: int) -> int:
-        return int(np.searchsorted(self._ends, row, side="right"))
+    def _sequence(self, row: int) -> str:
+        name = self._sequence_names[np.searchsorted(self._ends, row, side="right")]
+        return f"sequence {name}" if name.isdigit() else shortened(name, 24)
 
     def span(self, first: int, last: int) -> str:
         """Such as "Jul 1978 to Oct 1982", or "rows 5 to 80 in sequence 2"."""
@@ -54,7 +56,7 @@ class Clock:
             text = f"rows {text}" if last > first else f"row {text}"
         elif self._times.dtype.kind in "iuf":
             text = f"{shortened(self._times.name or 'time', 20)} {text}"
-        return text if self.is_ordered else f"{text} in sequence {self._sequence(first)}"
+        return text if self.is_ordered else f"{text} in {self._sequence(first)}"
 
     def length(self, n_rows: float) -> str:
         """Such as "about 2 years (8 rows)"."""
@@ -84,7 +86,7 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def _pattern(times: pd.DatetimeIndex) -> str:
-    """The coarsest spelling that loses nothing."""
+    """The coarsest date format that loses nothing."""
     wall = times.dropna().tz_localize(None).to_numpy()
     for unit, pattern in (
         ("Y", "%Y"),

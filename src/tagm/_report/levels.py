@@ -1,7 +1,7 @@
 """The level and the variability of each column in a state, against the rest of the time.
 
 They come from the rows themselves, so that a reader can check them in a spreadsheet, and from
-quantiles, so that a wild value does not move them.
+quantiles, so that an outlier does not move them.
 """
 
 from collections.abc import Sequence

@@ -1,24 +1,29 @@
 """Gathers the findings, pictures and tables, and fills the page with them."""
 
+import shlex
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tagm import __version__
+from tagm._estimators.flag_names import as_flags
 from tagm._estimators.series_model import SeriesModel
 from tagm._report import levels, tables
+from tagm._report.checks import alarms_of, forecast_check
 from tagm._report.clock import Clock, counted
 from tagm._report.findings import findings_of
+from tagm._report.groups import groups_of, visits_of
 from tagm._report.pictures import exhibits_of
 from tagm.plot import _colours
-from tagm.plot._names import column_names, labels_of
+from tagm.plot._names import column_names, labels_of, state_labels
 from tagm.plot._numbers import percent, rounded
 
 _LONGEST_NAME_EMS = 36
+_LONGEST_STATE_EMS = 18
 
 
 def render_report(
@@ -28,15 +33,18 @@ def render_report(
     title: str,
     notices: Sequence[str],
     command: str,
-    states: Any = None,
+    states: ArrayLike | None = None,
     stability: pd.DataFrame | None = None,
     n_rows_total: int | None = None,
+    visits: pd.DataFrame | None = None,
+    model_path: str = "model.tagm",
 ) -> str:
     """The page, as HTML that needs no script and no other file.
 
     `states` is the Viterbi path over the sequences end to end, if it is already known, and
     `stability` is the table of `edge_stability`. Give `n_rows_total` if the sequences are only a
-    sample of the data.
+    sample of the data, and then the `visits` of the whole. `model_path` is where the model is
+    saved, for the commands that the page suggests.
     """
     data = model._read(list(sequences), None)
     path = np.asarray(model.predict(list(sequences)) if states is None else states, np.int64)
@@ -45,6 +53,8 @@ def render_report(
     path = data.from_caller(path)
     findings = findings_of(model, data, path)
     names = labels_of(column_names(model), _LONGEST_NAME_EMS)
+    if visits is None and n_rows_total is None:
+        visits = visits_of(model, data, path)
     page = _template().render(
         title=title,
         notices=notices,
@@ -53,6 +63,8 @@ def render_report(
         n_rows_total=n_rows_total,
         n_sequences=len(data.lengths),
         names=names,
+        state_labels=state_labels(model, _LONGEST_STATE_EMS),
+        state_names=model._state.names,
         shape=model._model.shape,
         clock=Clock(data),
         found=findings,
@@ -62,6 +74,12 @@ def render_report(
         units=tables.units_of(findings.portraits),
         links=tables.links_to_list(model, stability, [each.state for each in findings.portraits]),
         has_stability=stability is not None,
+        found_by=model._state.notes.get("found_by"),
+        runner_up=model._state.notes.get("runner_up"),
+        groups=groups_of(model, visits),
+        forecasts=forecast_check(model, sequences),
+        alarms=alarms_of(model, data, sequences),
+        model_path=shlex.quote(model_path),
         settings=tables.settings_to_list(model),
     )
     # A file name can hold bytes that are not text.
@@ -78,7 +96,9 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         optimized=False,  # Each template runs once, so it would cost more than it saves.
     )
-    environment.filters.update(counted=counted, percent=percent, rounded=rounded, median=np.median)
+    environment.filters.update(
+        counted=counted, percent=percent, rounded=rounded, median=np.median, as_flags=as_flags
+    )
     environment.globals.update(
         colours=_colours, most_summarised_rows=levels.MOST_ROWS, version=__version__
     )

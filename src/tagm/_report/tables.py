@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tagm._estimators.series_model import SeriesModel
+from tagm._report.clock import counted
 from tagm._report.findings import Portrait
+from tagm.plot._names import shortened
 
 _MOST_COLUMNS = 40
 _MOST_LINKS = 12
@@ -48,12 +50,18 @@ def links_to_list(
 
 def settings_to_list(model: SeriesModel) -> dict[str, str]:
     shape, emissions = model._model.shape, model._model.emissions
+    examples, shortest = model._state.notes.get("examples"), model._state.learner.min_duration
     settings = {
         "Model": model._kind(),
         "States": shape.n_states,
         "Transition order": shape.transition_order > 1 and shape.transition_order,
         "Emission order": shape.emission_order > 1 and shape.emission_order,
-        "Earlier rows seen (lags)": emissions.lags,
+        "Most states in a stream (max_states)": getattr(model, "max_states", None),
+        "Examples (known)": examples
+        and f"{counted(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
+        "Shortest stay (min_duration)": shortest > 1 and counted(shortest, "row"),
+        "Offsets (baseline)": "shared" if model._state.baseline is None else "for each sequence",
+        "Earlier rows used to forecast (lags)": str(model.lags_),
         "Heavy tails (dof)": emissions.dof and f"{emissions.dof:g}",
         "Sparsity (alpha)": f"{model.alpha_:.4g}",
         "Rows per independent observation (timescale)": f"{model.timescale_:.4g}",
