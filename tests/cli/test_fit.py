@@ -10,7 +10,7 @@ import pytest
 import tagm
 
 QUICK = "--states 2 --starts 1"
-OUTPUTS = ["edges.csv", "model.tagm", "report.html", "segments.csv", "states.csv"]
+OUTPUTS = ["edges.csv", "model.tagm", "report.html", "segments.csv", "states.csv", "visits.csv"]
 
 
 def contents(folder="tagm-output"):

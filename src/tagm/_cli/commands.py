@@ -8,13 +8,14 @@ import typer
 from typer import Argument, Context, Option
 
 from tagm import __version__
-from tagm._cli.flags import LINE_READING, MODEL, READING, SWITCH, given, taking
+from tagm._cli.flags import LINE_READING, MODEL, READING, SWITCH, given, rate, taking
 from tagm._cli.interrupts import Interrupts
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
 _AS_BEFORE = "Reading (by default, as the model's own data was read)"
 _Model = Annotated[str, Argument(metavar="MODEL", help="A model.tagm, or a checkpoint.")]
+_Files = Annotated[list[str], Argument(metavar="FILE", help="Tables, or - for standard input.")]
 _Json = Annotated[
     bool, Option("--json", metavar=SWITCH, help="Write JSON to standard output, for scripts.")
 ]
@@ -51,7 +52,8 @@ def tagm(
       tagm fit data.xlsx
       tagm predict tagm-output/model.tagm new.csv
       tagm forecast tagm-output/model.tagm data.xlsx --horizon 5
-      tail -f log.csv | tagm stream tagm-output/model.tagm
+      tagm anomalies tagm-output/model.tagm new.csv
+      tail -f log.csv | tagm stream tagm-output/model.tagm --alarm 0.01
     """
 
 
@@ -69,6 +71,17 @@ def fit(
         ),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("tagm-output"),
+    known: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="A column that names the state of some rows, and is blank elsewhere.",
+        ),
+    ] = None,
+    align: Annotated[
+        str | None,
+        Option(metavar="MODEL", help="Number and name the states as this earlier model does."),
+    ] = None,
     edge_stability: Annotated[
         bool,
         Option(
@@ -85,13 +98,15 @@ def fit(
 ) -> None:
     """Find the regimes and their graphs, and write a report.
 
-    Writes states.csv, segments.csv, edges.csv, model.tagm and report.html.
+    Writes states.csv, segments.csv, edges.csv, visits.csv, model.tagm and report.html.
 
     \b
     Examples:
       tagm fit data.xlsx
       tagm fit prices.csv --transform log-return --states 2-4 --dof 4
       tagm fit monday.csv tuesday.csv --exclude id --na -999 --out week
+      tagm fit pump.csv --known activity --min-duration 5min
+      tagm fit fleet.csv --split-by machine --baseline sequence
       tagm fit parquet-folder --states 5
     """
     from tagm._learning.rehearsal import begin_compiling
@@ -101,7 +116,9 @@ def fit(
 
     command = shlex.join(["tagm", *context.obj.arguments])
     reading, model = given(READING, flags), given(MODEL, flags)
-    request = Request(files, out, reading, model, edge_stability, scheduler, as_json, command)
+    request = Request(
+        files, out, reading, model, known, align, edge_stability, scheduler, as_json, command
+    )
     run(request, context.obj.interrupts)
 
 
@@ -109,7 +126,7 @@ def fit(
 @taking(_AS_BEFORE, READING)
 def predict(
     model: _Model,
-    files: Annotated[list[str], Argument(metavar="FILE", help="Tables, or - for standard input.")],
+    files: _Files,
     as_json: _Json = False,
     **flags: Any,
 ) -> None:
@@ -133,6 +150,14 @@ def forecast(
         str, Argument(metavar="FILE", help="The rows so far, or - for standard input.")
     ],
     horizon: Annotated[int, Option(metavar="N", help="How many rows ahead.")] = 1,
+    backtest: Annotated[
+        bool,
+        Option(
+            "--backtest",
+            metavar=SWITCH,
+            help="Instead, forecast each row of FILE from the rows before it.",
+        ),
+    ] = False,
     as_json: _Json = False,
     **flags: Any,
 ) -> None:
@@ -141,10 +166,40 @@ def forecast(
     \b
     Examples:
       tagm forecast tagm-output/model.tagm data.csv --horizon 12
+      tagm forecast tagm-output/model.tagm later.csv --backtest > forecasts.csv
     """
-    from tagm._cli.forecast import run
+    if backtest:
+        from tagm._cli.backtest import run
+    else:
+        from tagm._cli.forecast import run
 
     run(model, file, horizon, given(READING, flags), as_json)
+
+
+@app.command()
+@taking(_AS_BEFORE, READING)
+def anomalies(
+    model: _Model,
+    files: _Files,
+    false_alarm: Annotated[
+        float,
+        Option(
+            metavar="RATE", parser=rate, help="The share of normal rows that may raise an alarm."
+        ),
+    ] = 0.01,
+    as_json: _Json = False,
+    **flags: Any,
+) -> None:
+    """Write which rows are unlike the fitted ones, and the variable to blame, as CSV.
+
+    \b
+    Examples:
+      tagm anomalies tagm-output/model.tagm today.csv > alarms.csv
+      tagm anomalies tagm-output/model.tagm today.csv --false-alarm 0.001
+    """
+    from tagm._cli.anomalies import run
+
+    run(model, files, false_alarm, given(READING, flags), as_json)
 
 
 @app.command()
@@ -155,6 +210,17 @@ def stream(
     learn: Annotated[
         bool, Option("--learn", metavar=SWITCH, help="Update the model with each row.")
     ] = False,
+    alarm: Annotated[
+        float | None,
+        Option(
+            metavar="RATE",
+            parser=rate,
+            help="Add an alarm that this share of normal rows raises, such as 0.01.",
+        ),
+    ] = None,
+    max_states: Annotated[
+        int | None, Option(metavar="N", help="Open new states, up to N in all; implies --learn.")
+    ] = None,
     checkpoint: Annotated[
         Path | None,
         Option(metavar="FILE", help="Save here every so often, at the end, and when stopped."),
@@ -172,11 +238,14 @@ def stream(
     \b
     Examples:
       tail -f log.csv | tagm stream tagm-output/model.tagm
+      tail -f log.csv | tagm stream tagm-output/model.tagm --alarm 0.001
       sensor | tagm stream tagm-output/model.tagm --learn --checkpoint live.tagm
       sensor | tagm stream live.tagm --learn --checkpoint live.tagm
     """
     from tagm._cli.stream import Request, run
 
     reading = given(LINE_READING, flags)
-    request = Request(model, reading, learn, checkpoint, checkpoint_every, as_json)
+    request = Request(
+        model, reading, learn, alarm, max_states, checkpoint, checkpoint_every, as_json
+    )
     run(request, context.obj.interrupts)

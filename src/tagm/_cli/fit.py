@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,15 +11,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tagm._cli.examples import examples_for
 from tagm._cli.interrupts import Interrupts
 from tagm._cli.messages import Notices, activity
-from tagm._cli.models import new_model
+from tagm._cli.models import check_alignable, new_model, saved_model
 from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
-from tagm._cli.results import edge_columns, probability_columns, state_columns
+from tagm._cli.results import Names, edge_columns, probability_columns, state_columns, state_names
 from tagm._cli.sources import name_of
 from tagm._cli.summary import as_text, findings
 from tagm._cli.training import Training, open_training
+from tagm._estimators.durations import rows_in
+from tagm._estimators.inputs import read_input
 from tagm._estimators.series_model import SeriesModel
+from tagm._estimators.tables import visit_table
 from tagm._files.atomic import atomic_write
 from tagm._files.reading import ReadOptions
 from tagm._files.writing import json_text, write_csv
@@ -30,6 +35,8 @@ class Request(NamedTuple):
     out: Path
     reading: Mapping[str, Any]
     model: Mapping[str, Any]
+    known: str | None
+    align: str | None
     edge_stability: bool
     scheduler: str | None
     as_json: bool
@@ -45,33 +52,67 @@ def run(request: Request, interrupts: Interrupts) -> None:
             "--edge-stability cannot be combined with a folder. Name some of its files."
         )
     check_outputs(request.out, request.files)
+    reference = None if request.align is None else saved_model(request.align)
 
-    with open_training(request.files, options, request.scheduler, model.n_jobs, notices) as data:
-        with notices.from_library(), activity("Fitting"):
-            model.fit(data.sequences)
-        model._state.notes["reading"] = data.options.to_dict()
+    with open_training(
+        request.files, options, request.known, request.scheduler, model.n_jobs, notices
+    ) as data:
+        _fit(model, data, request.known, reference, notices)
         with notices.from_library(), activity("Finding edges"):
             stability = model.edge_stability(data.sequences) if request.edge_stability else None
             edges = edge_columns(model.edges() if stability is None else stability)
 
     with activity("Writing the report"), replacing(request.out, interrupts) as drafts:
-        segments = _write_states(drafts["states"], model, data)
-        for kind, columns in (("segments", segments), ("edges", edges)):
+        names = Names(state_names(model), data.names)
+        with notices.from_library():
+            segments = names.added_to(_write_states(drafts["states"], model, data, names))
+        runs = pd.DataFrame({name: segments[name] for name in ("sequence", "state", "n_rows")})
+        visits = names.added_to(dict(visit_table(runs, model.n_states_).items()))
+        for kind, columns in (("segments", segments), ("edges", edges), ("visits", visits)):
             with atomic_write(drafts[kind]) as file:
                 write_csv(file, columns)
         model.save(drafts["model"])
         with notices.from_library(), atomic_write(drafts["report"]) as file:
-            file.write(_report(request, model, data, stability, notices).encode(errors="replace"))
+            page = _report(request, model, data, stability, pa.table(visits).to_pandas(), notices)
+            file.write(page.encode(errors="replace"))
 
     paths = {kind: str(request.out / name) for kind, name in OUTPUTS.items()}
-    found = findings(model, segments, edges) | {"notices": notices.shown, "files": paths}
+    found = findings(model, segments, edges, names) | {"notices": notices.shown, "files": paths}
     if request.as_json:
         sys.stdout.buffer.write(json_text(found) + b"\n")
     else:
         sys.stdout.buffer.write(as_text(found).encode(sys.stdout.encoding, "backslashreplace"))
 
 
-def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, Any]:
+def _fit(
+    model: SeriesModel,
+    data: Training,
+    column: str | None,
+    reference: SeriesModel | None,
+    notices: Notices,
+) -> None:
+    """`column` is that of `--known`, and `reference` the model of `--align`."""
+    if reference is not None:
+        check_alignable(reference, data.options.columns)
+    known = examples_for(model, data.labels, column, notices) if column else None
+    with notices.from_library(), activity("Fitting"):
+        if isinstance(model.min_duration, str) and not data.in_memory:
+            # A folder's Dask frames carry no times, but its sample does.
+            sample = read_input(data.sample()[0], None)
+            model.set_params(min_duration=rows_in(model.min_duration, sample))
+        model.fit(data.sequences, known=known)
+        if reference is not None:
+            model.align(reference)
+    state = model._state
+    state.notes["reading"] = data.options.to_dict()
+    if column:
+        n_rows = sum(int(pd.notna(labels).sum()) for labels in data.labels)
+        state.notes["examples"] = {"column": column, "n_rows": n_rows}
+    if state.baseline is not None and data.names:  # Nor do those frames carry names.
+        state.baseline = replace(state.baseline, names=data.names)
+
+
+def _write_states(path: Path, model: SeriesModel, data: Training, names: Names) -> dict[str, Any]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
     from tagm._report.stretches import Stretches
 
@@ -85,7 +126,7 @@ def _write_states(path: Path, model: SeriesModel, data: Training) -> dict[str, A
     with atomic_write(path) as file:
         for times in data.times():
             columns = state_columns(times, labels, data.lengths, first)
-            write_csv(file, columns | extra, header=not first)
+            write_csv(file, names.added_to(columns | extra), header=not first)
             for side in rows:
                 picked[side].append(
                     times.take(within(rows[side], first, first + len(times)) - first)
@@ -103,6 +144,7 @@ def _report(
     model: SeriesModel,
     data: Training,
     stability: pd.DataFrame | None,
+    visits: pd.DataFrame,
     notices: Notices,
 ) -> str:
     from tagm._report import render_report
@@ -119,4 +161,6 @@ def _report(
         states=model._state.labels[rows].astype(np.int64),
         stability=stability,
         n_rows_total=n_rows if len(rows) < n_rows else None,
+        visits=visits,
+        model_path=str(request.out / OUTPUTS["model"]),
     )

@@ -5,6 +5,7 @@ A flag that is left out is None and is not passed on, so the library's defaults 
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Annotated, Any, NamedTuple
 
@@ -53,9 +54,39 @@ _numbers = _parser("0.1 or 1,10", lambda text: _one_or_all([*map(float, text.spl
 _count = _parser("2", int)
 _number = _parser("2.5", float)
 
+
+def _duration(text: str) -> int | str:
+    """A number of rows, or a time, which the estimator reads."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
+def _baseline(text: str) -> str:
+    if text not in ("shared", "sequence"):
+        raise typer.BadParameter(f"{text!r} is not shared or sequence.")
+    return text
+
+
+def rate(text: str | float) -> float:
+    """A share of rows, such as 0.01 or 1%."""
+    with suppress(ValueError):
+        share = float(str(text).removesuffix("%")) / (100 if str(text).endswith("%") else 1)
+        if 0 < share < 1:
+            return share
+    raise typer.BadParameter(f"{text!r} is not a share between 0 and 1, such as 0.01 or 1%.")
+
+
 MODEL = {
     "states": Flag(
         str, "K", "How many regimes: 3, candidates as in 2-6 or 2,4, or auto (default).", _counts
+    ),
+    "min_duration": Flag(
+        str, "N|TIME", "The shortest stay in a state: rows, or a time such as 5min.", _duration
+    ),
+    "baseline": Flag(
+        str, "KIND", "shared (default), or sequence if each has its own offsets.", _baseline
     ),
     "alpha": Flag(str, "X", "Penalty on edges, or candidates; 0 keeps all edges.", _numbers),
     "ridge": Flag(str, "X", "Floor under each variance, as a share of its column's.", _number),
@@ -68,6 +99,7 @@ MODEL = {
     "emission_order": Flag(str, "N", "States, with its own, that a row depends on.", _counts),
     "online": Flag(bool, SWITCH, "Fit a model that a stream carries on from the last row."),
     "window": Flag(int, "ROWS", "Learn from the latest rows alone; implies --online."),
+    "max_states": Flag(int, "N", "Let a stream open new states, up to N in all; implies --online."),
     "starts": Flag(int, "N", "Starting points to try."),
     "iterations": Flag(int, "N", "Most iterations of EM."),
     "seed": Flag(int, "N", "Seed for the starts; 0 by default."),

@@ -10,8 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from tagm._cli.messages import Notices
+from tagm._cli.sources import no_such_column
 from tagm._files.parquet_folder import Part, Survey, list_parts
 from tagm._files.reading import ReadOptions
+from tagm._files.reading.names import find_name
 from tagm._files.reading.wording import count, list_names, list_rows
 from tagm._files.writing import TIME_UNITS, time_cells
 from tagm._series.distributed import require
@@ -30,10 +32,15 @@ class Folders:
 
     in_memory = False
 
-    def __init__(self, folders: Sequence[str], options: ReadOptions, notices: Notices) -> None:
+    def __init__(
+        self, folders: Sequence[str], options: ReadOptions, known: str | None, notices: Notices
+    ) -> None:
         listed = [list_parts(folder) for folder in folders]
         said: list[str] = []
-        self.options = options = listed[0][0].choose_columns(options, said)
+        self.options = options = listed[0][0].choose_columns(options, known, said)
+        column = known and find_name(known, options.known_columns)
+        if known and not column:
+            raise no_such_column(known, options)
         dask = require("dask")
         survey = dask.delayed(partial(Part.survey, options=options), pure=False)
         [surveys] = dask.compute(
@@ -53,6 +60,12 @@ class Folders:
 
         self._parts = [_linked(*pair, options) for pair in zip(listed, surveys, strict=True)]
         self.lengths = [sum(part.n_rows(options) for part in parts) for parts in self._parts]
+        self.names: list[str | None] | None = list(folders) if folders[1:] else None
+        self.labels = [
+            np.concatenate([part.labels(column, options) for part in parts])
+            for parts in self._parts
+            if column
+        ]
         self._holes = self._find_holes(notices)
         meta = pd.DataFrame(columns=list(options.columns), dtype=float)
         from_map = require("dask.dataframe").from_map
@@ -85,7 +98,12 @@ class Folders:
                 pieces.append(part.frame(self.options).set_axis(self._index(part, first)).take(own))
         breaks = np.flatnonzero((np.diff(rows) != 1) | np.isin(rows[1:], openings)) + 1
         whole = pd.concat(pieces)
-        return [whole.iloc[a:b] for a, b in pairwise([0, *breaks, len(rows)])], rows
+        frames = [whole.iloc[a:b] for a, b in pairwise([0, *breaks, len(rows)])]
+        if self.names:
+            owners = np.searchsorted(openings, rows[[0, *breaks]], "right") - 1
+            for frame, owner in zip(frames, owners, strict=True):
+                frame.attrs = {"tagm_sequence": self.names[owner]}
+        return frames, rows
 
     def _find_holes(self, notices: Notices) -> Integers:
         """Each part is checked behind the end of the one before, where holes often lie."""

@@ -1,37 +1,45 @@
 """A model that follows lines of text, and all that it takes to carry on from a checkpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from tagm._cli.messages import Notices, with_flags
 from tagm._cli.sources import check_width, options_for, with_flags_on_top
+from tagm._estimators.anomalies import Alarm
 from tagm._estimators.series_model import SeriesModel
-from tagm._estimators.stream import answer
+from tagm._estimators.stream import answer, answer_with_alarm
 from tagm._files.reading import LineParser, ParsedLine, ReadOptions
 from tagm._files.reading.cells import Kind, kind_of
 from tagm._files.reading.delimited import best_separator, split_lines
 from tagm._files.reading.names import default_name, distinct_names, find_name
 from tagm._files.reading.wording import list_names
 
-
-class Reply(NamedTuple):
-    time: str | int  # as the line spelled it, or else the row's number
-    state: int
-    surprise: float
-    probabilities: list[float]
+Reply = dict[str, Any]  # A row's answer, with the keys of `Follower.fields` in their order.
 
 
 class Follower:
     def __init__(
-        self, model: SeriesModel, flags: Mapping[str, Any], learn: bool, notices: Notices
+        self,
+        model: SeriesModel,
+        flags: Mapping[str, Any],
+        learn: bool,
+        false_alarm: float | None,
+        notices: Notices,
     ) -> None:
         self._model, self._learn, self._notices = model, learn, notices
         options, saved = options_for(model, flags), model._state.notes.get("stream", {})
         if saved:
             options = with_flags_on_top(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_apart(options.time, options))
+        self._false_alarm = false_alarm
+        # The columns are fixed from the start, so there is one for each state that may be opened.
+        self.n_probabilities = max(model.n_states_, getattr(model, "max_states", None) or 0)
+        self.fields = ["time", "state", "surprise", "probabilities"]
+        self.fields += Alarm._fields if false_alarm else []
+        self.fields += ["state_name"] if any(model._state.names) else []
+        self.fields += ["sequence_name"] if options.split_by else []
         self._n_rows: int = saved.get("n_rows", 0)
         self._opens: bool = saved.get("opens", False)
         self._parser: LineParser | None = None
@@ -64,16 +72,36 @@ class Follower:
         return self._answer(self._parser.finish()) if self._parser else None
 
     def _answer(self, parsed: ParsedLine | None) -> Reply | None:
-        if parsed is None:
+        if parsed is None or self._parser is None:
             return None
+        model, row, sequence_name = self._model, parsed.values, self._parser.sequence_name
+        reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
+        model._state.sequence_name = sequence_name
         self._opens |= parsed.starts_sequence  # Kept for the next row, if this one is refused.
         try:
-            proba, surprise = answer(self._model, parsed.values, self._opens, self._learn)
+            if self._false_alarm:
+                (proba, surprise), alarm = answer_with_alarm(
+                    model, row, self._opens, self._learn, self._false_alarm
+                )
+                reply |= alarm._asdict() | {"variable": self._name_of(alarm.variable)}
+            else:
+                proba, surprise = answer(model, row, self._opens, self._learn)
         except ValueError as error:
             raise ValueError(with_flags(str(error))) from error
-        time = parsed.time or self._n_rows
         self._opens, self._n_rows = False, self._n_rows + 1
-        return Reply(time, int(proba.argmax()), float(surprise), proba.tolist())
+        state = int(proba.argmax())
+        reply |= {
+            "state": state,
+            "surprise": float(surprise),
+            "probabilities": proba.tolist() + [0.0] * (self.n_probabilities - len(proba)),
+            "state_name": model._state.names[state] or str(state),
+        }
+        return {field: reply[field] for field in self.fields}
+
+    def _name_of(self, variable: Hashable | None) -> str | None:
+        """A model without column names blames a position, and the stream has a name for that."""
+        names = self._model._state.columns.names
+        return None if variable is None else self._options.columns[names.index(variable)]
 
     def save(self, path: Path) -> None:
         self._model._state.notes["stream"] = {

@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import probability_columns
+from tagm._cli.results import Names, likeliest, probability_columns
 from tagm._cli.sources import options_for, read_for
 from tagm._files.writing import time_cells, write_csv, write_json
 from tagm._series.times.future import future_times
+from tagm._types import Floats
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _UNITS = {"difference": "differences from one row to the next", "log-return": "log returns"}
@@ -32,21 +33,36 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, Any], as_json: b
         notices.add(f"The forecast follows the last of the {len(others) + 1} sequences.")
     if times is None:
         notices.add("The latest times show no regular spacing, so future times are left empty.")
-    if options.transform:
-        notices.add(f"The values are {_UNITS[options.transform]}, not the file's own units.")
+    note_units(options.transform, notices)
 
     columns = {
         "step": np.arange(1, horizon + 1),
         "time": pa.nulls(horizon) if times is None else time_cells(times),
         **probability_columns(forecast.state_proba, as_json),
+        **value_columns(values, list(last.columns), options.transform, as_json),
     }
-    names = list(last.columns)
-    if as_json:
-        columns["transform"] = [options.transform] * horizon
-        for kind, table in values.items():
-            columns[kind] = pa.StructArray.from_arrays(list(table.T), names)
-        write_json(sys.stdout.buffer, columns)
-    else:
-        for at, name in enumerate(names):
-            columns |= {f"{name}_{kind}": table[:, at] for kind, table in values.items()}
-        write_csv(sys.stdout.buffer, columns)
+    names = Names.of(model, [last])
+    columns = names.added_to(columns, likeliest(forecast.state_proba))
+    if names.sequences:
+        columns["sequence_name"] = names.sequences * horizon
+    (write_json if as_json else write_csv)(sys.stdout.buffer, columns)
+
+
+def note_units(transform: str | None, notices: Notices) -> None:
+    if transform:
+        notices.add(f"The values are {_UNITS[transform]}, not the file's own units.")
+
+
+def value_columns(
+    values: Mapping[str, Floats], names: list[str], transform: str | None, as_json: bool
+) -> dict[str, Any]:
+    """CSV gets a column NAME_kind for each variable, and JSON an object for each kind."""
+    if not as_json:
+        return {
+            f"{name}_{kind}": table[:, at]
+            for at, name in enumerate(names)
+            for kind, table in values.items()
+        }
+    return {"transform": [transform] * len(values["mean"])} | {
+        kind: pa.StructArray.from_arrays(list(table.T), names) for kind, table in values.items()
+    }

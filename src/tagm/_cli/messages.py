@@ -6,24 +6,30 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from tagm._estimators.flag_names import RENAMED, flag_of
 from tagm._notices import TAGMWarning, listening
 
-# The estimators' parameters that have a flag, and those of the flags that are named otherwise.
-RENAMED = {"states": "n_states", "starts": "n_init", "iterations": "max_iter"}
-RENAMED |= {"seed": "random_state", "jobs": "n_jobs"}
-_SAME = "alpha ridge timescale stickiness lags dof window horizon transition_order emission_order"
-_FLAGS = {name: name.replace("_", "-") for name in _SAME.split()} | {
-    v: k for k, v in RENAMED.items()
-}
+# The estimators' parameters that have a flag, and that messages use as no ordinary word.
+_WITH_FLAGS = (
+    "alpha|ridge|timescale|stickiness|lags|dof|window|horizon|transition_order|emission_order|"
+    f"min_duration|max_states|{'|'.join(RENAMED.values())}"
+)
 
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
-_PARAMETER = re.compile(rf"{_QUOTED}|(?<![\w-])({'|'.join(_FLAGS)})\b(=?)")
+_PARAMETER = re.compile(rf"{_QUOTED}|(?<![\w-])({_WITH_FLAGS})\b(=?)")
 _PYTHON_HINT = re.compile(r" \(\w+=.*? in Python\)| \(n_samples=\d+\)")
 _PHRASES = {
     "max_iter or tol": "max_iter",
     "(X.diff(), or --transform)": "with --transform",
     "Impute them first": "Fill them in",
     "None or ": "",
+    "None, a time": "a time",
+    "a frame with a time index": "name the time column with --time",
+    "baseline='sequence'": "--baseline sequence",
+    "known holds": "--known holds",
+    "state_names_": "the column state_name",
+    "The reference has": "The model of --align has",
+    "the reference's": "the --align model's",
     " (lags)": "",
     "X has": "the data has",
 }
@@ -106,6 +112,6 @@ def with_flags(message: str) -> str:
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
     return _PARAMETER.sub(
-        lambda found: f"--{_FLAGS[found[1]]}{' ' * len(found[2])}" if found[1] else found[0],
+        lambda found: flag_of(found[1]) + " " * len(found[2]) if found[1] else found[0],
         message,
     )

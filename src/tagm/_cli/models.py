@@ -1,14 +1,16 @@
 """The estimator that flags describe, or that a file holds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tagm._cli.messages import RENAMED
 from tagm._estimators.batch import TAGM, MemTAGM
+from tagm._estimators.flag_names import RENAMED, flag_of
 from tagm._estimators.incremental import IncTAGM
 from tagm._estimators.loading import load
-from tagm._estimators.parameters import settings_of, whole
+from tagm._estimators.parameters import whole
 from tagm._estimators.series_model import SeriesModel
+from tagm._files.reading.wording import list_names
+from tagm._limits import MAX_STATES
 
 _ORDERS = {"transition_order": 1, "emission_order": 1}
 
@@ -20,19 +22,21 @@ def new_model(flags: Mapping[str, Any]) -> SeriesModel:
     if parameters.pop("no_standardize", False):
         parameters["standardize"] = False
     orders = [name for name in _ORDERS if name in flags]
-    online = [name for name in ("window", "online") if name in flags]
+    online = [name for name in ("window", "max_states", "online") if name in flags]
     if orders and online:
         raise ValueError(
-            f"--{online[0]} cannot be combined with --{orders[0].replace('_', '-')}. "
-            f"Leave out --{online[0]}: 'tagm stream --learn' works with any model."
+            f"{flag_of(online[0])} cannot be combined with {flag_of(orders[0])}. "
+            f"Leave out {flag_of(online[0])}: 'tagm stream --learn' works with any model."
         )
     parameters.pop("online", None)
     if "window" in flags:
         whole("window", flags["window"], 2)
+    if isinstance(flags.get("min_duration"), int):
+        whole("min_duration", flags["min_duration"], 1)
     if orders:
         parameters = _ORDERS | parameters
     model = (MemTAGM if orders else IncTAGM if online else TAGM)(**parameters)
-    settings_of(model.get_params())
+    model._settings()
     return model
 
 
@@ -41,3 +45,21 @@ def saved_model(path: str) -> SeriesModel:
     if not isinstance(model, SeriesModel):
         raise ValueError(f"{path} is a {type(model).__name__}, which only Python can use.")
     return model
+
+
+def check_alignable(reference: SeriesModel, names: Sequence[str]) -> None:
+    """`align` would find this out only after the fit."""
+    columns = reference._state.columns
+    theirs = list(map(str, columns.names))
+    if len(theirs) != len(names) or (columns.named and set(theirs) != set(names)):
+        raise ValueError(
+            f"The model of --align has the variables {list_names(theirs)}, and the data has "
+            f"{list_names(names)}. Choose the same ones with --columns."
+        )
+
+
+def allow_new_states(model: SeriesModel, max_states: int) -> None:
+    if not isinstance(model, IncTAGM):
+        raise ValueError("--max-states needs an online model. Fit it again with --online.")
+    whole("--max-states", max_states, model.n_states_, MAX_STATES)
+    model.set_params(max_states=max_states)._ready_state()

@@ -14,6 +14,7 @@ OUTPUTS = {
     "states": "states.csv",
     "segments": "segments.csv",
     "edges": "edges.csv",
+    "visits": "visits.csv",
     "model": "model.tagm",
     "report": "report.html",
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import probability_columns, state_columns, times_of
+from tagm._cli.results import Names, probability_columns, state_columns, times_of
 from tagm._cli.sources import options_for, read_for
 from tagm._files.writing import write_csv, write_json
 
@@ -17,5 +17,6 @@ def run(path: str, files: Sequence[str], flags: Mapping[str, Any], as_json: bool
     with notices.from_library(), activity("Predicting"):
         labels, proba = model.predict(sequences), model.predict_proba(sequences)
     columns = state_columns(times_of(sequences), labels, list(map(len, sequences)))
+    columns |= probability_columns(proba, as_json)
     write = write_json if as_json else write_csv
-    write(sys.stdout.buffer, columns | probability_columns(proba, as_json))
+    write(sys.stdout.buffer, Names.of(model, sequences).added_to(columns))

@@ -1,16 +1,60 @@
 """The columns of the tables that the commands write."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tagm._estimators.series_model import SeriesModel
 from tagm._files.writing import time_cells
 from tagm._types import Floats, Integers
 
 PROBABILITY_DECIMALS = 6
+
+
+class Names(NamedTuple):
+    """Of the states and of the sequences. Each is None if none of them has a name."""
+
+    states: list[str] | None
+    sequences: list[str | None] | None
+
+    @classmethod
+    def of(cls, model: SeriesModel, sequences: Sequence[pd.DataFrame]) -> Self:
+        return cls(state_names(model), sequence_names(sequences))
+
+    def added_to(
+        self, columns: Mapping[str, Any], states: Integers | None = None
+    ) -> dict[str, Any]:
+        """With the names last. `states` stands in for a column `state` that the table lacks."""
+        columns = dict(columns)
+        states = columns.get("state", states)
+        if self.states and states is not None:
+            columns["state_name"] = text_cells(self.states, states)
+        if self.sequences and "sequence" in columns:
+            columns["sequence_name"] = text_cells(self.sequences, columns["sequence"])
+        return columns
+
+
+def state_names(model: SeriesModel) -> list[str] | None:
+    return model.state_names_.tolist() if any(model._state.names) else None
+
+
+def sequence_names(sequences: Sequence[pd.DataFrame]) -> list[str | None] | None:
+    names = [frame.attrs.get("tagm_sequence") for frame in sequences]
+    return names if any(names) else None
+
+
+def text_cells(texts: Sequence[str | None], positions: Integers) -> pa.Array:
+    """The text at each position, and an empty cell for a negative one."""
+    positions = np.asarray(positions, np.int64)
+    return pa.array(texts, pa.string()).take(pa.array(positions, mask=positions < 0))
+
+
+def likeliest(proba: Floats) -> Integers:
+    """Each row's most probable state, or -1 where there are no probabilities."""
+    return np.where(np.isnan(proba[:, 0]), -1, proba.argmax(axis=1))
 
 
 def probability_names(n_states: int) -> list[str]:
@@ -33,9 +77,16 @@ def state_columns(
     times: pa.Array, labels: Integers, lengths: Sequence[int], first: int = 0
 ) -> dict[str, Any]:
     """For the rows from `first` on that have these times."""
-    rows = np.arange(first, first + len(times))
-    sequence = np.searchsorted(np.cumsum(lengths), rows, "right")
-    return {"time": times, "state": labels[rows], "sequence": sequence}
+    stop = first + len(times)
+    return {
+        "time": times,
+        "state": labels[first:stop],
+        "sequence": sequence_numbers(lengths, first, stop),
+    }
+
+
+def sequence_numbers(lengths: Sequence[int], first: int, stop: int) -> Integers:
+    return np.searchsorted(np.cumsum(lengths), np.arange(first, stop), "right")
 
 
 def edge_columns(edges: pd.DataFrame) -> dict[str, Any]:

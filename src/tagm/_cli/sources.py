@@ -4,17 +4,23 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from tagm._cli.messages import Notices, activity, say
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading import Reading, ReadOptions, read_sequences
 from tagm._files.reading.names import find_name
-from tagm._files.reading.wording import count, list_names
+from tagm._files.reading.wording import count, list_names, quote
 
 STANDARD_INPUT = "-"
+
+
+class Sequences(NamedTuple):
+    frames: list[pd.DataFrame]
+    labels: list[np.ndarray]  # each frame's entries in the column of `--known`, if that was given
 
 
 def name_of(file: str) -> str:
@@ -29,13 +35,17 @@ def standard_input() -> BinaryIO:
     return sys.stdin.buffer
 
 
-def read_files(files: Sequence[str], options: ReadOptions, notices: Notices) -> list[pd.DataFrame]:
+def read_files(
+    files: Sequence[str], options: ReadOptions, notices: Notices, known: str | None = None
+) -> Sequences:
     """The sequences of all the files. The first settles the columns of the rest."""
     if files.count(STANDARD_INPUT) > 1:
         raise ValueError("Standard input can be read only once. Give - once.")
     sequences: list[pd.DataFrame] = []
+    labels: list[np.ndarray] = []
+    unlabelled = []
     for file in files:
-        reading = _read(file, options)
+        reading = _read(file, options, known)
         said = [*reading.notices, *_unused_columns(reading.options, options)]
         notices.add(*(f"{name_of(file)}: {notice}" if files[1:] else notice for notice in said))
         if not sequences and not options.remembered:
@@ -44,11 +54,25 @@ def read_files(files: Sequence[str], options: ReadOptions, notices: Notices) -> 
             own = frame.attrs.get("tagm_sequence")
             frame.attrs["tagm_sequence"] = name_of(file) + ("" if own is None else f": {own}")
         sequences += reading.sequences
+        if known:
+            labels += reading.labels or [np.full(len(frame), None) for frame in reading.sequences]
+            unlabelled += [] if reading.labels else [name_of(file)]
+    if known and len(unlabelled) == len(files):
+        raise no_such_column(known, options)
+    if known and unlabelled:
+        notices.add(f"There are no examples in {list_names(unlabelled)}, for want of the column.")
     if files[1:]:
         notices.add(
             f"The files are {len(sequences)} sequences, numbered from 0 in the order given."
         )
-    return sequences
+    return Sequences(sequences, labels)
+
+
+def no_such_column(known: str, options: ReadOptions) -> ValueError:
+    return ValueError(
+        f"There is no column {quote(known)}, which --known asks for. The columns are "
+        f"{list_names(options.known_columns, shown=20)}."
+    )
 
 
 def options_for(model: SeriesModel, flags: Mapping[str, Any]) -> ReadOptions:
@@ -75,7 +99,7 @@ def read_for(
 ) -> list[pd.DataFrame]:
     columns = model._state.columns
     try:
-        sequences = read_files(files, options, notices)
+        sequences = read_files(files, options, notices).frames
     except ValueError as error:
         if not columns.named:
             raise
@@ -99,13 +123,13 @@ def check_width(model: SeriesModel, names: Sequence[str]) -> None:
         )
 
 
-def _read(file: str, options: ReadOptions) -> Reading:
+def _read(file: str, options: ReadOptions, known: str | None) -> Reading:
     if file == STANDARD_INPUT:
-        return read_sequences(standard_input(), options)
+        return read_sequences(standard_input(), options, known)
     if os.path.isdir(file):
         raise ValueError(f"{file} is a folder, which only 'tagm fit' takes. Name its files.")
     with activity(f"Reading {file}"):
-        return read_sequences(file, options)
+        return read_sequences(file, options, known)
 
 
 def _unused_columns(found: ReadOptions, expected: ReadOptions) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 from tagm._cli.follower import Follower, Reply
 from tagm._cli.interrupts import Interrupts
 from tagm._cli.messages import Notices, say
-from tagm._cli.models import saved_model
+from tagm._cli.models import allow_new_states, saved_model
 from tagm._cli.outputs import check_writable
 from tagm._cli.results import PROBABILITY_DECIMALS, probability_names
 from tagm._cli.sources import standard_input
@@ -30,6 +30,8 @@ class Request(NamedTuple):
     model: str
     reading: Mapping[str, Any]
     learn: bool
+    false_alarm: float | None
+    max_states: int | None
     checkpoint: Path | None
     checkpoint_every: int | None
     as_json: bool
@@ -42,7 +44,12 @@ def run(request: Request, interrupts: Interrupts) -> None:
         if request.checkpoint is None:
             raise ValueError("--checkpoint-every needs --checkpoint FILE.")
     model, notices = saved_model(request.model), Notices()
-    follower = Follower(model, request.reading, request.learn, notices)
+    learn = request.learn or request.max_states is not None
+    if request.max_states is not None:
+        allow_new_states(model, request.max_states)
+    if getattr(model, "max_states", None) and not learn:
+        notices.add("This model can open new states, but only with --learn.")
+    follower = Follower(model, request.reading, learn, request.false_alarm, notices)
     if request.checkpoint:
         _check_checkpoint(request.checkpoint, request.model)
 
@@ -52,14 +59,15 @@ def run(request: Request, interrupts: Interrupts) -> None:
 
     lines = _lines(standard_input())
     if not request.as_json:
-        _send(csv_line(["time", "state", "surprise", *probability_names(model.n_states_)]))
+        header = {field: field for field in follower.fields}
+        _send(_as_csv(header | {"probabilities": probability_names(follower.n_probabilities)}))
     # Only a wait can be interrupted, so a checkpoint holds exactly the rows that were answered.
     with interrupts.held(), notices.from_library():
         try:
             # With a checkpoint, the rest of an incomplete row may come after a restart.
             replies = _replies(lines, follower, interrupts, finish=not request.checkpoint)
             for number, reply in enumerate(replies, 1):
-                _send(json_text(reply._asdict()) + b"\n" if request.as_json else _as_csv(reply))
+                _send(json_text(reply) + b"\n" if request.as_json else _as_csv(reply))
                 if number % every == 0:
                     save()
         finally:
@@ -98,8 +106,13 @@ def _replies(
 
 
 def _as_csv(reply: Reply) -> bytes:
-    numbers = (round(each, PROBABILITY_DECIMALS) for each in (reply.surprise, *reply.probabilities))
-    return csv_line([reply.time, reply.state, *numbers])
+    """A list is spread over a cell for each entry."""
+    cells = [
+        cell for each in reply.values() for cell in (each if isinstance(each, list) else [each])
+    ]
+    return csv_line(
+        round(cell, PROBABILITY_DECIMALS) if isinstance(cell, float) else cell for cell in cells
+    )
 
 
 def _lines(source: BinaryIO) -> Iterator[_Line]:

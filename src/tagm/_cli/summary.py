@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from tagm._cli.messages import printable
+from tagm._cli.results import Names
+from tagm._estimators.flag_names import as_flags
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
 
@@ -15,7 +17,7 @@ _EDGES_SHOWN = 5
 
 
 def findings(
-    model: SeriesModel, segments: Mapping[str, Any], edges: Mapping[str, Any]
+    model: SeriesModel, segments: Mapping[str, Any], edges: Mapping[str, Any], names: Names
 ) -> dict[str, Any]:
     table, shape = pa.table(dict(edges)), model._model.shape
     n_rows = int(segments["n_rows"].sum())
@@ -37,7 +39,7 @@ def findings(
             else {side: segments[side][longest].as_py() for side in ("start", "end")},
             "n_edges": len(its_edges),
             "strongest_edges": table.take(strongest).to_pylist() if len(strongest) else [],
-        }
+        } | ({"state_name": names.states[state]} if names.states else {})
 
     return {
         "model": type(model).__name__,
@@ -47,9 +49,12 @@ def findings(
         "columns": model._state.columns.names,
         "alpha": float(model.alpha_),
         "timescale": float(model.timescale_),
+        "lags": model.lags_,
+        "found_by": model._state.notes.get("found_by"),
+        "runner_up": model._state.notes.get("runner_up"),
         "converged": bool(model.converged_),
         "states": [regime(state) for state in range(model.n_states_)],
-    }
+    } | ({"sequence_names": names.sequences} if names.sequences else {})
 
 
 def as_text(found: Mapping[str, Any]) -> str:
@@ -64,6 +69,12 @@ def as_text(found: Mapping[str, Any]) -> str:
         lines.append(orders.format_map(found))
     for regime in found["states"]:
         lines += ["", *_describe(regime)]
+    if other := found["runner_up"]:
+        lines += [
+            "",
+            f"The data can also be read as {count(other['n_states'], 'regime')} that last about "
+            f"{count(round(other['mean_stay']), 'row')}: fit with {as_flags(other['options'])}.",
+        ]
     *others, report = found["files"].values()
     names = ", ".join(map(os.path.basename, others))
     lines += [
@@ -75,7 +86,8 @@ def as_text(found: Mapping[str, Any]) -> str:
 
 
 def _describe(regime: Mapping[str, Any]) -> list[str]:
-    heading = f"State {regime['state']}: "
+    number, name = str(regime["state"]), regime.get("state_name")
+    heading = f"State {number}: " if name in (None, number) else f"State {number} ({name}): "
     if longest := regime["longest_segment"]:
         share = f"{regime['share']:.0%}" if regime["share"] >= 0.01 else "under 1%"
         which = "the longest " if regime["n_segments"] > 1 else ""

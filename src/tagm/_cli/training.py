@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tagm._cli.messages import Notices, activity
-from tagm._cli.results import times_of
+from tagm._cli.results import sequence_names, times_of
 from tagm._cli.sources import read_files
 from tagm._files.reading import ReadOptions
 from tagm._series.distributed import require
@@ -26,6 +26,8 @@ class Training(Protocol):
     lengths: list[int]
     options: ReadOptions
     in_memory: bool
+    names: list[str | None] | None  # of the sequences
+    labels: list[np.ndarray]  # each sequence's entries in the column of `--known`
 
     def times(self) -> Iterator[pa.Array]:
         """The time of every row, a part at a time, ready to write."""
@@ -40,8 +42,8 @@ class Training(Protocol):
 class Files:
     in_memory = True
 
-    def __init__(self, sequences: list[pd.DataFrame]) -> None:
-        self.sequences = sequences
+    def __init__(self, sequences: list[pd.DataFrame], labels: list[np.ndarray]) -> None:
+        self.sequences, self.labels, self.names = sequences, labels, sequence_names(sequences)
         self.lengths = list(map(len, sequences))
         self.options = ReadOptions.from_dict(sequences[0].attrs["tagm_reading"])
 
@@ -61,6 +63,7 @@ class Files:
 def open_training(
     paths: Sequence[str],
     options: ReadOptions,
+    known: str | None,
     scheduler: str | None,
     jobs: int | None,
     notices: Notices,
@@ -78,7 +81,7 @@ def open_training(
             raise ValueError("--resample cannot be combined with a folder. Name its files instead.")
         with _cluster(scheduler, notices) if scheduler is not None else _threads(jobs):
             with activity("Reading the folder"):
-                folders = Folders(paths, options, notices)
+                folders = Folders(paths, options, known, notices)
             yield folders
     elif len(files) < len(paths):
         os.stat(files[0])  # A mistyped folder is reported as missing.
@@ -86,7 +89,7 @@ def open_training(
     elif scheduler is not None:
         raise ValueError(f"--scheduler needs a folder of Parquet files, and {files[0]} is not one.")
     else:
-        yield Files(read_files(files, options, notices))
+        yield Files(*read_files(files, options, notices, known))
 
 
 def _threads(jobs: int | None) -> AbstractContextManager[Any]:

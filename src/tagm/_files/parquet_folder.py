@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.clocks import read_clock
+from tagm._files.reading.examples import labels_in, setting_aside
 from tagm._files.reading.grid import Grid
+from tagm._files.reading.names import find_name
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import flag
 from tagm._files.reading.parquet import plain, row_labels, stored_places
@@ -73,6 +75,12 @@ class Part:
                 )
         return times[self.n_stored - self.n_rows(options) :]
 
+    def labels(self, known: str, options: ReadOptions) -> np.ndarray:
+        """Each row's entry in the column of known states."""
+        with _naming(self.path):
+            labels = labels_in(self._grid([known], options).columns[known], options)
+        return labels[self.n_stored - self.n_rows(options) :]
+
     def survey(self, options: ReadOptions) -> Survey:
         notices: list[str] = []
         with _naming(self.path):
@@ -85,10 +93,14 @@ class Part:
         in_order = times.is_monotonic_increasing
         return Survey(last_row, times[[0, -1]], time_unit(times), in_order, whole, notices)
 
-    def choose_columns(self, options: ReadOptions, notices: list[str]) -> ReadOptions:
+    def choose_columns(
+        self, options: ReadOptions, known: str | None, notices: list[str]
+    ) -> ReadOptions:
         """The options that read the time and the variables which this part shows."""
         with _naming(self.path):
             grid = self._grid(None, options)
+            if known and (name := find_name(known, grid.columns)):
+                options = setting_aside(name, grid.columns, options)
             roles = assign_roles(grid, NumberReader(grid, options), options, notices)
             if roles.tags:
                 raise ValueError(

@@ -89,6 +89,8 @@ def _durations(durations: np.ndarray) -> pa.Array:
 def _csv_cell(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
+    if isinstance(value, bool):
+        return str(value).lower()  # As Arrow spells it.
     if not isinstance(value, str):
         return str(value)
     if re.search(_FORMULA, value) and not _NUMBER.fullmatch(value):

@@ -51,6 +51,11 @@ class LineParser:
         """JSON-able. A parser made with it carries on exactly where this one is."""
         return asdict(self._state)
 
+    @property
+    def sequence_name(self) -> str | None:
+        """The latest value in the column that tells sequences apart."""
+        return self._state.label
+
     def parse(self, line: str | bytes) -> ParsedLine | None:
         """Read one line. A bad one raises ValueError and changes nothing, except that an opening
         header that lacks a column of the model also refuses the rows under it.

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tagm._files.reading.examples import agreed_labels
 from tagm._files.reading.long_form import Tags
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
@@ -25,7 +26,7 @@ def wide_names(value_columns: list[str], tags: list[str]) -> list[str]:
 
 def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[str]) -> Readings:
     """Only the tags that the options ask for have a say in the grid."""
-    values, value_columns, times, groups = long
+    values, value_columns, times, groups, labels = long
     every_name = wide_names(value_columns, tags.names)
     counts = pd.DataFrame(values).groupby(tags.codes).count().reindex(range(len(tags.names)))
     has_numbers = dict(zip(every_name, counts.to_numpy().T.ravel() > 0, strict=True))
@@ -44,6 +45,7 @@ def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[
         raise ValueError(f"No row has both a time and a tag. Check {flag('pivot')}.")
 
     tables: list[np.ndarray] = []
+    known: list[np.ndarray] = []
     indexes, grids, averaged, positions = [], [], set(), np.flatnonzero(kept)
     members = pd.Series(groups[kept]).groupby(groups[kept]).indices
     for own in members.values():
@@ -65,6 +67,8 @@ def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[
         tables.append(table)
         indexes.append(bins.times)
         grids.append(grid)
+        if labels is not None:
+            known.append(agreed_labels(bins.rows, labels[own], len(table)))
 
     wide = np.concatenate(tables)
     notices.append(
@@ -74,7 +78,8 @@ def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[
     )
     notices += [] if options.resample else _describe_rates(wide, names, averaged)
     index = None if times is None else indexes[0].append(indexes[1:])
-    return Readings(wide, names, index, np.repeat(list(members), list(map(len, tables))))
+    groups = np.repeat(list(members), list(map(len, tables)))
+    return Readings(wide, names, index, groups, np.concatenate(known) if known else None)
 
 
 def _choose(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tagm import _limits
+from tagm._files.reading.examples import agreed_labels
 from tagm._files.reading.options import flag
 from tagm._files.reading.sequences import order_rows
 from tagm._files.reading.steps import parse_step
@@ -36,11 +37,12 @@ class Readings(NamedTuple):
     names: list[str]
     times: pd.Index | None
     groups: np.ndarray
+    labels: np.ndarray | None = None  # each row's known state, or None
 
 
 def resample_table(table: Readings, rows: np.ndarray, rule: str, notices: list[str]) -> Readings:
     assert table.times is not None
-    parts, indexes, groups = [], [], []
+    parts, indexes, groups, labels = [], [], [], []
     for positions in order_rows(table.times, table.groups, rows, notices, spacing=False):
         times = table.times[positions]
         if not times.is_monotonic_increasing and times.duplicated().mean() > 0.3:
@@ -52,8 +54,10 @@ def resample_table(table: Readings, rows: np.ndarray, rule: str, notices: list[s
         parts.append(means(bins.rows, table.values[positions], len(bins.times)))
         indexes.append(bins.times)
         groups.append(np.full(len(bins.times), table.groups[positions[0]]))
-    times = indexes[0].append(indexes[1:])
-    return Readings(np.concatenate(parts), table.names, times, np.concatenate(groups))
+        if table.labels is not None:
+            labels.append(agreed_labels(bins.rows, table.labels[positions], len(bins.times)))
+    times, known = indexes[0].append(indexes[1:]), np.concatenate(labels) if labels else None
+    return Readings(np.concatenate(parts), table.names, times, np.concatenate(groups), known)
 
 
 def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from tagm._files.reading.clocks import Clock
+from tagm._files.reading.examples import labels_in, setting_aside
 from tagm._files.reading.formats import read_grid
 from tagm._files.reading.grid import Grid
-from tagm._files.reading.names import find_names
+from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.pivoting import pivot_table
@@ -28,6 +29,7 @@ class Reading:
     sequences: list[pd.DataFrame]
     notices: list[str]
     options: ReadOptions  # what a model remembers, to read later files the same way
+    labels: list[np.ndarray] | None = None  # for each sequence, if the column `known` was found
 
 
 def read_table(
@@ -97,21 +99,28 @@ def read_table(
     return reading.sequences if split_by else reading.sequences[0]
 
 
-def read_sequences(source: Source, options: ReadOptions) -> Reading:
-    """Read a file as `read_table` does, but return the notices. Errors start with the path."""
+def read_sequences(source: Source, options: ReadOptions, known: str | None = None) -> Reading:
+    """Read a file as `read_table` does, but return the notices. Errors start with the path.
+
+    `known` names a column that gives the state of some rows, and so is no variable.
+    """
     notices: list[str] = []
     try:
         grid = read_grid(read_bytes(source), options, notices)
-        return _read(grid, options, notices)
+        return _read(grid, options, known, notices)
     except ValueError as error:
         if not isinstance(source, str | os.PathLike):
             raise
         raise ValueError(f"{os.fspath(source)}: {error}") from error.__cause__
 
 
-def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
+def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str]) -> Reading:
     if not len(grid.rows):
         raise ValueError("The table has no rows. Export it again.")
+    labels = None
+    if known and (name := find_name(known, grid.columns)):
+        labels = labels_in(grid.columns[name], options)
+        options = setting_aside(name, grid.columns, options)
     numbers = NumberReader(grid, options)
     roles = assign_roles(grid, numbers, options, notices)
     clock = roles.clock
@@ -121,7 +130,7 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
     numbers.report({name: numbers.read(name) for name in roles.variables}, notices)
 
     table = Readings(
-        numbers.stack(roles.variables), roles.variables, clock and clock.index, roles.groups
+        numbers.stack(roles.variables), roles.variables, clock and clock.index, roles.groups, labels
     )
     rows = grid.rows
     if roles.tags:
@@ -139,9 +148,11 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
         known_columns=tuple(grid.columns),
     )
 
-    sequences = []
+    sequences, examples = [], []
     for positions in order_rows(table.times, table.groups, rows, notices):
         sequences.append(_make_frame(table.values, table.times, positions, remembered))
+        if table.labels is not None and len(sequences[-1]):
+            examples.append(table.labels[positions[-len(sequences[-1]) :]])
         if roles.split_by:
             sequences[-1].attrs["tagm_sequence"] = roles.group_names[table.groups[positions[0]]]
     if roles.split_by:
@@ -150,7 +161,7 @@ def _read(grid: Grid, options: ReadOptions, notices: list[str]) -> Reading:
         )
     if options.transform:
         sequences = _report_transform(sequences, options.transform, notices)
-    return Reading(sequences, notices, remembered)
+    return Reading(sequences, notices, remembered, examples or None)
 
 
 def _for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:

@@ -1,0 +1,39 @@
+"""`tagm anomalies`."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tagm._cli.messages import Notices, activity
+from tagm._cli.models import saved_model
+from tagm._cli.results import Names, sequence_numbers, text_cells, times_of
+from tagm._cli.sources import options_for, read_for
+from tagm._files.reading.wording import count
+from tagm._files.writing import write_csv, write_json
+
+
+def run(
+    path: str, files: Sequence[str], false_alarm: float, flags: Mapping[str, Any], as_json: bool
+) -> None:
+    model, notices = saved_model(path), Notices()
+    sequences = read_for(model, files, options_for(model, flags), notices)
+    with notices.from_library(), activity("Looking for anomalies"):
+        table = model.anomalies(sequences, false_alarm)
+    # A model without column names blames a position, and the file has a name for that.
+    blamed = pd.Index(model._state.columns.names).get_indexer(table["variable"])
+    scores, alarms = table["score"].to_numpy(), table["alarm"].to_numpy()
+    columns = {
+        "time": times_of(sequences),
+        "score": scores if as_json else scores.round(6),
+        "alarm": alarms,
+        "variable": text_cells(list(sequences[0].columns), blamed),
+        "sequence": sequence_numbers(list(map(len, sequences)), 0, len(table)),
+    }
+    notices.add(
+        f"{alarms.sum():,} of {count(len(table), 'row')} raised an alarm ({alarms.mean():.1%}). "
+        f"On normal data, about {100 * false_alarm:g}% would."
+    )
+    write = write_json if as_json else write_csv
+    write(sys.stdout.buffer, Names.of(model, sequences).added_to(columns))

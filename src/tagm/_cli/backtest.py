@@ -1,0 +1,43 @@
+"""`tagm forecast --backtest`."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tagm._cli.forecast import note_units, value_columns
+from tagm._cli.messages import Notices, activity
+from tagm._cli.models import saved_model
+from tagm._cli.results import Names, likeliest, probability_columns, sequence_numbers, times_of
+from tagm._cli.sources import options_for, read_for
+from tagm._estimators.skill import skill_of
+from tagm._files.reading.wording import count
+from tagm._files.writing import write_csv, write_json
+
+
+def run(path: str, file: str, horizon: int, flags: Mapping[str, Any], as_json: bool) -> None:
+    model, notices = saved_model(path), Notices()
+    options = options_for(model, flags)
+    sequences = read_for(model, [file], options, notices)
+    with notices.from_library(), activity("Backtesting"):
+        backtest = model.backtest(sequences, horizon)
+        proba = backtest.state_proba
+    rows = [frame.to_numpy() for frame in sequences]
+    if horizon >= max(map(len, rows)):
+        raise ValueError(
+            f"No row has one {horizon:,} before it to be forecast from. Lower --horizon."
+        )
+    note_units(options.transform, notices)
+    if skill := skill_of(rows, backtest.mean, horizon):
+        notices.add(f"Forecasts {count(horizon, 'row')} ahead have {skill.in_words()}.")
+
+    values = {"actual": np.concatenate(rows), "mean": backtest.mean}
+    columns = {
+        "time": times_of(sequences),
+        "sequence": sequence_numbers(list(map(len, rows)), 0, len(proba)),
+        **probability_columns(proba, as_json),
+        **value_columns(values, list(sequences[0].columns), options.transform, as_json),
+    }
+    write = write_json if as_json else write_csv
+    write(sys.stdout.buffer, Names.of(model, sequences).added_to(columns, likeliest(proba)))
