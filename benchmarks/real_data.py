@@ -17,7 +17,7 @@ import pandas as pd
 import peers
 from labelled import COLLECTIONS, Cache, Series, Trial, read, trial
 from peers import grid
-from tables import DOCS, losses, machine, markdown, mean_table, replace_block, show
+from tables import DOCS, losses, machine, markdown, replace_block, show, with_mean
 
 import tagm
 
@@ -94,12 +94,6 @@ def scores_of(results: Results, methods: list[str]) -> pd.DataFrame:
         for name, trials in results.items()
     }
     return pd.concat(frames, names=["collection"]).droplevel(1)
-
-
-def with_mean(scores: pd.DataFrame) -> pd.DataFrame:
-    table = mean_table(scores)
-    table.loc["**mean**"] = scores.groupby(level=0).mean().mean().map("**{:.2f}**".format)
-    return table
 
 
 def tables_of(results: Results) -> dict[str, pd.DataFrame]:

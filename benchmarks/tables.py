@@ -53,6 +53,13 @@ def mean_table(scores: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
     return groups.agg(lambda runs: mean_text(runs, digits))
 
 
+def with_mean(scores: pd.DataFrame) -> pd.DataFrame:
+    """`mean_table`, and a last row with the mean of its rows."""
+    table = mean_table(scores)
+    table.loc["**mean**"] = scores.groupby(level=0).mean().mean().map("**{:.2f}**".format)
+    return table
+
+
 def losses(
     scores: pd.DataFrame, rivals: Iterable[str], margin: float, digits: int = 2, sign: int = 1
 ) -> pd.DataFrame:

@@ -7,6 +7,7 @@ Failing that, each reading starts from the examples, and is judged on examples t
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -62,7 +63,7 @@ def _checked(free: Reading, accuracy: float, judge: Judge, known: Integers) -> R
     readings, scores = [], []
     for recipe in _recipes(judge):
         readings.append(recipe(replace(judge.reader, seeds=seeds)))
-        scores.append(np.mean([_held_out(recipe, judge.reader, seeds, half) for half in folds]))
+        scores.append(fmean(_held_out(recipe, judge.reader, seeds, half) for half in folds))
     # The halves of one example are alike under most readings, so ties are common.
     paths = [reading.path() for reading in readings]
     bonus = _shares([*map(judge.separation, paths)]) + _shares([*map(judge.coder.saving, paths)])
