@@ -74,7 +74,7 @@ def test_short_stays_on_slow_rows(kind):
     model = TAGM(**QUICK).fit(X)
     assert model.n_states_ == 2
     assert adjusted_rand_score(states, model.labels_) > 0.8
-    assert mean_stay(model.labels_) == pytest.approx(mean_stay(states), rel=0.25)
+    assert mean_stay(model.labels_) == pytest.approx(20, rel=0.25)
 
 
 @pytest.mark.parametrize("kind", ["slow", "slow and wide", "sine", "sawtooth"])

@@ -19,6 +19,7 @@ _FEWEST_CYCLES, _SHORTEST_PERIOD = 10, 4
 _FEWEST_SWITCHES, _SHORTEST_STAY = 20, 5  # Of a chain that is taken at face value.
 _MUCH_MORE = 1.25
 _DOUBT = 50.0  # Nats.
+_LUCK, _LUCK_PER_COLUMN = 10.0, 4.0  # The nats that cutting up a slow process can save by chance.
 _JUMP = 2.5  # Ordinary steps.
 _ALIKE = 0.6  # The adjusted Rand index from which two paths say the same.
 
@@ -51,7 +52,8 @@ class Judge:
         # In a lone waveform, a regime is a change in the cycle, and levels see only its phases.
         lone = self.reader.sample.series.n_variables == 1 and self._period > 1
         if lone and (found := self._by_windows()):
-            in_doubt = self.coder.saving(found.path()) <= 0 and self._has_plateaus()
+            faint = self._windows[-1].slowness < 2 * tuning.TUNING.slowness
+            in_doubt = faint and self.coder.saving(found.path()) <= 0 and self._has_plateaus()
             if not (in_doubt and self._is_timetable(self._levels.path())):
                 return found
         if self.measured == 1:
@@ -178,14 +180,12 @@ class Judge:
     def _checked(self, reading: Reading) -> Reading:
         """The reading with as many states as one stationary process could not have produced."""
         while reading.n_states > self.reader.counts[0]:
-            path = reading.path()
-            saving = self.coder.saving(path)
-            # Where one autoregression does not fit, states may differ in ways that it cannot see.
-            doubtful = -_DOUBT < saving <= 0 and not is_white_noise(
-                self.coder.one_state.errors, echoes=self._period == 1
-            )
-            doubtful &= reading.kind == "levels" or self._period > 1
-            if (saving > 0 or doubtful) and not self._follows_phases(path):
+            path, errors = reading.path(), self.coder.one_state.errors
+            if is_white_noise(errors, echoes=self._period == 1):
+                least = _LUCK + _LUCK_PER_COLUMN * errors.shape[1]
+            else:  # One autoregression does not fit, so states may differ in what it cannot see.
+                least = -_DOUBT if reading.kind == "levels" or self._period > 1 else 0.0
+            if self.coder.saving(path) > least and not self._follows_phases(path):
                 break
             reading.selection.reject(reading.n_states)
         return reading
@@ -225,8 +225,8 @@ class Judge:
     @cached_property
     def _levels(self) -> Reading:
         reading = self.reader.levels(self.measured)
-        if self.measured == 1:
-            return reading
+        if self.measured == 1:  # Even so, states may slice a noisy wave.
+            return self._checked(reading) if self._period > 2 * _SHORTEST_STAY else reading
         if reading.n_states == 1 and len(self.reader.counts) > 1:
             # The criterion charges for every column, though a few may show the states plainly.
             reading.selection.rejected.update(set(self.reader.counts) - {self.reader.counts[1]})
@@ -256,7 +256,7 @@ class Judge:
 
     @cached_property
     def _windows(self) -> list[Windows]:
-        return [windows for windows in self.all_windows if windows.change_slowly()]
+        return [each for each in self.all_windows if each.slowness > tuning.TUNING.slowness]
 
     @cached_property
     def coder(self) -> Coder:

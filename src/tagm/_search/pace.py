@@ -13,7 +13,7 @@ from tagm._inference.model import Shape
 from tagm._search import tuning
 from tagm._search.problem import Problem
 from tagm._search.settings import Settings
-from tagm._search.slicing import states_are_slices
+from tagm._search.slicing import states_are_slices, two_valued
 from tagm._search.starts import Starts, best_of
 from tagm._series import slowness
 from tagm._types import Floats
@@ -21,7 +21,7 @@ from tagm._types import Floats
 _PILOT_STATES, _ROWS_PER_PILOT_STATE = 8, 25
 _PILOT_ROWS, _PILOT_COLUMNS, _PILOT_RIDGE = 16_384, 64, 0.01
 _DEPENDENT_ON_AVERAGE, _DEPENDENT_ALONE = 0.15, 0.7  # Correlations of a row with the next.
-_EXPLAINED = 0.1
+_EXPLAINED = 0.05
 _MOST_DRIFT, _FINAL_RIDGE = 2.0, 0.01
 
 
@@ -119,7 +119,7 @@ def _residuals(sample: Problem, n_states: int) -> Floats:
     fit = best_of(starts.at(Shape(n_states)))
     path, d = fit.inference().path(sample.series), sample.series.n_variables
     intercepts, slopes, _ = fit.model.emissions.autoregression()
-    parts, floors = [], np.where(sample.ridge > 2 * _PILOT_RIDGE, sample.ridge, 0.0)
+    parts = []
     for piece in sample.series.pieces:
         rows, states = piece.read()[0], path[piece.first : piece.first + piece.n_rows]
         left = rows.values[:, :d] - intercepts[states]
@@ -128,5 +128,5 @@ def _residuals(sample: Problem, n_states: int) -> Floats:
         left[rows.silent] = 0.0
         parts.append(left)
     residuals = np.nan_to_num(np.concatenate(parts) / sample.survey.scale)
-    # What is far below a column's floor is no signal: the states explain that column in full.
-    return residuals * (residuals.var(axis=0) > _EXPLAINED * floors)
+    # Of a flag that the states explain, only a small constant for each state is left.
+    return residuals * ~(two_valued(sample) & (residuals.var(axis=0) < _EXPLAINED))

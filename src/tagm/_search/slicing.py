@@ -11,12 +11,11 @@ from tagm._learning.em import Fit
 from tagm._search.compression import Coder
 from tagm._search.problem import Problem
 from tagm._search.starts import Starts, best_of
-from tagm._types import Integers
+from tagm._types import Flags, Integers
 
 _MOST_COLUMNS, _MOST_ROWS = 8, 4_096
 _AUTOREGRESSIVE_STATES = 3
 _MARGIN = 20.0  # Nats. In doubt, the rows are independent.
-_FAIR_FLOOR = 0.1
 _PREDICTABLE = 0.03  # Nats a cell.
 
 
@@ -24,9 +23,9 @@ def states_are_slices(sample: Problem, most_states: int) -> bool:
     """Whether an autoregression, with one state or a few, beats independent rows with any."""
     if sample.survey.constant.any() or sample.series.n_variables > _MOST_COLUMNS:
         return False
-    if sample.ridge.max() > _FAIR_FLOOR:  # As a flag's is. It would handicap the states alone.
-        return False
     sample = sample.on_stretches(_MOST_ROWS)
+    if two_valued(sample).any():  # A flag's floor would handicap the states alone.
+        return False
     coder = Coder(sample)
     if not coder.is_exact or coder.predictability < _PREDICTABLE:
         return False
@@ -36,6 +35,11 @@ def states_are_slices(sample: Problem, most_states: int) -> bool:
     to_beat = max(one, _merit(few, lagged, coder.coded)) - _MARGIN
     swept = _starts(sample).sweep(range(2, most_states + 1)).values()
     return all(_merit(best_of(fits), sample, coder.coded) < to_beat for fits in swept)
+
+
+def two_valued(sample: Problem) -> Flags:
+    low, high = np.fmin.reduce(sample.cells), np.fmax.reduce(sample.cells)
+    return np.asarray((low < high) & ~((sample.cells > low) & (sample.cells < high)).any(axis=0))
 
 
 def _starts(sample: Problem) -> Starts:

@@ -63,8 +63,9 @@ class Windows:
         *before, means = self.transforms
         return *before, replace(means, directions=directions / self.noise[:, None])
 
-    def change_slowly(self) -> bool:
-        """Whether some direction is clearly slower than any that shuffled windows have."""
+    @cached_property
+    def slowness(self) -> float:
+        """Of the slowest direction, over that of the same windows shuffled."""
         gap = round(self.length / self.step)
         blocks = np.arange(len(self.statistics) // gap * gap).reshape(-1, gap)
         shuffled = self.statistics[np.random.default_rng(0).permutation(blocks).ravel()]
@@ -72,7 +73,7 @@ class Windows:
         units = np.sqrt((changes**2).mean(axis=0) / 2 + 1e-9)
         total = self._covariance / np.outer(units, units)
         by_chance = eigh(total, _noise_correlations(changes / units), eigvals_only=True)[-1]
-        return bool(self._slowest[0][-1] > tuning.TUNING.slowness * by_chance)
+        return float(self._slowest[0][-1] / max(by_chance, 1e-9))
 
     def separation(self, path: Integers) -> float:
         """How well a path over the sample's rows sorts these windows: -log of Wilks' lambda."""
