@@ -1,26 +1,62 @@
 """The code in the docs runs, and their links lead somewhere."""
 
+import io
 import re
+import shlex
+import sys
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 import pytest
+
+from tagm._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def code_of(page, language):
+    text = (ROOT / f"{page}.md").read_text()
+    return "".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+
+
+def run_python(page):
+    """The variables that the page's code leaves."""
+    matplotlib.use("Agg")
+    code, names = code_of(page, "python"), {}
+    exec(code, names)
+    if "tagm.plot" in code:
+        matplotlib.pyplot.close("all")
+    return names
+
+
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize("page", ["README", "docs/tutorial", "docs/migrating", "docs/plots"])
 def test_the_code_runs(page, tmp_path, monkeypatch):
-    matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / f"{page}.md").read_text(), re.DOTALL)
-    names = {}
-    exec("\n".join(blocks), names)
-    assert names["model"].converged_
-    if "plot" in "".join(blocks):
-        matplotlib.pyplot.close("all")
+    assert run_python(page)["model"].converged_
+
+
+def test_the_sensor_tutorial_gives_one_alarm_in_python_and_in_the_shell(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    names = run_python("docs/tutorial-sensors")
+    for line in code_of("docs/tutorial-sensors", "sh").splitlines():
+        command, source, target = re.fullmatch(
+            r"tagm (.*?)(?: < (\S+))?(?: > (\S+))?", line
+        ).groups()
+        given = Path(source).read_bytes() if source else b""
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(given))))
+        capsys.readouterr()
+        assert main(shlex.split(command)) == 0
+        if target:
+            Path(target).write_text(capsys.readouterr().out)
+    assert (pd.read_csv("pump/states.csv")["state_name"] == names["found"]).all()
+    assert "flushing" in Path("pump/report.html").read_text()
+    for file in "alarms.csv", "live.csv":
+        assert pd.read_csv(file)["alarm"].tolist() == names["alarms"]["alarm"].tolist()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
