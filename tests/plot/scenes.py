@@ -58,11 +58,25 @@ def _without_edges():
     return model, model.sample(50, random_state=0)[0]
 
 
+def _with_names():
+    known = np.repeat([r"_$\frac$ 温度", "<b>hot</b>"], [50, 150])
+    noise = np.random.default_rng(0).normal(size=(2, 200, 2))
+    X = [
+        pd.DataFrame(rows + 10 * (known == known[-1])[:, None] + offset, columns=["v0", "v1"])
+        for rows, offset in zip(noise, (0, 100), strict=True)
+    ]
+    for frame, name in zip(X, ("<i>north", "$south$"), strict=True):
+        frame.attrs["tagm_sequence"] = name
+    model = tagm.TAGM(2, baseline="sequence", min_duration=5, n_init=1, random_state=0)
+    return model.fit(X, known=[known, known]), X
+
+
 _SCENES = {
     "selected": lambda: fitted(tagm.TAGM([1, 2, 3]), _rows()),
     "histories": lambda: fitted(tagm.MemTAGM(2, 2, 2), _rows()),
     "incremental, several sequences": lambda: fitted(tagm.IncTAGM(2), [_rows(), _rows()[:50]]),
     "lags": _with_lags,
+    "named states and sequences": _with_names,
     "gaps and heavy tails": _with_gaps,
     "one state, one variable": lambda: fitted(tagm.TAGM(1), _rows().to_numpy()[:, :1]),
     "no edges, no names": _without_edges,

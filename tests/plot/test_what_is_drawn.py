@@ -139,3 +139,19 @@ def test_numbers_show_what_matters():
         ">99%",
         "100%",
     ]
+
+
+def test_states_and_sequences_go_by_their_names():
+    model, X = scene("named states and sequences")
+    cold, hot = model.state_names_
+
+    def texts(ax):
+        return {text.get_text() for text in ax.texts}
+
+    assert {cold, hot, "<i>north", "$south$"} <= texts(plot.regimes(model, X))
+    assert {f"from {hot}", f"to {hot}"} <= texts(plot.transitions(model))
+    assert hot in texts(plot.networks(model, states=hot).axes[0])
+    assert hot in texts(plot.heatmaps(model, states=[hot, 0]).axes[0])
+    plot.changes(model, cold, hot)
+    with pytest.raises(ValueError, match="no state 'warm'"):
+        plot.networks(model, states=["warm"])

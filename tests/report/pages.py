@@ -7,7 +7,8 @@ from tagm._report import render_report
 
 
 def page_of(model, X, **options):
-    sequences = [pd.DataFrame(each) for each in (X if isinstance(X, list) else [X])]
+    given = X if isinstance(X, list) else [X]
+    sequences = [each if isinstance(each, pd.DataFrame) else pd.DataFrame(each) for each in given]
     defaults = {"title": "data.csv", "notices": [], "command": "tagm fit data.csv"}
     return render_report(model, sequences, **(defaults | options))
 

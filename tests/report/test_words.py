@@ -47,7 +47,7 @@ def test_differences_of_level_are_not_taken_for_variability():
 @pytest.mark.parametrize("name", SCENES)
 def test_every_kind_of_model_has_a_page(name):
     words = words_of(page_of(*scene(name)))
-    assert "State 0" in words
+    assert "state 0" in words.lower()
     assert not {"nan", "inf", "None.", "NaT"}.intersection(words.split())
 
 

@@ -31,11 +31,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (Exception, KeyboardInterrupt) as error:
             interrupts.disarm()
             _settle_output()
-            return _report(error, interrupts.received)
+            return _explain_failure(error, interrupts.received)
 
 
 def _set_up_process() -> None:
-    # Most objects belong to modules and stay, so looking for garbage among them is wasted.
+    # Most objects come from imports and live until exit, so collect garbage rarely.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     for name in ("stdout", "stderr"):
@@ -63,7 +63,7 @@ def _run(arguments: list[str], interrupts: Interrupts) -> None:
     sys.stdout.flush()
 
 
-def _report(error: BaseException, signal: int | None) -> int:
+def _explain_failure(error: BaseException, signal: int | None) -> int:
     # An interrupt that lands in an import or a compiler comes out as some other error.
     if signal is not None and isinstance(error, KeyboardInterrupt | ImportError | SystemError):
         say("interrupted.")

@@ -4,7 +4,7 @@ A flag that is left out is None and is not passed on, so the library's defaults 
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Annotated, Any, NamedTuple
@@ -17,14 +17,14 @@ SWITCH = " "  # As a metavar, this keeps help from suggesting that the flag take
 
 
 class Flag(NamedTuple):
-    kind: Any
+    kind: Any  # a type, which is joined with None at run time
     metavar: str
     help: str
-    parser: Callable[[str], Any] | None = None
+    parser: Callable[[str], object] | None = None
 
 
-def _parser(example: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    def parser(text: str) -> Any:
+def _parser(example: str, parse: Callable[[str], object]) -> Callable[[str], object]:
+    def parser(text: str) -> object:
         try:
             return "auto" if text.strip().lower() == "auto" else parse(text)
         except ValueError:
@@ -40,11 +40,11 @@ def _span(text: str) -> range:
     raise ValueError(text)
 
 
-def _one_or_all(values: list[Any]) -> Any:
+def _one_or_all(values: Sequence[float]) -> float | Sequence[float]:
     return values[0] if len(values) == 1 else values
 
 
-def _whole_numbers(text: str) -> Any:
+def _whole_numbers(text: str) -> float | Sequence[float]:
     # One past the limit is enough for the estimator to refuse.
     return _one_or_all(list(islice(chain(*map(_span, text.split(","))), MAX_CANDIDATES + 1)))
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tagm._cli.messages import Notices
-from tagm._cli.sources import no_such_column
+from tagm._cli.sources import name_of, no_such_column
 from tagm._files.parquet_folder import Part, Survey, list_parts
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.names import find_name
@@ -60,7 +60,7 @@ class Folders:
 
         self._parts = [_linked(*pair, options) for pair in zip(listed, surveys, strict=True)]
         self.lengths = [sum(part.n_rows(options) for part in parts) for parts in self._parts]
-        self.names: list[str | None] | None = list(folders) if folders[1:] else None
+        self.names: list[str | None] | None = list(map(name_of, folders)) if folders[1:] else None
         self.labels = [
             np.concatenate([part.labels(column, options) for part in parts])
             for parts in self._parts
@@ -90,32 +90,32 @@ class Folders:
             starts = np.linspace(0, n_rows - length, _STRETCHES).astype(np.int64)
             rows = (starts[:, None] + np.arange(length)).ravel()
 
-        openings = np.cumsum([0, *self.lengths])
+        sequence_starts = np.cumsum([0, *self.lengths])
         pieces = []
         for sequence, part, first in self._placed():
-            own = rows - openings[sequence] - first
+            own = rows - sequence_starts[sequence] - first
             if len(own := own[(own >= 0) & (own < part.n_rows(self.options))]):
                 pieces.append(part.frame(self.options).set_axis(self._index(part, first)).take(own))
-        breaks = np.flatnonzero((np.diff(rows) != 1) | np.isin(rows[1:], openings)) + 1
+        breaks = np.flatnonzero((np.diff(rows) != 1) | np.isin(rows[1:], sequence_starts)) + 1
         whole = pd.concat(pieces)
         frames = [whole.iloc[a:b] for a, b in pairwise([0, *breaks, len(rows)])]
         if self.names:
-            owners = np.searchsorted(openings, rows[[0, *breaks]], "right") - 1
+            owners = np.searchsorted(sequence_starts, rows[[0, *breaks]], "right") - 1
             for frame, owner in zip(frames, owners, strict=True):
                 frame.attrs = {"tagm_sequence": self.names[owner]}
         return frames, rows
 
     def _find_holes(self, notices: Notices) -> Integers:
-        """Each part is checked behind the end of the one before, where holes often lie."""
+        """Each part is checked with the end of the one before, as holes often lie between files."""
         holes, said = [np.empty(0, np.int64)], []
-        openings, tail = np.cumsum([0, *self.lengths]), None
+        sequence_starts, tail = np.cumsum([0, *self.lengths]), None
         for sequence, part, first in self._placed() if self.options.time else ():
             own = self._index(part, first)
             times = tail.append(own) if first and tail is not None else own
             n_earlier, tail = len(times) - len(own), times[-_OVERLAP_ROWS:]
             found = spacing_of(times).holes
             if len(found := found[found >= n_earlier]):
-                holes.append(openings[sequence] + first + found - n_earlier)
+                holes.append(sequence_starts[sequence] + first + found - n_earlier)
                 said += describe_spacing(times, [np.arange(len(times))], _WORDING, holes_only=True)
         notices.add(*said[:_NOTICES_OF_PARTS])
         return np.concatenate(holes)

@@ -32,7 +32,7 @@ class Follower:
         options, saved = options_for(model, flags), model._state.notes.get("stream", {})
         if saved:
             options = with_flags_on_top(ReadOptions.from_dict(saved["reading"]), flags)
-        self._options = replace(options, time=_apart(options.time, options))
+        self._options = replace(options, time=_split_names(options.time, options))
         self._false_alarm = false_alarm
         # The columns are fixed from the start, so there is one for each state that may be opened.
         self.n_probabilities = max(model.n_states_, getattr(model, "max_states", None) or 0)
@@ -41,7 +41,7 @@ class Follower:
         self.fields += ["state_name"] if any(model._state.names) else []
         self.fields += ["sequence_name"] if options.split_by else []
         self._n_rows: int = saved.get("n_rows", 0)
-        self._opens: bool = saved.get("opens", False)
+        self._starts_sequence: bool = saved.get("opens", False)
         self._parser: LineParser | None = None
         self.passed_over: str | None = None  # what the last line was, if a title or a footer
         if options.resample:
@@ -50,7 +50,7 @@ class Follower:
                 "Send a row for each such step."
             )
         if options.columns:
-            self._use_columns(_apart(options.columns, options), saved.get("parser"))
+            self._use_columns(_split_names(options.columns, options), saved.get("parser"))
 
     def take(self, line: str | bytes) -> Reply | None:
         """None for a line that holds no row. A ValueError leaves the model as it was."""
@@ -77,18 +77,18 @@ class Follower:
         model, row, sequence_name = self._model, parsed.values, self._parser.sequence_name
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
         model._state.sequence_name = sequence_name
-        self._opens |= parsed.starts_sequence  # Kept for the next row, if this one is refused.
+        self._starts_sequence |= parsed.starts_sequence
         try:
             if self._false_alarm:
                 (proba, surprise), alarm = answer_with_alarm(
-                    model, row, self._opens, self._learn, self._false_alarm
+                    model, row, self._starts_sequence, self._learn, self._false_alarm
                 )
                 reply |= alarm._asdict() | {"variable": self._name_of(alarm.variable)}
             else:
-                proba, surprise = answer(model, row, self._opens, self._learn)
+                proba, surprise = answer(model, row, self._starts_sequence, self._learn)
         except ValueError as error:
             raise ValueError(with_flags(str(error))) from error
-        self._opens, self._n_rows = False, self._n_rows + 1
+        self._starts_sequence, self._n_rows = False, self._n_rows + 1
         state = int(proba.argmax())
         reply |= {
             "state": state,
@@ -108,7 +108,7 @@ class Follower:
             "reading": self._options.to_dict(),
             "parser": self._parser and self._parser.state,
             "n_rows": self._n_rows,
-            "opens": self._opens,
+            "opens": self._starts_sequence,
         }
         self._model.save(path)
 
@@ -124,7 +124,7 @@ class Follower:
         [cells] = split_lines([text], options.separator or best_separator([text]))
         is_header = all(kind_of(cell) is not Kind.VALUE for cell in cells)
         fields = distinct_names(cells, []) if is_header else [*map(default_name, range(len(cells)))]
-        others = [*options.time, *_apart(options.exclude, options), options.split_by or ""]
+        others = [*options.time, *_split_names(options.exclude, options), options.split_by or ""]
         names = [name for name in fields if not find_name(name, others)]
         if len(names) != width and kind_of(cells[0]) is Kind.WORD and len(cells) < width:
             self.passed_over = "a title or units"
@@ -142,7 +142,7 @@ class Follower:
             )
 
 
-def _apart(names: tuple[str, ...], options: ReadOptions) -> tuple[str, ...]:
+def _split_names(names: tuple[str, ...], options: ReadOptions) -> tuple[str, ...]:
     """A name with commas stands for several, unless the model knows one by that name."""
     known = {*options.known_columns, *(options.columns if options.remembered else ())}
     return tuple(part for name in names for part in ([name] if name in known else name.split(",")))

@@ -24,7 +24,8 @@ class Sequences(NamedTuple):
 
 
 def name_of(file: str) -> str:
-    return "standard input" if file == STANDARD_INPUT else file
+    """As valid text, which a file's name need not be."""
+    return "standard input" if file == STANDARD_INPUT else file.encode(errors="replace").decode()
 
 
 def standard_input() -> BinaryIO:

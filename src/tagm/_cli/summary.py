@@ -1,4 +1,4 @@
-"""What a fit found: as plain data for `--json`, and as text."""
+"""What a fit found, as plain data for `--json`, and as text."""
 
 import os
 from collections.abc import Mapping

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 10
 
 
 class Training(Protocol):
-    sequences: list[Any]
+    sequences: list[pd.DataFrame]  # or Dask's frames, for folders
     lengths: list[int]
     options: ReadOptions
     in_memory: bool
@@ -92,7 +92,7 @@ def open_training(
         yield Files(*read_files(files, options, notices, known))
 
 
-def _threads(jobs: int | None) -> AbstractContextManager[Any]:
+def _threads(jobs: int | None) -> AbstractContextManager[object]:
     return require("dask").config.set({"num_workers": jobs} if jobs and jobs > 0 else {})
 
 

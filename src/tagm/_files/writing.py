@@ -106,5 +106,7 @@ def _csv_cells(column: pa.Array) -> pa.Array:
         return cells
     is_odd = pc.match_substring_regex(cells, f"{_NEEDS_QUOTES}|^[^0-9A-Za-z]")
     if pc.any(is_odd).as_py():
-        return pa.array(list(map(_csv_cell, cells.to_pylist())), pa.string())
+        coded = cells.dictionary_encode()  # A column of names repeats a few.
+        distinct = pa.array(list(map(_csv_cell, coded.dictionary.to_pylist())), pa.string())
+        return distinct.take(coded.indices)
     return cells

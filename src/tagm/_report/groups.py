@@ -12,7 +12,7 @@ from tagm._types import Floats, Integers
 from tagm.plot._names import labels_of, sequence_label
 
 _MOST_SEQUENCES = 30
-_MOST_OFFSET_COLUMNS = 8
+_MOST_OFFSET_COLUMNS = 6
 _LONGEST_NAME_EMS = 24
 
 

@@ -37,7 +37,7 @@ class Shift(NamedTuple):
     unit: float  # the size of difference that the numbers must show
 
 
-class Swing(NamedTuple):
+class SpreadRatio(NamedTuple):
     column: int
     ratio: float  # of the spread here to the spread elsewhere
 
@@ -81,18 +81,18 @@ def shifts_between(here: Summary, elsewhere: Summary, timescale: float) -> list[
     ]
 
 
-def swings_between(here: Summary, elsewhere: Summary, timescale: float) -> list[Swing]:
+def spread_ratios_between(here: Summary, elsewhere: Summary, timescale: float) -> list[SpreadRatio]:
     """The columns whose variability is notably different, most notable first."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = here.spread / elsewhere.spread
         sizes = np.abs(np.log(ratios))
     sizes[np.minimum(here.counts, elsewhere.counts) < _FEWEST_ROWS_FOR_A_SPREAD] = 0
     least = np.clip(_noise(here, elsewhere, timescale), np.log(_NOTABLE_RATIO), np.log(3))
-    return [Swing(column, ratios[column]) for column in _largest(sizes, least)]
+    return [SpreadRatio(column, ratios[column]) for column in _largest(sizes, least)]
 
 
 def _noise(here: Summary, elsewhere: Summary, timescale: float) -> Floats:
-    """About what chance alone could make of either measure."""
+    """The standardised shift, or log ratio of spreads, that sampling error alone could give."""
     inverse = 1 / np.maximum(here.counts, 1) + 1 / np.maximum(elsewhere.counts, 1)
     return _STANDARD_ERRORS * np.sqrt(timescale * inverse)
 

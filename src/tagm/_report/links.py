@@ -17,7 +17,7 @@ class Link(NamedTuple):
     contrast: str  # with the other states: only, missing, reversed, stronger, weaker, or nothing
 
 
-def telling_links(here: Floats, others: Floats, weights: Floats, most: int) -> list[Link]:
+def distinguishing_links(here: Floats, others: Floats, weights: Floats, most: int) -> list[Link]:
     """Those furthest from their average elsewhere; with no other state, the strongest.
 
     `here` and each of `others` have the shape (target, lag, source).

@@ -15,7 +15,7 @@ from tagm._estimators.series_model import SeriesModel
 from tagm._report.findings import Findings
 from tagm._types import Integers
 from tagm.plot._changes import changes_picture
-from tagm.plot._choosing import steady
+from tagm.plot._choosing import constant_history
 from tagm.plot._colours import INK
 from tagm.plot._heatmaps import heatmaps_picture
 from tagm.plot._networks import networks_picture
@@ -63,7 +63,7 @@ def exhibits_of(
             end = latest_rows(data, int(findings.stretches.sizes[-_CLOSE_UP_STRETCHES:].sum()))
             close_up = partial(regimes_picture, model, end, path[-end.n_rows :], most_columns=6)
             pictures |= _in_two_widths("close_up", close_up)
-        if any(portrait.n_links for portrait in findings.portraits):
+        if any(profile.n_links for profile in findings.profiles):
             pictures |= _link_pictures(model, findings)
         if model.n_states_ > 1:
             pictures["transitions"] = transitions_picture(model)
@@ -78,16 +78,18 @@ def _in_two_widths(name: str, make: Callable[..., Picture]) -> dict[str, Picture
 
 
 def _link_pictures(model: SeriesModel, findings: Findings) -> dict[str, Picture]:
-    states = [steady(model, portrait.state) for portrait in findings.portraits]
+    states = [constant_history(model, profile.state) for profile in findings.profiles]
     pictures = {"networks": networks_picture(model, states, most_columns=_MOST_COLUMNS)}
     pictures["heatmaps"] = heatmaps_picture(model, states, most_columns=_MOST_COLUMNS, most_lags=1)
     if len(states) > 1:
-        first, second = sorted(steady(model, each.state) for each in findings.commonest[:2])
+        first, second = sorted(
+            constant_history(model, each.state) for each in findings.commonest[:2]
+        )
         pictures["changes"] = changes_picture(model, first, second, _HALF_INCHES)
     return pictures
 
 
-def _defaults() -> Any:
+def _defaults() -> Any:  # Matplotlib types the keys as a private list of literals.
     """The page looks the same whatever the user's own Matplotlib style is."""
     defaults = matplotlib.rcParamsDefault
     return {key: defaults[key] for key in defaults if key not in _NOT_STYLE} | _STYLE

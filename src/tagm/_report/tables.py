@@ -8,26 +8,26 @@ import pandas as pd
 
 from tagm._estimators.series_model import SeriesModel
 from tagm._report.clock import counted
-from tagm._report.findings import Portrait
+from tagm._report.findings import StateProfile
 from tagm.plot._names import shortened
 
 _MOST_COLUMNS = 40
 _MOST_LINKS = 12
 
 
-def columns_to_list(portraits: Sequence[Portrait], n_columns: int) -> list[int]:
-    """First those that the portraits mention most prominently."""
+def columns_to_list(profiles: Sequence[StateProfile], n_columns: int) -> list[int]:
+    """First those that the profiles mention most prominently."""
     ranked: list[tuple[int, int]] = []
-    for portrait in portraits:
-        ranked += enumerate(shift.column for shift in portrait.shifts)
-        ranked += enumerate(swing.column for swing in portrait.swings)
+    for profile in profiles:
+        ranked += enumerate(shift.column for shift in profile.shifts)
+        ranked += enumerate(ratio.column for ratio in profile.spread_ratios)
     wanted = [*(column for _, column in sorted(ranked)), *range(n_columns)]
     return sorted(list(dict.fromkeys(wanted))[:_MOST_COLUMNS])
 
 
-def units_of(portraits: Sequence[Portrait]) -> list[float]:
+def units_of(profiles: Sequence[StateProfile]) -> list[float]:
     """For each column, the spread that sets its decimals, so that they match across states."""
-    spreads = np.nan_to_num([portrait.summary.spread for portrait in portraits])
+    spreads = np.nan_to_num([profile.summary.spread for profile in profiles])
     return np.median(spreads, axis=0).tolist()
 
 

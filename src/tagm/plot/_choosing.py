@@ -34,7 +34,7 @@ def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
         emitters = sorted(range(shape.n_emitters), key=lambda emitter: emitter % shape.n_states)
     else:
         shown = range(min(shape.n_states, _MOST_GRAPHS))
-        emitters = [emitter_of(shape, steady(model, state)) for state in shown]
+        emitters = [emitter_of(shape, constant_history(model, state)) for state in shown]
         notes = [f"Only {len(emitters)} of {shape.n_emitters:,} graphs are shown."]
     strengths = partial_correlations(model._model)[emitters, :d].reshape(len(emitters), d, -1, d)
     strengths[:, range(d), 0, range(d)] = 0
@@ -42,8 +42,8 @@ def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
     return Graphs(histories, strengths, notes)
 
 
-def steady(model: RegimeEstimator, state: int) -> tuple[int, ...]:
-    """The history of a state that has held for a while."""
+def constant_history(model: RegimeEstimator, state: int) -> tuple[int, ...]:
+    """The history in which the state has held throughout."""
     return (state,) * model._model.shape.emission_order
 
 
@@ -58,10 +58,10 @@ def _positions_of(model: RegimeEstimator, columns: Iterable[Hashable] | int) -> 
     return list(dict.fromkeys(known[str(name)] for name in wanted))
 
 
-def telling_columns(
+def distinguishing_columns(
     model: RegimeEstimator, columns: Columns, most: int
 ) -> tuple[list[int], list[str]]:
-    """Those asked for, or those whose level and spread differ most by state; and a note of it."""
+    """Those asked for, or else those that differ most by state, and a note of any left out."""
     if columns is not None:
         return _positions_of(model, columns), []
     means, d = model.means_, model._model.emissions.n_variables
@@ -70,6 +70,7 @@ def telling_columns(
     if len(means) == 1:
         return list(range(most)), [f"Only the first {most} of {d:,} columns are shown."]
     variances = np.diagonal(model._model.emissions.covariances, axis1=1, axis2=2)[:, :d]
+    # The log of the overall variance over the geometric mean of the variances within states.
     contrast = np.log(variances.mean(axis=0) + means.var(axis=0)) - np.log(variances).mean(axis=0)
     chosen = np.sort(np.argsort(-contrast, kind="stable")[:most]).tolist()
     return chosen, [f"Only {most} of {d:,} columns are shown: those that differ most by state."]
@@ -78,7 +79,7 @@ def telling_columns(
 def linked_columns(
     model: RegimeEstimator, strengths: Floats, columns: Columns, most: int
 ) -> tuple[list[int], list[str]]:
-    """Those asked for, or the ends of each graph's strongest links in turn; and a note of it."""
+    """Those asked for, or else the ends of each graph's strongest edges, taking graphs in turn."""
     if columns is not None:
         return _positions_of(model, columns), []
     d = strengths.shape[1]

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.inputs import Input
-from tagm.plot._choosing import Columns, telling_columns
+from tagm.plot._choosing import Columns, distinguishing_columns
 from tagm.plot._colours import FAINT, INK, POSITIVE
 from tagm.plot._names import column_names, labels_of, write
 from tagm.plot._panels import Margins, Picture, keep_axes, write_below
@@ -23,7 +23,7 @@ _BANDS = (0.5, 0.8, 0.95)
 def forecast_picture(
     model: RegimeEstimator, data: Input, forecast: Forecast, columns: Columns
 ) -> Picture:
-    positions, notes = telling_columns(model, columns, _MOST_COLUMNS)
+    positions, notes = distinguishing_columns(model, columns, _MOST_COLUMNS)
     labels, horizon = labels_of(column_names(model), 22), len(forecast.mean)
     recent = latest_rows(data, max(4 * horizon, 40))
     timeline = timeline_of(recent)

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
-from tagm.plot._choosing import Columns, telling_columns
+from tagm.plot._choosing import Columns, distinguishing_columns
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
 from tagm.plot._names import (
     FONT_SIZE,
@@ -60,7 +60,7 @@ def regimes_picture(
     inches: float = 10.0,
     most_columns: int = 12,
 ) -> Picture:
-    positions, notes = telling_columns(model, columns, most_columns)
+    positions, notes = distinguishing_columns(model, columns, most_columns)
     is_wide = inches > 6
     labels = labels_of(column_names(model), 13 if is_wide else 8)
     labels = [labels[position] for position in positions]

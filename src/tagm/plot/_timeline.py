@@ -27,7 +27,7 @@ _DATE_FORMATS: dict[str, Any] = {
 class Timeline(NamedTuple):
     x: Floats  # never decreasing
     step: float  # the usual distance between rows
-    breaks: Integers  # the rows that follow a hole in time or open a sequence, if they are few
+    breaks: Integers  # the rows that follow a hole in time or start a sequence, if they are few
     label: str
     stamps: pd.DatetimeIndex | None  # if x stands for dates
 
@@ -56,7 +56,7 @@ class Timeline(NamedTuple):
 
 def timeline_of(data: Input) -> Timeline:
     """By time where that orders the rows and they fill enough of it, and otherwise by row."""
-    openings = np.cumsum(data.lengths)[:-1]
+    sequence_starts = np.cumsum(data.lengths)[:-1]
     times = joined_times(data.tables)
     if times is not None and (x := _numbers(times)).size and _is_ordered(x):
         steps = np.diff(x)
@@ -64,10 +64,12 @@ def timeline_of(data: Input) -> Timeline:
         holes = np.flatnonzero(steps > max(5 * step, (x[-1] - x[0]) / 100))
         if steps[holes].sum() <= 0.6 * (x[-1] - x[0]):
             stamps = times if isinstance(times, pd.DatetimeIndex) else None
-            breaks = np.union1d(holes + 1, openings if len(openings) <= _MOST_BREAKS else holes + 1)
+            breaks = np.union1d(
+                holes + 1, sequence_starts if len(sequence_starts) <= _MOST_BREAKS else holes + 1
+            )
             return Timeline(x, step, breaks, _label(times), stamps)
-    label = "row, with the sequences end to end" if len(openings) else "row"
-    breaks = openings if len(openings) <= _MOST_BREAKS else openings[:0]
+    label = "row, with the sequences end to end" if len(sequence_starts) else "row"
+    breaks = sequence_starts if len(sequence_starts) <= _MOST_BREAKS else sequence_starts[:0]
     return Timeline(np.arange(data.n_rows, dtype=float), 1.0, breaks, label, None)
 
 
