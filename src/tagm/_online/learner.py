@@ -9,14 +9,17 @@ import numpy as np
 from tagm._chain.model import fold
 from tagm._emissions.densities import accumulate
 from tagm._emissions.estimate import SingularStateError
+from tagm._emissions.model import Rows
 from tagm._inference.model import Model, Statistics
 from tagm._inference.segmenter import Segmenter
 from tagm._inference.tracking import Position, Step, step
 from tagm._learning.em import ROUGH, maximize
 from tagm._learning.objective import Objective
+from tagm._learning.one_row import learn_row
 from tagm._learning.sparsity import choose_graphs
 from tagm._online.window import Window
 from tagm._series.features import NO_FEATURES, Features
+from tagm._series.pieces import NO_ROWS
 from tagm._series.series import Series
 from tagm._series.survey import LONGEST_WILD_RUN, reaches_out
 from tagm._types import Flags, Floats
@@ -63,6 +66,8 @@ class Learner:
 
         It counts for each emitter by its filtered probability, unless better `weights` are known.
         """
+        if not opens and weights is None and (taken := self._learn_usual(row)):
+            return taken
         taken = step(self.segmenter, None if opens else self.position, row)
         added, far_run = self._statistics_of(taken, weights)
         statistics, felt, means = self.statistics, added.counts, self._means
@@ -91,6 +96,23 @@ class Learner:
         self.model, self.objective, self.statistics = model, objective, statistics
         self.position, self.far_run, self.n_rows = taken.after, far_run, self.n_rows + 1
         return taken
+
+    def _learn_usual(self, row: Floats) -> Step | None:
+        """`learn` in one compiled call, or None where that does not serve."""
+        position, chooses = self.position, (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES == 0
+        if position is None or chooses or self.window is not None or self.features:
+            return None
+        learned = learn_row(
+            self.model, self.statistics, self.objective, position.proba, row, self.reach,
+            self.least_rows, _FELT,
+        )  # fmt: skip
+        if learned is None:
+            return None
+        self.model, self.statistics, proba, moves, log_density = learned
+        self.position = after = Position(proba, proba, position.past)
+        self.far_run, self.n_rows = 0, self.n_rows + 1
+        rows = Rows(row[None], NO_ROWS, NO_ROWS)
+        return Step(after, np.zeros(len(proba)), moves, rows, None, log_density)
 
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
