@@ -49,7 +49,7 @@ class Calibration:
         dofs, factors = _DOFS[:, None, None], _FACTORS[:, None]
         powers, kept = (dofs + n_seen) / 2, np.exp(-len(errors) / _MEMORY)
         terms = gammaln(powers) - gammaln(dofs / 2) - n_seen / 2 * np.log(dofs * factors)
-        terms -= powers * np.log1p(np.maximum(distances, 0.0) / (dofs * factors))
+        terms -= powers * np.log1p(distances / (dofs * factors))
         return replace(
             self,
             log_likelihoods=kept * self.log_likelihoods + terms.sum(axis=2),

@@ -43,6 +43,7 @@ class Learner:
     far_run: int = 0
     features: Features = NO_FEATURES
     min_duration: int = 1
+    rows_for_edges: int = 0  # a state with fewer keeps the edges that it is allowed
 
     @property
     def segmenter(self) -> Segmenter:
@@ -81,8 +82,9 @@ class Learner:
             due &= felt > _FELT
         elif self.strength is not None:
             total = statistics.plus(added)
+            ready = due & (total.counts >= self.rows_for_edges)
             objective = choose_graphs(
-                total, objective, self.model.emissions.n_variables, self.strength, due
+                total, objective, self.model.emissions.n_variables, self.strength, ready
             )
         try:
             model, statistics = self._maximize(statistics.plus(added), objective, due)

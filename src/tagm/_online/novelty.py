@@ -11,19 +11,20 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtrc
 
 from tagm._chain.model import Chain
 from tagm._chain.row import filter_row
 from tagm._compute.kernels import kernel
 from tagm._emissions.densities import Densities, accumulate, evaluate
-from tagm._emissions.model import Emissions, Regression, Rows, pair_units
+from tagm._emissions.model import Emissions, Regression, Rows, inverse, pair_units
 from tagm._learning.sums import Sums
 from tagm._online.calibration import Calibration
 from tagm._series.pieces import NO_ROWS
 from tagm._types import Flags, Floats, Integers
 
 _FALSE_OPENING = 1e-8  # The level of each test.
+_OUTLIER = 1e-5  # The chance that an ordinary row is so far out.
 _ANY_MOVE = 0.01  # An unusual move between known states is no evidence of a new one.
 _SWITCH_COST = 4.0  # Nats, to enter or leave the candidate state.
 _MOST_PULL = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
@@ -38,6 +39,14 @@ class KnownStates(NamedTuple):
     emissions: Emissions
     counts: Floats  # (states,): the rows that each was estimated from
     floor: Floats  # (variables,): the part of each variance that is only there to keep it positive
+
+
+def with_all_edges(emissions: Emissions, sums: Sums, floor: Floats) -> Emissions:
+    """Nearer to each state's own rows, as an edge that was missed would make those look new."""
+    share = (sums.counts / (sums.counts + 2 * len(floor)))[:, None, None]
+    covariances = share * (sums.covariances + np.diag(floor)) + (1 - share) * emissions.covariances
+    precisions, d = inverse(covariances), emissions.n_variables
+    return Emissions.joint(emissions.means, precisions, covariances, d, emissions.dof)
 
 
 class Novelty(NamedTuple):
@@ -83,15 +92,19 @@ class NoveltyTest:
             taken |= members[k]
         return None
 
-    def calibrated(self, calibration: Calibration, count: int) -> Calibration:
-        """That calibration, having learned that the first rows are ordinary."""
-        dof, factor = self.calibration.tails
-        rows, states = np.arange(count), self._filtered[1][:count]
-        n_seen = self._n_seen[:count]
-        distances = factor * ((dof + n_seen) / np.maximum(self._trust[states, rows], 1e-12) - dof)
-        seen = self._is_seen[:count]
-        errors = self._errors(self.known.emissions, self.values[:count], states)
-        return calibration.learned(distances[seen], n_seen[seen], errors)
+    def outliers(self, count: int) -> Flags:
+        """Which of the first rows are too far from every state to be of any."""
+        n_seen, dof = np.maximum(self._n_seen[:count], 1), self.calibration.tails[0]
+        distances = self._distances[:, :count].min(axis=0)
+        return (fdtrc(n_seen, dof, distances / n_seen) < _OUTLIER) & self._is_seen[:count]
+
+    def calibrated(self, calibration: Calibration, ordinary: Flags) -> Calibration:
+        """That calibration, having learned from those of the first rows that are ordinary."""
+        rows = np.flatnonzero(ordinary & self._is_seen[: len(ordinary)])
+        states = self._filtered[1][rows]
+        distances = self.calibration.tails[1] * self._distances[states, rows]
+        errors = self._errors(self.known.emissions, self.values[rows], states)
+        return calibration.learned(distances, self._n_seen[rows], errors)
 
     def _fitted(
         self, guesses: Emissions, members: Flags, trust: Floats, nearest: Integers
@@ -110,7 +123,9 @@ class NoveltyTest:
         share = (d / 2 / (sizes + d / 2))[..., None]
         scatter += share * (usual * pair_units(scatter) / pair_units(usual) - scatter)
         regression = Regression(np.einsum("kij,kj->ki", to_errors, means), slopes, scatter)
-        past = self._emissions.covariances[nearest, d:, d:]
+        past = sums.covariances[:, d:, d:]
+        share = (past.shape[-1] / (sizes + past.shape[-1]))[..., None]
+        past = past + share * (self._emissions.covariances[nearest, d:, d:] - past)
         return Emissions.of_regression(regression, means[:, d:], past, guesses.dof)
 
     def _evidence(self, gains: Floats, sizes: Integers, nearest: Integers) -> Floats:
@@ -176,6 +191,12 @@ class NoveltyTest:
     def _trust(self) -> Floats:
         assert self._densities.trust is not None
         return self._densities.trust
+
+    @cached_property
+    def _distances(self) -> Floats:
+        """Squared, of shape (states, rows)."""
+        dof = self.calibration.tails[0]
+        return np.maximum((dof + self._n_seen) / np.maximum(self._trust, 1e-12) - dof, 0.0)
 
     @cached_property
     def _filtered(self) -> tuple[Floats, Integers]:

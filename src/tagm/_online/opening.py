@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _ENTRY = 1e-3  # The chance of moving to the new state, until moves have been counted.
 _CLEAR_LEAD = 16.0  # Nats: about what a sticky chain charges to enter a state and leave it.
 _AGREEMENT = 0.85  # Of the paths, before another model may find the states.
+_ROWS_FOR_EDGES = 30  # For each column. With fewer, missed edges make a state's own rows look new.
 _PASSES = 3  # Gaps and a Student-t make the sums depend on the parameters.
 # The most that a state may lean on the others. What suited the fitted states could hide a new one.
 _POOLED_ROWS, _CORRELATION_ROWS, _CORRELATION_RIDGE = 100.0, 10.0, 0.01
@@ -101,7 +102,7 @@ def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
     moves[-1] = moves[:, -1] = 1 / shape.n_states
     moves[-1, -1] = n_rows
     statistics = old._replace(openings=openings, moves=moves, moments=moments, counts=counts)
-    if learner.strength is not None:  # Every edge is allowed until edges are next chosen.
+    if learner.strength is not None:  # Every edge is allowed until there are rows to choose by.
         penalties = np.broadcast_to(objective.penalties, emissions.precisions.shape).copy()
         free = free_entries(width, emissions.n_variables)
         penalties[-1] = np.where(free, 0.0, RESIDUAL_ALPHA * pair_units(covariance))
@@ -109,11 +110,15 @@ def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
     model = learner.model._replace(chain=_entered(chain, n_rows), emissions=emissions)
     is_new = np.arange(shape.n_states) == shape.n_states - 1
     emissions = maximize(model, statistics, objective, ROUGH, is_new)[0].emissions
+    rows_for_edges = _ROWS_FOR_EDGES * width
+    if learner.window is not None:
+        rows_for_edges = min(rows_for_edges, len(learner.window) // (2 * shape.n_states))
     # A window's statistics are those of its own rows, which the seed's have yet to join.
     return replace(
         learner,
         model=model._replace(emissions=emissions),
         objective=objective,
+        rows_for_edges=rows_for_edges,
         statistics=statistics if learner.window is None else old,
     )
 

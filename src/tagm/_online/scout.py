@@ -62,14 +62,20 @@ class Scout:
         return max(len(self.held.rows) - self.n_held, 0)
 
     def review(self, known: KnownStates) -> Novelty | None:
-        """Any new regime in the rows held. With none, those that are due count as ordinary."""
+        """Any new regime in the rows held. With none, outliers that are due are made blank.
+
+        A state that learned a burst would be so wide that its own rows looked new.
+        """
         test = self._test(np.array(self.held.rows), self.held.opens, known)
         novelty = test.strongest()
         if novelty is not None and novelty.evidence > self.threshold:
             members = np.r_[np.zeros(known.emissions.lags, bool), novelty.members]
             return novelty._replace(members=members)
         if self.n_due:
-            self.calibration = test.calibrated(self.calibration, self.n_due)
+            outliers = test.outliers(self.n_due)
+            self.calibration = test.calibrated(self.calibration, ~outliers)
+            for number in np.flatnonzero(outliers) + known.emissions.lags:
+                self.held.rows[number] = np.full(len(self.held.reach), np.nan)
         return None
 
     def calibrate(self, series: Series, known: KnownStates) -> None:
@@ -81,7 +87,7 @@ class Scout:
             return
         for _ in range(2):  # The tails decide which state a row is given to, and the reverse.
             test = self._test(cells, opens, known)
-            self.calibration = test.calibrated(Calibration(), len(cells) - lags)
+            self.calibration = test.calibrated(Calibration(), np.ones(len(cells) - lags, bool))
         for stop in range(len(cells), lags + step, -step):
             own = slice(max(stop - self.n_held, 0), stop)
             if novelty := self._test(cells[own], opens[own], known).strongest():

@@ -20,9 +20,10 @@ from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
 from tagm._learning.stability import Refit, refit_by_em, refit_description
+from tagm._learning.sums import Sums
 from tagm._notices import warn
 from tagm._online.learner import Learner
-from tagm._online.novelty import KnownStates, Novelty
+from tagm._online.novelty import KnownStates, Novelty, with_all_edges
 from tagm._online.opening import with_new_state
 from tagm._online.recent import RecentRows
 from tagm._online.scout import Scout
@@ -216,22 +217,22 @@ class Stream:
 
     def _known_states(self) -> KnownStates:
         learner = self.learner
-        model, counts, floor = learner.model, learner.statistics.counts, learner.objective.floor
-        if not self.is_plain:
-            model = self._batch_predictor().model
+        model = learner.model if self.is_plain else self._batch_predictor().model
+        emissions, floor = model.emissions, learner.objective.floor
+        sums = Sums(emissions.means, learner.statistics.moments, learner.statistics.counts)
         if self.autoregression is not None:
-            dynamics = self.autoregression.dynamics
-            counts = self.autoregression.statistics.plain.counts
+            dynamics, sums = self.autoregression.dynamics, self.autoregression.statistics.plain
             floor = (dynamics.ridge + _LEAST_RIDGE) * dynamics.scale**2
-        elif self.description is not None:
-            describer = self.description.describer
-            counts = self.description.statistics.levels.counts
-            floor = _LEAST_RIDGE * describer.scale**2
-            floor = floor if describer.floor is None else describer.floor
+        else:
+            if self.description is not None:
+                describer, sums = self.description.describer, self.description.statistics.levels
+                floor = _LEAST_RIDGE * describer.scale**2
+                floor = floor if describer.floor is None else describer.floor
+            emissions = with_all_edges(emissions, sums, floor)
         # The rows that seeded a state count twice, and its slopes are estimated from them too.
-        counts, d = np.maximum(counts, learner.least_rows), model.emissions.n_variables
-        counts[list(self.opened)] /= 2 + model.emissions.lags
-        return KnownStates(model.chain, model.emissions, counts, floor[:d])
+        counts = np.maximum(sums.counts, learner.least_rows)
+        counts[list(self.opened)] /= 2 + emissions.lags
+        return KnownStates(model.chain, emissions, counts, floor[: emissions.n_variables])
 
     def _answer(self, row: Floats, opens: bool, histories: Floats, log_density: float) -> Answer:
         if not self.is_plain:

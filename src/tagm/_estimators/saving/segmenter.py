@@ -36,6 +36,7 @@ def write_learner(contents: Contents, learner: Learner) -> None:
             "n_rows_learned": learner.n_rows,
             "far_run": learner.far_run,
             "min_duration": learner.min_duration,
+            "rows_for_edges": learner.rows_for_edges,
         }
     )
     contents.put(dict(zip(_STATISTICS, learner.statistics, strict=False)), "statistics/")
@@ -83,6 +84,8 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
     )  # fmt: skip
     if "min_duration" in contents:
         learner.min_duration = contents.whole("min_duration", 1)
+    if "rows_for_edges" in contents:
+        learner.rows_for_edges = contents.whole("rows_for_edges", 0)
     learner.position = read_position(contents, learner, n_columns)
     if "window/values" in contents:
         values = take("window/values", None, width)
