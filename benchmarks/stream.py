@@ -1,4 +1,4 @@
-"""The cost of `update`, early and late in a million rows, and the window's exactness."""
+"""The cost of `update`, early and late in a million rows, with dynamics and with `max_states`."""
 
 import copy
 import time
@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pandas as pd
 import psutil
+from scipy.signal import lfilter
 from timing import hmmlearn_iteration, publish, rough_start
 
 from tagm import IncTAGM
@@ -59,11 +60,36 @@ def measure(truth: Planted, window: int | None) -> list[list[object]]:
     return rows
 
 
+def with_memory(truth: Planted) -> np.ndarray:
+    """The same regimes, with noise that carries 0.8 of each row over to the next."""
+    levels = truth.means[truth.states]
+    return levels + lfilter([0.6], [1, -0.8], truth.X - levels, axis=0)
+
+
+def measure_kinds() -> list[list[object]]:
+    """The mean counts here, since batches and reviews fall on few rows."""
+    truth, rows = make_regimes(2 * TIMED, 10, 5, separation=2, stay=0.99, random_state=0), []
+    for kind, X in ("independent", truth.X), ("autocorrelated", with_memory(truth)):
+        for most in None, 10:
+            model = IncTAGM(5, max_states=most, n_init=2, random_state=0).fit(X[: TIMED // 2])
+            model.partial_fit(X[TIMED // 2 : TIMED])
+            peer, times = [], []
+            for turn in np.split(X[TIMED:], TURNS // 2):
+                peer.append(hmmlearn_iteration(X[:10_000], rough_start(truth), 3))
+                times.append(timed_updates(model, turn))
+            median, mean = np.median(times), np.mean(times)
+            cheaper = np.median(peer) / mean
+            rows.append([kind, model.lags_, most or "none", 1e6 * median, 1e6 * mean, cheaper])
+    return rows
+
+
 def main() -> None:
     truth = make_regimes(ROWS + 777, 10, 5, random_state=0)
     rows = [*measure(truth, None), *measure(truth, 2_000)]
     columns = ["window", "at row", "median, µs", "p99, µs", "process, MB"]
     publish("stream", pd.DataFrame(rows, columns=[*columns, "times cheaper", "window's error"]))
+    columns = ["rows", "lags", "max_states", "median, µs", "mean, µs", "times cheaper, by the mean"]
+    publish("stream-kinds", pd.DataFrame(measure_kinds(), columns=columns))
 
 
 if __name__ == "__main__":

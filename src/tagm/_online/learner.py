@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,24 @@ _ROWS_BETWEEN_CHOICES = 200  # Of the edges, where alpha is "auto".
 _FELT = 1e-3  # Less weight than this still counts, but is not worth a lasso of its own.
 NEVER_HEARD = 100.0  # Reaches. Such a value is a fault or a sentinel, however long it lasts.
 _EVER_POSSIBLE = 1e-3  # A count for each move, so that a state that has left can come back.
+
+
+class Guide(NamedTuple):
+    """What the rest of a stream knows of a row, for a learner whose own filter is slow.
+
+    Such a filter is late to each switch and undercounts them. Learning from it alone would draw
+    the states together, and make the chain ever stickier.
+    """
+
+    proba: Floats  # (histories,)
+    is_smoothed: bool  # if not, `proba` is the predictor's filter
+    transitions: Floats  # (contexts, K): as counted along the path
+
+    def weights(self, after: Position) -> Floats:
+        """Unless rows ahead have been seen, a row that both sharp filters dispute counts less."""
+        if self.is_smoothed:
+            return self.proba
+        return np.minimum(after.proba, np.maximum(after.untempered, self.proba))
 
 
 @dataclass
@@ -62,15 +81,16 @@ class Learner:
             position, self.n_rows = taken.after, self.n_rows + 1
         self.statistics = self.window.statistics(0, size, self._means)
 
-    def learn(self, row: Floats, opens: bool = False, weights: Floats | None = None) -> Step:
-        """Take in one row. If that fails, nothing has changed.
-
-        It counts for each emitter by its filtered probability, unless better `weights` are known.
-        """
-        if not opens and weights is None and (taken := self._learn_usual(row)):
+    def learn(self, row: Floats, opens: bool = False, guide: Guide | None = None) -> Step:
+        """Take in one row. If that fails, nothing has changed."""
+        if not opens and guide is None and (taken := self._learn_usual(row)):
             return taken
-        taken = step(self.segmenter, None if opens else self.position, row)
-        added, far_run = self._statistics_of(taken, weights)
+        position = None if opens else self.position
+        taken = step(self.segmenter, position, row)
+        added, far_run = self._statistics_of(taken, guide and guide.weights(taken.after))
+        if guide and position:
+            contexts = fold(position.proba, len(guide.transitions))
+            added = added._replace(moves=contexts[:, None] * guide.transitions)
         statistics, felt, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)

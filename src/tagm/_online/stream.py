@@ -22,7 +22,7 @@ from tagm._learning.labelling import Labelling
 from tagm._learning.stability import Refit, refit_by_em, refit_description
 from tagm._learning.sums import Sums
 from tagm._notices import warn
-from tagm._online.learner import Learner
+from tagm._online.learner import Guide, Learner
 from tagm._online.novelty import KnownStates, Novelty, with_all_edges
 from tagm._online.opening import with_new_state
 from tagm._online.recent import RecentRows
@@ -126,10 +126,7 @@ class Stream:
         """Take in one row. If that fails, nothing has changed."""
         opens = opens or (self.scout or self.learner).position is None
         if self.scout is None:
-            taken = self.learner.learn(row, opens)
-            answer = self._answer(row, opens, taken.after.proba, taken.log_density)
-            self._remember(row, opens)
-            return answer
+            return self._learn_now(row, opens)
         if not self.scout.is_due:
             return self._hold(self.scout, row, opens)
         with self.all_or_nothing(1):
@@ -157,11 +154,34 @@ class Stream:
             vars(self).update(before)
             raise
 
+    def _learn_now(self, row: Floats, opens: bool) -> Answer:
+        if self.is_plain:
+            taken = self.learner.learn(row, opens)
+            log_density = taken.log_density
+        else:
+            log_density, belief = self._batch_predictor().step(None if opens else self.belief, row)
+            guide = self._guide(belief.proba, False) if self._is_slow else None
+            taken, self.belief = self.learner.learn(row, opens, guide), belief
+            self._remember(row, opens)
+        return Answer(fold(taken.after.proba, self.learner.model.shape.n_states), -log_density)
+
+    @property
+    def _is_slow(self) -> bool:
+        """Whether the learner's filter is tempered, and there is a description to guide it."""
+        tempered = self.learner.objective.timescale > 1 and self.learner.model.shape.n_states > 1
+        return tempered and self.description is not None
+
+    def _guide(self, proba: Floats, is_smoothed: bool) -> Guide:
+        return Guide(proba, is_smoothed, self._batch_predictor().model.chain.transitions)
+
     def _step(self, row: Floats, opens: bool) -> Answer:
         front = self.scout or self.learner
         taken = step(self.learner.segmenter, None if opens else front.position, row)
-        front.position = taken.after
-        return self._answer(row, opens, taken.after.proba, taken.log_density)
+        front.position, log_density = taken.after, taken.log_density
+        if not self.is_plain:
+            belief = None if opens else self.belief
+            log_density, self.belief = self._batch_predictor().step(belief, row)
+        return Answer(fold(taken.after.proba, self.learner.model.shape.n_states), -log_density)
 
     def _remember(self, row: Floats, opens: bool) -> None:
         """Pass a row that the learner has had on to the description and the predictor."""
@@ -185,14 +205,14 @@ class Stream:
         self._release(scout, scout.n_due)
 
     def _release(self, scout: Scout, count: int) -> None:
-        """A slow filter is late to each switch, which the rows still held can put right."""
         segmenter, smoothed, scout.held.n_new = self.learner.segmenter, None, 0
-        if count and self.opened and (segmenter.timescale > 1 or segmenter.n_past):
+        if count and (self._is_slow or (self.opened and segmenter.n_past and not self.is_plain)):
             series = self.recent.last(segmenter.n_past + _SETTLING_ROWS).then(scout.held).series()
             smoothed = segmenter.inference.smoothed(segmenter.view(series))[-len(scout.held.rows) :]
         for number in range(count):
             row, opens = scout.held.pop_oldest()
-            self.learner.learn(row, opens, None if smoothed is None else smoothed[number])
+            guide = None if smoothed is None else self._guide(smoothed[number], True)
+            self.learner.learn(row, opens, guide)
             self._remember(row, opens)
 
     def _open(self, scout: Scout, novelty: Novelty) -> None:
@@ -233,12 +253,6 @@ class Stream:
         counts = np.maximum(sums.counts, learner.least_rows)
         counts[list(self.opened)] /= 2 + emissions.lags
         return KnownStates(model.chain, emissions, counts, floor[: emissions.n_variables])
-
-    def _answer(self, row: Floats, opens: bool, histories: Floats, log_density: float) -> Answer:
-        if not self.is_plain:
-            belief = None if opens else self.belief
-            log_density, self.belief = self._batch_predictor().step(belief, row)
-        return Answer(fold(histories, self.learner.model.shape.n_states), -log_density)
 
     def _batch_predictor(self) -> Predictor:
         if self._predictor is None:
