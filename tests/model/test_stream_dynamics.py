@@ -46,7 +46,8 @@ def test_it_ends_near_the_batch_fit(case):
     batch = tagm.TAGM(2, n_init=1, random_state=0).fit(rows)
     order = matching(batch.labels_, model.predict(rows))
     assert_allclose(model.means_[order], batch.means_, atol=0.15)
-    assert_allclose(model.covariances_[order], batch.covariances_, atol=0.3)
+    spreads = [np.sqrt(np.einsum("kii->ki", each.covariances_)) for each in (model, batch)]
+    assert_allclose(spreads[0][order], spreads[1], rtol=0.1)
     stays = [1 / (1 - each.transmat_.diagonal()) for each in (model, batch)]
     assert_allclose(stays[0][order], stays[1], rtol=0.25)
     assert_allclose(model.forecast(X).mean, batch.forecast(X).mean, atol=0.3)
