@@ -39,7 +39,7 @@ def labels_of(text, **options):
 
 
 def test_labels_stay_with_their_rows():
-    text = "time,x,k\n2024-01-04,4,d\n2024-01-03,3,\n2024-01-02,7,b\n2024-01-01,1, a \n"
+    text = "time,x,k\n2024-01-04,4,d\u200b\n2024-01-03,3,\n2024-01-02,7,b\n2024-01-01,1, a \n"
     assert labels_of(text) == [["a", "b", None, "d"]]
     assert labels_of(text, transform="difference") == [["b", None, "d"]]
     assert labels_of(text, resample="2D") == [[None, "d"]]  # a and b disagree

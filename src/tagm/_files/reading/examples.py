@@ -1,5 +1,6 @@
 """A column that gives the state of some rows."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -11,6 +12,9 @@ from tagm._files.reading.cells import ExtraMissing
 from tagm._files.reading.names import clean_name, find_name, find_names
 from tagm._files.reading.options import ReadOptions
 from tagm._files.reading.wording import quote
+
+# Padding, invisible marks and a terminal's colour codes would split one state in two.
+_INVISIBLE = re.compile(r"[\0\u200b\u200e\u200f]|\x1b\[[0-9;]*m")
 
 
 def setting_aside(name: str, columns: Collection[str], options: ReadOptions) -> ReadOptions:
@@ -31,16 +35,17 @@ def labels_in(cells: pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
     missing = ExtraMissing(options.na)
 
     def label(cell: str) -> str | None:
+        cell = clean_name(_INVISIBLE.sub("", cell))
         number = missing.parse_number(cell, ".")
         if number is None:
-            return clean_name(cell)
+            return cell
         # In a column of faults or activities, "none" is a state like any other.
-        if clean_name(cell).lower() == "none" and not find_name("none", options.na):
-            return clean_name(cell).lower()
+        if cell.lower() == "none" and not find_name("none", options.na):
+            return cell.lower()
         if np.isnan(number) or number == -1:
             return None
         is_whole = number.is_integer() and not any(map(str.isalpha, cell))
-        return str(int(number)) if is_whole else clean_name(cell)
+        return str(int(number)) if is_whole else cell
 
     return np.array(list(map(label, spellings)), object)[codes]
 
