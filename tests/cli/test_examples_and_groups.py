@@ -120,6 +120,9 @@ def test_each_machine_keeps_its_offset(run, log):
     assert streamed["sequence_name"].tolist() == ["p"] * 200 + ["q"] * 200
     later = (rows + 100).assign(unit="q")[60:90].to_csv()  # Only its name tells its offset.
     assert (run("stream tagm-output/model.tagm", later).table["state"] == 1).all()
+    run(f"fit fleet.csv --split-by unit --baseline sequence --online {FIT}")  # It ends in q.
+    other = rows.assign(unit="p")[60:90].to_csv()
+    assert (run("stream tagm-output/model.tagm", other).table["state"] == 1).all()
 
 
 def test_a_short_stay_is_ruled_out(run, log):

@@ -105,6 +105,8 @@ def _fit(
             model.align(reference)
     state = model._state
     state.notes["reading"] = data.options.to_dict()
+    if data.names and data.options.split_by:
+        state.notes["last_sequence"] = data.names[-1]
     if column:
         n_rows = sum(int(pd.notna(labels).sum()) for labels in data.labels)
         state.notes["examples"] = {"column": column, "n_rows": n_rows}

@@ -77,7 +77,7 @@ class Follower:
         model, row, sequence_name = self._model, parsed.values, self._parser.sequence_name
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
         model._state.sequence_name = sequence_name
-        self._starts_sequence |= parsed.starts_sequence
+        self._starts_sequence |= parsed.starts_sequence or self._leaves_fit(sequence_name)
         try:
             if self._false_alarm:
                 (proba, surprise), alarm = answer_with_alarm(
@@ -97,6 +97,13 @@ class Follower:
             "state_name": model._state.names[state] or str(state),
         }
         return {field: reply[field] for field in self.fields}
+
+    def _leaves_fit(self, sequence_name: str | None) -> bool:
+        """Whether a stream begins in another sequence than the one that an online fit ended in."""
+        last = self._model._state.notes.get("last_sequence")
+        if self._n_rows or last is None or sequence_name is None:
+            return False
+        return last != sequence_name and not last.endswith(f": {sequence_name}")
 
     def _name_of(self, variable: Hashable | None) -> str | None:
         """A model without column names blames a position, and the stream has a name for that."""

@@ -26,7 +26,7 @@ def showing_progress() -> Iterator[None]:
     if display is None:
         yield
         return
-    latest, started, finished = "preparing", time.monotonic(), threading.Event()
+    latest, started, finished = "working", time.monotonic(), threading.Event()
 
     def remember(message: str) -> None:
         nonlocal latest
