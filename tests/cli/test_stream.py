@@ -24,8 +24,9 @@ def test_answers_are_the_filter(run, data, model):
 def test_bad_lines_are_reported_and_change_nothing(run, data, model):
     header, *lines = data[:6].to_csv().splitlines(keepends=True)
     bad = ["2024-01-02,1,oops,3\n", "1,2\n", "9" * 2**21 + "\n"]
+    clean = run("stream m.tagm --learn", data[:6].to_csv())  # First, as it may have to compile.
     result = run("stream m.tagm --learn", "".join([header, lines[0], *bad, *lines[1:]]))
-    assert result.out == run("stream m.tagm --learn", data[:6].to_csv()).out
+    assert result.out == clean.out
     assert [line[:21] for line in result.err.splitlines()] == [
         f"tagm: Skipped line {number}:" for number in (3, 4, 5)
     ]

@@ -54,7 +54,7 @@ def test_hostile_text_stays_text(opened):
     page, _ = opened
     assert page.locator("script, [onerror]").count() == 0
     assert page.title() == MARKUP
-    for selector in "h1", ".notices li", "pre":
+    for selector in "h1", ".notices li", "#command pre":
         assert page.locator(selector).inner_text() == MARKUP
     assert set(HOSTILE_NAMES[:6]) <= set(page.locator(".name").all_inner_texts())
     svg = base64.b64decode(page.locator("#when img").get_attribute("src").partition(",")[2])
