@@ -42,3 +42,40 @@ def test_version_1(kind):
             assert_allclose(
                 found, expected[name], atol=1e-2 if name == "means" else 1e-8, err_msg=name
             )
+
+
+def results_2(model, rows):
+    """The rows are kept beside the file, so that they do not depend on a random generator."""
+    found = {"labels": model.labels_, "precisions": model.precisions_, "chain": model.transmat_}
+    if isinstance(model, tagm.TAGMRegressor):
+        inputs, y = rows[:, :-1], rows[:, -1]
+        return found | {"blind": model.predict(inputs), "seeing": model.predict(inputs, y)}
+    found |= {
+        "path": model.predict(rows),
+        "proba": model.filter(rows),
+        "scores": model.score_samples(rows),
+        "forecast": model.backtest(rows, 2).mean,
+        "quantile": model.forecast(rows).quantile(0.9),
+        "imputed": model.impute(rows),
+        "anomalies": model.anomalies(rows)["score"],
+        "offsets": model.offsets_,
+        "name lengths": [len(name) for name in model.state_names_],
+    }
+    if isinstance(model, tagm.IncTAGM):
+        found["next"] = model.update(rows[0])
+        found["means"] = model.partial_fit(rows[1:]).means_
+    return found
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["examples", "windows", "columns", "baseline", "memory", "stream", "window", "regressor"],
+)
+def test_version_2(name):
+    folder = FOLDER.with_name("version-2")
+    model = tagm.load(folder / f"{name}.tagm")
+    with np.load(folder / f"{name}.npz") as expected:
+        for key, found in results_2(model, expected["rows"]).items():
+            assert_allclose(
+                found, expected[key], atol=1e-2 if key == "means" else 1e-6, err_msg=key
+            )
