@@ -137,3 +137,12 @@ def test_refusals(X):
         TAGM(baseline="subject").fit(X)
     with pytest.raises(ValueError, match=r"TAGMRegressor.*baseline"):
         TAGMRegressor(baseline="sequence").fit(X[:, 1:], X[:, 0])
+
+
+def test_partial_fit_finds_a_sequences_offsets_by_its_name():
+    parts, _, _ = subjects((0.5, 0.4))
+    times = pd.date_range("2024", periods=400)
+    named = {name: pd.DataFrame(part, times) for name, part in zip("ab", parts, strict=True)}
+    model = IncTAGM(2, baseline="sequence", random_state=0).fit(pd.concat(named))
+    means = model.means_
+    assert_allclose(model.partial_fit(pd.concat({"a": named["a"][100:]})).means_, means, atol=0.1)

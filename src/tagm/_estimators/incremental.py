@@ -84,7 +84,8 @@ class IncTAGM(SeriesModel):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-            The first sequence carries on from the last row. Each further one begins anew.
+            The first sequence carries on from the last row. Each further one begins anew, as does
+            one that is named like another fitted sequence under ``baseline="sequence"``.
         y : ignored
         lengths : array of shape (n_sequences,), optional
             Splits one array into sequences.
@@ -100,12 +101,17 @@ class IncTAGM(SeriesModel):
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
-        series = self._series_of(self._read(X, lengths_from(y, lengths, X)))
-        state, openings = self._ready_state(), set(series.openings[1:].tolist())
+        data = self._read(X, lengths_from(y, lengths, X))
+        series, state = self._series_of(data), self._ready_state()
+        names = dict(zip(series.openings.tolist(), data.sequence_names or [], strict=False))
+        openings = set(
+            series.openings[0 if state.is_other_sequence(names.get(0)) else 1 :].tolist()
+        )
         with state.all_or_nothing(series.n_rows):
             for piece in series.pieces:
                 rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
                 for number, row in enumerate(rows, piece.first):
+                    state.sequence_name = names.get(number)
                     state.advance(row, number in openings, learn=True)
         return self
 

@@ -1,6 +1,6 @@
 """Everything that a fitted estimator knows."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -35,7 +35,7 @@ class State:
     given_names: list[str | None] = field(default_factory=list)  # of the first states
     baseline: Baseline | None = None
     running: RunningOffsets | None = None  # those of the sequence that a stream is in
-    sequence_name: str | None = None  # of that sequence; not saved
+    sequence_name: Hashable = None  # of that sequence; not saved
     monitor: LazyMonitor = field(default_factory=LazyMonitor)  # empty where the states serve
     drift: Floats | None = None  # (variables,): the monitor's position in a stream
     # Plain JSON that travels with the model, such as how its file was read.
@@ -106,6 +106,15 @@ class State:
         answer = move(row - running.offsets, opens)
         self.running = running.after(self.baseline, row)
         return answer
+
+    def is_other_sequence(self, name: Hashable) -> bool:
+        """Whether this names a fitted sequence other than the one that a stream is in."""
+        if self.baseline is None or self.running is None or name is None:
+            return False
+        own = [each == str(name) for each in self.baseline.names]
+        return sum(own) == 1 and not np.array_equal(
+            self.baseline.offsets[own][0], self.running.offsets
+        )
 
     def offsets_for(self, row: Floats, opens: bool) -> RunningOffsets:
         """Those that a stream takes off its next row."""

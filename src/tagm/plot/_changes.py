@@ -43,6 +43,7 @@ def changes_picture(
     width = max(inches - margins.left - margins.right, 1.6)
     histories = [state_numbers(state, model._state.names) for state in (first, second)]
     legend = [history_label(model, each, 6.5 * (width + margins.left) - 3) for each in histories]
+    is_named = any(model._state.names)
 
     def draw(ax: Axes) -> None:
         if table.empty:
@@ -59,9 +60,17 @@ def changes_picture(
             style: dict[str, Any] = {"markeredgecolor": INK, "markeredgewidth": 0.5}
             ax.plot(table[side].to_numpy(), rows, marker, color=colour, label=name, **style)
             # Matplotlib's own legend would read a name as mathematics, or hide it for a leading _.
-            height = 23 - 13 * line
-            write(ax, symbol, (1, 1), ax.transAxes, (0, height), ha="right", color=colour, size=11)
-            write(ax, name, (1, 1), ax.transAxes, (-14, height), ha="right")
+            if is_named:
+                height = 23 - 13 * line
+                write(
+                    ax, symbol, (1, 1), ax.transAxes, (0, height), ha="right", color=colour, size=11
+                )
+                write(ax, name, (1, 1), ax.transAxes, (-14, height), ha="right")
+        if not is_named:
+            ax.legend(
+                loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False,
+                fontsize=FONT_SIZE, handletextpad=0, columnspacing=1, borderpad=0,
+            )  # fmt: skip
         ax.set(xlim=(-1.05, 1.05), ylim=(len(table) - 0.4, -0.6), xticks=[-1, 0, 1])
         write_beside(ax, labels, rows.tolist(), FONT_SIZE)
         write_below(ax, "partial correlation")
