@@ -17,7 +17,8 @@ from tagm._limits import MAX_UNPACKED_MODEL_BYTES
 
 FORMAT, VERSION = "tagm-model", 2
 _DOCUMENT = "model.json"
-_MOST_DOCUMENT_BYTES = 2**26
+_MAX_DOCUMENT_BYTES = 2**26
+_NOT_A_MODEL = "is not a tagm model. Give a file written by save or by tagm fit."
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -31,7 +32,7 @@ _DAMAGE = (
 
 
 class _RefusedError(Exception):
-    pass
+    """A file that is whole but cannot be used. The message follows the path."""
 
 
 def write_model_file(
@@ -39,7 +40,7 @@ def write_model_file(
 ) -> None:
     if (
         sum(array.nbytes for array in arrays.values())
-        > MAX_UNPACKED_MODEL_BYTES - _MOST_DOCUMENT_BYTES
+        > MAX_UNPACKED_MODEL_BYTES - _MAX_DOCUMENT_BYTES
     ):
         raise ValueError(
             f"The model is over {_limit()}, so it could not be opened again. Fit a smaller one."
@@ -60,9 +61,7 @@ def read_model_file(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[
     with open(path, "rb") as file:
         try:
             if file.read(2) != b"PK":
-                raise _RefusedError(
-                    "is not a tagm model. Give a file written by save or by tagm fit."
-                )
+                raise _RefusedError(_NOT_A_MODEL)
             with zipfile.ZipFile(file) as archive:
                 return _read(archive)
         except _RefusedError as error:
@@ -88,11 +87,11 @@ def _read(archive: zipfile.ZipFile) -> tuple[dict[str, Any], dict[str, np.ndarra
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_MODEL_BYTES:
         raise _RefusedError(f"would unpack to over {_limit()}, the limit for a model.")
     document = None
-    if _DOCUMENT in entries and entries[_DOCUMENT].file_size <= _MOST_DOCUMENT_BYTES:
+    if _DOCUMENT in entries and entries[_DOCUMENT].file_size <= _MAX_DOCUMENT_BYTES:
         with archive.open(_DOCUMENT) as file:
-            document = json.loads(file.read(_MOST_DOCUMENT_BYTES))
+            document = json.loads(file.read(_MAX_DOCUMENT_BYTES))
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise _RefusedError("is not a tagm model. Give a file written by save or by tagm fit.")
+        raise _RefusedError(_NOT_A_MODEL)
     if document.get("version") not in range(1, VERSION + 1):
         raise _RefusedError(
             f"has format version {document.get('version')!r}, from a newer tagm; this one reads "

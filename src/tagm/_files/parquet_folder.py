@@ -14,12 +14,12 @@ import pyarrow.parquet as pq
 
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.clocks import read_clock
-from tagm._files.reading.examples import labels_in, setting_aside
+from tagm._files.reading.examples import exclude_labels, labels_in
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import find_name
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import flag
-from tagm._files.reading.parquet import plain, row_labels, stored_places
+from tagm._files.reading.parquet import read_column, row_labels, stored_places
 from tagm._files.reading.roles import assign_roles
 from tagm._files.reading.sequences import check_transformable, transform_rows
 from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged
@@ -32,7 +32,7 @@ _PART_CELLS = 2**22
 
 
 class Survey(NamedTuple):
-    """The little about a part that travels back from a worker."""
+    """A summary of a part, small enough to send back from a worker."""
 
     last_row: Floats
     ends: pd.Index | None  # the first and the last time
@@ -48,7 +48,7 @@ class Part:
 
     path: Path
     groups: range
-    first: int  # in its file
+    first: int  # the position of its first row in the file
     n_stored: int
     previous: Floats | None = None  # the row before, which a transform starts from
 
@@ -56,7 +56,7 @@ class Part:
         return self.n_stored - bool(options.transform and self.previous is None)
 
     def frame(self, options: ReadOptions) -> pd.DataFrame:
-        with _naming(self.path):
+        with _errors_naming(self.path):
             values = self._values(options, [])
         if options.transform:
             rows = values if self.previous is None else np.vstack([self.previous, values])
@@ -64,7 +64,7 @@ class Part:
         return pd.DataFrame(values, columns=list(options.columns), copy=False)
 
     def times(self, options: ReadOptions) -> pd.Index:
-        with _naming(self.path):
+        with _errors_naming(self.path):
             grid = self._grid(options.time, options)
             read = NumberReader(grid, options).read
             times = read_clock(grid, list(options.time), read, options.date_order).index
@@ -77,13 +77,13 @@ class Part:
 
     def labels(self, known: str, options: ReadOptions) -> np.ndarray:
         """Each row's entry in the column of known states."""
-        with _naming(self.path):
+        with _errors_naming(self.path):
             labels = labels_in(self._grid([known], options).columns[known], options)
         return labels[self.n_stored - self.n_rows(options) :]
 
     def survey(self, options: ReadOptions) -> Survey:
         notices: list[str] = []
-        with _naming(self.path):
+        with _errors_naming(self.path):
             last_row = self._values(options, notices)[-1].copy()
         notices = [f"{self.path.name}: {notice}" for notice in notices]
         if not options.time:
@@ -97,10 +97,10 @@ class Part:
         self, options: ReadOptions, known: str | None, notices: list[str]
     ) -> ReadOptions:
         """The options that read the time and the variables which this part shows."""
-        with _naming(self.path):
+        with _errors_naming(self.path):
             grid = self._grid(None, options)
             if known and (name := find_name(known, grid.columns)):
-                options = setting_aside(name, grid.columns, options)
+                options = exclude_labels(name, grid.columns, options)
             roles = assign_roles(grid, NumberReader(grid, options), options, notices)
             if roles.tags:
                 raise ValueError(
@@ -139,7 +139,7 @@ class Part:
             with damaged("Parquet"):
                 raw = [schema.field(stored[name]).name for name in names]
                 table = file.read_row_groups(self.groups, raw)
-                cells = {name: plain(table, at) for at, name in enumerate(names)}
+                cells = {name: read_column(table, at) for at, name in enumerate(names)}
         rows = np.arange(self.n_stored) + self.first + 1
         return Grid(cells, rows, row_labels=row_labels(schema, stored))
 
@@ -169,22 +169,22 @@ def _natural_order(path: Path) -> tuple[list[str | int], Path]:
 
 
 def _parts_of(path: Path) -> Iterator[Part]:
-    with _naming(path), open(path, "rb") as file:
+    with _errors_naming(path), open(path, "rb") as file:
         with damaged("Parquet"):
-            about = pq.read_metadata(file)
-        check_width(about.num_columns)
+            metadata = pq.read_metadata(file)
+        check_width(metadata.num_columns)
         start = first = n_rows = 0
-        for stop in range(1, about.num_row_groups + 1):
-            n_rows += about.row_group(stop - 1).num_rows
-            n_cells = n_rows * about.num_columns
-            if n_cells >= _PART_CELLS or (n_rows and stop == about.num_row_groups):
+        for stop in range(1, metadata.num_row_groups + 1):
+            n_rows += metadata.row_group(stop - 1).num_rows
+            n_cells = n_rows * metadata.num_columns
+            if n_cells >= _PART_CELLS or (n_rows and stop == metadata.num_row_groups):
                 check_unpacked_size(8 * n_cells)
                 yield Part(path, range(start, stop), first, n_rows)
                 start, first, n_rows = stop, first + n_rows, 0
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _errors_naming(path: Path) -> Iterator[None]:
     try:
         yield
     except ValueError as error:

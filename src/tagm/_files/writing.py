@@ -3,13 +3,15 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any, BinaryIO
+from collections.abc import Iterable, Mapping, Sequence
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+Columns = Mapping[str, np.ndarray | pd.Series | pa.Array | Sequence[object]]
 
 _BATCH_ROWS = 2**16
 _FORMULA = r"^[\t\r\n]|^\s*[-=+@\uff0d\uff1d\uff0b\uff20]"  # With the full-width forms.
@@ -22,7 +24,7 @@ def csv_line(cells: Iterable[object]) -> bytes:
     return (",".join(map(_csv_cell, cells)) + "\n").encode(errors="replace")
 
 
-def write_csv(file: BinaryIO, columns: Mapping[str, Any], header: bool = True) -> None:
+def write_csv(file: BinaryIO, columns: Columns, header: bool = True) -> None:
     """Arrow formats and joins the cells, many times faster than pandas does."""
     if header:
         file.write(csv_line(columns))
@@ -32,7 +34,7 @@ def write_csv(file: BinaryIO, columns: Mapping[str, Any], header: bool = True) -
         file.write(text.as_buffer().to_pybytes() + b"\n" * bool(len(lines)))
 
 
-def json_text(value: Any) -> bytes:
+def json_text(value: object) -> bytes:
     """On one line, with null for any number that is not finite."""
     try:
         return json.dumps(value, allow_nan=False).encode()
@@ -40,7 +42,7 @@ def json_text(value: Any) -> bytes:
         return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None)).encode()
 
 
-def write_json(file: BinaryIO, columns: Mapping[str, Any]) -> None:
+def write_json(file: BinaryIO, columns: Columns) -> None:
     """A list with an object for each row."""
     file.write(b"[")
     for number, batch in enumerate(pa.table(dict(columns)).to_batches(_BATCH_ROWS)):

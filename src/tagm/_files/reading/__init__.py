@@ -1,10 +1,16 @@
 """Tables as people save them, read as time series.
 
-bytes (`unpacking`, `signatures`) -> cells (`formats`, `delimited`, `rectangle`, `workbooks`,
-`parquet`, `edf`) -> the table among them (`layout`, `levels`, `side_notes`, `grid`) -> what each
-column is for (`roles`, `numbers`, `clocks`, `counters`, `long_form`) -> a row for each time
-(`pivoting`, `resampling`) -> `sequences`.
-`table` runs those steps on a file; `lines` applies the same rules (`cells`) to a stream.
+`table` takes a file through these steps:
+
+1. Unpack and decode the bytes: `unpacking`, `signatures`.
+2. Split them into cells: `formats`, `delimited`, `rectangle`, `workbooks`, `parquet`, `edf`.
+3. Find the table among titles and notes: `layout`, `levels`, `side_notes`, `footers`, `grid`.
+4. Decide what each column is for: `roles`, `numbers`, `clocks`, `counters`, `long_form`.
+5. Make one row for each time, in order: `pivoting`, `resampling`, `sequences`.
+
+`lines` reads a stream one line at a time, by the same rules for a cell (`cells`). Throughout,
+`notices` is a list to which each step adds what it assumed or left out, and `groups` gives the
+number of each row's sequence.
 """
 
 from tagm._files.reading.lines import LineParser, ParsedLine

@@ -48,8 +48,8 @@ def find_time_columns(
     counters: list[str],
 ) -> list[str]:
     """The first of: a date (with its time of day), year and month columns, a clock, a counter."""
-    of_day = [name for name in dated if _is_time_of_day(grid.columns[name], name != dated[0])]
-    days = [name for name in dated if name not in of_day]
+    times_of_day = [name for name in dated if _is_time_of_day(grid.columns[name], name != dated[0])]
+    days = [name for name in dated if name not in times_of_day]
     # A stamp that never changes, such as the start of a query, is not the rows' time.
     days.sort(key=lambda name: pc.count_distinct(grid.columns[name][:10_000]).as_py() < 2)
     if not days:
@@ -57,25 +57,25 @@ def find_time_columns(
             name
             for name in numeric
             if "dat" in name.lower()
-            and (name in counters if of_day else _spells_days(read(name).values))
+            and (name in counters if times_of_day else _spells_days(read(name).values))
         ]
-        if not of_day and not find_parts(numeric, read, after="day"):
+        if not times_of_day and not find_parts(numeric, read, after="day"):
             days = []
     if days:
         if _has_time_of_day(grid.columns[days[0]]):
             return days[:1]
         others = [name for name in numeric if name != days[0]]
-        return days[:1] + (of_day[:1] or _clock_parts(others, grid.columns[days[0]], read))
+        return days[:1] + (times_of_day[:1] or _clock_parts(others, grid.columns[days[0]], read))
 
     parts = find_parts(numeric, read)
     if len(parts) > 1:
         ends_with_day = list(parts)[-1] in ("day", "day of year")
-        return [*parts.values(), *of_day[:ends_with_day]]
+        return [*parts.values(), *(times_of_day[:1] if ends_with_day else [])]
     periods = [name for name in numeric + text if name.lower() in _PERIOD_MARKS]
     if parts and periods and holds_times(_join_period(grid, parts["year"], periods[0])):
         return [parts["year"], periods[0]]
     clocks = [name for name in counters if CLOCK_NAME.fullmatch(name)]
-    return (of_day or clocks or counters)[:1]
+    return (times_of_day or clocks or counters)[:1]
 
 
 def _spells_days(values: np.ndarray) -> bool:
@@ -92,7 +92,10 @@ def _has_time_of_day(cells: pa.ChunkedArray) -> bool:
 def _clock_parts(
     names: list[str], days: pa.ChunkedArray, read: Callable[[str], Numbers]
 ) -> list[str]:
-    """Where each row has a day of its own, a column such as "time" is a measurement."""
+    """The columns, such as hour and minute, that add a time of day to `days`.
+
+    If days seldom repeat, a column named "time" is more likely a measurement, such as a duration.
+    """
     parts = find_parts(names, read, after="day")
     days_repeat = pc.count_distinct(days).as_py() <= len(days) / 2
     is_hour = parts.get("hour", "").lower() in ("hour", "hr")
@@ -187,7 +190,7 @@ def _is_time_of_day(cells: pa.ChunkedArray, after_date: bool) -> bool:
 
 
 def _past_midnight(times: pd.TimedeltaIndex) -> pd.TimedeltaIndex:
-    """Let a time of day run on, where it wraps round from evening to morning."""
+    """Add a day each time that the time of day wraps from evening to morning."""
     hours = times.total_seconds().to_numpy() / 3600
     wraps = np.diff(hours, prepend=hours[:1]) < -12
     return times + pd.to_timedelta(np.cumsum(wraps), unit="D") if times.max().days < 1 else times

@@ -120,9 +120,9 @@ def _choose_order(
     possible = [order for order, times in readings.items() if times.isna().sum() == fewest]
     if stated in possible:
         return stated
-    # Read in the wrong order, evenly spaced dates leap about.
-    leaps = {order: _unevenness(readings[order]) for order in possible}
-    likely = [order for order in possible if leaps[order] <= 5 * min(leaps.values())]
+    # Read in the wrong order, evenly spaced dates become uneven.
+    unevenness = {order: _unevenness(readings[order]) for order in possible}
+    likely = [order for order in possible if unevenness[order] <= 5 * min(unevenness.values())]
     if len(likely) > 1:
         likely = [order for order in likely if order != "ymd"]
     if "." in example and "dmy" in likely:  # nobody writes month.day.year
@@ -138,6 +138,7 @@ def _choose_order(
 
 
 def _unevenness(times: pd.DatetimeIndex) -> float:
+    """The longest step between dates, over the median step."""
     steps = np.abs(np.diff(times.dropna().asi8))
     steps = steps[steps > 0]
     return steps.max() / np.median(steps) if len(steps) else 1.0

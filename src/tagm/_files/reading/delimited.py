@@ -2,12 +2,12 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from tagm._files.reading.cells import Kind, kind_of
-from tagm._files.reading.layout import Row
+from tagm._files.reading.cells import Kind, Row, kind_of
 from tagm._files.reading.options import ReadOptions, flag
 
 WHITESPACE = " "
@@ -19,18 +19,18 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
         lines = (line.replace("\t", " ").strip().removeprefix("#").lstrip() for line in lines)
     ran_out = False
 
-    def watched() -> Iterator[str]:
+    def tracked_lines() -> Iterator[str]:
         nonlocal ran_out
         yield from lines
         ran_out = True
 
-    reader = csv.reader(watched(), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(tracked_lines(), delimiter=separator, skipinitialspace=True)
     row_start = 1
     try:
         for row in reader:
-            # A cell may hold a line break, but one that runs on for lines has swallowed data.
+            # A cell may hold a line break, but one that spans many rows has an unclosed quote.
             breaks = reader.line_num - row_start
-            if (breaks and ran_out) or (breaks > 2 and _swallowed_rows(row, separator)):
+            if (breaks and ran_out) or (breaks > 2 and _contains_rows(row, separator)):
                 raise csv.Error
             yield row
             row_start = reader.line_num + 1
@@ -41,7 +41,7 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _swallowed_rows(row: Row, separator: str) -> bool:
+def _contains_rows(row: Row, separator: str) -> bool:
     return any(cell.count(separator) >= cell.count("\n") > 2 for cell in row)
 
 
@@ -64,7 +64,7 @@ def find_separator(data: bytes, options: ReadOptions, notices: list[str]) -> str
 
 
 def best_separator(lines: list[str]) -> str:
-    """The separator that frees the most digits as numbers and dates."""
+    """The separator that puts the most digits into cells which read as numbers or dates."""
     present = [mark for mark in DELIMITERS if any(mark in line for line in lines)]
     scores = {mark: _score(lines, mark) for mark in [*present, WHITESPACE]}
     best = max(present, key=lambda mark: scores[mark][0], default=",")
@@ -92,7 +92,7 @@ def _is_one_column_with_commas(lines: list[str], options: ReadOptions, notices: 
     """Whether lines such as 12,5 are one number each."""
     first, *rest = [line.strip() for line in lines if line.strip()] or [""]
     words = (line for line in rest if kind_of(line) is Kind.WORD)
-    too_many = -(-len(rest) // 10)
+    too_many = math.ceil(len(rest) / 10)
     if len(list(islice(words, too_many))) == too_many:
         return False
     if not any("," in line and '"' not in line and kind_of(line) is not Kind.WORD for line in rest):

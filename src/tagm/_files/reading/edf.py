@@ -31,10 +31,10 @@ def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
 
     is_bdf = data.startswith(_BDF)
     kind, read = ("BDF", edfio.read_bdf) if is_bdf else ("EDF", edfio.read_edf)
-    with damaged(kind), warnings.catch_warnings(record=True) as said:
+    with damaged(kind), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         recording = read(io.BytesIO(data), header_encoding="latin-1")
-        if any("record" in str(each.message) for each in said):
+        if any("record" in str(each.message) for each in caught):
             notices.append(
                 f"The {kind} file is not as long as its header says, so it may be cut short. "
                 "Its whole records were read."
@@ -51,13 +51,14 @@ def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     if is_bdf and _TRIGGERS in names and not options.columns and len(names) > 1:
         notices.append(f"Left out {_TRIGGERS!r}, which holds event codes.")
         unused.add(_TRIGGERS)
-    most = max((size for name, size in sizes.items() if name not in unused), default=1)
-    check_unpacked_size(8 * n_records * most * (len(names) + 1))
+    max_samples = max((size for name, size in sizes.items() if name not in unused), default=1)
+    check_unpacked_size(8 * n_records * max_samples * (len(names) + 1))
 
     columns: dict[str, pa.Array] = {}
     with damaged(kind), warnings.catch_warnings(action="ignore"):
         offsets = np.add.outer(
-            _onsets(data, n_records, seconds, notices), np.arange(most) * seconds / most
+            _onsets(data, n_records, seconds, notices),
+            np.arange(max_samples) * seconds / max_samples,
         )
         times = np.round(offsets.ravel() * 1e6).astype("m8[us]")
         with suppress(ValueError):  # An anonymous recording has no date.
@@ -66,16 +67,16 @@ def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
             )
         columns[time] = pa.array(times)
         for name, signal in signals.items():
-            values = np.full((n_records, most), np.nan)
+            values = np.full((n_records, max_samples), np.nan)
             if name not in unused:
-                own = np.arange(sizes[name]) * most // sizes[name]
+                own = np.arange(sizes[name]) * max_samples // sizes[name]
                 values[:, own] = signal.data.reshape(n_records, -1)
             columns[name] = pa.array(values.ravel())
     with suppress(ValueError, IndexError), warnings.catch_warnings(action="ignore"):
         if recording.annotations:
             notices.append(f"Left out {count(len(recording.annotations), 'annotation')}.")
-    notices.append(f"Read the {kind} recording at {most / seconds:g} Hz.")
-    if slower := [name for name in names if sizes[name] < most and name not in unused]:
+    notices.append(f"Read the {kind} recording at {max_samples / seconds:g} Hz.")
+    if slower := [name for name in names if sizes[name] < max_samples and name not in unused]:
         notices.append(
             f"{list_names(slower)} had a lower rate, and count as missing between their samples. "
             f"For full rows, use {flag('resample')}, or choose with {flag('columns')}."

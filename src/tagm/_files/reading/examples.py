@@ -17,8 +17,8 @@ from tagm._files.reading.wording import quote
 _INVISIBLE = re.compile(r"[\0\u200b\u200e\u200f]|\x1b\[[0-9;]*m")
 
 
-def setting_aside(name: str, columns: Collection[str], options: ReadOptions) -> ReadOptions:
-    """With the column excluded, which a model remembers for the files that it reads later."""
+def exclude_labels(name: str, columns: Collection[str], options: ReadOptions) -> ReadOptions:
+    """Add the column of labels to `exclude`, so that later files leave it out too."""
     for option in "time", "columns", "pivot":
         if name in find_names(getattr(options, option), columns)[0]:
             raise ValueError(
@@ -51,7 +51,7 @@ def labels_in(cells: pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
 
 
 def agreed_labels(rows: np.ndarray, labels: np.ndarray, n_rows: int) -> np.ndarray:
-    """For rows that are merged into `rows`: the label of those that have one, if they agree."""
+    """The label of each merged row, or None if its rows disagree. Row i goes to `rows[i]`."""
     codes, names = pd.factorize(labels)
     rows, codes = rows[codes >= 0], codes[codes >= 0]
     merged = np.full(n_rows, -1)

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, kind_of
-from tagm._files.reading.layout import Layout, Row
+from tagm._files.reading.cells import Kind, Row, kind_of
+from tagm._files.reading.layout import Layout
 from tagm._files.reading.names import clean_name
 from tagm._files.reading.wording import count, list_rows, quote
 
@@ -63,7 +63,7 @@ def data_rows(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[st
 
 
 def _rows_without_digits(body: pa.Table, layout: Layout) -> np.ndarray:
-    """The few rows that are worth a closer look, found without a loop over the others."""
+    """The rows with no number in any column of values. Only these can be blanks or notes."""
     suspects = np.arange(len(body))
     types = body.schema.types
     for position in sorted(layout.value_columns, key=lambda at: types[at] == pa.string()):
@@ -80,7 +80,7 @@ def _rows_without_digits(body: pa.Table, layout: Layout) -> np.ndarray:
 
 
 def _starts_table(row: Row, layout: Layout, is_titled: bool) -> bool:
-    """Whether a row after a break is a new header. The old one, untitled, only starts a page."""
+    """Whether a row after a break heads a new table. A repeated header needs a title for that."""
     words = {row[at] for at in layout.value_columns if kind_of(row[at]) is Kind.WORD}
     is_header = len(words) > max(1, len(layout.value_columns) / 2)
     return is_header and (is_titled or not _repeats_header(row, layout))

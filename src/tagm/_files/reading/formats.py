@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from tagm import _limits
 from tagm._files.reading import delimited
+from tagm._files.reading.cells import Row
 from tagm._files.reading.edf import is_edf, read_edf
 from tagm._files.reading.grid import Grid, make_grid, names_without_header, stack_rows
-from tagm._files.reading.layout import Layout, Row, find_layout, runs_along_columns, take_head
+from tagm._files.reading.layout import Layout, find_layout, runs_along_columns, take_head
 from tagm._files.reading.names import distinct_names
 from tagm._files.reading.options import ReadOptions
 from tagm._files.reading.parquet import read_parquet
@@ -45,7 +46,7 @@ def read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
         separator,
         options,
         notices,
-        shortcut=lambda head, layout: read_rectangle(text, separator, head, layout, options),
+        fast_path=lambda head, layout: read_rectangle(text, separator, head, layout, options),
     )
 
 
@@ -54,11 +55,12 @@ def _from_rows(
     separator: str | None,
     options: ReadOptions,
     notices: list[str],
-    shortcut: Callable[[list[Row], Layout], pa.Table | None] = lambda *_: None,
+    fast_path: Callable[[list[Row], Layout], pa.Table | None] = lambda *_: None,
 ) -> Grid:
+    """Find the table among rows of text. `rows` starts again from the top at each call."""
     head = take_head(rows(), at_least=options.header_row or 0)
     n_fields = max(map(len, head), default=0)
-    if n_fields > _limits.MAX_COLUMNS:  # refused unless transposed, which a few cells show
+    if n_fields > _limits.MAX_COLUMNS:  # Too wide unless transposed; 100 cells show which.
         head = [row[:100] for row in head]
     layout = find_layout(head, options)
     if options.transposed or (options.transposed is None and runs_along_columns(head, layout)):
@@ -66,20 +68,20 @@ def _from_rows(
         table = [row for row in islice(rows(), start, None) if any(row)]
         check_width(len(table))
         check_unpacked_size(8 * len(table) * max(map(len, table)))
-        turned = [list(column) for column in zip_longest(*table, fillvalue="")]
+        transposed_rows = [list(column) for column in zip_longest(*table, fillvalue="")]
         if runs_along_columns(head, layout):
-            turned[0][0] = "time"  # the corner cell described the names, not the times
+            transposed_rows[0][0] = "time"  # the corner cell described the names, not the times
         notices.append(
             "Time runs along the columns, so the table was transposed; "
             "row numbers in other messages count the file's columns."
         )
-        upright = replace(options, transposed=False, header_row=None)
-        return _from_rows(lambda: turned, separator, upright, notices)
+        as_transposed = replace(options, transposed=False, header_row=None)
+        return _from_rows(lambda: transposed_rows, separator, as_transposed, notices)
 
     check_width(n_fields)
     if separator == delimited.WHITESPACE:
         _check_spaced_header(head, layout)
-    body = shortcut(head, layout)
+    body = fast_path(head, layout)
     if body is None:
         body = stack_rows(islice(rows(), layout.data_at, None), layout.width)
     return make_grid(body, head, layout, separator, options, notices)

@@ -1,4 +1,4 @@
-"""The cells of a table, cut free of the titles, notes and footers around them."""
+"""The cells of a table, without the titles, notes and footers around them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.cells import Kind, Row, kind_of
 from tagm._files.reading.footers import data_rows, row_text
-from tagm._files.reading.layout import Layout, Row
+from tagm._files.reading.layout import Layout
 from tagm._files.reading.names import default_name, name_columns
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.side_notes import without_side_notes
@@ -70,18 +70,18 @@ def make_grid(
             f"If there is one, set {flag('header_row')}."
         )
     others = layout.other_headers
-    # A model may have been fitted when a side note still hid the header.
+    # Older versions missed a header beside a side note, so their models say x1, x2 and so on.
     if len(options.known_columns) == layout.width and not header[-1]:
         others = [*others, [default_name(at) for at in range(layout.width)]]
     names = name_columns(header, others, options, notices)
     unnamed = {name for name, cell in zip(names, header, strict=True) if not cell.strip()}
     grid = Grid(dict(zip(names, body.columns, strict=False)), rows, unnamed, separator)
     if layout.header_at is None and (start := start_and_rate(head[layout.data_at :])):
-        return _timed(grid, *start, notices)
+        return _with_sample_times(grid, *start, notices)
     return grid
 
 
-def _timed(grid: Grid, start: float, rate: float, notices: list[str]) -> Grid:
+def _with_sample_times(grid: Grid, start: float, rate: float, notices: list[str]) -> Grid:
     notices.append(
         f"Read {list_rows(grid.rows[:2])} as the start time and the rate, {rate:g} Hz, not as data."
     )
@@ -93,7 +93,7 @@ def _timed(grid: Grid, start: float, rate: float, notices: list[str]) -> Grid:
 def names_without_header(width: int, options: ReadOptions) -> Row:
     """Names for `width` bare fields: the model's whole file, or just the columns that it used."""
     split = [options.split_by] if options.split_by else []
-    needed = [*options.pivot, *options.pivoted] if options.pivot else options.columns
+    needed = options.value_fields
     used = {*options.time, *split, *needed}
     layouts = (
         options.known_columns,

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tagm._files.reading.cells import Kind, kind_of, parse_number
-from tagm._files.reading.levels import Row, count_units, join_levels, pick_levels, unmerged
+from tagm._files.reading.cells import Kind, Row, kind_of, parse_number
+from tagm._files.reading.levels import count_units, join_levels, pick_levels, unmerged
 from tagm._files.reading.names import clean_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.side_notes import table_columns
 from tagm._files.reading.spellings import looks_like_time
 
-_MOST_HEADER_ROWS = 6
-_RULE = re.compile(r"\s*[-*=_]{3}")
+_MAX_HEADER_ROWS = 6
+_RULED_LINE = re.compile(r"\s*[-*=_]{3}")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Layout:
     data_at: int
     value_columns: list[int]  # the columns that hold numbers or times
     levels: list[int] = field(default_factory=list)  # the rows of a header that has several
-    other_headers: list[Row] = field(default_factory=list)  # by which a model may know the columns
+    other_headers: list[Row] = field(default_factory=list)  # names that older models may use
 
     @property
     def width(self) -> int:
@@ -44,6 +44,7 @@ def take_head(rows: Iterable[Row], at_least: int) -> list[Row]:
 
 
 def find_layout(head: list[Row], options: ReadOptions) -> Layout:
+    """Locate the header and the first row of data, ignoring notes beside the table."""
     dense, joined = table_columns(head)
     table = [[cell if at in joined else "" for at, cell in enumerate(row)] for row in head]
     kinds = [[kind_of(cell) for cell in row] for row in table]
@@ -64,7 +65,7 @@ def find_layout(head: list[Row], options: ReadOptions) -> Layout:
         return Layout([""] * width, None, data_at, value_columns)
 
     header = uncomment(head[header_at])
-    if len(header) == width - 1 and any(_filled(row[width - 1 :]) for row in head[data_at:]):
+    if len(header) == width - 1 and any(_n_filled(row[width - 1 :]) for row in head[data_at:]):
         header = ["", *header]  # R leaves its row names out of the header
     layout = Layout(header + [""] * (width - len(header)), header_at, data_at, value_columns)
     return _with_levels(layout, table, kinds, above) if above else layout
@@ -87,7 +88,7 @@ def _with_levels(
         return layout
     rows = [uncomment(head[at]) for at in levels]
     header = join_levels(rows)
-    named = [row for row in rows if _filled(row[columns[-1] :]) or row is rows[0]]
+    named = [row for row in rows if _n_filled(row[columns[-1] :]) or row is rows[0]]
     as_tuples = [str(cells) for cells in zip(*unmerged(named), strict=True)]
     header += [""] * (layout.width - len(header))
     return Layout(header, levels[0], data_at, columns, levels, [layout.header, as_tuples])
@@ -119,8 +120,8 @@ def _table_shape(kinds: list[list[Kind]]) -> tuple[int, list[int]]:
     width = max(values_by_width, key=values_by_width.__getitem__)
     typical = [row for row in kinds if len(row) == width and Kind.VALUE in row]
     columns = enumerate(zip(*typical, strict=True))
-    leads = {at: column.count(Kind.VALUE) - column.count(Kind.WORD) for at, column in columns}
-    return width, [at for at, lead in leads.items() if lead > 0] or list(leads)
+    surplus = {at: column.count(Kind.VALUE) - column.count(Kind.WORD) for at, column in columns}
+    return width, [at for at, lead in surplus.items() if lead > 0] or list(surplus)
 
 
 def _find_start(
@@ -130,9 +131,9 @@ def _find_start(
     tallies = [Counter(row[at] for at in value_columns if at < len(row)) for row in kinds]
     values = np.array([tally[Kind.VALUE] for tally in tallies])
     words = np.array([tally[Kind.WORD] for tally in tallies])
-    filled = np.array([_filled(row) for row in head])
+    filled = np.array([_n_filled(row) for row in head])
 
-    # Start from a row that is surely data, then take in the gappy or dirty ones above it.
+    # Start from a row that is surely data, then add those above it that have gaps or typos.
     sure = (values > np.median(values[values > 0]) / 2) & (words == words[values > 0].min())
     # A setting such as "Samples 8192 8192" has a word where the data has none.
     labelled = np.array([row[:1] == [Kind.WORD] for row in kinds])
@@ -148,8 +149,10 @@ def _find_start(
         data_at = above.pop()
 
     adjoining: list[int] = []
-    for at in reversed(above[-_MOST_HEADER_ROWS:]):
-        ends_settings = filled[at] == 1 and _RULE.match(head[at][0]) and filled[adjoining].any()
+    for at in reversed(above[-_MAX_HEADER_ROWS:]):
+        ends_settings = (
+            filled[at] == 1 and _RULED_LINE.match(head[at][0]) and filled[adjoining].any()
+        )
         # A blank row ends the header, unless all that stands under it is an index's name.
         is_apart = bool(adjoining) and at != adjoining[0] - 1
         if ends_settings or (
@@ -161,21 +164,21 @@ def _find_start(
 
 
 def _names_index(row: Row, width: int) -> bool:
-    return len(row) == width > 2 and _filled(row) == _filled(row[:1])
+    return len(row) == width > 2 and _n_filled(row) == _n_filled(row[:1])
 
 
 def _best_header(head: list[Row], above: list[int], width: int, dense: range) -> int | None:
     """Tell the names from titles, group labels and units among the rows just above the data."""
     needed = min(width, len(dense) + 1) // 2
-    candidates = [at for at in reversed(above) if _filled(head[at][1:width]) >= needed]
+    candidates = [at for at in reversed(above) if _n_filled(head[at][1:width]) >= needed]
 
-    def merit(at: int) -> tuple[int, int, int]:
+    def rank(at: int) -> tuple[int, int, int]:
         names = {clean_name(cell) for cell in uncomment(head[at])} - {""}
         units = count_units(list(names))
         # Above a narrow table, "key, value" lines look just like a header.
         return -abs(len(names) - width), -units, at if width <= 2 else -at
 
-    return max(candidates, key=merit, default=None)
+    return max(candidates, key=rank, default=None)
 
 
 def _is_numeric_header(row: Row, kinds: list[list[Kind]], value_columns: list[int]) -> bool:
@@ -194,7 +197,7 @@ def _is_numeric_header(row: Row, kinds: list[list[Kind]], value_columns: list[in
 def _are_times(row: Row) -> bool:
     """Whether the row is mostly dates, or evenly spaced years."""
     cells = [cell.strip() for cell in row if kind_of(cell) is Kind.VALUE]
-    if len(cells) < 3 or len(cells) < _filled(row) - 4:
+    if len(cells) < 3 or len(cells) < _n_filled(row) - 4:
         return False
     if all(re.fullmatch(r"(1[89]|20)\d\d", cell) for cell in cells):
         steps = set(np.diff([int(cell) for cell in cells]))
@@ -202,5 +205,5 @@ def _are_times(row: Row) -> bool:
     return all(looks_like_time(cell) and parse_number(cell) is None for cell in cells)
 
 
-def _filled(row: Row) -> int:
+def _n_filled(row: Row) -> int:
     return sum(bool(cell.strip()) for cell in row)

@@ -4,9 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from tagm._files.reading.cells import Row
 from tagm._files.reading.names import clean_name
-
-Row = list[str]
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|deg ?[cf]|hz|bar|pp[mb]", re.I
@@ -40,7 +39,7 @@ def unmerged(levels: Sequence[Row]) -> list[Row]:
 def pick_levels(rows: Sequence[Row], names_at: int, columns: Sequence[int]) -> list[int]:
     """Which of the rows just above the data name `columns` together; none if one row does.
 
-    `names_at` is the row that does best alone. The others may be titles, groups or units.
+    `names_at` is the best header of a single row. The others may be titles, groups or units.
     """
     n_index = _n_index_names(rows[-1])
     columns = [at for at in columns if at >= max(n_index, 1)]
@@ -58,13 +57,13 @@ def pick_levels(rows: Sequence[Row], names_at: int, columns: Sequence[int]) -> l
     is_from_pandas = n_index > 0 and (
         is_titled or not are_units or n_names([names_at]) < len(columns)
     )
-    if is_from_pandas:  # which alone puts the index's name in a row of its own
+    if is_from_pandas:  # Only pandas writes the index's name in a row of its own.
         whole = [at for at in levels if len(rows[at]) > columns[-1] and _cell(rows[at], columns[0])]
         return [*whole, len(rows) - 1] if len(whole) > 1 else []
 
     chosen = [names_at]
     if are_units and names_at == levels[-1] and min(map(len, lowest)) > 1:
-        chosen = levels[-2:]  # Units alone are no names, even if they differ where names repeat.
+        chosen = levels[-2:]  # A row of units needs the names above it, even if all units differ.
     for at in reversed(levels):
         if at != names_at and n_names(more := sorted([*chosen, at])) > n_names(chosen):
             chosen = more

@@ -4,25 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from tagm._files.reading.cells import (
-    Kind,
-    kind_of,
-    parse_number,
-)
+from tagm._files.reading.cells import Kind, Row, kind_of, parse_number
 from tagm._files.reading.delimited import WHITESPACE, best_separator, split_lines
 from tagm._files.reading.grid import names_without_header
-from tagm._files.reading.levels import Row
 from tagm._files.reading.line_headers import find_header, is_footer, is_title, lacking_names
 from tagm._files.reading.names import default_name, distinct_names, find_name, loosely
 from tagm._files.reading.options import ReadOptions
 from tagm._files.reading.wearables import is_start
 from tagm._files.reading.wording import count, list_names
 
-_MOST_LEVELS = 4
+_MAX_LEVELS = 4
 
 
 @dataclass
 class LineState:
+    """What the parser remembers between lines. The field names are keys in checkpoints."""
+
     separator: str | None = None
     header: Row | None = None
     lacking: Row | None = None  # the model's columns that the opening header did not name
@@ -33,7 +30,7 @@ class LineState:
     above: list[str] | None = field(default_factory=list)  # the latest lines; None after a row
     after_break: bool = False  # the line before was blank, or a footer
     rate_follows: bool = False  # the line before was a wearable's start time
-    round: dict[str, Any] = field(default_factory=dict)  # of a stream in long form
+    round: dict[str, Any] = field(default_factory=dict)  # the unfinished `Round`, in long form
 
 
 class Fields:
@@ -46,9 +43,10 @@ class Fields:
     def take_header(self, text: str) -> bool:
         """Adopt the line as the header, or as its last level, if that names every column."""
         state = self._state
-        lines = [*(state.above or ()), text][-_MOST_LEVELS:]
+        lines = [*(state.above or ()), text][-_MAX_LEVELS:]
         # A model of a table in long form also takes one with a column for each tag.
-        for needed in [self.needed(), self._columns] if self._options.pivot else [self._columns]:
+        long_form = [self._options.value_fields] if self._options.pivot else []
+        for needed in [*long_form, self._columns]:
             if state.above is None and loosely(needed[-1]) not in loosely(text):
                 continue
             found = find_header(lines, needed, self._options)
@@ -59,8 +57,8 @@ class Fields:
                 return True
         return False
 
-    def pass_over(self, text: str, separator: str, cells: Row) -> str | None:
-        """What the line is, if a file would leave it out."""
+    def reason_to_skip(self, text: str, separator: str, cells: Row) -> str | None:
+        """What the line is, such as "a title or units", if it is no data. Otherwise None."""
         state, names = self._state, self.names(len(cells))
         if state.above is None:
             if not is_footer(cells, names, self._options, state.after_break):
@@ -76,7 +74,7 @@ class Fields:
             cells, names, self._options, bool(state.above)
         ):
             return None
-        state.above = [*state.above, text][-_MOST_LEVELS:]
+        state.above = [*state.above, text][-_MAX_LEVELS:]
         return "a title or units"
 
     def check(self, cells: Row) -> None:
@@ -89,18 +87,18 @@ class Fields:
         if not self.names(len(cells)):
             raise ValueError(
                 f"The line has {count(len(cells), 'field')}, but should match "
-                f"{list_names(self._state.header or self.needed())}. "
+                f"{list_names(self._state.header or self._options.value_fields)}. "
                 "Send those, or a header that names all of the model's columns."
             )
 
     def _is_first_row(self, cells: Row) -> bool:
-        """Values under a header that is complete are neither a further level nor a title."""
+        """Whether this is the first line with values after a complete header."""
         is_open = self._state.header is not None and self._state.above is not None
         return is_open and any(kind_of(cell) is Kind.VALUE for cell in cells)
 
     def _check_for_other_header(self, text: str, separator: str, cells: Row) -> None:
-        """Rows under a header with other names would otherwise be matched by position."""
-        lacking = lacking_names(text, self.needed(), self._options)
+        """Note a header that lacks a model's column, so that no row is matched by position."""
+        lacking = lacking_names(text, self._options.value_fields, self._options)
         is_prose = separator == WHITESPACE  # A title may mention a column.
         if lacking and (not is_prose or self.names(len(cells))):
             self._state.lacking = lacking
@@ -109,16 +107,11 @@ class Fields:
                 self.check(cells)
 
     def _is_start_or_rate(self, cells: Row) -> bool:
-        """Only for a model whose own file began with those, in place of a column of times."""
+        """Whether this is a wearable's start time or rate, if the model's own file had those."""
         if self._options.known_columns[:2] != ("time", default_name(0)):
             return False
         numbers = {parse_number(cell) or 0.0 for cell in cells}
         return len(numbers) == 1 and (self._state.rate_follows or is_start(*numbers))
-
-    def needed(self) -> Row:
-        """The fields that a line of the model's own file needed."""
-        options = self._options
-        return [*options.pivot, *options.pivoted] if options.pivot else self._columns
 
     def split(self, text: str) -> tuple[str, Row]:
         """Cut the line with the first separator that gives a number of fields that makes sense."""
@@ -160,7 +153,13 @@ class Fields:
         if width not in self._places:
             names = distinct_names(self.names(width), [])
             wanted = filter(
-                None, [*self._columns, *self.needed(), *self._options.time, self._options.split_by]
+                None,
+                [
+                    *self._columns,
+                    *self._options.value_fields,
+                    *self._options.time,
+                    self._options.split_by,
+                ],
             )
             found = {name: find_name(name, names) for name in wanted}
             self._places[width] = {n: names.index(match) for n, match in found.items() if match}

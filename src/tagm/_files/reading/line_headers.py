@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.cells import Kind, Row, kind_of
 from tagm._files.reading.delimited import DELIMITERS, WHITESPACE, split_lines
 from tagm._files.reading.footers import SUMMARY
 from tagm._files.reading.layout import uncomment
-from tagm._files.reading.levels import Row, join_levels
+from tagm._files.reading.levels import join_levels
 from tagm._files.reading.names import clean_name, distinct_names, find_name
 from tagm._files.reading.options import ReadOptions
 
@@ -14,9 +14,9 @@ from tagm._files.reading.options import ReadOptions
 def find_header(
     lines: Sequence[str], needed: Sequence[str], options: ReadOptions
 ) -> tuple[Row, str] | None:
-    """Names that include all those needed, and their separator.
+    """A header that has all the needed names, and its separator.
 
-    They are on the last line, or else in levels that end with it.
+    The header is the last of `lines`, or several levels that end with it.
     """
     for n_levels in range(1, len(lines) + 1):
         for separator, levels in _splits(lines[-n_levels:], options):
@@ -54,7 +54,7 @@ def is_title(cells: Row, names: Row, options: ReadOptions, after_title: bool) ->
 
 
 def is_footer(cells: Row, names: Row, options: ReadOptions, after_break: bool) -> bool:
-    """Whether a later line is a total or a closing note. Other words are a fault to report."""
+    """Whether a line after the first row is a total or a closing note, not a faulty row."""
     if not (after_break or any(map(SUMMARY.match, cells))):
         return False
     words = [cell for cell in cells if kind_of(cell) is Kind.WORD]

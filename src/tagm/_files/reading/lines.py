@@ -9,11 +9,11 @@ import numpy as np
 
 from tagm._files.reading.cells import (
     ExtraMissing,
+    Row,
     decimal_shown,
     is_ambiguous,
     settle_decimal,
 )
-from tagm._files.reading.levels import Row
 from tagm._files.reading.line_fields import Fields, LineState
 from tagm._files.reading.long_lines import Round
 from tagm._files.reading.names import clean_name, find_name
@@ -61,7 +61,7 @@ class LineParser:
         header that lacks a column of the model also refuses the rows under it.
 
         Returns None for a line that completes no row: a blank one, a comment, a title, a header,
-        a total, one reading in long form, and the row that only starts a transform off.
+        a total, one reading in long form, and the first row under a transform.
         """
         text = self._decode(line).lstrip("\ufeff").rstrip("\r\n")
         state, self.passed_over = self._state, None
@@ -71,7 +71,7 @@ class LineParser:
         if self._fields.take_header(text) or text.startswith("# "):
             return None
         separator, cells = self._fields.split(text)
-        self.passed_over = self._fields.pass_over(text, separator, cells)
+        self.passed_over = self._fields.reason_to_skip(text, separator, cells)
         if self.passed_over:
             return None
         self._fields.check(cells)
@@ -86,7 +86,7 @@ class LineParser:
     def _read_row(self, separator: str, cells: Row) -> ParsedLine | None:
         state, options = self._state, self._options
         places = self._fields.places(len(cells))
-        is_long = bool(options.pivot) and all(name in places for name in self._fields.needed())
+        is_long = bool(options.pivot) and all(name in places for name in options.value_fields)
         names = list(options.pivoted) if is_long else self._columns
         wanted = {name: cells[places[name]] for name in names}
         if is_long:

@@ -32,8 +32,8 @@ _NAMES_SEQUENCES = re.compile(
 _NAMES_SOURCES = re.compile(rf"(station|site|device|node|meter){_ID}|id", re.I)
 _VALUE = re.compile(r"_?(value|val|state|reading|obs_value|wert)", re.I)
 _REMARK = re.compile(r".*(quality|status|flag).*", re.I)
-_RARE = 0.1
-_MOST_CLASHES = 0.1  # the share of rows that repeat another's time and tag
+_MAX_TYPO_SHARE = 0.1
+_MAX_DUPLICATE_SHARE = 0.1  # the share of rows that repeat another's time and tag
 
 
 class Tags(NamedTuple):
@@ -51,18 +51,18 @@ def tags_of(grid: Grid, columns: Sequence[str]) -> Tags:
         own = encoded.dictionary.to_pylist()
         codes, pairs = pd.factorize(codes * len(own) + encoded.indices.to_numpy())
         names = [clean_name(f"{names[pair // len(own)]} {own[pair % len(own)]}") for pair in pairs]
-    names = _without_slips(names, np.bincount(codes, minlength=len(names)))
+    names = _merge_typos(names, np.bincount(codes, minlength=len(names)))
     merged, distinct = pd.factorize(np.array([name or None for name in names], object))
     return Tags(list(columns), merged[codes], list(distinct))
 
 
-def _without_slips(names: list[str], counts: np.ndarray) -> list[str]:
+def _merge_typos(names: list[str], counts: np.ndarray) -> list[str]:
     """A rare "vti." among many "VTI" is the same tag. Where both are common, they are two."""
     keys = [re.sub(r"^\W+|\W+$", "", normalize("NFKC", name).casefold()) for name in names]
     commonest = {keys[at]: at for at in np.argsort(counts, kind="stable")}
     usual = [commonest[key] for key in keys]
     return [
-        names[other] if keys[at] and counts[at] <= _RARE * counts[other] else names[at]
+        names[other] if keys[at] and counts[at] <= _MAX_TYPO_SHARE * counts[other] else names[at]
         for at, other in enumerate(usual)
     ]
 
@@ -72,7 +72,7 @@ def find_tags(
 ) -> Tags | None:
     """The columns that tell apart series which run side by side in time, if there are any.
 
-    `whole` are the columns of whole numbers, which need a telling name.
+    `whole` are the columns of whole numbers. These count only with a name such as "sensor_id".
     """
     hints = [_NAMES_VARIABLES]
     if times.dtype.kind == "M":  # Numbered runs with clocks of their own are plainly stacked.
@@ -85,9 +85,14 @@ def find_tags(
     for tags in candidates:
         steps = _Steps.of(times, groups, tags)
         for other in candidates:  # such as a field, and the host that measured it
-            if other.columns[0] not in tags.columns and steps.clashes > _MOST_CLASHES:
+            if (
+                other.columns[0] not in tags.columns
+                and steps.duplicate_share > _MAX_DUPLICATE_SHARE
+            ):
                 finer = tags_of(grid, [*tags.columns, *other.columns])
-                if (finer_steps := _Steps.of(times, groups, finer)).clashes < steps.clashes:
+                if (
+                    finer_steps := _Steps.of(times, groups, finer)
+                ).duplicate_share < steps.duplicate_share:
                     tags, steps = finer, finer_steps
         if steps.run_side_by_side(_names_variables(tags), tags.columns[0] in text):
             return tags
@@ -109,6 +114,7 @@ def value_columns(
 
 
 def refuse_if_panel(tags: Tags, values: list[str]) -> None:
+    """Raise if the tags could as well name separate sequences as variables."""
     units = [name for name in tags.columns if _NAMES_SEQUENCES.fullmatch(name)]
     if len(values) > 1 or units:
         split = (units or tags.columns)[0]
@@ -129,11 +135,11 @@ def _names_variables(tags: Tags) -> bool:
 class _Steps:
     """The steps in time between all the rows, and between those of one tag."""
 
-    pooled: np.ndarray
-    switches: np.ndarray  # whether each of the pooled steps leads to another tag
-    own: np.ndarray
-    own_tags: np.ndarray
-    counts: np.ndarray
+    overall: np.ndarray  # between consecutive rows in time order
+    switches: np.ndarray  # whether each overall step leads to another tag
+    own: np.ndarray  # between consecutive rows of the same tag
+    own_tags: np.ndarray  # the tag of each of those steps
+    counts: np.ndarray  # rows of each tag
     n_blocks: int  # runs of one tag, in the file's order
 
     @classmethod
@@ -153,28 +159,34 @@ class _Steps:
         )
 
     @property
-    def clashes(self) -> float:
+    def duplicate_share(self) -> float:
         return float(np.mean(self.own == 0)) if len(self.own) else 1.0
 
     def run_side_by_side(self, names_variables: bool, is_text: bool) -> bool:
-        """Whether the tags are series. A label, such as the weather, is none: it changes along
-        one series, whose times know nothing of it.
+        """Whether each tag is a series of its own, rather than a label on the rows of one series.
+
+        Series are read at nearly the same times, or each at its own steady rate. A label, such as
+        the weather, has no relation to the times of the rows.
         """
         n_tags, n_rows = len(self.counts), self.counts.sum()
         enough = max(n_tags, (n_rows - self.counts.max()) / 2)
         least_rows = n_tags * (2 if names_variables else 3)
-        if self.clashes > _MOST_CLASHES or self.switches.sum() < enough or n_rows < least_rows:
+        if (
+            self.duplicate_share > _MAX_DUPLICATE_SHARE
+            or self.switches.sum() < enough
+            or n_rows < least_rows
+        ):
             return False
         own_step = np.median(self.own)
-        n_together = np.count_nonzero(self.switches & (self.pooled <= own_step / 20))
-        come_in_rounds = self.pooled[self.pooled >= own_step / 2].sum() >= self.pooled.sum() / 2
+        n_together = np.count_nonzero(self.switches & (self.overall <= own_step / 20))
+        come_in_rounds = self.overall[self.overall >= own_step / 2].sum() >= self.overall.sum() / 2
         if (come_in_rounds and n_together >= enough / 2 + 0.5) or self.n_blocks == n_tags:
             return True
         are_even = (
             _share_near(self.own, pd.Series(self.own).groupby(self.own_tags).transform("median"))
             >= 0.8
         )
-        all_are_uneven = _share_near(self.pooled, np.median(self.pooled)) < 0.6
+        all_are_uneven = _share_near(self.overall, np.median(self.overall)) < 0.6
         return is_text and are_even + all_are_uneven + names_variables >= 2
 
 

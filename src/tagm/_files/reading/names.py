@@ -40,7 +40,7 @@ def name_columns(
 ) -> list[str]:
     """Distinct names. A column takes its name in another header if the options ask for that one.
 
-    Models and programs may know "Close MSFT" as "Close_2", from when only one row was read.
+    Version 0.1 read one row of a header, so its models know "Close MSFT" as "Close_2".
     """
     names = distinct_names(header, notices)
     asked = [*options.time, *options.columns, *options.exclude, *options.known_columns]
@@ -89,4 +89,5 @@ def require_names(wanted: Iterable[str], names: Collection[str], option: str) ->
 
 
 def loosely(name: str) -> str:
+    """A key for comparing names regardless of case, spaces and underscores."""
     return clean_name(name).casefold().replace(" ", "").replace("_", "")

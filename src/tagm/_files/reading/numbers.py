@@ -15,14 +15,14 @@ from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
 
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535")
-_FEW_SLIPS = 3
+_MAX_TYPOS = 3
 _NO_WORDS = np.empty(0, dtype=int)
 
 
 @dataclass(frozen=True)
 class Numbers:
     values: np.ndarray
-    words: np.ndarray  # their positions
+    words: np.ndarray  # positions of the cells that are text
     extremes: tuple[float, float]  # NaN if there is no number
 
     @property
@@ -31,11 +31,11 @@ class Numbers:
 
     @property
     def is_text(self) -> bool:
-        """Whether there are more words than a few slips would explain."""
+        """Whether there are more words than a few typos would explain."""
         if not len(self.words):
             return False
         n_numbers = int(np.count_nonzero(~np.isnan(self.values)))
-        return len(self.words) > min(n_numbers, max(_FEW_SLIPS, n_numbers / 9))
+        return len(self.words) > min(n_numbers, max(_MAX_TYPOS, n_numbers / 9))
 
     @property
     def is_mostly_numbers(self) -> bool:
@@ -63,11 +63,13 @@ class NumberReader:
         self._places = {name: place for place, name in enumerate(grid.columns)}
         self._block = np.empty((len(grid.columns), len(grid.rows)))
         self._read: dict[str, Numbers] = {}
-        self._shown = {name: decimal_shown(sample(cells)) for name, cells in grid.columns.items()}
-        marks = [mark for mark in self._shown.values() if mark]
+        self._decimal_shown = {
+            name: decimal_shown(sample(cells)) for name, cells in grid.columns.items()
+        }
+        marks = [mark for mark in self._decimal_shown.values() if mark]
         commonest = max(".,", key=marks.count) if marks else None
         self.decimal = settle_decimal(commonest, grid.separator, options)
-        # Touching new memory is most of the cost of a large clean file, so the cores share it.
+        # Page faults are most of the cost of a large clean file, so fill the columns in parallel.
         plain = [name for name, cells in grid.columns.items() if pa.types.is_floating(cells.type)]
         with using_threads(None):
             list(parallel_map(self.read, plain))
@@ -77,8 +79,8 @@ class NumberReader:
             self._read[name] = self._fill(name, self._block[self._places[name]])
         return self._read[name]
 
-    def adopt_marker(self, names: list[str], notices: list[str]) -> list[str]:
-        """Take for "missing" a word that is the only one in several columns of numbers: "MM"."""
+    def adopt_missing_words(self, names: list[str], notices: list[str]) -> list[str]:
+        """Read a word such as "MM" as missing, if several numeric columns have no other."""
         holders: dict[str, list[str]] = {}
         for name in names:
             cells, words = self._grid.columns[name], self.read(name).words
@@ -90,14 +92,14 @@ class NumberReader:
         for word, columns in holders.items():
             n_words = sum(len(self.read(name).words) for name in columns)
             has_numbers = not all(self.read(name).is_empty for name in columns)
-            if len(columns) > 1 and n_words > _FEW_SLIPS and has_numbers:
+            if len(columns) > 1 and n_words > _MAX_TYPOS and has_numbers:
                 adopted.append(word)
                 notices.append(f"Read {quote(word)} as missing, in {list_names(columns)}.")
                 self._read |= {n: replace(self.read(n), words=_NO_WORDS) for n in columns}
         return adopted
 
     def stack(self, names: list[str]) -> np.ndarray:
-        """Columns that have been read, side by side. Neighbours are not copied."""
+        """Columns that have been read, as (n_rows, n_columns). Adjacent ones are not copied."""
         places = [self._places[name] for name in names]
         are_neighbours = bool((np.diff(places) == 1).all())
         return self._block[slice(places[0], places[-1] + 1) if are_neighbours else places].T
@@ -105,7 +107,7 @@ class NumberReader:
     def _fill(self, name: str, values: np.ndarray) -> Numbers:
         cells, words = self._grid.columns[name], _NO_WORDS
         if is_textual(cells):
-            values[:], words = self._parse(cells, self._shown[name] or self.decimal or ".")
+            values[:], words = self._parse(cells, self._decimal_shown[name] or self.decimal or ".")
         elif pa.types.is_floating(cells.type):
             np.concatenate(
                 [part.to_numpy(zero_copy_only=False) for part in cells.chunks], out=values
@@ -123,7 +125,7 @@ class NumberReader:
                 cells[:100].cast(pa.float64())  # failing is slow, so fail on a few
                 return cells.cast(pa.float64()).to_numpy(), _NO_WORDS
 
-        # PyArrow reads the plain cells, which leaves each distinct odd one to be read once.
+        # PyArrow reads the plain cells. Python reads the rest, each distinct spelling once.
         cells = pc.utf8_trim(cells.fill_null(""), " %$")
         is_plain = pc.match_substring_regex(cells, rf"^-?\d+([{decimal}]\d+)?([eE][-+]?\d+)?$")
         plain = pc.replace_substring(pc.if_else(is_plain, cells, None), ",", ".")
@@ -139,7 +141,7 @@ class NumberReader:
         """Make infinities missing, and say what else was assumed, or refuse to assume it."""
         for name, numbers in variables.items():
             cells, rows = self._grid.columns[name], self._grid.rows
-            if is_textual(cells) and not self._shown[name]:
+            if is_textual(cells) and not self._decimal_shown[name]:
                 self._report_ambiguity(name, notices)
             if len(numbers.words):
                 notices.append(

@@ -20,8 +20,8 @@ class ReadOptions:
     """The keywords of `read_table`, and what else a model remembers.
 
     `known_columns` lists every column of the file that a model was fitted on. Options that have
-    it are *remembered*: they name the columns of a file without a header, and give way where a
-    new file plainly differs.
+    it are *remembered*: they come from a saved model, not from the user. They name the columns of
+    a file without a header, and are overruled where a new file clearly differs.
     """
 
     time: tuple[str, ...] = ()
@@ -40,14 +40,14 @@ class ReadOptions:
     known_columns: tuple[str, ...] = ()
     resample: str | None = None
     pivot: tuple[str, ...] = ()
-    pivoted: tuple[str, ...] = ()  # the columns of values that `pivot` spread out
+    pivoted: tuple[str, ...] = ()  # the columns of values that were pivoted
     text_columns: tuple[str, ...] | None = None  # None if it is not known which hold text
 
     def __post_init__(self) -> None:
         for name in ("time", "columns", "exclude", "na", "known_columns", "pivot", "pivoted"):
-            object.__setattr__(self, name, _texts(getattr(self, name)))
+            object.__setattr__(self, name, _as_strings(getattr(self, name)))
         if self.text_columns is not None:
-            object.__setattr__(self, "text_columns", _texts(self.text_columns))
+            object.__setattr__(self, "text_columns", _as_strings(self.text_columns))
         if self.resample is not None:
             object.__setattr__(self, "resample", str(self.resample))
             if parse_step(self.resample) is None:
@@ -77,6 +77,11 @@ class ReadOptions:
     def remembered(self) -> bool:
         return bool(self.known_columns)
 
+    @property
+    def value_fields(self) -> list[str]:
+        """The fields that the variables are read from: in long form, the tags and the values."""
+        return list((*self.pivot, *self.pivoted) if self.pivot else self.columns)
+
     def to_dict(self) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 
@@ -96,7 +101,7 @@ def flag(name: str, value: object = "") -> str:
     return f"{command} ({keyword} in Python)"
 
 
-def _texts(value: object) -> tuple[str, ...]:
+def _as_strings(value: object) -> tuple[str, ...]:
     if value is None:
         return ()
     if isinstance(value, str) or not isinstance(value, Iterable):

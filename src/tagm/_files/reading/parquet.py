@@ -22,11 +22,11 @@ def read_parquet(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     import pyarrow.parquet
 
     with damaged("Parquet"):
-        about = pyarrow.parquet.read_metadata(pa.BufferReader(data))
-        groups = [about.row_group(at) for at in range(about.num_row_groups)]
+        metadata = pyarrow.parquet.read_metadata(pa.BufferReader(data))
+        groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
         n_bytes = sum(group.total_byte_size for group in groups)
-    check_width(about.num_columns)
-    check_unpacked_size(max(n_bytes, 8 * about.num_columns * sum(g.num_rows for g in groups)))
+    check_width(metadata.num_columns)
+    check_unpacked_size(max(n_bytes, 8 * metadata.num_columns * sum(g.num_rows for g in groups)))
     with damaged("Parquet"):
         n_values = sum(g.column(at).num_values for g in groups for at in range(g.num_columns))
     check_unpacked_size(8 * n_values)
@@ -34,12 +34,12 @@ def read_parquet(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
         table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
         table.validate(full=True)
         places = stored_places(table.schema, options, notices)
-        columns = {name: plain(table, at) for name, at in places.items()}
+        columns = {name: read_column(table, at) for name, at in places.items()}
     return Grid(columns, np.arange(len(table)) + 1, row_labels=row_labels(table.schema, places))
 
 
 def stored_places(schema: pa.Schema, options: ReadOptions, notices: list[str]) -> dict[str, int]:
-    """Each column's name and its position in the file. pandas stores last what it shows first."""
+    """Each column's name and position in the file, with the index first: pandas stores it last."""
     index: list[str] = []
     with suppress(ValueError, TypeError, KeyError):
         index = [name for name in schema.pandas_metadata["index_columns"] if isinstance(name, str)]
@@ -58,7 +58,7 @@ def row_labels(schema: pa.Schema, places: dict[str, int]) -> set[str]:
     return {name for name, at in places.items() if _STORED_INDEX.fullmatch(stored[at])}
 
 
-def plain(table: pa.Table, position: int) -> pa.ChunkedArray:
+def read_column(table: pa.Table, position: int) -> pa.ChunkedArray:
     """A column as floats, times, or else text."""
     cells, types = table.column(position), pa.types
     if frequency := _period_frequency(table.schema.field(position)):
@@ -100,11 +100,11 @@ def _levels(stored: str) -> list[str]:
 
 def _period_frequency(field: pa.Field) -> str | None:
     """Periods come as their own type only once pandas has registered it with Arrow."""
-    about = field.metadata or {}
+    metadata = field.metadata or {}
     if getattr(field.type, "extension_name", None) == "pandas.period":
         frequency = field.type.freq
-    elif about.get(b"ARROW:extension:name") == b"pandas.period":
-        frequency = json.loads(about[b"ARROW:extension:metadata"])["freq"]
+    elif metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
     else:
         return None
     return {"H": "h", "T": "min", "S": "s"}.get(frequency, re.sub("^A", "Y", frequency))

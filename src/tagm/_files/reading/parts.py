@@ -70,7 +70,7 @@ def find_parts(
 
 
 def parts_in_order(names: Sequence[str], read: Callable[[str], Numbers]) -> dict[str, str]:
-    """Columns that the user lists need no telling names, if they run from the year down."""
+    """The parts of columns that the user listed from the year down, whatever their names."""
     parts = dict(zip(_IN_ORDER, names, strict=False))
     fit = len(parts) > 2 and all(_fits(part, read(name).values) for part, name in parts.items())
     return parts if fit else {}
@@ -105,7 +105,7 @@ def _duration(seconds: np.ndarray) -> pd.TimedeltaIndex:
 
 
 def _fits(part: str, values: np.ndarray) -> bool:
-    """A slip in a long column costs its row the time, and no more."""
+    """Whether 99% of the values are valid for this part. The other rows get no time."""
     n_present = np.count_nonzero(~np.isnan(values))
     return bool(0 < 0.99 * n_present <= np.isfinite(_in_range(part, values)).sum())
 

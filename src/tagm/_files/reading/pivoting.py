@@ -7,30 +7,34 @@ from tagm._files.reading.examples import agreed_labels
 from tagm._files.reading.long_form import Tags
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.resampling import Bins, Readings, even_bins, means
+from tagm._files.reading.resampling import Bins, NumericTable, bin_means, even_bins
 from tagm._files.reading.unpacking import check_unpacked_size, check_width
 from tagm._files.reading.wording import count, list_names
 from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 
-_SAME_ROUND = 0.25  # Stamps are of one round of readings if within this share of the usual step.
-_MOST_CLASHES = 0.02
+# A round is one reading of each tag at about the same time. Stamps belong to the same round if
+# they differ by less than this share of the usual step.
+_SAME_ROUND = 0.25
+_MAX_DUPLICATE_SHARE = 0.02
 _ROUND_SECONDS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, 7_200, 21_600, 86_400
 
 
-def wide_names(value_columns: list[str], tags: list[str]) -> list[str]:
+def _wide_names(value_columns: list[str], tags: list[str]) -> list[str]:
     """With several columns of values, names are as from a header of two rows: "Close AAPL"."""
     if len(value_columns) == 1:
         return tags
     return distinct_names([f"{column} {tag}" for column in value_columns for tag in tags], [])
 
 
-def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[str]) -> Readings:
-    """Only the tags that the options ask for have a say in the grid."""
+def pivot_table(
+    long: NumericTable, tags: Tags, options: ReadOptions, notices: list[str]
+) -> NumericTable:
+    """Make a column of each tag that the options ask for. Only those tags determine the grid."""
     values, value_columns, times, groups, labels = long
-    every_name = wide_names(value_columns, tags.names)
+    every_name = _wide_names(value_columns, tags.names)
     counts = pd.DataFrame(values).groupby(tags.codes).count().reindex(range(len(tags.names)))
     has_numbers = dict(zip(every_name, counts.to_numpy().T.ravel() > 0, strict=True))
-    names = _choose(has_numbers, value_columns, options, notices)
+    names = _choose_variables(has_numbers, value_columns, options, notices)
     check_width(len(names))
     places = {name: divmod(at, len(tags.names)) for at, name in enumerate(every_name)}
     used = {name: places[name] for name in names if name in places}
@@ -59,9 +63,11 @@ def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[
         table = np.full((len(bins.times), len(names)), np.nan)
         rows_of = pd.Series(codes).groupby(codes).indices
         for at, name in enumerate(names):
-            if name in used and (its := rows_of.get(used[name][1])) is not None:
-                rows = bins.rows[its]
-                table[:, at] = means(rows, values[own[its], used[name][0]], len(table))[:, 0]
+            if name in used and (tag_rows := rows_of.get(used[name][1])) is not None:
+                rows = bins.rows[tag_rows]
+                table[:, at] = bin_means(rows, values[own[tag_rows], used[name][0]], len(table))[
+                    :, 0
+                ]
                 if len(np.unique(rows)) < len(rows):
                     averaged.add(name)
         tables.append(table)
@@ -76,16 +82,17 @@ def pivot_table(long: Readings, tags: Tags, options: ReadOptions, notices: list[
         f"{list_names(tags.columns)} into {count(len(names), 'variable')} and "
         f"{count(len(wide), 'row')}{grids[0]}. For sequences instead, use {flag('split_by')}."
     )
-    notices += [] if options.resample else _describe_rates(wide, names, averaged)
+    if not options.resample:
+        notices += _describe_rates(wide, names, averaged)
     index = None if times is None else indexes[0].append(indexes[1:])
     groups = np.repeat(list(members), list(map(len, tables)))
-    return Readings(wide, names, index, groups, np.concatenate(known) if known else None)
+    return NumericTable(wide, names, index, groups, np.concatenate(known) if known else None)
 
 
-def _choose(
+def _choose_variables(
     has_numbers: dict[str, bool], value_columns: list[str], options: ReadOptions, notices: list[str]
 ) -> list[str]:
-    """`columns` and `exclude` name the new columns, where they named none of the file's."""
+    """The pivoted columns to keep, given `columns` and `exclude`."""
     if options.remembered:
         found = {name: find_names([name], has_numbers)[0] for name in options.columns}
         if not any(found.values()):
@@ -106,47 +113,49 @@ def _choose(
 
 
 def _shared_bins(times: pd.Index, codes: np.ndarray) -> tuple[Bins, str]:
-    """Rounds of readings where the tags keep in step, and otherwise an even grid. Says which."""
+    """A row for each round if the tags keep in step, or else an even grid; and a description."""
     ticks = ticks_of(times)
     order = np.argsort(ticks, kind="stable")
     times, ticks, codes = times[order], ticks[order], codes[order]
     own_steps = pd.Series(ticks).groupby(codes).diff()
     rates = own_steps.where(own_steps > 0).groupby(codes).median().dropna()
-    usual = float(rates.quantile(0.5, interpolation="lower")) if len(rates) else 0.0
+    usual_step = float(rates.quantile(0.5, interpolation="lower")) if len(rates) else 0.0
     steps = np.diff(ticks)
 
-    for tolerance in (_SAME_ROUND * usual, 0):
-        opens = np.r_[True, steps > tolerance]
-        rows = np.cumsum(opens) - 1
-        if not usual or _are_rounds(rows, codes, ticks, usual, exactly=not tolerance):
-            spread = (ticks - ticks[opens][rows]).max() * seconds_per_tick(times)
+    for tolerance in (_SAME_ROUND * usual_step, 0):
+        starts_round = np.r_[True, steps > tolerance]
+        rows = np.cumsum(starts_round) - 1
+        if not usual_step or _are_rounds(rows, codes, ticks, usual_step, exactly=not tolerance):
+            spread = (ticks - ticks[starts_round][rows]).max() * seconds_per_tick(times)
             grid = ", on the grid of the file's own times"
             if spread:
                 apart = step_name(spread) if times.dtype.kind in "mM" else f"{spread:g}"
                 grid = f", on a grid of rounds of readings, whose times differ by up to {apart}"
-            return Bins(rows[np.argsort(order)], times[opens]), grid
+            return Bins(rows[np.argsort(order)], times[starts_round]), grid
 
-    slow = np.isin(codes, rates.index[rates >= usual])
-    wobble = (own_steps / rates.reindex(codes).to_numpy() - 1).abs().median()
-    if wobble > _SAME_ROUND and times.dtype.kind in "mM":  # Any step would do, so take a round one.
+    slow = np.isin(codes, rates.index[rates >= usual_step])
+    jitter = (own_steps / rates.reindex(codes).to_numpy() - 1).abs().median()
+    if jitter > _SAME_ROUND and times.dtype.kind in "mM":  # No steady rate: use a round step.
         sizes = np.array(_ROUND_SECONDS) / seconds_per_tick(times)
-        usual = sizes[sizes >= usual].min() if sizes[0] <= usual <= sizes[-1] else usual
-    bins, step = _regular_bins(times, usual, slow)
+        usual_step = (
+            sizes[sizes >= usual_step].min() if sizes[0] <= usual_step <= sizes[-1] else usual_step
+        )
+    bins, step = _regular_bins(times, usual_step, slow)
     return Bins(bins.rows[np.argsort(order)], bins.times), f", on a grid of {step}"
 
 
-def _regular_bins(times: pd.Index, usual: float, slow: np.ndarray) -> tuple[Bins, str]:
-    """The steps of about the usual size that have readings, and the name of that size."""
+def _regular_bins(times: pd.Index, usual_step: float, slow: np.ndarray) -> tuple[Bins, str]:
+    """Even bins of about `usual_step`, without the empty ones, and the name of their size."""
     ticks, is_timed = ticks_of(times), times.dtype.kind in "mM"
-    name = f"{usual:.3g}"
+    name = f"{usual_step:.3g}"
     step: float = float(name)
     if is_timed:
-        name = step_name(usual * seconds_per_tick(times), calendar=False)
+        name = step_name(usual_step * seconds_per_tick(times), calendar=False)
         step = max(1, pd.Timedelta(name) // pd.Timedelta(1, times.unit))
-    # Steps are cut where no stamps fall, so that jitter moves none across a border.
+    # Put the borders in the widest gap between stamps, so that jitter moves none across one.
     phases = np.sort(ticks[slow] % step)
-    clear = np.diff(phases, append=phases[0] + step)
-    border = (phases[clear.argmax()] + clear.max() / 2) % step if clear.max() >= step / 4 else step
+    gaps = np.diff(phases, append=phases[0] + step)
+    border = (phases[gaps.argmax()] + gaps.max() / 2) % step if gaps.max() >= step / 4 else step
     places, rows = np.unique((ticks - ticks.dtype.type(border)) // step + 1, return_inverse=True)
     if not is_timed:
         return Bins(rows, pd.Index(places * step, name=times.name)), name
@@ -155,11 +164,11 @@ def _regular_bins(times: pd.Index, usual: float, slow: np.ndarray) -> tuple[Bins
 
 
 def _are_rounds(
-    rows: np.ndarray, codes: np.ndarray, ticks: np.ndarray, usual: float, exactly: bool
+    rows: np.ndarray, codes: np.ndarray, ticks: np.ndarray, usual_step: float, exactly: bool
 ) -> bool:
     """Whether these rows hold each tag at most once, and bring the tags together."""
     readings = pd.DataFrame({"row": rows, "tag": codes, "tick": ticks}).drop_duplicates()
-    if readings.duplicated(["row", "tag"]).mean() > _MOST_CLASHES:
+    if readings.duplicated(["row", "tag"]).mean() > _MAX_DUPLICATE_SHARE:
         return False
     counts, n_rows = readings["tag"].value_counts(), rows[-1] + 1
     fill = counts.quantile(0.5, interpolation="higher") / n_rows
@@ -167,17 +176,23 @@ def _are_rounds(
     all_share = is_shared.groupby(readings["tag"]).mean().min() >= 0.5
     if fill >= 0.99 or (exactly and all_share and fill > 0.5):
         return True
-    # Readings jitter would cut one round into two that follow closely.
+    # Jitter may have cut one round into two, which then follow each other closely.
     between = np.diff(ticks[np.r_[True, np.diff(rows) > 0]])
-    are_apart = n_rows == 1 or np.mean(between < usual / 2) <= _MOST_CLASHES
+    are_apart = n_rows == 1 or np.mean(between < usual_step / 2) <= _MAX_DUPLICATE_SHARE
     return bool(are_apart and (counts.max() >= 0.8 * n_rows or (all_share and fill > 0.5)))
 
 
 def _describe_rates(wide: np.ndarray, names: list[str], averaged: set[str]) -> list[str]:
-    said = []
+    sentences = []
     if averaged:
-        said.append(f"Readings of {list_names(sorted(averaged))} that share a row were averaged.")
+        sentences.append(
+            f"Readings of {list_names(sorted(averaged))} that share a row were averaged."
+        )
     shares = np.isnan(wide).mean(axis=0)
     if sparse := [name for name, share in zip(names, shares, strict=True) if share > 0.3]:
-        said.append(f"Many rows have no reading of {list_names(sparse)}, and count it as missing.")
-    return [" ".join([*said, f"For another grid, use {flag('resample')}."])] if said else []
+        sentences.append(
+            f"Many rows have no reading of {list_names(sparse)}, and count it as missing."
+        )
+    return (
+        [" ".join([*sentences, f"For another grid, use {flag('resample')}."])] if sentences else []
+    )

@@ -8,7 +8,8 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.csv
 
-from tagm._files.reading.layout import Layout, Row
+from tagm._files.reading.cells import Row
+from tagm._files.reading.layout import Layout
 from tagm._files.reading.options import ReadOptions
 
 _PLAIN_NUMBER = re.compile(r" *(-?\d+(\.\d*)?([eE][-+]?\d+)?|nan|NaN)? *")

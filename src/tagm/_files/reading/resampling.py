@@ -20,7 +20,7 @@ _SECONDS = {
     "min": 60,
     "h|hours?": 3_600,
 }
-_MOST_ADDED_ROWS, _MOST_GROWTH = 10**6, 100
+_MAX_ADDED_ROWS, _MAX_GROWTH = 10**6, 100
 
 
 class Bins(NamedTuple):
@@ -30,7 +30,7 @@ class Bins(NamedTuple):
     times: pd.Index
 
 
-class Readings(NamedTuple):
+class NumericTable(NamedTuple):
     """Columns of numbers, with each row's time and sequence."""
 
     values: np.ndarray
@@ -40,7 +40,9 @@ class Readings(NamedTuple):
     labels: np.ndarray | None = None  # each row's known state, or None
 
 
-def resample_table(table: Readings, rows: np.ndarray, rule: str, notices: list[str]) -> Readings:
+def resample_table(
+    table: NumericTable, rows: np.ndarray, rule: str, notices: list[str]
+) -> NumericTable:
     assert table.times is not None
     parts, indexes, groups, labels = [], [], [], []
     for positions in order_rows(table.times, table.groups, rows, notices, spacing=False):
@@ -51,17 +53,17 @@ def resample_table(table: Readings, rows: np.ndarray, rule: str, notices: list[s
                 f"Tell them apart with {flag('split_by')}."
             )
         bins = even_bins(times, rule, len(table.names))
-        parts.append(means(bins.rows, table.values[positions], len(bins.times)))
+        parts.append(bin_means(bins.rows, table.values[positions], len(bins.times)))
         indexes.append(bins.times)
         groups.append(np.full(len(bins.times), table.groups[positions[0]]))
         if table.labels is not None:
             labels.append(agreed_labels(bins.rows, table.labels[positions], len(bins.times)))
     times, known = indexes[0].append(indexes[1:]), np.concatenate(labels) if labels else None
-    return Readings(np.concatenate(parts), table.names, times, np.concatenate(groups), known)
+    return NumericTable(np.concatenate(parts), table.names, times, np.concatenate(groups), known)
 
 
 def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:
-    """Each step is named as pandas names it: by its start, except for weeks and the like."""
+    """Bins of one step each, labelled as pandas does: by their start, but weeks by their end."""
     step = parse_step(rule)
     assert step is not None
     if times.dtype.kind not in "mM":
@@ -91,7 +93,7 @@ def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:
     return Bins(rows, grid.rename(times.name))
 
 
-def means(rows: np.ndarray, values: np.ndarray, n_rows: int) -> np.ndarray:
+def bin_means(rows: np.ndarray, values: np.ndarray, n_rows: int) -> np.ndarray:
     """The mean of the values that go to each row; NaN where none does."""
     found = pd.DataFrame(values, copy=False).groupby(rows).mean()
     return found.reindex(pd.RangeIndex(n_rows)).to_numpy(copy=True)
@@ -99,9 +101,9 @@ def means(rows: np.ndarray, values: np.ndarray, n_rows: int) -> np.ndarray:
 
 def describe_grid(rule: str, values: np.ndarray) -> str:
     n_rows, n_empty = len(values), int(np.isnan(values).all(axis=1).sum())
+    empty = f" Steps without a reading count as missing: {n_empty:,} of them." if n_empty else ""
     return (
-        f"Resampled to a grid of {rule}: {count(n_rows, 'row')}, each the mean of its step."
-        + f" Steps without a reading count as missing: {n_empty:,} of them." * bool(n_empty)
+        f"Resampled to a grid of {rule}: {count(n_rows, 'row')}, each the mean of its step.{empty}"
     )
 
 
@@ -125,7 +127,7 @@ def _in_own_units(step: pd.DateOffset, name: str) -> float:
 
 
 def _check_size(n_bins: float, n_rows: int, n_columns: int, rule: str) -> None:
-    most = max(_MOST_ADDED_ROWS, _MOST_GROWTH * n_rows)
+    most = max(_MAX_ADDED_ROWS, _MAX_GROWTH * n_rows)
     if not n_bins <= min(most, _limits.MAX_UNPACKED_TABLE_BYTES / 8 / n_columns):
         raise ValueError(
             f"A grid of {rule} would turn {count(n_rows, 'row')} into {n_bins:,.0f}. Give "

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.clocks import Clock, find_time_columns, holds_times, read_clock
-from tagm._files.reading.counters import is_counter, labels_rows, wraps
+from tagm._files.reading.counters import is_counter, is_row_label, is_wrapping_counter
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.long_form import Tags, find_tags, refuse_if_panel, tags_of, value_columns
 from tagm._files.reading.names import clean_name, find_name, find_names, require_names
@@ -31,19 +31,20 @@ class Roles:
     clock: Clock | None
     text: list[str]
     markers: list[str]  # words that were found to mean "missing"
-    tags: Tags | None = None  # In long form, `variables` are the columns that they spread out.
+    tags: Tags | None = None  # In long form, `variables` are the columns of values.
 
 
-class _Kinds(NamedTuple):
+class _ColumnKinds(NamedTuple):
     """The columns that no option has given a role."""
 
     dated: list[str]
     text: list[str]
     empty: list[str]
     numeric: list[str]
-    counters: list[str]  # These may be the time. They and the next two are among the numeric.
-    labels: list[str]
-    wrapping: list[str]
+    # These three are subsets of `numeric`.
+    counters: list[str]  # may serve as the time
+    labels: list[str]  # a frame's former index
+    wrapping: list[str]  # counters that overflow and restart
 
     def measured(self, taken: list[str]) -> list[str]:
         others = {*taken, *self.counters, *self.labels, *self.wrapping}
@@ -53,8 +54,8 @@ class _Kinds(NamedTuple):
 def assign_roles(
     grid: Grid, numbers: NumberReader, options: ReadOptions, notices: list[str]
 ) -> Roles:
-    def named(option: str, wanted: tuple[str, ...]) -> list[str]:
-        # A later file may lack what the model's own file had.
+    def resolve(option: str, wanted: tuple[str, ...]) -> list[str]:
+        """The columns that an option names. One that only the model's file had is no error."""
         had = [name for name in wanted if name in options.known_columns]
         gone = [name for name in had if not find_name(name, grid.columns)]
         if gone and option != "exclude":
@@ -63,13 +64,13 @@ def assign_roles(
         return require_names([name for name in wanted if name not in gone], grid.columns, option)
 
     read = numbers.read
-    time = named("time", options.time)
-    split = named("split_by", (options.split_by,) if options.split_by else ())
+    time = resolve("time", options.time)
+    split = resolve("split_by", (options.split_by,) if options.split_by else ())
     if len(split) > 1:
         raise ValueError(f"{flag('split_by')} takes one column, not {list_names(split)}.")
     one_group = np.zeros(len(grid.rows), np.int8), [None]
-    groups, group_names = _groups(grid, split[0], notices) if split else one_group
-    pivot = named("pivot", options.pivot)
+    groups, group_names = _sequence_numbers(grid, split[0], notices) if split else one_group
+    pivot = resolve("pivot", options.pivot)
     # In long form these two may also name tags, so they are checked once the form is known.
     excluded = find_names(options.exclude, grid.columns)[0]
     wanted = options.pivoted if pivot and options.remembered else options.columns
@@ -78,13 +79,14 @@ def assign_roles(
     free = [name for name in grid.columns if name not in {*time, *split, *pivot, *excluded}]
     dated = [name for name in free if holds_times(grid.columns[name])]
     free = [name for name in free if name not in dated]
-    markers = numbers.adopt_marker(free, notices)
+    markers = numbers.adopt_missing_words(free, notices)
     chosen = [name for name in chosen if name in free]
-    kinds = _sort_columns(grid, dated, free, chosen, read, groups)
+    kinds = _classify_columns(grid, dated, free, chosen, read, groups)
     time = time or find_time_columns(grid, read, dated, kinds.numeric, kinds.text, kinds.counters)
     clock = read_clock(grid, time, read, options.date_order) if time else None
     parts = list(find_parts(kinds.numeric, read).values())
-    parts = parts if len(parts) > 1 and clock and clock.index.dtype.kind == "M" else []
+    if len(parts) < 2 or clock is None or clock.index.dtype.kind != "M":
+        parts = []  # Columns such as year and month are variables, unless the rows have dates.
     measured = kinds.measured([*time, *parts])
     roles = Roles(
         time,
@@ -99,7 +101,7 @@ def assign_roles(
     )
 
     tags = tags_of(grid, pivot) if pivot else None
-    # A model that finds all its columns here was fitted on rows as they are.
+    # Do not look for long form if the file already has all of a model's columns.
     if not tags and clock and (unknown or not options.remembered):
         whole = [n for n in kinds.numeric if n not in time and _are_whole(read(n).values[:100])]
         tags = find_tags(grid, clock.index, groups, [n for n in kinds.text if n not in time], whole)
@@ -114,9 +116,10 @@ def assign_roles(
         if others := [name for name in measured if name not in values and not chosen]:
             notices.append(f"Left out {list_names(others)}; {flag('columns')} names the values.")
     else:
-        named("exclude", options.exclude)
+        resolve("exclude", options.exclude)  # only to refuse unknown names
         require_names(options.columns, grid.columns, "columns")
-        roles = replace(roles, variables=chosen) if options.columns else roles
+        if options.columns:
+            roles = replace(roles, variables=chosen)
 
     _check_chosen(grid, chosen, read)
     if not options.columns:
@@ -130,34 +133,38 @@ def assign_roles(
     return roles
 
 
-def _sort_columns(
+def _classify_columns(
     grid: Grid,
     dated: list[str],
     free: list[str],
     chosen: list[str],
     read: Callable[[str], Numbers],
     groups: np.ndarray,
-) -> _Kinds:
+) -> _ColumnKinds:
     rest = [name for name in free if name not in chosen]
     text = [name for name in rest if read(name).is_text]
     empty = [name for name in rest if name not in text and read(name).is_empty]
     numeric = [name for name in rest if name not in text and name not in empty]
-    wrapping = [name for name in numeric if wraps(name, read(name).values, groups)]
+    wrapping = [name for name in numeric if is_wrapping_counter(name, read(name).values, groups)]
     others = [name for name in numeric if name not in wrapping]
     counters = [name for name in others if is_counter(name, read(name).values, grid, groups)]
-    labels = [n for n in others if n not in counters and labels_rows(n, read(n).values, grid)]
+    labels = [n for n in others if n not in counters and is_row_label(n, read(n).values, grid)]
     if len(counters + labels + wrapping) == len(numeric) and not chosen:
-        # A ramp is still data, if it is all there is.
+        # If every numeric column looks like a counter, keep the last as a variable.
         counters, labels, wrapping = (
             [name for name in each if name != numeric[-1]] for each in (counters, labels, wrapping)
         )
-    # One that mostly stands still numbers the recordings, not the rows.
+    # A counter that seldom changes numbers the recordings, so it is the last choice for the time.
     counters.sort(key=lambda name: 2 * np.count_nonzero(np.diff(read(name).values)) < len(groups))
-    return _Kinds(dated, text, empty, numeric, counters, labels, wrapping)
+    return _ColumnKinds(dated, text, empty, numeric, counters, labels, wrapping)
 
 
 def _report_left_out(
-    grid: Grid, kinds: _Kinds, taken: list[str], read: Callable[[str], Numbers], notices: list[str]
+    grid: Grid,
+    kinds: _ColumnKinds,
+    taken: list[str],
+    read: Callable[[str], Numbers],
+    notices: list[str],
 ) -> None:
     mixed = [name for name in kinds.text if name not in taken and read(name).is_mostly_numbers]
     notices.extend(_describe_mixed(grid, name, read(name)) for name in mixed)
@@ -198,7 +205,9 @@ def _check_chosen(grid: Grid, chosen: list[str], read: Callable[[str], Numbers])
             )
 
 
-def _groups(grid: Grid, name: str, notices: list[str]) -> tuple[np.ndarray, list[str | None]]:
+def _sequence_numbers(
+    grid: Grid, name: str, notices: list[str]
+) -> tuple[np.ndarray, list[str | None]]:
     cells = pc.utf8_trim_whitespace(grid.columns[name].cast(pa.string())).fill_null("")
     codes, spellings = pd.factorize(cells.to_numpy())
     labels = pd.Series([clean_name(spelling) or None for spelling in spellings]).take(codes)

@@ -6,11 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, kind_of
-from tagm._files.reading.levels import Row
+from tagm._files.reading.cells import Kind, Row, kind_of
 from tagm._files.reading.wording import cell_name, list_names, quote
 
-_MOST_CELLS = 30
+_MAX_NOTE_CELLS = 30
 _FEW_CELLS = 3
 
 
@@ -42,7 +41,7 @@ def without_side_notes(
             continue
         cells = body.column(at)
         filled = np.flatnonzero(_are_filled(cells))
-        if len(filled) > min(_MOST_CELLS, len(body) / 2):
+        if len(filled) > min(_MAX_NOTE_CELLS, len(body) / 2):
             continue
         own = [str(cells[row]) for row in filled.tolist()]
         are_values = all(kind_of(cell) is not Kind.WORD for cell in own)

@@ -42,7 +42,7 @@ def from_digits(values: np.ndarray) -> pd.DatetimeIndex | None:
 
 
 def is_unix_time(values: np.ndarray) -> bool:
-    """Large quantities also rise, but seldom within so narrow a band."""
+    """Whether the values lie between 2001 and 2039 as Unix time, and within 2% of each other."""
     low, high = np.nanmin(values), np.nanmax(values)
     is_recent = any(1e9 * scale < low < 2.2e9 * scale for scale in _EPOCH_UNITS.values())
     return len(values) >= 20 and is_recent and high < 1.02 * low

@@ -1,4 +1,4 @@
-"""Cells far from a sheet's table. Every cell up to the farthest would be allocated."""
+"""Removing cells far from a sheet's table, since the decoder allocates all cells up to them."""
 
 import io
 import re

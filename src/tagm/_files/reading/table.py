@@ -3,20 +3,20 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from tagm._files.reading.clocks import Clock
-from tagm._files.reading.examples import labels_in, setting_aside
+from tagm._files.reading.examples import exclude_labels, labels_in
 from tagm._files.reading.formats import read_grid
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.pivoting import pivot_table
-from tagm._files.reading.resampling import Readings, describe_grid, resample_table
+from tagm._files.reading.resampling import NumericTable, describe_grid, resample_table
 from tagm._files.reading.roles import Roles, assign_roles
 from tagm._files.reading.sequences import check_transformable, order_rows, transform_rows
 from tagm._files.reading.unpacking import Source, read_bytes
@@ -58,6 +58,7 @@ def read_table(
     Parameters
     ----------
     source : path or binary file
+        The format is recognised from the content, not from the file's name.
     time : str or list of str, optional
         The time column, or a date and a time of day to join. Detected by default.
     columns, exclude : str or list of str, optional
@@ -71,29 +72,37 @@ def read_table(
     transform : {"difference", "log-return"}, optional
         Use the change from row to row. Each sequence loses its first row.
     encoding, separator, decimal, date_order : str, optional
-        Settle what the file leaves open: "cp1251", ";", "," and "dmy", for example.
+        The text encoding ("cp1251"), the field separator (";"), the decimal mark (",") and the
+        order of day, month and year ("dmy"). Each is detected by default.
     header_row : int, optional
         The row that names the columns, counted from 1; 0 if there is none.
     transposed : bool, optional
         Whether time runs along the columns.
     pivot : str or list of str, optional
-        In long form, the column whose values name the variables. Detected where that is plain.
+        For a table in long form (time, tag, value), the column whose values name the variables.
+        Detected by default, unless the tags could as well name sequences.
     resample : str or float, optional
         Average the rows onto an even grid with this step, such as "1min". A step without a
-        reading is a row of NaN. A clock of plain numbers takes a number.
+        reading is a row of NaN. If the times are plain numbers, so is the step.
 
     Returns
     -------
-    DataFrame, or a list of them with `split_by`
-        Float columns in time order, indexed by the time if there is one.
+    DataFrame of shape (n_rows, n_variables), or a list of them with `split_by`
+        Float columns in time order, with NaN where a value is missing, indexed by the time if
+        there is one.
 
     Raises
     ------
     ValueError
-        If the file is unreadable or ambiguous. The message names the cause and the remedy.
+        If the file is unreadable or ambiguous, or an option is invalid. The message names the
+        cause and the remedy.
+    OSError
+        If the file cannot be opened.
+    TypeError
+        If `source` is neither a path nor an open file.
     """
-    keywords: dict[str, Any] = {k: v for k, v in locals().items() if k != "source"}
-    reading = read_sequences(source, ReadOptions(**keywords))
+    keywords = {name: value for name, value in locals().items() if name != "source"}
+    reading = read_sequences(source, ReadOptions.from_dict(keywords))
     for notice in reading.notices:
         warn(notice)
     return reading.sequences if split_by else reading.sequences[0]
@@ -120,7 +129,7 @@ def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str
     labels = None
     if known and (name := find_name(known, grid.columns)):
         labels = labels_in(grid.columns[name], options)
-        options = setting_aside(name, grid.columns, options)
+        options = exclude_labels(name, grid.columns, options)
     numbers = NumberReader(grid, options)
     roles = assign_roles(grid, numbers, options, notices)
     clock = roles.clock
@@ -129,12 +138,13 @@ def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str
         raise ValueError(f"{flag('resample')} needs a time column. Name it with {flag('time')}.")
     numbers.report({name: numbers.read(name) for name in roles.variables}, notices)
 
-    table = Readings(
-        numbers.stack(roles.variables), roles.variables, clock and clock.index, roles.groups, labels
+    times = clock.index if clock else None
+    table = NumericTable(
+        numbers.stack(roles.variables), roles.variables, times, roles.groups, labels
     )
     rows = grid.rows
     if roles.tags:
-        table = pivot_table(table, roles.tags, _for_tags(options, grid), notices)
+        table = pivot_table(table, roles.tags, _options_for_tags(options, grid), notices)
     elif options.resample:
         table = resample_table(table, rows, options.resample, notices)
     if options.resample:
@@ -143,7 +153,7 @@ def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str
         rows = np.arange(len(table.values)) + 1
     check_transformable(table.values, options.transform, table.names, None if is_rebuilt else rows)
     remembered = replace(
-        _remembered(options, roles, table.names),
+        _options_to_remember(options, roles, table.names),
         decimal=options.decimal or numbers.decimal,
         known_columns=tuple(grid.columns),
     )
@@ -164,8 +174,8 @@ def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str
     return Reading(sequences, notices, remembered, examples or None)
 
 
-def _for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:
-    """What `columns` and `exclude` name that is no column of the file may be a tag."""
+def _options_for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:
+    """Keep the names in `columns` and `exclude` that match no column, since they may be tags."""
     if options.remembered:
         return options
     columns, exclude = (
@@ -174,7 +184,7 @@ def _for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:
     return replace(options, columns=tuple(columns), exclude=tuple(exclude))
 
 
-def _remembered(options: ReadOptions, roles: Roles, names: list[str]) -> ReadOptions:
+def _options_to_remember(options: ReadOptions, roles: Roles, names: list[str]) -> ReadOptions:
     # A model finds its columns by name, so they keep its spelling.
     keeps_spelling = options.remembered and len(options.columns) == len(names)
     return replace(

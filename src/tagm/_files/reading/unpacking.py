@@ -79,7 +79,7 @@ def _gunzip(data: bytes) -> bytes:
 
 
 def to_utf8(data: bytes, stated: str | None, notices: list[str]) -> bytes:
-    """Recode text. What the file proves about its encoding comes before what is `stated`."""
+    """Recode text. A byte-order mark or valid UTF-8 overrules the `stated` encoding."""
     encoding = _unicode_encoding(data)
     if encoding is None:
         data = data.removeprefix(codecs.BOM_UTF8)
@@ -121,8 +121,8 @@ def _unicode_encoding(data: bytes) -> str | None:
 def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    telling = [line for line in data.splitlines() if not line.isascii()]
-    sample = b"\n".join(telling[:200])
+    non_ascii = [line for line in data.splitlines() if not line.isascii()]
+    sample = b"\n".join(non_ascii[:200])
     as_utf8 = sample.decode(errors="replace")
     if len(re.findall(r"[^\0-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
         return "utf-8"  # with a stray byte or two

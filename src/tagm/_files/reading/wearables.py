@@ -3,8 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from tagm._files.reading.cells import parse_number
-from tagm._files.reading.layout import Row
+from tagm._files.reading.cells import Row, parse_number
 
 
 def start_and_rate(rows: list[Row]) -> tuple[float, float] | None:

@@ -2,9 +2,10 @@
 
 import io
 import zipfile
+from collections.abc import Sequence
 from datetime import timedelta
 
-from tagm._files.reading.layout import Row
+from tagm._files.reading.cells import Row
 from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.signatures import describe_archive
@@ -25,11 +26,13 @@ def read_sheet(data: bytes, options: ReadOptions, notices: list[str]) -> list[Ro
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     asked = _find_sheet(names, options)
 
-    sheets: dict[str, list[list]] = {}
-    said: dict[str, list[str]] = {}
+    sheets: dict[str, Sequence[Sequence[object]]] = {}
+    sheet_notices: dict[str, list[str]] = {}
     for name in [asked] if asked else visible or names:
-        said[name] = []
-        cleaned = without_strays(data, name, said[name]) if data.startswith(b"PK") else data
+        sheet_notices[name] = []
+        cleaned = (
+            without_strays(data, name, sheet_notices[name]) if data.startswith(b"PK") else data
+        )
         with damaged("Excel"):
             own = book if cleaned is data else CalamineWorkbook.from_filelike(io.BytesIO(cleaned))
             sheets[name] = own.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -38,7 +41,7 @@ def read_sheet(data: bytes, options: ReadOptions, notices: list[str]) -> list[Ro
     if not sheets:
         raise ValueError("The workbook has no sheets. Save it again.")
     name = max(sheets, key=lambda name: _count_numbers(sheets[name]))
-    notices += said[name]
+    notices += sheet_notices[name]
     if not asked and len(names) > 1:
         notices.append(
             f"Read sheet {quote(name)} of {list_names(names)}. Choose another with {flag('sheet')}."
@@ -60,7 +63,7 @@ def _find_sheet(names: list[str], options: ReadOptions) -> str | None:
     return name
 
 
-def _count_numbers(rows: list[list]) -> int:
+def _count_numbers(rows: Sequence[Sequence[object]]) -> int:
     return sum(isinstance(cell, int | float) for row in rows[:200] for cell in row)
 
 
@@ -71,7 +74,8 @@ def _as_text(cell: object) -> str:
     if not isinstance(cell, float):
         return str(cell)
     text = repr(cell).removesuffix(".0")
-    return text + "0" if text[-4:-3] == "." else text  # 1.2340 cannot pass for a thousand
+    # Write 1.234 as 1.2340, so that its point cannot be read as a thousands mark.
+    return text + "0" if text[-4:-3] == "." else text
 
 
 def _check_archive(data: bytes) -> None:
