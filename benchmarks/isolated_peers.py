@@ -8,7 +8,6 @@ E2USD comes from tsseg, which is under the AGPL and needs PyTorch, so tagm never
 import argparse
 import warnings
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -44,9 +43,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     import_module("torch").set_num_threads(1)
     cache = Cache(options.cache)
-    cache.folder.mkdir(parents=True, exist_ok=True)
-    versions = (f"{name} {version(name)}" for name in ("tsseg", "torch", "claspy"))
-    (cache.folder / "versions.txt").write_text(", ".join(versions))
+    cache.note_versions("tsseg", "torch", "claspy")
 
     data = {name: [s.standardised() for s in read(options.folder / name)] for name in COLLECTIONS}
     e2usd(data["bees"][0].X, 0)  # Imports are not timed.

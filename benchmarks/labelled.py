@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,6 +92,14 @@ class Cache(NamedTuple):
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(trial(label, collection, setting)))
+
+    def note_versions(self, *packages: str) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for name in packages:
+            (self.folder / f"{name}.version").write_text(f"{name} {version(name)}")
+
+    def versions(self) -> list[str]:
+        return [path.read_text() for path in sorted(self.folder.glob("*.version"))]
 
     def trials(self, method: str, name: str) -> list[Trial]:
         paths = sorted((self.folder / method / name).glob("*.json"))

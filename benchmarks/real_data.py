@@ -14,9 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import peers
 from labelled import COLLECTIONS, Cache, Series, Trial, read, trial
-from peers import grid
 from tables import DOCS, losses, machine, markdown, replace_block, show, with_mean
 
 import tagm
@@ -48,6 +46,10 @@ def our_trials(collection: list[Series]) -> dict[str, Trial]:
 
 def run_peers(collections: Collections, cache: Cache) -> None:
     """Those that share tagm's environment."""
+    import peers  # Only now, so that a run from the cache needs none of them installed.
+    from peers import grid
+
+    cache.note_versions(*GIVEN)
     scaled = {name: [s.standardised() for s in each] for name, each in collections.items()}
     fits = {
         "hmmlearn": peers.hmm_labels,
@@ -155,9 +157,7 @@ def main(options: argparse.Namespace, cache: Cache) -> None:
     for name, table in tables.items():
         show(name, table)
 
-    versions = machine("tagm", "hmmlearn", "fast-ticc", "jumpmodels")
-    if (isolated := cache.folder / "versions.txt").exists():
-        versions += f", {isolated.read_text()}"
+    versions = ", ".join([machine("tagm"), *cache.versions()])
     run = f"`real_data.py` took {time.perf_counter() - start:.0f} s on {versions}."
     print(f"\n{run}")
     if options.write:

@@ -17,7 +17,7 @@ from tagm._types import Integers
 
 _FEWEST_CYCLES, _SHORTEST_PERIOD = 10, 4
 _FEWEST_SWITCHES, _SHORTEST_STAY = 20, 5  # Of a chain that is taken at face value.
-_MUCH_MORE = 1.25
+_CLEARLY_MORE = 1.12
 _DOUBT = 50.0  # Nats.
 _LUCK, _LUCK_PER_COLUMN = 10.0, 4.0  # The nats that cutting up a slow process can save by chance.
 _JUMP = 2.5  # Ordinary steps.
@@ -160,22 +160,27 @@ class Judge:
         """A chain that switches often and leaves plain noise needs no blur: it is the model."""
         if self.reader.settings.timescale is not None or not self.coder.is_exact:
             return None
-        coder, saved, best = self._sketch_coder, 0.0, None
-        for lags in 0, 1:
-            # A further state may only patch the rows around a switch, and must save much more.
-            enough = saved
-            for n_states, path in sorted(self.reader.sketches(lags).items()):
-                code = coder.code(path)
-                saving = coder.one_state.length - code.length
-                if saving > enough and _is_lasting(path) and is_white_noise(code.errors):
-                    saved, enough = saving, _MUCH_MORE * saving
-                    often = np.count_nonzero(np.diff(path)) >= _FEWEST_SWITCHES
-                    best = (lags, n_states) if often else None
-        if best is None:
+        chains = [(*found, lags) for lags in (0, 1) if (found := self._sketched_chain(lags))]
+        if not chains:
+            return None
+        _, n_states, n_switches, lags = max(chains)
+        if n_switches < _FEWEST_SWITCHES:
             return None
         # Without lags, the criterion would buy states to follow the noise's swings.
-        lags, n_states = best
         return (self.reader if lags else self.reader.given(n_states)).chain(lags)
+
+    def _sketched_chain(self, lags: int) -> tuple[float, int, int] | None:
+        """The saving, states and switches of the best sketch, if any leaves plain noise."""
+        coder, best, plain = self._sketch_coder, (0.0, 1, 0), False
+        for n_states, path in sorted(self.reader.sketches(lags).items()):
+            if _is_lasting(path):
+                code = coder.code(path)
+                saving = coder.one_state.length - code.length
+                # A further state may only patch the rows around a switch, so it must save more.
+                if saving > _CLEARLY_MORE * best[0]:
+                    best, plain = (saving, n_states, int(np.count_nonzero(np.diff(path)))), False
+                plain |= saving >= best[0] > 0 and is_white_noise(code.errors)
+        return best if plain else None
 
     def _checked(self, reading: Reading) -> Reading:
         """The reading with as many states as one stationary process could not have produced."""
