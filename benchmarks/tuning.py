@@ -17,8 +17,8 @@ from tagm._inference.model import Shape
 from tagm._search import tuning
 from tagm._search.columns import prepare
 from tagm._search.settings import Settings
-from tagm._search.states import fence, find_states
-from tagm._series.series import Series
+from tagm._search.states import find_states, outlier_threshold
+from tagm._series.series import TimeSeries
 from tagm._series.survey import survey
 
 PAGE = DOCS / "finding-states.md"
@@ -46,10 +46,12 @@ def labels(X: np.ndarray, n_states: int) -> np.ndarray:
     """Those of `TAGM(n_states, random_state=0)`, but for the seed, without the later steps."""
     settings = Settings([n_states], [1], [1], None, True, *[None] * 5, 8, 200, 1e-4, seed=0)
     names = range(X.shape[1])
-    series = Series.of([X], np.array([len(X)])).checked(names)
-    series = series.viewed(prepare(series, survey(series, names, fence(settings)), names, settings))
+    series = TimeSeries.of([X], np.array([len(X)])).checked(names)
+    series = series.viewed(
+        prepare(series, survey(series, names, outlier_threshold(settings)), names, settings)
+    )
     names = range(series.n_variables)
-    columns = survey(series, names, fence(settings))
+    columns = survey(series, names, outlier_threshold(settings))
     return find_states(series, columns, names, settings, [Shape(n_states)], None).labels
 
 

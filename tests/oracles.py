@@ -103,10 +103,10 @@ class Enumeration:
         self.smoothed = np.einsum("p,ptk->tk", self.weights, np.eye(k)[self.states])
         self.emitted = np.einsum("p,pte->te", self.weights, np.eye(k**m)[self.emitters])
         self.best = self.states[so_far[:, -1].argmax()]
-        self.opening = np.bincount(self.histories, self.weights)
-        self.moves = np.zeros(transmat.shape)
+        self.initial_counts = np.bincount(self.histories, self.weights)
+        self.transition_counts = np.zeros(transmat.shape)
         for t, context in enumerate(contexts):
-            np.add.at(self.moves, (context, self.states[:, t + 1]), self.weights)
+            np.add.at(self.transition_counts, (context, self.states[:, t + 1]), self.weights)
 
     @classmethod
     def of(cls, X, params, dof=None, timescale=1):

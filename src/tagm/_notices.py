@@ -1,4 +1,4 @@
-"""How the library tells its user something that is not an error."""
+"""Warnings and progress messages."""
 
 import sys
 import warnings

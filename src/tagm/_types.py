@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the package passes around."""
+"""Type aliases for arrays of floats, integers and booleans."""
 
 from typing import Any
 

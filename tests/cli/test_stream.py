@@ -10,7 +10,7 @@ from tagm._cli import follower
 
 
 def n_learned(path="live.tagm"):
-    return tagm.load(path)._state.learner.n_rows
+    return tagm.load(path)._fitted.learner.n_rows
 
 
 def test_answers_are_the_filter(run, data, model):

@@ -30,7 +30,7 @@ CASES = {
 
 
 def rows(share=0):
-    """Overlapping states, so that what crosses a cut matters; and one wild row at a cut."""
+    """Overlapping states, so that what crosses a cut matters; and one outlier at a cut."""
     X = with_gaps(make_regimes(400, 3, 2, separation=0.5, stay=0.9, random_state=0).X, share)
     X[152] = 1e4 if share else 60
     return X

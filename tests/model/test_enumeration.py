@@ -169,19 +169,25 @@ def test_one_em_step(r, m, share, dof):
     model = MemTAGM.from_params(*params, **PLAIN, dof=dof, warm_start=True, max_iter=1, tol=0)
     model.fit(parts)
 
-    moves = sum(truth.moves for truth in truths)
-    assert_allclose(model.transmat_, moves / moves.sum(axis=1, keepdims=True), atol=1e-10)
-    assert_allclose(model.startprob_, np.mean([truth.opening for truth in truths], axis=0))
+    transition_counts = sum(truth.transition_counts for truth in truths)
+    assert_allclose(
+        model.transmat_,
+        transition_counts / transition_counts.sum(axis=1, keepdims=True),
+        atol=1e-10,
+    )
+    assert_allclose(model.startprob_, np.mean([truth.initial_counts for truth in truths], axis=0))
     for emitter, weights in enumerate(np.concatenate([truth.emitted for truth in truths]).T):
         mean, precision = params.means[emitter], params.precisions[emitter]
         pairs = [conditional(row, mean, np.linalg.inv(precision)) for row in X]
         filled, left = map(np.array, zip(*pairs, strict=True))
-        trusted = weights
+        moment_weights = weights
         if dof:
             distances = np.einsum("ti,ij,tj->t", filled - mean, precision, filled - mean)
-            trusted = weights * (dof + (~np.isnan(X)).sum(axis=1)) / (dof + distances)
-        mean = trusted @ filled / trusted.sum()
-        scatter = (trusted * (filled - mean).T) @ (filled - mean) + np.tensordot(weights, left, 1)
+            moment_weights = weights * (dof + (~np.isnan(X)).sum(axis=1)) / (dof + distances)
+        mean = moment_weights @ filled / moment_weights.sum()
+        scatter = (moment_weights * (filled - mean).T) @ (filled - mean) + np.tensordot(
+            weights, left, 1
+        )
         assert_allclose(model.means_[emitter], mean, atol=1e-9)
         assert_allclose(model.covariances_[emitter], scatter / weights.sum(), atol=1e-6)
 

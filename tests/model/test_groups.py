@@ -79,7 +79,7 @@ def test_causal_methods_stay_causal_and_a_stream_agrees(model, seed, tmp_path):
     for part in np.split(X, [20]):
         follower.save(tmp_path / "model.tagm")
         follower = tagm.load(tmp_path / "model.tagm")
-        answers += [answer(follower, row, opens=False, learn=False) for row in part]
+        answers += [answer(follower, row, is_start=False, learn=False) for row in part]
     assert_allclose([each.surprise for each in answers], -model.score_samples(X), atol=1e-8)
 
 

@@ -114,11 +114,11 @@ def test_a_singular_state_with_no_ridge_suggests_one(X):
 @pytest.mark.parametrize("size", [100, -9999, 1e12, 1e200])
 @pytest.mark.parametrize("columns", [slice(None), 1], ids=["row", "cell"])
 def test_wild_rows_take_no_state_and_flatten_no_scale(X, fitted, size, columns):
-    wild = [0, 250, 251, 899]
-    X[wild, columns] = size
+    outliers = [0, 250, 251, 899]
+    X[outliers, columns] = size
     with pytest.warns(TAGMWarning, match="rows 0, 250, 251, 899"):
         model = TAGM(3, random_state=0).fit(X)
-    labels, expected = np.delete(model.labels_, wild), np.delete(fitted.labels_, wild)
+    labels, expected = np.delete(model.labels_, outliers), np.delete(fitted.labels_, outliers)
     assert adjusted_rand_score(expected, labels) > 0.98
     order = [np.bincount(labels[expected == state]).argmax() for state in range(3)]
     assert_allclose(model.means_[order], fitted.means_, atol=0.05)

@@ -23,7 +23,7 @@ def model(request):
 
 def with_states(model, states):
     twin = copy.deepcopy(model)
-    twin._state.stream = relabelled(model._state.stream, np.array(states))
+    twin._fitted.stream = relabelled(model._fitted.stream, np.array(states))
     return twin
 
 
@@ -31,7 +31,7 @@ def test_renumbering_changes_only_the_numbers(model):
     states = [2, 0, 1]
     twin, model = with_states(model, states), copy.deepcopy(model)
     for row in X[610:650]:
-        old, new = model._state.stream.learn(row), twin._state.stream.learn(row)
+        old, new = model._fitted.stream.learn(row), twin._fitted.stream.learn(row)
         assert_allclose(new.proba, old.proba[states], atol=1e-8)
         assert_allclose(new.surprise, old.surprise, atol=1e-6)
     assert_allclose(twin.predict_proba(X), model.predict_proba(X)[:, states], atol=1e-7)
@@ -44,6 +44,6 @@ def test_fewer_or_more_states_still_learn_and_load(model, states, tmp_path):
     if len(states) > 3:
         assert_allclose(twin.score(X), model.score(X), atol=1e-3)
     for row in X[610:650]:
-        assert_allclose(twin._state.stream.learn(row).proba.sum(), 1)
+        assert_allclose(twin._fitted.stream.learn(row).proba.sum(), 1)
     assert twin.n_states_ == len(states)
     assert np.isfinite(twin.score(X))

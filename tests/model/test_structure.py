@@ -39,9 +39,9 @@ def test_the_shortest_stay_against_every_path(seed):
     def best_score(path):
         scores = []
         for history in range(path[0], k**order, k):
-            score = np.log(chain.start[history]) + densities[0, history % n_emitters]
+            score = np.log(chain.initial_probs[history]) + densities[0, history % n_emitters]
             for t, state in enumerate(path[1:], 1):
-                score += np.log(chain.transitions[history, state])
+                score += np.log(chain.transition_matrix[history, state])
                 history = (history * k + state) % k**order
                 score += densities[t, history % n_emitters]
             scores.append(score)

@@ -23,7 +23,7 @@ def test_skill_compares_only_cells_that_both_forecasts_reach():
 def test_the_forecasts_and_alarms_are_the_models_own():
     model, X, _ = planted()
     X.loc["2020-03-01":"2020-03-03", "v2"] += 40
-    model._state.notes["runner_up"] = {
+    model._fitted.notes["runner_up"] = {
         "reading": "windows",
         "options": {"timescale": 44, "n_states": 3},
         "n_states": 3,

@@ -1,8 +1,8 @@
-"""Viterbi's algorithm with a shortest stay.
+"""Viterbi's algorithm with a minimum duration for each stay in a state.
 
 Only stays that are already long enough are tracked. A new one enters `duration` rows after its
 switch, with the log-densities of those rows taken from running sums, so the cost of a row does not
-depend on the duration. A sequence's first and last stays may be shorter, as it cuts them off.
+depend on the duration. A sequence's first and last stays are censored, so may be shorter.
 """
 
 import math
@@ -20,23 +20,25 @@ def decode_long_stays(
 ) -> Integers:
     """The most probable path. `densities` is finite logs of shape (rows, emitters)."""
     path, first = np.empty(len(densities), np.uint8), 0
-    start, outgoing = log(chain.start), log(chain.outgoing)
+    initial_probs, outgoing = log(chain.initial_probs), log(chain.outgoing)
     for stop in np.cumsum(lengths).tolist():
         sums = np.zeros((stop - first + 1, densities.shape[1]))
         np.cumsum(densities[first:stop], axis=0, out=sums[1:])
-        _decode(start, outgoing, sums, min(duration, stop - first), path[first:stop])
+        _decode(initial_probs, outgoing, sums, min(duration, stop - first), path[first:stop])
         first = stop
     return path
 
 
 @kernel
-def _decode(start: Floats, outgoing: Floats, sums: Floats, duration: int, path: Integers) -> None:
+def _decode(
+    initial_probs: Floats, outgoing: Floats, sums: Floats, duration: int, path: Integers
+) -> None:
     """`sums[t]` adds up the log-densities of the rows before t."""
     (n_histories, n_states), n_rows = outgoing.shape, len(path)
     best = np.empty((duration + 1, n_histories))  # A ring over the latest rows.
     sources = np.empty((n_rows, n_histories), np.int32)
     for i in range(n_histories):
-        best[0, i] = start[i] + sums[1, i % sums.shape[1]]
+        best[0, i] = initial_probs[i] + sums[1, i % sums.shape[1]]
     for t in range(1, n_rows):
         now = t % len(best)
         for j in range(n_histories):
@@ -71,11 +73,11 @@ def _decode(start: Floats, outgoing: Floats, sums: Floats, duration: int, path: 
 def _stay(
     outgoing: Floats, sums: Floats, history: int, state: int, first: int, stop: int
 ) -> tuple[float, int]:
-    """The log-probability of this state and its rows from `first` to `stop`, and the history."""
+    """The log-probability of holding a state from `first` to `stop`, and the history after it."""
     (n_histories, n_states), total = outgoing.shape, 0.0
     while first < stop:
         following = (history * n_states + state) % n_histories
-        end = stop if following == history else first + 1  # A settled history repeats.
+        end = stop if following == history else first + 1  # From here on, the history repeats.
         emitter = following % sums.shape[1]
         total += (
             (end - first) * outgoing[history, state] + sums[end, emitter] - sums[first, emitter]

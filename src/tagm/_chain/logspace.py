@@ -1,7 +1,7 @@
-"""The passes of `scaled` on logarithms: slower, but exact whatever the zeros and wild rows.
+"""The forward-backward algorithm on logarithms: slower than `scaled`, but it never underflows.
 
-With maxima in place of sums, the same forward pass is Viterbi's. Probabilities are logs, but
-the counts and the smoothed probabilities are not. `densities` has shape (emitters, rows).
+With maxima in place of sums, the same forward pass is Viterbi's. Probabilities are logs, but the
+counts and the smoothed probabilities are not. `densities` has shape (emitters, rows).
 """
 
 import math
@@ -14,12 +14,12 @@ from tagm._types import Flags, Floats, Integers
 
 @kernel
 def forward(
-    start: Floats,
+    initial_probs: Floats,
     incoming: Floats,
     sources: Integers,
     emitters: Integers,
     densities: Floats,
-    opens: Flags,
+    is_start: Flags,
     before: Floats,
     filtered: Floats,
     normalizers: Floats,
@@ -35,23 +35,23 @@ def forward(
     for run in range(len(before)):
         for j in range(n_histories):
             filtered[0, j] = before[run, j]
-        for t in range(len(opens)):
+        for t in range(len(is_start)):
             total = -math.inf
             for j in range(n_histories):
-                predicted = start[j]
-                if not opens[t]:
+                predicted = initial_probs[j]
+                if not is_start[t]:
                     predicted = -math.inf
                     for k in range(n_states):
                         path = filtered[t, sources[j, k]] + incoming[j, k]
-                        predicted = max(predicted, path) if best_only else _add(predicted, path)
+                        predicted = max(predicted, path) if best_only else _log_add(predicted, path)
                 joint = predicted + densities[emitters[j], t]
                 filtered[t + 1, j] = joint
-                total = max(total, joint) if best_only else _add(total, joint)
+                total = max(total, joint) if best_only else _log_add(total, joint)
             for j in range(n_histories):
                 filtered[t + 1, j] -= total
             normalizers[run, t] = total
         for j in range(n_histories):
-            last[run, j] = filtered[len(opens), j]
+            last[run, j] = filtered[len(is_start), j]
 
 
 @kernel
@@ -59,49 +59,49 @@ def backward(
     outgoing: Floats,
     targets: Integers,
     emitters: Integers,
-    opens: Flags,
+    is_start: Flags,
     filtered: Floats,
     normalizers: Floats,
-    future: Floats,
+    log_beta: Floats,
     densities: Floats,
-    openings: Floats,
-    moves: Floats,
+    initial_counts: Floats,
+    transition_counts: Floats,
 ) -> None:
-    """Turn log `densities` into smoothed probabilities, and count openings and moves."""
+    """Turn log `densities` into smoothed probabilities, and add up the expected counts."""
     n_histories, n_states = outgoing.shape
     evidence = np.empty(n_histories)
-    for t in range(len(opens) - 1, -1, -1):
-        # Logs of wild rows are so large that their rounding shows, so the scale is found anew.
-        excess = -math.inf
+    for t in range(len(is_start) - 1, -1, -1):
+        # An outlier's logs are so large that rounding shows, so each row is normalised again.
+        log_total = -math.inf
         for j in range(n_histories):
-            excess = _add(excess, future[j] + filtered[t + 1, j])
+            log_total = _log_add(log_total, log_beta[j] + filtered[t + 1, j])
         for j in range(n_histories):
-            evidence[j] = (future[j] - excess) + (densities[emitters[j], t] - normalizers[t])
+            evidence[j] = (log_beta[j] - log_total) + (densities[emitters[j], t] - normalizers[t])
         for e in range(len(densities)):
             densities[e, t] = 0.0
         for j in range(n_histories):
-            smoothed = math.exp(future[j] + filtered[t + 1, j] - excess)
+            smoothed = math.exp(log_beta[j] + filtered[t + 1, j] - log_total)
             densities[emitters[j], t] += smoothed
-            if opens[t]:
-                openings[j], future[j] = openings[j] + smoothed, 0.0
+            if is_start[t]:
+                initial_counts[j], log_beta[j] = initial_counts[j] + smoothed, 0.0
                 continue
-            future[j] = -math.inf
+            log_beta[j] = -math.inf
             for k in range(n_states):
-                flow = outgoing[j, k] + evidence[targets[j, k]]
-                moves[j, k] += math.exp(min(filtered[t, j] + flow, 0.0))
-                future[j] = _add(future[j], flow)
+                onward = outgoing[j, k] + evidence[targets[j, k]]
+                transition_counts[j, k] += math.exp(min(filtered[t, j] + onward, 0.0))
+                log_beta[j] = _log_add(log_beta[j], onward)
 
 
 @kernel
 def backtrack(
-    incoming: Floats, sources: Integers, opens: Flags, best: Floats, history: int, path: Integers
+    incoming: Floats, sources: Integers, is_start: Flags, best: Floats, history: int, path: Integers
 ) -> None:
     """Follow the best path back from `history` at the last row, writing its states."""
     n_histories, n_states = incoming.shape
-    for t in range(len(opens) - 1, -1, -1):
+    for t in range(len(is_start) - 1, -1, -1):
         path[t] = history % n_states
         highest, previous = -math.inf, 0
-        if opens[t]:
+        if is_start[t]:
             for i in range(n_histories):
                 if best[t, i] > highest:
                     highest, previous = best[t, i], i
@@ -114,6 +114,6 @@ def backtrack(
 
 
 @borrowing_kernel
-def _add(one: float, other: float) -> float:
+def _log_add(one: float, other: float) -> float:
     high, low = max(one, other), min(one, other)
     return high + math.log1p(math.exp(low - high)) if low - high > -40.0 else high

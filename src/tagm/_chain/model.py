@@ -1,10 +1,12 @@
 """A Markov chain of any order, as a first-order chain over histories.
 
 A history is the last `order` states, numbered in base K with the newest as the last digit. It has
-only K successors, so a step costs `K ** (order + 1)`.
+only K successors, so a step costs `K ** (order + 1)`. Two shorter histories have names: the
+context, on which the next state depends, and the emitter, which selects the emission density. In a
+first-order model, histories, contexts and emitters are all just the states.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from tagm._types import Floats, Integers
 
 
 class Links(NamedTuple):
-    """Which history touches which. Unsigned, which spares the kernels a test of each index."""
+    """Index tables of the chain. They are unsigned, so kernels need not test for negative ones."""
 
     sources: Integers  # (histories, K): the histories that lead to this one
     targets: Integers  # (histories, K): the history that follows with each new state
@@ -25,17 +27,17 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True)
 class Chain:
-    start: Floats  # (K ** order,)
-    transitions: Floats  # (K ** transition_order, K)
+    initial_probs: Floats  # (K ** order,)
+    transition_matrix: Floats  # (K ** transition_order, K)
     n_emitters: int  # K ** emission_order
 
     @property
     def n_states(self) -> int:
-        return self.transitions.shape[1]
+        return self.transition_matrix.shape[1]
 
     @property
     def n_histories(self) -> int:
-        return len(self.start)
+        return len(self.initial_probs)
 
     @cached_property
     def links(self) -> Links:
@@ -43,13 +45,14 @@ class Chain:
 
     @cached_property
     def outgoing(self) -> Floats:
-        """The chance of each of `links.targets`."""
-        repeats = self.n_histories // len(self.transitions)
-        return self.transitions if repeats == 1 else np.tile(self.transitions, (repeats, 1))
+        """The probability of going to each of `links.targets`, of shape (histories, K)."""
+        matrix = self.transition_matrix
+        repeats = self.n_histories // len(matrix)
+        return matrix if repeats == 1 else np.tile(matrix, (repeats, 1))
 
     @cached_property
     def incoming(self) -> Floats:
-        """The chance of coming here from each of `links.sources`."""
+        """The probability of coming from each of `links.sources`, of shape (histories, K)."""
         return self.outgoing.reshape(self.n_states, self.n_histories).T.copy()
 
     @cached_property
@@ -60,22 +63,23 @@ class Chain:
         return tables
 
     def advance(self, proba: Floats) -> Floats:
-        """Probabilities of the histories one row later, with no new evidence."""
+        """The prediction step: probabilities of the histories one row later."""
         return (proba[..., self.links.sources] * self.incoming).sum(axis=-1)
 
     def relabelled(self, states: Integers) -> "Chain":
         """The chain over the given states alone, numbered in that order."""
-        start = self.start[histories_of(states, self.n_states, self.n_histories)]
-        rows = histories_of(states, self.n_states, len(self.transitions))
-        transitions = self.transitions[np.ix_(rows, states)]
+        initial_probs = self.initial_probs[histories_of(states, self.n_states, self.n_histories)]
+        rows = histories_of(states, self.n_states, len(self.transition_matrix))
+        transition_matrix = self.transition_matrix[np.ix_(rows, states)]
         if len(states) < self.n_states:
-            start, transitions = normalized(start), normalized(transitions)
+            initial_probs = normalized(initial_probs)
+            transition_matrix = normalized(transition_matrix)
         n_emitters = len(histories_of(states, self.n_states, self.n_emitters))
-        return replace(self, start=start, transitions=transitions, n_emitters=n_emitters)
+        return Chain(initial_probs, transition_matrix, n_emitters)
 
 
-def fold(values: Floats, size: int) -> Floats:
-    """Sum the last axis, which runs over histories, down to the `size` shorter histories."""
+def marginalize(values: Floats, size: int) -> Floats:
+    """Sum the oldest states out of the last axis, from all histories to `size` shorter ones."""
     if values.shape[-1] == size:
         return values
     return values.reshape(*values.shape[:-1], values.shape[-1] // size, size).sum(axis=-2)
@@ -90,7 +94,7 @@ def histories_of(states: Integers, n_states: int, n_histories: int) -> Integers:
 
 
 def normalized(counts: Floats) -> Floats:
-    """Each row as probabilities. A row of zeros says nothing, so it becomes uniform."""
+    """Each row divided by its sum. A row of zeros becomes uniform."""
     proba = np.array(counts, order="C")
     normalize_rows(proba.reshape(-1, proba.shape[-1]))
     return proba

@@ -1,4 +1,4 @@
-"""The filter's step for a lone row, where the cost of a call is all that matters."""
+"""One step of the forward algorithm, in one call, for streams."""
 
 import math
 
@@ -10,20 +10,20 @@ from tagm._types import Floats
 
 @kernel
 def filter_row(
-    start: Floats, transitions: Floats, before: Floats, log_densities: Floats
+    initial_probs: Floats, transition_matrix: Floats, before: Floats, log_densities: Floats
 ) -> tuple[Floats, Floats, float]:
-    """The filtered histories, the chance of each move, and the log-density of the row.
+    """The filtered probabilities, the expected transition counts, and the row's log-density.
 
-    `before` is the last row's filtered histories, and is empty where a sequence begins.
+    `before` is the previous row's filtered probabilities, and is empty where a sequence begins.
     """
-    n_histories, (n_contexts, n_states) = len(start), transitions.shape
+    n_histories, (n_contexts, n_states) = len(initial_probs), transition_matrix.shape
     predicted, proba = np.empty(n_histories), np.empty(n_histories)
     for j in range(n_histories):
-        predicted[j] = 0.0 if len(before) else start[j]
+        predicted[j] = 0.0 if len(before) else initial_probs[j]
     for i in range(len(before)):
         for k in range(n_states):
             predicted[(i * n_states + k) % n_histories] += (
-                before[i] * transitions[i % n_contexts, k]
+                before[i] * transition_matrix[i % n_contexts, k]
             )
 
     peak, total = -math.inf, 0.0
@@ -36,10 +36,11 @@ def filter_row(
     for j in range(n_histories):
         proba[j] /= total
 
-    moves = np.zeros((n_contexts, n_states))
+    transition_counts = np.zeros((n_contexts, n_states))
     for i in range(len(before)):
         for k in range(n_states):
-            j, flow = (i * n_states + k) % n_histories, before[i] * transitions[i % n_contexts, k]
+            j = (i * n_states + k) % n_histories
+            flow = before[i] * transition_matrix[i % n_contexts, k]
             if flow > 0.0:
-                moves[i % n_contexts, k] += flow / predicted[j] * proba[j]
-    return proba, moves, peak + math.log(total)
+                transition_counts[i % n_contexts, k] += flow / predicted[j] * proba[j]
+    return proba, transition_counts, peak + math.log(total)

@@ -1,9 +1,9 @@
-"""Forward and backward passes on probabilities, rescaled at each row: the fast arithmetic.
+"""The forward-backward algorithm on probabilities that are rescaled at each row.
 
-The K histories that end alike but for their newest state lie side by side, and have the same K
-sources, so each group is worked on as vectors. Tables have their rows padded with zeros to whole
+The K histories that differ only in their newest state lie side by side and have the same K sources,
+so each such group is worked on as vectors. Tables have their rows padded with zeros to whole
 vectors. Per-row arrays are flat, row after row, with a vector of zeros to spare at the end.
-`opens` marks the rows that begin a sequence.
+`is_start` marks the rows that begin a sequence.
 """
 
 import math
@@ -27,13 +27,13 @@ from tagm._types import Flags, Floats, Integers
 
 # Densities are kept above exp(-300) of the row's best, far from denormals. That changes no result
 # while no transition, and no row's normaliser, is below SMALLEST.
-_DEEPEST = -300.0
+_LOWEST_LOG_DENSITY = -300.0
 SMALLEST = 1e-30
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _LOG_2 = math.log(2)
 _BLOCK = 256  # Rows that stay in the first-level cache.
-AHEAD = 256  # Elements.
+AHEAD = 256  # How many elements ahead to prefetch.
 
 
 @kernel
@@ -52,7 +52,7 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
                 densities[np.uint64(np.int64(t) * n_emitters + e)] = log_densities[e, t] - peaks[t]
         for at in range(first * np.uint64(n_emitters), stop * np.uint64(n_emitters)):
             # The library's exp is a call, which would keep this loop from being vectorised.
-            exponent = densities[at] if densities[at] > _DEEPEST else _DEEPEST
+            exponent = densities[at] if densities[at] > _LOWEST_LOG_DENSITY else _LOWEST_LOG_DENSITY
             doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
             rest, series = exponent - doublings * _LOG_2, 0.0
             for coefficient in _TAYLOR:
@@ -63,12 +63,12 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
 
 @borrowing_kernel
 def _forward(
-    start: Floats,
+    initial_probs: Floats,
     outgoing: Floats,
     n_states: int,
     emitters: Integers,
     densities: Floats,
-    opens: Flags,
+    is_start: Flags,
     joint: Floats,
     normalizers: Floats,
 ) -> None:
@@ -79,7 +79,7 @@ def _forward(
     """
     n_histories, padded = len(emitters), outgoing.shape[1]
     n_groups, n_emitters, scale = n_histories // n_states, np.int64(emitters[-1]) + 1, 1.0
-    for t in range(len(opens)):
+    for t in range(len(is_start)):
         sums, here = splat(0.0), t * n_histories
         prefetch(densities, t * n_emitters + AHEAD)
         prefetch(joint, here + AHEAD)
@@ -87,8 +87,8 @@ def _forward(
             for lane in range(0, n_states, LANES):
                 j = group * n_states + lane
                 weights = load(densities, t * n_emitters + np.int64(emitters[np.uint64(j)]))
-                if opens[t]:
-                    predicted = load_first(start, j, n_states - lane)
+                if is_start[t]:
+                    predicted = load_first(initial_probs, j, n_states - lane)
                 else:
                     predicted, weights = splat(0.0), multiply(weights, splat(scale))
                     for oldest in range(n_states):
@@ -103,22 +103,25 @@ def _forward(
 
 @kernel
 def forward_from_each(
-    start: Floats,
+    initial_probs: Floats,
     outgoing: Floats,
     n_states: int,
     emitters: Integers,
     densities: Floats,
-    opens: Flags,
+    is_start: Flags,
     joint: Floats,
     normalizers: Floats,
     proba: Floats,
 ) -> bool:
-    """Move each row of `proba` to the last row. False if this arithmetic is not exact for it."""
-    (n_runs, n_histories), n_rows, exact = proba.shape, len(opens), True
+    """Filter from each row of `proba`, in place. False if scaling is not accurate enough."""
+    (n_runs, n_histories), n_rows, exact = proba.shape, len(is_start), True
     for run in range(n_runs):
         for j in range(n_histories):
             joint[j] = proba[run, j]
-        _forward(start, outgoing, n_states, emitters, densities, opens, joint, normalizers[run])
+        _forward(
+            initial_probs, outgoing, n_states, emitters, densities, is_start, joint,
+            normalizers[run],
+        )  # fmt: skip
         for j in range(n_histories):
             proba[run, j] = joint[n_rows * n_histories + j] / normalizers[run, n_rows - 1]
         for t in range(n_rows):
@@ -132,41 +135,41 @@ def backward(
     n_states: int,
     emitters: Integers,
     densities: Floats,
-    opens: Flags,
+    is_start: Flags,
     joint: Floats,
     normalizers: Floats,
-    future: Floats,
+    beta: Floats,
     smoothed: Floats,
-    openings: Floats,
-    flows: Floats,
+    initial_counts: Floats,
+    pair_sums: Floats,
 ) -> float:
-    """Fill `smoothed`, of shape (emitters, rows), and count openings and flows.
+    """The backward pass. Returns the sum of the logs of the normalisers.
 
-    Returns the sum of the logs of the normalisers.
+    It fills `smoothed`, of shape (emitters, rows), and adds to `initial_counts` and `pair_sums`.
 
-    `future` is the likelihood of the rows after the last, scaled to a filtered mean of one. A flow
-    times its transition is the expected number of that move.
+    `beta` is the likelihood of the rows after the last, scaled to a filtered mean of one.
+    `pair_sums` times the transition probabilities gives the expected transition counts.
     """
     n_histories, padded = len(emitters), incoming.shape[1]
     n_groups, n_emitters = n_histories // n_states, len(smoothed)
     evidence, reached = np.empty(n_histories + LANES), np.empty(LANES)
-    scale, product, log_total = 1.0 / normalizers[len(opens) - 1], 1.0, 0.0
-    for t in range(len(opens) - 1, -1, -1):
+    scale, product, log_total = 1.0 / normalizers[len(is_start) - 1], 1.0, 0.0
+    for t in range(len(is_start) - 1, -1, -1):
         row, here, after = np.uint64(t), t * n_histories, (t + 1) * n_histories
         prefetch(densities, t * n_emitters - AHEAD)
         prefetch(joint, here - AHEAD)
         product *= normalizers[row]
-        if product < 1e-200 or t == 0:  # One log serves many rows.
+        if product < 1e-200 or t == 0:  # Take one log for many rows, before the product underflows.
             log_total, product = log_total + math.log(product), 1.0
         for e in range(n_emitters):
-            smoothed[e, row] = future[e] * joint[np.uint64(after + e)] * scale
+            smoothed[e, row] = beta[e] * joint[np.uint64(after + e)] * scale
         for j in range(n_emitters, n_histories):
-            smoothed[emitters[j], row] += future[j] * joint[np.uint64(after + j)] * scale
+            smoothed[emitters[j], row] += beta[j] * joint[np.uint64(after + j)] * scale
         earlier_scale = 1.0 / normalizers[np.uint64(t - 1)] if t else 1.0
-        if opens[row]:
+        if is_start[row]:
             for j in range(n_histories):
-                openings[j] += future[j] * joint[after + j] * scale
-                future[j] = 1.0
+                initial_counts[j] += beta[j] * joint[after + j] * scale
+                beta[j] = 1.0
             scale = earlier_scale
             continue
 
@@ -174,13 +177,13 @@ def backward(
             for lane in range(0, n_states, LANES):
                 j = group * n_states + lane
                 weights = load(densities, t * n_emitters + np.int64(emitters[np.uint64(j)]))
-                weights = multiply(load(future, j), multiply(weights, splat(scale)))
+                weights = multiply(load(beta, j), multiply(weights, splat(scale)))
                 store(evidence, j, weights)
                 weights = multiply(weights, splat(earlier_scale))
                 for oldest in range(n_states):
                     i = oldest * n_groups + group
                     source, at = splat(joint[np.uint64(here + i)]), i * padded + lane
-                    store(flows, at, fma(source, weights, load(flows, at)))
+                    store(pair_sums, at, fma(source, weights, load(pair_sums, at)))
         for group in range(n_groups):
             for lane in range(0, n_states, LANES):
                 sums = splat(0.0)
@@ -188,10 +191,10 @@ def backward(
                     weight = splat(evidence[np.uint64(j)])
                     sums = fma(weight, load(incoming, j * padded + lane), sums)
                 if n_groups == 1:
-                    store(future, lane, sums)
+                    store(beta, lane, sums)
                     continue
                 store(reached, 0, sums)
                 for oldest in range(lane, min(lane + LANES, n_states)):
-                    future[oldest * n_groups + group] = reached[oldest - lane]
+                    beta[oldest * n_groups + group] = reached[oldest - lane]
         scale = earlier_scale
     return log_total

@@ -24,43 +24,45 @@ from tagm._compute.lanes import (
 )
 from tagm._types import Flags, Floats, Integers
 
-_FAINT = 1e-60  # Times the least that a row can multiply it by, this is still no denormal.
+_RESCALE_BELOW = 1e-60  # One more row cannot take a sum of this size down to a denormal.
 
 
 @kernel
 def forward_from_each(
-    start: Floats,
+    initial_probs: Floats,
     outgoing: Floats,
     n_states: int,
     _emitters: Integers,
     densities: Floats,
-    opens: Flags,
+    is_start: Flags,
     joint: Floats,
     normalizers: Floats,
     proba: Floats,
 ) -> bool:
-    """The running vector is rescaled only once it is faint, so no row waits for a division."""
+    """As in `scaled`, but rescaled only when the sum is tiny, so no row waits for a division."""
     exact = True
     for run in range(len(proba)):
         running, scale = load_first(proba, run * n_states, n_states), 1.0
         store(joint, 0, running)
-        for t in range(len(opens)):
+        for t in range(len(is_start)):
             at = t * n_states
             prefetch(densities, at + AHEAD)
             prefetch(joint, at + AHEAD)
             predicted = times_matrix(running, outgoing)
-            if opens[np.uint64(t)]:
-                predicted, scale = load_first(start, 0, n_states), 1.0
+            if is_start[np.uint64(t)]:
+                predicted, scale = load_first(initial_probs, 0, n_states), 1.0
             running = multiply(predicted, load(densities, at))
             store(joint, at + n_states, multiply(running, splat(scale)))
             mass = total(running)
             normalizers[np.uint64(run), np.uint64(t)] = mass * scale
             exact &= mass * scale >= SMALLEST
             scale = 1.0 / mass
-            if mass < _FAINT:
+            if mass < _RESCALE_BELOW:
                 running, scale = multiply(running, splat(scale)), 1.0
         for j in range(n_states):
-            proba[run, j] = joint[len(opens) * n_states + j] / normalizers[run, len(opens) - 1]
+            proba[run, j] = (
+                joint[len(is_start) * n_states + j] / normalizers[run, len(is_start) - 1]
+            )
     return exact
 
 
@@ -70,35 +72,35 @@ def backward(
     n_states: int,
     _emitters: Integers,
     densities: Floats,
-    opens: Flags,
+    is_start: Flags,
     joint: Floats,
     normalizers: Floats,
     after: Floats,
     smoothed: Floats,
-    openings: Floats,
-    flows: Floats,
+    initial_counts: Floats,
+    pair_sums: Floats,
 ) -> float:
-    future, scale = load(after, 0), splat(1.0 / normalizers[len(opens) - 1])
+    beta, scale = load(after, 0), splat(1.0 / normalizers[len(is_start) - 1])
     product, log_total, posterior = 1.0, 0.0, np.empty(LANES)
-    for t in range(len(opens) - 1, -1, -1):
+    for t in range(len(is_start) - 1, -1, -1):
         row, at = np.uint64(t), t * n_states
         prefetch(densities, at - AHEAD)
         prefetch(joint, at - AHEAD)
         product *= normalizers[row]
-        if product < 1e-200 or t == 0:  # One log serves many rows.
+        if product < 1e-200 or t == 0:  # Take one log for many rows, before the product underflows.
             log_total, product = log_total + math.log(product), 1.0
-        store(posterior, 0, multiply(future, multiply(load(joint, at + n_states), scale)))
-        evidence = multiply(future, multiply(load(densities, at), scale))
+        store(posterior, 0, multiply(beta, multiply(load(joint, at + n_states), scale)))
+        evidence = multiply(beta, multiply(load(densities, at), scale))
         scale = splat(1.0 / normalizers[np.uint64(t - 1)] if t else 1.0)
-        if opens[row]:
+        if is_start[row]:
             for i in range(n_states):
                 smoothed[i, row], after[i] = posterior[i], 1.0
-                openings[i] += posterior[i]
-            future = load(after, 0)
+                initial_counts[i] += posterior[i]
+            beta = load(after, 0)
             continue
-        future, weights = times_matrix(evidence, incoming), multiply(evidence, scale)
+        beta, weights = times_matrix(evidence, incoming), multiply(evidence, scale)
         for i in range(n_states):
             smoothed[np.uint64(i), row] = posterior[np.uint64(i)]
             source = splat(joint[np.uint64(at + i)])
-            store(flows, i * LANES, fma(source, weights, load(flows, i * LANES)))
+            store(pair_sums, i * LANES, fma(source, weights, load(pair_sums, i * LANES)))
     return log_total

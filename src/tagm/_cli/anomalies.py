@@ -22,7 +22,7 @@ def run(
     with notices.from_library(), activity("Looking for anomalies"):
         table = model.anomalies(sequences, false_alarm)
     # A model without column names blames a position, and the file has a name for that.
-    blamed = pd.Index(model._state.columns.names).get_indexer(table["variable"])
+    blamed = pd.Index(model._fitted.columns.names).get_indexer(table["variable"])
     scores, alarms = table["score"].to_numpy(), table["alarm"].to_numpy()
     columns = {
         "time": times_of(sequences),

@@ -103,22 +103,22 @@ def _fit(
         model.fit(data.sequences, known=known)
         if reference is not None:
             model.align(reference)
-    state = model._state
-    state.notes["reading"] = data.options.to_dict()
+    fitted = model._fitted
+    fitted.notes["reading"] = data.options.to_dict()
     if data.names and data.options.split_by:
-        state.notes["last_sequence"] = data.names[-1]
+        fitted.notes["last_sequence"] = data.names[-1]
     if column:
         n_rows = sum(int(pd.notna(labels).sum()) for labels in data.labels)
-        state.notes["examples"] = {"column": column, "n_rows": n_rows}
-    if state.baseline is not None and data.names:  # Nor do those frames carry names.
-        state.baseline = replace(state.baseline, names=data.names)
+        fitted.notes["examples"] = {"column": column, "n_rows": n_rows}
+    if fitted.baseline is not None and data.names:  # Nor do those frames carry names.
+        fitted.baseline = replace(fitted.baseline, names=data.names)
 
 
 def _write_states(path: Path, model: SeriesModel, data: Training, names: Names) -> dict[str, Any]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
     from tagm._report.stretches import Stretches
 
-    labels = model._state.labels  # A byte for each row, where `labels_` would take eight.
+    labels = model._fitted.labels  # A byte for each row, where `labels_` would take eight.
     runs = Stretches.of(labels, np.array(data.lengths), data.holes())
     rows = {"start": runs.starts, "end": runs.starts + runs.sizes - 1}
     picked: dict[str, list[pa.Array]] = {side: [] for side in rows}
@@ -160,7 +160,7 @@ def _report(
         title=", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more",
         notices=list(notices.shown),
         command=request.command,
-        states=model._state.labels[rows].astype(np.int64),
+        states=model._fitted.labels[rows].astype(np.int64),
         stability=stability,
         n_rows_total=n_rows if len(rows) < n_rows else None,
         visits=visits,

@@ -29,7 +29,7 @@ class Follower:
         notices: Notices,
     ) -> None:
         self._model, self._learn, self._notices = model, learn, notices
-        options, saved = options_for(model, flags), model._state.notes.get("stream", {})
+        options, saved = options_for(model, flags), model._fitted.notes.get("stream", {})
         if saved:
             options = with_flags_on_top(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_split_names(options.time, options))
@@ -38,7 +38,7 @@ class Follower:
         self.n_probabilities = max(model.n_states_, getattr(model, "max_states", None) or 0)
         self.fields = ["time", "state", "surprise", "probabilities"]
         self.fields += Alarm._fields if false_alarm else []
-        self.fields += ["state_name"] if any(model._state.names) else []
+        self.fields += ["state_name"] if any(model._fitted.names) else []
         self.fields += ["sequence_name"] if options.split_by else []
         self._n_rows: int = saved.get("n_rows", 0)
         self._starts_sequence: bool = saved.get("opens", False)
@@ -76,7 +76,7 @@ class Follower:
             return None
         model, row, sequence_name = self._model, parsed.values, self._parser.sequence_name
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
-        model._state.sequence_name = sequence_name
+        model._fitted.sequence_name = sequence_name
         self._starts_sequence |= parsed.starts_sequence or self._leaves_fit(sequence_name)
         try:
             if self._false_alarm:
@@ -94,24 +94,24 @@ class Follower:
             "state": state,
             "surprise": float(surprise),
             "probabilities": proba.tolist() + [0.0] * (self.n_probabilities - len(proba)),
-            "state_name": model._state.names[state] or str(state),
+            "state_name": model._fitted.names[state] or str(state),
         }
         return {field: reply[field] for field in self.fields}
 
     def _leaves_fit(self, sequence_name: str | None) -> bool:
         """Whether a stream begins in another sequence than the one that an online fit ended in."""
-        last = self._model._state.notes.get("last_sequence")
+        last = self._model._fitted.notes.get("last_sequence")
         if self._n_rows or last is None or sequence_name is None:
             return False
         return last != sequence_name and not last.endswith(f": {sequence_name}")
 
     def _name_of(self, variable: Hashable | None) -> str | None:
         """A model without column names blames a position, and the stream has a name for that."""
-        names = self._model._state.columns.names
+        names = self._model._fitted.columns.names
         return None if variable is None else self._options.columns[names.index(variable)]
 
     def save(self, path: Path) -> None:
-        self._model._state.notes["stream"] = {
+        self._model._fitted.notes["stream"] = {
             "reading": self._options.to_dict(),
             "parser": self._parser and self._parser.state,
             "n_rows": self._n_rows,

@@ -49,7 +49,7 @@ def saved_model(path: str) -> SeriesModel:
 
 def check_alignable(reference: SeriesModel, names: Sequence[str]) -> None:
     """`align` would find this out only after the fit."""
-    columns = reference._state.columns
+    columns = reference._fitted.columns
     theirs = list(map(str, columns.names))
     if len(theirs) != len(names) or (columns.named and set(theirs) != set(names)):
         raise ValueError(
@@ -62,4 +62,4 @@ def allow_new_states(model: SeriesModel, max_states: int) -> None:
     if not isinstance(model, IncTAGM):
         raise ValueError("--max-states needs an online model. Fit it again with --online.")
     whole("--max-states", max_states, model.n_states_, MAX_STATES)
-    model.set_params(max_states=max_states)._ready_state()
+    model.set_params(max_states=max_states)._ready_model()

@@ -38,7 +38,7 @@ class Names(NamedTuple):
 
 
 def state_names(model: SeriesModel) -> list[str] | None:
-    return model.state_names_.tolist() if any(model._state.names) else None
+    return model.state_names_.tolist() if any(model._fitted.names) else None
 
 
 def sequence_names(sequences: Sequence[pd.DataFrame]) -> list[str | None] | None:

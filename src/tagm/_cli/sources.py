@@ -78,8 +78,8 @@ def no_such_column(known: str, options: ReadOptions) -> ValueError:
 
 def options_for(model: SeriesModel, flags: Mapping[str, Any]) -> ReadOptions:
     """How the model's own data was read, with the flags on top."""
-    columns = model._state.columns
-    options = ReadOptions.from_dict(model._state.notes.get("reading", {}))
+    columns = model._fitted.columns
+    options = ReadOptions.from_dict(model._fitted.notes.get("reading", {}))
     if not columns.named:
         options = replace(options, columns=(), known_columns=())
     elif "columns" in flags:
@@ -98,7 +98,7 @@ def with_flags_on_top(options: ReadOptions, flags: Mapping[str, Any]) -> ReadOpt
 def read_for(
     model: SeriesModel, files: Sequence[str], options: ReadOptions, notices: Notices
 ) -> list[pd.DataFrame]:
-    columns = model._state.columns
+    columns = model._fitted.columns
     try:
         sequences = read_files(files, options, notices).frames
     except ValueError as error:
@@ -117,7 +117,7 @@ def read_for(
 
 def check_width(model: SeriesModel, names: Sequence[str]) -> None:
     if len(names) != model.n_features_in_:
-        remedy = "Leave out --exclude" if model._state.columns.named else "Choose with --columns"
+        remedy = "Leave out --exclude" if model._fitted.columns.named else "Choose with --columns"
         raise ValueError(
             f"The model needs {count(model.n_features_in_, 'variable')}, but there are "
             f"{len(names)}: {list_names(names)}. {remedy}."

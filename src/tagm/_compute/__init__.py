@@ -1,1 +1,1 @@
-"""Compiled kernels, vector lanes and threads: the means of speed, with no statistics in them."""
+"""Compiled kernels, vector operations and threads. Nothing here knows any statistics."""

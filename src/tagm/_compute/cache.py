@@ -46,12 +46,12 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-# Read on import, so that a process which outlives an upgrade does not file old code as new.
+# Read on import, so that a process that outlives an upgrade does not cache old code as new.
 _SOURCES = _digest(b"".join(source.read_bytes() for source in kernel_sources(files("tagm"))))
 
 
 class KernelCache(FunctionCache):
-    """Numba's cache, in Numba's choice of folder, where any failure is only a miss."""
+    """Numba's cache, in Numba's choice of folder. A failure to read or write it is a miss."""
 
     def __init__(self, function: FunctionType) -> None:
         super().__init__(function)

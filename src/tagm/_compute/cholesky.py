@@ -68,7 +68,8 @@ def add_eliminated(
 ) -> None:
     """Set the trailing block of `out` to `keep` times itself plus `V' V`.
 
-    V is the first `n_rows` of U over those columns, so `V' V` is what eliminating them takes off.
+    V is the first `n_rows` rows of U, in the trailing columns. So the Schur complement of the
+    leading block is the matrix's trailing block less `V' V`.
     """
     size = len(out)
     for i in range(n_rows, size):
@@ -94,7 +95,7 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
 
 @borrowing_kernel
 def detach(factor: Floats, size: int, index: int) -> None:
-    """Make U that of the matrix with the identity's row and column at `index`, by rotations."""
+    """Update U by Givens rotations, as if row and column `index` were those of the identity."""
     stride = factor.shape[1]
     for i in range(index):
         factor[i, index] = 0.0
@@ -116,7 +117,7 @@ def detach(factor: Floats, size: int, index: int) -> None:
 def column_entries(
     matrix: Floats, column: int, n_rows: int, sign: float, rows: Integers, weights: Floats
 ) -> int:
-    """List the non-zeros at the top of a column, and count them."""
+    """List the non-zeros in a column's first `n_rows`, times `sign`. Returns their number."""
     count = variable(0)
     for k in range(np.uint64(n_rows)):
         weight = matrix[k, np.uint64(column)]
@@ -137,9 +138,10 @@ def combine(
     at: int,
     keep: float,
 ) -> None:
-    """`weights @ matrix[rows]` between two columns, into the row of `out` that begins `at`.
+    """Compute `weights[:count] @ matrix[rows[:count], start:stop]`.
 
-    It is added to that row if `keep` is one, and replaces it if `keep` is zero.
+    The result goes to the same columns of the row of `out` at the flat offset `at`. It is added to
+    them if `keep` is one, and replaces them if `keep` is zero.
     """
     stride, first, kept = matrix.shape[1], start, _TILE if keep else 0
     while stop - first >= _TILE - LANES // 2:
@@ -168,6 +170,7 @@ def combine(
 
 @borrowing_kernel
 def scale_row(source: Floats, start: int, length: int, scale: float, out: Floats, at: int) -> None:
+    """`out[at : at + length] = scale * source[start : start + length]`, with flat offsets."""
     for k in range(0, length, LANES):
         cells = load_first(source, start + k, length - k)
         store_first(out, at + k, length - k, fma(cells, splat(scale), splat(0.0)))
@@ -175,6 +178,7 @@ def scale_row(source: Floats, start: int, length: int, scale: float, out: Floats
 
 @borrowing_kernel
 def dot(left: Floats, start: int, right: Floats, at: int, length: int) -> float:
+    """`left[start : start + length] @ right[at : at + length]`, with flat offsets."""
     sums = splat(0.0)
     for k in range(0, length, LANES):
         one, other = load_first(left, start + k, length - k), load_first(right, at + k, length - k)

@@ -11,9 +11,10 @@ from numba.core import config, event
 from tagm._compute.cache import KernelCache
 from tagm._compute.pipeline import KernelCompiler
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
-# Numba gives each literal a type of its own, and would compile a callee again for it.
+# `variable(0)` is an int64 in a kernel. A bare literal has a Numba type of its own, for which the
+# function that it is passed to would be compiled again.
 variable: Callable[[float], Any] = np.int64
 
 _OPTIONS: dict[str, Any] = {
@@ -45,7 +46,7 @@ def inner_kernel(function: _Function) -> _Function:
 
 
 def borrowing_kernel(function: _Function) -> _Function:
-    """An inner kernel that neither makes nor returns an array, so it counts no references."""
+    """An inner kernel that neither allocates nor returns arrays, and so skips reference counts."""
     return cast(_Function, numba.jit(**_BORROWING)(function))
 
 
@@ -65,13 +66,13 @@ class _CompileNotice(event.Listener):
     advice = "Later runs reuse them."
     given = False
 
-    def on_start(self, event: Any) -> None:
-        module = event.data["dispatcher"].py_func.__module__ or ""
+    def on_start(self, compiling: event.Event) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("tagm.") and not self.given:
             self.given = True
             print(f"tagm: compiling kernels, up to about 20 s. {self.advice}", file=sys.stderr)
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, compiling: event.Event) -> None:
         """Nothing is said afterwards."""
 
 

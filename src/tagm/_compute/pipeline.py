@@ -15,13 +15,13 @@ from numba.core.compiler_machinery import PassManager
 
 class _Library(JITCodeLibrary):
     def add_ir_module(self, ir_module: ir.Module) -> None:
-        """Vectorise loops, but make no further copies of them: most are short, and code is dear."""
+        """Vectorise loops but do not unroll them: most are short, and code is slow to compile."""
         hints = (
             ir_module.add_metadata(["llvm.loop.unroll.runtime.disable"]),
             ir_module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
         )
         loop = ir.MDValue(ir_module, hints, name=str(len(ir_module.metadata)))
-        loop.operands = (loop, *hints)  # LLVM knows a loop's hints by this reference to themselves.
+        loop.operands = (loop, *hints)  # LLVM requires loop metadata to refer to itself.
         for function in ir_module.functions:
             earlier = set()
             for block in function.blocks:
@@ -32,7 +32,7 @@ class _Library(JITCodeLibrary):
         super().add_ir_module(ir_module)
 
     def _optimize_functions(self, ll_module: ModuleRef) -> None:
-        """The passes over the whole module repeat those over each function."""
+        """Skip the passes over each function, since those over the module repeat them."""
         ll_module.data_layout = str(self.codegen.target_data)
 
 

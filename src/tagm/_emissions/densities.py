@@ -1,4 +1,4 @@
-"""From rows to log-densities, and from weights back to moments."""
+"""The emissions' part of the E-step: log-densities of rows, and their weighted moments."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,14 @@ from tagm._emissions.moments import weighted_moments
 from tagm._types import Floats, Integers
 
 _NO_WEIGHT = 1e-10  # Leaving such rows out moves a covariance by about as much.
-_OVERFLOWED = 1e-250  # The trust of a row whose distance is too large to be held.
+_OVERFLOWED = 1e-250  # A Student-t weight below this comes from a distance that overflowed.
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
 class Densities(NamedTuple):
     log: Floats  # (emitters, rows)
-    trust: Floats | None  # (emitters, rows): the less, the farther out in a Student-t's tail
+    # (emitters, rows): a Student-t's EM weights, (dof + d) / (dof + distance). None if Gaussian.
+    t_weights: Floats | None
 
 
 def evaluate(emissions: Emissions, rows: Rows) -> Densities:
@@ -35,36 +36,42 @@ def evaluate(emissions: Emissions, rows: Rows) -> Densities:
         for whole, part in zip(densities, marginal, strict=True):
             if whole is not None:
                 whole[:, rows.gappy] = part
-    if len(rows.silent):
-        densities.log[:, rows.silent] = 0.0
+    if len(rows.ignored):
+        densities.log[:, rows.ignored] = 0.0
     return densities
 
 
 def accumulate(
-    emissions: Emissions, rows: Rows, weights: Floats, trust: Floats | None
+    emissions: Emissions, rows: Rows, weights: Floats, t_weights: Floats | None
 ) -> tuple[Floats, Floats]:
     """Each emitter's expected moments about its mean, and its number of rows.
 
-    `weights` has shape (emitters, rows) and is used up.
+    `weights` has shape (emitters, rows) and is overwritten.
     """
-    if len(rows.silent):
-        weights[:, rows.silent] = 0.0
-    if trust is None and not len(rows.gappy):
+    if len(rows.ignored):
+        weights[:, rows.ignored] = 0.0
+    if t_weights is None and not len(rows.gappy):
         moments = weighted_moments(rows.values, weights, emissions.means, _NO_WEIGHT)
         return moments, moments[:, -1, -1].copy()
 
-    # A far row has little trust but large products, so only its weight can make it negligible.
+    # An outlier has a small t weight but large products, so only its probability decides whether it
+    # is negligible.
     weights *= weights > _NO_WEIGHT
     counts = weights.sum(axis=1)
-    trusted = weights if trust is None else weights * trust * (trust > _OVERFLOWED)
-    gappy_weights, gappy_trusted = weights.take(rows.gappy, 1), trusted.take(rows.gappy, 1)
-    trusted[:, rows.gappy] = 0.0
-    moments = weighted_moments(rows.values, trusted, emissions.means, 0.0)
+    moment_weights = (
+        weights if t_weights is None else weights * t_weights * (t_weights > _OVERFLOWED)
+    )
+    gappy_weights = weights.take(rows.gappy, 1)
+    gappy_moment_weights = moment_weights.take(rows.gappy, 1)
+    moment_weights[:, rows.gappy] = 0.0
+    moments = weighted_moments(rows.values, moment_weights, emissions.means, 0.0)
     if len(rows.gappy):
         values = rows.values[rows.gappy]
         for emitter, filled, _ in completions(emissions, values, gappy_weights, moments):
             one = slice(emitter, emitter + 1)
-            moments[one] += weighted_moments(filled, gappy_trusted[one], emissions.means[one], 0.0)
+            moments[one] += weighted_moments(
+                filled, gappy_moment_weights[one], emissions.means[one], 0.0
+            )
     return moments, counts
 
 
@@ -75,7 +82,7 @@ def filled_in(emissions: Emissions, values: Floats, weights: Floats) -> Floats:
 
 
 def _marginal(emissions: Emissions, values: Floats) -> Densities:
-    """Of the seen cells of each row, given the seen cells of its past."""
+    """The density of each row's seen cells, given the seen cells of its past."""
     d = emissions.n_variables
     distances, log_dets = _seen_distances(emissions, values)
     has_past = np.flatnonzero(~np.isnan(values[:, d:]).all(axis=1))

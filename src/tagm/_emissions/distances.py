@@ -1,27 +1,25 @@
 """Squared Mahalanobis distances, at a cost set by the number of edges.
 
-Rows are taken 24 at a time and turned on their side, so that each non-zero of a precision is three
-vector operations. Two rows of the precision share each load, which lets a dense one run through
-the same loop near the processor's peak.
+Rows are taken 24 at a time and transposed, so that each non-zero of a precision is three vector
+operations. Two rows of the precision share each load, so that the same loop is also near the
+processor's peak for a dense one.
 """
 
 import numpy as np
 
+from tagm._compute.blocks import aligned_empty, prefetch_share, transpose_rows
 from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
-    aligned_empty,
     capped,
     first_apart,
     fma,
     load,
     load_first,
     prefetch,
-    prefetch_share,
     splat,
     store,
     store_first,
-    turn,
 )
 from tagm._types import Floats, Integers
 
@@ -45,10 +43,10 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
     distances = np.empty((n_states, n_rows))
     block, centred = aligned_empty((width + LANES) * _BLOCK), aligned_empty((width + 1) * _BLOCK)
     zero, one, farthest, step = splat(0.0), splat(1.0), splat(_FARTHEST), np.uint64(1)
-    for lane in range(0, _BLOCK, LANES):  # The partner of an odd last row.
+    for lane in range(0, _BLOCK, LANES):  # Zeros, to pair with the last column if the width is odd.
         store(centred, width * _BLOCK + lane, zero)
     for first in range(0, n_rows, _BLOCK):
-        count = turn(rows, first, variable(_BLOCK), block)
+        count = transpose_rows(rows, first, variable(_BLOCK), block)
         entry = run = np.uint64(0)
         for state in range(n_states):
             prefetch_share(rows, first + 2 * _BLOCK, variable(_BLOCK), state, n_states)
@@ -66,18 +64,9 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                     at = np.int64(columns[entry])
                     upper, lower = splat(values[entry + entry]), splat(values[entry + entry + step])
                     x0, x1, x2 = load(centred, at), load(centred, at + 8), load(centred, at + 16)
-                    upper0, lower0 = (
-                        fma(upper, x0, upper0),
-                        fma(lower, x0, lower0),
-                    )
-                    upper1, lower1 = (
-                        fma(upper, x1, upper1),
-                        fma(lower, x1, lower1),
-                    )
-                    upper2, lower2 = (
-                        fma(upper, x2, upper2),
-                        fma(lower, x2, lower2),
-                    )
+                    upper0, lower0 = fma(upper, x0, upper0), fma(lower, x0, lower0)
+                    upper1, lower1 = fma(upper, x1, upper1), fma(lower, x1, lower1)
+                    upper2, lower2 = fma(upper, x2, upper2), fma(lower, x2, lower2)
                     entry += step
                 at = np.int64(run_rows[run])
                 sum0 = fma(upper0, load(centred, at), sum0)
@@ -87,7 +76,7 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                 sum1 = fma(lower1, load(centred, at + _BLOCK + 8), sum1)
                 sum2 = fma(lower2, load(centred, at + _BLOCK + 16), sum2)
                 run += step
-            at = state * n_rows + first  # An overflow, to infinity or NaN, is just very far.
+            at = state * n_rows + first  # A distance that overflowed to infinity or NaN is capped.
             store_first(distances, at, count, capped(sum0, farthest))
             store_first(distances, at + 8, count - 8, capped(sum1, farthest))
             store_first(distances, at + 16, count - 16, capped(sum2, farthest))

@@ -12,7 +12,7 @@ from tagm._graphs.descent import SINGULAR, SOLVED
 from tagm._graphs.lasso import solve_lasso
 from tagm._types import Flags, Floats
 
-_WORTH_A_THREAD = 40  # Variables.
+_PARALLEL_WIDTH = 40  # With fewer variables, a lasso is faster than waking a thread.
 
 
 def estimate(
@@ -24,16 +24,16 @@ def estimate(
     tolerance: float,
     due: Flags,
 ) -> bool:
-    """Update the emissions in place, and move the moments along with the means.
+    """Update the emissions in place, and recentre the moments on the new means.
 
-    Each precision is the graphical lasso of `covariance + diag(floor)` with the penalty
-    `penalties / count`. Only the emitters that are `due` change. Returns
-    whether every lasso met the tolerance.
+    Each precision is the graphical lasso of `covariance + diag(floor)` with the penalty `penalties
+    / count`. Only the emitters that are `due` change. Returns whether every lasso met the
+    tolerance.
     """
     means, precisions, covariances, forms, log_dets = emissions.arrays()
 
     def update(k: int) -> int:
-        sample, penalty, precision, covariance = pose(
+        sample, penalty, precision, covariance = set_up_lasso(
             moments[k],
             counts[k],
             penalties[k % len(penalties)],
@@ -44,14 +44,14 @@ def estimate(
         )
         status = solve_lasso(sample, penalty, precision, covariance, tolerance)
         if status != SINGULAR:
-            log_dets[k] = adopt(
+            log_dets[k] = accept_unless_worse(
                 sample, penalty, emissions.n_variables, precision, covariance,
                 precisions[k], covariances[k], forms[k], log_dets[k],
             )  # fmt: skip
         return status
 
     active = due.nonzero()[0].tolist()
-    each = parallel_map if len(floor) >= _WORTH_A_THREAD else map
+    each = parallel_map if len(floor) >= _PARALLEL_WIDTH else map
     worst = max(each(update, active), default=SOLVED)
     if worst == SINGULAR:
         raise SingularStateError(
@@ -73,7 +73,7 @@ def sample_covariances(moments: Floats, counts: Floats, floor: Floats) -> Floats
 
 
 @kernel
-def pose(
+def set_up_lasso(
     moments: Floats,
     count: float,
     penalties: Floats,
@@ -82,7 +82,11 @@ def pose(
     precision: Floats,
     covariance: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Move the mean and its moments (Welford's update), and set out the lasso to be solved."""
+    """Update the mean and recentre the moments on it, in place (Welford's update).
+
+    Returns the arguments of the lasso: the sample covariance, the penalty, and copies of the
+    precision and its inverse to start from.
+    """
     width = len(mean)
     weight, per_row, step = moments[width, width], 1.0 / count, np.empty(width)
     for i in range(width):
@@ -106,7 +110,7 @@ def pose(
 
 
 @kernel
-def adopt(
+def accept_unless_worse(
     sample: Floats,
     penalty: Floats,
     n_variables: int,
@@ -117,7 +121,7 @@ def adopt(
     form: Floats,
     log_det: float,
 ) -> float:
-    """Take the new precision unless it is worse, so that an inexact lasso never sets EM back.
+    """Take the new precision unless it is worse, so that EM ascends with an inexact lasso.
 
     Returns the log-determinant of the one that is kept.
     """
@@ -132,7 +136,7 @@ def adopt(
     new_log_det = 0.0
     for k in range(n_variables):
         new_log_det += 2 * math.log(factor[k, k])
-    # Take out the marginal density of the past.
+    # The form is the joint precision less that of the past's marginal.
     cholesky.add_eliminated(factor, n_variables, 0.0, new_form, rows, weights)
 
     gain = new_log_det - log_det  # Infinite if the old precision has an edge now forbidden.

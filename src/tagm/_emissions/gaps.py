@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tagm._compute.blocks import aligned_empty
 from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
-    aligned_empty,
     divide,
     fma,
     load,
@@ -31,28 +31,28 @@ def completions(
     weights: Floats | None = None,
     moments: Floats | None = None,
 ) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each emitter: itself, the rows filled in, and `log det P[m, m]` of each row.
+    """For each emitter: its index, the rows filled in, and `log det P[m, m]` of each row.
 
     The filled rows last only until the next emitter. With `weights`, of shape (emitters, rows),
     the weighted conditional covariances of the gaps are added to `moments`.
     """
     (n_emitters, width), filled = emissions.means.shape, values.copy()
-    holes = np.flatnonzero(np.isnan(values))
+    gaps = np.flatnonzero(np.isnan(values))
     for first in range(0, n_emitters, LANES):
         own = np.minimum(np.arange(first, first + LANES), n_emitters - 1)
         precisions = np.moveaxis(emissions.precisions[own], 0, -1).copy()
-        expected, log_dets = np.empty((len(holes), LANES)), np.empty((len(values), LANES))
-        uncertainty = np.zeros((width, width, LANES))
+        expected, log_dets = np.empty((len(gaps), LANES)), np.empty((len(values), LANES))
+        gap_covariances = np.zeros((width, width, LANES))
         _condition(
             read_only(values), emissions.means[own].T.copy(), precisions,
             np.empty((0, LANES)) if weights is None else weights[own].T.copy(),
-            expected, log_dets, uncertainty,
+            expected, log_dets, gap_covariances,
         )  # fmt: skip
         for lane, emitter in enumerate(range(first, min(first + LANES, n_emitters))):
             if moments is not None:
-                lower = uncertainty[:, :, lane]
+                lower = gap_covariances[:, :, lane]
                 moments[emitter, :-1, :-1] += lower + np.tril(lower, -1).T
-            filled.ravel()[holes] = expected[:, lane]
+            filled.ravel()[gaps] = expected[:, lane]
             yield emitter, read_only(filled), log_dets[:, lane]
 
 
@@ -64,13 +64,17 @@ def _condition(
     weights: Floats,
     expected: Floats,
     log_dets: Floats,
-    uncertainty: Floats,
+    gap_covariances: Floats,
 ) -> None:
-    """All but `rows` have lanes as their last axis. Neighbours with the same gaps share work."""
+    """Each gap's conditional mean, `mean[m] + inv(P[m, m]) @ P[m, seen] @ (mean - row)[seen]`.
+
+    All arrays but `rows` have lanes as their last axis. Consecutive rows with the same gaps share
+    one inverse.
+    """
     n_rows, width = rows.shape
-    inverse, deficit = aligned_empty(width * width * LANES), aligned_empty(width * LANES)
-    pulls, log_det = aligned_empty(width * LANES), np.empty(LANES)
-    missing, hole, minus = np.empty(width, np.int64), 0, splat(-1.0)
+    inverse, residuals = aligned_empty(width * width * LANES), aligned_empty(width * LANES)
+    gradients, log_det = aligned_empty(width * LANES), np.empty(LANES)
+    missing, gap, minus = np.empty(width, np.int64), 0, splat(-1.0)
     for t in range(n_rows):
         count, same = variable(0), t > 0
         for j in range(width):
@@ -79,28 +83,28 @@ def _condition(
             count += absent
             same &= absent == math.isnan(rows[np.uint64(t - (t > 0)), j])
             apart = fma(minus, splat(rows[t, j]), load(means, j * LANES))
-            store(deficit, j * LANES, apart)
+            store(residuals, j * LANES, apart)
         for a in range(count):
-            store(deficit, missing[a] * LANES, splat(0.0))
+            store(residuals, missing[a] * LANES, splat(0.0))
         if not same:
-            _invert(precisions, missing, count, inverse, pulls, log_det)
+            _invert(precisions, missing, count, inverse, gradients, log_det)
         store(log_dets, t * LANES, load(log_det, 0))
 
         for a in range(count):
-            pull, row = splat(0.0), missing[a] * width * LANES
+            gradient, row = splat(0.0), missing[a] * width * LANES
             for j in range(0, width * LANES, LANES):
-                pull = fma(load(precisions, row + j), load(deficit, j), pull)
-            store(pulls, a * LANES, pull)
+                gradient = fma(load(precisions, row + j), load(residuals, j), gradient)
+            store(gradients, a * LANES, gradient)
         for a in range(count):
             value = load(means, missing[a] * LANES)
             for b in range(count):
                 entry = load(inverse, (a * count + b) * LANES)
-                value = fma(entry, load(pulls, b * LANES), value)
+                value = fma(entry, load(gradients, b * LANES), value)
                 if len(weights) and b <= a:
                     at, weight = (missing[a] * width + missing[b]) * LANES, load(weights, t * LANES)
-                    store(uncertainty, at, fma(weight, entry, load(uncertainty, at)))
-            store(expected, hole * LANES, value)
-            hole += 1
+                    store(gap_covariances, at, fma(weight, entry, load(gap_covariances, at)))
+            store(expected, gap * LANES, value)
+            gap += 1
 
 
 @borrowing_kernel
@@ -134,7 +138,7 @@ def _invert(
             store(inverse, (a * count + k if a > k else k * count + a) * LANES, ratio)
         store(inverse, (k * count + k) * LANES, multiply(reciprocal, minus))
         store(column, 0, product)
-        in_range = k < count - 1  # One log serves many pivots, while their product is in range.
+        in_range = k < count - 1  # Take one log for many pivots, while their product is in range.
         for lane in range(LANES):
             in_range &= (column[lane] > 1e-100) & (column[lane] < 1e100)
         if not in_range:

@@ -1,5 +1,6 @@
-"""The densities of the states, and the rows as those densities see them."""
+"""The emission densities, and rows in the form that they take."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,26 +14,27 @@ class Rows(NamedTuple):
 
     values: Floats  # (rows, width), read-only, NaN where a cell or the past is unknown
     gappy: Integers  # the rows that hold a NaN, those with the same gaps together
-    silent: Integers  # the rows that take no part: every state finds them equally likely
+    ignored: Integers  # rows left out: their log-density is 0 in every state
     known: Integers | None = None  # each row's state where the user gave it, and -1 elsewhere
 
     @classmethod
-    def of(cls, values: Floats, may_have_gaps: bool, silent: Integers) -> "Rows":
-        values, gappy = read_only(values), silent[:0]
+    def of(cls, values: Floats, may_have_gaps: bool, ignored: Integers) -> "Rows":
+        values, gappy = read_only(values), ignored[:0]
         if may_have_gaps and (missing := np.isnan(values)).any():
-            silent = np.union1d(silent, np.flatnonzero(missing.all(axis=1)))
-            missing[silent] = False
+            ignored = np.union1d(ignored, np.flatnonzero(missing.all(axis=1)))
+            missing[ignored] = False
             gappy = np.flatnonzero(missing.any(axis=1))
             gappy = gappy[np.lexsort(np.packbits(missing[gappy], axis=1).T)]
-        return cls(values, gappy, silent)
+        return cls(values, gappy, ignored)
 
 
 @dataclass(frozen=True)
 class Emissions:
     """One joint Gaussian or Student-t over a row and its past for each emitter.
 
-    What is emitted is the row given its past. `forms` gives the squared distance under that
-    conditional, and `log_dets` belongs to its precision. Without lags the form is the precision.
+    The emission density is that of the row given its past. With z the row and its past less their
+    mean, `z @ form @ z` is the squared Mahalanobis distance under that conditional, and `log_dets`
+    is the log-determinant of its precision. Without lags the form is the precision.
     """
 
     means: Floats  # (emitters, width)
@@ -109,13 +111,13 @@ class Emissions:
 
     def select(self, emitters: Integers) -> "Emissions":
         """A copy that holds the given emitters, in that order."""
-        means, precisions, covariances, forms, log_dets = (part[emitters] for part in self.arrays())
-        return Emissions(
-            means, precisions, covariances, forms, log_dets, self.n_variables, self.dof
-        )
+        return self._with_arrays(part[emitters] for part in self.arrays())
 
     def copy(self) -> "Emissions":
-        means, precisions, covariances, forms, log_dets = map(np.ndarray.copy, self.arrays())
+        return self._with_arrays(map(np.ndarray.copy, self.arrays()))
+
+    def _with_arrays(self, arrays: Iterable[Floats]) -> "Emissions":
+        means, precisions, covariances, forms, log_dets = arrays
         return Emissions(
             means, precisions, covariances, forms, log_dets, self.n_variables, self.dof
         )
@@ -126,14 +128,14 @@ class Emissions:
         return Emissions.of(self.means[:, d:], inverse(self.covariances[:, d:, d:]), self.dof)
 
     def regression(self, outputs: slice, inputs: slice) -> "Regression":
-        """Some columns given all the others."""
+        """The regression of some columns on all the others."""
         scatter = inverse(self.precisions[:, outputs, outputs])
         slopes = -scatter @ self.precisions[:, outputs, inputs]
         explained = np.einsum("kij,kj->ki", slopes, self.means[:, inputs])
         return Regression(self.means[:, outputs] - explained, slopes, scatter)
 
     def autoregression(self) -> "Regression":
-        """A row given its past."""
+        """The regression of a row on its past."""
         return self.regression(slice(self.n_variables), slice(self.n_variables, None))
 
 
@@ -151,13 +153,13 @@ def inverse(matrices: Floats) -> Floats:
 
 
 def pair_units(matrices: Floats) -> Floats:
-    """What divides each matrix to give it a unit diagonal."""
+    """`sqrt(M[i, i] * M[j, j])` for each entry. A covariance over this is its correlation."""
     spread = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
     return spread[..., :, None] * spread[..., None, :]
 
 
 def read_only(values: Floats) -> Floats:
-    """A contiguous read-only view. Numba compiles anew for each kind of array, so rows are one."""
+    """A contiguous read-only view, so that Numba compiles kernels for one array type only."""
     view = np.ascontiguousarray(values, dtype=np.float64).view()
     view.setflags(write=False)
     return view

@@ -1,16 +1,16 @@
 """Weighted sums of products, skipping the rows that have no weight in a state.
 
-A row is centred on the state's current mean, which keeps every digit at any offset, and a one is
-appended. A single matrix then holds the scatter, the sum of the rows and the sum of the weights.
+A row is centred on the state's current mean, so that a large offset costs no precision, and a one
+is appended. A single matrix then holds the scatter, the sum of the rows and the sum of the weights.
 """
 
 import numpy as np
 
+from tagm._compute.blocks import aligned_empty
 from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
     Lanes,
-    aligned_empty,
     fma,
     load,
     load_first,
@@ -22,7 +22,7 @@ from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
 _BATCH = 96
-_AHEAD = 8  # Rows.
+_AHEAD = 8  # How many rows ahead to prefetch.
 _NARROW = 17
 
 

@@ -1,27 +1,25 @@
-"""The moments of `moments`, for rows too narrow to fill a vector.
+"""`moments.weighted_moments` for rows with too few columns to fill vectors.
 
-Here a lane is a row rather than a column, so weight is skipped eight rows at a time. With few
-columns that loses little, since states overlap and most rows have some weight in most of them.
+Here a lane is a row rather than a column, so rows without weight are skipped only eight at a time.
+With few columns that loses little, since states overlap and most rows have some weight in most.
 """
 
 import numpy as np
 
+from tagm._compute.blocks import aligned_empty, prefetch_share, transpose_rows
 from tagm._compute.kernels import borrowing_kernel, kernel, variable
 from tagm._compute.lanes import (
     LANES,
-    aligned_empty,
     fma,
     load,
     load_first,
     multiply,
     prefetch,
-    prefetch_share,
     splat,
     square_root,
     store,
     store_three,
     total,
-    turn,
 )
 from tagm._types import Floats
 
@@ -41,11 +39,11 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
         scaled[at] = 0.0
 
     for first in range(0, n_rows, _BLOCK):
-        count = turn(rows, first, variable(_BLOCK), block)
+        count = transpose_rows(rows, first, variable(_BLOCK), block)
         for state in range(n_states):
             prefetch_share(rows, first + _BLOCK, variable(_BLOCK), state, n_states)
             filled = n_chosen = variable(0)
-            for t in range(0, count, LANES):  # With no branch, as none could be predicted.
+            for t in range(0, count, LANES):  # Branch-free, since the weights are unpredictable.
                 at = state * n_rows + first + t
                 prefetch(weights, at + _BLOCK)
                 weight = load_first(weights, at, count - t)
@@ -75,21 +73,17 @@ def _add_products(scaled: Floats, filled: int, size: int, sums: Floats, first: i
     step = size * LANES
     for i in range(0, step if filled else 0, 3 * LANES):
         for j in range(0, i + 1, 3 * LANES):
-            a, b, c = (
-                first + i * size + j,
-                first + i * size + j + step,
-                first + i * size + j + 2 * step,
-            )
+            a = first + i * size + j
+            b = first + i * size + j + step
+            c = first + i * size + j + 2 * step
             a0, a1, a2 = load(sums, a), load(sums, a + 8), load(sums, a + 16)
             b0, b1, b2 = load(sums, b), load(sums, b + 8), load(sums, b + 16)
             c0, c1, c2 = load(sums, c), load(sums, c + 8), load(sums, c + 16)
             at = 0
             while at < filled:
-                x0, x1, x2 = (
-                    load(scaled, at + j),
-                    load(scaled, at + j + 8),
-                    load(scaled, at + j + 16),
-                )
+                x0 = load(scaled, at + j)
+                x1 = load(scaled, at + j + 8)
+                x2 = load(scaled, at + j + 16)
                 y = load(scaled, at + i)
                 a0, a1, a2 = fma(y, x0, a0), fma(y, x1, a1), fma(y, x2, a2)
                 y = load(scaled, at + i + 8)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from tagm._estimators.state import State
+from tagm._estimators.fitted_model import FittedModel
 from tagm._inference.alignment import state_distances
 from tagm._notices import listed, warn
 from tagm._types import Floats, Integers
@@ -11,9 +11,9 @@ from tagm._types import Floats, Integers
 _SAME_NAME = 1e9  # Outweighs any distance.
 
 
-def aligned(state: State, reference: State) -> State:
-    distances, k = _distances(state, reference), len(state.names)
-    same = np.array([[a is not None and a == b for b in reference.names] for a in state.names])
+def aligned(fitted: FittedModel, reference: FittedModel) -> FittedModel:
+    distances, k = _distances(fitted, reference), len(fitted.names)
+    same = np.array([[a is not None and a == b for b in reference.names] for a in fitted.names])
     own, theirs = linear_sum_assignment(np.log1p(distances) - _SAME_NAME * same)
     order = np.full(k, -1)
     order[theirs[theirs < k]] = own[theirs < k]
@@ -32,25 +32,25 @@ def aligned(state: State, reference: State) -> State:
             f"The reference has nothing like {listed('state', unlike)}: the number was free, and "
             "no name was carried over. It may be a new regime."
         )
-    names = list(state.names)
+    names = list(fitted.names)
     for mine, other in zip(own[alike], theirs[alike], strict=True):
         if names[mine] is None and reference.names[other] not in names:
             names[mine] = reference.names[other]
-    return state.relabelled(order, [names[each] for each in order])
+    return fitted.relabelled(order, [names[each] for each in order])
 
 
-def names_kept(before: State, after: State) -> list[str | None]:
+def names_kept(before: FittedModel, after: FittedModel) -> list[str | None]:
     """The names after a warm fit, which keeps the states' numbers unless it drops some."""
     if len(after.names) == len(before.names) or not any(before.names):
         return before.names[: len(after.names)]
     return [before.names[k] for k in linear_sum_assignment(np.log1p(_distances(after, before)))[1]]
 
 
-def _distances(state: State, reference: State) -> Floats:
+def _distances(fitted: FittedModel, reference: FittedModel) -> Floats:
     """By the descriptions and, as states may differ in their dynamics alone, by the predictors."""
-    columns = _positions(state, reference)
-    distances = state_distances(state.stream.described, reference.stream.described, columns, 0)
-    one, other = state.stream.predictor.model, reference.stream.predictor.model
+    columns = _positions(fitted, reference)
+    distances = state_distances(fitted.stream.described, reference.stream.described, columns, 0)
+    one, other = fitted.stream.predictor.model, reference.stream.predictor.model
     if min(one.emissions.lags, other.emissions.lags):
         distances += state_distances(
             one, other, columns, min(one.emissions.lags, other.emissions.lags, 2)
@@ -58,9 +58,9 @@ def _distances(state: State, reference: State) -> Floats:
     return np.maximum(distances, 0.0)
 
 
-def _positions(state: State, reference: State) -> Integers:
-    own, theirs = (list(map(str, each.columns.names)) for each in (state, reference))
-    if len(own) == len(theirs) and not (state.columns.named and reference.columns.named):
+def _positions(fitted: FittedModel, reference: FittedModel) -> Integers:
+    own, theirs = (list(map(str, each.columns.names)) for each in (fitted, reference))
+    if len(own) == len(theirs) and not (fitted.columns.named and reference.columns.named):
         return np.arange(len(own))
     if sorted(own) != sorted(theirs):
         raise ValueError(

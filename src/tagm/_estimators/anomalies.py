@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.inputs import Input
-from tagm._estimators.state import State
 from tagm._inference.monitor import Monitor
 from tagm._inference.residuals import Gaussians
 from tagm._search.alarms import LazyMonitor
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 
@@ -35,11 +35,15 @@ def alarm_threshold(false_alarm: float) -> float:
 
 
 def anomaly_table(
-    state: State, series: Series, data: Input, sequences: Sequence[object], threshold: float
+    fitted: FittedModel,
+    series: TimeSeries,
+    data: Input,
+    sequences: Sequence[object],
+    threshold: float,
 ) -> pd.DataFrame:
     """`sequences` are the caller's own, whose index the table keeps."""
-    scores, culprits = map(data.to_caller, _monitor_of(state).scores(series))
-    names = np.fromiter([*state.columns.names, None], object)
+    scores, culprits = map(data.to_caller, _monitor_of(fitted).scores(series))
+    names = np.fromiter([*fitted.columns.names, None], object)
     indexes = [each.index for each in sequences if isinstance(each, pd.DataFrame | pd.Series)]
     if sum(map(len, indexes)) == len(scores):
         index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
@@ -50,19 +54,19 @@ def anomaly_table(
 
 
 @contextmanager
-def watching(state: State, row: Floats, opens: bool, threshold: float) -> Iterator[Alarm]:
+def watching(fitted: FittedModel, row: Floats, is_start: bool, threshold: float) -> Iterator[Alarm]:
     """The alarm of a stream's next row. The monitor moves past it unless the block raises."""
-    monitor, row = _monitor_of(state), row - state.offsets_for(row, opens).offsets
-    ([score], [culprit]), position = monitor.check(row[None], np.array([opens]), state.drift)
-    variable = state.columns.names[culprit] if culprit >= 0 else None
+    monitor, row = _monitor_of(fitted), row - fitted.offsets_for(row, is_start).offsets
+    ([score], [culprit]), position = monitor.check(row[None], np.array([is_start]), fitted.drift)
+    variable = fitted.columns.names[culprit] if culprit >= 0 else None
     yield Alarm(float(score), bool(score > threshold), variable)
     # A monitor made of the model's own densities is kept too, so that it never learns a fault.
-    state.monitor, state.drift = LazyMonitor(state.monitor.get() or monitor), position
+    fitted.monitor, fitted.drift = LazyMonitor(fitted.monitor.get() or monitor), position
 
 
-def _monitor_of(state: State) -> Monitor:
+def _monitor_of(fitted: FittedModel) -> Monitor:
     """The fitted monitor, and the states that a stream has opened since."""
-    stream, monitor = state.stream, state.monitor.get()
+    stream, monitor = fitted.stream, fitted.monitor.get()
     if monitor is None:
         return Monitor.of(stream.described.emissions)
     if not stream.opened:

@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from tagm._estimators.state import State
+from tagm._estimators.fitted_model import FittedModel
 from tagm._inference.model import Model
 from tagm._types import Floats, Integers
 
@@ -15,24 +15,24 @@ from tagm._types import Floats, Integers
 class FittedAttributes(BaseEstimator):
     """They are copies, read from one private state, so they always agree."""
 
-    _fitted: State
+    _fitted_model: FittedModel
 
     @property
     def n_states_(self) -> int:
-        return self._state.learner.model.shape.n_states
+        return self._fitted.learner.model.shape.n_states
 
     @property
     def state_names_(self) -> np.ndarray:
         """Of shape (n_states,). A state with no name has its number, as text."""
-        return np.array([name or str(k) for k, name in enumerate(self._state.names)], dtype=object)
+        return np.array([name or str(k) for k, name in enumerate(self._fitted.names)], dtype=object)
 
     @property
     def startprob_(self) -> Floats:
-        return self._model.chain.start.copy()
+        return self._model.chain.initial_probs.copy()
 
     @property
     def transmat_(self) -> Floats:
-        return self._model.chain.transitions.copy()
+        return self._model.chain.transition_matrix.copy()
 
     @property
     def means_(self) -> Floats:
@@ -48,35 +48,35 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def labels_(self) -> Integers:
-        return self._state.labels.astype(np.int64)
+        return self._fitted.labels.astype(np.int64)
 
     @property
     def alpha_(self) -> float:
-        return self._state.alpha
+        return self._fitted.alpha
 
     @property
     def timescale_(self) -> float:
-        return self._state.learner.objective.timescale
+        return self._fitted.learner.objective.timescale
 
     @property
     def lags_(self) -> int:
-        return self._state.stream.predictor.model.emissions.lags
+        return self._fitted.stream.predictor.model.emissions.lags
 
     @property
     def objective_history_(self) -> Floats:
-        return np.array(self._state.history, dtype=float)
+        return np.array(self._fitted.history, dtype=float)
 
     @property
     def n_iter_(self) -> int:
-        return len(self._state.history)
+        return len(self._fitted.history)
 
     @property
     def converged_(self) -> bool:
-        return self._state.converged
+        return self._fitted.converged
 
     @property
     def selection_(self) -> pd.DataFrame:
-        table = pd.DataFrame(self._state.selection)
+        table = pd.DataFrame(self._fitted.selection)
         if "transition_order" in self.get_params():
             return table
         return table.drop(columns=["transition_order", "emission_order"])
@@ -92,21 +92,21 @@ class FittedAttributes(BaseEstimator):
         return np.array(self._features, dtype=object)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "_fitted" in vars(self)
+        return "_fitted_model" in vars(self)
 
     @property
-    def _state(self) -> State:
+    def _fitted(self) -> FittedModel:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return self._fitted
+        return self._fitted_model
 
     @property
     def _model(self) -> Model:
-        return self._state.stream.described
+        return self._fitted.stream.described
 
     @property
     def _features(self) -> list[Any]:
-        return self._state.columns.names
+        return self._fitted.columns.names
 
     @property
     def _present(self) -> slice:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from tagm._estimators.inputs import Input
 from tagm._estimators.parameters import quantile_levels
 from tagm._inference.forecaster import Forecaster
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 
@@ -29,7 +29,9 @@ class Backtest:
 
     __module__ = "tagm"
 
-    def __init__(self, forecaster: Forecaster, data: Input, series: Series, horizon: int) -> None:
+    def __init__(
+        self, forecaster: Forecaster, data: Input, series: TimeSeries, horizon: int
+    ) -> None:
         self._forecaster, self._data, self._series, self._horizon = (
             forecaster,
             data,

@@ -23,13 +23,13 @@ from tagm._estimators.arguments import (
 )
 from tagm._estimators.durations import rows_in
 from tagm._estimators.examples import read_examples
+from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.graphs import GraphMethods
 from tagm._estimators.inputs import Input, read_input
 from tagm._estimators.parameters import generator, settings_of, whole
 from tagm._estimators.progress import showing_progress
-from tagm._estimators.saving import save_state
-from tagm._estimators.state import State
+from tagm._estimators.saving import save_fitted
 from tagm._inference.baseline import RunningOffsets
 from tagm._inference.forecaster import Forecaster
 from tagm._inference.segmenter import Segmenter
@@ -42,7 +42,7 @@ from tagm._search.fitting import fit_series
 from tagm._search.settings import Settings
 from tagm._search.states import Previous
 from tagm._series.pieces import Offsets
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 
 
 class RegimeEstimator(GraphMethods):
@@ -103,7 +103,7 @@ class RegimeEstimator(GraphMethods):
             raise TypeError(
                 f"reference must be a fitted tagm model, not {type(reference).__name__}."
             )
-        self._fitted = aligned(self._state, reference._state)
+        self._fitted_model = aligned(self._fitted, reference._fitted)
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -121,7 +121,7 @@ class RegimeEstimator(GraphMethods):
         OSError
             If the file cannot be written.
         """
-        save_state(path, self._kind(), self.get_params(), self._state)
+        save_fitted(path, self._kind(), self.get_params(), self._fitted)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -135,11 +135,11 @@ class RegimeEstimator(GraphMethods):
 
     @property
     def _segmenter(self) -> Segmenter:
-        return self._state.learner.segmenter
+        return self._fitted.learner.segmenter
 
     @property
     def _forecaster(self) -> Forecaster:
-        return Forecaster(self._segmenter, self._state.stream.predictor)
+        return Forecaster(self._segmenter, self._fitted.stream.predictor)
 
     def _forecast(self, data: Input, horizon: int) -> Forecast:
         most = MAX_WORKING_BYTES // (16 * (len(data.columns.names) + 16) ** 2)
@@ -171,20 +171,22 @@ class RegimeEstimator(GraphMethods):
         return generator(self.random_state if random_state is None else random_state)
 
     def _read(self, X: Data, lengths: Lengths) -> Input:
-        return read_input(X, lengths, self._state.columns, type(self).__name__)
+        return read_input(X, lengths, self._fitted.columns, type(self).__name__)
 
-    def _series_of(self, data: Input) -> Series:
-        return data.series(0, shapes.needs_whole_sequences(self._segmenter.model.shape))
+    def _series_of(self, data: Input) -> TimeSeries:
+        return data.series(shapes.needs_whole_sequences(self._segmenter.model.shape))
 
-    def _centred(self, data: Input, causal: bool) -> Series:
+    def _centred(self, data: Input, causal: bool) -> TimeSeries:
         """The rows less their sequences' offsets, which is what every part of the model sees."""
-        series, baseline = self._series_of(data), self._state.baseline
+        series, baseline = self._series_of(data), self._fitted.baseline
         if baseline is None:
             return series
         return series.minus(baseline.offsets_of(series, data.sequence_names, causal))
 
     @contextmanager
-    def _reading(self, X: Data, lengths: Lengths, causal: bool) -> Iterator[tuple[Input, Series]]:
+    def _reading(
+        self, X: Data, lengths: Lengths, causal: bool
+    ) -> Iterator[tuple[Input, TimeSeries]]:
         data = self._read(X, lengths)
         with self._working():
             yield data, self._centred(data, causal)
@@ -194,7 +196,7 @@ class RegimeEstimator(GraphMethods):
         data: Input,
         first_table: object,
         known: Known,
-        complete: Callable[[State, Series], None] | None = None,
+        complete: Callable[[FittedModel, TimeSeries], None] | None = None,
     ) -> None:
         """The estimator changes only once the whole fit has succeeded."""
         settings, examples = self._settings(), read_examples(known, data)
@@ -202,45 +204,41 @@ class RegimeEstimator(GraphMethods):
         shortest, given = rows_in(self.min_duration, data), None
         candidates = shapes.candidate_shapes(settings, data.lengths, len(names))
         if previous is not None:
-            candidates, given = (
-                [previous.model.shape],
-                examples and examples.of_model(self._state.names),
-            )
+            candidates = [previous.model.shape]
+            given = examples and examples.of_model(self._fitted.names)
         elif examples is not None:
             settings, candidates = examples.narrowed(settings, candidates, data)
             given = examples.states
 
         with self._working():
             compile_kernels(self.n_jobs)
-            series, baseline = (
-                data.series(0, any(map(shapes.needs_whole_sequences, candidates))),
-                None,
-            )
+            series = data.series(any(map(shapes.needs_whole_sequences, candidates)))
+            baseline = None
             if self.baseline == "sequence":
                 baseline = learn_baseline(
                     series, names, data.sequence_names, settings, previous and self._model
                 )
-                series = series.minus(Offsets(series.openings, baseline.offsets))
-            fitted = fit_series(series, names, settings, candidates, previous, given, shortest)
+                series = series.minus(Offsets(series.sequence_starts, baseline.offsets))
+            result = fit_series(series, names, settings, candidates, previous, given, shortest)
             if baseline is None and given is None:
-                advise_on_offsets(series, fitted.states.labels)
-            state = State.of(fitted, data.columns, first_table)
+                advise_on_offsets(series, result.states.labels)
+            fitted = FittedModel.of(result, data.columns, first_table)
             if baseline is not None:
-                state.baseline = baseline
-            (complete or self._complete)(state, series)
-            if baseline is not None and state.learner.position is not None:
-                state.running = RunningOffsets(baseline.offsets[-1])
+                fitted.baseline = baseline
+            (complete or self._complete)(fitted, series)
+            if baseline is not None and fitted.learner.position is not None:
+                fitted.running = RunningOffsets(baseline.offsets[-1])
         if previous is not None:
-            state.given_names = names_kept(self._state, state)
+            fitted.given_names = names_kept(self._fitted, fitted)
         elif examples is not None:
-            state = state.relabelled(*examples.numbering(len(state.names)))
-        state.labels = data.to_caller(state.labels)
-        self._fitted = state
+            fitted = fitted.relabelled(*examples.numbering(len(fitted.names)))
+        fitted.labels = data.to_caller(fitted.labels)
+        self._fitted_model = fitted
 
     def _settings(self) -> Settings:
         return settings_of(self.get_params())
 
-    def _complete(self, state: State, series: Series) -> None:
+    def _complete(self, fitted: FittedModel, series: TimeSeries) -> None:
         """A place for a subclass to add to a new state."""
 
     def _is_warm(self) -> bool:
@@ -252,7 +250,7 @@ class RegimeEstimator(GraphMethods):
         model = self._segmenter.model
         shape, emissions = model.shape, self._model.emissions
         # A fit that dropped a state has fewer than were asked for.
-        counts = {shape.n_states, *self._state.selection["n_states"]}
+        counts = {shape.n_states, *self._fitted.selection["n_states"]}
         same = (
             counts.intersection(settings.state_counts or counts)
             and shape.transition_order in settings.transition_orders

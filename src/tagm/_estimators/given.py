@@ -9,14 +9,14 @@ from tagm._chain.model import Chain
 from tagm._compute.threads import serial_libraries
 from tagm._emissions.model import Emissions, pair_units
 from tagm._inference.model import Model, Shape, Statistics
+from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR
 from tagm._limits import MAX_STATES
 from tagm._online.learner import Learner
 from tagm._search.problem import Problem
-from tagm._search.selection import USUAL_STRENGTH
 from tagm._search.settings import Settings
-from tagm._search.states import fence
+from tagm._search.states import outlier_threshold
 from tagm._series.pieces import NO_ROWS
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import Survey
 from tagm._types import Floats
 
@@ -25,17 +25,17 @@ _ROWS_PER_VARIABLE = 10  # What given parameters weigh against the rows that a s
 
 @serial_libraries()  # Once woken, BLAS threads spin, and take a core from the fit that follows.
 def given_model(startprob: Any, transmat: Any, means: Any, precisions: Any) -> Model:
-    start, transitions = (
-        _probabilities("startprob", startprob, 1),
-        _probabilities("transmat", transmat, 2),
-    )
+    initial_probs = _probabilities("startprob", startprob, 1)
+    transition_matrix = _probabilities("transmat", transmat, 2)
     means, precisions = _finite("means", means, 2), _finite("precisions", precisions, 3)
-    k = transitions.shape[1]
+    k = transition_matrix.shape[1]
     if k > MAX_STATES:
         raise ValueError(f"transmat has {k} states, and the limit is {MAX_STATES}.")
-    shape = Shape(k, _order("transmat", len(transitions), k), _order("means", len(means), k))
-    if len(start) not in (k, shape.n_histories):
-        raise ValueError(f"startprob has {len(start)} entries, and needs {shape.n_histories}.")
+    shape = Shape(k, _order("transmat", len(transition_matrix), k), _order("means", len(means), k))
+    if len(initial_probs) not in (k, shape.n_histories):
+        raise ValueError(
+            f"startprob has {len(initial_probs)} entries, and needs {shape.n_histories}."
+        )
     if precisions.shape != (expected := (*means.shape, means.shape[1])):
         raise ValueError(
             f"precisions has shape {precisions.shape}; to match means it needs {expected}."
@@ -43,8 +43,8 @@ def given_model(startprob: Any, transmat: Any, means: Any, precisions: Any) -> M
     for state, precision in enumerate(precisions):
         if not _is_precision(precision):
             raise ValueError(f"precisions[{state}] must be symmetric and positive definite.")
-    repeats = shape.n_histories // len(start)
-    chain = Chain(np.tile(start / repeats, repeats), transitions, shape.n_emitters)
+    repeats = shape.n_histories // len(initial_probs)
+    chain = Chain(np.tile(initial_probs / repeats, repeats), transition_matrix, shape.n_emitters)
     return Model(shape, chain, Emissions.of(means, (precisions + precisions.mT) / 2, None))
 
 
@@ -56,13 +56,13 @@ def given_learner(model: Model, settings: Settings) -> Learner:
     survey = Survey(
         emissions.means.mean(axis=0),
         scale,
-        fence(settings) * scale,
+        outlier_threshold(settings) * scale,
         scale == 0,
         np.zeros(d),
         NO_ROWS,
     )
     problem = Problem.plain(
-        Series.of([emissions.means], np.array([shape.n_emitters])), survey, settings
+        TimeSeries.of([emissions.means], np.array([shape.n_emitters])), survey, settings
     )
     objective = problem.objective(settings.alphas[0] if settings.alphas else 0.0)
 
@@ -70,10 +70,14 @@ def given_learner(model: Model, settings: Settings) -> Learner:
     moments = np.zeros((shape.n_emitters, d + 1, d + 1))
     moments[:, :d, :d], moments[:, d, d] = rows * emissions.covariances, rows
     statistics = Statistics(
-        chain.start, rows * chain.transitions, moments, moments[:, d, d].copy(), 0.0
+        chain.initial_probs, rows * chain.transition_matrix, moments, moments[:, d, d].copy(), 0.0
     )
     return Learner(
-        model, objective, statistics, None if settings.alphas else USUAL_STRENGTH, problem.reach
+        model,
+        objective,
+        statistics,
+        None if settings.alphas else DEFAULT_PENALTY_FACTOR,
+        problem.outlier_limits,
     )
 
 

@@ -28,8 +28,8 @@ class GraphMethods(FittedAttributes):
         ValueError
             If the model is not fitted.
         """
-        table = tables.edge_table(self._model, self._state.columns.names)
-        return tables.with_names(table, self._state.names)
+        table = tables.edge_table(self._model, self._fitted.columns.names)
+        return tables.with_names(table, self._fitted.names)
 
     def edge_differences(self, first: StateKey, second: StateKey) -> pd.DataFrame:
         """How the edges of one state change in another, largest change first.
@@ -50,9 +50,9 @@ class GraphMethods(FittedAttributes):
         ValueError
             If the model is not fitted, or has no such state.
         """
-        model, names = self._model, self._state.names
+        model, names = self._model, self._fitted.names
         pair = (tables.emitter_of(model.shape, state, names) for state in (first, second))
-        return tables.difference_table(model, self._state.columns.names, *pair)
+        return tables.difference_table(model, self._fitted.columns.names, *pair)
 
     def to_networkx(self, state: StateKey) -> "networkx.Graph":
         """One state's graph.
@@ -75,11 +75,11 @@ class GraphMethods(FittedAttributes):
         """
         import networkx
 
-        tables.emitter_of(self._model.shape, state, self._state.names)
-        edges, wanted = self.edges(), tables.state_numbers(state, self._state.names)
+        tables.emitter_of(self._model.shape, state, self._fitted.names)
+        edges, wanted = self.edges(), tables.state_numbers(state, self._fitted.names)
         keys = edges["history"] if "history" in edges else zip(edges["state"])
         graph = networkx.MultiDiGraph() if self._model.emissions.lags else networkx.Graph()
-        graph.add_nodes_from(self._state.columns.names)
+        graph.add_nodes_from(self._fitted.columns.names)
         for key, edge in zip(keys, edges.itertuples(), strict=True):
             if key == wanted:
                 strength = edge.partial_correlation

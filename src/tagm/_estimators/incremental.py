@@ -18,15 +18,15 @@ from tagm._estimators.arguments import (
     Seed,
     SupportsArray,
 )
+from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.inputs import lengths_from
 from tagm._estimators.parameters import whole
 from tagm._estimators.series_model import SeriesModel
-from tagm._estimators.state import State
 from tagm._limits import MAX_STATES, MAX_WORKING_BYTES
 from tagm._online.learner import Learner
-from tagm._online.window import Window
+from tagm._online.window import SlidingWindow
 from tagm._search.settings import Settings
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 Row = SupportsArray | Sequence[float | None] | Mapping[Hashable, float | None]
@@ -102,17 +102,17 @@ class IncTAGM(SeriesModel):
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
         data = self._read(X, lengths_from(y, lengths, X))
-        series, state = self._series_of(data), self._ready_state()
-        names = dict(zip(series.openings.tolist(), data.sequence_names or [], strict=False))
-        openings = set(
-            series.openings[0 if state.is_other_sequence(names.get(0)) else 1 :].tolist()
+        series, fitted = self._series_of(data), self._ready_model()
+        names = dict(zip(series.sequence_starts.tolist(), data.sequence_names or [], strict=False))
+        sequence_starts = set(
+            series.sequence_starts[0 if fitted.is_other_sequence(names.get(0)) else 1 :].tolist()
         )
-        with state.all_or_nothing(series.n_rows):
+        with fitted.all_or_nothing(series.n_rows):
             for piece in series.pieces:
                 rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
                 for number, row in enumerate(rows, piece.first):
-                    state.sequence_name = names.get(number)
-                    state.advance(row, number in openings, learn=True)
+                    fitted.sequence_name = names.get(number)
+                    fitted.advance(row, number in sequence_starts, learn=True)
         return self
 
     def update(self, row: Row) -> Floats:
@@ -134,10 +134,10 @@ class IncTAGM(SeriesModel):
             If the row has the wrong columns, or a cell that is infinite or no number. The model
             is then as it was.
         """
-        return self._ready_state().advance(self._checked_row(row), False, learn=True).proba.copy()
+        return self._ready_model().advance(self._checked_row(row), False, learn=True).proba.copy()
 
     def _checked_row(self, row: Row) -> Floats:
-        width = len(self._state.columns.names)
+        width = len(self._fitted.columns.names)
         if type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf":
             cells = row.astype(float)
             if not any(map(math.isinf, cells.tolist())):
@@ -154,17 +154,17 @@ class IncTAGM(SeriesModel):
             )
         return series.gather(np.zeros(1, np.int64))[0]
 
-    def _ready_state(self) -> State:
+    def _ready_model(self) -> FittedModel:
         """With any `window` or `max_states` that was given without a fit."""
-        state = self._state
-        stream, learner = state.stream, state.stream.learner
+        fitted = self._fitted
+        stream, learner = fitted.stream, fitted.stream.learner
         if self.window != (learner.window and len(learner.window)):
             if learner.n_rows or (stream.scout or learner).position is not None:
                 raise ValueError("window has changed since the fit. Fit again, or set it back.")
-            learner.window = Window.empty(self._window_size(learner), learner.model)
+            learner.window = SlidingWindow.empty(self._window_size(learner), learner.model)
         if self.max_states is not (stream.scout and stream.scout.max_states):
             stream.allow_states(self._max_states())
-        return state
+        return fitted
 
     def _max_states(self) -> int | None:
         if self.max_states is None:
@@ -184,7 +184,7 @@ class IncTAGM(SeriesModel):
         k, width = learner.model.emissions.means.shape
         return whole("window", self.window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3))))
 
-    def _complete(self, state: State, series: Series) -> None:
-        window = None if self.window is None else self._window_size(state.learner)
-        state.stream.start_after(series, window)
-        state.stream.allow_states(self._max_states(), series)
+    def _complete(self, fitted: FittedModel, series: TimeSeries) -> None:
+        window = None if self.window is None else self._window_size(fitted.learner)
+        fitted.stream.start_after(series, window)
+        fitted.stream.allow_states(self._max_states(), series)

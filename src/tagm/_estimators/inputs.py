@@ -14,7 +14,7 @@ from tagm._estimators.frames import Table, as_table, is_polars
 from tagm._limits import MAX_COLUMNS
 from tagm._notices import warn
 from tagm._series.distributed import blocks_of, is_dask, require, runs_forward, series_of
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.times.future import future_times
 from tagm._series.times.spacing import spacing_of
 from tagm._types import Integers
@@ -81,21 +81,20 @@ class Input(NamedTuple):
                     yield start, clock[start - first : end - first]
             first = stop
 
-    def series(self, lags: int, whole: bool) -> Series:
-        """With `whole`, rows in memory are cut only between sequences."""
+    def series(self, whole: bool) -> TimeSeries:
+        """With `whole`, rows in memory are split only between sequences."""
         parts = [table.values for table in self.tables]
         if any(map(is_dask, parts)):
             found = [blocks_of(require("dask.array").asarray(part)) for part in parts]
             blocks, sizes = (
                 [item for each in side for item in each] for side in zip(*found, strict=True)
             )
-            series: Series = series_of(blocks, sizes, self.lengths, len(self.columns.names))
+            series: TimeSeries = series_of(blocks, sizes, self.lengths, len(self.columns.names))
         else:
             if len(parts) > 1 and self.n_rows < _SHORT_ROWS * len(parts):
                 parts = [np.concatenate(parts)]
-            series = Series.of(parts, self.lengths, whole)
-        series = series.checked(self.columns.names)
-        return series.with_lags(lags) if lags else series
+            series = TimeSeries.of(parts, self.lengths, whole)
+        return series.checked(self.columns.names)
 
     def times(self, rows: Integers) -> Any:
         """The times of the given rows, or the rows themselves where X has no times."""

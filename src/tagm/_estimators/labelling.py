@@ -55,7 +55,7 @@ class LabellingMethods(RegimeEstimator):
         """
         data = self._read(X, lengths)
         table = tables.segment_table(self._path(data), data)
-        return tables.with_names(table, self._state.names, data.sequence_names)
+        return tables.with_names(table, self._fitted.names, data.sequence_names)
 
     def visits(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
         """How each sequence spends its time, by the runs of `segments`.
@@ -79,7 +79,7 @@ class LabellingMethods(RegimeEstimator):
         """
         data = self._read(X, lengths)
         table = tables.visit_table(tables.segment_table(self._path(data), data), self.n_states_)
-        return tables.with_names(table, self._state.names, data.sequence_names)
+        return tables.with_names(table, self._fitted.names, data.sequence_names)
 
     def predict_proba(self, X: Data, lengths: Lengths = None) -> Floats:
         """Each row's state probabilities given all rows. It looks ahead.

@@ -40,7 +40,7 @@ class PredictionMethods(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._reading(X, lengths, causal=True) as (data, series):
-            return data.to_caller(self._state.stream.predictor.log_densities(series))
+            return data.to_caller(self._fitted.stream.predictor.log_densities(series))
 
     def score(self, X: Data, y: object = None, lengths: Lengths = None) -> float:
         """The mean of `score_samples`.
@@ -63,7 +63,7 @@ class PredictionMethods(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._reading(X, lengths_from(y, lengths, X), causal=True) as (_, series):
-            return self._state.stream.predictor.log_likelihood(series) / series.n_rows
+            return self._fitted.stream.predictor.log_likelihood(series) / series.n_rows
 
     def forecast(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Forecast:
         """The distribution of the rows that follow the last sequence of X.
@@ -142,9 +142,9 @@ class PredictionMethods(RegimeEstimator):
             If the model is not fitted, X does not match its columns, or `false_alarm` is not
             between 0 and 1.
         """
-        threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._state.columns)
+        threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._fitted.columns)
         with self._reading(X, lengths, causal=True) as (data, series):
-            return anomaly_table(self._state, series, data, given, threshold)
+            return anomaly_table(self._fitted, series, data, given, threshold)
 
     def impute(self, X: Data, lengths: Lengths = None) -> Any:
         """Fill each gap with its expected value, given the rows on both sides of it.
@@ -167,11 +167,11 @@ class PredictionMethods(RegimeEstimator):
         """
         with self._reading(X, lengths, causal=False) as (data, series):
             values = self._forecaster.imputed(series)
-            if self._state.baseline is not None:
+            if self._fitted.baseline is not None:
                 rows = np.arange(series.n_rows)
                 given = self._series_of(data).gather(rows)
                 values = np.where(np.isnan(given), values + series.offsets_at(rows), given)
-        columns = self._state.columns
+        columns = self._fitted.columns
         return with_values(sequences_of(X, columns), data.to_caller(values), columns.names)
 
     def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
@@ -194,21 +194,21 @@ class PredictionMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, or `n` is below 1.
         """
-        predictor, rng = self._state.stream.predictor, self._generator(random_state)
+        predictor, rng = self._fitted.stream.predictor, self._generator(random_state)
         rows, states = simulate(predictor, None, 1, whole("n", n, 1), rng)
         return rows[0], states[0]
 
     @property
     def autoregression_(self) -> Floats:
         """Of shape (n_states, lags_, d, d): `[k, p, i, j]` weighs j, p + 1 rows ago, in i."""
-        slopes = self._state.stream.predictor.regression.slopes.copy()
+        slopes = self._fitted.stream.predictor.regression.slopes.copy()
         count, d, _ = slopes.shape
         return slopes.reshape(count, d, self.lags_, d).swapaxes(1, 2)
 
     @property
     def intercepts_(self) -> Floats:
         """Of shape (n_states, d): the autoregression's constant. Without lags, the means."""
-        return self._state.stream.predictor.regression.intercepts.copy()
+        return self._fitted.stream.predictor.regression.intercepts.copy()
 
     @property
     def offsets_(self) -> Floats:
@@ -216,5 +216,5 @@ class PredictionMethods(RegimeEstimator):
 
         With a shared baseline, it is one row of zeros.
         """
-        baseline = self._state.baseline
+        baseline = self._fitted.baseline
         return np.zeros((1, self.n_features_in_)) if baseline is None else baseline.offsets.copy()

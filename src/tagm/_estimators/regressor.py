@@ -13,14 +13,14 @@ from tagm._emissions.model import Regression
 from tagm._estimators.arguments import Data, Known, Lengths, Targets
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.batch import TAGM
+from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.inputs import Columns, Input, read_input
-from tagm._estimators.state import State
 from tagm._inference.inference import Inference
 from tagm._inference.regression import by_dynamics, by_states, targets_seen_lately
 from tagm._search.regression import learn_regression
 from tagm._series.distributed import is_dask
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 
@@ -80,7 +80,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         self._fit(
             _side_by_side(inputs, targets), None, known, partial(self._learn_regression, inputs)
         )
-        self._state.notes["regression"] = {
+        self._fitted.notes["regression"] = {
             "n_inputs": len(inputs.columns.names),
             "inputs_named": inputs.columns.named,
             "targets_named": targets.columns.named,
@@ -183,7 +183,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     @property
     def joint_(self) -> TAGM:
         joint = TAGM(**self.get_params())
-        joint._fitted = self._state
+        joint._fitted_model = self._fitted
         return joint
 
     def __sklearn_tags__(self) -> Any:
@@ -193,26 +193,26 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     @property
     def _about(self) -> dict[str, Any]:
-        return self._state.notes["regression"]
+        return self._fitted.notes["regression"]
 
     @property
     def _features(self) -> list[Any]:
-        return self._state.columns.names[: self._about["n_inputs"]]
+        return self._fitted.columns.names[: self._about["n_inputs"]]
 
-    def _learn_regression(self, inputs: Input, state: State, series: Series) -> None:
-        if (description := state.stream.description) is not None and self.timescale != 1:
+    def _learn_regression(self, inputs: Input, fitted: FittedModel, series: TimeSeries) -> None:
+        if (description := fitted.stream.description) is not None and self.timescale != 1:
             n_inputs, use_past = len(inputs.columns.names), self.lags == "auto"
-            state.regression = learn_regression(series, description.model, n_inputs, use_past)
+            fitted.regression = learn_regression(series, description.model, n_inputs, use_past)
 
-    def _predicted(self, series: Series) -> Floats:
-        stream, cautious, n_inputs = self._state.stream, self._state.regression, self.n_features_in_
+    def _predicted(self, series: TimeSeries) -> Floats:
+        stream = self._fitted.stream
+        cautious = self._fitted.regression
+        n_inputs = self.n_features_in_
         inference = Inference(self._model, 1.0 if stream.description else self.timescale_)
         if cautious is None:
             return by_states(inference, series, n_inputs)
-        predicted, lately = (
-            cautious.predict(inference, series),
-            targets_seen_lately(series, n_inputs),
-        )
+        predicted = cautious.predict(inference, series)
+        lately = targets_seen_lately(series, n_inputs)
         if not lately.any():
             return predicted
         # A recent target shows the state and, with dynamics, says more than all the inputs.
@@ -226,7 +226,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     def _target_columns(self) -> Columns:
         return Columns(
-            self._state.columns.names[self.n_features_in_ :], self._about["targets_named"]
+            self._fitted.columns.names[self.n_features_in_ :], self._about["targets_named"]
         )
 
     def _read_inputs(self, X: Data, lengths: Lengths) -> Input:

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from tagm._estimators import tables
 from tagm._estimators.arguments import Data, Known, Lengths, Seed
 from tagm._estimators.durations import rows_in
+from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.given import given_learner, given_model
 from tagm._estimators.inputs import Columns, lengths_from, read_input, sequences_of
 from tagm._estimators.labelling import LabellingMethods
 from tagm._estimators.parameters import settings_of, whole
 from tagm._estimators.prediction import PredictionMethods
-from tagm._estimators.state import State
 from tagm._learning.stability import sign_stability
 from tagm._online.stream import Stream
 from tagm._search.selection import criterion
@@ -80,7 +80,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         learner = given_learner(model.with_dof(settings.dof), settings)
         learner.min_duration = rows_in(estimator.min_duration, None)
         alpha = settings.alphas[0] if settings.alphas else 0.0
-        estimator._fitted = State(Stream(learner), columns, alpha)
+        estimator._fitted_model = FittedModel(Stream(learner), columns, alpha)
         return estimator
 
     def fit(
@@ -186,7 +186,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
             2**63, size=whole("n_resamples", n_resamples, 1)
         )
         with self._reading(X, lengths, causal=False) as (_, series):
-            refit = self._state.stream.refit(series)
+            refit = self._fitted.stream.refit(series)
             stability = sign_stability(self._model, refit, series.n_rows, self.timescale_, seeds)
-        table = tables.edge_table(self._model, self._state.columns.names, stability=stability)
-        return tables.with_names(table, self._state.names)
+        table = tables.edge_table(self._model, self._fitted.columns.names, stability=stability)
+        return tables.with_names(table, self._fitted.names)

@@ -6,18 +6,18 @@ from tagm._online.stream import Answer
 from tagm._types import Floats
 
 
-def answer(estimator: SeriesModel, row: Floats, opens: bool, learn: bool) -> Answer:
+def answer(estimator: SeriesModel, row: Floats, is_start: bool, learn: bool) -> Answer:
     """Move the estimator on by one row, so that saving it makes a checkpoint.
 
     A batch model begins a new sequence with its first row; `IncTAGM` carries on from its last.
     A row that raises ValueError changes nothing.
     """
-    return estimator._state.advance(row, opens, learn)
+    return estimator._fitted.advance(row, is_start, learn)
 
 
 def answer_with_alarm(
-    estimator: SeriesModel, row: Floats, opens: bool, learn: bool, false_alarm: float
+    estimator: SeriesModel, row: Floats, is_start: bool, learn: bool, false_alarm: float
 ) -> tuple[Answer, Alarm]:
     """`answer`, and the row's line of `anomalies`."""
-    with watching(estimator._state, row, opens, alarm_threshold(false_alarm)) as alarm:
-        return answer(estimator, row, opens, learn), alarm
+    with watching(estimator._fitted, row, is_start, alarm_threshold(false_alarm)) as alarm:
+        return answer(estimator, row, is_start, learn), alarm

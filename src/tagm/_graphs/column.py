@@ -64,22 +64,22 @@ def regress_column(
         largest_step, n_active, signs_changed = 0.0, variable(0), False
         first = 0
         while first < size:
-            left = size - first  # Pass over the slopes that are zero and not pulled away from it.
-            aim, fit = load_first(target, first, left), load_first(fitted, first, left)
-            pulled = first_apart(aim, fit, load_first(penalty, first, left))
+            left = size - first  # Skip zero slopes that meet their optimality condition.
+            targets, fits = load_first(target, first, left), load_first(fitted, first, left)
+            violating = first_apart(targets, fits, load_first(penalty, first, left))
             used = first_apart(load_first(slopes, first, left), zero, zero)
-            skipped = pulled if pulled < used else used
+            skipped = violating if violating < used else used
             if skipped == LANES:
                 first += LANES
                 continue
             i = np.uint64(first + skipped)
             first += skipped + 1
             old = slopes[i]
-            pull = target[i] - fitted[i] + old * covariance[i, i]
-            excess = abs(pull) - penalty[i]
+            correlation = target[i] - fitted[i] + old * covariance[i, i]
+            excess = abs(correlation) - penalty[i]
             new = 0.0
             if excess > 0.0 and first - 1 != j:
-                new = (excess if pull > 0.0 else -excess) / covariance[i, i]
+                new = (excess if correlation > 0.0 else -excess) / covariance[i, i]
                 active[np.uint64(n_active)] = i
                 n_active += 1
             step = new - old
@@ -113,7 +113,7 @@ def _solve_active(
     solution: Floats,
     rows: Integers,
 ) -> bool:
-    """Go to the optimum for the present signs, dropping any slope that meets zero on the way."""
+    """Solve exactly for the present signs. A slope that reaches zero on the way is dropped."""
     for a in range(np.uint64(n_active)):
         i = np.uint64(active[a])
         for b in range(a, np.uint64(n_active)):
@@ -126,20 +126,20 @@ def _solve_active(
     while True:
         for a in range(np.uint64(n_active)):
             i = np.uint64(active[a])
-            pull = target[i] - (penalty[i] if slopes[i] > 0.0 else -penalty[i])
-            solution[a] = pull if kept[a] else 0.0
+            right_side = target[i] - (penalty[i] if slopes[i] > 0.0 else -penalty[i])
+            solution[a] = right_side if kept[a] else 0.0
         cholesky.solve(factor, n_active, solution)
 
-        reach, blocker = 1.0, -1
+        step_length, blocker = 1.0, -1
         for a in range(n_active):
             slope = slopes[active[a]]
             if (slope > 0.0) != (solution[a] > 0.0) and penalty[active[a]] > 0.0:
                 crossing = slope / (slope - solution[a])
-                if crossing < reach:
-                    reach, blocker = crossing, a
+                if crossing < step_length:
+                    step_length, blocker = crossing, a
         for a in range(np.uint64(n_active)):
             i = np.uint64(active[a])
-            slopes[i] += reach * (solution[a] - slopes[i])
+            slopes[i] += step_length * (solution[a] - slopes[i])
         if blocker < 0:
             return True
         slopes[active[blocker]], kept[blocker] = 0.0, 0

@@ -21,19 +21,19 @@ def descend_components(
 ) -> int:
     """Solve in place, from the given precision and its inverse. Returns the worst status.
 
-    A component that descent does not finish has its members marked in
-    `unfinished` with one number, which is negated for its unpenalised block.
+    `unfinished` gets zero for each variable of a solved component. The variables of an unsolved one
+    all get one positive number, negated for those in its unpenalised block.
     """
     width = len(sample)
     if is_optimal(sample, penalty, precision, covariance, width, 0.1 * tolerance):
         return SOLVED
     component, members = np.empty(width, np.int64), np.empty(width, np.int64)
     rows, weights = np.empty(width, np.int64), np.empty(width)
-    spread, shrink, worst = np.empty(width), np.empty(width), SOLVED
+    deviations, reciprocals, worst = np.empty(width), np.empty(width), SOLVED
     for i in range(width):
-        component[i], spread[i] = -1, math.sqrt(sample[i, i])
-        shrink[i] = 1.0 / spread[i]
-        if not spread[i] > 0.0:
+        component[i], deviations[i] = -1, math.sqrt(sample[i, i])
+        reciprocals[i] = 1.0 / deviations[i]
+        if not deviations[i] > 0.0:
             return SINGULAR
     for root in range(width):
         if component[root] >= 0:
@@ -42,17 +42,17 @@ def descend_components(
         n_rows = _put_unpenalised_last(penalty, members, size, rows)
         correlation, box = np.empty((size, size)), np.empty((size, size))
         block, inverse = np.empty((size, size)), np.empty((size, size))
-        _gather(sample, members, shrink, correlation)
+        _gather(sample, members, reciprocals, correlation)
         status = SOLVED
         if n_rows:
-            _gather(penalty, members, shrink, box)
-            _gather(precision, members, spread, block)
-            _gather(covariance, members, shrink, inverse)
+            _gather(penalty, members, reciprocals, box)
+            _gather(precision, members, deviations, block)
+            _gather(covariance, members, reciprocals, inverse)
             status = descend(correlation, box, n_rows, block, inverse, tolerance)
         if status == SINGULAR or not _complete(correlation, n_rows, block, box, rows, weights):
             return SINGULAR
-        _scatter(block, members, shrink, precision)
-        _scatter(inverse if n_rows else correlation, members, spread, covariance)
+        _scatter(block, members, reciprocals, precision)
+        _scatter(inverse if n_rows else correlation, members, deviations, covariance)
         for a in range(size):
             unfinished[members[a]] = (status != SOLVED) * (root + 1 if a < n_rows else -root - 1)
         worst = status if status > worst else worst
@@ -63,7 +63,7 @@ def descend_components(
 def _connect(
     sample: Floats, penalty: Floats, root: int, component: Integers, members: Integers
 ) -> int:
-    """List the variables that covariances above their penalties join to the root."""
+    """List the root's component in the graph `abs(sample) > penalty`. Returns its size."""
     width = len(sample)
     component[root], members[0], count, explored = root, root, 1, 0
     while explored < count < width:
@@ -126,9 +126,9 @@ def _complete(
     for i in range(n_free):
         cholesky.scale_row(inverse, i * n_free, n_free, 1.0, precision, corner + i * size)
     cholesky.scale_row(precision, origin, n_rows * size, 1.0, factor, origin)
-    regular = cholesky.factorize_rows(factor, n_rows, size, rows, weights)
+    is_definite = cholesky.factorize_rows(factor, n_rows, size, rows, weights)
     cholesky.add_eliminated(factor, n_rows, 1.0, precision, rows, weights)
-    return regular
+    return is_definite
 
 
 @borrowing_kernel

@@ -1,10 +1,11 @@
-"""Block coordinate descent on the dual of the graphical lasso, for one connected correlation.
+"""Block coordinate descent on the dual of the graphical lasso, for one connected component.
 
-The dual maximises `log det W` over the box `|W - S| <= P`. Each step keeps W positive definite and
-inside the box provided that it starts so, which is why the start is chosen with care.
+With S the sample correlation and P the penalties, the dual maximises `log det W` over the box `|W -
+S| <= P`. Each step keeps W positive definite and inside the box provided that it starts so, which
+is why several starting points are tried.
 
-Only the first `n_rows` variables have penalties. Among the rest W is S, so they need no step, and
-their block of the precision follows from the other rows.
+Only the first `n_rows` variables have penalties. Among the rest W equals S, so they need no step,
+and their block of the precision follows from the other rows.
 """
 
 import numpy as np
@@ -19,7 +20,9 @@ SOLVED, UNFINISHED, SINGULAR = 0, 1, 2
 
 _FEW_SWEEPS, _MAX_SWEEPS, _MAX_PASSES = 25, 500, 1000
 _ROUNDING, _ATTAINABLE = 1e-14, 1e-9
-# Starts, from the nearest to the safest. From the last two, every regression is exact.
+# Starting points for W, in the order that they are tried: the given inverse clipped to the box;
+# the W that the given precision implies; S shrunk towards the identity until it is in the box;
+# that again; and that with a larger diagonal. From the last two, each regression is solved exactly.
 _CLIPPED, _IMPLIED, _SHRUNK, _SHRUNK_AGAIN, _LOADED = range(5)
 
 
@@ -37,8 +40,8 @@ def descend(
     factor, covariance = np.empty((size, size)), np.empty((size, size))
     slopes, fitted, weights = np.empty((size, size)), np.empty(size), np.empty(size)
     diagonal, active, rows = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
-    start, sweep, change, worth_checking = variable(_CLIPPED), 0, 0.0, 0.0
-    patience = variable(_MAX_SWEEPS)
+    start, sweep, change, check_below = variable(_CLIPPED), 0, 0.0, 0.0
+    max_sweeps = variable(_MAX_SWEEPS)
     while True:
         if sweep == 0:
             if start > _LOADED:
@@ -49,7 +52,8 @@ def descend(
                 rows, weights,
             ):  # fmt: skip
                 continue
-            change, worth_checking = 0.1, 10 * tolerance  # A sweep leaves far less than it moved.
+            # The error after a sweep is far smaller than the change that it made.
+            change, check_below = 0.1, 10 * tolerance
         accuracy = 0.0 if start > _SHRUNK_AGAIN else 0.03 * change
         change, sweep = 0.0, sweep + 1
         for j in range(n_rows):
@@ -61,21 +65,21 @@ def descend(
                 sweep = 0
                 break
             diagonal[j], fitted[j] = 1.0 / unexplained, 1.0
-            change = _replace(covariance, j, fitted, change)
+            change = _set_column(covariance, j, fitted, change)
 
         if sweep == _FEW_SWEEPS:
-            patience = _patience(slopes, n_rows)
-        settled, last = change < _ROUNDING, sweep >= patience
-        if sweep == 0 or (change > worth_checking and not (settled or last)):
+            max_sweeps = _sweep_budget(slopes, n_rows)
+        stalled, last = change < _ROUNDING, sweep >= max_sweeps
+        if sweep == 0 or (change > check_below and not (stalled or last)):
             continue
         exact = _assemble(slopes, diagonal, n_rows, precision, factor, rows, weights)
-        _imply(sample, factor, n_rows, inverse, rows, weights)
-        enough = _ATTAINABLE if settled and tolerance < _ATTAINABLE else tolerance
+        _implied_covariance(sample, factor, n_rows, inverse, rows, weights)
+        enough = _ATTAINABLE if stalled and tolerance < _ATTAINABLE else tolerance
         if exact and is_optimal(sample, penalty, precision, inverse, n_rows, enough):
             return SOLVED
-        if settled or last:
+        if stalled or last:
             return UNFINISHED
-        worth_checking = 0.2 * change
+        check_below = 0.2 * change
 
 
 @borrowing_kernel
@@ -87,16 +91,22 @@ def is_optimal(
     n_rows: int,
     tolerance: float,
 ) -> bool:
-    """Whether the first rows meet the optimality conditions, in units of correlation."""
+    """Whether the first rows meet the KKT conditions, in units of correlation.
+
+    `W - S` must equal `penalty * sign(precision)` on an edge, and be within the penalty elsewhere.
+    """
     for i in range(np.uint64(n_rows)):
         for j in range(i, np.uint64(len(sample))):
             gap = covariance[i, j] - sample[i, j]
             allowed = 0.0 if i == j else penalty[i, j]
             if precision[i, j] == 0.0:
-                breach = 0.0 if abs(gap) <= allowed else abs(gap) - allowed
+                violation = 0.0 if abs(gap) <= allowed else abs(gap) - allowed
             else:
-                breach = gap - allowed if precision[i, j] > 0.0 else gap + allowed
-            if breach and not (breach / sample[i, i]) * (breach / sample[j, j]) <= tolerance**2:
+                violation = gap - allowed if precision[i, j] > 0.0 else gap + allowed
+            if (
+                violation
+                and not (violation / sample[i, i]) * (violation / sample[j, j]) <= tolerance**2
+            ):
                 return False
     return True
 
@@ -115,7 +125,7 @@ def _start(
     rows: Integers,
     weights: Floats,
 ) -> bool:
-    """Set the slopes, and the covariance to a start of one kind. False if it is not positive."""
+    """Set the slopes, and W to one kind of starting point. False if not positive definite."""
     size, shrinkage = len(sample), 1.0
     for i in range(n_rows):
         cholesky.scale_row(precision, i * size, size, -1.0 / precision[i, i], slopes, i * size)
@@ -124,7 +134,7 @@ def _start(
         cholesky.scale_row(precision, variable(0), n_rows * size, 1.0, factor, variable(0))
         if not cholesky.factorize_rows(factor, n_rows, size, rows, weights):
             return False
-        _imply(sample, factor, n_rows, covariance, rows, weights)
+        _implied_covariance(sample, factor, n_rows, covariance, rows, weights)
         return True
 
     for i in range(np.uint64(size if kind > _CLIPPED else 0)):
@@ -143,8 +153,8 @@ def _start(
 
 
 @borrowing_kernel
-def _patience(slopes: Floats, n_rows: int) -> int:
-    """The sweeps that cost about as much as finishing with Newton steps would."""
+def _sweep_budget(slopes: Floats, n_rows: int) -> int:
+    """How many sweeps cost about as much as finishing with Newton steps would."""
     entries = n_rows + 0.0
     for i in range(n_rows):
         for j in range(i, len(slopes)):
@@ -154,7 +164,7 @@ def _patience(slopes: Floats, n_rows: int) -> int:
 
 
 @borrowing_kernel
-def _replace(covariance: Floats, j: int, column: Floats, change: float) -> float:
+def _set_column(covariance: Floats, j: int, column: Floats, change: float) -> float:
     """Set a row and column. Returns the largest change so far."""
     size = len(column)
     for k in range(0, size, LANES):
@@ -168,7 +178,7 @@ def _replace(covariance: Floats, j: int, column: Floats, change: float) -> float
 
 
 @borrowing_kernel
-def _imply(
+def _implied_covariance(
     sample: Floats, factor: Floats, n_rows: int, covariance: Floats, rows: Integers, weights: Floats
 ) -> None:
     """The covariance that the first rows of a precision's factor imply, with S for the rest."""
@@ -189,20 +199,20 @@ def _assemble(
     rows: Integers,
     weights: Floats,
 ) -> bool:
-    """Make a symmetric precision of the regressions, and factorise it.
+    """Make a symmetric precision from the regressions' slopes, and factorise it.
 
-    Regressions that still disagree may not give a positive definite matrix. The edges are then
-    weakened until they do, and the result is False.
+    Regressions that still disagree may not give a positive definite matrix. The off-diagonal
+    entries are then shrunk until they do, and the result is False.
     """
-    size, weakening = len(diagonal), 0.0
+    size, damping = len(diagonal), 0.0
     while True:
         for i in range(np.uint64(n_rows)):
             for j in range(i, np.uint64(size)):
                 one = slopes[i, j] * diagonal[i]
                 other = slopes[j, i] * diagonal[j] if one and j < np.uint64(n_rows) else one
-                entry = -0.5 * (1 - weakening) * (one + other) if one * other > 0.0 else 0.0
+                entry = -0.5 * (1 - damping) * (one + other) if one * other > 0.0 else 0.0
                 precision[i, j] = precision[j, i] = factor[i, j] = entry
             precision[i, i] = factor[i, i] = diagonal[i]
-        if cholesky.factorize_rows(factor, n_rows, size, rows, weights) or weakening == 1.0:
-            return weakening == 0.0
-        weakening = 1.0 if weakening > 0.2 else 4 * weakening if weakening else 1e-9
+        if cholesky.factorize_rows(factor, n_rows, size, rows, weights) or damping == 1.0:
+            return damping == 0.0
+        damping = 1.0 if damping > 0.2 else 4 * damping if damping else 1e-9

@@ -1,4 +1,4 @@
-"""How much each edge of a fitted graph is needed."""
+"""A likelihood-ratio statistic for each edge of a fitted graph."""
 
 import math
 
@@ -11,10 +11,11 @@ from tagm._types import Floats
 
 @kernel
 def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
-    """Twice the log-likelihood per observation that each edge earns; zero where there is none.
+    """Twice the log-likelihood per observation lost by dropping each edge; zero for no edge.
 
-    It is read from the regression of each end on its neighbours. A partial correlation would
-    understate it, since it also conditions on variables that the graph says are not needed.
+    Entry (i, j) is `log(1 + t^2 / n)`, for the t statistic of j in the regression of i on its
+    neighbours. A partial correlation would understate it, since it also conditions on variables
+    that the graph says are not needed.
     """
     size = len(precision)
     evidence, neighbours = np.empty((size, size)), np.empty(size, np.int64)
@@ -29,11 +30,11 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
         for a in range(count):
             for b in range(a, count):
                 factor[a, b] = covariance[neighbours[a], neighbours[b]]
-        regular = cholesky.factorize_rows(factor, count, count, rows, weights)
-        if regular:
+        is_definite = cholesky.factorize_rows(factor, count, count, rows, weights)
+        if is_definite:
             cholesky.invert_rows(factor, count, count, inverse, rows, weights)
         for a in range(count):
             j = neighbours[a]
-            uncertainty = precision[i, i] * (inverse[a, a] if regular else precision[j, j])
-            evidence[i, j] = math.log1p(precision[i, j] * precision[i, j] / uncertainty)
+            variance = precision[i, i] * (inverse[a, a] if is_definite else precision[j, j])
+            evidence[i, j] = math.log1p(precision[i, j] * precision[i, j] / variance)
     return evidence

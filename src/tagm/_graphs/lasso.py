@@ -122,7 +122,10 @@ def _is_semidefinite(sample: Floats) -> bool:
 def solve_lasso(
     sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
 ) -> int:
-    """Solve in place, from the given precision and its inverse. Returns the worst status."""
+    """Solve in place, from the given precision and its inverse.
+
+    Returns the worst status of any connected component: SOLVED, UNFINISHED or SINGULAR.
+    """
     start, unfinished = precision.copy(), np.empty(len(sample), np.int64)
     status = descend_components(sample, penalty, precision, covariance, tolerance, unfinished)
     if status != UNFINISHED:

@@ -1,6 +1,6 @@
-"""Proximal Newton steps on the precision, for the lassos on which coordinate descent crawls.
+"""Proximal Newton steps on the precision, for lassos on which coordinate descent is slow.
 
-Descent moves one variable at a time, so two that are nearly collinear hold each other back. A
+Descent moves one variable at a time, so it converges slowly if two are nearly collinear. A
 Newton step moves all edges at once, whatever the conditioning, at a cost that is cubic in their
 number. As in `descent`, the sample is a correlation, and only its first rows have penalties.
 """
@@ -20,7 +20,7 @@ _MOST_ENTRIES = 3_000  # The Hessian and its factor then take 144 MB.
 _MOST_WORK = 5 * _MOST_ENTRIES**3
 _DAMPING = 1e-13  # Keeps the Hessian positive definite through rounding.
 _QUADRATIC = 0.05  # Below this squared decrement, self-concordance makes a whole step safe.
-_ROUNDING = 1e-9  # Steps this small that no longer help are all that the arithmetic allows.
+_ROUNDING = 1e-9  # A squared decrement below this is at the limit of the arithmetic.
 
 
 class _Point(NamedTuple):
@@ -64,31 +64,31 @@ def _iterate(
     for _ in range(_MAX_STEPS):
         gradient = (sample - point.covariance)[: len(penalty)]
         used = point.rows != 0
-        breaches = np.abs(gradient + np.copysign(np.where(used, penalty, 0.0), point.rows))
-        breaches -= np.where(used, 0.0, penalty)
-        if breaches.max() <= tolerance or stalled > 2:
+        violations = np.abs(gradient + np.copysign(np.where(used, penalty, 0.0), point.rows))
+        violations -= np.where(used, 0.0, penalty)
+        if violations.max() <= tolerance or stalled > 2:
             return point, True
-        least, stalled = min(least, breaches.max()), stalled * (breaches.max() >= least)
-        i, j = np.nonzero(np.triu(used | (breaches > 0)))
+        least, stalled = min(least, violations.max()), stalled * (violations.max() >= least)
+        i, j = np.nonzero(np.triu(used | (violations > 0)))
         work += len(i) ** 3
         if len(i) > _MOST_ENTRIES or work > _MOST_WORK:
             break
         halved = np.where(i == j, 0.5, 1.0)  # An entry off the diagonal stands for two.
         entries = point.rows[i, j] * halved
-        decrement = _minimize_model(
+        decrement = _minimize_quadratic(
             point.covariance, point.conditional, i.copy(), j.copy(), gradient[i, j], penalty[i, j],
             entries,
         )  # fmt: skip
         target = np.zeros_like(sample)
         target[i, j] = target[j, i] = entries / halved
-        moved = _search_line(sample, penalty, point, target[: len(penalty)], decrement)
+        moved = _line_search(sample, penalty, point, target[: len(penalty)], decrement)
         if moved is None:
             break
         point, stalled = moved, stalled + (decrement < _ROUNDING)
     return point, False
 
 
-def _search_line(
+def _line_search(
     sample: Floats, penalty: Floats, point: _Point, target: Floats, decrement: float
 ) -> _Point | None:
     """Armijo's backtracking. Near the optimum the gain is lost in rounding, and is not tested."""
@@ -125,7 +125,7 @@ def _evaluate(sample: Floats, penalty: Floats, rows: Floats) -> _Point | None:
 
 
 @kernel
-def _minimize_model(
+def _minimize_quadratic(
     covariance: Floats,
     conditional: Floats,
     firsts: Integers,
@@ -134,7 +134,7 @@ def _minimize_model(
     penalty: Floats,
     entries: Floats,
 ) -> float:
-    """Move the entries to the lasso of the quadratic model. Returns the squared decrement.
+    """Minimise the penalised quadratic approximation in place. Returns the squared decrement.
 
     With W the covariance and Q = W - C its part that the unpenalised block explains, the Hessian is
     `W (x) W - Q (x) Q`, or `C (x) W + Q (x) C` without the cancellation.
@@ -145,7 +145,7 @@ def _minimize_model(
         np.empty(count), np.empty(count), np.empty(count), np.empty(count),
     )  # fmt: skip
     for a in range(np.uint64(count)):
-        i, j, pull = np.uint64(firsts[a]), np.uint64(seconds[a]), -gradient[a]
+        i, j, linear_term = np.uint64(firsts[a]), np.uint64(seconds[a]), -gradient[a]
         for b in range(np.uint64(count)):
             k, m = np.uint64(firsts[b]), np.uint64(seconds[b])
             hessian[a, b] = (
@@ -154,8 +154,8 @@ def _minimize_model(
                 + (covariance[i, k] - conditional[i, k]) * conditional[j, m]
                 + (covariance[i, m] - conditional[i, m]) * conditional[j, k]
             ) * (1 + _DAMPING if a == b else 1.0)
-            pull += hessian[a, b] * entries[b]
-        target[a], step[a] = pull, entries[a]
+            linear_term += hessian[a, b] * entries[b]
+        target[a], step[a] = linear_term, entries[a]
     regress_column(
         variable(-1), target, penalty, hessian, entries, fitted, 0.0, variable(_PASSES),
         np.empty(count, np.int64), factor, scratch, np.empty(count, np.int64),

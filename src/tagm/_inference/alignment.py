@@ -16,13 +16,13 @@ def state_distances(one: Model, other: Model, columns: Integers, lags: int) -> F
     d = len(columns)
     means, covariances = _gaussians(one, np.arange(d * (lags + 1)))
     others = _gaussians(other, (d * np.arange(lags + 1)[:, None] + columns).ravel())
-    own_volumes, volumes = np.linalg.slogdet(covariances)[1], np.linalg.slogdet(others[1])[1]
+    own_log_dets, log_dets = np.linalg.slogdet(covariances)[1], np.linalg.slogdet(others[1])[1]
     distances = []
-    for mean, covariance, volume in zip(means, covariances, own_volumes, strict=True):
+    for mean, covariance, log_det in zip(means, covariances, own_log_dets, strict=True):
         between = (covariance + others[1]) / 2
         apart = (others[0] - mean) / np.sqrt(np.diagonal(between, axis1=1, axis2=2))
         scaled = np.linalg.solve(between / pair_units(between), apart[..., None])[..., 0]
-        spread = np.linalg.slogdet(between)[1] - (volume + volumes) / 2
+        spread = np.linalg.slogdet(between)[1] - (log_det + log_dets) / 2
         distances.append((apart * scaled).sum(axis=1) / 8 + spread / 2)
     return np.array(distances)
 

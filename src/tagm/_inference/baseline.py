@@ -10,7 +10,7 @@ from tagm._emissions.densities import filled_in
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._series.pieces import Offsets
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _ITERATIONS = 5
@@ -21,7 +21,7 @@ _RENEWALS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
 
 @dataclass(frozen=True)
 class Baseline:
-    """Offsets are estimated under a small model of their own, which sees plain levels."""
+    """Offsets are estimated under a small model of their own, on the raw columns."""
 
     model: Model  # of rows less their offsets
     timescale: float
@@ -37,27 +37,29 @@ class Baseline:
                 return self.offsets[keys.index(str(key))]
         return None
 
-    def offsets_of(self, series: Series, names: Sequence[Hashable] | None, causal: bool) -> Offsets:
+    def offsets_of(
+        self, series: TimeSeries, names: Sequence[Hashable] | None, causal: bool
+    ) -> Offsets:
         """If `causal`, a new sequence's offsets at a row come from the rows before it.
 
         Its first row has none before it, and so sets its own. The last entry serves the row after
         the series.
         """
-        openings, firsts = series.openings, series.gather(series.openings)
+        sequence_starts, firsts = series.sequence_starts, series.gather(series.sequence_starts)
         fitted = list(map(self.recognised, firsts, names or [None] * len(firsts)))
         new = [number for number, each in enumerate(fitted) if each is None]
-        starts = [[opening] for opening in openings.tolist()]
+        starts = [[sequence_start] for sequence_start in sequence_starts.tolist()]
         levels = [[each] for each in fitted]
         if new:
             picked = [spread_rows(series, number) for number in new]
             for place, number in enumerate(new if causal else []):
                 counts = _RENEWALS[series.lengths[number] + (number == len(firsts) - 1) > _RENEWALS]
-                starts[number] += (openings[number] + counts[1:]).tolist()
-                picked[place] = openings[number] + np.arange(counts.max(initial=1))
+                starts[number] += (sequence_starts[number] + counts[1:]).tolist()
+                picked[place] = sequence_starts[number] + np.arange(counts.max(initial=1))
             cells = series.gather(np.concatenate(picked))
             parts = np.split(cells, np.cumsum(list(map(len, picked)))[:-1])
             prefixes = [
-                part[: max(start - openings[number], 1)] if causal else part
+                part[: max(start - sequence_starts[number], 1)] if causal else part
                 for number, part in zip(new, parts, strict=True)
                 for start in starts[number]
             ]
@@ -89,25 +91,27 @@ class Baseline:
         return best
 
     def _improved(self, cells: Floats, lengths: Integers, offsets: Floats) -> Floats:
-        """One EM step: generalised least squares on the rows' distances from their states."""
+        """One EM step: generalised least squares on the residuals from the states' means."""
         series, emissions = centred(cells, lengths, offsets), self.model.emissions
         parts = list(series.map(self._inference.weights, self._inference.boundaries(series, False)))
         proba = np.hstack([part[0] for part in parts])
-        weights = np.hstack([each if trust is None else each * trust for each, trust in parts])
+        weights = np.hstack(
+            [each if t_weights is None else each * t_weights for each, t_weights in parts]
+        )
         rows = np.concatenate([piece.cells() for piece in series.pieces])
         weights = weights * ~np.isnan(rows).all(axis=1) / self.timescale
         if series.has_gaps:
             rows = filled_in(emissions, rows, proba)
-        firsts, units = series.openings, np.outer(self.spread, self.spread)
-        pull, totals = -offsets / self.spread**2, np.add.reduceat(weights.T, firsts)
+        firsts, units = series.sequence_starts, np.outer(self.spread, self.spread)
+        gradient, totals = -offsets / self.spread**2, np.add.reduceat(weights.T, firsts)
         for own, mean, precision in zip(
             weights, emissions.means, emissions.precisions, strict=True
         ):
-            pull += np.add.reduceat(own[:, None] * (rows - mean), firsts) @ precision
-        curvature = np.tensordot(totals, emissions.precisions * units, 1) + np.eye(len(units))
+            gradient += np.add.reduceat(own[:, None] * (rows - mean), firsts) @ precision
+        hessian = np.tensordot(totals, emissions.precisions * units, 1) + np.eye(len(units))
         return (
             offsets
-            + np.linalg.solve(curvature, (pull * self.spread)[..., None])[..., 0] * self.spread
+            + np.linalg.solve(hessian, (gradient * self.spread)[..., None])[..., 0] * self.spread
         )
 
     @property
@@ -123,7 +127,9 @@ class RunningOffsets:
     rows: list[Floats] | None = None  # so far; None once the offsets are final
 
     @classmethod
-    def opened_by(cls, baseline: Baseline, row: Floats, name: Hashable = None) -> "RunningOffsets":
+    def starting_with(
+        cls, baseline: Baseline, row: Floats, name: Hashable = None
+    ) -> "RunningOffsets":
         fitted = baseline.recognised(row, name)
         return cls(baseline.estimate([row[None]])[0], []) if fitted is None else cls(fitted)
 
@@ -136,20 +142,20 @@ class RunningOffsets:
         return RunningOffsets(offsets, rows if len(rows) < _RENEWALS[-1] else None)
 
 
-def spread_rows(series: Series, sequence: int) -> Integers:
+def spread_rows(series: TimeSeries, sequence: int) -> Integers:
     """Evenly spread stretches of one sequence, few enough to hold those of all in memory."""
     most = int(np.clip(_CELLS // (len(series.lengths) * series.n_variables), *_ROWS))
     length, rows = int(series.lengths[sequence]), np.arange(most // _STRETCHES)
     if length <= most:
-        return series.openings[sequence] + np.arange(length)
+        return series.sequence_starts[sequence] + np.arange(length)
     firsts = np.linspace(0, length - len(rows), _STRETCHES).astype(np.int64)
-    return series.openings[sequence] + (firsts[:, None] + rows).ravel()
+    return series.sequence_starts[sequence] + (firsts[:, None] + rows).ravel()
 
 
 def fingerprint(row: Floats) -> str:
     return hashlib.sha256(repr((row + 0.0).tolist()).encode()).hexdigest()[:16]
 
 
-def centred(cells: Floats, lengths: Integers, offsets: Floats) -> Series:
+def centred(cells: Floats, lengths: Integers, offsets: Floats) -> TimeSeries:
     rows = cells - np.repeat(offsets, lengths, axis=0)
-    return Series.of([rows], lengths).checked(range(cells.shape[1]))
+    return TimeSeries.of([rows], lengths).checked(range(cells.shape[1]))

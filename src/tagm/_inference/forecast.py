@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tagm._chain.model import fold
+from tagm._chain.model import marginalize
 from tagm._emissions.model import Regression
-from tagm._inference.kalman import REVERSION
 from tagm._inference.predictor import Belief, Predictor
 from tagm._inference.simulation import simulate
+from tagm._inference.volatility import REVERSION
 from tagm._types import Floats
 
 _MOST_PATHS, _MOST_CELLS = 1_024, 2**21
@@ -22,7 +22,7 @@ _SIMULATED_CELLS = 2**23
 
 
 class Mixture(NamedTuple):
-    """One future row."""
+    """The predictive distribution of one future row."""
 
     state_proba: Floats
     mean: Floats
@@ -32,7 +32,7 @@ class Mixture(NamedTuple):
     spreads: Floats  # (components, variables): standard deviations, or a Student-t's scales
 
     def quantiles(self, levels: Floats, dof: float | None) -> Floats:
-        """Of shape (levels, variables). Each lies between its components', and is bisected for."""
+        """Of shape (levels, variables). Found by bisection between the components' quantiles."""
         standard = special.ndtri(levels) if dof is None else special.stdtrit(dof, levels)
         used = self.weights > _NEGLIGIBLE * min(levels.min(initial=1), 1 - levels.max(initial=0))
         weights, centres, spreads = self.weights[used], self.centres[used], self.spreads[used]
@@ -49,7 +49,7 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """The next `horizon` rows."""
+    """The predictive distribution of the next `horizon` rows."""
 
     predictor: Predictor
     belief: Belief
@@ -110,7 +110,7 @@ def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
             covariance = whole.scatters[0] * inflation
         used, spreads = weights > 0, np.sqrt(np.diagonal(scatters, axis1=1, axis2=2))
         yield Mixture(
-            fold(weights, k),
+            marginalize(weights, k),
             whole.centres[0],
             covariance,
             weights[used],
@@ -123,6 +123,7 @@ def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
 
 
 def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
+    """Follow each path by each state, and predict one more row along it."""
     source, state = np.divmod(np.arange(len(paths.weights) * outgoing.shape[1]), outgoing.shape[1])
     intercepts, slopes, noise = (part[np.arange(len(source)) % len(part)] for part in regression)
     centres, scatters = paths.centres[source], paths.scatters[source]
@@ -135,6 +136,7 @@ def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
 
 
 def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
+    """Collapse the paths to `count` by moment matching, summing out their oldest states."""
     weights, centres, scatters = (
         part.reshape(len(part) // count, count, *part.shape[1:]) for part in paths
     )
@@ -147,7 +149,7 @@ def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
 
 
 def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
-    """For each history, what turns `[past, 1]` into the expected row `horizon` rows on."""
+    """For each history, the matrix from `[past, 1]` to the expected row `horizon` rows on."""
     (_, chain, emissions), (intercepts, slopes, _) = predictor.model, predictor.regression
     d, size = slopes.shape[1:]
     newest = np.concatenate([slopes, intercepts[:, :, None]], axis=2)[chain.links.emitters]

@@ -13,7 +13,7 @@ from scipy.linalg import solveh_banded
 from tagm._compute.kernels import kernel
 from tagm._emissions.model import Emissions
 from tagm._inference.interpolation import guarded
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _BAND_CELLS = 2**25  # The most that one system may hold.
@@ -21,16 +21,16 @@ _MARGIN = 512  # Rows on each side that are solved along with a block, and then 
 _REWEIGHTINGS = 1
 
 
-def impute(emissions: Emissions, series: Series, emitters: Integers, guard: bool) -> Floats:
+def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, guard: bool) -> Floats:
     """The rows with their gaps filled, where `emitters` gives each row's density."""
     cells = series.viewed().gather(np.arange(series.n_rows))
     filled, width = cells.copy(), emissions.means.shape[1]
     length = max(_BAND_CELLS // (width * emissions.n_variables), _MARGIN)
-    for opening, end in pairwise([*series.openings.tolist(), series.n_rows]):
-        for first in range(opening, end, length):
+    for sequence_start, end in pairwise([*series.sequence_starts.tolist(), series.n_rows]):
+        for first in range(sequence_start, end, length):
             stop = min(first + length, end)
             if np.isnan(cells[first:stop]).any():
-                low, high = max(first - _MARGIN, opening), min(stop + _MARGIN, end)
+                low, high = max(first - _MARGIN, sequence_start), min(stop + _MARGIN, end)
                 fill = partial(_smooth, emissions, emitters[low:high].astype(np.int64))
                 solved = guarded(cells[low:high], fill) if guard else fill(cells[low:high])
                 filled[first:stop] = solved[first - low : stop - low]
@@ -80,21 +80,21 @@ def _assemble(
 ) -> None:
     """The gradient and banded Hessian in the gaps of half the weighted sum of squared distances."""
     width = means.shape[1]
-    centred, pull = np.empty(width), np.empty(width)
+    centred, product = np.empty(width), np.empty(width)
     for t in range(len(emitters)):
         if firsts[t] == stops[t]:
             continue
         oldest = t == len(emitters) - 1  # It also gives its past a prior.
         form = precisions[emitters[t]] if oldest else forms[emitters[t]]
         for i in range(width):
-            centred[i], pull[i] = cells[t * d + i] - means[emitters[t], i], 0.0
+            centred[i], product[i] = cells[t * d + i] - means[emitters[t], i], 0.0
         for i in range(width):
             for j in range(width):
-                pull[j] += centred[i] * form[i, j]
+                product[j] += centred[i] * form[i, j]
         distances[t] = 0.0
         for i in range(width):
-            distances[t] += centred[i] * pull[i]
+            distances[t] += centred[i] * product[i]
         for a in range(firsts[t], stops[t]):
-            gradient[a] += weights[t] * pull[gaps[a] - t * d]
+            gradient[a] += weights[t] * product[gaps[a] - t * d]
             for b in range(a, stops[t]):
                 band[b - a, a] += weights[t] * form[gaps[a] - t * d, gaps[b] - t * d]

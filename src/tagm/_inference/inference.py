@@ -1,83 +1,85 @@
 """Running the chain over a whole series: the E-step, and every per-row answer.
 
-Each piece first says what its neighbours need to know; joined, those ends let every piece finish
-on its own. The same two rounds serve threads and Dask workers.
+There are two rounds. First each piece summarises its ends, from which `joins` finds the forward and
+backward messages between pieces. Then each piece is finished alone. Threads and Dask workers both
+work this way.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tagm._chain import joins, passes
 from tagm._chain.joins import Boundary
-from tagm._chain.model import fold
+from tagm._chain.model import marginalize
 from tagm._emissions.densities import Densities, accumulate, evaluate, filled_in
 from tagm._emissions.model import Rows
 from tagm._inference.model import Model, Statistics
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _Result = TypeVar("_Result")
 
 _RULED_OUT, _FARTHEST = 1e5, 1e300  # Finite, so that examples which conflict still leave a path.
-_REACH = 48  # Independent observations after which a chain has usually forgotten its start.
+_MIXING_ROWS = 48  # Independent observations after which a chain has usually forgotten its start.
 
 
 @dataclass(frozen=True)
 class Inference:
     model: Model
-    timescale: float = 1.0
-    handicaps: Floats | None = None
+    timescale: float = 1.0  # tempering: log-densities are divided by it
+    # (emitters,): taken off the log-densities; see `Objective`.
+    floor_penalties: Floats | None = None
 
-    def statistics(self, series: Series) -> Statistics:
+    def statistics(self, series: TimeSeries) -> Statistics:
         return reduce(Statistics.plus, self.each(series, self._statistics))
 
-    def path(self, series: Series) -> Integers:
+    def path(self, series: TimeSeries) -> Integers:
         paths = self.each(series, self._path, best_only=True)
         return stack(paths, series.n_rows)
 
-    def smoothed(self, series: Series) -> Floats:
+    def smoothed(self, series: TimeSeries) -> Floats:
         return stack(self.each(series, self._smoothed), series.n_rows)
 
-    def filtered(self, series: Series) -> Floats:
+    def filtered(self, series: TimeSeries) -> Floats:
         return stack(self.each(series, self._filtered, causal=True), series.n_rows)
 
-    def filtered_histories(self, series: Series) -> Floats:
+    def filtered_histories(self, series: TimeSeries) -> Floats:
         return stack(self.each(series, self._filtered_histories, causal=True), series.n_rows)
 
-    def log_evidence(self, series: Series) -> Floats:
+    def log_evidence(self, series: TimeSeries) -> Floats:
+        """The log-density of each row, given those before it."""
         return stack(self.each(series, self._log_evidence, causal=True), series.n_rows)
 
-    def log_likelihood(self, series: Series) -> float:
+    def log_likelihood(self, series: TimeSeries) -> float:
         return sum(self.each(series, self._log_likelihood, causal=True))
 
-    def last_filtered(self, series: Series) -> Floats:
+    def last_filtered(self, series: TimeSeries) -> Floats:
         """The probabilities of the histories at the last row."""
         return list(self.each(series, self._last_filtered, causal=True))[-1]
 
-    def imputed(self, series: Series) -> Floats:
+    def imputed(self, series: TimeSeries) -> Floats:
         return stack(self.each(series, self._imputed), series.n_rows)
 
-    def log_densities(self, series: Series) -> Floats:
+    def log_densities(self, series: TimeSeries) -> Floats:
         """Of shape (rows, emitters), relative to each row's highest."""
         return stack(series.map(self._log_densities), series.n_rows)
 
     def weights(self, piece: Piece, boundary: Boundary) -> tuple[Floats, Floats | None]:
-        """The smoothed probabilities of the emitters, and the trust in each row."""
+        """The smoothed probabilities of the emitters, and the rows' Student-t weights."""
         _, densities, smoothed = self._smooth(piece, boundary)
-        return smoothed.proba, densities.trust
+        return smoothed.proba, densities.t_weights
 
     def densities(self, rows: Rows) -> Densities:
-        """The densities that the chain sees: handicapped and tempered."""
-        log, trust = evaluate(self.model.emissions, rows)
-        if self.handicaps is not None:
-            log -= self.handicaps[:, None]
-            log[:, rows.silent] = 0.0
+        """The log-densities that the chain sees: penalised, tempered, and held to known states."""
+        log, t_weights = evaluate(self.model.emissions, rows)
+        if self.floor_penalties is not None:
+            log -= self.floor_penalties[:, None]
+            log[:, rows.ignored] = 0.0
         if self.timescale != 1:
             log *= 1 / self.timescale
         if rows.known is not None:
@@ -85,23 +87,25 @@ class Inference:
             ruled_out = (rows.known >= 0) & (states != rows.known)
             best = log.max(axis=0, where=~ruled_out, initial=-_FARTHEST)
             log = np.where(ruled_out, best - _RULED_OUT, log)
-        return Densities(log, trust)
+        return Densities(log, t_weights)
 
     def filter(self, piece: Piece, boundary: Boundary) -> passes.Filtered:
-        rows, opens = piece.read()
+        rows, is_start = piece.read()
         return passes.filter_rows(
-            self.model.chain, self.densities(rows).log, opens, boundary.before
+            self.model.chain, self.densities(rows).log, is_start, boundary.before
         )
 
-    def boundaries(self, series: Series, causal: bool, best_only: bool = False) -> list[Boundary]:
+    def boundaries(
+        self, series: TimeSeries, causal: bool, best_only: bool = False
+    ) -> list[Boundary]:
         ends = [joins.Ends(None, None)] * len(series.pieces)
-        if not all(piece.closes for piece in series.pieces):
+        if not all(piece.ends_sequence for piece in series.pieces):
             ends = list(series.map(partial(self._ends, causal, best_only)))
         return joins.join(ends, self.model.shape.n_histories, best_only)
 
     def each(
         self,
-        series: Series,
+        series: TimeSeries,
         work: Callable[[Piece, Boundary], _Result],
         causal: bool = False,
         best_only: bool = False,
@@ -110,30 +114,36 @@ class Inference:
 
     def _ends(self, causal: bool, best_only: bool, piece: Piece) -> joins.Ends:
         def transfer(start: int, stop: int) -> passes.Transfer:
-            rows, opens = piece.read(start, stop)
-            return passes.transfer(self.model.chain, self.densities(rows).log, opens, best_only)
+            rows, is_start = piece.read(start, stop)
+            return passes.transfer(self.model.chain, self.densities(rows).log, is_start, best_only)
 
-        head, tail = not (causal or piece.opens), not piece.closes
-        return joins.summarize(transfer, piece.n_rows, int(_REACH * self.timescale), head, tail)
+        head, tail = not (causal or piece.starts_sequence), not piece.ends_sequence
+        return joins.summarize(
+            transfer, piece.n_rows, int(_MIXING_ROWS * self.timescale), head, tail
+        )
 
     def _smooth(self, piece: Piece, boundary: Boundary) -> tuple[Rows, Densities, passes.Smoothed]:
-        rows, opens = piece.read()
+        rows, is_start = piece.read()
         densities = self.densities(rows)
         return (
             rows,
             densities,
-            passes.smooth_rows(self.model.chain, densities.log, opens, *boundary),
+            passes.smooth_rows(self.model.chain, densities.log, is_start, *boundary),
         )
 
     def _statistics(self, piece: Piece, boundary: Boundary) -> Statistics:
         rows, densities, smoothed = self._smooth(piece, boundary)
-        moments, counts = accumulate(self.model.emissions, rows, smoothed.proba, densities.trust)
-        moves = fold(smoothed.moves.T, self.model.shape.n_contexts).T
-        return Statistics(smoothed.openings, moves, moments, counts, smoothed.log_likelihood)
+        moments, counts = accumulate(
+            self.model.emissions, rows, smoothed.proba, densities.t_weights
+        )
+        transition_counts = marginalize(smoothed.transition_counts.T, self.model.shape.n_contexts).T
+        return Statistics(
+            smoothed.initial_counts, transition_counts, moments, counts, smoothed.log_likelihood
+        )
 
     def _path(self, piece: Piece, boundary: Boundary) -> Integers:
-        rows, opens = piece.read()
-        return passes.decode_rows(self.model.chain, self.densities(rows).log, opens, *boundary)
+        rows, is_start = piece.read()
+        return passes.decode_rows(self.model.chain, self.densities(rows).log, is_start, *boundary)
 
     def _smoothed(self, piece: Piece, boundary: Boundary) -> Floats:
         return self._over_states(self._smooth(piece, boundary)[2].proba.T)
@@ -149,7 +159,7 @@ class Inference:
         return np.maximum(log - log.max(axis=0), -_RULED_OUT).T
 
     def _over_states(self, proba: Floats) -> Floats:
-        proba = fold(proba, self.model.shape.n_states)
+        proba = marginalize(proba, self.model.shape.n_states)
         return proba / proba.sum(axis=1, keepdims=True)  # So that rounding never exceeds one.
 
     def _log_evidence(self, piece: Piece, boundary: Boundary) -> Floats:
@@ -165,14 +175,14 @@ class Inference:
         cells = np.array(piece.cells())
         if piece.may_have_gaps:
             rows, _, smoothed = self._smooth(piece, boundary)
-            gappy = np.r_[rows.gappy, rows.silent]
+            gappy = np.r_[rows.gappy, rows.ignored]
             cells[gappy] = filled_in(
                 self.model.emissions, rows.values[gappy], smoothed.proba[:, gappy]
             )
         return cells
 
 
-def stack(results: Iterable[NDArray[Any]], n_rows: int) -> NDArray[Any]:
+def stack(results: Iterable[np.ndarray], n_rows: int) -> np.ndarray:
     """`np.concatenate`, without holding all the parts beside the whole."""
     whole, filled = np.empty(0), 0
     for part in results:

@@ -1,8 +1,8 @@
 """A guard for imputation on rows unlike those that were fitted.
 
-There a model can pull a gap towards a level, or a relation, that no longer holds. So gaps like the
-real ones are cut into cells that were seen, and each column leans on linear interpolation as far
-as that does better in those. This is stacking.
+There a model can pull a gap towards a level, or a relation, that no longer holds. So some seen
+cells are hidden, in the pattern of the real gaps. Each column then blends the model with linear
+interpolation, by the weight that predicts the hidden cells best. This is stacking.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 def guarded(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:
     """`fill(rows)`, blended with linear interpolation."""
     missing = np.isnan(rows)
-    hidden = _like(missing) & ~missing
+    hidden = _shifted_gaps(missing) & ~missing
     trial = np.where(hidden, np.nan, rows)
     filled, tried = fill(rows), fill(trial)
     for j in np.flatnonzero(missing.any(axis=0) & ~np.isnan(trial).all(axis=0)):
@@ -32,13 +32,13 @@ def guarded(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:
                 n_gaps = np.count_nonzero(np.diff(scored, prepend=False) & scored)
                 weight = np.clip(apart @ error / (apart @ apart), 1e-9, 1)
                 # Shrunk by its own standard error, where each gap is one observation.
-                doubt = ((error - weight * apart) ** 2).sum() / (apart @ apart * n_gaps)
-                weight *= weight**2 / (weight**2 + doubt / 2)
+                variance = ((error - weight * apart) ** 2).sum() / (apart @ apart * n_gaps)
+                weight *= weight**2 / (weight**2 + variance / 2)
                 filled[own, j] += weight * (line - filled[:, j])[own]
     return filled
 
 
-def _like(missing: Flags) -> Flags:
+def _shifted_gaps(missing: Flags) -> Flags:
     """Copies of the gaps, moved to other times, until enough of each column is hidden."""
     hidden = np.zeros_like(missing)
     for copy in range(1, _MOST_COPIES + 1):

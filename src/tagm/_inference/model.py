@@ -1,4 +1,4 @@
-"""The parameters of a model, and the statistics that determine them."""
+"""The parameters of a model, and its sufficient statistics."""
 
 import operator
 from dataclasses import replace
@@ -12,6 +12,8 @@ from tagm._types import Flags, Floats, Integers
 
 
 class Shape(NamedTuple):
+    """The sizes of a model. `_chain/model.py` defines histories, contexts and emitters."""
+
     n_states: int
     transition_order: int = 1
     emission_order: int = 1
@@ -37,12 +39,12 @@ class Shape(NamedTuple):
         """Of shape (contexts, K): which transitions keep the state."""
         return np.arange(self.n_contexts)[:, None] % self.n_states == np.arange(self.n_states)
 
-    def histories_of(self, path: Integers, openings: Integers) -> Integers:
+    def histories_of(self, path: Integers, sequence_starts: Integers) -> Integers:
         """Each row's history. Before a sequence began, its first state is taken to have held."""
         earlier, histories = path.astype(np.int32), path.astype(np.int32)
         for age in range(1, self.order if self.n_states > 1 else 0):
             earlier = np.roll(earlier, 1)
-            earlier[openings] = path[openings]
+            earlier[sequence_starts] = path[sequence_starts]
             histories += earlier * self.n_states**age
         return histories
 
@@ -68,12 +70,12 @@ class Model(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """Expected counts and sums. Those of separate rows add up."""
+    """The expected sufficient statistics of an E-step. Those of separate rows add up."""
 
-    openings: Floats  # (histories,)
-    moves: Floats  # (contexts, K)
+    initial_counts: Floats  # (histories,)
+    transition_counts: Floats  # (contexts, K)
     moments: Floats  # (emitters, width + 1, width + 1), about the emitters' means
-    counts: Floats  # (emitters,)
+    counts: Floats  # (emitters,): expected numbers of rows
     log_likelihood: float
 
     def plus(self, other: "Statistics") -> "Statistics":

@@ -15,7 +15,7 @@ from tagm._compute.kernels import kernel
 from tagm._emissions.model import Emissions
 from tagm._inference.residuals import Gaussians, Residuals
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
 GAUSSIAN_DOF = 1e7  # A Student-t's degrees of freedom that stand for a Gaussian.
@@ -28,11 +28,11 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True)
 class Tail:
-    """How rare a distance is: by an F distribution, corrected by what unseen rows showed."""
+    """The p-value of a distance: from an F distribution, recalibrated on held-out rows."""
 
     dof: float
     nominal: Floats  # (knots,): minus the F distribution's log p-value, rising from 0
-    actual: Floats  # (knots,): minus the true one. The last stretch goes on for ever.
+    actual: Floats  # (knots,): minus the true one; the last segment is extrapolated
 
     @classmethod
     def uncorrected(cls, dof: float) -> Self:
@@ -62,7 +62,7 @@ class DriftChart:
     weights: Floats  # (states,): under 1 as far as a state's own mean is uncertain
 
     def inputs(self, residuals: Floats, missing: Flags, log_p: Floats) -> Floats:
-        """What the average takes in: NaN where it is to stay as it is."""
+        """The inputs of the average. NaN leaves it unchanged."""
         skipped = missing | (log_p < math.log(self.gross))[:, None]
         return np.where(skipped, np.nan, np.clip(residuals, -self.clip, self.clip) - self.centre)
 
@@ -81,24 +81,26 @@ class Monitor:
         return cls(Gaussians.of(emissions), Tail.uncorrected(emissions.dof or GAUSSIAN_DOF))
 
     def including(self, more: Gaussians) -> Self:
-        """With further states, whose rows have no say in the drift chart."""
+        """With further states, whose rows the drift chart ignores."""
         drift = self.drift and replace(
             self.drift, weights=np.pad(self.drift.weights, (0, len(more.means)))
         )
         return replace(self, states=Gaussians.joined([self.states, more]), drift=drift)
 
-    def scores(self, series: Series) -> Scores:
+    def scores(self, series: TimeSeries) -> Scores:
         parts = [scores for scores, _ in series.viewed().scan(self._check_piece, None)]
         return Scores._make(map(np.concatenate, zip(*parts, strict=True)))
 
-    def check(self, rows: Floats, opens: Flags, position: Floats | None) -> tuple[Scores, Floats]:
+    def check(
+        self, rows: Floats, is_start: Flags, position: Floats | None
+    ) -> tuple[Scores, Floats]:
         """The scores of some rows, and the position after them. No position begins a sequence."""
         residuals, missing = self.states.residuals(rows), np.isnan(rows)
         n_seen, culprits = rows.shape[1] - missing.sum(axis=1), residuals.culprits()
         log_p = self.tail.log_p(residuals.distances.min(axis=0), n_seen)
         position = np.zeros(rows.shape[1]) if position is None else position.copy()
         if self.drift is not None:
-            sizes = _drift_sizes(self.drift, residuals, missing, log_p, opens, position)
+            sizes = _drift_sizes(self.drift, residuals, missing, log_p, is_start, position)
             two_sided = math.log(2) + log_ndtr(-sizes.max(axis=1))
             slow = _sidak(two_sided, self.drift.share / np.maximum(n_seen, 1))
             log_p = _sidak(log_p, 1 - self.drift.share)
@@ -112,7 +114,7 @@ class Monitor:
         parts, step = [], self.states.block_rows
         for start in range(0, piece.n_rows, step):
             span = start, min(start + step, piece.n_rows)
-            scores, position = self.check(piece.cells(*span), piece.opens_by_row(*span), position)
+            scores, position = self.check(piece.cells(*span), piece.start_flags(*span), position)
             parts.append(scores)
         return Scores._make(map(np.concatenate, zip(*parts, strict=True))), position
 
@@ -122,30 +124,32 @@ def _drift_sizes(
     residuals: Residuals,
     missing: Flags,
     log_p: Floats,
-    opens: Flags,
+    is_start: Flags,
     position: Floats,
 ) -> Floats:
     """The size of each average after each row, or 0 in a gap. The position is moved on."""
     states = residuals.likeliest()
     inputs = chart.inputs(residuals.conditional[states, np.arange(len(states))], missing, log_p)
     inputs *= chart.weights[states, None] / chart.spread
-    return np.abs(moving_average(inputs, opens, chart.rate, chart.ceiling, position)) * ~missing
+    return np.abs(moving_average(inputs, is_start, chart.rate, chart.ceiling, position)) * ~missing
 
 
 def moving_average(
-    values: Floats, opens: Flags, rate: float, ceiling: float, position: Floats
+    values: Floats, is_start: Flags, rate: float, ceiling: float, position: Floats
 ) -> Floats:
     """Each column's bounded exponential average, from `position`, which is moved on."""
     averages = np.array(values, order="C")
-    _average(averages, opens, rate, ceiling, position)
+    _average(averages, is_start, rate, ceiling, position)
     return averages
 
 
 @kernel
-def _average(values: Floats, opens: Flags, rate: float, ceiling: float, position: Floats) -> None:
+def _average(
+    values: Floats, is_start: Flags, rate: float, ceiling: float, position: Floats
+) -> None:
     for t in range(len(values)):
         for j in range(len(position)):
-            average = 0.0 if opens[t] else position[j]
+            average = 0.0 if is_start[t] else position[j]
             if values[t, j] == values[t, j]:
                 average += rate * (values[t, j] - average)
             average = ceiling if average > ceiling else average

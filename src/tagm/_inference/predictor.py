@@ -12,12 +12,12 @@ from tagm._inference import kalman
 from tagm._inference.inference import Inference, stack
 from tagm._inference.model import Model
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
 
 class Belief(NamedTuple):
-    """All that the rows so far tell a predictor about the next."""
+    """The state of a predictor's filter: all that the rows so far say about the next."""
 
     proba: Floats  # (histories,): filtered
     past: Floats  # (lags * variables,): the latest rows, newest first, with gaps filled in
@@ -41,9 +41,7 @@ class Predictor:
     model: Model
     volatility_rate: float = 0.0  # how fast each variance follows the latest errors
     spike_limits: Floats | None = None  # (variables,): a lone error this large is not carried on
-    finds_states: bool = (
-        False  # whether it is the segmenter's model too, and scores rows as that does
-    )
+    finds_states: bool = False  # whether it is the segmenter's model too, and scores as that does
 
     @cached_property
     def regression(self) -> Regression:
@@ -63,14 +61,14 @@ class Predictor:
         (n_emitters, width), d = self.model.emissions.means.shape, self.model.emissions.n_variables
         size = width - d
         return Belief(
-            self.model.chain.start, np.zeros(size), np.zeros((size, size)),
+            self.model.chain.initial_probs, np.zeros(size), np.zeros((size, size)),
             np.ones((n_emitters, d)), np.zeros(1),
         )  # fmt: skip
 
     def filter(
-        self, rows: Floats, opens: Flags, belief: Belief | None, record: bool = False
+        self, rows: Floats, is_start: Flags, belief: Belief | None, record: bool = False
     ) -> tuple[Trace, Belief]:
-        """Take in some rows. With no belief, the first must open a sequence."""
+        """Filter some rows. With no belief, the first must begin a sequence."""
         belief = Belief._make(map(np.ndarray.copy, belief or self.before_any_row()))
         count = len(rows) * record
         trace = Trace(
@@ -78,7 +76,7 @@ class Predictor:
             np.empty((count, len(belief.proba))),
             np.empty((count, len(belief.past))),
         )
-        kalman.filter_rows(read_only(rows), opens, *self._parameters, tuple(belief), *trace)
+        kalman.filter_rows(read_only(rows), is_start, *self._parameters, tuple(belief), *trace)
         return trace, belief
 
     def step(self, belief: Belief | None, row: Floats) -> tuple[float, Belief]:
@@ -86,20 +84,20 @@ class Predictor:
         trace, after = self.filter(row[None], np.array([belief is None]), belief)
         return float(trace.log_densities[0]), after
 
-    def traces(self, series: Series, record: bool = False) -> Iterator[tuple[Trace, Belief]]:
+    def traces(self, series: TimeSeries, record: bool = False) -> Iterator[tuple[Trace, Belief]]:
         return series.viewed().scan(partial(self._filter_piece, record), None)
 
-    def log_likelihood(self, series: Series) -> float:
+    def log_likelihood(self, series: TimeSeries) -> float:
         if self.is_hidden_markov:
             return Inference(self.model).log_likelihood(self._view(series))
         return float(sum(trace.log_densities.sum() for trace, _ in self.traces(series)))
 
-    def log_densities(self, series: Series) -> Floats:
+    def log_densities(self, series: TimeSeries) -> Floats:
         if self.is_hidden_markov:
             return Inference(self.model).log_evidence(self._view(series))
         return stack((trace.log_densities for trace, _ in self.traces(series)), series.n_rows)
 
-    def belief_after(self, series: Series) -> Belief:
+    def belief_after(self, series: TimeSeries) -> Belief:
         if self.is_hidden_markov and not self.model.emissions.lags:
             proba = Inference(self.model).last_filtered(series.viewed())
             return self.before_any_row()._replace(proba=proba)
@@ -107,13 +105,13 @@ class Predictor:
             pass
         return belief
 
-    def _view(self, series: Series) -> Series:
+    def _view(self, series: TimeSeries) -> TimeSeries:
         return series.viewed(lags=self.model.emissions.lags)
 
     def _filter_piece(
         self, record: bool, piece: Piece, belief: Belief | None
     ) -> tuple[Trace, Belief]:
-        return self.filter(piece.cells(), piece.opens_by_row(), belief, record)
+        return self.filter(piece.cells(), piece.start_flags(), belief, record)
 
     @cached_property
     def _parameters(self) -> tuple[tuple[Floats, ...], tuple[Floats, ...], float, float, Floats]:
@@ -126,7 +124,7 @@ class Predictor:
         )  # fmt: skip
         limits = np.full(d, np.inf) if self.spike_limits is None else self.spike_limits
         return (
-            (chain.start.copy(), chain.transitions.copy()),
+            (chain.initial_probs.copy(), chain.transition_matrix.copy()),
             tuple(part.copy() for part in states),
             float(emissions.dof or 0.0),
             float(self.volatility_rate),

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from tagm._chain.joins import Boundary
-from tagm._chain.model import fold
+from tagm._chain.model import marginalize
 from tagm._chain.passes import log
 from tagm._emissions.densities import filled_in
 from tagm._emissions.model import Rows
@@ -17,7 +17,7 @@ from tagm._inference.predictor import Belief, Predictor
 from tagm._series.changes import RecentChanges
 from tagm._series.features import Features
 from tagm._series.pieces import NO_ROWS, Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
 WITH_CHANGES = Features((RecentChanges(),))
@@ -68,7 +68,7 @@ class CautiousRegression:
         local = np.einsum("tk,ktj->tj", weights, x @ self.local)
         return x @ self.pooled, design.changes @ self.recent, local
 
-    def predict(self, inference: Inference, series: Series) -> Floats:
+    def predict(self, inference: Inference, series: TimeSeries) -> Floats:
         series = series.with_lead(WITH_CHANGES.n_past)
         parts = inference.each(series, partial(self._predict, inference), causal=True)
         return stack(parts, series.n_rows)
@@ -77,19 +77,19 @@ class CautiousRegression:
         return np.sum(self.terms(self.design(inference, piece, boundary)), axis=0)
 
 
-def by_states(inference: Inference, series: Series, n_inputs: int) -> Floats:
+def by_states(inference: Inference, series: TimeSeries, n_inputs: int) -> Floats:
     """The states' own regressions, weighted by how probable each state is."""
     parts = inference.each(series, partial(_targets, inference, n_inputs), causal=True)
     return stack(parts, series.n_rows)
 
 
-def by_dynamics(predictor: Predictor, series: Series, n_inputs: int) -> Floats:
+def by_dynamics(predictor: Predictor, series: TimeSeries, n_inputs: int) -> Floats:
     """The forecast of each row, corrected by its own inputs."""
     parts = series.scan(partial(_corrected_forecasts, predictor, n_inputs), None)
     return stack((part for part, _ in parts), series.n_rows)
 
 
-def targets_seen_lately(series: Series, n_inputs: int) -> Flags:
+def targets_seen_lately(series: TimeSeries, n_inputs: int) -> Flags:
     """For each row and target, whether one of the few rows before it had that target."""
     return stack(
         series.with_lead(WITH_CHANGES.n_past).map(partial(_seen_lately, n_inputs)), series.n_rows
@@ -100,8 +100,8 @@ def _seen_lately(n_inputs: int, piece: Piece) -> Flags:
     span, rows = WITH_CHANGES.n_past, np.arange(piece.n_rows)
     counts = np.cumsum(~np.isnan(piece.cells(-span)[:, n_inputs:]), axis=0)
     counts = np.vstack([0 * counts[:1], counts])
-    opened = np.maximum.accumulate(np.where(piece.opens_by_row(), rows + span, 0))
-    return counts[rows + span] > counts[np.maximum(rows, opened)]
+    sequence_start = np.maximum.accumulate(np.where(piece.start_flags(), rows + span, 0))
+    return counts[rows + span] > counts[np.maximum(rows, sequence_start)]
 
 
 def _targets(inference: Inference, n_inputs: int, piece: Piece, boundary: Boundary) -> Floats:
@@ -112,32 +112,34 @@ def _given_inputs(
     inference: Inference, n_inputs: int, piece: Piece, boundary: Boundary
 ) -> tuple[Floats, Floats]:
     earlier = np.vstack([np.exp(boundary.before), inference.filter(piece, boundary).proba[:-1]])
-    return _conditioned(inference, earlier, piece.opens_by_row(), np.array(piece.cells()), n_inputs)
+    return _conditioned(inference, earlier, piece.start_flags(), np.array(piece.cells()), n_inputs)
 
 
 def _corrected_forecasts(
     predictor: Predictor, n_inputs: int, piece: Piece, belief: Belief | None
 ) -> tuple[Floats, Belief]:
-    cells, opens, before = piece.cells(), piece.opens_by_row(), belief or predictor.before_any_row()
-    trace, after = predictor.filter(cells, opens, belief, record=True)
+    cells = piece.cells()
+    is_start = piece.start_flags()
+    before = belief or predictor.before_any_row()
+    trace, after = predictor.filter(cells, is_start, belief, record=True)
     pasts = np.vstack([before.past, trace.pasts[:-1]])
-    pasts[opens] = np.nan
+    pasts[is_start] = np.nan
     earlier, values = np.vstack([before.proba, trace.proba[:-1]]), np.hstack([cells, pasts])
-    _, filled = _conditioned(Inference(predictor.model), earlier, opens, values, n_inputs)
+    _, filled = _conditioned(Inference(predictor.model), earlier, is_start, values, n_inputs)
     return filled[:, n_inputs : cells.shape[1]], after
 
 
 def _conditioned(
-    inference: Inference, earlier: Floats, opens: Flags, values: Floats, n_inputs: int
+    inference: Inference, earlier: Floats, is_start: Flags, values: Floats, n_inputs: int
 ) -> tuple[Floats, Floats]:
     """The emitters' probabilities and the expected rows, once each row's inputs are seen.
 
-    `earlier` is the filtered histories at the row before. `values` is used up.
+    `earlier` is the filtered histories at the row before. `values` is overwritten.
     """
     shape, chain, emissions = inference.model
     predicted = chain.advance(earlier)
-    predicted[opens] = chain.start
+    predicted[is_start] = chain.initial_probs
     values[:, n_inputs : emissions.n_variables] = np.nan
     log_densities = inference.densities(Rows.of(values, True, NO_ROWS)).log
-    proba = softmax(log(fold(predicted, shape.n_emitters).T) + log_densities, axis=0)
+    proba = softmax(log(marginalize(predicted, shape.n_emitters).T) + log_densities, axis=0)
     return proba.T, filled_in(emissions, values, proba)

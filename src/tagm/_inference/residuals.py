@@ -1,4 +1,4 @@
-"""How far each row is from some Gaussians, and each cell from what the rest of its row implies."""
+"""Mahalanobis distances of rows from some Gaussians, and each cell's residual given its row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -86,8 +86,8 @@ class Gaussians:
                 inner, outer = forms[:, patterns[:, :, None], patterns[:, None]], forms[:, patterns]
                 slopes = np.linalg.inv(inner) @ outer
                 gradients = found.conditional[:, rows]
-                pulls = np.take_along_axis(gradients, gaps[None], axis=2)
-                gradients -= (pulls[:, :, None] @ slopes[:, own])[:, :, 0]
+                gap_gradients = np.take_along_axis(gradients, gaps[None], axis=2)
+                gradients -= (gap_gradients[:, :, None] @ slopes[:, own])[:, :, 0]
                 gradients[:, missing[rows]] = 0.0
                 found.distances[:, rows] = np.einsum("kti,kti->kt", errors[:, rows], gradients)
                 lost = np.linalg.slogdet(inner)[1] + 2 * np.log(units[:, patterns]).sum(axis=2)

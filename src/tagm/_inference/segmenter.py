@@ -9,7 +9,7 @@ from tagm._chain.durations import decode_long_stays
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._series.features import NO_FEATURES, Features
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _PerRow = TypeVar("_PerRow", Floats, Integers)
@@ -33,11 +33,11 @@ class Segmenter:
         """How many earlier rows the density of a row depends on."""
         return self.features.n_past + self.model.emissions.lags
 
-    def view(self, series: Series) -> Series:
+    def view(self, series: TimeSeries) -> TimeSeries:
         return series.viewed(self.features, self.model.emissions.lags)
 
-    def path(self, series: Series) -> Integers:
-        """The most probable states, among the paths whose stays are long enough."""
+    def path(self, series: TimeSeries) -> Integers:
+        """The Viterbi path, among the paths whose stays are long enough."""
         known = series.known
         seen = (
             self.view(series)
@@ -49,19 +49,20 @@ class Segmenter:
             path = decode_long_stays(self.model.chain, densities, series.lengths, self.min_duration)
         else:
             path = self.inference.path(seen)
-        path = self._on_time(path, series)
-        if known is not None and self.min_duration == 1:  # Late features cannot see a last example.
+        path = self._without_delay(path, series)
+        # Delayed features miss known states in a sequence's last rows.
+        if known is not None and self.min_duration == 1:
             path[known >= 0] = known[known >= 0]
         return path
 
-    def smoothed(self, series: Series) -> Floats:
-        return self._on_time(self.inference.smoothed(self.view(series)), series)
+    def smoothed(self, series: TimeSeries) -> Floats:
+        return self._without_delay(self.inference.smoothed(self.view(series)), series)
 
-    def filtered(self, series: Series) -> Floats:
+    def filtered(self, series: TimeSeries) -> Floats:
         return self.inference.filtered(self.view(series))
 
-    def _on_time(self, answers: _PerRow, series: Series) -> _PerRow:
-        """Features of a trailing window show a change late, which looking ahead can undo."""
+    def _without_delay(self, answers: _PerRow, series: TimeSeries) -> _PerRow:
+        """Shift the answers back, since features of a trailing window show a change late."""
         if not self.features.delay:
             return answers
         last = np.repeat(np.cumsum(series.lengths) - 1, series.lengths)

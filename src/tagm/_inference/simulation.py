@@ -3,9 +3,9 @@
 import numpy as np
 
 from tagm._emissions.model import pair_units
-from tagm._inference.kalman import REVERSION
 from tagm._inference.model import Model
 from tagm._inference.predictor import Belief, Predictor
+from tagm._inference.volatility import REVERSION
 from tagm._types import Floats, Integers
 
 
@@ -14,7 +14,7 @@ def simulate(
 ) -> tuple[Floats, Integers]:
     """Rows (paths, rows, variables) and their states. With no belief, each path is a new series."""
     shape, chain, emissions = model = predictor.model
-    first = chain.start if belief is None else chain.advance(belief.proba)
+    first = chain.initial_probs if belief is None else chain.advance(belief.proba)
     histories = _histories(model, first, n_paths, n_rows, rng)
     emitters, (intercepts, slopes, scatter) = histories % shape.n_emitters, predictor.regression
     d = emissions.n_variables

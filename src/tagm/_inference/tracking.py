@@ -11,14 +11,14 @@ from tagm._emissions.model import Rows
 from tagm._inference.inference import Inference
 from tagm._inference.segmenter import Segmenter
 from tagm._series.pieces import NO_ROWS, with_past
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 _NOTHING = np.empty(0)
 
 
 class Position(NamedTuple):
-    """All that the rows so far say about the next. A sequence that has not begun has None."""
+    """The filter's state after a row. A sequence that has not begun has None."""
 
     proba: Floats  # (histories,): filtered, tempered
     untempered: Floats
@@ -27,16 +27,17 @@ class Position(NamedTuple):
 
 class Step(NamedTuple):
     after: Position
-    openings: Floats  # (histories,): zero unless the row begins a sequence
-    moves: Floats  # (contexts, K): the chance of each, from the row before
+    initial_counts: Floats  # (histories,): zero unless the row begins a sequence
+    transition_counts: Floats  # (contexts, K): expected, for the step into this row
     rows: Rows
-    trust: Floats | None
+    t_weights: Floats | None
     log_density: float  # of the row given those before it, never tempered
 
 
 def step(segmenter: Segmenter, position: Position | None, row: Floats) -> Step:
+    """Filter one more row. With no position, it begins a sequence."""
     (_, chain, emissions), timescale = segmenter.model, segmenter.timescale
-    start, transitions = chain.start, chain.transitions
+    initial_probs, transition_matrix = chain.initial_probs, chain.transition_matrix
     proba, untempered, past = position or (
         _NOTHING,
         _NOTHING,
@@ -48,19 +49,28 @@ def step(segmenter: Segmenter, position: Position | None, row: Floats) -> Step:
         cells, past = segmenter.features(latest.reshape(-1, len(row))[::-1]), latest[: len(past)]
         values = with_past(cells, emissions.lags)[0] if emissions.lags else cells[0]
     rows = Rows.of(values[None], math.isnan(sum(values.tolist())), NO_ROWS)
-    log_densities, trust = evaluate(emissions, rows)
-    untempered, moves, log_density = filter_row(
-        start, transitions, untempered, log_densities.ravel()
+    log_densities, t_weights = evaluate(emissions, rows)
+    untempered, transition_counts, log_density = filter_row(
+        initial_probs, transition_matrix, untempered, log_densities.ravel()
     )
     if timescale == 1:
         proba = untempered
     else:
-        proba, moves, _ = filter_row(start, transitions, proba, log_densities.ravel() / timescale)
-    openings = np.zeros(len(proba)) if position else proba
-    return Step(Position(proba, untempered, past), openings, moves, rows, trust, log_density)
+        proba, transition_counts, _ = filter_row(
+            initial_probs, transition_matrix, proba, log_densities.ravel() / timescale
+        )
+    initial_counts = np.zeros(len(proba)) if position else proba
+    return Step(
+        Position(proba, untempered, past),
+        initial_counts,
+        transition_counts,
+        rows,
+        t_weights,
+        log_density,
+    )
 
 
-def position_after(segmenter: Segmenter, series: Series) -> Position:
+def position_after(segmenter: Segmenter, series: TimeSeries) -> Position:
     """Where the filter stands after the last row."""
     viewed = segmenter.view(series)
     proba = untempered = segmenter.inference.last_filtered(viewed)

@@ -1,6 +1,7 @@
 """Describing the states that were found: the means, graphs and transitions of their own rows.
 
-The model that finds states is blurred on purpose. Nothing of that blur is used here but its path.
+The model that finds states is tempered, and has floors under its variances, which would bias these
+estimates. So only its path is used here.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from tagm._learning.sparsity import RESIDUAL_ALPHA, choose_edges, free_entries
 from tagm._learning.sums import Sums, sums_by_piece, total
 from tagm._series.changes import ClippedChanges
 from tagm._series.features import Features
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
 _LEAST_RIDGE, _MOST_BIAS, _ROUNDING = 1e-6, 1e-4, 1e-13
@@ -30,25 +31,27 @@ _MOST_PASSES, _SETTLED = 12, 2e-3
 
 
 class RowStatistics(NamedTuple):
+    """The sufficient statistics of a description."""
+
     levels: Sums
     changes: Sums | None  # only where a column drifts
-    first_states: Floats  # (histories,): how many sequences begin so
-    transitions: Floats  # (contexts, K): how often each was made
-    last_context: Floats  # (contexts,): the share of sequences that end so
+    initial_counts: Floats  # (histories,): how many sequences begin in each
+    transition_counts: Floats  # (contexts, K)
+    last_context: Floats  # (contexts,): the share of sequences that end in each
 
     def plus(self, later: "RowStatistics") -> "RowStatistics":
         return RowStatistics(
             self.levels.plus(later.levels),
             self.changes and later.changes and self.changes.plus(later.changes),
-            self.first_states + later.first_states,
-            self.transitions + later.transitions,
+            self.initial_counts + later.initial_counts,
+            self.transition_counts + later.transition_counts,
             later.last_context,
         )
 
 
 @dataclass(frozen=True)
 class Describer:
-    """How rows are turned into a description. It is settled once, and a stream keeps it."""
+    """The hyperparameters of a description. A fit chooses them, and a stream keeps them."""
 
     scale: Floats  # (width,): each column's standard deviation
     floor: Floats | None  # (width,): what a numeric ridge adds to the variances
@@ -114,23 +117,24 @@ class Describer:
         shape = previous.shape
         if self.stickiness is None:
             return chain
-        first, moves = pseudo_counts(self.stickiness, shape)
-        possible = chain.transitions > 0
+        initial_prior, transition_prior = pseudo_counts(self.stickiness, shape)
+        possible = chain.transition_matrix > 0
         # The last stay is taken to end, or a state that is never left would last for ever.
         leaves = possible & (~shape.stays)
         ending = (
             leaves / np.maximum(leaves.sum(axis=1), 1)[:, None] * statistics.last_context[:, None]
         )
-        counts = (statistics.transitions + moves + ending) * possible
-        transitions = np.where(
-            statistics.transitions.any(axis=1, keepdims=True),
+        counts = (statistics.transition_counts + transition_prior + ending) * possible
+        transition_matrix = np.where(
+            statistics.transition_counts.any(axis=1, keepdims=True),
             normalized(counts),
-            previous.chain.transitions,
+            previous.chain.transition_matrix,
         )
-        start = normalized(
-            (statistics.first_states + first) * (chain.start > 0) + 1e-9 * chain.start
+        initial_probs = normalized(
+            (statistics.initial_counts + initial_prior) * (chain.initial_probs > 0)
+            + 1e-9 * chain.initial_probs
         )
-        return replace(chain, start=start, transitions=transitions)
+        return replace(chain, initial_probs=initial_probs, transition_matrix=transition_matrix)
 
     def _floored(self, covariances: Floats) -> Floats:
         """Without a numeric ridge, only what keeps a constant or collinear column well posed."""
@@ -144,7 +148,7 @@ class Describer:
         return covariances + floor[:, None] * np.eye(len(least))
 
     def _without_drift(self, correlation: Floats, changes: Floats) -> Floats:
-        """Drifting columns depend on the others, and on each other, as their changes do."""
+        """The correlation, with the rows and columns that drift taken from their changes'."""
         changes = changes / pair_units(changes)
         drifting, steady = np.flatnonzero(self.drifting), np.flatnonzero(~self.drifting)
         shared = changes[np.ix_(steady, drifting)]
@@ -156,7 +160,7 @@ class Describer:
         mixed = mixing @ sources @ mixing.T
         return (mixed + mixed.T) / (2 * pair_units(mixed))
 
-    def _converged(self, series: Series, weights: Sequence[Weights], guess: Emissions) -> Sums:
+    def _converged(self, series: TimeSeries, weights: Sequence[Weights], guess: Emissions) -> Sums:
         """One pass is exact, unless gaps or a Student-t make the sums depend on the parameters."""
         for _ in range(_MOST_PASSES):
             sums = total(sums_by_piece(series, weights, guess))

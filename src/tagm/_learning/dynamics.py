@@ -1,7 +1,7 @@
 """Learning to predict: an autoregression for each state, with Student-t errors.
 
-Each level is shrunk towards a simpler one. A state's slopes lean on those of all states together,
-and those lean on each column following only its own past. Slopes are least squares, which suits
+The shrinkage is hierarchical. A state's slopes are shrunk towards those pooled over all states, and
+those towards a separate autoregression of each column. Slopes are least squares, which suits
 the mean of a forecast; the errors' scale is a Student-t's, which suits its intervals.
 """
 
@@ -17,7 +17,7 @@ from tagm._learning.labelling import Labelling, Weights
 from tagm._learning.sums import Sums, sums_by_piece, total
 from tagm._types import Floats
 
-_JITTER = 1e-10  # Of a column's variance, so that a constant one is no trouble.
+_JITTER = 1e-10  # Of a column's variance, so that a constant one is not singular.
 _LEAST_VARIANCE = 1e-6  # Of all states' errors together.
 _VARIANCE_ROWS = 1.0
 
@@ -34,7 +34,7 @@ class LagStatistics(NamedTuple):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """How rows are turned into a predictor. It is settled once, and a stream keeps it."""
+    """The hyperparameters of a predictor. A fit chooses them, and a stream keeps them."""
 
     scale: Floats  # (variables,): each column's standard deviation
     lags: int

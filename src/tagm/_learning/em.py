@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._chain.model import Chain, fold, histories_of, normalized
+from tagm._chain.model import Chain, histories_of, marginalize, normalized
 from tagm._emissions.estimate import estimate
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Statistics
 from tagm._learning.objective import Objective
 from tagm._notices import progress
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
 ROUGH, _EXACT = 1e-3, 1e-7  # Tolerances of the lasso.
-FEWEST_ROWS = 1e-6  # Whatever has fewer keeps its parameters.
+FEWEST_ROWS = 1e-6  # A state or context with fewer rows keeps its parameters.
 _HANDFUL = 5.0
 
 
@@ -34,9 +34,10 @@ class Fit(NamedTuple):
         """The fit over the given states alone, numbered in that order."""
         shape, old, objective = self.model.shape, self.statistics, self.objective
         emitters = self.model.emitters_of(states)
+        contexts = histories_of(states, shape.n_states, shape.n_contexts)
         statistics = Statistics(
-            old.openings[histories_of(states, shape.n_states, shape.n_histories)],
-            old.moves[np.ix_(histories_of(states, shape.n_states, shape.n_contexts), states)],
+            old.initial_counts[histories_of(states, shape.n_states, shape.n_histories)],
+            old.transition_counts[np.ix_(contexts, states)],
             old.moments[emitters],
             old.counts[emitters],
             old.log_likelihood,
@@ -48,16 +49,17 @@ class Fit(NamedTuple):
 
     @property
     def rows_per_state(self) -> Floats:
-        return fold(self.statistics.counts, self.model.shape.n_states)
+        return marginalize(self.statistics.counts, self.model.shape.n_states)
 
     @property
     def is_starved(self) -> bool:
+        """Whether some state has only a handful of rows, and far fewer than the others."""
         rows = self.rows_per_state
         return bool(rows.min() < min(_HANDFUL, rows.mean() / 2))
 
 
 def run_em(
-    series: Series,
+    series: TimeSeries,
     model: Model,
     objective: Objective,
     max_iter: int,
@@ -94,18 +96,19 @@ def maximize(
     accuracy: float,
     due: Flags | None = None,
 ) -> tuple[Model, bool]:
-    """The best model for the statistics, and whether every lasso was solved.
+    """The M-step. Returns the new model, and whether every lasso was solved.
 
-    The moments are moved to the new means in place. Emitters that are not `due` keep their
+    The moments are recentred on the new means in place. Emitters that are not `due` keep their
     parameters; by default those are the ones with no rows.
     """
-    opening, moves = objective.pseudo_counts(model)
-    transitions, seen = normalized(statistics.moves + moves), statistics.moves.sum(axis=1)
+    initial_prior, transition_prior = objective.pseudo_counts(model)
+    transition_matrix = normalized(statistics.transition_counts + transition_prior)
+    seen = statistics.transition_counts.sum(axis=1)
     if min(seen.tolist()) < FEWEST_ROWS:
-        transitions[seen < FEWEST_ROWS] = model.chain.transitions[seen < FEWEST_ROWS]
+        transition_matrix[seen < FEWEST_ROWS] = model.chain.transition_matrix[seen < FEWEST_ROWS]
     chain = Chain(
-        normalized(statistics.openings + opening),
-        transitions,
+        normalized(statistics.initial_counts + initial_prior),
+        transition_matrix,
         model.chain.n_emitters,
     )
     emissions = model.emissions.copy()
@@ -116,7 +119,8 @@ def maximize(
     return Model(model.shape, chain, emissions), solved
 
 
-def _expect(series: Series, model: Model, objective: Objective) -> tuple[Statistics, float]:
-    handicaps = objective.handicaps(model.emissions) if objective.floor.any() else None
-    statistics = Inference(model, objective.timescale, handicaps).statistics(series)
+def _expect(series: TimeSeries, model: Model, objective: Objective) -> tuple[Statistics, float]:
+    """The E-step: the expected statistics, and the value of the objective."""
+    floor_penalties = objective.floor_penalties(model.emissions) if objective.floor.any() else None
+    statistics = Inference(model, objective.timescale, floor_penalties).statistics(series)
     return statistics, objective.value(model, statistics.log_likelihood)

@@ -1,4 +1,4 @@
-"""A dense Gaussian of one state's rows, and the same with each block of them left out."""
+"""Cross-validation folds: a dense Gaussian of one state's rows, with each block left out."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def fold_gaussians(blocks: list[Floats]) -> Gaussians:
 def _trends(means: Floats, kept: Floats) -> Floats:
     """How far a line through the kept blocks' means moves over all blocks.
 
-    A level that moved so far may move as far again, which its variance does not show.
+    A level that has drifted may drift as far again, so this is added to the covariance.
     """
     times = np.arange(len(means)) / len(means)
     centred = kept * (times - (kept @ times / kept.sum(axis=1))[:, None])
@@ -44,7 +44,7 @@ def _trends(means: Floats, kept: Floats) -> Floats:
 
 
 def _ridge(covariance: Floats, n_rows: float) -> Floats:
-    """The diagonal to add under which a row left out is most likely, as its leverage tells."""
+    """The diagonal loading that maximises an approximate leave-one-out likelihood."""
     floored = covariance + _LEAST_VARIANCE * np.eye(len(covariance))
     spectrum = np.maximum(np.linalg.eigvalsh(covariance / pair_units(floored)), 0.0)
     shrunk = spectrum + _RIDGES[:, None]

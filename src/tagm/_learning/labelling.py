@@ -11,7 +11,7 @@ from tagm._inference.model import Shape
 from tagm._inference.segmenter import Segmenter
 from tagm._series.features import NO_FEATURES, Features
 from tagm._series.pieces import NO_ROWS, Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 Weights = Callable[[Piece], Floats]  # Gives a piece's (emitters, rows), where the piece is.
@@ -19,7 +19,9 @@ Weights = Callable[[Piece], Floats]  # Gives a piece's (emitters, rows), where t
 
 @dataclass(frozen=True)
 class Labelling:
-    series: Series
+    """A series with the state of each row, from which per-state weights are made."""
+
+    series: TimeSeries
     segmenter: Segmenter
     path: Integers
     outliers: Integers  # rows that count towards no state
@@ -31,20 +33,20 @@ class Labelling:
 
     @property
     def is_blurred(self) -> bool:
-        """Whether the path says more of the rows' states than the segmenter's probabilities do."""
+        """Whether tempering, delay or a minimum duration make the probabilities a poor weight."""
         segmenter = self.segmenter
         return segmenter.timescale > 1 or segmenter.features.delay > 0 or segmenter.min_duration > 1
 
-    def view(self, features: Features = NO_FEATURES, lags: int = 0) -> Series:
-        """The rows as a model is fitted to them, with no weight on outliers or their wake."""
+    def view(self, features: Features = NO_FEATURES, lags: int = 0) -> TimeSeries:
+        """The rows as a model is fitted to them, ignoring any whose features hold an outlier."""
         series = self.series.with_lead(self.segmenter.n_past).viewed(features, lags)
-        wake = (self.outliers[:, None] + np.arange(features.n_past + 1)).ravel()
+        affected = (self.outliers[:, None] + np.arange(features.n_past + 1)).ravel()
         context = np.arange(self.n_context - lags) if self.n_context > lags else NO_ROWS
-        return series.for_fitting(np.union1d(wake, context))
+        return series.for_fitting(np.union1d(affected, context))
 
     @cached_property
     def histories(self) -> Integers:
-        return self.shape.histories_of(self.path, self.series.openings)
+        return self.shape.histories_of(self.path, self.series.sequence_starts)
 
     def on_path(self, settled: int = 0) -> list[Weights]:
         """Each row counts wholly for its state, once that has held for `settled` rows before it."""
@@ -71,16 +73,16 @@ class Labelling:
         ]
 
     def chain_counts(self) -> tuple[Floats, Floats, Floats]:
-        """The path's first histories, its transitions, and the shares of its last contexts."""
-        shape, openings = self.shape, self.series.openings
+        """The path's initial counts, its transition counts, and the shares of its last contexts."""
+        shape, sequence_starts = self.shape, self.series.sequence_starts
         contexts, size = self.histories % shape.n_contexts, shape.n_contexts * shape.n_states
-        moves = contexts[:-1] * shape.n_states + self.path[1:]
-        moves[openings[1:] - 1] = moves[: max(self.n_context - 1, 0)] = size  # Not counted.
-        firsts = self.histories[openings[openings >= self.n_context]]
-        lasts = contexts[openings + self.series.lengths - 1]
+        pairs = contexts[:-1] * shape.n_states + self.path[1:]
+        pairs[sequence_starts[1:] - 1] = pairs[: max(self.n_context - 1, 0)] = size  # Not counted.
+        firsts = self.histories[sequence_starts[sequence_starts >= self.n_context]]
+        lasts = contexts[sequence_starts + self.series.lengths - 1]
         return (
             np.bincount(firsts, minlength=shape.n_histories).astype(float),
-            np.bincount(moves, minlength=size)[:size].reshape(-1, shape.n_states).astype(float),
+            np.bincount(pairs, minlength=size)[:size].reshape(-1, shape.n_states).astype(float),
             np.bincount(lasts, minlength=shape.n_contexts) / len(lasts),
         )
 
@@ -88,9 +90,9 @@ class Labelling:
         """On evenly spread stretches of about this many rows in all, in memory."""
         rows, lengths = self.series.stretches(n_rows, n_rows // 8)
         cells = self.series.viewed().gather(rows)
-        cuts = np.linspace(0, len(rows), min(n_pieces, len(rows)) + 1).astype(np.int64)
-        blocks = [[block] for block in np.split(cells, cuts[1:-1])]
-        series = Series.of_blocks(blocks, cuts, lengths, cells.shape[1])
+        bounds = np.linspace(0, len(rows), min(n_pieces, len(rows)) + 1).astype(np.int64)
+        blocks = [[block] for block in np.split(cells, bounds[1:-1])]
+        series = TimeSeries.of_blocks(blocks, bounds, lengths, cells.shape[1])
         outliers = np.flatnonzero(np.isin(rows, self.outliers))
         return Labelling(
             series.checked(range(cells.shape[1])), self.segmenter, self.path[rows], outliers

@@ -1,4 +1,4 @@
-"""What EM maximises, beyond the likelihood."""
+"""The objective of EM: the tempered log-likelihood, the lasso penalty and the chain's prior."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,7 +15,7 @@ _SWITCH_PSEUDO_COUNT = 0.01
 
 @dataclass(frozen=True)
 class Objective:
-    """What EM maximises, beyond the likelihood."""
+    """The terms that EM adds to the log-likelihood, and how it is tempered."""
 
     penalties: Floats  # (emitters or 1, width, width): alpha in the user's units, per pair
     floor: Floats  # (width,): added to each state's variances
@@ -28,14 +28,18 @@ class Objective:
         return self.penalties * self.timescale
 
     def pseudo_counts(self, model: Model) -> tuple[Floats, Floats]:
-        """For each opening, and for each move. Those that the model forbids get none."""
-        opening, moves = pseudo_counts(self.stickiness, model.shape)
-        return np.where(model.chain.start > 0, opening, 0.0), moves * (model.chain.transitions > 0)
+        """The Dirichlet prior's initial and transition counts. Zero where the model has zero."""
+        initial_prior, transition_prior = pseudo_counts(self.stickiness, model.shape)
+        return (
+            np.where(model.chain.initial_probs > 0, initial_prior, 0.0),
+            transition_prior * (model.chain.transition_matrix > 0),
+        )
 
-    def handicaps(self, emissions: Emissions) -> Floats:
-        """What noise of variance `floor` would take from each log-density, on average.
+    def floor_penalties(self, emissions: Emissions) -> Floats:
+        """`trace(form @ diag(floor)) / 2` for each emitter, to be taken off its log-densities.
 
-        Adding the floor to a covariance maximises the likelihood less these, so EM counts them.
+        It is what noise of variance `floor` would cost on average. Adding the floor to a covariance
+        maximises the likelihood less this term, so the E-step includes it too.
         """
         return 0.5 * np.diagonal(emissions.forms, axis1=1, axis2=2) @ self.floor
 
@@ -44,14 +48,15 @@ class Objective:
         np.multiply(sizes, self.penalties, out=sizes, where=sizes > 0)
         value = log_likelihood - 0.5 * sizes.sum()
         if self.stickiness:
-            opening, moves = self.pseudo_counts(model)
-            value += xlogy(opening, model.chain.start).sum()
-            value += xlogy(moves, model.chain.transitions).sum()
+            initial_prior, transition_prior = self.pseudo_counts(model)
+            value += xlogy(initial_prior, model.chain.initial_probs).sum()
+            value += xlogy(transition_prior, model.chain.transition_matrix).sum()
         return float(value)
 
 
 @lru_cache(maxsize=64)
 def pseudo_counts(stickiness: float, shape: Shape) -> tuple[float, Floats]:
+    """The prior's count for each initial history, and its (contexts, K) transition counts."""
     weight = min(stickiness, 1.0)
     return weight / shape.n_histories, np.where(
         shape.stays, stickiness, weight * _SWITCH_PSEUDO_COUNT

@@ -13,13 +13,13 @@ from tagm._chain.model import Chain, normalize_rows
 from tagm._chain.row import filter_row
 from tagm._compute.kernels import borrowing_kernel, kernel
 from tagm._emissions.densities import _NO_WEIGHT
-from tagm._emissions.estimate import adopt, pose
+from tagm._emissions.estimate import accept_unless_worse, set_up_lasso
 from tagm._graphs.components import descend_components
 from tagm._graphs.descent import SOLVED
 from tagm._inference.model import Model, Statistics
 from tagm._learning.em import FEWEST_ROWS, ROUGH
 from tagm._learning.objective import Objective, pseudo_counts
-from tagm._series.survey import reaches_out
+from tagm._series.survey import outlier_scores
 from tagm._types import Floats
 
 
@@ -27,7 +27,7 @@ class Learned(NamedTuple):
     model: Model
     statistics: Statistics
     filtered: Floats  # (histories,)
-    moves: Floats  # (contexts, K): the chance of each, from the row before
+    transition_counts: Floats  # (contexts, K): expected, for the step into this row
     log_density: float
 
 
@@ -37,7 +37,7 @@ def learn_row(
     objective: Objective,
     filtered: Floats,
     row: Floats,
-    reach: Floats,
+    outlier_limits: Floats,
     least_rows: float,
     least_weight: float,
 ) -> Learned | None:
@@ -49,40 +49,42 @@ def learn_row(
     shape, chain, emissions = model
     if objective.timescale != 1 or emissions.dof or emissions.means.shape[1] != len(row):
         return None
-    openings, moves, moments, counts, log_likelihood = statistics
-    emissions, start, transitions = emissions.copy(), chain.start.copy(), chain.transitions.copy()
-    moves, moments, counts = moves.copy(), moments.copy(), counts.copy()
-    filtered, taken, log_density = _learn(
-        row.reshape(1, -1).copy(), reach, filtered, start[None], transitions, *emissions.arrays(),
-        openings, moves, moments, counts, *pseudo_counts(objective.stickiness, shape),
-        objective.penalties, objective.floor, (_NO_WEIGHT, FEWEST_ROWS, ROUGH),
-        least_rows, least_weight,
+    initial_counts, transition_counts, moments, counts, log_likelihood = statistics
+    emissions = emissions.copy()
+    initial_probs = chain.initial_probs.copy()
+    transition_matrix = chain.transition_matrix.copy()
+    transition_counts, moments, counts = transition_counts.copy(), moments.copy(), counts.copy()
+    filtered, row_transitions, log_density = _learn(
+        row.reshape(1, -1).copy(), outlier_limits, filtered, initial_probs[None], transition_matrix,
+        *emissions.arrays(), initial_counts, transition_counts, moments, counts,
+        *pseudo_counts(objective.stickiness, shape), objective.penalties, objective.floor,
+        (_NO_WEIGHT, FEWEST_ROWS, ROUGH), least_rows, least_weight,
     )  # fmt: skip
     if math.isnan(log_density):
         return None
-    model = Model(shape, Chain(start, transitions, chain.n_emitters), emissions)
-    statistics = Statistics(openings, moves, moments, counts, log_likelihood)
-    return Learned(model, statistics, filtered, taken, log_density)
+    model = Model(shape, Chain(initial_probs, transition_matrix, chain.n_emitters), emissions)
+    statistics = Statistics(initial_counts, transition_counts, moments, counts, log_likelihood)
+    return Learned(model, statistics, filtered, row_transitions, log_density)
 
 
 @kernel
 def _learn(
     row: Floats,
-    reach: Floats,
+    outlier_limits: Floats,
     before: Floats,
     starts: Floats,
-    transitions: Floats,
+    transition_matrix: Floats,
     means: Floats,
     precisions: Floats,
     covariances: Floats,
     forms: Floats,
     log_dets: Floats,
-    openings: Floats,
-    moves: Floats,
+    initial_counts: Floats,
+    transition_counts: Floats,
     moments: Floats,
     counts: Floats,
-    pseudo_opening: float,
-    pseudo_moves: Floats,
+    initial_prior: float,
+    transition_prior: Floats,
     penalties: Floats,
     floor: Floats,
     limits: tuple[float, float, float],
@@ -91,14 +93,16 @@ def _learn(
 ) -> tuple[Floats, Floats, float]:
     """Works in place, and returns what `filter_row` does. A NaN density means that it gave up."""
     (n_emitters, width), (no_weight, fewest_rows, tolerance) = means.shape, limits
-    start = starts[0]
+    initial_probs = starts[0]
     centred, log_densities = np.empty((n_emitters, width + 1)), np.empty(n_emitters)
     for e in range(n_emitters):
         distance = _centre(row[0], means[e], forms[e], centred[e])
         log_densities[e] = 0.5 * (log_dets[e] - width * math.log(2 * math.pi) - distance)
-    filtered, taken, log_density = filter_row(start, transitions, before, log_densities)
-    if not (math.isfinite(log_density) and reaches_out(row, means, reach)[0] <= 1):
-        return filtered, taken, math.nan
+    filtered, row_transitions, log_density = filter_row(
+        initial_probs, transition_matrix, before, log_densities
+    )
+    if not (math.isfinite(log_density) and outlier_scores(row, means, outlier_limits)[0] <= 1):
+        return filtered, row_transitions, math.nan
 
     unfinished = np.empty(width, np.int64)
     for e in range(n_emitters):
@@ -112,7 +116,7 @@ def _learn(
             for j in range(np.uint64(width + 1)):
                 moments[e, i, j] += weight * (centred[e, i] * centred[e, j])
         if weight > least_weight and counts[e] >= least_rows:
-            sample, penalty, precision, covariance = pose(
+            sample, penalty, precision, covariance = set_up_lasso(
                 moments[e], counts[e], penalties[e % len(penalties)], floor, means[e],
                 precisions[e], covariances[e],
             )  # fmt: skip
@@ -120,24 +124,25 @@ def _learn(
                 sample, penalty, precision, covariance, tolerance, unfinished
             )
             if status != SOLVED:
-                return filtered, taken, math.nan
-            log_dets[e] = adopt(
+                return filtered, row_transitions, math.nan
+            log_dets[e] = accept_unless_worse(
                 sample, penalty, width, precision, covariance,
                 precisions[e], covariances[e], forms[e], log_dets[e],
             )  # fmt: skip
 
-    for j in range(len(start)):
-        start[j] = openings[j] + pseudo_opening * (start[j] > 0.0)
+    for j in range(len(initial_probs)):
+        initial_probs[j] = initial_counts[j] + initial_prior * (initial_probs[j] > 0.0)
     normalize_rows(starts)
-    for i in range(len(moves)):
+    for i in range(len(transition_counts)):
         seen = 0.0
-        for k in range(moves.shape[1]):
-            moves[i, k] += taken[i, k]
-            seen += moves[i, k]
-        for k in range(moves.shape[1] if seen >= fewest_rows else 0):
-            transitions[i, k] = moves[i, k] + pseudo_moves[i, k] * (transitions[i, k] > 0.0)
-    normalize_rows(transitions)
-    return filtered, taken, log_density
+        for k in range(transition_counts.shape[1]):
+            transition_counts[i, k] += row_transitions[i, k]
+            seen += transition_counts[i, k]
+        for k in range(transition_counts.shape[1] if seen >= fewest_rows else 0):
+            prior = transition_prior[i, k] * (transition_matrix[i, k] > 0.0)
+            transition_matrix[i, k] = transition_counts[i, k] + prior
+    normalize_rows(transition_matrix)
+    return filtered, row_transitions, log_density
 
 
 @borrowing_kernel
@@ -145,9 +150,9 @@ def _centre(row: Floats, mean: Floats, form: Floats, centred: Floats) -> float:
     """Write `[row - mean, 1]`, and return the squared distance."""
     width, distance = np.uint64(len(row)), 0.0
     for i in range(width):
-        centred[i], pull = row[i] - mean[i], 0.0
+        centred[i], product = row[i] - mean[i], 0.0
         for j in range(i):
-            pull += form[i, j] * centred[j]
-        distance += centred[i] * (2 * pull + form[i, i] * centred[i])
+            product += form[i, j] * centred[j]
+        distance += centred[i] * (2 * product + form[i, i] * centred[i])
     centred[width] = 1.0
     return distance

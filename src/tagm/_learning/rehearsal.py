@@ -24,7 +24,7 @@ from tagm._compute.kernels import awaits_compiling
 from tagm._compute.lanes import LANES
 from tagm._compute.threads import count_jobs
 from tagm._emissions.distances import squared_distances
-from tagm._emissions.estimate import adopt, pose
+from tagm._emissions.estimate import accept_unless_worse, set_up_lasso
 from tagm._emissions.model import Emissions, read_only
 from tagm._emissions.moments import weighted_moments
 from tagm._emissions.narrow import narrow_moments
@@ -45,8 +45,8 @@ def _lasso() -> None:
 
 def _m_step() -> None:
     square = np.eye(2)
-    pose(np.eye(3), 1.0, square, np.zeros(2), np.zeros(2), square, square)
-    adopt(square, square, 2, square, square, square, square, square, 0.0)
+    set_up_lasso(np.eye(3), 1.0, square, np.zeros(2), np.zeros(2), square, square)
+    accept_unless_worse(square, square, 2, square, square, square, square, square, 0.0)
     edge_evidence(square, square)
 
 

@@ -16,10 +16,11 @@ from tagm._learning.labelling import Labelling
 from tagm._learning.objective import Objective
 from tagm._learning.sparsity import choose_graphs
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
-# From how often a resample holds each row, to the model that it gives and each emitter's rows.
+# Takes the number of times that a resample holds each row. Returns the refitted model, and each
+# emitter's number of rows.
 Refit = Callable[[Floats], tuple[Model, Floats]]
 
 
@@ -44,7 +45,7 @@ def sign_stability(
 
 
 def refit_by_em(
-    series: Series, model: Model, objective: Objective, strength: float | None
+    series: TimeSeries, model: Model, objective: Objective, penalty_factor: float | None
 ) -> Refit:
     """One M-step, where the model that found the states also describes them."""
     inference = Inference(model, objective.timescale)
@@ -54,10 +55,12 @@ def refit_by_em(
         own = (repeats[piece.first : piece.first + piece.n_rows] for piece in series.pieces)
         sums = list(series.map(partial(_weighted_sums, model), weights, own))
         moments, counts = (np.sum(part, axis=0) for part in zip(*sums, strict=True))
-        statistics = Statistics(model.chain.start, model.chain.transitions, moments, counts, 0.0)
+        statistics = Statistics(
+            model.chain.initial_probs, model.chain.transition_matrix, moments, counts, 0.0
+        )
         chosen = objective
-        if strength is not None:
-            chosen = choose_graphs(statistics, objective, series.n_variables, strength)
+        if penalty_factor is not None:
+            chosen = choose_graphs(statistics, objective, series.n_variables, penalty_factor)
         return maximize(model, statistics, chosen, ROUGH)[0], counts
 
     return refit
@@ -74,5 +77,5 @@ def refit_description(labelling: Labelling, description: Description) -> Refit:
 def _weighted_sums(
     model: Model, piece: Piece, weights: tuple[Floats, Floats | None], repeats: Floats
 ) -> tuple[Floats, Floats]:
-    proba, trust = weights
-    return accumulate(model.emissions, piece.read()[0], proba * repeats, trust)
+    proba, t_weights = weights
+    return accumulate(model.emissions, piece.read()[0], proba * repeats, t_weights)

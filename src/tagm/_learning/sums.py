@@ -11,18 +11,18 @@ from tagm._emissions.model import Emissions
 from tagm._emissions.moments import recentred
 from tagm._learning.labelling import Weights
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 _TINY = 1e-12
 
 
 class Sums(NamedTuple):
-    """Those of separate rows add up. Any axes before the emitters' are kept."""
+    """Weighted moments, which add up over rows. Any axes before the emitters' are kept."""
 
     centres: Floats  # (emitters, width)
     moments: Floats  # (emitters, width + 1, width + 1): of `[row - centre, 1]`
-    counts: Floats  # (emitters,): rows, where a Student-t gives each its own weight in `moments`
+    counts: Floats  # (emitters,): numbers of rows, without the Student-t weights of `moments`
 
     def plus(self, other: "Sums") -> "Sums":
         moments = other.moments
@@ -56,7 +56,7 @@ class Sums(NamedTuple):
 
 
 def sums_by_piece(
-    series: Series, weights: Sequence[Weights], emissions: Emissions
+    series: TimeSeries, weights: Sequence[Weights], emissions: Emissions
 ) -> Iterator[Sums]:
     """The emissions give the centres, the expected gaps and, with `dof`, each row's weight."""
     for moments, counts in series.map(partial(_add_up, emissions), weights):
@@ -69,5 +69,5 @@ def total(parts: Iterable[Sums]) -> Sums:
 
 def _add_up(emissions: Emissions, piece: Piece, weights: Weights) -> tuple[Floats, Floats]:
     rows = piece.read()[0]
-    trust = None if emissions.dof is None else evaluate(emissions, rows).trust
-    return accumulate(emissions, rows, weights(piece), trust)
+    t_weights = None if emissions.dof is None else evaluate(emissions, rows).t_weights
+    return accumulate(emissions, rows, weights(piece), t_weights)

@@ -25,7 +25,7 @@ def _prior() -> Floats:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Sums that slowly forget."""
+    """Sums over ordinary rows, with exponential forgetting."""
 
     log_likelihoods: Floats = field(default_factory=_prior)  # (dofs, factors): of a Student-t
     products: Floats = field(default_factory=lambda: np.zeros((2, 1)))  # at lags 0 and 1, by column

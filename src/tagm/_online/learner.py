@@ -1,4 +1,4 @@
-"""Learning row by row: each row adds its filtered statistics, and the M-step follows."""
+"""Online EM: each row adds its filtered statistics, and an M-step follows."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._chain.model import fold
+from tagm._chain.model import marginalize
 from tagm._emissions.densities import accumulate
 from tagm._emissions.estimate import SingularStateError
 from tagm._emissions.model import Rows
@@ -18,17 +18,17 @@ from tagm._learning.em import ROUGH, maximize
 from tagm._learning.objective import Objective
 from tagm._learning.one_row import learn_row
 from tagm._learning.sparsity import choose_graphs
-from tagm._online.window import Window
+from tagm._online.window import SlidingWindow
 from tagm._series.features import NO_FEATURES, Features
 from tagm._series.pieces import NO_ROWS
-from tagm._series.series import Series
-from tagm._series.survey import LONGEST_WILD_RUN, reaches_out
+from tagm._series.series import TimeSeries
+from tagm._series.survey import LONGEST_OUTLIER_RUN, outlier_scores
 from tagm._types import Flags, Floats
 
 _ROWS_BETWEEN_CHOICES = 200  # Of the edges, where alpha is "auto".
-_FELT = 1e-3  # Less weight than this still counts, but is not worth a lasso of its own.
-NEVER_HEARD = 100.0  # Reaches. Such a value is a fault or a sentinel, however long it lasts.
-_EVER_POSSIBLE = 1e-3  # A count for each move, so that a state that has left can come back.
+_LEAST_WEIGHT = 1e-3  # A smaller change of a state's count does not trigger a lasso.
+GROSS_OUTLIER_SCORE = 100.0  # Beyond this a value is a fault or a sentinel, however long it lasts.
+_WINDOW_PSEUDO_COUNT = 1e-3  # For each transition, so that a state that has left can come back.
 
 
 class Guide(NamedTuple):
@@ -40,7 +40,7 @@ class Guide(NamedTuple):
 
     proba: Floats  # (histories,)
     is_smoothed: bool  # if not, `proba` is the predictor's filter
-    transitions: Floats  # (contexts, K): as counted along the path
+    transition_matrix: Floats  # (contexts, K): as counted along the path
 
     def weights(self, after: Position) -> Floats:
         """Unless rows ahead have been seen, a row that both sharp filters dispute counts less."""
@@ -54,12 +54,12 @@ class Learner:
     model: Model
     objective: Objective
     statistics: Statistics
-    strength: float | None  # as in `choose_graphs`; None keeps the objective
-    reach: Floats  # (variables,): a row that is this far from every state is wild
+    penalty_factor: float | None  # as in `choose_graphs`; None keeps the objective
+    outlier_limits: Floats  # (variables,): a row this far from every state is an outlier
     position: Position | None = None
-    window: Window | None = None
+    window: SlidingWindow | None = None
     n_rows: int = 0
-    far_run: int = 0
+    outlier_run: int = 0  # how many of the latest rows were beyond those limits
     features: Features = NO_FEATURES
     min_duration: int = 1
     rows_for_edges: int = 0  # a state with fewer keeps the edges that it is allowed
@@ -68,43 +68,45 @@ class Learner:
     def segmenter(self) -> Segmenter:
         return Segmenter(self.model, self.objective.timescale, self.features, self.min_duration)
 
-    def fill_window(self, size: int, series: Series) -> None:
+    def fill_window(self, size: int, series: TimeSeries) -> None:
         """Make the statistics those of the last rows of the batch."""
-        self.window = Window.empty(size, self.model)
+        self.window = SlidingWindow.empty(size, self.model)
         position: Position | None = None
         # A few rows more than are kept settle the filter and give the first row its past.
         rows = np.arange(max(series.n_rows - size - self.segmenter.n_past - 50, 0), series.n_rows)
-        for row, opens in zip(series.gather(rows), np.isin(rows, series.openings), strict=True):
-            taken = step(self.segmenter, None if opens else position, row)
-            statistics, self.far_run = self._statistics_of(taken)
+        for row, is_start in zip(
+            series.gather(rows), np.isin(rows, series.sequence_starts), strict=True
+        ):
+            taken = step(self.segmenter, None if is_start else position, row)
+            statistics, self.outlier_run = self._statistics_of(taken)
             self.window.put(self.n_rows % size, taken.rows.values[0], statistics, self._means)
             position, self.n_rows = taken.after, self.n_rows + 1
         self.statistics = self.window.statistics(0, size, self._means)
 
-    def learn(self, row: Floats, opens: bool = False, guide: Guide | None = None) -> Step:
-        """Take in one row. If that fails, nothing has changed."""
-        if not opens and guide is None and (taken := self._learn_usual(row)):
+    def learn(self, row: Floats, is_start: bool = False, guide: Guide | None = None) -> Step:
+        """Learn from one row. If that fails, nothing has changed."""
+        if not is_start and guide is None and (taken := self._learn_usual(row)):
             return taken
-        position = None if opens else self.position
+        position = None if is_start else self.position
         taken = step(self.segmenter, position, row)
-        added, far_run = self._statistics_of(taken, guide and guide.weights(taken.after))
+        added, outlier_run = self._statistics_of(taken, guide and guide.weights(taken.after))
         if guide and position:
-            contexts = fold(position.proba, len(guide.transitions))
-            added = added._replace(moves=contexts[:, None] * guide.transitions)
-        statistics, felt, means = self.statistics, added.counts, self._means
+            contexts = marginalize(position.proba, len(guide.transition_matrix))
+            added = added._replace(transition_counts=contexts[:, None] * guide.transition_matrix)
+        statistics, changed, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)
-            statistics, leaving, afresh = self.window.without(slot, statistics, means)
-            felt = felt + leaving
+            statistics, leaving, recompute = self.window.without(slot, statistics, means)
+            changed = changed + leaving
 
         objective, due = self.objective, statistics.counts + added.counts >= self.least_rows
         if (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES:
-            due &= felt > _FELT
-        elif self.strength is not None:
+            due &= changed > _LEAST_WEIGHT
+        elif self.penalty_factor is not None:
             total = statistics.plus(added)
             ready = due & (total.counts >= self.rows_for_edges)
             objective = choose_graphs(
-                total, objective, self.model.emissions.n_variables, self.strength, ready
+                total, objective, self.model.emissions.n_variables, self.penalty_factor, ready
             )
         try:
             model, statistics = self._maximize(statistics.plus(added), objective, due)
@@ -113,10 +115,10 @@ class Learner:
 
         if self.window is not None:
             self.window.put(slot, taken.rows.values[0], added, means)
-            if afresh:
+            if recompute:
                 statistics = self.window.statistics(0, len(self.window), model.emissions.means)
         self.model, self.objective, self.statistics = model, objective, statistics
-        self.position, self.far_run, self.n_rows = taken.after, far_run, self.n_rows + 1
+        self.position, self.outlier_run, self.n_rows = taken.after, outlier_run, self.n_rows + 1
         return taken
 
     def _learn_usual(self, row: Floats) -> Step | None:
@@ -125,16 +127,16 @@ class Learner:
         if position is None or chooses or self.window is not None or self.features:
             return None
         learned = learn_row(
-            self.model, self.statistics, self.objective, position.proba, row, self.reach,
-            self.least_rows, _FELT,
+            self.model, self.statistics, self.objective, position.proba, row, self.outlier_limits,
+            self.least_rows, _LEAST_WEIGHT,
         )  # fmt: skip
         if learned is None:
             return None
-        self.model, self.statistics, proba, moves, log_density = learned
+        self.model, self.statistics, proba, transition_counts, log_density = learned
         self.position = after = Position(proba, proba, position.past)
-        self.far_run, self.n_rows = 0, self.n_rows + 1
+        self.outlier_run, self.n_rows = 0, self.n_rows + 1
         rows = Rows(row[None], NO_ROWS, NO_ROWS)
-        return Step(after, np.zeros(len(proba)), moves, rows, None, log_density)
+        return Step(after, np.zeros(len(proba)), transition_counts, rows, None, log_density)
 
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
@@ -154,21 +156,29 @@ class Learner:
     ) -> tuple[Model, Statistics]:
         padded = statistics
         if self.window is not None:
-            padded = statistics._replace(moves=statistics.moves + _EVER_POSSIBLE)
+            padded = statistics._replace(
+                transition_counts=statistics.transition_counts + _WINDOW_PSEUDO_COUNT
+            )
         return maximize(self.model, padded, objective, ROUGH, due)[0], statistics
 
     def _statistics_of(self, taken: Step, weights: Floats | None = None) -> tuple[Statistics, int]:
-        """What the row adds, and for how many rows the stream has now been far from every state."""
+        """The row's statistics, and the new length of the run of outlying rows."""
         shape, _, emissions = self.model
-        overshoot = reaches_out(taken.rows.values, emissions.means, self.reach)[0]
-        far_run = self.far_run + 1 if overshoot > 1 else 0
-        wild = 0 < far_run <= LONGEST_WILD_RUN + emissions.lags or overshoot > NEVER_HEARD
-        pastless = emissions.lags and np.isnan(taken.rows.values[0, emissions.n_variables :]).all()
-        heard = not (wild or pastless)
-        weights = fold(taken.after.proba if weights is None else weights, shape.n_emitters)
-        weights = (weights * heard)[:, None]
-        moments, counts = accumulate(emissions, taken.rows, weights, taken.trust)
-        return Statistics(taken.openings, taken.moves, moments, counts, 0.0), far_run
+        outlier_score = outlier_scores(taken.rows.values, emissions.means, self.outlier_limits)[0]
+        outlier_run = self.outlier_run + 1 if outlier_score > 1 else 0
+        is_outlier = (
+            0 < outlier_run <= LONGEST_OUTLIER_RUN + emissions.lags
+            or outlier_score > GROSS_OUTLIER_SCORE
+        )
+        has_no_past = (
+            emissions.lags and np.isnan(taken.rows.values[0, emissions.n_variables :]).all()
+        )
+        is_used = not (is_outlier or has_no_past)
+        weights = marginalize(taken.after.proba if weights is None else weights, shape.n_emitters)
+        weights = (weights * is_used)[:, None]
+        moments, counts = accumulate(emissions, taken.rows, weights, taken.t_weights)
+        added = Statistics(taken.initial_counts, taken.transition_counts, moments, counts, 0.0)
+        return added, outlier_run
 
     @property
     def _means(self) -> Floats:
@@ -176,7 +186,7 @@ class Learner:
 
     @property
     def least_rows(self) -> float:
-        """A state that is leaving the window keeps the parameters that it had on this many rows."""
+        """The fewest rows on which a state is refitted. With fewer it keeps its parameters."""
         if self.window is None:
             return 2.0
         n_emitters, width = self._means.shape

@@ -25,9 +25,9 @@ from tagm._types import Flags, Floats, Integers
 
 _FALSE_OPENING = 1e-8  # The level of each test.
 _OUTLIER = 1e-5  # The chance that an ordinary row is so far out.
-_ANY_MOVE = 0.01  # An unusual move between known states is no evidence of a new one.
+_UNIFORM_SHARE = 0.01  # Mixed into the transitions, so that a rare one is no sign of a new state.
 _SWITCH_COST = 4.0  # Nats, to enter or leave the candidate state.
-_MOST_PULL = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
+_MOST_GAIN_PER_ROW = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
 _FIRST_GUESSES = 0.5, 1, 2, 4, 8  # The last rows, as multiples of the fewest that make a state.
 _ITERATIONS = 4
 _PROMISING = 0.25  # A candidate with less of the evidence that it needs is not refined.
@@ -71,9 +71,9 @@ class NoveltyTest:
         firsts = {max(n_rows - int(size * self.least_rows), 0) for size in _FIRST_GUESSES}
         members = np.arange(n_rows) >= np.array(sorted(firsts))[:, None]
         nearest = (members @ self._densities.log.T).argmax(axis=1)
-        candidates, trust = self._emissions.select(nearest), self._trust[nearest]
+        candidates, t_weights = self._emissions.select(nearest), self._t_weights[nearest]
         for left in range(_ITERATIONS, 0, -1):
-            candidates = self._fitted(candidates, members, trust, nearest)
+            candidates = self._fitted(candidates, members, t_weights, nearest)
             densities = evaluate(candidates, self._rows)
             gains = (densities.log - self._filtered[0]) * self._is_seen
             members, totals = _best_runs(gains, self.least_rows // 2)
@@ -81,8 +81,8 @@ class NoveltyTest:
             evidence = self._evidence(totals, members.sum(axis=1), nearest)
             if left == 1 or not len(kept := np.flatnonzero(evidence > _PROMISING)):
                 break
-            assert densities.trust is not None
-            candidates, trust = candidates.select(kept), densities.trust[kept]
+            assert densities.t_weights is not None
+            candidates, t_weights = candidates.select(kept), densities.t_weights[kept]
             members, nearest = members[kept], nearest[kept]
         taken = np.zeros(n_rows, bool)  # By better candidates that are still too short.
         for k in np.argsort(-evidence):
@@ -107,13 +107,15 @@ class NoveltyTest:
         return calibration.learned(distances, self._n_seen[rows], errors)
 
     def _fitted(
-        self, guesses: Emissions, members: Flags, trust: Floats, nearest: Integers
+        self, guesses: Emissions, members: Flags, t_weights: Floats, nearest: Integers
     ) -> Emissions:
-        """Each keeps the slopes of its nearest state, and leans a little on its correlations."""
+        """The M-step. Each keeps its nearest state's slopes, and shrinks to its correlations."""
         d, weights = guesses.n_variables, members.astype(float)
         sizes = weights.sum(axis=1)[:, None]
-        trust = trust * sizes / np.maximum((trust * weights).sum(axis=1, keepdims=True), 1e-200)
-        sums = Sums(guesses.means, *accumulate(guesses, self._rows, weights, trust))
+        t_weights = (
+            t_weights * sizes / np.maximum((t_weights * weights).sum(axis=1, keepdims=True), 1e-200)
+        )
+        sums = Sums(guesses.means, *accumulate(guesses, self._rows, weights, t_weights))
         means, (_, slopes, usual) = sums.means, (part[nearest] for part in self._regression)
         eye = np.broadcast_to(np.eye(d), usual.shape)
         to_errors = np.concatenate([eye, -slopes], axis=2)
@@ -129,7 +131,11 @@ class NoveltyTest:
         return Emissions.of_regression(regression, means[:, d:], past, guesses.dof)
 
     def _evidence(self, gains: Floats, sizes: Integers, nearest: Integers) -> Floats:
-        """Twice a gain is chi-squared, once it is divided by all that inflates it."""
+        """The likelihood-ratio statistic, scaled so that its mean is 0 and its threshold 1.
+
+        It is chi-squared once corrected for the small sample (Bartlett), for error in the known
+        state, and for autocorrelation.
+        """
         d, n = len(self.known.floor), np.maximum(sizes, self.least_rows)
         n_parameters = d * (d + 3) / 2
         bartlett = 1 / (1 - (2 * d * d + 9 * d + 11) / (6 * n * (d + 3)))
@@ -139,7 +145,7 @@ class NoveltyTest:
         return (statistic - n_parameters) / (chdtri(n_parameters, _FALSE_OPENING) - n_parameters)
 
     def _discounted(self, novelty: Novelty) -> Novelty:
-        """Until enough ordinary rows have shown how they depend on each other, its own must."""
+        """Discount by the candidate's autocorrelation, until the calibration has enough rows."""
         if novelty.evidence < 1 or self.calibration.n_rows >= 4 * self.least_rows:
             return novelty
         values = self.values[novelty.members]
@@ -188,30 +194,34 @@ class NoveltyTest:
         return evaluate(self._emissions, self._rows)
 
     @property
-    def _trust(self) -> Floats:
-        assert self._densities.trust is not None
-        return self._densities.trust
+    def _t_weights(self) -> Floats:
+        assert self._densities.t_weights is not None
+        return self._densities.t_weights
 
     @cached_property
     def _distances(self) -> Floats:
         """Squared, of shape (states, rows)."""
         dof = self.calibration.tails[0]
-        return np.maximum((dof + self._n_seen) / np.maximum(self._trust, 1e-12) - dof, 0.0)
+        return np.maximum((dof + self._n_seen) / np.maximum(self._t_weights, 1e-12) - dof, 0.0)
 
     @cached_property
     def _filtered(self) -> tuple[Floats, Integers]:
         chain = self.known.chain
-        transitions = (1 - _ANY_MOVE) * chain.transitions + _ANY_MOVE / chain.n_states
-        return _filter(transitions.mean(axis=0), transitions, self._densities.log.T.copy())
+        mixed = (1 - _UNIFORM_SHARE) * chain.transition_matrix + _UNIFORM_SHARE / chain.n_states
+        return _filter(mixed.mean(axis=0), mixed, self._densities.log.T.copy())
 
 
 @kernel
-def _filter(start: Floats, transitions: Floats, log_densities: Floats) -> tuple[Floats, Integers]:
+def _filter(
+    initial_probs: Floats, transition_matrix: Floats, log_densities: Floats
+) -> tuple[Floats, Integers]:
     """Each row's log-density given those before it, and its most probable state."""
     n_rows, proba = len(log_densities), np.empty(0)
     predictive, states = np.empty(n_rows), np.zeros(n_rows, np.int64)
     for t in range(n_rows):
-        proba, _, predictive[t] = filter_row(start, transitions, proba, log_densities[t])
+        proba, _, predictive[t] = filter_row(
+            initial_probs, transition_matrix, proba, log_densities[t]
+        )
         for k in range(len(proba)):
             states[t] = k if proba[k] > proba[states[t]] else states[t]
     return predictive, states
@@ -222,7 +232,7 @@ def _best_runs(gains: Floats, n_capped: int) -> tuple[Flags, Floats]:
 
     Its `n_capped` best rows count for no more than the next, so that a burst cannot carry it.
     """
-    members = _viterbi(np.clip(gains, -_MOST_PULL, _MOST_PULL))
+    members = _viterbi(np.clip(gains, -_MOST_GAIN_PER_ROW, _MOST_GAIN_PER_ROW))
     won = np.where(members, gains, 0.0)
     caps = np.partition(won, -n_capped - 1, axis=1)[:, -n_capped - 1, None]
     n_switches = (members[:, 1:] != members[:, :-1]).sum(axis=1)

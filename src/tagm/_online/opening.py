@@ -18,22 +18,22 @@ from tagm._online.learner import Learner
 from tagm._online.novelty import Novelty
 from tagm._online.relabelling import relabelled
 from tagm._online.takeover import autoregressive_learner
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
 if TYPE_CHECKING:
     from tagm._online.stream import Stream
 
-_ENTRY = 1e-3  # The chance of moving to the new state, until moves have been counted.
-_CLEAR_LEAD = 16.0  # Nats: about what a sticky chain charges to enter a state and leave it.
+_ENTRY = 1e-3  # The probability of entering the new state, until that has been counted.
+_CLEAR_LEAD = 16.0  # Nats: about what it costs a sticky chain to enter a state and leave it.
 _AGREEMENT = 0.85  # Of the paths, before another model may find the states.
 _ROWS_FOR_EDGES = 30  # For each column. With fewer, missed edges make a state's own rows look new.
 _PASSES = 3  # Gaps and a Student-t make the sums depend on the parameters.
-# The most that a state may lean on the others. What suited the fitted states could hide a new one.
+# Caps on shrinkage towards other states. What suited the fitted ones could hide a new one.
 _POOLED_ROWS, _CORRELATION_ROWS, _CORRELATION_RIDGE = 100.0, 10.0, 0.01
 
 
-def with_new_state(stream: "Stream", series: Series, novelty: Novelty) -> "Stream | None":
+def with_new_state(stream: "Stream", series: TimeSeries, novelty: Novelty) -> "Stream | None":
     """None if the model that finds the states could not tell the new one from the rest."""
     new, members = stream.learner.model.shape.n_states, novelty.members
     wider = relabelled(stream, np.r_[:new, novelty.nearest])
@@ -48,7 +48,12 @@ def with_new_state(stream: "Stream", series: Series, novelty: Novelty) -> "Strea
         wider.description = _description(wider.description, seed, is_kept)
     if learned:
         wider.autoregression = learned = _autoregression(learned, seed, novelty, is_kept)
-    if learned and learned.n_past and wider.description and _is_faint(learner, series, members):
+    if (
+        learned
+        and learned.n_past
+        and wider.description
+        and _is_indistinct(learner, series, members)
+    ):
         rival = autoregressive_learner(learner, learned, stream.recent)
         before = stream.recent.series()
         agreement = np.mean(rival.segmenter.path(before) == stream.learner.segmenter.path(before))
@@ -59,8 +64,8 @@ def with_new_state(stream: "Stream", series: Series, novelty: Novelty) -> "Strea
     return wider
 
 
-def _is_faint(learner: Learner, series: Series, members: Flags) -> bool:
-    """Whether tempering leaves the last state too little of a lead on its own rows."""
+def _is_indistinct(learner: Learner, series: TimeSeries, members: Flags) -> bool:
+    """Whether the last state's tempered log-likelihood ratio on its own rows is too small."""
     segmenter = learner.segmenter
     pieces, emissions = segmenter.view(series).pieces, learner.model.emissions
     log_densities = np.hstack([evaluate(emissions, piece.read()[0]).log for piece in pieces])
@@ -98,11 +103,18 @@ def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
     old = learner.statistics
     moments, counts = old.moments.copy(), np.r_[old.counts[:-1], n_rows]
     moments[-1, :-1, :-1], moments[-1, -1, -1] = n_rows * covariance, n_rows
-    moves, openings = old.moves.copy(), np.r_[old.openings[:-1], _ENTRY]
-    moves[-1] = moves[:, -1] = 1 / shape.n_states
-    moves[-1, -1] = n_rows
-    statistics = old._replace(openings=openings, moves=moves, moments=moments, counts=counts)
-    if learner.strength is not None:  # Every edge is allowed until there are rows to choose by.
+    transition_counts = old.transition_counts.copy()
+    initial_counts = np.r_[old.initial_counts[:-1], _ENTRY]
+    transition_counts[-1] = transition_counts[:, -1] = 1 / shape.n_states
+    transition_counts[-1, -1] = n_rows
+    statistics = old._replace(
+        initial_counts=initial_counts,
+        transition_counts=transition_counts,
+        moments=moments,
+        counts=counts,
+    )
+    # Every edge is allowed until there are rows to choose by.
+    if learner.penalty_factor is not None:
         penalties = np.broadcast_to(objective.penalties, emissions.precisions.shape).copy()
         free = free_entries(width, emissions.n_variables)
         penalties[-1] = np.where(free, 0.0, RESIDUAL_ALPHA * pair_units(covariance))
@@ -153,11 +165,12 @@ def _autoregression(
 
 def _entered(chain: Chain, stay: float) -> Chain:
     """The chain with ways into and out of its last state, which lasts about so many rows."""
-    transitions: Floats = chain.transitions.copy()
-    transitions[:, -1] = _ENTRY
-    transitions[-1] = np.r_[np.full(chain.n_states - 1, 1 / (chain.n_states - 1)), max(stay, 1.0)]
-    start = normalized(np.r_[chain.start[:-1], _ENTRY])
-    return replace(chain, start=start, transitions=normalized(transitions))
+    transition_matrix: Floats = chain.transition_matrix.copy()
+    transition_matrix[:, -1] = _ENTRY
+    n_others = chain.n_states - 1
+    transition_matrix[-1] = np.r_[np.full(n_others, 1 / n_others), max(stay, 1.0)]
+    initial_probs = normalized(np.r_[chain.initial_probs[:-1], _ENTRY])
+    return Chain(initial_probs, normalized(transition_matrix), chain.n_emitters)
 
 
 def _with_last(emissions: Emissions, last: Emissions) -> Emissions:

@@ -12,7 +12,7 @@ from tagm._learning.description import Description, RowStatistics
 from tagm._learning.dynamics import Autoregression, LagStatistics
 from tagm._learning.sums import Sums
 from tagm._online.learner import Learner
-from tagm._online.window import Window
+from tagm._online.window import SlidingWindow
 from tagm._types import Flags, Floats, Integers
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class _Mapping:
     def per_history(self, values: Floats) -> Floats:
         return self.counts(values, self.shape.order)
 
-    def moves(self, values: Floats) -> Floats:
+    def per_transition(self, values: Floats) -> Floats:
         return self.counts(self.counts(values, 1), self.shape.transition_order, -2)
 
     def proba(self, values: Floats) -> Floats:
@@ -94,12 +94,16 @@ class _Mapping:
     def model(self, model: Model) -> Model:
         states, old = self.states, model.chain
         shape, histories = self.shape._replace(n_states=len(states)), self.sources(self.shape.order)
-        start = old.start[histories] * np.where(_repeats(histories), _ENTRY, 1.0)
+        initial_probs = old.initial_probs[histories] * np.where(_repeats(histories), _ENTRY, 1.0)
         # A copy stays where its original would stay.
         twins = states[np.arange(shape.n_contexts) % len(states), None] == states
         shares = np.where(shape.stays | ~(twins | _repeats(states)), 1.0, _ENTRY)
-        transitions = old.transitions[np.ix_(self.sources(shape.transition_order), states)] * shares
-        chain = Chain(self._rescaled(start), self._rescaled(transitions), shape.n_emitters)
+        transition_matrix = (
+            old.transition_matrix[np.ix_(self.sources(shape.transition_order), states)] * shares
+        )
+        chain = Chain(
+            self._rescaled(initial_probs), self._rescaled(transition_matrix), shape.n_emitters
+        )
         return Model(shape, chain, model.emissions.select(self.emitters))
 
     def _rescaled(self, proba: Floats) -> Floats:
@@ -120,8 +124,8 @@ def _learner(learner: Learner, mapping: _Mapping) -> Learner:
     if len(objective.penalties) > 1:
         objective = replace(objective, penalties=objective.penalties[mapping.emitters])
     statistics = Statistics(
-        mapping.per_history(old.openings),
-        mapping.moves(old.moves),
+        mapping.per_history(old.initial_counts),
+        mapping.per_transition(old.transition_counts),
         mapping.per_emitter(old.moments),
         mapping.per_emitter(old.counts),
         old.log_likelihood,
@@ -136,13 +140,13 @@ def _learner(learner: Learner, mapping: _Mapping) -> Learner:
     )
 
 
-def _window(window: Window, mapping: _Mapping) -> Window:
-    return Window(
+def _window(window: SlidingWindow, mapping: _Mapping) -> SlidingWindow:
+    return SlidingWindow(
         window.values.copy(),
-        mapping.per_emitter(window.trusted, 1),
+        mapping.per_emitter(window.moment_weights, 1),
         mapping.per_emitter(window.counts, 1),
-        mapping.per_history(window.openings),
-        mapping.moves(window.moves),
+        mapping.per_history(window.initial_counts),
+        mapping.per_transition(window.transition_counts),
         {
             slot: (mapping.per_emitter(moments), means[mapping.emitters])
             for slot, (moments, means) in window.gappy.items()
@@ -155,8 +159,8 @@ def _description(description: Description, mapping: _Mapping) -> Description:
     statistics = RowStatistics(
         mapping.sums(old.levels),
         old.changes and mapping.sums(old.changes),
-        mapping.per_history(old.first_states),
-        mapping.moves(old.transitions),
+        mapping.per_history(old.initial_counts),
+        mapping.per_transition(old.transition_counts),
         mapping.counts(old.last_context, mapping.shape.transition_order),
     )
     return replace(description, statistics=statistics, model=mapping.model(description.model))

@@ -7,12 +7,12 @@ import numpy as np
 
 from tagm._inference.tracking import Position
 from tagm._online.calibration import Calibration
-from tagm._online.learner import NEVER_HEARD
+from tagm._online.learner import GROSS_OUTLIER_SCORE
 from tagm._online.novelty import KnownStates, Novelty, NoveltyTest
 from tagm._online.recent import RecentRows
 from tagm._series.pieces import with_past
-from tagm._series.series import Series
-from tagm._series.survey import reaches_out
+from tagm._series.series import TimeSeries
+from tagm._series.survey import outlier_scores
 from tagm._types import Floats
 
 _LONGEST_BURST = 12  # Rows.
@@ -20,14 +20,14 @@ _STAYS_HELD = 2, 8  # As multiples of the fewest rows that make a state.
 _REVIEWS_PER_STAY = 3
 _CALIBRATING_STRETCHES = 12
 _MARGIN = 2.0  # Over the strongest evidence in the rows that were fitted.
-_FARTHEST = 1e5  # Standard deviations, where no reach is set.
+_FARTHEST = 1e5  # Standard deviations, where there is no outlier limit.
 
 
 @dataclass
 class Scout:
     max_states: int
-    least_rows: int  # that make a state
-    n_held: int
+    least_rows: int  # the fewest that make a state
+    n_held: int  # how many rows are held back
     held: RecentRows  # `n_new` counts the rows since the last review
     position: Position | None  # the filter's after the newest row, where the learner's lags behind
     calibration: Calibration = field(default_factory=Calibration)
@@ -39,15 +39,15 @@ class Scout:
     def of(
         cls,
         max_states: int,
-        reach: Floats,
+        outlier_limits: Floats,
         n_past: int,
         window: int | None,
         position: Position | None,
     ) -> Self:
-        least_rows = 2 * (len(reach) + _LONGEST_BURST) + n_past
+        least_rows = 2 * (len(outlier_limits) + _LONGEST_BURST) + n_past
         fewest, most = (least_rows * count for count in _STAYS_HELD)
         n_held = most if window is None else min(max(window // 2, fewest), most)
-        return cls(max_states, least_rows, n_held, RecentRows(reach), position)
+        return cls(max_states, least_rows, n_held, RecentRows(outlier_limits), position)
 
     def copy(self) -> Self:
         return replace(self, held=self.held.copy())
@@ -66,7 +66,7 @@ class Scout:
 
         A state that learned a burst would be so wide that its own rows looked new.
         """
-        test = self._test(np.array(self.held.rows), self.held.opens, known)
+        test = self._test(np.array(self.held.rows), self.held.is_start, known)
         novelty = test.strongest()
         if novelty is not None and novelty.evidence > self.threshold:
             members = np.r_[np.zeros(known.emissions.lags, bool), novelty.members]
@@ -75,35 +75,35 @@ class Scout:
             outliers = test.outliers(self.n_due)
             self.calibration = test.calibrated(self.calibration, ~outliers)
             for number in np.flatnonzero(outliers) + known.emissions.lags:
-                self.held.rows[number] = np.full(len(self.held.reach), np.nan)
+                self.held.rows[number] = np.full(len(self.held.outlier_limits), np.nan)
         return None
 
-    def calibrate(self, series: Series, known: KnownStates) -> None:
+    def calibrate(self, series: TimeSeries, known: KnownStates) -> None:
         """Learn what is ordinary from the last rows that were fitted."""
         lags, step = known.emissions.lags, self.least_rows
         fitted = self.held.ending(series, _CALIBRATING_STRETCHES * self.n_held)
-        cells, opens = np.array(fitted.rows), fitted.opens
+        cells, is_start = np.array(fitted.rows), fitted.is_start
         if len(cells) < lags + step:
             return
         for _ in range(2):  # The tails decide which state a row is given to, and the reverse.
-            test = self._test(cells, opens, known)
+            test = self._test(cells, is_start, known)
             self.calibration = test.calibrated(Calibration(), np.ones(len(cells) - lags, bool))
         for stop in range(len(cells), lags + step, -step):
             own = slice(max(stop - self.n_held, 0), stop)
-            if novelty := self._test(cells[own], opens[own], known).strongest():
+            if novelty := self._test(cells[own], is_start[own], known).strongest():
                 self.threshold = max(self.threshold, _MARGIN * novelty.evidence)
 
-    def _test(self, cells: Floats, opens: list[bool], known: KnownStates) -> NoveltyTest:
+    def _test(self, cells: Floats, is_start: list[bool], known: KnownStates) -> NoveltyTest:
         """Of all rows but the first, which are only there as the past of the others."""
         emissions, d = known.emissions, cells.shape[1]
         spreads = np.sqrt(np.einsum("kii->ki", emissions.covariances).max(axis=0)[:d])
-        reach = np.minimum(self.held.reach, _FARTHEST * spreads)
-        faults = reaches_out(cells, emissions.means, reach) > NEVER_HEARD
+        outlier_limits = np.minimum(self.held.outlier_limits, _FARTHEST * spreads)
+        faults = outlier_scores(cells, emissions.means, outlier_limits) > GROSS_OUTLIER_SCORE
         values = np.where(faults[:, None], np.nan, cells)
         if (lags := emissions.lags) >= len(cells):
             values = np.empty((0, d * (lags + 1)))
         elif lags:
             values = with_past(values, lags)
-            for first in np.flatnonzero(opens):
+            for first in np.flatnonzero(is_start):
                 values[max(first - lags, 0) : first, d:] = np.nan
         return NoveltyTest(values, known, self.calibration, self.least_rows)

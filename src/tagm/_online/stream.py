@@ -2,7 +2,8 @@
 
 The model that finds the states learns from each row. The description and the predictor learn from
 short batches of recent rows, by the code of a batch fit, so that their labels can look ahead.
-A stream that may open states answers each row at once, but learns it only when its scout lets go.
+A stream that may open states answers each row at once, but its `Scout` holds the row back from
+learning until it has been tested for a new regime.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._chain.model import fold
+from tagm._chain.model import marginalize
 from tagm._inference.model import Model
 from tagm._inference.predictor import Belief, Predictor
 from tagm._inference.tracking import position_after, step
@@ -27,8 +28,8 @@ from tagm._online.novelty import KnownStates, Novelty, with_all_edges
 from tagm._online.opening import with_new_state
 from tagm._online.recent import RecentRows
 from tagm._online.scout import Scout
-from tagm._series.series import Series
-from tagm._series.survey import wild_rows
+from tagm._series.series import TimeSeries
+from tagm._series.survey import find_outliers
 from tagm._types import Floats
 
 _BATCH_ROWS = 16, 200
@@ -76,18 +77,18 @@ class Stream:
             return Predictor(self.described, finds_states=self.is_plain)
         return self._batch_predictor()
 
-    def refit(self, series: Series) -> Refit:
+    def refit(self, series: TimeSeries) -> Refit:
         """How a resample of these rows would be described."""
         learner, segmenter = self.learner, self.learner.segmenter
         if self.description is None:
-            outliers = wild_rows(series, learner.model.emissions.means, learner.reach)
+            outliers = find_outliers(series, learner.model.emissions.means, learner.outlier_limits)
             rows = segmenter.view(series).for_fitting(outliers)
-            return refit_by_em(rows, learner.model, learner.objective, learner.strength)
-        outliers = wild_rows(series, self.described.emissions.means, self.recent.reach)
+            return refit_by_em(rows, learner.model, learner.objective, learner.penalty_factor)
+        outliers = find_outliers(series, self.described.emissions.means, self.recent.outlier_limits)
         labelling = Labelling(series, segmenter, segmenter.path(series), outliers)
         return refit_description(labelling, self.description)
 
-    def start_after(self, series: Series, window: int | None) -> None:
+    def start_after(self, series: TimeSeries, window: int | None) -> None:
         """Make ready to carry on from the last row of the series that was fitted."""
         self.learner.position = position_after(self.learner.segmenter, series)
         if window is not None:
@@ -96,7 +97,7 @@ class Stream:
             self.belief = self.predictor.belief_after(series)
             self.recent = self.recent.ending(series, self._rows_kept)
 
-    def allow_states(self, max_states: int | None, fitted: Series | None = None) -> None:
+    def allow_states(self, max_states: int | None, fitted: TimeSeries | None = None) -> None:
         """Set how many states there may come to be. The rows fitted show what is ordinary."""
         learner, scout = self.learner, self.scout
         if max_states is None:
@@ -109,29 +110,31 @@ class Stream:
             scout.has_met_limit &= max_states <= scout.max_states
             scout.max_states = max_states
         else:
-            reach = learner.reach if self.is_plain else self.recent.reach
+            outlier_limits = learner.outlier_limits if self.is_plain else self.recent.outlier_limits
             window = None if learner.window is None else len(learner.window)
-            scout = Scout.of(max_states, reach, learner.features.n_past, window, learner.position)
+            scout = Scout.of(
+                max_states, outlier_limits, learner.features.n_past, window, learner.position
+            )
             if fitted is not None:
                 scout.calibrate(fitted, self._known_states())
             scout.held.is_broken, self.recent.is_broken = self.recent.is_broken, False
             self.scout = scout
 
-    def follow(self, row: Floats, opens: bool) -> Answer:
+    def follow(self, row: Floats, is_start: bool) -> Answer:
         """Move on by one row without learning from it."""
         (self.scout.held if self.scout else self.recent).is_broken = True
-        return self._step(row, opens)
+        return self._step(row, is_start)
 
-    def learn(self, row: Floats, opens: bool = False) -> Answer:
-        """Take in one row. If that fails, nothing has changed."""
-        opens = opens or (self.scout or self.learner).position is None
+    def learn(self, row: Floats, is_start: bool = False) -> Answer:
+        """Learn from one row. If that fails, nothing has changed."""
+        is_start = is_start or (self.scout or self.learner).position is None
         if self.scout is None:
-            return self._learn_now(row, opens)
+            return self._learn_now(row, is_start)
         if not self.scout.is_due:
-            return self._hold(self.scout, row, opens)
+            return self._hold(self.scout, row, is_start)
         with self.all_or_nothing(1):
             self._review(self.scout)
-            return self._hold(self.scout, row, opens)
+            return self._hold(self.scout, row, is_start)
 
     def learn_recent(self) -> None:
         """Bring the description and the predictor up to the last row."""
@@ -154,16 +157,20 @@ class Stream:
             vars(self).update(before)
             raise
 
-    def _learn_now(self, row: Floats, opens: bool) -> Answer:
+    def _learn_now(self, row: Floats, is_start: bool) -> Answer:
         if self.is_plain:
-            taken = self.learner.learn(row, opens)
+            taken = self.learner.learn(row, is_start)
             log_density = taken.log_density
         else:
-            log_density, belief = self._batch_predictor().step(None if opens else self.belief, row)
+            log_density, belief = self._batch_predictor().step(
+                None if is_start else self.belief, row
+            )
             guide = self._guide(belief.proba, False) if self._is_slow else None
-            taken, self.belief = self.learner.learn(row, opens, guide), belief
-            self._remember(row, opens)
-        return Answer(fold(taken.after.proba, self.learner.model.shape.n_states), -log_density)
+            taken, self.belief = self.learner.learn(row, is_start, guide), belief
+            self._remember(row, is_start)
+        return Answer(
+            marginalize(taken.after.proba, self.learner.model.shape.n_states), -log_density
+        )
 
     @property
     def _is_slow(self) -> bool:
@@ -172,28 +179,30 @@ class Stream:
         return tempered and self.description is not None
 
     def _guide(self, proba: Floats, is_smoothed: bool) -> Guide:
-        return Guide(proba, is_smoothed, self._batch_predictor().model.chain.transitions)
+        return Guide(proba, is_smoothed, self._batch_predictor().model.chain.transition_matrix)
 
-    def _step(self, row: Floats, opens: bool) -> Answer:
+    def _step(self, row: Floats, is_start: bool) -> Answer:
         front = self.scout or self.learner
-        taken = step(self.learner.segmenter, None if opens else front.position, row)
+        taken = step(self.learner.segmenter, None if is_start else front.position, row)
         front.position, log_density = taken.after, taken.log_density
         if not self.is_plain:
-            belief = None if opens else self.belief
+            belief = None if is_start else self.belief
             log_density, self.belief = self._batch_predictor().step(belief, row)
-        return Answer(fold(taken.after.proba, self.learner.model.shape.n_states), -log_density)
+        return Answer(
+            marginalize(taken.after.proba, self.learner.model.shape.n_states), -log_density
+        )
 
-    def _remember(self, row: Floats, opens: bool) -> None:
+    def _remember(self, row: Floats, is_start: bool) -> None:
         """Pass a row that the learner has had on to the description and the predictor."""
         if not self.is_plain:
-            self.recent.add(row, opens)
+            self.recent.add(row, is_start)
             self._latest = None
             if self.recent.n_new >= self._batch_rows:
                 self.learn_recent()
 
-    def _hold(self, scout: Scout, row: Floats, opens: bool) -> Answer:
-        answer = self._step(row, opens)
-        scout.held.add(row, opens)
+    def _hold(self, scout: Scout, row: Floats, is_start: bool) -> Answer:
+        answer = self._step(row, is_start)
+        scout.held.add(row, is_start)
         scout.n_rows += 1
         return answer
 
@@ -205,15 +214,20 @@ class Stream:
         self._release(scout, scout.n_due)
 
     def _release(self, scout: Scout, count: int) -> None:
+        """Learn the oldest held rows.
+
+        A tempered filter is late to each switch, so once a state has been opened, they are weighted
+        by probabilities that are smoothed over the rows still held.
+        """
         segmenter, smoothed, scout.held.n_new = self.learner.segmenter, None, 0
         if count and (self._is_slow or (self.opened and segmenter.n_past and not self.is_plain)):
             series = self.recent.last(segmenter.n_past + _SETTLING_ROWS).then(scout.held).series()
             smoothed = segmenter.inference.smoothed(segmenter.view(series))[-len(scout.held.rows) :]
         for number in range(count):
-            row, opens = scout.held.pop_oldest()
+            row, is_start = scout.held.pop_oldest()
             guide = None if smoothed is None else self._guide(smoothed[number], True)
-            self.learner.learn(row, opens, guide)
-            self._remember(row, opens)
+            self.learner.learn(row, is_start, guide)
+            self._remember(row, is_start)
 
     def _open(self, scout: Scout, novelty: Novelty) -> None:
         series, new = scout.held.series(), self.learner.model.shape.n_states
@@ -268,7 +282,7 @@ class Stream:
         shape, _, emissions = self._batch_predictor().model
         ahead = self.scout and self.recent.last(series.n_rows).then(self.scout.held).series()
         path = segmenter.path(ahead or series)[: series.n_rows]
-        emitters = shape.histories_of(path, series.openings) % shape.n_emitters
+        emitters = shape.histories_of(path, series.sequence_starts) % shape.n_emitters
         outliers = self.recent.outliers(series, emissions.means, emitters)
         return Labelling(series, segmenter, path, outliers, n_context)
 

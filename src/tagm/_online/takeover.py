@@ -1,7 +1,8 @@
-"""Letting the autoregression find the states, where the blurred model cannot see a new one.
+"""Letting the autoregression find the states, where the tempered model cannot see a new one.
 
-The blur was chosen for the regimes that were fitted. It can hide a regime that differs only in
-how its columns move together, which shows at once in the errors of an autoregression.
+The timescale and variance floors were chosen for the regimes that were fitted. They can hide a
+regime that differs only in how its columns move together, which shows at once in the errors of an
+autoregression.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ from tagm._online.recent import RecentRows
 
 _DOF = 8.0  # Unless the tails are heavier. A level that jumps at a switch must not bend the slopes.
 _LEAST_RIDGE = 1e-9
-_ROWS_PER_COLUMN = 5  # The least that a state's parameters weigh against the rows to come.
+_ROWS_PER_COLUMN = 5  # The least weight of a state's parameters against the rows to come.
 
 
 def autoregressive_learner(old: Learner, learned: Autoregression, recent: RecentRows) -> Learner:
@@ -35,9 +36,11 @@ def autoregressive_learner(old: Learner, learned: Autoregression, recent: Recent
         1.0,
         old.objective.stickiness,
     )
-    statistics = Statistics(old.statistics.openings, old.statistics.moves, moments, counts, 0.0)
+    statistics = Statistics(
+        old.statistics.initial_counts, old.statistics.transition_counts, moments, counts, 0.0
+    )
     learner = Learner(
-        old.model._replace(emissions=emissions), objective, statistics, None, recent.reach,
+        old.model._replace(emissions=emissions), objective, statistics, None, recent.outlier_limits,
         n_rows=old.n_rows, min_duration=old.min_duration,
     )  # fmt: skip
     series = recent.series()

@@ -14,14 +14,14 @@ from tagm._types import Floats
 
 
 @dataclass
-class Window:
+class SlidingWindow:
     """A ring of slots. An unused slot has no weight."""
 
     values: Floats  # (slots, width)
-    trusted: Floats  # (slots, emitters): the weight in the moments; zero for a row with gaps
+    moment_weights: Floats  # (slots, emitters): the weight in the moments; zero for a row with gaps
     counts: Floats  # (slots, emitters)
-    openings: Floats  # (slots, histories)
-    moves: Floats  # (slots, contexts, K)
+    initial_counts: Floats  # (slots, histories)
+    transition_counts: Floats  # (slots, contexts, K)
     # How a gap was filled depends on the parameters of that moment, so such a row keeps its
     # moments, with the means that they are about.
     gappy: dict[int, tuple[Floats, Floats]]
@@ -30,36 +30,50 @@ class Window:
     def empty(cls, size: int, model: Model) -> Self:
         shape = model.shape
         sizes = [model.emissions.means.shape[1]], [shape.n_emitters], [shape.n_emitters]
-        values, trusted, counts = (np.zeros((size, *each)) for each in sizes)
-        moves = np.zeros((size, shape.n_contexts, shape.n_states))
-        return cls(values, trusted, counts, np.zeros((size, shape.n_histories)), moves, {})
+        values, moment_weights, counts = (np.zeros((size, *each)) for each in sizes)
+        transition_counts = np.zeros((size, shape.n_contexts, shape.n_states))
+        return cls(
+            values,
+            moment_weights,
+            counts,
+            np.zeros((size, shape.n_histories)),
+            transition_counts,
+            {},
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def arrays(self) -> tuple[Floats, ...]:
-        return self.values, self.trusted, self.counts, self.openings, self.moves
+        return (
+            self.values,
+            self.moment_weights,
+            self.counts,
+            self.initial_counts,
+            self.transition_counts,
+        )
 
     def put(self, slot: int, values: Floats, row: Statistics, means: Floats) -> None:
-        self.counts[slot], self.openings[slot], self.moves[slot] = (
+        self.counts[slot], self.initial_counts[slot], self.transition_counts[slot] = (
             row.counts,
-            row.openings,
-            row.moves,
+            row.initial_counts,
+            row.transition_counts,
         )
         self.gappy.pop(slot, None)
         if any(map(math.isnan, values.tolist())):
-            self.values[slot], self.trusted[slot] = 0.0, 0.0
+            self.values[slot], self.moment_weights[slot] = 0.0, 0.0
             self.gappy[slot] = row.moments, means
         else:
-            self.values[slot], self.trusted[slot] = values, row.moments[:, -1, -1]
+            self.values[slot], self.moment_weights[slot] = values, row.moments[:, -1, -1]
 
     def without(
         self, slot: int, total: Statistics, means: Floats
     ) -> tuple[Statistics, Floats, bool]:
-        """The window's total less one slot; that slot's counts; and whether to add up afresh."""
+        """The window's total less one slot; that slot's counts; and whether to recompute it."""
         leaving = self.statistics(slot, slot + 1, means)
         rest = total.minus(leaving)
-        # Subtraction leaves rounding behind, so the sums begin afresh each lap and after a giant.
+        # Subtraction accumulates rounding, so recompute on each lap, and when a dominant row
+        # leaves.
         excess = np.einsum("kii->i", leaving.moments - rest.moments)
         return rest, leaving.counts, slot == 0 or max(excess.tolist()) > 0
 
@@ -79,13 +93,15 @@ class Window:
     def statistics(self, first: int, stop: int, means: Floats) -> Statistics:
         """Of a range of slots, about the given means."""
         own = slice(first, stop)
-        values, trusted = read_only(self.values[own]), self.trusted[own].T.copy()
-        moments = weighted_moments(values, trusted, means, 0.0)
+        values, moment_weights = read_only(self.values[own]), self.moment_weights[own].T.copy()
+        moments = weighted_moments(values, moment_weights, means, 0.0)
         for slot in range(first, stop) if self.gappy else ():
             if slot in self.gappy:
                 kept, about = self.gappy[slot]
                 moments += recentred(kept, about - means)
-        parts = self.openings, self.moves, self.counts
+        parts = self.initial_counts, self.transition_counts, self.counts
         lone = stop == first + 1  # Each update asks for one, where a sum costs more than a copy.
-        openings, moves, counts = (p[first].copy() if lone else p[own].sum(axis=0) for p in parts)
-        return Statistics(openings, moves, moments, counts, 0.0)
+        initial_counts, transition_counts, counts = (
+            p[first].copy() if lone else p[own].sum(axis=0) for p in parts
+        )
+        return Statistics(initial_counts, transition_counts, moments, counts, 0.0)

@@ -35,7 +35,7 @@ class Groups(NamedTuple):
 def visits_of(model: SeriesModel, data: Input, path: Integers) -> pd.DataFrame:
     """The table of `model.visits`, for a path that is already known."""
     table = tables.visit_table(tables.segment_table(path, data), model.n_states_)
-    return tables.with_names(table, model._state.names, data.sequence_names)
+    return tables.with_names(table, model._fitted.names, data.sequence_names)
 
 
 def groups_of(model: SeriesModel, visits: pd.DataFrame | None) -> Groups | None:
@@ -49,7 +49,7 @@ def groups_of(model: SeriesModel, visits: pd.DataFrame | None) -> Groups | None:
         visits[name].to_numpy().reshape(-1, model.n_states_)
         for name in ("share", "n_visits", "mean_duration")
     )
-    has_offsets = model._state.baseline is not None and len(model.offsets_) == len(shares)
+    has_offsets = model._fitted.baseline is not None and len(model.offsets_) == len(shares)
     offsets = _offsets_of(model) if has_offsets else None
     return Groups(labels_of(labels, _LONGEST_NAME_EMS), shares, n_visits, durations, offsets)
 

@@ -38,7 +38,7 @@ def links_to_list(
     edges = model.edges() if stability is None else stability
     if "history" in edges:
         edges = edges.loc[[len(set(history)) == 1 for history in edges["history"]]]
-    positions = {name: position for position, name in enumerate(model._state.columns.names)}
+    positions = {name: position for position, name in enumerate(model._fitted.columns.names)}
     links: dict[int, list[dict[str, Any]]] = {state: [] for state in states}
     for edge in (
         edges[edges["state"].isin(states)].groupby("state").head(_MOST_LINKS).to_dict("records")
@@ -50,7 +50,7 @@ def links_to_list(
 
 def settings_to_list(model: SeriesModel) -> dict[str, str]:
     shape, emissions = model._model.shape, model._model.emissions
-    examples, shortest = model._state.notes.get("examples"), model._state.learner.min_duration
+    examples, shortest = model._fitted.notes.get("examples"), model._fitted.learner.min_duration
     settings = {
         "Model": model._kind(),
         "States": shape.n_states,
@@ -60,7 +60,7 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
         "Examples (known)": examples
         and f"{counted(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
         "Shortest stay (min_duration)": shortest > 1 and counted(shortest, "row"),
-        "Offsets (baseline)": "shared" if model._state.baseline is None else "for each sequence",
+        "Offsets (baseline)": "shared" if model._fitted.baseline is None else "for each sequence",
         "Earlier rows used to forecast (lags)": str(model.lags_),
         "Heavy tails (dof)": emissions.dof and f"{emissions.dof:g}",
         "Sparsity (alpha)": f"{model.alpha_:.4g}",

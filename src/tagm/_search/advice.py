@@ -28,15 +28,15 @@ class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
 
 def on_columns(survey: Survey, names: Sequence[Any], settings: Settings) -> None:
     if survey.constant.any():
-        aside = " outside the wild rows" if len(survey.wild) else ""
+        aside = " outside the wild rows" if len(survey.outliers) else ""
         warn(
             f"{_columns(names, survey.constant)}: constant{aside}, so of no use in telling states "
             "apart. Leave such columns out."
         )
-    if len(survey.wild) and settings.dof is None:
+    if len(survey.outliers) and settings.dof is None:
         warn(
-            f"Wild values in {listed('row', survey.wild.tolist())} (counting from 0). They get a "
-            "state, but had no say in the fit. If such values are usual here, set dof=4."
+            f"Wild values in {listed('row', survey.outliers.tolist())} (counting from 0). They "
+            "get a state, but had no say in the fit. If such values are usual here, set dof=4."
         )
 
 

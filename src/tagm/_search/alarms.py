@@ -35,7 +35,7 @@ class Sample(NamedTuple):
     cells: Floats  # (rows, variables): a copy
     emitters: Integers
     is_typical: Flags  # whether a row is in the sample for its place, and not for its state
-    is_wild: Flags
+    is_outlier: Flags
     follows: Flags  # whether a row comes right after the one before, in the same sequence
     centre: Floats
     scale: Floats
@@ -61,32 +61,34 @@ class LazyMonitor:
 def prepare_monitor(labelling: Labelling, columns: Survey) -> LazyMonitor:
     emitters, series = labelling.histories % labelling.shape.n_emitters, labelling.series
     rows, is_typical = _sample(labelling, emitters, len(columns.scale))
-    follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, series.openings)
-    cells, is_wild = series.viewed().gather(rows), np.isin(rows, labelling.outliers)
+    follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, series.sequence_starts)
+    cells, is_outlier = series.viewed().gather(rows), np.isin(rows, labelling.outliers)
     return LazyMonitor(
-        Sample(cells, emitters[rows], is_typical, is_wild, follows, columns.centre, columns.scale)
+        Sample(
+            cells, emitters[rows], is_typical, is_outlier, follows, columns.centre, columns.scale
+        )
     )
 
 
 def learn_monitor(sample: Sample) -> Monitor | None:
     """None where no state has enough rows."""
-    cells, emitters, is_typical, is_wild, follows, centre, scale = sample
+    cells, emitters, is_typical, is_outlier, follows, centre, scale = sample
     with np.errstate(over="ignore"):
         cells = np.clip((cells - centre) / scale, -_FARTHEST, _FARTHEST)
     n_seen = (cells == cells).sum(axis=1)
-    owners = np.where(is_wild | (n_seen == 0), -1, emitters)
+    owners = np.where(is_outlier | (n_seen == 0), -1, emitters)
     pairs, on_way = find_passages(cells, _members(owners), follows)
     numbered = _members(np.where(on_way, -1, owners))
     members, places = list(numbered.values()), {state: at for at, state in enumerate(numbered)}
     is_typical = is_typical & (n_seen > 0) & ~on_way
-    if not members or (is_typical & ~is_wild).sum() < _FEWEST_ROWS:
+    if not members or (is_typical & ~is_outlier).sum() < _FEWEST_ROWS:
         return None
 
     pairs = [(places[a], places[b]) for a, b in pairs if a in places and b in places]
     states, dof, distances, residuals = _cross_validate(cells, n_seen, members, pairs)
     nominal = -Tail.uncorrected(dof).log_p(distances, n_seen)[is_typical]
     # An outlier counts as normal only if the tails of the other rows account for it.
-    is_glitch = is_wild[is_typical] & (nominal > math.log(len(nominal) / _IMPLAUSIBLE))
+    is_glitch = is_outlier[is_typical] & (nominal > math.log(len(nominal) / _IMPLAUSIBLE))
     tail = _corrected_tail(dof, nominal[~is_glitch])
     sizes = np.pad([len(own) for own in members], (0, len(states.means) - len(members)))
     missing = np.isnan(cells[is_typical])

@@ -17,8 +17,8 @@ from tagm._learning.objective import Objective
 from tagm._notices import progress, warn
 from tagm._search.settings import Settings
 from tagm._search.shapes import candidate_shapes
-from tagm._search.states import fence, find_states
-from tagm._series.series import Series
+from tagm._search.states import find_states, outlier_threshold
+from tagm._series.series import TimeSeries
 from tagm._series.survey import survey
 from tagm._types import Floats, Integers
 
@@ -28,7 +28,7 @@ _MOST_EXPLAINED, _FEWEST_ROWS, _VISIBLE = 0.55, 30, 0.25
 
 
 def learn_baseline(
-    series: Series,
+    series: TimeSeries,
     names: Sequence[Hashable],
     sequence_names: Sequence[Hashable] | None,
     settings: Settings,
@@ -42,7 +42,7 @@ def learn_baseline(
     picked = [spread_rows(series, number) for number in range(len(series.lengths))]
     cells, lengths = series.gather(np.concatenate(picked)), np.array(list(map(len, picked)))
     parts = np.split(cells, np.cumsum(lengths)[:-1])
-    columns = survey(series, names, fence(settings))
+    columns = survey(series, names, outlier_threshold(settings))
     standard = [np.ma.masked_invalid((part - columns.centre) / columns.scale) for part in parts]
     means = np.array([part.mean(axis=0).filled(0.0) for part in standard]) * columns.scale
     settings = settings._replace(
@@ -86,7 +86,7 @@ def learn_baseline(
         np.sqrt(((offsets**2).sum(axis=0) + columns.scale**2) / len(offsets)),
         offsets,
         [name if name is None else str(name) for name in sequence_names or [None] * len(parts)],
-        list(map(fingerprint, series.gather(series.openings))),
+        list(map(fingerprint, series.gather(series.sequence_starts))),
     )
 
 
@@ -105,10 +105,10 @@ def _shift_to(
 
 
 def _states_of(
-    series: Series, names: Sequence[Hashable], settings: Settings
+    series: TimeSeries, names: Sequence[Hashable], settings: Settings
 ) -> tuple[Model, float]:
     """A rough model of the levels of the states that a search finds; and its timescale."""
-    columns = survey(series, names, fence(settings))
+    columns = survey(series, names, outlier_threshold(settings))
     shapes = candidate_shapes(settings, series.lengths, series.n_variables)
     with warnings.catch_warnings(action="ignore"):  # The fit that follows says what still holds.
         found = find_states(series, columns, names, settings, shapes, None)
@@ -119,15 +119,15 @@ def _states_of(
     )
     variances = np.array([rows[path == state].var(axis=0).filled(0.0) for state in range(k)])
     covariances = (variances + _RIDGE * columns.scale**2)[:, :, None] * np.eye(len(columns.scale))
-    moves = np.full((k, k), 0.1)
-    np.add.at(moves, (path[:-1], path[1:]), 1.0)
-    chain = Chain(np.full(k, 1 / k), normalized(moves), k)
+    transition_counts = np.full((k, k), 0.1)
+    np.add.at(transition_counts, (path[:-1], path[1:]), 1.0)
+    chain = Chain(np.full(k, 1 / k), normalized(transition_counts), k)
     model = Model(Shape(int(k)), chain, Emissions.of(means, inverse(covariances), _DOF))
     blank = Baseline(model, found.problem.timescale, columns.scale, means[:0], [], [])
     return _improved(blank, series), found.problem.timescale
 
 
-def _improved(baseline: Baseline, series: Series) -> Model:
+def _improved(baseline: Baseline, series: TimeSeries) -> Model:
     (shape, chain, emissions), timescale = baseline.model, baseline.timescale
     d = emissions.n_variables
     variances = np.diagonal(emissions.covariances, axis1=1, axis2=2).mean(axis=0)
@@ -137,23 +137,23 @@ def _improved(baseline: Baseline, series: Series) -> Model:
     objective = Objective(penalties[None], _RIDGE * variances, timescale, 1.0)
     model = run_em(series, baseline.model, objective, _ITERATIONS, 1e-4).model
     # A new sequence may begin in any state.
-    return model._replace(chain=replace(model.chain, start=chain.start))
+    return model._replace(chain=replace(model.chain, initial_probs=chain.initial_probs))
 
 
-def _bic(model: Model, series: Series, timescale: float) -> float:
+def _bic(model: Model, series: TimeSeries, timescale: float) -> float:
     k, d = model.emissions.means.shape
     n_parameters = k * (2 * d + k - 1) + np.count_nonzero(np.triu(model.emissions.precisions, 1))
     log_likelihood = Inference(model, timescale).log_likelihood(series)
     return math.log(max(series.n_rows / timescale, 2.0)) * n_parameters - 2 * log_likelihood
 
 
-def advise_on_offsets(series: Series, path: Integers) -> None:
+def advise_on_offsets(series: TimeSeries, path: Integers) -> None:
     """Say so if the states mostly tell the sequences apart, as offsets would make them."""
     count, k = len(series.lengths), int(path.max()) + 1
     if min(count, k) < 2 or series.n_rows < _FEWEST_ROWS * count:
         return
     rows = np.unique(np.linspace(0, series.n_rows - 1, 2**14).astype(np.int64))
-    sequences, states = np.searchsorted(series.openings, rows, "right") - 1, path[rows]
+    sequences, states = np.searchsorted(series.sequence_starts, rows, "right") - 1, path[rows]
     groups = sequences * k + states
     table = np.bincount(groups, minlength=count * k).reshape(count, k)
     entropy, shared = _entropy(table.sum(axis=0)), _entropy(table.sum(axis=1)) - _entropy(table)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import Survey
 from tagm._types import Floats
 
 _ROWS, _ROWS_PER_COLUMN, _STRETCH = 4_096, 4, 256
 
 
-def sample_rows(series: Series, survey: Survey) -> Floats:
-    """Stretches from all over the series, end to end. Wild rows are blank."""
+def sample_rows(series: TimeSeries, survey: Survey) -> Floats:
+    """Stretches from all over the series, end to end. Outliers are blank."""
     rows, _ = series.stretches(max(_ROWS, _ROWS_PER_COLUMN * series.n_variables), _STRETCH)
     cells = series.gather(rows)
-    cells[np.isin(rows, survey.wild)] = np.nan
+    cells[np.isin(rows, survey.outliers)] = np.nan
     return cells
 
 

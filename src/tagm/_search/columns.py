@@ -13,13 +13,13 @@ from tagm._search.settings import Settings
 from tagm._search.tails import far_from_normal, has_far_group, heavy_tailed, normal_scores
 from tagm._series.column_maps import NormalScores, SelectColumns
 from tagm._series.features import NO_FEATURES, Features
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import Survey
 from tagm._types import Flags, Floats
 
 
 def prepare(
-    series: Series, survey: Survey, names: Sequence[Hashable], settings: Settings
+    series: TimeSeries, survey: Survey, names: Sequence[Hashable], settings: Settings
 ) -> Features:
     """What the state-finding model should see of the user's columns."""
     if settings.timescale == 1 or settings.ridge == 0:
@@ -49,7 +49,7 @@ def _could_mislead(rows: Floats, survey: Survey) -> Flags:
     if survey.ties is not None:  # Mere rounding does no harm, given the floors.
         found |= tied & (survey.ties.leaving < RESTING)
     for j in np.flatnonzero(found):
-        far = (np.abs(rows[:, j] - survey.centre[j]) > survey.reach[j]).any()
+        far = (np.abs(rows[:, j] - survey.centre[j]) > survey.outlier_limits[j]).any()
         found[j] = not (far or (not tied[j] and has_far_group(rows[:, j])))
     return found & ~survey.constant
 

@@ -120,11 +120,13 @@ class Coder:
 
     def _path_length(self, path: Integers) -> float:
         n_states = int(path.max()) + 1
-        moves = (path[:-1] * n_states + path[1:])[self._continues]
-        counts = np.bincount(moves, minlength=n_states**2).reshape(n_states, n_states)
+        pairs = (path[:-1] * n_states + path[1:])[self._continues]
+        counts = np.bincount(pairs, minlength=n_states**2).reshape(n_states, n_states)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        openings = (len(path) - len(moves)) * math.log(n_states)
-        return float(openings + (n_states - 1) * math.log(len(path)) - xlogy(counts, shares).sum())
+        initial_cost = (len(path) - len(pairs)) * math.log(n_states)
+        return float(
+            initial_cost + (n_states - 1) * math.log(len(path)) - xlogy(counts, shares).sum()
+        )
 
 
 def is_white_noise(errors: Floats, echoes: bool = True) -> bool:

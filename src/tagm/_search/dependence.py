@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._search.column_sample import sample_rows, small_change
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import Survey
 from tagm._series.ties import resolution
 from tagm._types import Floats, Integers
@@ -25,7 +25,7 @@ class Dependence(NamedTuple):
     sources: list[int]  # the columns that determine it
 
 
-def dependent_columns(series: Series, survey: Survey) -> list[Dependence]:
+def dependent_columns(series: TimeSeries, survey: Survey) -> list[Dependence]:
     """Without these, no column is a linear function of the others, exactly or up to rounding."""
     return dependences(sample_rows(series, survey))
 

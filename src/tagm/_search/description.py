@@ -8,7 +8,7 @@ from tagm._inference.model import Model
 from tagm._learning.description import Describer, Description
 from tagm._learning.labelling import Labelling
 from tagm._search.dependence import dependent_columns
-from tagm._search.residuals import Residuals
+from tagm._search.residuals import StateResiduals
 from tagm._search.settings import Settings
 from tagm._search.states import FoundStates
 from tagm._series.changes import ClippedChanges
@@ -31,7 +31,7 @@ def describe_states(
     if settings.timescale == 1 and not _is_blurred(labelling, found, columns, settings):
         return None
     sample = labelling.sample(int(np.clip(_SAMPLE_CELLS // len(columns.scale), *_SAMPLE_ROWS)))
-    cells, means, spreads, residuals = Residuals.of(sample, columns)
+    cells, means, spreads, residuals = StateResiduals.of(sample, columns)
     lags = settings.lags or 0
     dependent_rows = settings.timescale != 1 and not lags and _is_autocorrelated(residuals)
     if not (dependent_rows or _is_blurred(labelling, found, columns, settings)):
@@ -59,7 +59,7 @@ def describe_states(
     describer = Describer(
         scale,
         None if settings.ridge is None else settings.ridge * scale**2,
-        None if found.strength is not None else _penalties(found, scale, d, settings),
+        None if found.penalty_factor is not None else _penalties(found, scale, d, settings),
         _stickiness(labelling, found, settings),
         dependence,
         drifting,

@@ -20,7 +20,7 @@ from tagm._inference.model import Model
 from tagm._learning.dynamics import Autoregression, Dynamics, LagStatistics, error_products
 from tagm._learning.labelling import Labelling
 from tagm._learning.sums import Sums, sums_by_piece
-from tagm._search.residuals import Residuals
+from tagm._search.residuals import StateResiduals
 from tagm._search.settings import Settings
 from tagm._series.survey import Survey
 from tagm._types import Floats
@@ -51,7 +51,7 @@ def learn_dynamics(
     most = _most_lags(labelling, d)
     size = int(np.clip(_SAMPLE_CELLS // (d * (most + 1)), *_SAMPLE_ROWS))
     sample, decisive = labelling.sample(size, _FOLDS), 2 * math.log(min(n_rows, size))
-    if most and not Residuals.of(sample, columns).may_depend_on_past(most):
+    if most and not StateResiduals.of(sample, columns).may_depend_on_past(most):
         most = 0
     if not most and _best_dof(described.emissions, sample, decisive) is None:
         return None
@@ -77,7 +77,7 @@ def learn_dynamics(
     dynamics = _with_best_correlations(dynamics, statistics.plain, robust)
     if sample.series.n_rows < n_rows:
         statistics = dynamics.statistics(labelling, dynamics.maximize(statistics))
-    limits = np.maximum(columns.reach, _SPIKE * columns.scale)
+    limits = np.maximum(columns.outlier_limits, _SPIKE * columns.scale)
     learned = Autoregression(dynamics, statistics, dynamics.maximize(statistics), limits)
     return _with_best_volatility(learned, described, sample, settings, decisive / 4)
 
@@ -222,8 +222,9 @@ def _best_dof(emissions: Emissions, sample: Labelling, margin: float) -> float |
     for piece in sample.view(lags=emissions.lags).pieces:
         rows = piece.read()[0]
         n_seen = (~np.isnan(rows.values[:, : emissions.n_variables])).sum(axis=1)
-        n_seen[rows.silent] = 0
-        weights = evaluate(replace(emissions, dof=1.0), rows).trust  # (1 + n_seen) / (1 + distance)
+        n_seen[rows.ignored] = 0
+        # (1 + n_seen) / (1 + distance).
+        weights = evaluate(replace(emissions, dof=1.0), rows).t_weights
         assert weights is not None
         own = sample.histories[piece.first : piece.first + piece.n_rows] % len(weights)
         distances.append(((1 + n_seen) / weights[own, np.arange(len(own))] - 1)[n_seen > 0])

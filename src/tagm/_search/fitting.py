@@ -16,32 +16,32 @@ from tagm._search.columns import feature_names, prepare
 from tagm._search.description import describe_states
 from tagm._search.dynamics import learn_dynamics
 from tagm._search.settings import Settings
-from tagm._search.states import FoundStates, Previous, fence, find_states
+from tagm._search.states import FoundStates, Previous, find_states, outlier_threshold
 from tagm._series.pieces import NO_ROWS
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import survey
 from tagm._types import Floats, Integers
 
 
-class Fitted(NamedTuple):
+class FitResult(NamedTuple):
     states: FoundStates
     segmenter: Segmenter
     description: Description | None
     autoregression: Autoregression | None
     monitor: LazyMonitor
-    reach: Floats  # (variables,): how far from every state a row is an outlier
+    outlier_limits: Floats  # (variables,): how far from every state a row is an outlier
 
 
 def fit_series(
-    series: Series,
+    series: TimeSeries,
     names: Sequence[Hashable],
     settings: Settings,
     shapes: Sequence[Shape],
     previous: Previous | None,
     known: Integers | None,
     min_duration: int,
-) -> Fitted:
-    columns = survey(series, names, fence(settings))
+) -> FitResult:
+    columns = survey(series, names, outlier_threshold(settings))
     advice.on_columns(columns, names, settings)
 
     # 1. Find the states, with a model that may be blurred and may see other columns.
@@ -49,7 +49,7 @@ def fit_series(
     seen, seen_columns, seen_names = series.viewed(features), columns, names
     if features:
         seen_names = feature_names(features, names)
-        seen_columns = survey(seen, seen_names, fence(settings))
+        seen_columns = survey(seen, seen_names, outlier_threshold(settings))
     states = find_states(
         seen.with_known(known), seen_columns, seen_names, settings, shapes, previous
     )
@@ -58,7 +58,7 @@ def fit_series(
         states = states._replace(labels=segmenter.path(series.with_known(known)))
 
     # 2. Describe them by their own rows. A Student-t discounts outliers by itself.
-    outliers = NO_ROWS if settings.dof else columns.wild
+    outliers = NO_ROWS if settings.dof else columns.outliers
     labelling = Labelling(series, segmenter, states.labels, outliers)
     progress("describing the states")
     description = describe_states(labelling, states, columns, settings)
@@ -66,9 +66,11 @@ def fit_series(
 
     # 3. Learn to predict. Least squares has no defence against outliers, whatever the tails.
     progress("learning to predict")
-    labelling = replace(labelling, outliers=columns.wild)
+    labelling = replace(labelling, outliers=columns.outliers)
     autoregression = learn_dynamics(labelling, described, columns, settings)
 
     # 4. Keep the rows that will calibrate the alarms.
     monitor = prepare_monitor(labelling, columns)
-    return Fitted(states, segmenter, description, autoregression, monitor, columns.reach)
+    return FitResult(
+        states, segmenter, description, autoregression, monitor, columns.outlier_limits
+    )

@@ -43,7 +43,7 @@ class Judge:
     def has_choice(self) -> bool:
         """Whether the settings leave the reading open, and there is anything to choose by."""
         settings, constant = self.reader.settings, self.reader.sample.survey.constant
-        fixed = settings.lags is not None or settings.timescale == 1 or settings.sharp
+        fixed = settings.lags is not None or settings.timescale == 1
         return not (fixed or self.reader.counts == [1] or constant.all())
 
     def winner(self) -> Reading:

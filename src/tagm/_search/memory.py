@@ -16,7 +16,7 @@ from tagm._chain.model import normalized
 from tagm._emissions.model import inverse
 from tagm._inference.inference import Inference
 from tagm._learning.em import Fit
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
 PULSE_SHARE = 0.15  # Pulses fill less than this share of the rows.
@@ -25,7 +25,7 @@ _MIXING_ITERATIONS = 20
 _PULSE_DISTANCE = 6.0  # Standard deviations.
 
 
-def has_memoryless_state(fit: Fit, series: Series) -> bool:
+def has_memoryless_state(fit: Fit, series: TimeSeries) -> bool:
     """Whether the chain would do about as well if one state had no transitions of its own.
 
     A state that looks just like another counts too: it only times a stay of fixed length.
@@ -38,27 +38,27 @@ def has_memoryless_state(fit: Fit, series: Series) -> bool:
     states = np.flatnonzero(~_pulses(fit))
     if len(states) < 2:
         return False
-    moves = fit.statistics.moves
+    transition_counts = fit.statistics.transition_counts
     price = (shape.n_states - 1) * math.log(series.n_rows)  # BIC's, for the state's transitions.
 
     def loss(table: Floats) -> float:
         """In expected counts, which is an upper bound on the loss in likelihood."""
-        return float((moves * (_log(chain.transitions) - _log(table))).sum())
+        return float((transition_counts * (_log(chain.transition_matrix) - _log(table))).sum())
 
     def replaced(state: int) -> Floats:
         """In a chain of higher order, at the age where the state matters most."""
         others, ages = states[states != state], range(shape.transition_order)
-        return max((_borrowed(moves, state, others, age) for age in ages), key=loss)
+        return max((_borrowed(transition_counts, state, others, age) for age in ages), key=loss)
 
     table = min(map(replaced, states.tolist()), key=loss)
     if loss(table) < price:
         return True
-    without = fit.model._replace(chain=replace(chain, transitions=table))
-    inference = Inference(without, 1.0, fit.objective.handicaps(without.emissions))
+    without = fit.model._replace(chain=replace(chain, transition_matrix=table))
+    inference = Inference(without, 1.0, fit.objective.floor_penalties(without.emissions))
     return fit.statistics.log_likelihood - inference.log_likelihood(series) < price
 
 
-def _has_twins(fit: Fit, series: Series) -> bool:
+def _has_twins(fit: Fit, series: TimeSeries) -> bool:
     """Whether pooling two densities loses less than BIC charges for means and variances."""
     emissions, rows = fit.model.emissions, fit.rows_per_state + 1e-9
     price = emissions.n_variables * math.log(series.n_rows)
@@ -88,11 +88,11 @@ def _pulses(fit: Fit) -> Flags:
     return rare
 
 
-def _borrowed(moves: Floats, state: int, others: Integers, age: int) -> Floats:
+def _borrowed(transition_counts: Floats, state: int, others: Integers, age: int) -> Floats:
     """The best transitions in which those out of the state are a mixture of the others', by EM."""
-    n_states = moves.shape[1]
+    n_states = transition_counts.shape[1]
     # The axes are the older states, the state of this age, the newer ones, and the next.
-    counts = moves.reshape(-1, n_states, n_states**age, n_states) + 1e-9
+    counts = transition_counts.reshape(-1, n_states, n_states**age, n_states) + 1e-9
     table, own, theirs = normalized(counts), counts[:, [state]], counts[:, others]
     parts, weights = table[:, others], np.full((1, len(others), 1, 1), 1 / len(others))
     for _ in range(_MIXING_ITERATIONS if len(others) > 1 else 1):
@@ -100,7 +100,7 @@ def _borrowed(moves: Floats, state: int, others: Integers, age: int) -> Floats:
         lent = own * shares / shares.sum(axis=1, keepdims=True)
         parts, weights = normalized(theirs + lent), lent.sum((0, 2, 3), keepdims=True) / own.sum()
     table[:, others], table[:, state] = parts, (weights * parts).sum(axis=1)
-    return table.reshape(moves.shape)
+    return table.reshape(transition_counts.shape)
 
 
 def _log(proba: Floats) -> Floats:

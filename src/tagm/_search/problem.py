@@ -13,7 +13,7 @@ from tagm._learning.objective import Objective
 from tagm._search.floors import tie_floors
 from tagm._search.settings import Settings
 from tagm._series.pieces import NO_ROWS
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.slowness import next_row_correlations
 from tagm._series.survey import Survey
 from tagm._types import Floats, Integers
@@ -25,7 +25,7 @@ _LIGHTEST = 0.25
 
 @dataclass(frozen=True)
 class Problem:
-    series: Series
+    series: TimeSeries
     survey: Survey
     standardize: bool
     dof: float | None
@@ -37,18 +37,16 @@ class Problem:
     leniency: float = 1.0  # scales the penalty of the search
 
     @classmethod
-    def plain(cls, series: Series, survey: Survey, settings: Settings) -> "Problem":
+    def plain(cls, series: TimeSeries, survey: Survey, settings: Settings) -> "Problem":
         """The problem as asked, where "auto" takes the rows to be independent."""
         ridge = _LEAST_RIDGE + tie_floors(survey, settings)
         if settings.ridge is not None:
             ridge = np.full(series.n_variables, settings.ridge)
-        least = settings.sharp and settings.ridge is None
-        final = np.full_like(ridge, _LEAST_RIDGE) if least else ridge
-        series = series.for_fitting(NO_ROWS if settings.dof else survey.wild)
+        series = series.for_fitting(NO_ROWS if settings.dof else survey.outliers)
         stickiness = 1.0 if settings.stickiness is None else settings.stickiness
         timescale = settings.timescale or 1.0
         return cls(
-            series, survey, settings.standardize, settings.dof, ridge, final, timescale, stickiness
+            series, survey, settings.standardize, settings.dof, ridge, ridge, timescale, stickiness
         )
 
     @property
@@ -61,9 +59,9 @@ class Problem:
         return self.timescale * self.step
 
     @property
-    def reach(self) -> Floats:
-        """How far out a row loses its say. A Student-t discounts such rows by itself."""
-        return self.survey.reach * (np.inf if self.dof else 1.0)
+    def outlier_limits(self) -> Floats:
+        """The distance beyond which a row is an outlier. A Student-t discounts those by itself."""
+        return self.survey.outlier_limits * (np.inf if self.dof else 1.0)
 
     @property
     def width(self) -> int:
@@ -72,13 +70,15 @@ class Problem:
     @cached_property
     def ages(self) -> Integers:
         """How far into its sequence each row is. For samples only."""
-        return np.arange(self.series.n_rows) - np.repeat(self.series.openings, self.series.lengths)
+        return np.arange(self.series.n_rows) - np.repeat(
+            self.series.sequence_starts, self.series.lengths
+        )
 
     @cached_property
     def cells(self) -> Floats:
-        """All rows, with the wild ones blank. For samples only."""
+        """All rows, with the outliers blank. For samples only."""
         cells = np.concatenate([piece.cells() for piece in self.series.pieces])
-        cells[self.survey.wild] = np.nan
+        cells[self.survey.outliers] = np.nan
         return cells
 
     @cached_property
@@ -93,7 +93,7 @@ class Problem:
         if not self.series.lags:
             return rows
         errors = rows - next_row_correlations(rows) * np.roll(rows, 1, axis=0)
-        errors[self.series.openings] = 0.0
+        errors[self.series.sequence_starts] = 0.0
         return errors / np.maximum(errors.std(axis=0), 1e-9)
 
     def sample(self) -> "Problem":
@@ -111,7 +111,9 @@ class Problem:
             picks = np.linspace(0, len(own) - 1, max(_STRETCHES // (2 * len(states)), 1))
             around = own[picks.astype(int), None] + np.arange(length) - length // 2
             rows = np.union1d(rows, around.clip(0, series.n_rows - 1))
-        firsts = np.flatnonzero(np.r_[True, np.diff(rows) != 1] | np.isin(rows, series.openings))
+        firsts = np.flatnonzero(
+            np.r_[True, np.diff(rows) != 1] | np.isin(rows, series.sequence_starts)
+        )
         return self._on_rows(rows, np.diff(firsts, append=len(rows))), known[rows]
 
     @property
@@ -142,10 +144,10 @@ class Problem:
         rows = np.concatenate([piece.cells()[:, columns] for piece in series.pieces])
         return replace(
             self,
-            series=self._in_memory(rows, series.lengths, survey.wild),
+            series=self._in_memory(rows, series.lengths, survey.outliers),
             survey=Survey(
-                survey.centre[columns], survey.scale[columns], survey.reach[columns],
-                survey.constant[columns], survey.tied[columns], survey.wild,
+                survey.centre[columns], survey.scale[columns], survey.outlier_limits[columns],
+                survey.constant[columns], survey.tied[columns], survey.outliers,
             ),
             ridge=self.ridge[columns],
             final_ridge=self.final_ridge[columns],
@@ -155,18 +157,20 @@ class Problem:
         """A sample given its past. Precisions grow as errors shrink, so the penalty must yield."""
         if not lags:
             return self
-        series = self.series.with_lags(lags).for_fitting(NO_ROWS if self.dof else self.survey.wild)
+        series = self.series.with_lags(lags).for_fitting(
+            NO_ROWS if self.dof else self.survey.outliers
+        )
         unexplained = 1 - next_row_correlations(self.standardized) ** 2
         return replace(self, series=series, leniency=max(float(np.median(unexplained)), 0.01))
 
     def _on_rows(self, rows: Integers, lengths: Integers) -> "Problem":
-        wild = np.flatnonzero(np.isin(rows, self.survey.wild))
-        series = self._in_memory(self.series.gather(rows), lengths, wild)
-        return replace(self, series=series, survey=self.survey._replace(wild=wild))
+        outliers = np.flatnonzero(np.isin(rows, self.survey.outliers))
+        series = self._in_memory(self.series.gather(rows), lengths, outliers)
+        return replace(self, series=series, survey=self.survey._replace(outliers=outliers))
 
-    def _in_memory(self, cells: Floats, lengths: Integers, wild: Integers) -> Series:
-        series = Series.of([cells], lengths).checked(range(cells.shape[1]))
-        return series.with_lags(self.series.lags).for_fitting(NO_ROWS if self.dof else wild)
+    def _in_memory(self, cells: Floats, lengths: Integers, outliers: Integers) -> TimeSeries:
+        series = TimeSeries.of([cells], lengths).checked(range(cells.shape[1]))
+        return series.with_lags(self.series.lags).for_fitting(NO_ROWS if self.dof else outliers)
 
     def usual_alpha(self, shape: Shape) -> float:
         """The penalty that is about as large as the sampling noise in a state's covariance."""
@@ -190,9 +194,9 @@ class Problem:
 
     def blank(self, shape: Shape) -> Model:
         """A model that knows nothing yet: every state is the whole series."""
-        start = normalized(np.ones(shape.n_histories))
-        transitions = normalized(np.ones((shape.n_contexts, shape.n_states)))
+        initial_probs = normalized(np.ones(shape.n_histories))
+        transition_matrix = normalized(np.ones((shape.n_contexts, shape.n_states)))
         emissions = Emissions.independent(
             self.survey.centre, self.survey.scale, self.series.lags, shape.n_emitters, self.dof
         )
-        return Model(shape, Chain(start, transitions, shape.n_emitters), emissions)
+        return Model(shape, Chain(initial_probs, transition_matrix, shape.n_emitters), emissions)

@@ -9,15 +9,15 @@ import numpy as np
 
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Shape
-from tagm._search.moves import from_labels
-from tagm._search.pace import paced, paced_windows
+from tagm._search.initial_models import from_labels
 from tagm._search.problem import Problem
 from tagm._search.selection import Selection
 from tagm._search.settings import Settings
 from tagm._search.starts import Starts, best_of
+from tagm._search.timescale import adapt_to_timescale, adapt_to_windows
 from tagm._search.windows import Windows
 from tagm._series.features import Transform
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import survey
 from tagm._series.window_features import WindowMeans
 from tagm._types import Integers
@@ -78,7 +78,8 @@ class Reader:
 
     def levels(self, measured: float) -> Reading:
         """States that differ in means and covariances, blurred over the measured timescale."""
-        problem, series = paced(self.sample, self.settings, measured), self.sample.series
+        problem = adapt_to_timescale(self.sample, self.settings, measured)
+        series = self.sample.series
         step = min(
             problem.timescale / _ROWS_PER_OBSERVATION,
             series.n_rows / _FEWEST_THINNED_ROWS,
@@ -97,9 +98,11 @@ class Reader:
             directions = windows.slowest(max(_FEWEST_SLOW_FEATURES, self.counts[0]))
         transforms, values = windows.transforms_along(directions), windows.statistics @ directions
         names = range(values.shape[1])
-        series = Series.of([values], windows.lengths).checked(names)
+        series = TimeSeries.of([values], windows.lengths).checked(names)
         problem = Problem.plain(series, survey(series, names, np.inf), self.settings)
-        problem = paced_windows(replace(problem, step=windows.step), self.settings, windows.length)
+        problem = adapt_to_windows(
+            replace(problem, step=windows.step), self.settings, windows.length
+        )
         halfway = (windows.centres[1:] + windows.centres[:-1]) // 2
         rows = np.searchsorted(halfway, np.arange(self.sample.series.n_rows))
         return self._read(problem, rows, thorough=False)._replace(transforms=transforms)

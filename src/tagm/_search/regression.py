@@ -8,7 +8,7 @@ import numpy as np
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._inference.regression import WITH_CHANGES, CautiousRegression, Design
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FOLDS = (8_192, 65_536), 2**21, 4
@@ -18,7 +18,7 @@ _DECISIVE = 0.2  # States that cut every fold's squared error to this share need
 
 
 def learn_regression(
-    series: Series, model: Model, n_inputs: int, use_past: bool
+    series: TimeSeries, model: Model, n_inputs: int, use_past: bool
 ) -> CautiousRegression:
     """Each correction counts only as far as it helps on stretches of rows that are left out."""
     size = int(np.clip(_SAMPLE_CELLS // series.n_variables, *_SAMPLE_ROWS))
@@ -26,7 +26,7 @@ def learn_regression(
     cells = series.gather(rows)
     targets = cells[:, n_inputs:].copy()
     cells[:, n_inputs:] = np.nan  # As they will be when this regression is needed.
-    sample = Series.of([cells], lengths).checked(range(cells.shape[1]))
+    sample = TimeSeries.of([cells], lengths).checked(range(cells.shape[1]))
     blank, inference = _standardizing(sample, n_inputs), Inference(model)
     parts = inference.each(
         sample.with_lead(WITH_CHANGES.n_past), partial(blank.design, inference), causal=True
@@ -49,7 +49,7 @@ def learn_regression(
     )
 
 
-def _standardizing(sample: Series, n_inputs: int) -> CautiousRegression:
+def _standardizing(sample: TimeSeries, n_inputs: int) -> CautiousRegression:
     """With its centre and scale, and no coefficients yet."""
     cells = sample.viewed(WITH_CHANGES).gather(np.arange(sample.n_rows))
     cells = np.ma.masked_invalid(cells.reshape(len(cells), 3, -1)[:, :, :n_inputs])

@@ -13,14 +13,14 @@ _FARTHEST = 1e3  # Standard deviations. A Student-t keeps such rows, whose squar
 _CHANCE = 1e-3
 
 
-class Residuals(NamedTuple):
+class StateResiduals(NamedTuple):
     cells: Floats  # (rows, variables): the rows themselves, with outliers blank
     means: Floats  # (emitters, variables)
     spreads: Floats
     values: Floats  # (rows, variables): standardised within each state
 
     @classmethod
-    def of(cls, sample: Labelling, columns: Survey) -> "Residuals":
+    def of(cls, sample: Labelling, columns: Survey) -> "StateResiduals":
         cells, emitters = sample.cells(), sample.histories % sample.shape.n_emitters
         cells[np.abs(cells - columns.centre) > _FARTHEST * columns.scale] = np.nan
         means, spreads = _by_emitter(cells, emitters, sample.shape.n_emitters, columns)

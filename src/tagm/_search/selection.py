@@ -11,15 +11,14 @@ from tagm._compute.threads import parallel_map
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Shape
 from tagm._learning.em import ROUGH, Fit, maximize, run_em
-from tagm._learning.sparsity import choose_graphs
+from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR, choose_graphs
 from tagm._notices import progress
 from tagm._search.memory import has_memoryless_state
 from tagm._search.starts import Starts, best_of
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Integers
 
-USUAL_STRENGTH = 0.5
-_OTHER_STRENGTHS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
+_OTHER_PENALTY_FACTORS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
 _UNANIMOUS = 0.97  # Where the starts of a sweep agree this well, more would find nothing new.
 _PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
 _MOST_ROUGH_OBSERVATIONS = 300
@@ -34,31 +33,29 @@ class Criterion(NamedTuple):
     bic: float
 
 
-def criterion(model: Model, series: Series, timescale: float, step: int = 1) -> Criterion:
+def criterion(model: Model, series: TimeSeries, timescale: float, step: int = 1) -> Criterion:
     """BIC, with independent observations for rows and with only the edges that are there.
 
     The series may hold only every `step`-th row; `timescale` counts all of them.
     """
     shape, d = model.shape, model.emissions.n_variables
     n_edges = int(np.count_nonzero(np.triu(model.emissions.precisions[:, :d], 1)))
-    n_emission, n_moves = (
-        n_edges + 2 * d * shape.n_emitters,
-        shape.n_contexts * (shape.n_states - 1),
-    )
+    n_emission = n_edges + 2 * d * shape.n_emitters
+    n_transitions = shape.n_contexts * (shape.n_states - 1)
     # Tempering errs on the strong side, and a tempered chain already pays dearly for each switch.
-    charged = n_emission * (2 + 1 / timescale) / 3 + n_moves / timescale
+    charged = n_emission * (2 + 1 / timescale) / 3 + n_transitions / timescale
     observations = counted = series.n_rows * step / timescale
     if timescale > 1:  # The model is known to be rough, so more rows would only buy more states.
         counted = min(observations, _MOST_ROUGH_OBSERVATIONS * timescale / (timescale - 1))
     log_likelihood = Inference(model, timescale / step).log_likelihood(series)
     bic = math.log(max(counted, 2.0)) * charged - 2 * log_likelihood * counted / observations
-    return Criterion(n_edges, n_emission + n_moves, log_likelihood, bic)
+    return Criterion(n_edges, n_emission + n_transitions, log_likelihood, bic)
 
 
 class Trial(NamedTuple):
     fit: Fit  # under the plain lasso
     alpha: float
-    strength: float | None  # of the lasso that proposed edges, if they were cut and refitted
+    penalty_factor: float | None  # of the lasso that proposed edges, if they were pruned
     criterion: Criterion
     agreement: float
     memoryless: bool = False  # whether a state only fits the shape of the noise
@@ -75,7 +72,7 @@ class Trial(NamedTuple):
 @dataclass(frozen=True)
 class Selection:
     starts: Starts
-    alphas: Sequence[float] | None  # None to cut and refit
+    alphas: Sequence[float] | None  # None to prune edges and refit
     needs_memory: bool = False  # whether a state without memory loses to fewer states
     thorough: bool = True  # if not, the sweep's starts and the usual penalty have to do
     trials: dict[tuple[Shape, float], Trial] = field(default_factory=dict)
@@ -136,11 +133,13 @@ class Selection:
     def tune(self) -> Trial:
         """Try other proposing lassos on the winner."""
         if self.alphas is None and self.thorough:
-            for direction in _OTHER_STRENGTHS:
-                for strength in direction:
+            for direction in _OTHER_PENALTY_FACTORS:
+                for penalty_factor in direction:
                     before = self.winner
                     self._record(
-                        self._cut(before.fit, strength, before.agreement, before.memoryless)
+                        self._pruned_trial(
+                            before.fit, penalty_factor, before.agreement, before.memoryless
+                        )
                     )
                     if self.winner is before:
                         break
@@ -158,17 +157,19 @@ class Selection:
         problem, iterations = self.starts.problem, min(_ALONG_THE_PATH, self.starts.max_iter)
         memoryless = self.needs_memory and has_memoryless_state(fit, problem.series)
         if self.alphas is None:
-            self._record(self._cut(fit, USUAL_STRENGTH, agreement, memoryless))
+            self._record(self._pruned_trial(fit, DEFAULT_PENALTY_FACTOR, agreement, memoryless))
         for alpha in sorted(self.alphas or (), reverse=True):
             if alpha != self.starts.alpha:
                 objective = problem.objective(alpha)
                 fit = run_em(problem.series, fit.model, objective, iterations, self.starts.tol)
             self._record(Trial(fit, alpha, None, self._criterion(fit.model), agreement, memoryless))
 
-    def _cut(self, fit: Fit, strength: float, agreement: float, memoryless: bool) -> Trial:
-        model, problem = cut(fit, strength).model, self.starts.problem
-        alpha = strength * problem.usual_alpha(model.shape)
-        return Trial(fit, alpha, strength, self._criterion(model), agreement, memoryless)
+    def _pruned_trial(
+        self, fit: Fit, penalty_factor: float, agreement: float, memoryless: bool
+    ) -> Trial:
+        model, problem = prune_edges(fit, penalty_factor).model, self.starts.problem
+        alpha = penalty_factor * problem.usual_alpha(model.shape)
+        return Trial(fit, alpha, penalty_factor, self._criterion(model), agreement, memoryless)
 
     def _criterion(self, model: Model) -> Criterion:
         problem = self.starts.problem
@@ -189,10 +190,10 @@ class Selection:
         return float(np.mean([adjusted_rand(first, other) for other in others]))
 
 
-def cut(fit: Fit, strength: float) -> Fit:
+def prune_edges(fit: Fit, penalty_factor: float) -> Fit:
     """The fit after one M-step on chosen edges alone. Its value is not brought up to date."""
     d = fit.model.emissions.n_variables
-    objective = choose_graphs(fit.statistics, fit.objective, d, strength)
+    objective = choose_graphs(fit.statistics, fit.objective, d, penalty_factor)
     statistics = fit.statistics._replace(moments=fit.statistics.moments.copy())
     model, _ = maximize(fit.model, statistics, objective, ROUGH)
     return fit._replace(model=model, objective=objective, statistics=statistics)

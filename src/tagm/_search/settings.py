@@ -18,4 +18,3 @@ class Settings(NamedTuple):
     max_iter: int
     tol: float
     seed: int
-    sharp: bool = False  # whether the floors of ridge="auto" serve the search alone

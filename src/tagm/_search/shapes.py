@@ -12,7 +12,7 @@ from tagm._types import Integers
 _MOST_AUTO_STATES = 12
 _ROWS_PER_STATE = 2
 _ROWS_PER_AUTO_STATE = 10
-_MOST_AUTO_MOVES = 4_096  # Per row.
+_MOST_AUTO_TRANSITIONS = 4_096  # Per row.
 _PIECE_ROWS = 2_048
 _MOST_HISTORIES_TO_JOIN = 64  # Joining pieces costs the square of this for each row near a cut.
 
@@ -26,7 +26,9 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
     shapes = [Shape(*each) for each in asked]
     if settings.state_counts is None:
         shapes = [
-            s for s in shapes if s.n_states <= 2 or s.n_histories * s.n_states <= _MOST_AUTO_MOVES
+            s
+            for s in shapes
+            if s.n_states <= 2 or s.n_histories * s.n_states <= _MOST_AUTO_TRANSITIONS
         ]
     if n_rows < (needed := _ROWS_PER_STATE * max(counts)):
         after = f" after the first {settings.lags} of each sequence (lags)" if settings.lags else ""

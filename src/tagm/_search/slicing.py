@@ -50,5 +50,7 @@ def _merit(fit: Fit, sample: Problem, rows: Integers) -> float:
     """The log-likelihood of some rows, less one nat for each parameter in use."""
     d, n_states = sample.series.n_variables, fit.model.shape.n_states
     n_emission = np.count_nonzero(np.triu(fit.model.emissions.precisions[:, :d])) + d * n_states
-    n_moves = np.count_nonzero(fit.statistics.moves > 1) - n_states
-    return float(fit.inference().log_evidence(sample.series)[rows].sum() - n_emission - n_moves)
+    n_transitions = np.count_nonzero(fit.statistics.transition_counts > 1) - n_states
+    return float(
+        fit.inference().log_evidence(sample.series)[rows].sum() - n_emission - n_transitions
+    )

@@ -16,7 +16,7 @@ from tagm._emissions.estimate import SingularStateError
 from tagm._inference.model import Model, Shape
 from tagm._learning.em import Fit, run_em
 from tagm._search.clusters import Stretches, cluster
-from tagm._search.moves import from_labels, merged
+from tagm._search.initial_models import from_labels, merged
 from tagm._search.problem import Problem
 from tagm._types import Integers
 
@@ -164,7 +164,7 @@ class Starts:
         """Give each history a state, then group those that lead to the same states."""
         fit = best_of(self.at(Shape(min(shape.n_emitters, self._most_clusters))))
         rng = np.random.default_rng(self.seed)
-        groups = cluster(np.sqrt(fit.model.chain.transitions), shape.n_states, rng)
+        groups = cluster(np.sqrt(fit.model.chain.transition_matrix), shape.n_states, rng)
         return self._from_labels(shape, groups[fit.inference().path(self.problem.series)])
 
     def _from_labels(self, shape: Shape, labels: Integers) -> Fit:
@@ -186,7 +186,9 @@ class Starts:
 
 
 def _switches_fast(fit: Fit) -> bool:
-    return bool(fit.statistics.moves.trace() < 0.7 * fit.statistics.moves.sum())
+    return bool(
+        fit.statistics.transition_counts.trace() < 0.7 * fit.statistics.transition_counts.sum()
+    )
 
 
 def best_of(fits: Iterable[Fit]) -> Fit:

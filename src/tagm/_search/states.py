@@ -13,18 +13,18 @@ from tagm._learning.objective import Objective
 from tagm._search import advice
 from tagm._search.examples import read_by_examples
 from tagm._search.judge import Judge, RunnerUp
-from tagm._search.pace import measure_timescale, paced, paced_windows
 from tagm._search.problem import Problem
 from tagm._search.readings import Kind, Reader, Reading, kind_of, selection_for
-from tagm._search.selection import Trial, cut
+from tagm._search.selection import Trial, prune_edges
 from tagm._search.settings import Settings
+from tagm._search.timescale import adapt_to_timescale, adapt_to_windows, measure_timescale
 from tagm._series.features import Features
 from tagm._series.pieces import NO_ROWS
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._series.survey import Survey
 from tagm._types import Integers
 
-_FENCE = 12.0  # Robust standard deviations.
+_OUTLIER_THRESHOLD = 12.0  # Robust standard deviations.
 _EMPTY = 1.5  # Rows.
 
 
@@ -33,7 +33,7 @@ class FoundStates(NamedTuple):
     problem: Problem  # its series has the features and lags that the fit saw
     labels: Integers
     alpha: float
-    strength: float | None
+    penalty_factor: float | None
     trials: list[Trial]
     winner: Trial | None
     is_independent: bool = False  # whether the rows were found independent given their states
@@ -56,13 +56,13 @@ class Previous(NamedTuple):
     features: Features
 
 
-def fence(settings: Settings) -> float:
-    """How far out a wild row is. With no ridge the fit is the plain one, which trusts every row."""
-    return np.inf if settings.ridge == 0 else _FENCE
+def outlier_threshold(settings: Settings) -> float:
+    """In robust standard deviations. With `ridge=0` the fit is the plain one, with no outliers."""
+    return np.inf if settings.ridge == 0 else _OUTLIER_THRESHOLD
 
 
 def find_states(
-    series: Series,
+    series: TimeSeries,
     found: Survey,
     names: Sequence[Any],
     settings: Settings,
@@ -90,7 +90,7 @@ def find_states(
     series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
     held = series if known is None else series.with_known(known, series.features.delay)
     found = reading.problem.survey if reading.transforms else found
-    problem = _like(Problem.plain(held, found, settings), reading.problem, settings)
+    problem = _with_sample_settings(Problem.plain(held, found, settings), reading.problem, settings)
     states = _on_all_rows(reading, problem, series, settings)
     if known is None:
         fit, labels = _in_order_of_appearance(states.fit, states.labels)
@@ -100,7 +100,9 @@ def find_states(
     return states._replace(is_independent=independent, runner_up=runner_up)
 
 
-def _resume(series: Series, found: Survey, settings: Settings, previous: Previous) -> FoundStates:
+def _resume(
+    series: TimeSeries, found: Survey, settings: Settings, previous: Previous
+) -> FoundStates:
     """A warm start keeps its reading, and its states' numbers."""
     series = series.with_lags(previous.model.emissions.lags)
     settings = settings._replace(timescale=settings.timescale or previous.timescale)
@@ -110,10 +112,10 @@ def _resume(series: Series, found: Survey, settings: Settings, previous: Previou
     problem, alphas = Problem.plain(held, found, settings), settings.alphas or []
     sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
     if kind_of(series.features.transforms, series.lags) == "windows":
-        sample = paced_windows(sample, settings, previous.timescale)
+        sample = adapt_to_windows(sample, settings, previous.timescale)
     else:
-        sample = paced(sample, settings, measure_timescale(sample, settings))
-    problem = _like(problem, sample, settings)
+        sample = adapt_to_timescale(sample, settings, measure_timescale(sample, settings))
+    problem = _with_sample_settings(problem, sample, settings)
     if len(alphas) == 1:  # Nothing is left to search for.
         fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
         states = FoundStates(fit, problem, NO_ROWS, alphas[0], None, [], None)
@@ -125,7 +127,7 @@ def _resume(series: Series, found: Survey, settings: Settings, previous: Previou
     return states._replace(is_independent=problem.timescale == 1)
 
 
-def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
+def _with_sample_settings(problem: Problem, sample: Problem, settings: Settings) -> Problem:
     """The whole problem, with what was settled on its sample."""
     timescale, stickiness = settings.timescale or round(sample.row_timescale, 1), problem.stickiness
     if settings.stickiness is None and timescale != 1:
@@ -134,24 +136,26 @@ def _like(problem: Problem, sample: Problem, settings: Settings) -> Problem:
 
 
 def _on_all_rows(
-    reading: Reading, problem: Problem, series: Series, settings: Settings
+    reading: Reading, problem: Problem, series: TimeSeries, settings: Settings
 ) -> FoundStates:
     """Finish the search's winner. In `series`, unlike in the problem's, every row has a say."""
     selection, winner = reading.selection, reading.selection.winner
-    model, strength = _row_by_row(reading.model, reading.problem.step), winner.strength
-    if strength is None:
+    model, penalty_factor = _row_by_row(reading.model, reading.problem.step), winner.penalty_factor
+    if penalty_factor is None:
         alpha, objective = winner.alpha, problem.objective(winner.alpha)
     else:
         objective = problem.objective(problem.search_alpha(winner.shape))
-        model, objective, *_ = cut(run_em(problem.series, model, objective, 0, 0.0), strength)
-        alpha = strength * problem.usual_alpha(winner.shape)
+        model, objective, *_ = prune_edges(
+            run_em(problem.series, model, objective, 0, 0.0), penalty_factor
+        )
+        alpha = penalty_factor * problem.usual_alpha(winner.shape)
     if reading.is_seeded:  # It stops early by design.
         fit = run_em(problem.series, model, objective, 1, settings.tol, final=True)
         fit = fit._replace(converged=True)
     else:
         fit = _finish(problem, model, objective, settings)
     trials = [selection.trials[key] for key in sorted(selection.trials)]
-    states = FoundStates(fit, problem, NO_ROWS, alpha, strength, trials, winner)
+    states = FoundStates(fit, problem, NO_ROWS, alpha, penalty_factor, trials, winner)
     return states._replace(labels=states.segmenter.path(series))
 
 
@@ -159,9 +163,9 @@ def _row_by_row(model: Model, step: int) -> Model:
     """A model of every `step`-th row, with its switches spread over all the rows."""
     if step == 1:
         return model
-    transitions, n_states = model.chain.transitions, model.shape.n_states
-    stays = np.eye(n_states)[np.arange(len(transitions)) % n_states]
-    chain = replace(model.chain, transitions=stays + (transitions - stays) / step)
+    transition_matrix, n_states = model.chain.transition_matrix, model.shape.n_states
+    stays = np.eye(n_states)[np.arange(len(transition_matrix)) % n_states]
+    chain = replace(model.chain, transition_matrix=stays + (transition_matrix - stays) / step)
     return model._replace(chain=chain)
 
 

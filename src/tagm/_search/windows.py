@@ -128,7 +128,7 @@ def describe_windows(sample: Problem, length: int, period: int) -> Windows | Non
 
     step = max(length // _STEPS_PER_WINDOW, 1)
     parts = [means.statistics(each, step) for each in bands]
-    firsts = sample.series.openings[kept] + bank.delay + length // 2
+    firsts = sample.series.sequence_starts[kept] + bank.delay + length // 2
     centres = [first + step * np.arange(len(p)) for first, p in zip(firsts, parts, strict=True)]
     statistics = np.concatenate(parts)
     seen: Flags = statistics == statistics

@@ -1,1 +1,1 @@
-"""The rows of the user, checked and cut into pieces, in memory or on Dask workers."""
+"""The user's rows, checked and split into pieces, in memory or on Dask workers."""

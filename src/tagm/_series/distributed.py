@@ -5,14 +5,20 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import pairwise
-from typing import Any, TypeVar
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
-from tagm._types import Integers
+from tagm._series.series import TimeSeries
+from tagm._types import Floats, Integers
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    from dask.array import Array
+    from dask.delayed import Delayed
 
 _Result = TypeVar("_Result")
 
@@ -21,8 +27,8 @@ def is_dask(data: object) -> bool:
     return hasattr(data, "__dask_graph__")
 
 
-def require(module: str) -> Any:
-    """One of Dask's modules."""
+def require(module: str) -> ModuleType:
+    """Import one of Dask's modules, or say how to install it."""
     try:
         return import_module(module)
     except ImportError as error:
@@ -33,7 +39,7 @@ def require(module: str) -> Any:
 
 
 @dataclass(frozen=True)
-class DaskSeries(Series):
+class DaskTimeSeries(TimeSeries):
     """Each piece is one block, and holds the task that makes it in place of its cells.
 
     Tasks are pure, so the scheduler can repeat those of a lost worker with the same result.
@@ -43,7 +49,9 @@ class DaskSeries(Series):
     def in_memory(self) -> bool:
         return False
 
-    def map(self, function: Callable[..., _Result], *arguments: Iterable[Any]) -> Iterator[_Result]:
+    def map(
+        self, function: Callable[..., _Result], *arguments: Iterable[object]
+    ) -> Iterator[_Result]:
         dask = require("dask")
         tasks = [
             dask.delayed(_Job(function, replace(piece, parts=()), others), pure=False)(piece.parts)
@@ -56,15 +64,15 @@ class DaskSeries(Series):
 class _Job:
     """Keeps the arguments out of the graph, which Dask would search and rebuild."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     piece: Piece
-    arguments: Sequence[Any]
+    arguments: Sequence[object]
 
-    def __call__(self, block: Any) -> Any:
+    def __call__(self, block: np.ndarray) -> object:
         return self.function(replace(self.piece, parts=[block]), *self.arguments)
 
 
-def array_of(frame: Any, convert: Callable[[Any, int], Any]) -> Any:
+def array_of(frame: "dd.DataFrame", convert: Callable[[pd.DataFrame, int], Floats]) -> "Array":
     """A frame as an array of known size, by `convert(partition, its_first_row)`."""
     arrays, delayed = require("dask.array"), require("dask").delayed
     parts = frame.to_delayed()
@@ -78,7 +86,7 @@ def array_of(frame: Any, convert: Callable[[Any, int], Any]) -> Any:
     )
 
 
-def blocks_of(array: Any) -> tuple[list[Any], list[int]]:
+def blocks_of(array: "Array") -> tuple[list["Delayed"], list[int]]:
     """The tasks that make an array's blocks of rows, and their sizes. Empty blocks are left out."""
     array = array.rechunk({1: -1})
     # Dask 2025.1 loses track of blocks that a cluster already holds when it fuses tasks on them.
@@ -87,23 +95,25 @@ def blocks_of(array: Any) -> tuple[list[Any], list[int]]:
     return [block for block, _ in pairs], [int(size) for _, size in pairs]
 
 
-def _is_persisted(array: Any) -> bool:
+def _is_persisted(array: "Array") -> bool:
     distributed = sys.modules.get("distributed")  # Without it, there can be no cluster.
     return distributed is not None and bool(distributed.futures_of(array))
 
 
-def runs_forward(times: Any) -> bool:
-    """Whether a Dask index or column never goes back. Only the partitions' ends travel."""
+def runs_forward(times: "dd.Series | dd.Index") -> bool:
+    """Whether a Dask index or column is sorted. Only each partition's ends are fetched."""
     dask = require("dask")
     found = dask.compute(*map(dask.delayed(_ends), times.to_delayed()))
     ends = [time for each in found if each is not None for time in each]
     return None not in found and all(a <= b for a, b in pairwise(ends))
 
 
-def _ends(times: Any) -> list[Any] | None:
+def _ends(times: pd.Series | pd.Index) -> list[pd.Timestamp | float] | None:
     index = pd.Index(times).dropna()
     return [*index[:1], *index[-1:]] if index.is_monotonic_increasing else None
 
 
-def series_of(blocks: list[Any], sizes: list[int], lengths: Integers, width: int) -> DaskSeries:
-    return DaskSeries.of_blocks(blocks, np.cumsum([0, *sizes]), lengths, width)
+def series_of(
+    blocks: list["Delayed"], sizes: list[int], lengths: Integers, width: int
+) -> DaskTimeSeries:
+    return DaskTimeSeries.of_blocks(blocks, np.cumsum([0, *sizes]), lengths, width)

@@ -1,4 +1,4 @@
-"""Far values that recur, which are a state of the series and not errors in it."""
+"""Outlying values that recur at one level, which are a state of the series and not errors."""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._series.pieces import Piece
-from tagm._series.series import Series
+from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
 FEWEST_PULSE_ROWS = 5
@@ -20,8 +20,8 @@ class _Level(NamedTuple):
     height: float  # from the median, with its sign
 
 
-def in_pulses(series: Series, rows: Integers, median: Floats, reach: Floats) -> Flags:
-    """Which of these rows, each briefly far out, are far only at levels that recur.
+def in_pulses(series: TimeSeries, rows: Integers, median: Floats, outlier_limits: Floats) -> Flags:
+    """Which of these suspected outliers are outlying only at levels that recur.
 
     Such a level is reached several times, and stands clear of the values below it, where a heavy
     tail would thin out steadily.
@@ -29,11 +29,11 @@ def in_pulses(series: Series, rows: Integers, median: Floats, reach: Floats) -> 
     if len(rows) < FEWEST_PULSE_ROWS:
         return np.zeros(len(rows), bool)
     deviations = series.gather(rows) - median
-    far = np.abs(deviations) > reach
+    far = np.abs(deviations) > outlier_limits
     levels = [
         _Level(int(j), height)
         for j in np.flatnonzero(far.sum(axis=0) >= FEWEST_PULSE_ROWS)
-        for side in (deviations[:, j] > reach[j], deviations[:, j] < -reach[j])
+        for side in (deviations[:, j] > outlier_limits[j], deviations[:, j] < -outlier_limits[j])
         for height in _common_heights(deviations[side, j], rows[side])
     ]
     if levels:
@@ -45,7 +45,7 @@ def in_pulses(series: Series, rows: Integers, median: Floats, reach: Floats) -> 
 
 
 def _common_heights(heights: Floats, rows: Integers) -> list[float]:
-    """The quartiles of one side's far values, where a good part of them lie and several runs."""
+    """The quartiles of one side's outlying values that have many near them, in several runs."""
     if len(heights) < FEWEST_PULSE_ROWS:
         return []
     found = []
@@ -64,7 +64,7 @@ def _common_heights(heights: Floats, rows: Integers) -> list[float]:
 
 
 def _count(levels: list[_Level], median: Floats, piece: Piece) -> Integers:
-    """For each level, how many values are at it, and how many are on the way to it."""
+    """For each level, how many values are near it, and how many are at 1/3 to 2/3 of it."""
     cells, counts = piece.cells(), []
     for j, height in levels:
         ratios = (cells[:, j] - median[j]) / height

@@ -1,12 +1,11 @@
-"""One or more sequences, end to end, as pieces that can be worked on side by side."""
+"""One or more sequences, end to end, split into pieces that can be processed in parallel."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tagm._compute.threads import parallel_map
 from tagm._series.features import NO_FEATURES, Features
@@ -18,50 +17,50 @@ _Carry = TypeVar("_Carry")
 
 _PIECE_CELLS = 2**19
 _PIECE_ROWS = 2_048, 65_536
-_CELLS_WORTH_KEEPING = 2**21
+_MOST_CACHED_CELLS = 2**21
 
 
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     pieces: list[Piece]
     lengths: Integers
     n_variables: int
 
     @classmethod
-    def of(cls, parts: Sequence[NDArray[Any]], lengths: Integers, whole: bool = False) -> Self:
-        """Cut arrays into pieces without copying; with `whole`, only between sequences.
+    def of(cls, parts: Sequence[np.ndarray], lengths: Integers, whole: bool = False) -> Self:
+        """Split arrays into pieces without copying; with `whole`, only between sequences.
 
-        The cuts depend on the shape alone, so the number of threads never changes a result.
+        The pieces depend on the shape alone, so the number of threads never changes a result.
         """
         n_rows, n_variables = int(lengths.sum()), parts[0].shape[1]
         count = -(-n_rows // int(np.clip(_PIECE_CELLS // n_variables, *_PIECE_ROWS)))
-        cuts = np.linspace(0, n_rows, count + 1 + (count > 1 and count % 2)).astype(np.int64)
+        bounds = np.linspace(0, n_rows, count + 1 + (count > 1 and count % 2)).astype(np.int64)
         if whole:
             edges = np.r_[0, np.cumsum(lengths)]
-            cuts = np.unique(edges[np.searchsorted(edges, cuts)])
+            bounds = np.unique(edges[np.searchsorted(edges, bounds)])
         offsets = np.cumsum([0, *map(len, parts)])
         blocks = []
-        for first, stop in pairwise(cuts):
+        for first, stop in pairwise(bounds):
             touched = range(
                 np.searchsorted(offsets, first, "right") - 1, np.searchsorted(offsets, stop)
             )
             blocks.append(
                 [parts[i][max(first - offsets[i], 0) : stop - offsets[i]] for i in touched]
             )
-        return cls.of_blocks(blocks, cuts, lengths, n_variables)
+        return cls.of_blocks(blocks, bounds, lengths, n_variables)
 
     @classmethod
     def of_blocks(
-        cls, blocks: Sequence[Any], cuts: Integers, lengths: Integers, width: int
+        cls, blocks: Sequence[Any], bounds: Integers, lengths: Integers, width: int
     ) -> Self:
         ends = np.cumsum(lengths)
-        openings, no_lead = ends - lengths, np.empty((0, width))
+        sequence_starts, no_lead = ends - lengths, np.empty((0, width))
         pieces = [
             Piece(
-                block, first, stop - first, within(openings, first, stop),
+                block, first, stop - first, within(sequence_starts, first, stop),
                 len(within(ends, stop, stop + 1)) > 0, no_lead,
             )
-            for block, (first, stop) in zip(blocks, pairwise(cuts.tolist()), strict=True)
+            for block, (first, stop) in zip(blocks, pairwise(bounds.tolist()), strict=True)
         ]  # fmt: skip
         return cls(pieces, lengths, width)
 
@@ -79,11 +78,12 @@ class Series:
 
     @property
     def n_columns(self) -> int:
-        """As the user gave them, where `n_variables` counts the features."""
+        """The number of the user's columns. `n_variables` is the number of features."""
         return self.pieces[0].lead.shape[1]
 
     @property
-    def openings(self) -> Integers:
+    def sequence_starts(self) -> Integers:
+        """The first row of each sequence."""
         return np.cumsum(self.lengths) - self.lengths
 
     @property
@@ -113,7 +113,7 @@ class Series:
         return self.viewed(self.features, lags)
 
     def viewed(self, features: Features = NO_FEATURES, lags: int = 0) -> Self:
-        """The user's rows as a model sees them: these features of each, beside their last lags."""
+        """The user's rows as a model sees them: their features, beside `lags` earlier ones."""
         if (features, lags) == (self.features, self.lags):
             return self
         series = self.with_lead(features.n_past + lags)
@@ -125,8 +125,8 @@ class Series:
         if n_past <= len(self.pieces[0].lead):
             return self
         firsts = np.array([piece.first for piece in self.pieces])
-        earlier, openings = firsts[:, None] + np.arange(-n_past, 0), self.openings
-        known = earlier >= openings[np.searchsorted(openings, firsts, "right") - 1, None]
+        earlier, starts = firsts[:, None] + np.arange(-n_past, 0), self.sequence_starts
+        known = earlier >= starts[np.searchsorted(starts, firsts, "right") - 1, None]
         rows, position = np.unique(earlier[known], return_inverse=True)
         leads = np.full((*earlier.shape, self.n_columns), np.nan)
         leads[known] = self.viewed().gather(rows)[position]
@@ -134,11 +134,11 @@ class Series:
         return replace(self, pieces=pieces)
 
     def with_known(self, states: Integers | None, delay: int = 0) -> Self:
-        """With some rows' states fixed; -1 leaves a row free. Late features need them late too."""
+        """With some rows' states fixed; -1 leaves a row free. `delay` is that of the features."""
         if states is not None and delay:
             earlier = np.arange(self.n_rows) - delay
             states = np.where(
-                earlier >= np.repeat(self.openings, self.lengths),
+                earlier >= np.repeat(self.sequence_starts, self.lengths),
                 states[np.maximum(earlier, 0)],
                 -1,
             )
@@ -146,7 +146,7 @@ class Series:
             replace(
                 piece,
                 known=None if states is None else states[piece.first :][: piece.n_rows],
-                kept=None if piece.kept is None else {},
+                cache=None if piece.cache is None else {},
             )
             for piece in self.pieces
         ]
@@ -164,7 +164,7 @@ class Series:
                 p,
                 offsets=offsets.between(p.first, p.first + p.n_rows + 1),
                 lead=p.lead[:0],
-                kept=None,
+                cache=None,
             )
             for p in self.pieces
         ]
@@ -180,23 +180,23 @@ class Series:
         )
         return Offsets(firsts, np.concatenate([part.levels for part in parts])[unique]).at(rows)
 
-    def for_fitting(self, wild: Integers) -> Self:
-        """The series with no say for wild rows, nor for rows whose past is wild or unknown."""
+    def for_fitting(self, outliers: Integers) -> Self:
+        """The series that ignores outliers, and rows whose past is unknown or has an outlier."""
         ages = np.arange(self.lags + 1)
-        silent = np.union1d(wild[:, None] + ages, self.openings[:, None] + ages[:-1])
-        small = self.n_rows * self.n_variables * len(ages) <= _CELLS_WORTH_KEEPING
+        ignored = np.union1d(outliers[:, None] + ages, self.sequence_starts[:, None] + ages[:-1])
+        small = self.n_rows * self.n_variables * len(ages) <= _MOST_CACHED_CELLS
         pieces = [
             replace(
                 piece,
-                silent=within(silent, piece.first, piece.first + piece.n_rows),
-                kept={} if small and self.in_memory else None,
+                ignored=within(ignored, piece.first, piece.first + piece.n_rows),
+                cache={} if small and self.in_memory else None,
             )
             for piece in self.pieces
         ]
         return replace(self, pieces=pieces)
 
-    def checked(self, names: Sequence[Any]) -> Self:
-        """The series, once it is known which pieces have gaps and that none has an infinity."""
+    def checked(self, names: Sequence[Hashable]) -> Self:
+        """The series with its gaps located. Raises ValueError if a cell is infinite."""
         found = self.map(_has_gaps, [names] * len(self.pieces))
         pieces = [
             replace(p, may_have_gaps=gaps) for p, gaps in zip(self.pieces, found, strict=True)
@@ -213,7 +213,7 @@ class Series:
             return np.arange(self.n_rows), self.lengths
         firsts = np.linspace(0, self.n_rows - length, max(n_rows // length, 1)).astype(np.int64)
         rows = (firsts[:, None] + np.arange(length)).ravel()
-        breaks = np.r_[True, np.diff(rows) != 1] | np.isin(rows, self.openings)
+        breaks = np.r_[True, np.diff(rows) != 1] | np.isin(rows, self.sequence_starts)
         return rows, np.diff(np.r_[np.flatnonzero(breaks), len(rows)])
 
 
@@ -221,7 +221,7 @@ def _pick(piece: Piece, rows: Integers) -> Floats:
     return piece.cells(rows[0], rows[-1] + 1)[rows - rows[0]]
 
 
-def _has_gaps(piece: Piece, names: Sequence[Any]) -> bool:
+def _has_gaps(piece: Piece, names: Sequence[Hashable]) -> bool:
     cells = piece.cells()
     if np.isfinite(cells).all():
         return False

@@ -1,4 +1,4 @@
-"""How slowly columns move. Rows are standardised, with zeros for what is missing."""
+"""Autocorrelation, drift and cycles of columns. Rows are standardised, with zeros in the gaps."""
 
 import math
 from typing import NamedTuple
@@ -17,6 +17,7 @@ _SIGNIFICANT = 3.0  # Standard errors.
 
 
 def next_row_correlations(rows: Floats) -> Floats:
+    """Each column's autocorrelation at lag 1."""
     products = np.einsum("ij,ij->j", rows[1:], rows[:-1])
     return products / np.maximum(np.einsum("ij,ij->j", rows, rows), 1e-12 * len(rows))
 
@@ -30,17 +31,17 @@ def autocorrelations(rows: Floats) -> Floats:
 
 
 def autocorrelation_times(rows: Floats) -> Floats:
-    """Rows per independent observation: the correlations, summed until they first die out."""
+    """Rows per independent observation: `1 + 2 * sum(autocorrelations)`, until they die out."""
     correlations = autocorrelations(rows)[:, 1:]
     alive = np.logical_and.accumulate(correlations > _NEGLIGIBLE_CORRELATION, axis=1)
     return 1 + 2 * correlations.sum(axis=1, where=alive)
 
 
 def wander(rows: Floats) -> tuple[Floats, Floats]:
-    """How far each column's level typically moves over three spans, each twice the last.
+    """A robust Allan variance of each column, over three spans, each twice the last.
 
-    Returns the spans, and a variance for each span and column. It falls with the span for noise
-    and cycles, and doubles for a random walk. Being a median, it does not see a change of regime.
+    Returns the spans, and a variance for each span and column. It falls with the span for noise and
+    cycles, and doubles for a random walk. Being a median, it does not see a change of regime.
     """
     spans = max(int(math.sqrt(len(rows)) / 2), 1) * np.array([1, 2, 4])
     sums, variances = np.cumsum(rows, axis=0), np.zeros((len(spans), rows.shape[1]))
@@ -52,7 +53,7 @@ def wander(rows: Floats) -> tuple[Floats, Floats]:
 
 
 def drift(rows: Floats) -> Floats:
-    """The steady growth of `wander`, carried on to the whole series: about 2 for a random walk."""
+    """The Allan variance's slope, extrapolated to the whole series: about 2 for a random walk."""
     found = _growth(rows)
     # Regimes that last about as long as the spans look like a walk, but not without their jumps.
     steps = np.diff(rows, axis=0, prepend=rows[:1])
@@ -60,7 +61,7 @@ def drift(rows: Floats) -> Floats:
     if (jumpy := jumps.any(axis=0) & (found > 0)).any():
         smooth = np.where(jumps, 0.0, steps)[:, jumpy].cumsum(axis=0)
         found[jumpy] = np.minimum(found[jumpy], _growth(smooth))
-    # A column that forgets many times within the series has only begun like a random walk.
+    # A column that decorrelates many times within the series is stationary, so discount it.
     memory = autocorrelation_times(rows[:, found > 0]) / len(rows)
     found[found > 0] *= np.minimum(_MOST_LIVES * memory, 1.0) ** 4
     return found

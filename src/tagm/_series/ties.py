@@ -1,4 +1,4 @@
-"""How the values of each column repeat."""
+"""Statistics of columns with repeated values, such as switches and rounded readings."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _MEDIAN_CHANGE = 0.954  # Between two independent standard normal values.
 class Ties(NamedTuple):
     step: Floats  # what the values were rounded to
     leaving: Floats  # the chance of leaving the commonest value, over that for independent rows
-    noise: Floats  # the standard deviation of the other values, going by their changes
+    noise: Floats  # the standard deviation of the other values, estimated from their changes
 
 
 def measure_ties(rows: Floats, following: Floats, tied: Floats) -> Ties:

@@ -1,4 +1,4 @@
-"""Series to try tagm on: planted ones with a known truth, and a real one."""
+"""Series to try tagm on: synthetic ones whose truth is known, and a real one."""
 
 from tagm.datasets._macro import load_us_macro
 from tagm.datasets._planted import Planted, make_regimes

@@ -47,6 +47,8 @@ def make_regimes(
 
     Parameters
     ----------
+    n_rows, n_variables, n_states : int
+        The sizes of the series and of the model.
     separation : float
         The standard deviation of the states' means. Every variable has variance 1 in a state.
     degree : float
@@ -58,6 +60,18 @@ def make_regimes(
         How many past states the next one depends on.
     transition_rows : int
         Over how many rows one state's mean and precision blend into the next's. 0 is abrupt.
+    random_state : int or Generator, optional
+        The same number gives the same series.
+
+    Returns
+    -------
+    Planted
+        The rows `X`, their `states`, and the parameters that they were drawn from.
+
+    Raises
+    ------
+    ValueError
+        If a size or the order is under 1, or `stay` is not between 0 and 1.
     """
     if min(n_rows, n_variables, n_states, order) < 1 or not 0 <= stay <= 1:
         raise ValueError("Sizes and order must be at least 1, and stay between 0 and 1.")

@@ -32,7 +32,7 @@ def changes_picture(
     if len(every) > len(table):
         notes.append(f"Only the {len(table)} largest of {len(every):,} changes are shown.")
     short = labels_of(column_names(model), 12 if inches > 6 else 8)
-    names = dict(zip(model._state.columns.names, short, strict=True))
+    names = dict(zip(model._fitted.columns.names, short, strict=True))
     labels = [
         f"{names[source]} → {names[target]} (lag {lag})"
         if lag
@@ -41,7 +41,7 @@ def changes_picture(
     ]
     margins = Margins(widest(labels) + 0.2, 0.2, 0.55, 0.5)
     width = max(inches - margins.left - margins.right, 1.6)
-    histories = [state_numbers(state, model._state.names) for state in (first, second)]
+    histories = [state_numbers(state, model._fitted.names) for state in (first, second)]
     legend = [history_label(model, each, 6.5 * (width + margins.left) - 3) for each in histories]
     is_named = any(model._state.names)
 

@@ -29,7 +29,7 @@ def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
     digits, notes = [shape.n_states] * shape.emission_order, []
     if states is not None:
         wanted: list[StateKey] = _as_list(states, "states")
-        emitters = [emitter_of(shape, state, model._state.names) for state in wanted]
+        emitters = [emitter_of(shape, state, model._fitted.names) for state in wanted]
     elif shape.n_emitters <= _MOST_GRAPHS:
         emitters = sorted(range(shape.n_emitters), key=lambda emitter: emitter % shape.n_states)
     else:
@@ -48,7 +48,7 @@ def constant_history(model: RegimeEstimator, state: int) -> tuple[int, ...]:
 
 
 def _positions_of(model: RegimeEstimator, columns: Iterable[Hashable] | int) -> list[int]:
-    names = model._state.columns.names
+    names = model._fitted.columns.names
     known = {str(name): position for position, name in enumerate(names)}
     wanted: list[Hashable] = _as_list(columns, "columns")
     if unknown := [name for name in wanted if str(name) not in known]:

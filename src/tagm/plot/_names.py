@@ -71,13 +71,13 @@ def labels_of(names: Sequence[Hashable], most_ems: float = 13) -> list[str]:
 
 
 def column_names(model: RegimeEstimator) -> list[Hashable]:
-    columns = model._state.columns
+    columns = model._fitted.columns
     return columns.names if columns.named else [f"column {name}" for name in columns.names]
 
 
 def state_labels(model: RegimeEstimator, most_ems: float, prefix: str = "State ") -> list[str]:
     """Each state's name, or else its number after the prefix."""
-    names = model._state.names
+    names = model._fitted.names
     labels = labels_of([name or state for state, name in enumerate(names)], most_ems)
     return [label if name else prefix + label for name, label in zip(names, labels, strict=True)]
 

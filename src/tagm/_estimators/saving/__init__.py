@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.inputs import Columns
 from tagm._estimators.parameters import whole
 from tagm._estimators.saving.baseline import read_baseline, write_baseline
@@ -15,45 +16,44 @@ from tagm._estimators.saving.contents import Contents
 from tagm._estimators.saving.monitor import read_monitor, write_monitor
 from tagm._estimators.saving.regression import read_regression, write_regression
 from tagm._estimators.saving.stream import read_stream, write_stream
-from tagm._estimators.state import State
 from tagm._files.model_file import write_model_file
 from tagm._limits import MAX_COLUMNS
 
 
-def save_state(
-    path: str | os.PathLike[str], kind: str, parameters: Mapping[str, Any], state: State
+def save_fitted(
+    path: str | os.PathLike[str], kind: str, parameters: Mapping[str, Any], fitted: FittedModel
 ) -> None:
     contents = Contents()
     contents.put(
         {
             "estimator": kind,
             "parameters": {name: _parameter(value) for name, value in parameters.items()},
-            "columns": [_name(name) for name in state.columns.names],
-            "named": state.columns.named,
-            "alpha": state.alpha,
-            "converged": state.converged,
-            "selection": state.selection,
-            "notes": state.notes,
-            "labels": state.labels,
-            "objective_history": np.array(state.history, dtype=float),
+            "columns": [_name(name) for name in fitted.columns.names],
+            "named": fitted.columns.named,
+            "alpha": fitted.alpha,
+            "converged": fitted.converged,
+            "selection": fitted.selection,
+            "notes": fitted.notes,
+            "labels": fitted.labels,
+            "objective_history": np.array(fitted.history, dtype=float),
         }
     )
-    write_stream(contents, state.stream)
-    if state.regression is not None:
-        write_regression(contents.section("cautious"), state.regression)
-    if (monitor := state.monitor.get()) is not None:
-        write_monitor(contents.section("monitor"), monitor, state.drift)
-    if any(state.names):
-        contents.put({"state_names": state.names})
-    if state.baseline is not None:
-        write_baseline(contents.section("baseline"), state.baseline, state.running)
+    write_stream(contents, fitted.stream)
+    if fitted.regression is not None:
+        write_regression(contents.section("cautious"), fitted.regression)
+    if (monitor := fitted.monitor.get()) is not None:
+        write_monitor(contents.section("monitor"), monitor, fitted.drift)
+    if any(fitted.names):
+        contents.put({"state_names": fitted.names})
+    if fitted.baseline is not None:
+        write_baseline(contents.section("baseline"), fitted.baseline, fitted.running)
     write_model_file(path, contents.document, contents.arrays)
 
 
-def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
+def restore_fitted(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedModel:
     """A file of version 1 is one of version 2 that has none of the optional sections."""
     contents, names = Contents(document, arrays), list(document["columns"])
-    state = State(
+    fitted = FittedModel(
         read_stream(contents, whole("columns", len(names), 1, MAX_COLUMNS)),
         Columns(names, bool(document["named"])),
         contents.number("alpha"),
@@ -64,16 +64,16 @@ def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> St
         notes=dict(document["notes"]),
     )
     if "cautious" in contents:
-        n_emitters = state.learner.model.shape.n_emitters
-        state.regression = read_regression(contents.section("cautious"), n_emitters, len(names))
+        n_emitters = fitted.learner.model.shape.n_emitters
+        fitted.regression = read_regression(contents.section("cautious"), n_emitters, len(names))
     if "monitor" in contents:
-        state.monitor.source, state.drift = read_monitor(contents.section("monitor"), len(names))
-    state.given_names = [name and str(name) for name in document.get("state_names", [])]
-    if len(state.given_names) > state.learner.model.shape.n_states:
+        fitted.monitor.source, fitted.drift = read_monitor(contents.section("monitor"), len(names))
+    fitted.given_names = [name and str(name) for name in document.get("state_names", [])]
+    if len(fitted.given_names) > fitted.learner.model.shape.n_states:
         raise ValueError("there are more names than states")
     if "baseline" in contents:
-        state.baseline, state.running = read_baseline(contents.section("baseline"), len(names))
-    return state
+        fitted.baseline, fitted.running = read_baseline(contents.section("baseline"), len(names))
+    return fitted
 
 
 def restore_parameters(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -72,15 +72,15 @@ class Contents:
         return None if self.document[name] is None else self.number(name, least)
 
     def put_chain(self, chain: Chain) -> None:
-        self.put({"start": chain.start, "transitions": chain.transitions})
+        self.put({"start": chain.initial_probs, "transitions": chain.transition_matrix})
 
     def chain(self, shape: Shape) -> Chain:
-        start = self.array("start", shape.n_histories)
-        transitions = self.array("transitions", shape.n_contexts, shape.n_states)
-        for proba in (start, transitions):
+        initial_probs = self.array("start", shape.n_histories)
+        transition_matrix = self.array("transitions", shape.n_contexts, shape.n_states)
+        for proba in (initial_probs, transition_matrix):
             if proba.min() < 0 or not np.allclose(proba.sum(axis=-1), 1):
                 raise ValueError("the chain's probabilities do not sum to 1")
-        return Chain(start, transitions, shape.n_emitters)
+        return Chain(initial_probs, transition_matrix, shape.n_emitters)
 
     def put_emissions(self, emissions: Emissions) -> None:
         self.put({"lags": emissions.lags, "dof": emissions.dof})

@@ -10,7 +10,7 @@ from tagm._inference.tracking import Position
 from tagm._learning.objective import Objective
 from tagm._limits import MAX_COLUMNS, MAX_ORDER, MAX_STATES
 from tagm._online.learner import Learner
-from tagm._online.window import Window
+from tagm._online.window import SlidingWindow
 from tagm._series.features import Features, Transform
 
 # The names in the file, in the order of the fields that they stand for.
@@ -31,10 +31,10 @@ def write_learner(contents: Contents, learner: Learner) -> None:
             "stickiness": objective.stickiness,
             "penalties": objective.penalties,
             "floor": objective.floor,
-            "strength": learner.strength,
-            "reach": learner.reach,
+            "strength": learner.penalty_factor,
+            "reach": learner.outlier_limits,
             "n_rows_learned": learner.n_rows,
-            "far_run": learner.far_run,
+            "far_run": learner.outlier_run,
             "min_duration": learner.min_duration,
             "rows_for_edges": learner.rows_for_edges,
         }
@@ -62,7 +62,7 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
     d, take = features.width(n_columns), contents.array
     model = Model(shape, contents.chain(shape), contents.emissions(shape, d))
     (e, width), h = model.emissions.means.shape, shape.n_histories
-    moves, bordered = (shape.n_contexts, shape.n_states), (e, width + 1, width + 1)
+    per_transition, bordered = (shape.n_contexts, shape.n_states), (e, width + 1, width + 1)
 
     penalties = take("penalties", None, width, width, finite=False)
     if len(penalties) not in (1, e):
@@ -74,13 +74,13 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
         contents.number("stickiness"),
     )
     statistics = Statistics(
-        take("statistics/openings", h), take("statistics/moves", *moves),
+        take("statistics/openings", h), take("statistics/moves", *per_transition),
         take("statistics/moments", *bordered), take("statistics/counts", e), 0.0,
     )  # fmt: skip
     learner = Learner(
         model, objective, statistics, contents.optional_number("strength"),
         take("reach", d, finite=False), features=features,
-        n_rows=contents.whole("n_rows_learned", 0), far_run=contents.whole("far_run", 0),
+        n_rows=contents.whole("n_rows_learned", 0), outlier_run=contents.whole("far_run", 0),
     )  # fmt: skip
     if "min_duration" in contents:
         learner.min_duration = contents.whole("min_duration", 1)
@@ -91,15 +91,13 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
         values = take("window/values", None, width)
         if (size := len(values)) < 2:
             raise ValueError("the window is too short")
-        learner.window = Window(
+        learner.window = SlidingWindow(
             values, take("window/trusted", size, e), take("window/counts", size, e),
-            take("window/openings", size, h), take("window/moves", size, *moves), {},
+            take("window/openings", size, h), take("window/moves", size, *per_transition), {},
         )  # fmt: skip
         if "gappy/slots" in contents:
-            moments, means = (
-                take("gappy/moments", None, *bordered),
-                take("gappy/means", None, e, width),
-            )
+            moments = take("gappy/moments", None, *bordered)
+            means = take("gappy/means", None, e, width)
             kept = zip(moments, means, strict=True)
             learner.window.gappy = dict(zip(map(int, take("gappy/slots", None)), kept, strict=True))
     return learner

@@ -74,9 +74,9 @@ def read_stream(contents: Contents, d: int) -> Stream:
 def _write_rows(contents: Contents, recent: RecentRows) -> None:
     contents.put(
         {
-            "reach": recent.reach,
-            "rows": np.reshape(recent.rows, (-1, len(recent.reach))),
-            "opens": np.array(recent.opens, bool),
+            "reach": recent.outlier_limits,
+            "rows": np.reshape(recent.rows, (-1, len(recent.outlier_limits))),
+            "opens": np.array(recent.is_start, bool),
             "n_new": recent.n_new,
             "is_broken": recent.is_broken,
         }
@@ -100,7 +100,9 @@ def _write_scout(contents: Contents, scout: Scout) -> None:
     contents.put(
         {
             "log_likelihoods": calibration.log_likelihoods,
-            "products": np.broadcast_to(calibration.products, (2, len(scout.held.reach))).copy(),
+            "products": np.broadcast_to(
+                calibration.products, (2, len(scout.held.outlier_limits))
+            ).copy(),
             "n_ordinary_rows": calibration.n_rows,
         }
     )

@@ -25,9 +25,9 @@ def in_time_order(
 ) -> list[Integers]:
     """The positions of each sequence's rows, oldest first. No time may be missing."""
     ticks = ticks_of(times)
-    said: list[str] = []
-    ordered = [_ordered(ticks, positions, wording, said) for positions in sequences]
-    notices.extend(list(dict.fromkeys(said))[:_MOST_NOTICES_OF_ORDER])
+    messages: list[str] = []
+    ordered = [_ordered(ticks, positions, wording, messages) for positions in sequences]
+    notices.extend(list(dict.fromkeys(messages))[:_MOST_NOTICES_OF_ORDER])
     return ordered
 
 
@@ -74,16 +74,16 @@ def describe_spacing(
         for sizes in [ticks[rows[at]] - ticks[rows[at - 1]]]
     )
     span = f"{times[before]} to {times[after]}".replace(" 00:00:00", "")
-    said = f"Time has {n_gaps:,} gap{'s' * (n_gaps > 1)}, the longest from {span}. "
+    message = f"Time has {n_gaps:,} gap{'s' * (n_gaps > 1)}, the longest from {span}. "
     is_numeric = times.dtype.kind not in "mM"
     step = f"{usual:.3g}" if is_numeric else step_name(usual * seconds_per_tick(times))
     remedy = wording.resample(step)
     if n_holes:
         which = "That is a hole" if n_holes == 1 else f"{n_holes:,} are holes"
-        said += (
+        message += (
             f"{which}, far longer than the usual step: segments end there, but the model takes "
             f"it for one step. Give the parts as separate sequences, or {remedy}."
         )
     else:
-        said += f"Rows are modelled as evenly spaced; to make them so, {remedy}."
-    return [*notices, said]
+        message += f"Rows are modelled as evenly spaced; to make them so, {remedy}."
+    return [*notices, message]

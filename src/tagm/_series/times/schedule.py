@@ -1,4 +1,4 @@
-"""The days and hours in which a market or an office is closed. Such time is no gap."""
+"""The days and hours in which a market or an office is closed, which do not count as gaps."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ def wall_clock(times: pd.DatetimeIndex) -> np.ndarray:
 
 
 def weekmask_of(wall: np.ndarray) -> str:
-    """The days of the week that have rows, where those follow one another day by day."""
+    """The open days of the week, as NumPy's weekmask. Every day, unless daily rows skip some."""
     days = np.unique(wall.astype("M8[D]"))
     for weekmask, needed in _WEEKMASKS.items():
         is_open = np.is_busday(days, weekmask)

@@ -9,13 +9,13 @@ from tagm._series.times.schedule import are_closures
 from tagm._types import Integers
 
 _GAP, _HOLE = 1.5, 10  # in usual steps
-_STANDS_OUT = 3  # times the long steps of the sequence, and the steps nearby
+_STANDS_OUT = 3  # A hole is this many times the 90th percentile of steps, and the median nearby.
 _NONE = np.empty(0, np.int64)
 _STEP_UNITS = {"D": 86_400, "h": 3_600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6}
 
 
 class Spacing(NamedTuple):
-    """Rows are given by their position, and each is the one that follows the step."""
+    """Each array holds the positions of the rows that come just after such a step."""
 
     usual: float  # in ticks
     repeats: Integers

@@ -25,9 +25,10 @@ _EXPLAINED = 0.05
 _MOST_DRIFT, _FINAL_RIDGE = 2.0, 0.01
 
 
-def paced(sample: Problem, settings: Settings, measured: float) -> Problem:
+def adapt_to_timescale(sample: Problem, settings: Settings, measured: float) -> Problem:
     """A plain problem in memory, with whatever is "auto" adapted to its measured timescale."""
-    floors = settings.ridge is None and not settings.lags  # Lags need sharp rows.
+    # A floor would hide the small errors of lags.
+    floors = settings.ridge is None and not settings.lags
     timescale = settings.timescale or measured
     sample = replace(sample, timescale=timescale)
     if settings.stickiness is None:
@@ -35,11 +36,11 @@ def paced(sample: Problem, settings: Settings, measured: float) -> Problem:
         extra = tuning.TUNING.stickiness * sample.series.n_rows * (timescale - 1)
         sample = replace(sample, stickiness=sample.stickiness + extra)
     if floors and measured > 1:
-        sample = _with_floors(sample, 1 - 1 / min(timescale, measured), settings.sharp)
+        sample = _with_floors(sample, 1 - 1 / min(timescale, measured))
     return sample
 
 
-def paced_windows(problem: Problem, settings: Settings, length: float) -> Problem:
+def adapt_to_windows(problem: Problem, settings: Settings, length: float) -> Problem:
     """A plain problem on window statistics, of which one window makes one observation."""
     stickiness = 1 + tuning.TUNING.window_stickiness * problem.series.n_rows
     if settings.stickiness is not None:
@@ -51,7 +52,7 @@ def paced_windows(problem: Problem, settings: Settings, length: float) -> Proble
     return replace(problem, timescale=timescale, stickiness=stickiness)
 
 
-def _with_floors(sample: Problem, share: float, sharp: bool) -> Problem:
+def _with_floors(sample: Problem, share: float) -> Problem:
     """One timescale cannot suit every column, and a floor makes up the difference."""
     rows = sample.standardized
     drift = np.minimum(slowness.drift(rows), _MOST_DRIFT)
@@ -60,7 +61,7 @@ def _with_floors(sample: Problem, share: float, sharp: bool) -> Problem:
     searching = tuning.TUNING.ridge + tuning.TUNING.jitter * jitter + tuning.TUNING.drift * drift
     ridge = (1 - share) * sample.ridge + share * searching
     final = (1 - share) * sample.ridge + share * (_FINAL_RIDGE + drift)
-    return replace(sample, ridge=ridge, final_ridge=sample.final_ridge if sharp else final)
+    return replace(sample, ridge=ridge, final_ridge=final)
 
 
 def measure_timescale(sample: Problem, settings: Settings) -> float:
@@ -114,7 +115,7 @@ def _sound(sample: Problem) -> Problem:
 
 
 def _residuals(sample: Problem, n_states: int) -> Floats:
-    """Of a pilot fit: standardised, and zero where a cell is missing or a row has no say."""
+    """Of a pilot fit: standardised, and zero where a cell is missing or a row is ignored."""
     starts = Starts(_sound(sample), None, 2, 6, 1e-3, seed=0, thorough=False)
     fit = best_of(starts.at(Shape(n_states)))
     path, d = fit.inference().path(sample.series), sample.series.n_variables
@@ -125,7 +126,7 @@ def _residuals(sample: Problem, n_states: int) -> Floats:
         left = rows.values[:, :d] - intercepts[states]
         for state in range(len(slopes) if sample.series.lags else 0):
             left[states == state] -= rows.values[states == state, d:] @ slopes[state].T
-        left[rows.silent] = 0.0
+        left[rows.ignored] = 0.0
         parts.append(left)
     residuals = np.nan_to_num(np.concatenate(parts) / sample.survey.scale)
     # Of a flag that the states explain, only a small constant for each state is left.

@@ -21,30 +21,32 @@ def from_labels(problem: Problem, objective: Objective, shape: Shape, labels: In
     for age in range(1, shape.order):
         histories = histories + np.roll(labels, age) * shape.n_states**age
     emitters = np.where(labels < 0, -1, histories % shape.n_emitters)
-    emitters[problem.survey.wild] = -1
+    emitters[problem.survey.outliers] = -1
 
     steps = (labels[:-1] >= 0) & (labels[1:] >= 0)
-    steps[problem.series.openings[1:] - 1] = False
-    moves = np.full((shape.n_contexts, shape.n_states), 1 / shape.n_states)
-    np.add.at(moves, (histories[:-1][steps] % shape.n_contexts, labels[1:][steps]), 1.0)
+    steps[problem.series.sequence_starts[1:] - 1] = False
+    transition_counts = np.full((shape.n_contexts, shape.n_states), 1 / shape.n_states)
+    np.add.at(transition_counts, (histories[:-1][steps] % shape.n_contexts, labels[1:][steps]), 1.0)
 
     blank = problem.blank(shape)
     own = (emitters[piece.first : piece.first + piece.n_rows] for piece in problem.series.pieces)
     sums = problem.series.map(partial(_labelled_statistics, blank), own)
-    statistics = reduce(Statistics.plus, sums)._replace(moves=moves)
+    statistics = reduce(Statistics.plus, sums)._replace(transition_counts=transition_counts)
     return maximize(blank, statistics, objective, ROUGH)[0]
 
 
 def _labelled_statistics(blank: Model, piece: Piece, emitters: Integers) -> Statistics:
     weights = (np.arange(blank.shape.n_emitters)[:, None] == emitters).astype(float)
     moments, counts = accumulate(blank.emissions, piece.read()[0], weights, None)
-    return Statistics(blank.chain.start, blank.chain.transitions, moments, counts, 0.0)
+    return Statistics(
+        blank.chain.initial_probs, blank.chain.transition_matrix, moments, counts, 0.0
+    )
 
 
 def merged(fit: Fit) -> Model:
     """The first-order model with one state fewer, by pooling the two that lose least by it."""
     shape, _, emissions = fit.model
-    openings, moves, moments, counts, _ = fit.statistics
+    initial_counts, transition_counts, moments, counts, _ = fit.statistics
     kept, gone = _closest_pair(emissions, counts + 1e-9)
     others = np.delete(np.arange(shape.n_states), gone)
     into = np.eye(shape.n_states)[:, others]
@@ -53,7 +55,7 @@ def merged(fit: Fit) -> Model:
     pooled = moments[others]
     pooled[kept] += recentred(moments[gone], emissions.means[gone] - emissions.means[kept])
     statistics = Statistics(
-        openings @ into + 1.0, into.T @ moves @ into, pooled, counts @ into, 0.0
+        initial_counts @ into + 1.0, into.T @ transition_counts @ into, pooled, counts @ into, 0.0
     )
     return maximize(fit.model.relabelled(others), statistics, fit.objective, ROUGH)[0]
 

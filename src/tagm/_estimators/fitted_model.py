@@ -18,12 +18,12 @@ from tagm._online.recent import RecentRows
 from tagm._online.relabelling import relabelled
 from tagm._online.stream import Answer, Stream
 from tagm._search.alarms import LazyMonitor
-from tagm._search.fitting import Fitted
+from tagm._search.fitting import FitResult
 from tagm._types import Floats, Integers
 
 
 @dataclass
-class State:
+class FittedModel:
     stream: Stream
     columns: Columns
     alpha: float
@@ -58,28 +58,29 @@ class State:
         ]
 
     @classmethod
-    def of(cls, fitted: Fitted, columns: Columns, first_table: object) -> Self:
-        found, segmenter = fitted.states, fitted.segmenter
+    def of(cls, result: FitResult, columns: Columns, first_table: object) -> Self:
+        found, segmenter = result.states, result.segmenter
         fit = found.fit
         learner = Learner(
-            fit.model, fit.objective, fit.statistics, found.strength, found.problem.reach,
-            features=segmenter.features, min_duration=segmenter.min_duration,
+            fit.model, fit.objective, fit.statistics, found.penalty_factor,
+            found.problem.outlier_limits, features=segmenter.features,
+            min_duration=segmenter.min_duration,
         )  # fmt: skip
-        recent = RecentRows(fitted.reach)
+        recent = RecentRows(result.outlier_limits)
         notes: dict[str, Any] = {"found_by": found.reading}
         if found.runner_up is not None:
             notes["runner_up"] = dict(found.runner_up)
         if isinstance(first_table, pd.DataFrame) and "tagm_reading" in first_table.attrs:
             notes["reading"] = dict(first_table.attrs["tagm_reading"])
         return cls(
-            Stream(learner, fitted.description, fitted.autoregression, recent=recent),
+            Stream(learner, result.description, result.autoregression, recent=recent),
             columns,
             found.alpha,
             found.labels,
             fit.history,
             fit.converged,
             selection_table(found.trials, found.winner),
-            monitor=fitted.monitor,
+            monitor=result.monitor,
             notes=notes,
         )
 
@@ -97,13 +98,13 @@ class State:
             given_names=names,
         )
 
-    def advance(self, row: Floats, opens: bool, learn: bool) -> Answer:
+    def advance(self, row: Floats, is_start: bool, learn: bool) -> Answer:
         """Move on by one of the user's rows. If that raises ValueError, nothing has changed."""
         move = self.stream.learn if learn else self.stream.follow
         if self.baseline is None:
-            return move(row, opens)
-        running = self.offsets_for(row, opens)
-        answer = move(row - running.offsets, opens)
+            return move(row, is_start)
+        running = self.offsets_for(row, is_start)
+        answer = move(row - running.offsets, is_start)
         self.running = running.after(self.baseline, row)
         return answer
 
@@ -116,12 +117,12 @@ class State:
             self.baseline.offsets[own][0], self.running.offsets
         )
 
-    def offsets_for(self, row: Floats, opens: bool) -> RunningOffsets:
+    def offsets_for(self, row: Floats, is_start: bool) -> RunningOffsets:
         """Those that a stream takes off its next row."""
         if self.baseline is None:
             return RunningOffsets(np.zeros(len(row)))
-        if opens or self.running is None:
-            return RunningOffsets.opened_by(self.baseline, row, self.sequence_name)
+        if is_start or self.running is None:
+            return RunningOffsets.starting_with(self.baseline, row, self.sequence_name)
         return self.running
 
     @contextmanager
