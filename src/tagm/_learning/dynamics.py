@@ -32,6 +32,31 @@ class LagStatistics(NamedTuple):
         return LagStatistics(self.plain.plus(later.plain), self.robust.plus(later.robust))
 
 
+class Scatters(NamedTuple):
+    """`Sums` in standard units, in the form that the regressions need. Leading axes are kept."""
+
+    rows: Floats  # (states, 1, 1)
+    centre: Floats  # (1, 1, width): the mean over all states
+    apart: Floats  # (states, 1, width): each state's mean less the centre
+    scatters: Floats  # (states, width, width): the sums of products about each state's mean
+    within: Floats  # (1, width, width): the pooled within-state covariance
+
+    @classmethod
+    def of(cls, sums: Sums, units: Floats) -> "Scatters":
+        rows, means = sums.weights[..., None, None], (sums.means / units)[..., None, :]
+        scatters = sums.scatters / np.outer(units, units)
+        n_rows = rows.sum(axis=-3, keepdims=True)
+        centre = (rows * means).sum(axis=-3, keepdims=True) / n_rows
+        within = scatters.sum(axis=-3, keepdims=True) / n_rows
+        return cls(rows, centre, np.where(rows > 1e-6, means - centre, 0.0), scatters, within)
+
+    def first(self, width: int) -> "Scatters":
+        """Of the first columns alone."""
+        vectors = (each[..., :width] for each in (self.centre, self.apart))
+        matrices = (each[..., :width, :width] for each in (self.scatters, self.within))
+        return Scatters(self.rows, *vectors, *matrices)
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """The hyperparameters of a predictor. A fit chooses them, and a stream keeps them."""
@@ -60,40 +85,43 @@ class Dynamics:
             return LagStatistics(plain, plain)
         return LagStatistics(plain, total(sums_by_piece(series, weights, emissions)))
 
-    def maximize(self, statistics: LagStatistics) -> Emissions:
+    def maximize(self, statistics: LagStatistics, stable: bool = True) -> Emissions:
+        """The M-step. Emissions that will only weigh rows, not forecast, need not be `stable`."""
         intercepts, slopes = self.coefficients(statistics.plain)
-        if self.lags:
+        if self.lags and stable:
             intercepts, slopes = self._stable(intercepts, slopes, statistics.plain)
         errors = error_products(statistics.robust, intercepts, slopes)
         regression = Regression(intercepts, slopes, self.error_scales(errors, statistics.robust))
         return Emissions.of_regression(regression, *self._past(statistics.plain), self.dof)
 
-    def coefficients(self, sums: Sums) -> tuple[Floats, Floats]:
+    def coefficients(self, sums: Sums | Scatters) -> tuple[Floats, Floats]:
         """Each state's intercepts and slopes. Any leading axes of the sums are kept."""
         d, units = len(self.scale), np.tile(self.scale, self.lags + 1)
-        rows, means = sums.weights[..., None, None], (sums.means / units)[..., None, :]
-        scatters = sums.scatters / np.outer(units, units)
-        n_rows = rows.sum(axis=-3, keepdims=True)
-        centre = (rows * means).sum(axis=-3, keepdims=True) / n_rows
-        apart = np.where(rows > 1e-6, means - centre, 0.0)
-        between = 0.0 if self.own_levels else apart.mT * apart
-        pooled = (scatters + rows * between).sum(axis=-3, keepdims=True) / n_rows
+        rows, centre, apart, scatters, within = (
+            Scatters.of(sums, units) if isinstance(sums, Sums) else sums
+        )
+        pooled = within
+        if not self.own_levels:
+            weighted = (np.sqrt(rows / rows.sum(axis=-3, keepdims=True)) * apart).swapaxes(-3, -2)
+            pooled = within + weighted.mT @ weighted
 
         same = _same_column(d, self.lags)
         past, cross = pooled[..., d:, d:] + _JITTER * np.eye(len(same)), pooled[..., d:, :d]
-        prior = past * np.where(same, 1 + self.cross_ridge, 1.0)
-        slopes = np.linalg.solve(past * same, cross * np.tile(np.eye(d), (self.lags, 1)))
+        prior = past * (1 + self.cross_ridge * same)
+        slopes = _own_slopes(past, cross)
         common = slopes = slopes + np.linalg.solve(prior, cross - past @ slopes)
         own_share = 1.0 if self.own_levels else rows / (rows + self.pooled_rows)
         if scatters.shape[-3] > 1 and np.isfinite(self.pooled_rows):
             # Ridge regression of what the common slopes leave, with the intercept profiled out.
-            own = scatters + rows * (1 - own_share) * between
-            left = own[..., d:, :d] - own[..., d:, d:] @ common
-            slopes = common + np.linalg.solve(own[..., d:, d:] + self.pooled_rows * prior, left)
+            own = scatters[..., d:, :]
+            if not self.own_levels:
+                own = own + rows * (1 - own_share) * apart[..., d:].mT * apart
+            left = own[..., :d] - own[..., d:] @ common
+            slopes = common + np.linalg.solve(own[..., d:] + self.pooled_rows * prior, left)
         level = apart[..., :d] - apart[..., d:] @ slopes
         intercepts = centre[..., :d] - centre[..., d:] @ slopes + own_share * level
         slopes = np.broadcast_to(slopes.mT, (*intercepts.shape[:-2], d, len(same)))
-        return intercepts[..., 0, :] * self.scale, slopes * self.scale[:, None] / units[d:]
+        return intercepts[..., 0, :] * self.scale, slopes * (self.scale[:, None] / units[d:])
 
     def error_scales(self, products: Floats, sums: Sums) -> Floats:
         """Each state's scale matrix, from the weighted sums of products of its errors."""
@@ -177,6 +205,18 @@ def error_products(sums: Sums, intercepts: Floats, slopes: Floats) -> Floats:
     errors = np.concatenate([eye, -slopes, offsets - intercepts[..., None]], axis=-1)
     products = errors @ sums.moments @ errors.mT
     return (products + products.mT) / 2
+
+
+def _own_slopes(past: Floats, cross: Floats) -> Floats:
+    """The least-squares slopes of each column on its own past alone, in the shape of `cross`."""
+    d = cross.shape[-1]
+    columns = np.arange(d)[:, None]
+    own = columns + np.arange(0, cross.shape[-2], d)  # (variables, lags): positions in the past
+    slopes = np.zeros(cross.shape)
+    slopes[..., own, columns] = np.linalg.solve(
+        past[..., own[:, :, None], own[:, None]], cross[..., own, columns, None]
+    )[..., 0]
+    return slopes
 
 
 def _same_column(d: int, lags: int) -> Floats:

@@ -17,7 +17,13 @@ from scipy.special import gammaln
 from tagm._emissions.densities import evaluate
 from tagm._emissions.model import Emissions, inverse
 from tagm._inference.model import Model
-from tagm._learning.dynamics import Autoregression, Dynamics, LagStatistics, error_products
+from tagm._learning.dynamics import (
+    Autoregression,
+    Dynamics,
+    LagStatistics,
+    Scatters,
+    error_products,
+)
 from tagm._learning.labelling import Labelling
 from tagm._learning.sums import Sums, sums_by_piece
 from tagm._search.residuals import StateResiduals
@@ -66,7 +72,7 @@ def learn_dynamics(
 
     statistics = LagStatistics(plain, plain)
     for _ in range(_ITERATIONS):
-        emissions = dynamics.maximize(statistics)
+        emissions = dynamics.maximize(statistics, stable=False)
         dynamics = replace(dynamics, dof=settings.dof or _best_dof(emissions, sample, decisive / 4))
         if sample.series.has_gaps:
             plain = _summed(_folds(dynamics, sample, replace(emissions, dof=None)))
@@ -76,7 +82,7 @@ def learn_dynamics(
             break
     dynamics = _with_best_correlations(dynamics, statistics.plain, robust)
     if sample.series.n_rows < n_rows:
-        statistics = dynamics.statistics(labelling, dynamics.maximize(statistics))
+        statistics = dynamics.statistics(labelling, dynamics.maximize(statistics, stable=False))
     limits = np.maximum(columns.outlier_limits, _SPIKE * columns.scale)
     learned = Autoregression(dynamics, statistics, dynamics.maximize(statistics), limits)
     return _with_best_volatility(learned, described, sample, settings, decisive / 4)
@@ -145,13 +151,14 @@ def _others(folds: Sums) -> Sums:
 
 def _with_best_slopes(dynamics: Dynamics, folds: Sums, decisive: float) -> tuple[Dynamics, Sums]:
     """The lags and shrinkage with the least error on rows left out; and the sums at those lags."""
-    d, n_rows, others = len(dynamics.scale), folds.counts.sum(), _others(folds)
+    d, n_rows = len(dynamics.scale), folds.counts.sum()
+    others = Scatters.of(_others(folds), np.tile(dynamics.scale, dynamics.lags + 1))
 
     @cache
-    def at(lags: int) -> tuple[Sums, Sums]:
+    def at(lags: int) -> tuple[Scatters, Sums]:
         return others.first(d * (lags + 1)), folds.first(d * (lags + 1))
 
-    def log_error(candidate: Dynamics, fitted: Sums, scored: Sums) -> float:
+    def log_error(candidate: Dynamics, fitted: Sums | Scatters, scored: Sums) -> float:
         products = error_products(scored, *candidate.coefficients(fitted)).reshape(-1, d, d)
         errors = np.einsum("kii->i", products) / candidate.scale**2
         return float(np.log(np.maximum(errors, 0.0) + 1e-9 * n_rows + 1e-12).mean())

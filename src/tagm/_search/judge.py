@@ -17,6 +17,7 @@ from tagm._types import Integers
 
 _FEWEST_CYCLES, _SHORTEST_PERIOD = 10, 4
 _FEWEST_SWITCHES, _SHORTEST_STAY = 20, 5  # Of a chain that is taken at face value.
+_MOST_PHASES = 8
 _CLEARLY_MORE = 1.12
 _DOUBT = 50.0  # Nats.
 _LUCK, _LUCK_PER_COLUMN = 10.0, 4.0  # The nats that cutting up a slow process can save by chance.
@@ -107,7 +108,11 @@ class Judge:
             if self.coder.saving(other.path()) > 0:
                 yield other, {"timescale": length, "n_states": fewest}
         if not lone and self._period > 1 and stay > _FEWEST_CYCLES * self._period:
-            for count in fewest, 2 * winner.n_states:
+            # The phases of the cycle, such as day and night, alone or within each state.
+            for count in [k for k in (fewest, 2 * winner.n_states) if k <= _MOST_PHASES]:
+                sketch = reader.given(count).sketches(0).get(count)
+                if sketch is None or np.count_nonzero(np.diff(sketch)) < len(sketch) / self._period:
+                    continue  # A full search is costly, and would not find the phases either.
                 other = reader.given(count).chain(0)
                 if _is_lasting(other.path()):
                     yield other, {"timescale": 1, "n_states": count}

@@ -21,6 +21,7 @@ from tagm._types import Floats
 _PILOT_STATES, _ROWS_PER_PILOT_STATE = 8, 25
 _PILOT_ROWS, _PILOT_COLUMNS, _PILOT_RIDGE = 16_384, 64, 0.01
 _DEPENDENT_ON_AVERAGE, _DEPENDENT_ALONE = 0.15, 0.7  # Correlations of a row with the next.
+_QUICK_ROWS, _PLAINLY = 2_048, 0.12
 _EXPLAINED = 0.05
 _MOST_DRIFT, _FINAL_RIDGE = 2.0, 0.01
 
@@ -79,7 +80,7 @@ def measure_timescale(sample: Problem, settings: Settings) -> float:
     dependent = (
         _dependent(sample.standardized)
         and _dependent(residuals())
-        and _dependent(_residuals(sample, plenty))
+        and _stays_dependent(sample, plenty)
     )
     if not dependent and not (settings.lags is None and states_are_slices(_sound(sample), plenty)):
         return 1.0
@@ -102,9 +103,18 @@ def _for_pilots(sample: Problem) -> Problem:
     return sample.on_columns(np.sort(ranked[picks]))
 
 
-def _dependent(rows: Floats) -> bool:
+def _stays_dependent(sample: Problem, n_states: int) -> bool:
+    """Whether a pilot with this many states leaves autocorrelation too."""
+    # One start on few rows settles the plain cases.
+    few = sample.on_stretches(max(_QUICK_ROWS, 4 * n_states * sample.width))
+    if _dependent(_residuals(few, n_states, n_init=1), _PLAINLY):
+        return True
+    return _dependent(_residuals(sample, n_states))
+
+
+def _dependent(rows: Floats, margin: float = 0.0) -> bool:
     correlations = slowness.next_row_correlations(rows)
-    noise = 1 / math.sqrt(len(rows))
+    noise = margin + 1 / math.sqrt(len(rows))
     on_average = correlations.mean() > _DEPENDENT_ON_AVERAGE + noise
     return bool(on_average or correlations.max() > _DEPENDENT_ALONE + noise)
 
@@ -114,9 +124,9 @@ def _sound(sample: Problem) -> Problem:
     return replace(sample, ridge=np.maximum(sample.ridge, 1e-9))
 
 
-def _residuals(sample: Problem, n_states: int) -> Floats:
+def _residuals(sample: Problem, n_states: int, n_init: int = 2) -> Floats:
     """Of a pilot fit: standardised, and zero where a cell is missing or a row is ignored."""
-    starts = Starts(_sound(sample), None, 2, 6, 1e-3, seed=0, thorough=False)
+    starts = Starts(_sound(sample), None, n_init, 6, 1e-3, seed=0, thorough=False)
     fit = best_of(starts.at(Shape(n_states)))
     path, d = fit.inference().path(sample.series), sample.series.n_variables
     intercepts, slopes, _ = fit.model.emissions.autoregression()

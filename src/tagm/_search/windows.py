@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import cho_factor, cho_solve, eigh
 
 from tagm._search import tuning
 from tagm._search.clusters import principal_axes
@@ -26,6 +26,7 @@ _MOST_COLUMNS, _MOST_PAIRS = 12, 150
 _NARROW = 2  # So few columns leave room for finer statistics.
 _FINE_QUANTILES, _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9), (0.15, 0.5, 0.85)
 _ROWS_FOR_QUANTILES = 2_048
+_CACHED_DIRECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,10 @@ class Windows:
         return self.transforms[-1].window
 
     def slowest(self, count: int) -> Floats:
-        return self._slowest[1][:, -count:]
+        """The directions that vary most against their noise, the slowest last."""
+        if count <= _CACHED_DIRECTIONS:
+            return self._slowest[1][:, -count:]
+        return _leading(self._covariance, self._noise, count)[1]
 
     def discriminants(self, states: Integers) -> Floats:
         """Fisher's directions for the states of some of the sample's rows; -1 for the others."""
@@ -56,7 +60,7 @@ class Windows:
         errors = own - means[labels]
         within = (errors.T @ errors + _FEWEST_WINDOWS * self._noise) / (len(own) + _FEWEST_WINDOWS)
         apart = means - (means.mean(axis=0) if len(means) > 1 else 0.0)
-        return eigh(apart.T @ apart, (within + self._noise) / 2)[1][:, -max(len(means) - 1, 1) :]
+        return _leading(apart.T @ apart, (within + self._noise) / 2, max(len(means) - 1, 1))[1]
 
     def transforms_along(self, directions: Floats) -> tuple[Transform, ...]:
         """What turns any rows into their statistics along these directions."""
@@ -72,7 +76,7 @@ class Windows:
         changes = shuffled[gap:] - shuffled[:-gap]
         units = np.sqrt((changes**2).mean(axis=0) / 2 + 1e-9)
         total = self._covariance / np.outer(units, units)
-        by_chance = eigh(total, _noise_correlations(changes / units), eigvals_only=True)[-1]
+        by_chance = _leading(total, _noise_correlations(changes / units), 1)[0][-1]
         return float(self._slowest[0][-1] / max(by_chance, 1e-9))
 
     def separation(self, path: Integers) -> float:
@@ -80,8 +84,7 @@ class Windows:
         states = path[self.centres]
         members = (np.unique(states)[:, None] == states).astype(float)
         between = members @ self.statistics / np.sqrt(members.sum(axis=1) * len(states))[:, None]
-        total = self._covariance + np.eye(len(self.noise))
-        explained = between @ np.linalg.solve(total, between.T)
+        explained = between @ cho_solve(self._total_factor, between.T, check_finite=False)
         return float(-np.linalg.slogdet(np.eye(len(between)) - explained)[1])
 
     @cached_property
@@ -89,9 +92,13 @@ class Windows:
         return self.statistics.T @ self.statistics / len(self.statistics)
 
     @cached_property
+    def _total_factor(self) -> tuple[Floats, bool]:
+        return cho_factor(self._covariance + np.eye(len(self.noise)), check_finite=False)
+
+    @cached_property
     def _slowest(self) -> tuple[Floats, Floats]:
         """Ratios of variance to noise, the greatest last, and their directions."""
-        return eigh(self._covariance, self._noise)
+        return _leading(self._covariance, self._noise, _CACHED_DIRECTIONS)
 
     @cached_property
     def _noise(self) -> Floats:
@@ -163,6 +170,12 @@ def _window_means(bands: Floats, length: int, d: int) -> WindowMeans:
     return WindowMeans(
         length, d, counted.astype(float), thresholds, pairs, spreads, nothing, nothing
     )
+
+
+def _leading(signal: Floats, noise: Floats, count: int) -> tuple[Floats, Floats]:
+    """The greatest generalised eigenvalues in rising order, and their eigenvectors as columns."""
+    size = len(signal)
+    return eigh(signal, noise, subset_by_index=(max(size - count, 0), size - 1), check_finite=False)
 
 
 def _noise_correlations(changes: Floats) -> Floats:
