@@ -43,7 +43,7 @@ def changes_picture(
     width = max(inches - margins.left - margins.right, 1.6)
     histories = [state_numbers(state, model._fitted.names) for state in (first, second)]
     legend = [history_label(model, each, 6.5 * (width + margins.left) - 3) for each in histories]
-    is_named = any(model._state.names)
+    is_named = any(model._fitted.names)
 
     def draw(ax: Axes) -> None:
         if table.empty:
