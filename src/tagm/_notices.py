@@ -41,6 +41,10 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+def has_listener() -> bool:
+    return _listener.get() is not None
+
+
 def progress(message: str) -> None:
     if (listener := _listener.get()) is not None:
         listener(message)

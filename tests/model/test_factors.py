@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tagm._compute import cholesky
-from tagm._graphs.evidence import edge_evidence
+from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
 from tagm.datasets import make_regimes
 
 SIZES = [1, 2, 5, 8, 9, 33, 70]
@@ -40,4 +40,4 @@ def test_an_edge_earns_what_its_regression_loses_without_it(size):
     for i, j in np.argwhere(precision - np.diag(precision.diagonal())):
         others = np.setdiff1d(np.flatnonzero(precision[i]), i)
         expected[i, j] = np.log(residual(i, others[others != j]) / residual(i, others))
-    assert_allclose(edge_evidence(precision, covariance), expected, atol=1e-10)
+    assert_allclose(edge_likelihood_ratios(precision, covariance), expected, atol=1e-10)

@@ -11,7 +11,7 @@ from tagm._chain.row import filter_row
 from tagm._emissions.densities import accumulate, evaluate
 from tagm._emissions.model import Emissions, Rows
 from tagm._inference.model import Model, Shape, Statistics
-from tagm._learning.em import ROUGH, maximize
+from tagm._learning.em import LOOSE_TOLERANCE, maximize
 from tagm._learning.objective import Objective
 from tagm._learning.one_row import learn_row
 from tagm._series.pieces import NO_ROWS
@@ -63,7 +63,7 @@ def test_it_is_the_filter_and_the_m_step(planted, order):
         )
         statistics = statistics.plus(Statistics(0.0, transition_counts, moments, counts, 0.0))
         due = (statistics.counts >= LEAST_ROWS) & (counts > LEAST_WEIGHT)
-        model = maximize(model, statistics, objective, ROUGH, due)[0]
+        model = maximize(model, statistics, objective, LOOSE_TOLERANCE, due)[0]
         expected = *parts(model, statistics), filtered, transition_counts, density
         for one, other in zip((*parts(*found[:2]), *found[2:]), expected, strict=True):
             assert_allclose(one, other, rtol=1e-9, atol=1e-10)

@@ -36,23 +36,23 @@ def summarize(
     transfer: Callable[[int, int], Transfer], n_rows: int, first_span: int, head: bool, tail: bool
 ) -> Ends:
     """The ends of a piece, given the transfer of any range of its rows."""
-    found: dict[str, Transfer | None] = {}
+    ends: dict[str, Transfer | None] = {}
     for side, needed in (("head", head), ("tail", tail)):
-        found[side], span = None, first_span
-        while needed and found[side] is None:
+        ends[side], span = None, first_span
+        while needed and ends[side] is None:
             if 2 * span >= n_rows:
                 whole = transfer(0, n_rows)
                 return Ends(whole if head else None, whole if tail else None)
             end = transfer(0, span) if side == "head" else transfer(n_rows - span, n_rows)
-            found[side], span = end if _has_rank_one(end) else None, span * _GROWTH
-    return Ends(**found)
+            ends[side], span = end if _has_rank_one(end) else None, span * _GROWTH
+    return Ends(**ends)
 
 
-def join(ends: Sequence[Ends], n_histories: int, best_only: bool) -> list[Boundary]:
+def join(ends: Sequence[Ends], n_histories: int, viterbi: bool) -> list[Boundary]:
     """The boundary of each piece, from the ends of all of them."""
-    total = np.maximum.reduce if best_only else np.logaddexp.reduce
-    flat = np.full(n_histories, -np.log(n_histories))
-    befores, afters = [flat] * len(ends), [flat] * len(ends)
+    total = np.maximum.reduce if viterbi else np.logaddexp.reduce
+    uniform = np.full(n_histories, -np.log(n_histories))
+    befores, afters = [uniform] * len(ends), [uniform] * len(ends)
     for index, (_, tail) in enumerate(ends[:-1]):
         if tail is not None:
             reached = total((befores[index] + tail.log_evidence)[:, None] + tail.log_last, axis=0)
@@ -61,7 +61,7 @@ def join(ends: Sequence[Ends], n_histories: int, best_only: bool) -> list[Bounda
         if (head := ends[index].head) is not None:
             log_beta = head.log_evidence + total(head.log_last + afters[index], axis=1)
             afters[index - 1] = log_beta - log_beta.max()
-            if best_only:  # Both sides are held to one history, so that they break ties alike.
+            if viterbi:  # Both sides are held to one history, so that they break ties alike.
                 best = np.arange(n_histories) == (befores[index] + log_beta).argmax()
                 befores[index] = afters[index - 1] = log(best.astype(float))
     return list(map(Boundary, befores, afters))

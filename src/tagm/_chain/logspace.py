@@ -24,9 +24,9 @@ def forward(
     filtered: Floats,
     normalizers: Floats,
     last: Floats,
-    best_only: bool,
+    viterbi: bool,
 ) -> None:
-    """Filter over all paths or, with `best_only`, over the best path to each history.
+    """Filter over all paths or, with `viterbi`, over the best path to each history.
 
     It runs once from each row of `before`, and fills that row of `normalizers` and of `last`.
     `filtered` keeps the final run, shifted down by one row to make room for `before`.
@@ -43,10 +43,10 @@ def forward(
                     predicted = -math.inf
                     for k in range(n_states):
                         path = filtered[t, sources[j, k]] + incoming[j, k]
-                        predicted = max(predicted, path) if best_only else _log_add(predicted, path)
+                        predicted = max(predicted, path) if viterbi else _log_add(predicted, path)
                 joint = predicted + densities[emitters[j], t]
                 filtered[t + 1, j] = joint
-                total = max(total, joint) if best_only else _log_add(total, joint)
+                total = max(total, joint) if viterbi else _log_add(total, joint)
             for j in range(n_histories):
                 filtered[t + 1, j] -= total
             normalizers[run, t] = total
@@ -69,14 +69,16 @@ def backward(
 ) -> None:
     """Turn log `densities` into smoothed probabilities, and add up the expected counts."""
     n_histories, n_states = outgoing.shape
-    evidence = np.empty(n_histories)
+    weighted_beta = np.empty(n_histories)
     for t in range(len(is_start) - 1, -1, -1):
         # An outlier's logs are so large that rounding shows, so each row is normalised again.
         log_total = -math.inf
         for j in range(n_histories):
             log_total = _log_add(log_total, log_beta[j] + filtered[t + 1, j])
         for j in range(n_histories):
-            evidence[j] = (log_beta[j] - log_total) + (densities[emitters[j], t] - normalizers[t])
+            weighted_beta[j] = (log_beta[j] - log_total) + (
+                densities[emitters[j], t] - normalizers[t]
+            )
         for e in range(len(densities)):
             densities[e, t] = 0.0
         for j in range(n_histories):
@@ -87,7 +89,7 @@ def backward(
                 continue
             log_beta[j] = -math.inf
             for k in range(n_states):
-                onward = outgoing[j, k] + evidence[targets[j, k]]
+                onward = outgoing[j, k] + weighted_beta[targets[j, k]]
                 transition_counts[j, k] += math.exp(min(filtered[t, j] + onward, 0.0))
                 log_beta[j] = _log_add(log_beta[j], onward)
 

@@ -17,7 +17,7 @@ from tagm._compute.lanes import LANES
 from tagm._types import Floats, Integers
 
 
-class Links(NamedTuple):
+class Trellis(NamedTuple):
     """Index tables of the chain. They are unsigned, so kernels need not test for negative ones."""
 
     sources: Integers  # (histories, K): the histories that lead to this one
@@ -40,19 +40,19 @@ class Chain:
         return len(self.initial_probs)
 
     @cached_property
-    def links(self) -> Links:
-        return _links(self.n_states, self.n_histories, self.n_emitters)
+    def trellis(self) -> Trellis:
+        return _trellis(self.n_states, self.n_histories, self.n_emitters)
 
     @cached_property
     def outgoing(self) -> Floats:
-        """The probability of going to each of `links.targets`, of shape (histories, K)."""
+        """The probability of going to each of `trellis.targets`, of shape (histories, K)."""
         matrix = self.transition_matrix
         repeats = self.n_histories // len(matrix)
         return matrix if repeats == 1 else np.tile(matrix, (repeats, 1))
 
     @cached_property
     def incoming(self) -> Floats:
-        """The probability of coming from each of `links.sources`, of shape (histories, K)."""
+        """The probability of coming from each of `trellis.sources`, of shape (histories, K)."""
         return self.outgoing.reshape(self.n_states, self.n_histories).T.copy()
 
     @cached_property
@@ -64,7 +64,7 @@ class Chain:
 
     def advance(self, proba: Floats) -> Floats:
         """The prediction step: probabilities of the histories one row later."""
-        return (proba[..., self.links.sources] * self.incoming).sum(axis=-1)
+        return (proba[..., self.trellis.sources] * self.incoming).sum(axis=-1)
 
     def relabelled(self, states: Integers) -> "Chain":
         """The chain over the given states alone, numbered in that order."""
@@ -112,9 +112,9 @@ def normalize_rows(rows: Floats) -> None:
 
 
 @cache
-def _links(n_states: int, n_histories: int, n_emitters: int) -> Links:
+def _trellis(n_states: int, n_histories: int, n_emitters: int) -> Trellis:
     history, state = np.arange(n_histories)[:, None], np.arange(n_states)
-    return Links(
+    return Trellis(
         sources=(state * (n_histories // n_states) + history // n_states).astype(np.uint32),
         targets=((history * n_states + state) % n_histories).astype(np.uint32),
         emitters=(history[:, 0] % n_emitters).astype(np.uint32),

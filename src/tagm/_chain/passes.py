@@ -48,33 +48,33 @@ def filter_rows(chain: Chain, log_densities: Floats, is_start: Flags, before: Fl
     if run := _scaled(chain, log_densities, is_start, before[None]):
         joint = run.rows[chain.n_histories : -LANES].reshape(len(is_start), -1)
         return Filtered(joint / run.normalizers.T, np.log(run.normalizers[0]) + run.peaks)
-    run = _in_logs(chain, log_densities, is_start, before[None], best_only=False)
+    run = _in_logs(chain, log_densities, is_start, before[None], viterbi=False)
     return Filtered(np.exp(run.rows[1:]), run.normalizers[0] + run.peaks)
 
 
 def smooth_rows(
     chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, after: Floats
 ) -> Smoothed:
-    initial_counts, links = np.zeros(chain.n_histories), chain.links
+    initial_counts, trellis = np.zeros(chain.n_histories), chain.trellis
     if run := _scaled(chain, log_densities, is_start, before[None]):
         beta, pair_sums = np.zeros(chain.n_histories + LANES), np.zeros(chain.padded[0].shape)
         beta[:-LANES] = np.exp(after)
         beta /= beta[:-LANES] @ run.last[0]
         backward = small.backward if _is_small(chain) else scaled.backward
-        evidence = backward(
-            chain.padded[1], chain.n_states, links.emitters, run.densities, is_start, run.rows,
+        log_normalizer = backward(
+            chain.padded[1], chain.n_states, trellis.emitters, run.densities, is_start, run.rows,
             run.normalizers[0], beta, log_densities, initial_counts, pair_sums,
         )  # fmt: skip
         transition_counts = pair_sums[: chain.n_histories, : chain.n_states] * chain.outgoing
     else:
-        run = _in_logs(chain, log_densities, is_start, before[None], best_only=False)
-        transition_counts, evidence = np.zeros(chain.outgoing.shape), run.normalizers.sum()
+        run = _in_logs(chain, log_densities, is_start, before[None], viterbi=False)
+        transition_counts, log_normalizer = np.zeros(chain.outgoing.shape), run.normalizers.sum()
         logspace.backward(
-            log(chain.outgoing), links.targets, links.emitters, is_start, run.rows,
+            log(chain.outgoing), trellis.targets, trellis.emitters, is_start, run.rows,
             run.normalizers[0], after.copy(), log_densities, initial_counts, transition_counts,
         )  # fmt: skip
     return Smoothed(
-        log_densities, initial_counts, transition_counts, float(evidence + run.peaks.sum())
+        log_densities, initial_counts, transition_counts, float(log_normalizer + run.peaks.sum())
     )
 
 
@@ -82,17 +82,17 @@ def decode_rows(
     chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, after: Floats
 ) -> Integers:
     """The states of the most probable path."""
-    run = _in_logs(chain, log_densities, is_start, before[None], best_only=True)
+    run = _in_logs(chain, log_densities, is_start, before[None], viterbi=True)
     path, end = np.empty(len(is_start), np.uint8), int((run.last[0] + after).argmax())
-    logspace.backtrack(log(chain.incoming), chain.links.sources, is_start, run.rows, end, path)
+    logspace.backtrack(log(chain.incoming), chain.trellis.sources, is_start, run.rows, end, path)
     return path
 
 
-def transfer(chain: Chain, log_densities: Floats, is_start: Flags, best_only: bool) -> Transfer:
-    each = log(np.eye(chain.n_histories))
-    if not best_only and (run := _scaled(chain, log_densities, is_start, each)):
+def transfer(chain: Chain, log_densities: Floats, is_start: Flags, viterbi: bool) -> Transfer:
+    from_each_history = log(np.eye(chain.n_histories))
+    if not viterbi and (run := _scaled(chain, log_densities, is_start, from_each_history)):
         return Transfer(log(run.last), np.log(run.normalizers).sum(axis=1))
-    run = _in_logs(chain, log_densities, is_start, each, best_only)
+    run = _in_logs(chain, log_densities, is_start, from_each_history, viterbi)
     return Transfer(run.last, run.normalizers.sum(axis=1))
 
 
@@ -110,7 +110,7 @@ def _scaled(
     chain: Chain, log_densities: Floats, is_start: Flags, before: Floats
 ) -> _Forward | None:
     """The scaled forward pass, or None where it would lose accuracy."""
-    if chain.transition_matrix.min() < scaled.SMALLEST:
+    if chain.transition_matrix.min() < scaled.MIN_PROBABILITY:
         return None
     n_rows, size = len(is_start), chain.n_histories
     densities, peaks = np.empty(log_densities.size + LANES), np.empty(n_rows)
@@ -118,22 +118,23 @@ def _scaled(
     joint, last = np.empty((n_rows + 1) * size + LANES), np.exp(before)
     normalizers = np.empty((len(before), n_rows))
     forward = small.forward_from_each if _is_small(chain) else scaled.forward_from_each
-    exact = forward(
-        chain.initial_probs, chain.padded[0], chain.n_states, chain.links.emitters, densities,
+    is_accurate = forward(
+        chain.initial_probs, chain.padded[0], chain.n_states, chain.trellis.emitters, densities,
         is_start, joint, normalizers, last,
     )  # fmt: skip
-    return _Forward(densities, peaks, joint, normalizers, last) if exact else None
+    return _Forward(densities, peaks, joint, normalizers, last) if is_accurate else None
 
 
 def _in_logs(
-    chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, best_only: bool
+    chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, viterbi: bool
 ) -> _Forward:
     peaks = log_densities.max(axis=0)
     log_densities -= peaks
     rows = np.empty((len(is_start) + 1, chain.n_histories))
     normalizers, last = np.empty((len(before), len(is_start))), np.empty_like(before)
+    sources, _, emitters = chain.trellis
     logspace.forward(
-        log(chain.initial_probs), log(chain.incoming), chain.links.sources, chain.links.emitters,
-        log_densities, is_start, before, rows, normalizers, last, best_only,
+        log(chain.initial_probs), log(chain.incoming), sources, emitters,
+        log_densities, is_start, before, rows, normalizers, last, viterbi,
     )  # fmt: skip
     return _Forward(log_densities, peaks, rows, normalizers, last)

@@ -27,8 +27,8 @@ from tagm._types import Flags, Floats, Integers
 
 # Densities are kept above exp(-300) of the row's best, far from denormals. That changes no result
 # while no transition, and no row's normaliser, is below SMALLEST.
-_LOWEST_LOG_DENSITY = -300.0
-SMALLEST = 1e-30
+_MIN_LOG_DENSITY = -300.0
+MIN_PROBABILITY = 1e-30
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _LOG_2 = math.log(2)
@@ -52,7 +52,7 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
                 densities[np.uint64(np.int64(t) * n_emitters + e)] = log_densities[e, t] - peaks[t]
         for at in range(first * np.uint64(n_emitters), stop * np.uint64(n_emitters)):
             # The library's exp is a call, which would keep this loop from being vectorised.
-            exponent = densities[at] if densities[at] > _LOWEST_LOG_DENSITY else _LOWEST_LOG_DENSITY
+            exponent = densities[at] if densities[at] > _MIN_LOG_DENSITY else _MIN_LOG_DENSITY
             doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
             rest, series = exponent - doublings * _LOG_2, 0.0
             for coefficient in _TAYLOR:
@@ -114,7 +114,7 @@ def forward_from_each(
     proba: Floats,
 ) -> bool:
     """Filter from each row of `proba`, in place. False if scaling is not accurate enough."""
-    (n_runs, n_histories), n_rows, exact = proba.shape, len(is_start), True
+    (n_runs, n_histories), n_rows, is_accurate = proba.shape, len(is_start), True
     for run in range(n_runs):
         for j in range(n_histories):
             joint[j] = proba[run, j]
@@ -125,8 +125,8 @@ def forward_from_each(
         for j in range(n_histories):
             proba[run, j] = joint[n_rows * n_histories + j] / normalizers[run, n_rows - 1]
         for t in range(n_rows):
-            exact &= normalizers[run, t] >= SMALLEST
-    return exact
+            is_accurate &= normalizers[run, t] >= MIN_PROBABILITY
+    return is_accurate
 
 
 @kernel
@@ -152,7 +152,7 @@ def backward(
     """
     n_histories, padded = len(emitters), incoming.shape[1]
     n_groups, n_emitters = n_histories // n_states, len(smoothed)
-    evidence, reached = np.empty(n_histories + LANES), np.empty(LANES)
+    weighted_beta, reached = np.empty(n_histories + LANES), np.empty(LANES)
     scale, product, log_total = 1.0 / normalizers[len(is_start) - 1], 1.0, 0.0
     for t in range(len(is_start) - 1, -1, -1):
         row, here, after = np.uint64(t), t * n_histories, (t + 1) * n_histories
@@ -178,7 +178,7 @@ def backward(
                 j = group * n_states + lane
                 weights = load(densities, t * n_emitters + np.int64(emitters[np.uint64(j)]))
                 weights = multiply(load(beta, j), multiply(weights, splat(scale)))
-                store(evidence, j, weights)
+                store(weighted_beta, j, weights)
                 weights = multiply(weights, splat(earlier_scale))
                 for oldest in range(n_states):
                     i = oldest * n_groups + group
@@ -188,7 +188,7 @@ def backward(
             for lane in range(0, n_states, LANES):
                 sums = splat(0.0)
                 for j in range(group * n_states, (group + 1) * n_states):
-                    weight = splat(evidence[np.uint64(j)])
+                    weight = splat(weighted_beta[np.uint64(j)])
                     sums = fma(weight, load(incoming, j * padded + lane), sums)
                 if n_groups == 1:
                     store(beta, lane, sums)

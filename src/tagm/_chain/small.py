@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tagm._chain.scaled import AHEAD, SMALLEST
+from tagm._chain.scaled import AHEAD, MIN_PROBABILITY
 from tagm._compute.kernels import kernel
 from tagm._compute.lanes import (
     LANES,
@@ -40,7 +40,7 @@ def forward_from_each(
     proba: Floats,
 ) -> bool:
     """As in `scaled`, but rescaled only when the sum is tiny, so no row waits for a division."""
-    exact = True
+    is_accurate = True
     for run in range(len(proba)):
         running, scale = load_first(proba, run * n_states, n_states), 1.0
         store(joint, 0, running)
@@ -55,7 +55,7 @@ def forward_from_each(
             store(joint, at + n_states, multiply(running, splat(scale)))
             mass = total(running)
             normalizers[np.uint64(run), np.uint64(t)] = mass * scale
-            exact &= mass * scale >= SMALLEST
+            is_accurate &= mass * scale >= MIN_PROBABILITY
             scale = 1.0 / mass
             if mass < _RESCALE_BELOW:
                 running, scale = multiply(running, splat(scale)), 1.0
@@ -63,7 +63,7 @@ def forward_from_each(
             proba[run, j] = (
                 joint[len(is_start) * n_states + j] / normalizers[run, len(is_start) - 1]
             )
-    return exact
+    return is_accurate
 
 
 @kernel
@@ -90,7 +90,7 @@ def backward(
         if product < 1e-200 or t == 0:  # Take one log for many rows, before the product underflows.
             log_total, product = log_total + math.log(product), 1.0
         store(posterior, 0, multiply(beta, multiply(load(joint, at + n_states), scale)))
-        evidence = multiply(beta, multiply(load(densities, at), scale))
+        weighted_beta = multiply(beta, multiply(load(densities, at), scale))
         scale = splat(1.0 / normalizers[np.uint64(t - 1)] if t else 1.0)
         if is_start[row]:
             for i in range(n_states):
@@ -98,7 +98,7 @@ def backward(
                 initial_counts[i] += posterior[i]
             beta = load(after, 0)
             continue
-        beta, weights = times_matrix(evidence, incoming), multiply(evidence, scale)
+        beta, weights = times_matrix(weighted_beta, incoming), multiply(weighted_beta, scale)
         for i in range(n_states):
             smoothed[np.uint64(i), row] = posterior[np.uint64(i)]
             source = splat(joint[np.uint64(at + i)])

@@ -109,7 +109,7 @@ def fit(
       tagm fit fleet.csv --split-by machine --baseline sequence
       tagm fit parquet-folder --states 5
     """
-    from tagm._learning.rehearsal import begin_compiling
+    from tagm._learning.precompile import begin_compiling
 
     begin_compiling(flags.get("jobs"))  # Before the slow imports, which it then runs beside.
     from tagm._cli.fit import Request, run

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, kernel
 from tagm._compute.lanes import LANES, fma, load, load_first, splat, store, store_first, total
 from tagm._types import Floats, Integers
 
-_SMALLEST_PIVOT = 1e-14  # Of the diagonal entry; below this it is rounding error.
+_MIN_PIVOT = 1e-14  # Of the diagonal entry; below this it is rounding error.
 _NEGLIGIBLE = 1e-200  # Dropping these keeps denormals out.
 _TILE = 4 * LANES
 
@@ -37,7 +37,7 @@ def factorize_rows(matrix: Floats, n_rows: int, size: int, rows: Integers, weigh
         at, diagonal = i * matrix.shape[1], matrix[i, i]
         count = column_entries(matrix, i, i, -1.0, rows, weights)
         combine(matrix, rows, weights, count, i, size, matrix, at, 1.0)
-        if not matrix[i, i] > _SMALLEST_PIVOT * diagonal:
+        if not matrix[i, i] > _MIN_PIVOT * diagonal:
             return False
         scale_row(matrix, at + i, size - i, 1.0 / math.sqrt(matrix[i, i]), matrix, at + i)
     return True
@@ -49,7 +49,7 @@ def invert_rows(
 ) -> None:
     """The first `n_rows` rows and columns of the inverse, each from the rows below it."""
     for i in range(n_rows - 1, -1, -1):
-        reciprocal, count = 1.0 / factor[i, i], variable(0)
+        reciprocal, count = 1.0 / factor[i, i], as_int64(0)
         for k in range(np.uint64(i + 1), np.uint64(size)):
             weight = -factor[i, k] * reciprocal
             rows[np.uint64(count)], weights[np.uint64(count)] = k, weight
@@ -118,7 +118,7 @@ def column_entries(
     matrix: Floats, column: int, n_rows: int, sign: float, rows: Integers, weights: Floats
 ) -> int:
     """List the non-zeros in a column's first `n_rows`, times `sign`. Returns their number."""
-    count = variable(0)
+    count = as_int64(0)
     for k in range(np.uint64(n_rows)):
         weight = matrix[k, np.uint64(column)]
         rows[np.uint64(count)], weights[np.uint64(count)] = k, sign * weight

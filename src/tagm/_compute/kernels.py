@@ -13,9 +13,9 @@ from tagm._compute.pipeline import KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
-# `variable(0)` is an int64 in a kernel. A bare literal has a Numba type of its own, for which the
+# `as_int64(0)` is an int64 in a kernel. A bare literal has a Numba type of its own, for which the
 # function that it is passed to would be compiled again.
-variable: Callable[[float], Any] = np.int64
+as_int64: Callable[[float], Any] = np.int64
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

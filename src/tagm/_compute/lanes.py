@@ -208,7 +208,7 @@ def capped(_: object, lanes: Type, limit: Type) -> Definition:
 
 
 @intrinsic
-def first_apart(_: object, left: Type, right: Type, limit: Type) -> Definition:
+def first_differing(_: object, left: Type, right: Type, limit: Type) -> Definition:
     """The first lane where `abs(left - right) > limit`, or `LANES` if there is none."""
 
     def build(context: Context, builder: Builder, signature: Signature, values: Values) -> ir.Value:

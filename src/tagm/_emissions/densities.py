@@ -11,7 +11,7 @@ from tagm._emissions.model import Emissions, Rows
 from tagm._emissions.moments import weighted_moments
 from tagm._types import Floats, Integers
 
-_NO_WEIGHT = 1e-10  # Leaving such rows out moves a covariance by about as much.
+NEGLIGIBLE_WEIGHT = 1e-10  # Leaving such rows out moves a covariance by about as much.
 _OVERFLOWED = 1e-250  # A Student-t weight below this comes from a distance that overflowed.
 _LOG_2PI = float(np.log(2 * np.pi))
 
@@ -24,18 +24,18 @@ class Densities(NamedTuple):
 
 def evaluate(emissions: Emissions, rows: Rows) -> Densities:
     """The log-density of each row's seen cells under each emitter."""
-    if len(rows.gappy) < len(rows.values):
+    if len(rows.incomplete) < len(rows.values):
         distances = squared_distances(rows.values, emissions.means, emissions.forms)
     else:
         distances = np.zeros((len(emissions.means), len(rows.values)))
     densities = _densities(
         distances, emissions.log_dets[:, None], emissions.n_variables, emissions.dof
     )
-    if len(rows.gappy):
-        marginal = _marginal(emissions, rows.values[rows.gappy])
+    if len(rows.incomplete):
+        marginal = _marginal(emissions, rows.values[rows.incomplete])
         for whole, part in zip(densities, marginal, strict=True):
             if whole is not None:
-                whole[:, rows.gappy] = part
+                whole[:, rows.incomplete] = part
     if len(rows.ignored):
         densities.log[:, rows.ignored] = 0.0
     return densities
@@ -50,27 +50,27 @@ def accumulate(
     """
     if len(rows.ignored):
         weights[:, rows.ignored] = 0.0
-    if t_weights is None and not len(rows.gappy):
-        moments = weighted_moments(rows.values, weights, emissions.means, _NO_WEIGHT)
+    if t_weights is None and not len(rows.incomplete):
+        moments = weighted_moments(rows.values, weights, emissions.means, NEGLIGIBLE_WEIGHT)
         return moments, moments[:, -1, -1].copy()
 
     # An outlier has a small t weight but large products, so only its probability decides whether it
     # is negligible.
-    weights *= weights > _NO_WEIGHT
+    weights *= weights > NEGLIGIBLE_WEIGHT
     counts = weights.sum(axis=1)
     moment_weights = (
         weights if t_weights is None else weights * t_weights * (t_weights > _OVERFLOWED)
     )
-    gappy_weights = weights.take(rows.gappy, 1)
-    gappy_moment_weights = moment_weights.take(rows.gappy, 1)
-    moment_weights[:, rows.gappy] = 0.0
+    incomplete_weights = weights.take(rows.incomplete, 1)
+    incomplete_moment_weights = moment_weights.take(rows.incomplete, 1)
+    moment_weights[:, rows.incomplete] = 0.0
     moments = weighted_moments(rows.values, moment_weights, emissions.means, 0.0)
-    if len(rows.gappy):
-        values = rows.values[rows.gappy]
-        for emitter, filled, _ in completions(emissions, values, gappy_weights, moments):
+    if len(rows.incomplete):
+        values = rows.values[rows.incomplete]
+        for emitter, filled, _ in completions(emissions, values, incomplete_weights, moments):
             one = slice(emitter, emitter + 1)
             moments[one] += weighted_moments(
-                filled, gappy_moment_weights[one], emissions.means[one], 0.0
+                filled, incomplete_moment_weights[one], emissions.means[one], 0.0
             )
     return moments, counts
 
@@ -84,16 +84,18 @@ def filled_in(emissions: Emissions, values: Floats, weights: Floats) -> Floats:
 def _marginal(emissions: Emissions, values: Floats) -> Densities:
     """The density of each row's seen cells, given the seen cells of its past."""
     d = emissions.n_variables
-    distances, log_dets = _seen_distances(emissions, values)
+    distances, log_dets = _observed_distances(emissions, values)
     has_past = np.flatnonzero(~np.isnan(values[:, d:]).all(axis=1))
     if len(has_past):  # p(row | past) = p(row, past) / p(past)
-        past_distances, past_log_dets = _seen_distances(emissions.of_past(), values[has_past, d:])
+        past_distances, past_log_dets = _observed_distances(
+            emissions.of_past(), values[has_past, d:]
+        )
         distances[:, has_past] = np.maximum(distances[:, has_past] - past_distances, 0.0)
         log_dets[:, has_past] -= past_log_dets
     return _densities(distances, log_dets, (~np.isnan(values[:, :d])).sum(axis=1), emissions.dof)
 
 
-def _seen_distances(emissions: Emissions, values: Floats) -> tuple[Floats, Floats]:
+def _observed_distances(emissions: Emissions, values: Floats) -> tuple[Floats, Floats]:
     """Squared distances and precision log-determinants, by the marginal of the seen cells."""
     distances, log_dets = np.empty((2, len(emissions.means), len(values)))
     joint = np.linalg.slogdet(emissions.precisions)[1] if emissions.lags else emissions.log_dets
@@ -105,13 +107,15 @@ def _seen_distances(emissions: Emissions, values: Floats) -> tuple[Floats, Float
 
 
 def _densities(
-    distances: Floats, log_dets: Floats, n_seen: int | Integers, dof: float | None
+    distances: Floats, log_dets: Floats, n_observed: int | Integers, dof: float | None
 ) -> Densities:
     if dof is None:
         distances *= -0.5
-        distances += 0.5 * (log_dets - n_seen * _LOG_2PI)
+        distances += 0.5 * (log_dets - n_observed * _LOG_2PI)
         return Densities(distances, None)
     np.maximum(distances, 0.0, out=distances)  # Rounding, where the past determines a column.
-    power = 0.5 * (dof + n_seen)
-    constant = gammaln(power) - gammaln(0.5 * dof) + 0.5 * (log_dets - n_seen * np.log(dof * np.pi))
+    power = 0.5 * (dof + n_observed)
+    constant = (
+        gammaln(power) - gammaln(0.5 * dof) + 0.5 * (log_dets - n_observed * np.log(dof * np.pi))
+    )
     return Densities(constant - power * np.log1p(distances / dof), 2 * power / (dof + distances))

@@ -8,11 +8,11 @@ processor's peak for a dense one.
 import numpy as np
 
 from tagm._compute.blocks import aligned_empty, prefetch_share, transpose_rows
-from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     capped,
-    first_apart,
+    first_differing,
     fma,
     load,
     load_first,
@@ -25,7 +25,7 @@ from tagm._types import Floats, Integers
 
 _BLOCK = 3 * LANES
 _PANEL = 96  # Columns of a block that stay in the first-level cache together.
-_FARTHEST = 1e300
+MAX_DISTANCE = 1e300
 
 
 @kernel
@@ -42,14 +42,14 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
 
     distances = np.empty((n_states, n_rows))
     block, centred = aligned_empty((width + LANES) * _BLOCK), aligned_empty((width + 1) * _BLOCK)
-    zero, one, farthest, step = splat(0.0), splat(1.0), splat(_FARTHEST), np.uint64(1)
+    zero, one, limit, step = splat(0.0), splat(1.0), splat(MAX_DISTANCE), np.uint64(1)
     for lane in range(0, _BLOCK, LANES):  # Zeros, to pair with the last column if the width is odd.
         store(centred, width * _BLOCK + lane, zero)
     for first in range(0, n_rows, _BLOCK):
-        count = transpose_rows(rows, first, variable(_BLOCK), block)
+        count = transpose_rows(rows, first, as_int64(_BLOCK), block)
         entry = run = np.uint64(0)
         for state in range(n_states):
-            prefetch_share(rows, first + 2 * _BLOCK, variable(_BLOCK), state, n_states)
+            prefetch_share(rows, first + 2 * _BLOCK, as_int64(_BLOCK), state, n_states)
             for j in range(width):
                 shift = splat(-means[state, j])
                 for lane in range(0, _BLOCK, LANES):
@@ -77,9 +77,9 @@ def squared_distances(rows: Floats, means: Floats, forms: Floats) -> Floats:
                 sum2 = fma(lower2, load(centred, at + _BLOCK + 16), sum2)
                 run += step
             at = state * n_rows + first  # A distance that overflowed to infinity or NaN is capped.
-            store_first(distances, at, count, capped(sum0, farthest))
-            store_first(distances, at + 8, count - 8, capped(sum1, farthest))
-            store_first(distances, at + 16, count - 16, capped(sum2, farthest))
+            store_first(distances, at, count, capped(sum0, limit))
+            store_first(distances, at + 8, count - 8, capped(sum1, limit))
+            store_first(distances, at + 16, count - 16, capped(sum2, limit))
     return distances
 
 
@@ -101,9 +101,9 @@ def _pack(
                 run_start, paired, at = entry, i + 1 < width, (state * width + i) * width
                 j, stop = panel, panel + _PANEL if panel + _PANEL <= i else i + 1 + paired
                 while j < stop:
-                    above = first_apart(load_first(forms, at + j, stop - j), zero, zero)
+                    above = first_differing(load_first(forms, at + j, stop - j), zero, zero)
                     cells = load_first(forms, at + width + j, paired * (stop - j))
-                    below = first_apart(cells, zero, zero)
+                    below = first_differing(cells, zero, zero)
                     if above == below == LANES:
                         j += LANES
                         continue

@@ -22,7 +22,7 @@ def estimate(
     penalties: Floats,
     floor: Floats,
     tolerance: float,
-    due: Flags,
+    to_update: Flags,
 ) -> bool:
     """Update the emissions in place, and recentre the moments on the new means.
 
@@ -50,7 +50,7 @@ def estimate(
             )  # fmt: skip
         return status
 
-    active = due.nonzero()[0].tolist()
+    active = to_update.nonzero()[0].tolist()
     each = parallel_map if len(floor) >= _PARALLEL_WIDTH else map
     worst = max(each(update, active), default=SOLVED)
     if worst == SINGULAR:

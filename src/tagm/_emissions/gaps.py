@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tagm._compute.blocks import aligned_empty
-from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     divide,
@@ -21,7 +21,8 @@ from tagm._compute.lanes import (
     splat,
     store,
 )
-from tagm._emissions.model import Emissions, read_only
+from tagm._compute.matrices import read_only
+from tagm._emissions.model import Emissions
 from tagm._types import Floats, Integers
 
 
@@ -39,13 +40,13 @@ def completions(
     (n_emitters, width), filled = emissions.means.shape, values.copy()
     gaps = np.flatnonzero(np.isnan(values))
     for first in range(0, n_emitters, LANES):
-        own = np.minimum(np.arange(first, first + LANES), n_emitters - 1)
-        precisions = np.moveaxis(emissions.precisions[own], 0, -1).copy()
+        emitters = np.minimum(np.arange(first, first + LANES), n_emitters - 1)
+        precisions = np.moveaxis(emissions.precisions[emitters], 0, -1).copy()
         expected, log_dets = np.empty((len(gaps), LANES)), np.empty((len(values), LANES))
         gap_covariances = np.zeros((width, width, LANES))
         _condition(
-            read_only(values), emissions.means[own].T.copy(), precisions,
-            np.empty((0, LANES)) if weights is None else weights[own].T.copy(),
+            read_only(values), emissions.means[emitters].T.copy(), precisions,
+            np.empty((0, LANES)) if weights is None else weights[emitters].T.copy(),
             expected, log_dets, gap_covariances,
         )  # fmt: skip
         for lane, emitter in enumerate(range(first, min(first + LANES, n_emitters))):
@@ -76,14 +77,14 @@ def _condition(
     gradients, log_det = aligned_empty(width * LANES), np.empty(LANES)
     missing, gap, minus = np.empty(width, np.int64), 0, splat(-1.0)
     for t in range(n_rows):
-        count, same = variable(0), t > 0
+        count, same = as_int64(0), t > 0
         for j in range(width):
             absent = math.isnan(rows[t, j])
             missing[np.uint64(count)] = j
             count += absent
             same &= absent == math.isnan(rows[np.uint64(t - (t > 0)), j])
-            apart = fma(minus, splat(rows[t, j]), load(means, j * LANES))
-            store(residuals, j * LANES, apart)
+            difference = fma(minus, splat(rows[t, j]), load(means, j * LANES))
+            store(residuals, j * LANES, difference)
         for a in range(count):
             store(residuals, missing[a] * LANES, splat(0.0))
         if not same:

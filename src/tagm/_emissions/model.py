@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tagm._compute.matrices import inverse, read_only
 from tagm._types import Floats, Integers
 
 
@@ -13,19 +14,19 @@ class Rows(NamedTuple):
     """Rows with their past alongside, as `[x[t], x[t-1], ...]`."""
 
     values: Floats  # (rows, width), read-only, NaN where a cell or the past is unknown
-    gappy: Integers  # the rows that hold a NaN, those with the same gaps together
+    incomplete: Integers  # the rows that hold a NaN, those with the same gaps together
     ignored: Integers  # rows left out: their log-density is 0 in every state
     known: Integers | None = None  # each row's state where the user gave it, and -1 elsewhere
 
     @classmethod
     def of(cls, values: Floats, may_have_gaps: bool, ignored: Integers) -> "Rows":
-        values, gappy = read_only(values), ignored[:0]
+        values, incomplete = read_only(values), ignored[:0]
         if may_have_gaps and (missing := np.isnan(values)).any():
             ignored = np.union1d(ignored, np.flatnonzero(missing.all(axis=1)))
             missing[ignored] = False
-            gappy = np.flatnonzero(missing.any(axis=1))
-            gappy = gappy[np.lexsort(np.packbits(missing[gappy], axis=1).T)]
-        return cls(values, gappy, ignored)
+            incomplete = np.flatnonzero(missing.any(axis=1))
+            incomplete = incomplete[np.lexsort(np.packbits(missing[incomplete], axis=1).T)]
+        return cls(values, incomplete, ignored)
 
 
 @dataclass(frozen=True)
@@ -143,23 +144,3 @@ class Regression(NamedTuple):
     intercepts: Floats  # (emitters, outputs)
     slopes: Floats  # (emitters, outputs, inputs)
     scatter: Floats  # (emitters, outputs, outputs): the covariance, if Gaussian
-
-
-def inverse(matrices: Floats) -> Floats:
-    """Inverses of positive definite matrices, as accurate whatever the units of the variables."""
-    units = pair_units(matrices)
-    inverses = np.linalg.inv(matrices / units) / units
-    return (inverses + inverses.swapaxes(-1, -2)) / 2
-
-
-def pair_units(matrices: Floats) -> Floats:
-    """`sqrt(M[i, i] * M[j, j])` for each entry. A covariance over this is its correlation."""
-    spread = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
-    return spread[..., :, None] * spread[..., None, :]
-
-
-def read_only(values: Floats) -> Floats:
-    """A contiguous read-only view, so that Numba compiles kernels for one array type only."""
-    view = np.ascontiguousarray(values, dtype=np.float64).view()
-    view.setflags(write=False)
-    return view

@@ -7,7 +7,7 @@ is appended. A single matrix then holds the scatter, the sum of the rows and the
 import numpy as np
 
 from tagm._compute.blocks import aligned_empty
-from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     Lanes,
@@ -33,18 +33,18 @@ def recentred(moments: Floats, offsets: Floats) -> Floats:
     return shift @ moments @ shift.mT
 
 
-def weighted_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: float) -> Floats:
+def weighted_moments(rows: Floats, weights: Floats, centres: Floats, negligible: float) -> Floats:
     """The moments of each state, of shape (states, width + 1, width + 1).
 
-    Rows with at most `no_weight` may be left out.
+    Rows with at most `negligible` may be left out.
     """
     if rows.shape[1] <= _NARROW and len(rows) >= _BATCH:
-        return narrow_moments(rows, np.ascontiguousarray(weights), centres, no_weight)
-    return _wide_moments(rows, weights, centres, no_weight)
+        return narrow_moments(rows, np.ascontiguousarray(weights), centres, negligible)
+    return _wide_moments(rows, weights, centres, negligible)
 
 
 @kernel
-def _wide_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: float) -> Floats:
+def _wide_moments(rows: Floats, weights: Floats, centres: Floats, negligible: float) -> Floats:
     n_rows, width = rows.shape
     padded = (width // LANES + 1) * LANES
     moments = np.empty((len(centres), width + 1, width + 1))
@@ -59,10 +59,10 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: flo
             shift[j] = -centres[state, j] if j < width else 1.0
         row = 0
         while row < n_rows:
-            count = variable(0)
+            count = as_int64(0)
             while row < n_rows and count < _BATCH:
                 chosen[np.uint64(count)] = row
-                count += abs(weights[state, np.uint64(row)]) > no_weight
+                count += abs(weights[state, np.uint64(row)]) > negligible
                 row += 1
             for t in range(count):
                 weight, source = splat(weights[state, chosen[t]]), np.int64(chosen[t]) * width

@@ -7,7 +7,7 @@ With few columns that loses little, since states overlap and most rows have some
 import numpy as np
 
 from tagm._compute.blocks import aligned_empty, prefetch_share, transpose_rows
-from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, kernel
 from tagm._compute.lanes import (
     LANES,
     fma,
@@ -27,7 +27,7 @@ _BLOCK = 16 * LANES
 
 
 @kernel
-def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: float) -> Floats:
+def narrow_moments(rows: Floats, weights: Floats, centres: Floats, negligible: float) -> Floats:
     (n_rows, width), n_states = rows.shape, len(centres)
     size = (width // 3 + 1) * 3
     block, scaled = aligned_empty((width + LANES) * _BLOCK), aligned_empty(size * _BLOCK)
@@ -39,17 +39,17 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, no_weight: fl
         scaled[at] = 0.0
 
     for first in range(0, n_rows, _BLOCK):
-        count = transpose_rows(rows, first, variable(_BLOCK), block)
+        count = transpose_rows(rows, first, as_int64(_BLOCK), block)
         for state in range(n_states):
-            prefetch_share(rows, first + _BLOCK, variable(_BLOCK), state, n_states)
-            filled = n_chosen = variable(0)
+            prefetch_share(rows, first + _BLOCK, as_int64(_BLOCK), state, n_states)
+            filled = n_chosen = as_int64(0)
             for t in range(0, count, LANES):  # Branch-free, since the weights are unpredictable.
                 at = state * n_rows + first + t
                 prefetch(weights, at + _BLOCK)
                 weight = load_first(weights, at, count - t)
                 store(scaled, filled + width * LANES, square_root(weight))
-                chosen[np.uint64(n_chosen)], heavy = t, total(weight) > no_weight
-                n_chosen, filled = n_chosen + heavy, filled + heavy * size * LANES
+                chosen[np.uint64(n_chosen)], has_weight = t, total(weight) > negligible
+                n_chosen, filled = n_chosen + has_weight, filled + has_weight * size * LANES
             for group in range(n_chosen):
                 at, t = group * size * LANES, chosen[group]
                 root = load(scaled, at + width * LANES)

@@ -51,8 +51,8 @@ class Backtest:
     def covariance(self) -> Floats:
         """The covariance of each forecast, of shape (n_rows, n_variables, n_variables)."""
         found = np.full((*self.mean.shape, self.mean.shape[1]), np.nan)
-        for row, outlook in self._forecaster.outlooks(self._series, self._horizon):
-            found[row] = outlook.steps[-1].covariance
+        for row, predictive in self._forecaster.predictive_by_row(self._series, self._horizon):
+            found[row] = predictive.steps[-1].covariance
         return self._data.to_caller(found)
 
     def quantile(self, q: ArrayLike) -> Floats:
@@ -74,8 +74,8 @@ class Backtest:
         """
         levels = quantile_levels(q)
         found = np.full((len(self.mean), levels.size, self.mean.shape[1]), np.nan)
-        for row, outlook in self._forecaster.outlooks(self._series, self._horizon):
-            found[row] = outlook.quantiles(levels.ravel(), self._horizon - 1)[:, 0]
+        for row, predictive in self._forecaster.predictive_by_row(self._series, self._horizon):
+            found[row] = predictive.quantiles(levels.ravel(), self._horizon - 1)[:, 0]
         found = self._with_offsets(found.swapaxes(0, 1)).swapaxes(0, 1)
         return self._data.to_caller(found).swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
 

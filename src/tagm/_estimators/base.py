@@ -33,7 +33,7 @@ from tagm._estimators.saving import save_fitted
 from tagm._inference.baseline import RunningOffsets
 from tagm._inference.forecaster import Forecaster
 from tagm._inference.segmenter import Segmenter
-from tagm._learning.rehearsal import compile_kernels
+from tagm._learning.precompile import compile_kernels
 from tagm._limits import MAX_WORKING_BYTES
 from tagm._notices import listening
 from tagm._search import shapes
@@ -146,12 +146,12 @@ class RegimeEstimator(GraphMethods):
         horizon = whole("horizon", horizon, 1, most)
         with self._working():
             series = self._centred(data, causal=True)
-            outlook, state_proba = self._forecaster.outlook(series, horizon)
+            predictive, state_proba = self._forecaster.predictive(series, horizon)
             times, [offsets] = (
                 data.future_times(horizon),
                 series.offsets_at(np.array([data.n_rows])),
             )
-            return Forecast(outlook, state_proba, data.columns.names, times, offsets)
+            return Forecast(predictive, state_proba, data.columns.names, times, offsets)
 
     @classmethod
     def _kind(cls) -> str:
@@ -226,7 +226,7 @@ class RegimeEstimator(GraphMethods):
             if baseline is not None:
                 fitted.baseline = baseline
             (complete or self._complete)(fitted, series)
-            if baseline is not None and fitted.learner.position is not None:
+            if baseline is not None and fitted.learner.filter_state is not None:
                 fitted.running = RunningOffsets(baseline.offsets[-1])
         if previous is not None:
             fitted.given_names = names_kept(self._fitted, fitted)

@@ -12,11 +12,11 @@ import pandas as pd
 from tagm._estimators.inputs import Columns
 from tagm._estimators.tables import selection_table
 from tagm._inference.baseline import Baseline, RunningOffsets
-from tagm._inference.regression import CautiousRegression
+from tagm._inference.regression import PooledRegression
 from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
 from tagm._online.relabelling import relabelled
-from tagm._online.stream import Answer, Stream
+from tagm._online.stream import RowResult, Stream
 from tagm._search.alarms import LazyMonitor
 from tagm._search.fitting import FitResult
 from tagm._types import Floats, Integers
@@ -31,7 +31,7 @@ class FittedModel:
     history: list[float] = field(default_factory=list)
     converged: bool = False
     selection: dict[str, list[Any]] = field(default_factory=lambda: selection_table([], None))
-    regression: CautiousRegression | None = None  # a regressor's, on rows that are not independent
+    regression: PooledRegression | None = None  # a regressor's, on rows that are not independent
     given_names: list[str | None] = field(default_factory=list)  # of the first states
     baseline: Baseline | None = None
     running: RunningOffsets | None = None  # those of the sequence that a stream is in
@@ -98,7 +98,7 @@ class FittedModel:
             given_names=names,
         )
 
-    def advance(self, row: Floats, is_start: bool, learn: bool) -> Answer:
+    def advance(self, row: Floats, is_start: bool, learn: bool) -> RowResult:
         """Move on by one of the user's rows. If that raises ValueError, nothing has changed."""
         move = self.stream.learn if learn else self.stream.follow
         if self.baseline is None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tagm._estimators.arguments import Seed
 from tagm._estimators.parameters import generator, quantile_levels, whole
-from tagm._inference.forecast import Outlook
+from tagm._inference.forecast import PredictiveDistribution
 from tagm._inference.simulation import simulate
 from tagm._types import Floats
 
@@ -27,17 +27,17 @@ class Forecast:
 
     def __init__(
         self,
-        outlook: Outlook,
+        predictive: PredictiveDistribution,
         state_proba: Floats,
         names: Sequence[Hashable],
         times: pd.Index | None,
         offsets: Floats,
     ) -> None:
-        self._outlook, self._names, self._times = outlook, names, times
+        self._predictive, self._names, self._times = predictive, names, times
         self._offsets = offsets
         self.state_proba: Floats = state_proba
-        self.mean: Floats = np.array([step.mean for step in outlook.steps]) + offsets
-        self.covariance: Floats = np.array([step.covariance for step in outlook.steps])
+        self.mean: Floats = np.array([step.mean for step in predictive.steps]) + offsets
+        self.covariance: Floats = np.array([step.covariance for step in predictive.steps])
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Each variable's quantile at each step.
@@ -57,7 +57,7 @@ class Forecast:
             If a level is not between 0 and 1.
         """
         levels = quantile_levels(q)
-        found = self._outlook.quantiles(levels.ravel()) + self._offsets
+        found = self._predictive.quantiles(levels.ravel()) + self._offsets
         return found.reshape(levels.shape + self.mean.shape)
 
     def sample(self, n_paths: int = 1, random_state: Seed = None) -> Floats:
@@ -77,9 +77,10 @@ class Forecast:
         ValueError
             If `n_paths` is not a positive whole number.
         """
-        size, rng, outlook = whole("n_paths", n_paths, 1), generator(random_state), self._outlook
+        size, rng = whole("n_paths", n_paths, 1), generator(random_state)
+        predictive = self._predictive
         return (
-            simulate(outlook.predictor, outlook.belief, size, outlook.horizon, rng)[0]
+            simulate(predictive.predictor, predictive.belief, size, predictive.horizon, rng)[0]
             + self._offsets
         )
 

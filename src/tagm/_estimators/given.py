@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from tagm._chain.model import Chain
+from tagm._compute.matrices import pair_units
 from tagm._compute.threads import serial_libraries
-from tagm._emissions.model import Emissions, pair_units
+from tagm._emissions.model import Emissions
 from tagm._inference.model import Model, Shape, Statistics
 from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR
 from tagm._limits import MAX_STATES

@@ -159,10 +159,10 @@ class IncTAGM(SeriesModel):
         fitted = self._fitted
         stream, learner = fitted.stream, fitted.stream.learner
         if self.window != (learner.window and len(learner.window)):
-            if learner.n_rows or (stream.scout or learner).position is not None:
+            if learner.n_rows or (stream.detector or learner).filter_state is not None:
                 raise ValueError("window has changed since the fit. Fit again, or set it back.")
             learner.window = SlidingWindow.empty(self._window_size(learner), learner.model)
-        if self.max_states is not (stream.scout and stream.scout.max_states):
+        if self.max_states is not (stream.detector and stream.detector.max_states):
             stream.allow_states(self._max_states())
         return fitted
 

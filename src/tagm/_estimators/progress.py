@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from tagm._notices import _listener, listening
+from tagm._notices import has_listener, listening
 
 _QUIET_SECONDS = 3.0
 _REFRESH_SECONDS = 0.5
@@ -22,7 +22,7 @@ def showing_progress() -> Iterator[None]:
 
     Nothing is shown outside a terminal or a notebook, or if the messages already have a listener.
     """
-    display = None if _listener.get() else _find_display()
+    display = None if has_listener() else _find_display()
     if display is None:
         yield
         return

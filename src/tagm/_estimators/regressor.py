@@ -17,7 +17,7 @@ from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.inputs import Columns, Input, read_input
 from tagm._inference.inference import Inference
-from tagm._inference.regression import by_dynamics, by_states, targets_seen_lately
+from tagm._inference.regression import has_recent_targets, predict_by_dynamics, predict_by_states
 from tagm._search.regression import learn_regression
 from tagm._series.distributed import is_dask
 from tagm._series.series import TimeSeries
@@ -210,15 +210,17 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         n_inputs = self.n_features_in_
         inference = Inference(self._model, 1.0 if stream.description else self.timescale_)
         if cautious is None:
-            return by_states(inference, series, n_inputs)
+            return predict_by_states(inference, series, n_inputs)
         predicted = cautious.predict(inference, series)
-        lately = targets_seen_lately(series, n_inputs)
+        lately = has_recent_targets(series, n_inputs)
         if not lately.any():
             return predicted
         # A recent target shows the state and, with dynamics, says more than all the inputs.
         if self.lags_:
-            return np.where(lately, by_dynamics(stream.predictor, series, n_inputs), predicted)
-        return np.where(lately, by_states(inference, series, n_inputs), predicted)
+            return np.where(
+                lately, predict_by_dynamics(stream.predictor, series, n_inputs), predicted
+            )
+        return np.where(lately, predict_by_states(inference, series, n_inputs), predicted)
 
     def _regression(self) -> Regression:
         n_inputs = self.n_features_in_

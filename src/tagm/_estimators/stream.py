@@ -2,11 +2,11 @@
 
 from tagm._estimators.anomalies import Alarm, alarm_threshold, watching
 from tagm._estimators.series_model import SeriesModel
-from tagm._online.stream import Answer
+from tagm._online.stream import RowResult
 from tagm._types import Floats
 
 
-def answer(estimator: SeriesModel, row: Floats, is_start: bool, learn: bool) -> Answer:
+def answer(estimator: SeriesModel, row: Floats, is_start: bool, learn: bool) -> RowResult:
     """Move the estimator on by one row, so that saving it makes a checkpoint.
 
     A batch model begins a new sequence with its first row; `IncTAGM` carries on from its last.
@@ -17,7 +17,7 @@ def answer(estimator: SeriesModel, row: Floats, is_start: bool, learn: bool) -> 
 
 def answer_with_alarm(
     estimator: SeriesModel, row: Floats, is_start: bool, learn: bool, false_alarm: float
-) -> tuple[Answer, Alarm]:
+) -> tuple[RowResult, Alarm]:
     """`answer`, and the row's line of `anomalies`."""
     with watching(estimator._fitted, row, is_start, alarm_threshold(false_alarm)) as alarm:
         return answer(estimator, row, is_start, learn), alarm

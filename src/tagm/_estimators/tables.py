@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tagm._emissions.model import pair_units
+from tagm._compute.matrices import pair_units
 from tagm._estimators.arguments import StateKey
 from tagm._estimators.inputs import Input
 from tagm._inference.model import Model, Shape

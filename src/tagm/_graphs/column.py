@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import borrowing_kernel, variable
-from tagm._compute.lanes import LANES, first_apart, fma, load_first, splat, store_first
+from tagm._compute.kernels import as_int64, borrowing_kernel
+from tagm._compute.lanes import LANES, first_differing, fma, load_first, splat, store_first
 from tagm._types import Floats, Integers
 
 _ROUNDING = 1e-12
@@ -37,9 +37,9 @@ def regress_column(
     Returns the share of the variable's variance that is left unexplained. With no tolerance the
     answer is exact. The last four arguments are scratch space.
     """
-    size, n_active, zero = len(target), variable(0), splat(0.0)
+    size, n_active, zero = len(target), as_int64(0), splat(0.0)
     for first in range(0, size, LANES):
-        skipped = first_apart(load_first(slopes, first, size - first), zero, zero)
+        skipped = first_differing(load_first(slopes, first, size - first), zero, zero)
         for k in range(first + skipped, first + LANES if first + LANES < size else size):
             slopes[k] = 0.0 if math.isinf(penalty[k]) else slopes[k]
             active[n_active] = k
@@ -56,18 +56,18 @@ def regress_column(
         if passes_since_solve == 0 or attempt == 0:
             for a in range(n_active):
                 solution[a] = slopes[active[a]]
-            origin = variable(0)
+            origin = as_int64(0)
             cholesky.combine(
                 covariance, active, solution, n_active, origin, size, fitted, origin, 0.0
             )
 
-        largest_step, n_active, signs_changed = 0.0, variable(0), False
+        largest_step, n_active, signs_changed = 0.0, as_int64(0), False
         first = 0
         while first < size:
             left = size - first  # Skip zero slopes that meet their optimality condition.
             targets, fits = load_first(target, first, left), load_first(fitted, first, left)
-            violating = first_apart(targets, fits, load_first(penalty, first, left))
-            used = first_apart(load_first(slopes, first, left), zero, zero)
+            violating = first_differing(targets, fits, load_first(penalty, first, left))
+            used = first_differing(load_first(slopes, first, left), zero, zero)
             skipped = violating if violating < used else used
             if skipped == LANES:
                 first += LANES
@@ -143,4 +143,4 @@ def _solve_active(
         if blocker < 0:
             return True
         slopes[active[blocker]], kept[blocker] = 0.0, 0
-        cholesky.detach(factor, n_active, variable(blocker))
+        cholesky.detach(factor, n_active, as_int64(blocker))

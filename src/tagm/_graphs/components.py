@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import borrowing_kernel, inner_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, inner_kernel, kernel
 from tagm._graphs.descent import SINGULAR, SOLVED, descend, is_optimal
 from tagm._types import Floats, Integers
 
@@ -40,16 +40,18 @@ def descend_components(
             continue
         size = _connect(sample, penalty, root, component, members)
         n_rows = _put_unpenalised_last(penalty, members, size, rows)
-        correlation, box = np.empty((size, size)), np.empty((size, size))
+        correlation, block_penalty = np.empty((size, size)), np.empty((size, size))
         block, inverse = np.empty((size, size)), np.empty((size, size))
         _gather(sample, members, reciprocals, correlation)
         status = SOLVED
         if n_rows:
-            _gather(penalty, members, reciprocals, box)
+            _gather(penalty, members, reciprocals, block_penalty)
             _gather(precision, members, deviations, block)
             _gather(covariance, members, reciprocals, inverse)
-            status = descend(correlation, box, n_rows, block, inverse, tolerance)
-        if status == SINGULAR or not _complete(correlation, n_rows, block, box, rows, weights):
+            status = descend(correlation, block_penalty, n_rows, block, inverse, tolerance)
+        if status == SINGULAR or not _complete(
+            correlation, n_rows, block, block_penalty, rows, weights
+        ):
             return SINGULAR
         _scatter(block, members, reciprocals, precision)
         _scatter(inverse if n_rows else correlation, members, deviations, covariance)
@@ -86,15 +88,15 @@ def _put_unpenalised_last(penalty: Floats, members: Integers, size: int, block: 
 
     The set grows greedily from the variable with the fewest penalties.
     """
-    seed, most = 0, 0
+    seed, most_zeros = 0, 0
     for a in range(size):
         i, zeros = np.uint64(members[a]), 0
         for j in range(np.uint64(len(penalty))):
             zeros += penalty[i, j] == 0.0
         zeros -= penalty[i, i] == 0.0
-        if zeros > most:
-            seed, most = members[a], zeros
-    if most == 0:
+        if zeros > most_zeros:
+            seed, most_zeros = members[a], zeros
+    if most_zeros == 0:
         return size if size > 1 else 0
     n_rows = n_free = 0
     for a in range(size):
@@ -114,7 +116,7 @@ def _complete(
     sample: Floats, n_rows: int, precision: Floats, factor: Floats, rows: Integers, weights: Floats
 ) -> bool:
     """Fill in the unpenalised block, whose Schur complement is the inverse of its sample."""
-    size, n_free, origin = len(sample), len(sample) - n_rows, variable(0)
+    size, n_free, origin = len(sample), len(sample) - n_rows, as_int64(0)
     if n_free == 0:
         return True
     inverse, corner = np.empty((n_free, n_free)), n_rows * size + n_rows

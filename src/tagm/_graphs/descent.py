@@ -11,8 +11,8 @@ and their block of the precision follows from the other rows.
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import borrowing_kernel, inner_kernel, variable
-from tagm._compute.lanes import LANES, first_apart, load_first, splat
+from tagm._compute.kernels import as_int64, borrowing_kernel, inner_kernel
+from tagm._compute.lanes import LANES, first_differing, load_first, splat
 from tagm._graphs.column import regress_column
 from tagm._types import Floats, Integers
 
@@ -40,8 +40,8 @@ def descend(
     factor, covariance = np.empty((size, size)), np.empty((size, size))
     slopes, fitted, weights = np.empty((size, size)), np.empty(size), np.empty(size)
     diagonal, active, rows = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
-    start, sweep, change, check_below = variable(_CLIPPED), 0, 0.0, 0.0
-    max_sweeps = variable(_MAX_SWEEPS)
+    start, sweep, change, check_below = as_int64(_CLIPPED), 0, 0.0, 0.0
+    max_sweeps = as_int64(_MAX_SWEEPS)
     while True:
         if sweep == 0:
             if start > _LOADED:
@@ -54,12 +54,12 @@ def descend(
                 continue
             # The error after a sweep is far smaller than the change that it made.
             change, check_below = 0.1, 10 * tolerance
-        accuracy = 0.0 if start > _SHRUNK_AGAIN else 0.03 * change
+        column_tolerance = 0.0 if start > _SHRUNK_AGAIN else 0.03 * change
         change, sweep = 0.0, sweep + 1
         for j in range(n_rows):
             unexplained = regress_column(
-                j, sample[j], penalty[j], covariance, slopes[j], fitted, accuracy,
-                variable(_MAX_PASSES), active, factor, weights, rows,
+                j, sample[j], penalty[j], covariance, slopes[j], fitted, column_tolerance,
+                as_int64(_MAX_PASSES), active, factor, weights, rows,
             )  # fmt: skip
             if not unexplained > _ROUNDING:
                 sweep = 0
@@ -72,10 +72,12 @@ def descend(
         stalled, last = change < _ROUNDING, sweep >= max_sweeps
         if sweep == 0 or (change > check_below and not (stalled or last)):
             continue
-        exact = _assemble(slopes, diagonal, n_rows, precision, factor, rows, weights)
+        is_undamped = _assemble(slopes, diagonal, n_rows, precision, factor, rows, weights)
         _implied_covariance(sample, factor, n_rows, inverse, rows, weights)
-        enough = _ATTAINABLE if stalled and tolerance < _ATTAINABLE else tolerance
-        if exact and is_optimal(sample, penalty, precision, inverse, n_rows, enough):
+        target_tolerance = _ATTAINABLE if stalled and tolerance < _ATTAINABLE else tolerance
+        if is_undamped and is_optimal(
+            sample, penalty, precision, inverse, n_rows, target_tolerance
+        ):
             return SOLVED
         if stalled or last:
             return UNFINISHED
@@ -131,7 +133,7 @@ def _start(
         cholesky.scale_row(precision, i * size, size, -1.0 / precision[i, i], slopes, i * size)
         slopes[i, i] = 0.0
     if kind == _IMPLIED:  # Positive definite, but outside the box until a sweep has passed.
-        cholesky.scale_row(precision, variable(0), n_rows * size, 1.0, factor, variable(0))
+        cholesky.scale_row(precision, as_int64(0), n_rows * size, 1.0, factor, as_int64(0))
         if not cholesky.factorize_rows(factor, n_rows, size, rows, weights):
             return False
         _implied_covariance(sample, factor, n_rows, covariance, rows, weights)
@@ -144,8 +146,8 @@ def _start(
     for i in range(np.uint64(size)):
         for j in range(np.uint64(size)):
             gap = inverse[i, j] - sample[i, j] if kind == _CLIPPED else -shrinkage * sample[i, j]
-            most = penalty[i, j]
-            gap = most if gap > most else -most if gap < -most else gap
+            bound = penalty[i, j]
+            gap = bound if gap > bound else -bound if gap < -bound else gap
             covariance[i, j] = factor[i, j] = sample[i, j] + gap
         # For a singular sample with unpenalised entries. The first sweep takes it off again.
         covariance[i, i] = factor[i, i] = 1.1 if kind == _LOADED and i < n_rows else 1.0
@@ -159,7 +161,7 @@ def _sweep_budget(slopes: Floats, n_rows: int) -> int:
     for i in range(n_rows):
         for j in range(i, len(slopes)):
             entries += slopes[i, j] != 0.0
-    sweeps = _FEW_SWEEPS + variable(entries * entries / 3000 + 20_000 / (n_rows * len(slopes)))
+    sweeps = _FEW_SWEEPS + as_int64(entries * entries / 3000 + 20_000 / (n_rows * len(slopes)))
     return sweeps if sweeps < _MAX_SWEEPS else _MAX_SWEEPS
 
 
@@ -169,7 +171,7 @@ def _set_column(covariance: Floats, j: int, column: Floats, change: float) -> fl
     size = len(column)
     for k in range(0, size, LANES):
         new, old = load_first(column, k, size - k), load_first(covariance, j * size + k, size - k)
-        for i in range(k + first_apart(new, old, splat(change)), k + LANES):
+        for i in range(k + first_differing(new, old, splat(change)), k + LANES):
             if i < size and abs(column[i] - covariance[j, i]) > change:
                 change = abs(column[i] - covariance[j, i])
     for i in range(np.uint64(size)):

@@ -131,16 +131,16 @@ def solve_lasso(
     if status != UNFINISHED:
         return status
     status = SOLVED
-    for mark in np.unique(unfinished[unfinished > 0]):
-        penalised, free = np.flatnonzero(unfinished == mark), np.flatnonzero(unfinished == -mark)
+    for label in np.unique(unfinished[unfinished > 0]):
+        penalised, free = np.flatnonzero(unfinished == label), np.flatnonzero(unfinished == -label)
         members = np.r_[penalised, free]
         block, spread = np.ix_(members, members), np.sqrt(sample.diagonal()[members])
         units = np.outer(spread, spread)
-        found, inverse = precision[block] * units, covariance[block] / units
+        block_precision, inverse = precision[block] * units, covariance[block] / units
         if not newton(
             sample[block] / units, penalty[block][: len(penalised)] / units[: len(penalised)],
-            found, inverse, start[block] * units, tolerance,
+            block_precision, inverse, start[block] * units, tolerance,
         ):  # fmt: skip
             status = UNFINISHED
-        precision[block], covariance[block] = found / units, inverse * units
+        precision[block], covariance[block] = block_precision / units, inverse * units
     return status

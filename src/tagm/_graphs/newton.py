@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from tagm._compute.kernels import kernel, variable
+from tagm._compute.kernels import as_int64, kernel
 from tagm._graphs.column import regress_column
 from tagm._types import Floats, Integers
 
 _MAX_STEPS, _MAX_HALVINGS, _PASSES = 60, 30, 4
-_MOST_ENTRIES = 3_000  # The Hessian and its factor then take 144 MB.
-_MOST_WORK = 5 * _MOST_ENTRIES**3
+_MAX_ENTRIES = 3_000  # The Hessian and its factor then take 144 MB.
+_MAX_WORK = 5 * _MAX_ENTRIES**3
 _DAMPING = 1e-13  # Keeps the Hessian positive definite through rounding.
 _QUADRATIC = 0.05  # Below this squared decrement, self-concordance makes a whole step safe.
 _ROUNDING = 1e-9  # A squared decrement below this is at the limit of the arithmetic.
@@ -60,7 +60,7 @@ def newton(
 def _iterate(
     sample: Floats, penalty: Floats, point: _Point, tolerance: float
 ) -> tuple[_Point, bool]:
-    least, stalled, work = math.inf, 0, 0
+    min_violation, stalled, work = math.inf, 0, 0
     for _ in range(_MAX_STEPS):
         gradient = (sample - point.covariance)[: len(penalty)]
         used = point.rows != 0
@@ -68,10 +68,13 @@ def _iterate(
         violations -= np.where(used, 0.0, penalty)
         if violations.max() <= tolerance or stalled > 2:
             return point, True
-        least, stalled = min(least, violations.max()), stalled * (violations.max() >= least)
+        min_violation, stalled = (
+            min(min_violation, violations.max()),
+            stalled * (violations.max() >= min_violation),
+        )
         i, j = np.nonzero(np.triu(used | (violations > 0)))
         work += len(i) ** 3
-        if len(i) > _MOST_ENTRIES or work > _MOST_WORK:
+        if len(i) > _MAX_ENTRIES or work > _MAX_WORK:
             break
         halved = np.where(i == j, 0.5, 1.0)  # An entry off the diagonal stands for two.
         entries = point.rows[i, j] * halved
@@ -157,7 +160,7 @@ def _minimize_quadratic(
             linear_term += hessian[a, b] * entries[b]
         target[a], step[a] = linear_term, entries[a]
     regress_column(
-        variable(-1), target, penalty, hessian, entries, fitted, 0.0, variable(_PASSES),
+        as_int64(-1), target, penalty, hessian, entries, fitted, 0.0, as_int64(_PASSES),
         np.empty(count, np.int64), factor, scratch, np.empty(count, np.int64),
     )  # fmt: skip
     decrement = 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tagm._emissions.model import pair_units
+from tagm._compute.matrices import pair_units
 from tagm._inference.model import Model
 from tagm._types import Floats, Integers
 
@@ -19,11 +19,11 @@ def state_distances(one: Model, other: Model, columns: Integers, lags: int) -> F
     own_log_dets, log_dets = np.linalg.slogdet(covariances)[1], np.linalg.slogdet(others[1])[1]
     distances = []
     for mean, covariance, log_det in zip(means, covariances, own_log_dets, strict=True):
-        between = (covariance + others[1]) / 2
-        apart = (others[0] - mean) / np.sqrt(np.diagonal(between, axis1=1, axis2=2))
-        scaled = np.linalg.solve(between / pair_units(between), apart[..., None])[..., 0]
-        spread = np.linalg.slogdet(between)[1] - (log_det + log_dets) / 2
-        distances.append((apart * scaled).sum(axis=1) / 8 + spread / 2)
+        average = (covariance + others[1]) / 2
+        difference = (others[0] - mean) / np.sqrt(np.diagonal(average, axis1=1, axis2=2))
+        scaled = np.linalg.solve(average / pair_units(average), difference[..., None])[..., 0]
+        log_det_ratio = np.linalg.slogdet(average)[1] - (log_det + log_dets) / 2
+        distances.append((difference * scaled).sum(axis=1) / 8 + log_det_ratio / 2)
     return np.array(distances)
 
 

@@ -16,7 +16,7 @@ from tagm._types import Floats, Integers
 _ITERATIONS = 5
 _ROWS, _CELLS, _STRETCHES = (64, 8_192), 2**22, 8
 # A causal estimate is renewed after this many rows: ever more rarely, as each adds less.
-_RENEWALS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
+_UPDATE_ROWS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Baseline:
     names: Sequence[str | None]  # of the fitted sequences
     fingerprints: Sequence[str]  # of their first rows
 
-    def recognised(self, first_row: Floats, name: Hashable = None) -> Floats | None:
+    def fitted_offsets(self, first_row: Floats, name: Hashable = None) -> Floats | None:
         """A fitted sequence's offsets, if this one has its name or else begins with its row."""
         for keys, key in ((self.names, name), (self.fingerprints, fingerprint(first_row))):
             if key is not None and keys.count(str(key)) == 1:
@@ -46,14 +46,16 @@ class Baseline:
         the series.
         """
         sequence_starts, firsts = series.sequence_starts, series.gather(series.sequence_starts)
-        fitted = list(map(self.recognised, firsts, names or [None] * len(firsts)))
+        fitted = list(map(self.fitted_offsets, firsts, names or [None] * len(firsts)))
         new = [number for number, each in enumerate(fitted) if each is None]
         starts = [[sequence_start] for sequence_start in sequence_starts.tolist()]
         levels = [[each] for each in fitted]
         if new:
-            picked = [spread_rows(series, number) for number in new]
+            picked = [sample_rows(series, number) for number in new]
             for place, number in enumerate(new if causal else []):
-                counts = _RENEWALS[series.lengths[number] + (number == len(firsts) - 1) > _RENEWALS]
+                counts = _UPDATE_ROWS[
+                    series.lengths[number] + (number == len(firsts) - 1) > _UPDATE_ROWS
+                ]
                 starts[number] += (sequence_starts[number] + counts[1:]).tolist()
                 picked[place] = sequence_starts[number] + np.arange(counts.max(initial=1))
             cells = series.gather(np.concatenate(picked))
@@ -82,7 +84,7 @@ class Baseline:
         for mean in [means.mean(axis=0), *means][: 1 + len(means) * (len(means) > 1)]:
             offsets = np.where(counts > 0, centres - mean, 0.0)
             for _ in range(_ITERATIONS):
-                offsets = self._improved(cells, lengths, offsets)
+                offsets = self._em_step(cells, lengths, offsets)
             series = centred(cells, lengths, offsets)
             scores = np.add.reduceat(self._inference.log_evidence(series), firsts)
             scores -= 0.5 * ((offsets / self.spread) ** 2).sum(axis=1)
@@ -90,7 +92,7 @@ class Baseline:
             best[better], highest[better] = offsets[better], scores[better]
         return best
 
-    def _improved(self, cells: Floats, lengths: Integers, offsets: Floats) -> Floats:
+    def _em_step(self, cells: Floats, lengths: Integers, offsets: Floats) -> Floats:
         """One EM step: generalised least squares on the residuals from the states' means."""
         series, emissions = centred(cells, lengths, offsets), self.model.emissions
         parts = list(series.map(self._inference.weights, self._inference.boundaries(series, False)))
@@ -130,19 +132,19 @@ class RunningOffsets:
     def starting_with(
         cls, baseline: Baseline, row: Floats, name: Hashable = None
     ) -> "RunningOffsets":
-        fitted = baseline.recognised(row, name)
+        fitted = baseline.fitted_offsets(row, name)
         return cls(baseline.estimate([row[None]])[0], []) if fitted is None else cls(fitted)
 
     def after(self, baseline: Baseline, row: Floats) -> "RunningOffsets":
         if self.rows is None:
             return self
         rows, offsets = [*self.rows, row], self.offsets
-        if len(rows) in _RENEWALS:
+        if len(rows) in _UPDATE_ROWS:
             offsets = baseline.estimate([np.array(rows)])[0]
-        return RunningOffsets(offsets, rows if len(rows) < _RENEWALS[-1] else None)
+        return RunningOffsets(offsets, rows if len(rows) < _UPDATE_ROWS[-1] else None)
 
 
-def spread_rows(series: TimeSeries, sequence: int) -> Integers:
+def sample_rows(series: TimeSeries, sequence: int) -> Integers:
     """Evenly spread stretches of one sequence, few enough to hold those of all in memory."""
     most = int(np.clip(_CELLS // (len(series.lengths) * series.n_variables), *_ROWS))
     length, rows = int(series.lengths[sequence]), np.arange(most // _STRETCHES)

@@ -16,7 +16,7 @@ from tagm._inference.simulation import simulate
 from tagm._inference.volatility import REVERSION
 from tagm._types import Floats
 
-_MOST_PATHS, _MOST_CELLS = 1_024, 2**21
+_MAX_PATHS, _MAX_CELLS = 1_024, 2**21
 _BISECTIONS, _NEGLIGIBLE = 48, 1e-12
 _SIMULATED_CELLS = 2**23
 
@@ -42,19 +42,19 @@ class Mixture(NamedTuple):
             middle = (low + high) / 2
             scores = (middle[:, None] - centres) / spreads
             below = special.ndtr(scores) if dof is None else special.stdtr(dof, scores)
-            short = weights @ below < levels[:, None]
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+            is_too_low = weights @ below < levels[:, None]
+            low, high = np.where(is_too_low, middle, low), np.where(is_too_low, high, middle)
         return (low + high) / 2
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PredictiveDistribution:
     """The predictive distribution of the next `horizon` rows."""
 
     predictor: Predictor
     belief: Belief
     horizon: int
-    most_paths: int = 8_192
+    max_paths: int = 8_192
 
     @cached_property
     def steps(self) -> list[Mixture]:
@@ -64,17 +64,17 @@ class Outlook:
         """Of shape (levels, steps, variables), for the steps from `first` on."""
         predictor, emissions = self.predictor, self.predictor.model.emissions
         # A sum of Student-t errors has no closed form, so later steps are read from a simulation.
-        summed = predictor.volatility_rate or (
-            predictor.is_learned and emissions.lags and emissions.dof
+        needs_simulation = predictor.volatility_rate or (
+            predictor.is_tuned and emissions.lags and emissions.dof
         )
-        exact = range(first, 1 if summed else self.horizon)
-        found = [self.steps[step].quantiles(levels, emissions.dof)[:, None] for step in exact]
-        if summed and self.horizon > 1:
-            room = _SIMULATED_CELLS // (self.horizon * emissions.n_variables)
-            size, rng = min(max(room, 256), self.most_paths), np.random.default_rng(0)
+        exact = range(first, 1 if needs_simulation else self.horizon)
+        quantiles = [self.steps[step].quantiles(levels, emissions.dof)[:, None] for step in exact]
+        if needs_simulation and self.horizon > 1:
+            max_size = _SIMULATED_CELLS // (self.horizon * emissions.n_variables)
+            size, rng = min(max(max_size, 256), self.max_paths), np.random.default_rng(0)
             rows = simulate(predictor, self.belief, size, self.horizon, rng)[0]
-            found.append(np.quantile(rows[:, max(first, 1) :], levels, axis=0))
-        return np.concatenate(found, axis=1)
+            quantiles.append(np.quantile(rows[:, max(first, 1) :], levels, axis=0))
+        return np.concatenate(quantiles, axis=1)
 
 
 class _Paths(NamedTuple):
@@ -97,7 +97,7 @@ def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
     d, k, dof = emissions.n_variables, shape.n_states, emissions.dof
     inflation = 1.0 if dof is None else dof / (dof - 2) if dof > 2 else np.inf
     regression, size = predictor.regression, len(past)
-    room = min(_MOST_PATHS, _MOST_CELLS // (d + size) ** 2) // k if size else 0
+    max_size = min(_MAX_PATHS, _MAX_CELLS // (d + size) ** 2) // k if size else 0
     paths = _Paths(proba, np.tile(past, (len(proba), 1)), np.tile(uncertainty, (len(proba), 1, 1)))
     while True:
         spread = np.sqrt(volatility)
@@ -105,20 +105,20 @@ def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
         volatility = volatility + REVERSION * predictor.volatility_rate * (1 - volatility)
         paths = _extend(paths, chain.outgoing, regression._replace(scatter=noise))
         weights, centres, scatters = paths.weights, paths.centres[:, :d], paths.scatters[:, :d, :d]
-        whole = _pool(_Paths(weights, centres, scatters), 1, inflation)
+        pooled = _pool(_Paths(weights, centres, scatters), 1, inflation)
         with np.errstate(invalid="ignore"):
-            covariance = whole.scatters[0] * inflation
+            covariance = pooled.scatters[0] * inflation
         used, spreads = weights > 0, np.sqrt(np.diagonal(scatters, axis1=1, axis2=2))
         yield Mixture(
             marginalize(weights, k),
-            whole.centres[0],
+            pooled.centres[0],
             covariance,
             weights[used],
             centres[used],
             spreads[used],
         )
         paths = _Paths(weights, paths.centres[:, :size], paths.scatters[:, :size, :size])
-        if len(weights) > max(room, shape.n_histories):
+        if len(weights) > max(max_size, shape.n_histories):
             paths = _pool(paths, len(weights) // k, inflation)
 
 
@@ -127,11 +127,16 @@ def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
     source, state = np.divmod(np.arange(len(paths.weights) * outgoing.shape[1]), outgoing.shape[1])
     intercepts, slopes, noise = (part[np.arange(len(source)) % len(part)] for part in regression)
     centres, scatters = paths.centres[source], paths.scatters[source]
-    shared = slopes @ scatters
+    cross_covariance = slopes @ scatters
     return _Paths(
         paths.weights[source] * outgoing[source % len(outgoing), state],
         np.hstack([intercepts + np.einsum("cij,cj->ci", slopes, centres), centres]),
-        np.block([[noise + shared @ slopes.mT, shared], [shared.mT, scatters]]),
+        np.block(
+            [
+                [noise + cross_covariance @ slopes.mT, cross_covariance],
+                [cross_covariance.mT, scatters],
+            ]
+        ),
     )
 
 
@@ -143,8 +148,8 @@ def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
     totals = weights.sum(axis=0)
     shares = (weights + (totals == 0)) / (totals + len(weights) * (totals == 0))
     means = np.einsum("pc,pci->ci", shares, centres)
-    apart = centres - means
-    between = np.einsum("pci,pcj->cij", shares[..., None] * apart, apart)
+    difference = centres - means
+    between = np.einsum("pci,pcj->cij", shares[..., None] * difference, difference)
     return _Paths(totals, means, np.einsum("pc,pcij->cij", shares, scatters) + between / inflation)
 
 
@@ -152,10 +157,10 @@ def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
     """For each history, the matrix from `[past, 1]` to the expected row `horizon` rows on."""
     (_, chain, emissions), (intercepts, slopes, _) = predictor.model, predictor.regression
     d, size = slopes.shape[1:]
-    newest = np.concatenate([slopes, intercepts[:, :, None]], axis=2)[chain.links.emitters]
+    newest = np.concatenate([slopes, intercepts[:, :, None]], axis=2)[chain.trellis.emitters]
     given_next = newest
     for step in range(horizon):
-        weights = np.einsum("hk,hkij->hij", chain.outgoing, given_next[chain.links.targets])
+        weights = np.einsum("hk,hkij->hij", chain.outgoing, given_next[chain.trellis.targets])
         given_next = weights
         if emissions.lags and step < horizon - 1:  # The next row takes the head of the past.
             given_next = weights[:, :, :d] @ newest

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tagm._chain.model import marginalize
-from tagm._inference.forecast import Outlook, expectation_weights
+from tagm._inference.forecast import PredictiveDistribution, expectation_weights
 from tagm._inference.imputation import impute
 from tagm._inference.inference import Inference, stack
 from tagm._inference.predictor import Belief, Predictor
@@ -24,25 +24,27 @@ class Forecaster:
     segmenter: Segmenter
     predictor: Predictor
 
-    def outlook(self, series: TimeSeries, horizon: int) -> tuple[Outlook, Floats]:
+    def predictive(self, series: TimeSeries, horizon: int) -> tuple[PredictiveDistribution, Floats]:
         """The rows after the last, and the probabilities of their states."""
         proba = self.segmenter.inference.last_filtered(self.segmenter.view(series))
         belief = self.predictor.before_any_row()
-        if self.predictor.is_learned or self.predictor.model.emissions.lags:
+        if self.predictor.is_tuned or self.predictor.model.emissions.lags:
             belief = self.predictor.belief_after(series)
-        outlook = Outlook(self.predictor, self._forecast_belief(belief, proba), horizon)
+        predictive = PredictiveDistribution(
+            self.predictor, self._forecast_belief(belief, proba), horizon
+        )
         state_proba = []
         for _ in range(horizon):
             proba = self.predictor.model.chain.advance(proba)
             state_proba.append(marginalize(proba, self.predictor.model.shape.n_states))
-        return outlook, np.array(state_proba)
+        return predictive, np.array(state_proba)
 
     def means(self, series: TimeSeries, horizon: int) -> Floats:
         """Each row's expected value from `horizon` rows before it."""
         weights = expectation_weights(self.predictor, horizon)
         count, d, _ = weights.shape
         slopes, filtered = weights[:, :, :-1].reshape(count * d, -1).T, None
-        if not self.predictor.is_learned:
+        if not self.predictor.is_tuned:
             filtered = self._histories(series)
             if not len(slopes):
                 return _shifted(filtered @ weights[:, :, -1], series, horizon)
@@ -65,7 +67,9 @@ class Forecaster:
             self._histories(series) @ marginalize(onward, shape.n_states), series, horizon
         )
 
-    def outlooks(self, series: TimeSeries, horizon: int) -> Iterator[tuple[int, Outlook]]:
+    def predictive_by_row(
+        self, series: TimeSeries, horizon: int
+    ) -> Iterator[tuple[int, PredictiveDistribution]]:
         """Each row that has a forecast, and its distribution. Far slower than `means`."""
         filtered, belief = self._histories(series), None
         ends = np.repeat(np.cumsum(series.lengths), series.lengths)
@@ -77,8 +81,11 @@ class Forecaster:
             ):
                 _, belief = self.predictor.step(None if is_start else belief, row)
                 if number + horizon < ends[number]:
-                    settled = self._forecast_belief(belief, filtered[number])
-                    yield number + horizon, Outlook(self.predictor, settled, horizon, _PATHS)
+                    start = self._forecast_belief(belief, filtered[number])
+                    yield (
+                        number + horizon,
+                        PredictiveDistribution(self.predictor, start, horizon, _PATHS),
+                    )
 
     def imputed(self, series: TimeSeries) -> Floats:
         """The rows, with each gap as its expected value given all of them."""
@@ -86,7 +93,7 @@ class Forecaster:
         if not emissions.lags:
             return Inference(model, self.segmenter.timescale).imputed(series)
         histories = shape.histories_of(self.segmenter.path(series), series.sequence_starts)
-        return impute(emissions, series, histories % shape.n_emitters, self.predictor.is_learned)
+        return impute(emissions, series, histories % shape.n_emitters, self.predictor.is_tuned)
 
     def _histories(self, series: TimeSeries) -> Floats:
         return self.segmenter.inference.filtered_histories(self.segmenter.view(series))
@@ -96,7 +103,7 @@ class Forecaster:
 
         Any other takes the segmenter's.
         """
-        return belief if self.predictor.is_learned else belief._replace(proba=filtered)
+        return belief if self.predictor.is_tuned else belief._replace(proba=filtered)
 
 
 def _shifted(values: Floats, series: TimeSeries, horizon: int) -> Floats:

@@ -12,7 +12,7 @@ from scipy.linalg import solveh_banded
 
 from tagm._compute.kernels import kernel
 from tagm._emissions.model import Emissions
-from tagm._inference.interpolation import guarded
+from tagm._inference.interpolation import blend_with_interpolation
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -21,7 +21,7 @@ _MARGIN = 512  # Rows on each side that are solved along with a block, and then 
 _REWEIGHTINGS = 1
 
 
-def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, guard: bool) -> Floats:
+def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, blend: bool) -> Floats:
     """The rows with their gaps filled, where `emitters` gives each row's density."""
     cells = series.viewed().gather(np.arange(series.n_rows))
     filled, width = cells.copy(), emissions.means.shape[1]
@@ -32,7 +32,11 @@ def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, guard: 
             if np.isnan(cells[first:stop]).any():
                 low, high = max(first - _MARGIN, sequence_start), min(stop + _MARGIN, end)
                 fill = partial(_smooth, emissions, emitters[low:high].astype(np.int64))
-                solved = guarded(cells[low:high], fill) if guard else fill(cells[low:high])
+                solved = (
+                    blend_with_interpolation(cells[low:high], fill)
+                    if blend
+                    else fill(cells[low:high])
+                )
                 filled[first:stop] = solved[first - low : stop - low]
     return filled
 
@@ -41,7 +45,7 @@ def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
     d, lags = emissions.n_variables, emissions.lags
     # The rows before the first are gaps too. Newest first, a row and its past are contiguous.
     cells = np.vstack([np.full((lags, d), np.nan), rows])[::-1].copy()
-    emitters, n_seen = emitters[::-1].copy(), (~np.isnan(rows)).sum(axis=1)[::-1]
+    emitters, n_observed = emitters[::-1].copy(), (~np.isnan(rows)).sum(axis=1)[::-1]
     gaps, flat = np.flatnonzero(np.isnan(cells)), cells.reshape(-1)
     flat[gaps] = emissions.means[emitters[np.minimum(gaps // d, len(rows) - 1)], gaps % d]
     firsts = np.searchsorted(gaps, d * np.arange(len(rows)))
@@ -56,7 +60,9 @@ def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
                 d, gaps, firsts, stops, band, gradient, distances,
             )  # fmt: skip
             if turn and emissions.dof is not None:
-                weights = (emissions.dof + n_seen) / (emissions.dof + np.maximum(distances, 0.0))
+                weights = (emissions.dof + n_observed) / (
+                    emissions.dof + np.maximum(distances, 0.0)
+                )
         band[0] *= 1 + 1e-12
         flat[gaps] -= solveh_banded(band, gradient, overwrite_ab=True, lower=True)
     return cells[::-1][lags:]

@@ -16,6 +16,7 @@ from tagm._chain import joins, passes
 from tagm._chain.joins import Boundary
 from tagm._chain.model import marginalize
 from tagm._emissions.densities import Densities, accumulate, evaluate, filled_in
+from tagm._emissions.distances import MAX_DISTANCE
 from tagm._emissions.model import Rows
 from tagm._inference.model import Model, Statistics
 from tagm._series.pieces import Piece
@@ -24,7 +25,8 @@ from tagm._types import Floats, Integers
 
 _Result = TypeVar("_Result")
 
-_RULED_OUT, _FARTHEST = 1e5, 1e300  # Finite, so that examples which conflict still leave a path.
+# The log-density by which a state is ruled out: finite, so that conflicting labels leave a path.
+_RULED_OUT = 1e5
 _MIXING_ROWS = 48  # Independent observations after which a chain has usually forgotten its start.
 
 
@@ -39,7 +41,7 @@ class Inference:
         return reduce(Statistics.plus, self.each(series, self._statistics))
 
     def path(self, series: TimeSeries) -> Integers:
-        paths = self.each(series, self._path, best_only=True)
+        paths = self.each(series, self._path, viterbi=True)
         return stack(paths, series.n_rows)
 
     def smoothed(self, series: TimeSeries) -> Floats:
@@ -85,7 +87,7 @@ class Inference:
         if rows.known is not None:
             states = np.arange(len(log))[:, None] % self.model.shape.n_states
             ruled_out = (rows.known >= 0) & (states != rows.known)
-            best = log.max(axis=0, where=~ruled_out, initial=-_FARTHEST)
+            best = log.max(axis=0, where=~ruled_out, initial=-MAX_DISTANCE)
             log = np.where(ruled_out, best - _RULED_OUT, log)
         return Densities(log, t_weights)
 
@@ -95,27 +97,25 @@ class Inference:
             self.model.chain, self.densities(rows).log, is_start, boundary.before
         )
 
-    def boundaries(
-        self, series: TimeSeries, causal: bool, best_only: bool = False
-    ) -> list[Boundary]:
+    def boundaries(self, series: TimeSeries, causal: bool, viterbi: bool = False) -> list[Boundary]:
         ends = [joins.Ends(None, None)] * len(series.pieces)
         if not all(piece.ends_sequence for piece in series.pieces):
-            ends = list(series.map(partial(self._ends, causal, best_only)))
-        return joins.join(ends, self.model.shape.n_histories, best_only)
+            ends = list(series.map(partial(self._ends, causal, viterbi)))
+        return joins.join(ends, self.model.shape.n_histories, viterbi)
 
     def each(
         self,
         series: TimeSeries,
         work: Callable[[Piece, Boundary], _Result],
         causal: bool = False,
-        best_only: bool = False,
+        viterbi: bool = False,
     ) -> Iterator[_Result]:
-        return series.map(work, self.boundaries(series, causal, best_only))
+        return series.map(work, self.boundaries(series, causal, viterbi))
 
-    def _ends(self, causal: bool, best_only: bool, piece: Piece) -> joins.Ends:
+    def _ends(self, causal: bool, viterbi: bool, piece: Piece) -> joins.Ends:
         def transfer(start: int, stop: int) -> passes.Transfer:
             rows, is_start = piece.read(start, stop)
-            return passes.transfer(self.model.chain, self.densities(rows).log, is_start, best_only)
+            return passes.transfer(self.model.chain, self.densities(rows).log, is_start, viterbi)
 
         head, tail = not (causal or piece.starts_sequence), not piece.ends_sequence
         return joins.summarize(
@@ -175,9 +175,9 @@ class Inference:
         cells = np.array(piece.cells())
         if piece.may_have_gaps:
             rows, _, smoothed = self._smooth(piece, boundary)
-            gappy = np.r_[rows.gappy, rows.ignored]
-            cells[gappy] = filled_in(
-                self.model.emissions, rows.values[gappy], smoothed.proba[:, gappy]
+            incomplete = np.r_[rows.incomplete, rows.ignored]
+            cells[incomplete] = filled_in(
+                self.model.emissions, rows.values[incomplete], smoothed.proba[:, incomplete]
             )
         return cells
 

@@ -11,37 +11,45 @@ import numpy as np
 
 from tagm._types import Flags, Floats
 
-_HIDDEN_SHARE, _MOST_COPIES = 0.1, 16
+_HIDDEN_SHARE, _MAX_COPIES = 0.1, 16
 _LONGEST_SHORT_GAP = 4  # Rows. Short and long gaps get a weight each.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def guarded(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:
+def blend_with_interpolation(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:
     """`fill(rows)`, blended with linear interpolation."""
     missing = np.isnan(rows)
     hidden = _shifted_gaps(missing) & ~missing
     trial = np.where(hidden, np.nan, rows)
-    filled, tried = fill(rows), fill(trial)
+    filled, trial_filled = fill(rows), fill(trial)
     for j in np.flatnonzero(missing.any(axis=0) & ~np.isnan(trial).all(axis=0)):
         line, is_long = _interpolated(rows[:, j])
         trial_line, trial_is_long = _interpolated(trial[:, j])
         for long in (False, True):
-            scored, own = hidden[:, j] & (trial_is_long == long), missing[:, j] & (is_long == long)
-            apart, error = (trial_line - tried[:, j])[scored], (rows[:, j] - tried[:, j])[scored]
-            if apart.any():
+            scored, targets = (
+                hidden[:, j] & (trial_is_long == long),
+                missing[:, j] & (is_long == long),
+            )
+            difference, error = (
+                (trial_line - trial_filled[:, j])[scored],
+                (rows[:, j] - trial_filled[:, j])[scored],
+            )
+            if difference.any():
                 n_gaps = np.count_nonzero(np.diff(scored, prepend=False) & scored)
-                weight = np.clip(apart @ error / (apart @ apart), 1e-9, 1)
+                weight = np.clip(difference @ error / (difference @ difference), 1e-9, 1)
                 # Shrunk by its own standard error, where each gap is one observation.
-                variance = ((error - weight * apart) ** 2).sum() / (apart @ apart * n_gaps)
+                variance = ((error - weight * difference) ** 2).sum() / (
+                    difference @ difference * n_gaps
+                )
                 weight *= weight**2 / (weight**2 + variance / 2)
-                filled[own, j] += weight * (line - filled[:, j])[own]
+                filled[targets, j] += weight * (line - filled[:, j])[targets]
     return filled
 
 
 def _shifted_gaps(missing: Flags) -> Flags:
     """Copies of the gaps, moved to other times, until enough of each column is hidden."""
     hidden = np.zeros_like(missing)
-    for copy in range(1, _MOST_COPIES + 1):
+    for copy in range(1, _MAX_COPIES + 1):
         wanted = hidden.mean(axis=0) < 0.9 * _HIDDEN_SHARE
         hidden |= np.roll(missing, int(copy * _GOLDEN % 1 * len(missing)), axis=0) & wanted
     return hidden
@@ -49,7 +57,7 @@ def _shifted_gaps(missing: Flags) -> Flags:
 
 def _interpolated(column: Floats) -> tuple[Floats, Flags]:
     """The column with straight lines over its gaps, and which cells are in a long gap."""
-    times, seen = np.arange(len(column)), ~np.isnan(column)
-    gap = np.cumsum(seen)
-    is_long = np.bincount(gap, ~seen)[gap] > _LONGEST_SHORT_GAP
-    return np.interp(times, times[seen], column[seen]), is_long
+    times, observed = np.arange(len(column)), ~np.isnan(column)
+    gap = np.cumsum(observed)
+    is_long = np.bincount(gap, ~observed)[gap] > _LONGEST_SHORT_GAP
+    return np.interp(times, times[observed], column[observed]), is_long

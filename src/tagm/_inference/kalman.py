@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from tagm._compute.cholesky import combine, scale_row
-from tagm._compute.kernels import borrowing_kernel, kernel, variable
+from tagm._compute.kernels import as_int64, borrowing_kernel, kernel
 from tagm._compute.lanes import LANES, fma, load_first, splat, store, store_first, total
-from tagm._inference.kalman_gaps import collapse_states, condition_on_seen, sort_cells
-from tagm._inference.volatility import LARGEST_DISTANCE, is_spike, update_volatility
+from tagm._emissions.distances import MAX_DISTANCE
+from tagm._inference.kalman_gaps import collapse_states, condition_on_observed, sort_cells
+from tagm._inference.volatility import is_spike, update_volatility
 from tagm._types import Flags, Floats
 
 
@@ -41,7 +42,7 @@ def filter_rows(
     slopes, scatters, precisions, log_dets, past_means, past_covariances = states
     proba, past, uncertainty, volatility, after_spike = belief
     (n_emitters, d), size = volatility.shape, len(past)
-    cells, origin = n_emitters * d, variable(0)
+    cells, origin = n_emitters * d, as_int64(0)
     factors = np.empty(cells)
     scale_row(volatility, origin, cells, 1.0, factors, origin)
     # These too have an entry for each emitter and variable, and a vector to spare.
@@ -57,10 +58,10 @@ def filter_rows(
     for i in range(cells):
         variances[i] = scatters[i // d, i % d, i % d]
 
-    n_unknown, constant, last_n_seen = variable(1), 0.0, -1
+    n_unknown, constant, last_n_observed = as_int64(1), 0.0, -1
     for t in range(len(rows)):
         row, starts_here = rows[t], is_start[t]
-        n_seen, n_unknown = sort_cells(row, uncertainty, starts_here, n_unknown > 0, order)
+        n_observed, n_unknown = sort_cells(row, uncertainty, starts_here, n_unknown > 0, order)
         scale_row(slopes, size * cells, cells, 1.0, expected, origin)
         if starts_here:
             for i in range(cells):
@@ -69,22 +70,23 @@ def filter_rows(
                     expected[i] += past_means[i // d, a] * slopes[a, i]
         else:
             combine(slopes, indices, past, size, origin, cells, expected, origin, 1.0)
-        if n_seen != last_n_seen:
-            constant, last_n_seen = _log_normalizer(n_seen, dof), n_seen
+        if n_observed != last_n_observed:
+            constant, last_n_observed = _log_normalizer(n_observed, dof), n_observed
 
         _standardize(row, expected, factors, repeated, scales, scores)
         for e in range(n_emitters):
             if n_unknown:
-                distance, log_det = condition_on_seen(
+                distance, log_det = condition_on_observed(
                     row, expected, slopes, e * d, scatters[e], scales,
-                    past_covariances[e] if starts_here else uncertainty, order, n_seen,
-                    n_seen + n_unknown, joint[e * (d + size) :], scores, indices, scratch, pivots,
+                    past_covariances[e] if starts_here else uncertainty, order, n_observed,
+                    n_observed + n_unknown, joint[e * (d + size) :], scores, indices, scratch,
+                    pivots,
                 )  # fmt: skip
             else:
                 distance, log_det = _complete_distance(scores, precisions, factors, e)
                 log_det += log_dets[e]
-            distance = distance if abs(distance) < LARGEST_DISTANCE else LARGEST_DISTANCE
-            exponent = (dof + n_seen) * math.log1p(distance / dof) if dof else distance
+            distance = distance if abs(distance) < MAX_DISTANCE else MAX_DISTANCE
+            exponent = (dof + n_observed) * math.log1p(distance / dof) if dof else distance
             weights[e] = constant + 0.5 * (log_det - exponent)
         _predict(initial_probs, transition_matrix, proba, starts_here, predicted)
         log_densities[t], best = _update(predicted, weights, proba)
@@ -101,7 +103,7 @@ def filter_rows(
             past[i] = expected[best * d + i] if spike else row[i]
         if n_unknown and size:
             collapse_states(
-                joint, weights, order, n_seen, n_seen + n_unknown, expected, past_means,
+                joint, weights, order, n_observed, n_observed + n_unknown, expected, past_means,
                 starts_here, spike, past, uncertainty,
             )  # fmt: skip
         scale_row(proba, origin, len(proba) * (len(filtered) > 0), 1.0, filtered, t * len(proba))
@@ -110,11 +112,11 @@ def filter_rows(
 
 
 @borrowing_kernel
-def _log_normalizer(n_seen: int, dof: float) -> float:
+def _log_normalizer(n_observed: int, dof: float) -> float:
     if not dof:
-        return -0.5 * n_seen * math.log(2 * math.pi)
-    gammas = math.lgamma(0.5 * (dof + n_seen)) - math.lgamma(0.5 * dof)
-    return gammas - 0.5 * n_seen * math.log(dof * math.pi)
+        return -0.5 * n_observed * math.log(2 * math.pi)
+    gammas = math.lgamma(0.5 * (dof + n_observed)) - math.lgamma(0.5 * dof)
+    return gammas - 0.5 * n_observed * math.log(dof * math.pi)
 
 
 @borrowing_kernel

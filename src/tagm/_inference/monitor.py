@@ -38,8 +38,8 @@ class Tail:
     def uncorrected(cls, dof: float) -> Self:
         return cls(dof, np.arange(2.0), np.arange(2.0))
 
-    def log_p(self, distances: Floats, n_seen: Integers) -> Floats:
-        return self.corrected(_log_survival(distances, np.maximum(n_seen, 1), self.dof))
+    def log_p(self, distances: Floats, n_observed: Integers) -> Floats:
+        return self.corrected(_log_survival(distances, np.maximum(n_observed, 1), self.dof))
 
     def corrected(self, log_p: Floats) -> Floats:
         nominal = -log_p
@@ -92,68 +92,70 @@ class Monitor:
         return Scores._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def check(
-        self, rows: Floats, is_start: Flags, position: Floats | None
+        self, rows: Floats, is_start: Flags, averages: Floats | None
     ) -> tuple[Scores, Floats]:
         """The scores of some rows, and the position after them. No position begins a sequence."""
         residuals, missing = self.states.residuals(rows), np.isnan(rows)
-        n_seen, culprits = rows.shape[1] - missing.sum(axis=1), residuals.culprits()
-        log_p = self.tail.log_p(residuals.distances.min(axis=0), n_seen)
-        position = np.zeros(rows.shape[1]) if position is None else position.copy()
+        n_observed, culprits = rows.shape[1] - missing.sum(axis=1), residuals.culprits()
+        log_p = self.tail.log_p(residuals.distances.min(axis=0), n_observed)
+        averages = np.zeros(rows.shape[1]) if averages is None else averages.copy()
         if self.drift is not None:
-            sizes = _drift_sizes(self.drift, residuals, missing, log_p, is_start, position)
-            two_sided = math.log(2) + log_ndtr(-sizes.max(axis=1))
-            slow = _sidak(two_sided, self.drift.share / np.maximum(n_seen, 1))
+            drift_scores = _drift_scores(self.drift, residuals, missing, log_p, is_start, averages)
+            two_sided = math.log(2) + log_ndtr(-drift_scores.max(axis=1))
+            drift_log_p = _sidak(two_sided, self.drift.share / np.maximum(n_observed, 1))
             log_p = _sidak(log_p, 1 - self.drift.share)
-            culprits = np.where(slow < log_p, sizes.argmax(axis=1), culprits)
-            log_p = np.minimum(slow, log_p)
+            culprits = np.where(drift_log_p < log_p, drift_scores.argmax(axis=1), culprits)
+            log_p = np.minimum(drift_log_p, log_p)
         # A row that sits on a mean has nothing to blame, and a gap must not take its place.
         culprits = np.where(missing[np.arange(len(rows)), culprits], missing.argmin(1), culprits)
-        return Scores(np.abs(log_p) / math.log(10), np.where(n_seen > 0, culprits, -1)), position
+        return Scores(
+            np.abs(log_p) / math.log(10), np.where(n_observed > 0, culprits, -1)
+        ), averages
 
-    def _check_piece(self, piece: Piece, position: Floats | None) -> tuple[Scores, Floats | None]:
+    def _check_piece(self, piece: Piece, averages: Floats | None) -> tuple[Scores, Floats | None]:
         parts, step = [], self.states.block_rows
         for start in range(0, piece.n_rows, step):
             span = start, min(start + step, piece.n_rows)
-            scores, position = self.check(piece.cells(*span), piece.start_flags(*span), position)
+            scores, averages = self.check(piece.cells(*span), piece.start_flags(*span), averages)
             parts.append(scores)
-        return Scores._make(map(np.concatenate, zip(*parts, strict=True))), position
+        return Scores._make(map(np.concatenate, zip(*parts, strict=True))), averages
 
 
-def _drift_sizes(
+def _drift_scores(
     chart: DriftChart,
     residuals: Residuals,
     missing: Flags,
     log_p: Floats,
     is_start: Flags,
-    position: Floats,
+    averages: Floats,
 ) -> Floats:
     """The size of each average after each row, or 0 in a gap. The position is moved on."""
-    states = residuals.likeliest()
+    states = residuals.most_likely_states()
     inputs = chart.inputs(residuals.conditional[states, np.arange(len(states))], missing, log_p)
     inputs *= chart.weights[states, None] / chart.spread
-    return np.abs(moving_average(inputs, is_start, chart.rate, chart.ceiling, position)) * ~missing
+    return np.abs(moving_average(inputs, is_start, chart.rate, chart.ceiling, averages)) * ~missing
 
 
 def moving_average(
-    values: Floats, is_start: Flags, rate: float, ceiling: float, position: Floats
+    values: Floats, is_start: Flags, rate: float, ceiling: float, averages: Floats
 ) -> Floats:
-    """Each column's bounded exponential average, from `position`, which is moved on."""
-    averages = np.array(values, order="C")
-    _average(averages, is_start, rate, ceiling, position)
-    return averages
+    """Each column's bounded exponential average, from `averages`, which is moved on."""
+    result = np.array(values, order="C")
+    _average(result, is_start, rate, ceiling, averages)
+    return result
 
 
 @kernel
 def _average(
-    values: Floats, is_start: Flags, rate: float, ceiling: float, position: Floats
+    values: Floats, is_start: Flags, rate: float, ceiling: float, averages: Floats
 ) -> None:
     for t in range(len(values)):
-        for j in range(len(position)):
-            average = 0.0 if is_start[t] else position[j]
+        for j in range(len(averages)):
+            average = 0.0 if is_start[t] else averages[j]
             if values[t, j] == values[t, j]:
                 average += rate * (values[t, j] - average)
             average = ceiling if average > ceiling else average
-            values[t, j] = position[j] = -ceiling if average < -ceiling else average
+            values[t, j] = averages[j] = -ceiling if average < -ceiling else average
 
 
 def _sidak(log_p: Floats, share: Floats | float) -> Floats:
@@ -163,9 +165,9 @@ def _sidak(log_p: Floats, share: Floats | float) -> Floats:
     return np.asarray(exact + np.minimum(log_p - bounded, 0.0))
 
 
-def _log_survival(distances: Floats, n_seen: Integers, dof: float) -> Floats:
-    """The log-probability of a larger squared distance, in a Student-t of `n_seen` variables."""
-    a, b, x = dof / 2, n_seen / 2, dof / (dof + distances)
+def _log_survival(distances: Floats, n_observed: Integers, dof: float) -> Floats:
+    """The log survival function of a squared distance, under a multivariate Student-t."""
+    a, b, x = dof / 2, n_observed / 2, dof / (dof + distances)
     p = betainc(a, b, x)
     log_p, far = np.log(np.maximum(p, 1e-300)), p < 1e-250
     if far.any():

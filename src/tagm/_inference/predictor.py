@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._emissions.model import Regression, read_only
+from tagm._compute.matrices import read_only
+from tagm._emissions.model import Regression
 from tagm._inference import kalman
 from tagm._inference.inference import Inference, stack
 from tagm._inference.model import Model
@@ -41,21 +42,21 @@ class Predictor:
     model: Model
     volatility_rate: float = 0.0  # how fast each variance follows the latest errors
     spike_limits: Floats | None = None  # (variables,): a lone error this large is not carried on
-    finds_states: bool = False  # whether it is the segmenter's model too, and scores as that does
+    is_segmenter: bool = False  # whether it is the segmenter's model too, and scores as that does
 
     @cached_property
     def regression(self) -> Regression:
         return self.model.emissions.autoregression()
 
     @property
-    def is_learned(self) -> bool:
+    def is_tuned(self) -> bool:
         """Whether it was fitted in order to predict, rather than being the states' description."""
         return self.spike_limits is not None
 
     @property
     def is_hidden_markov(self) -> bool:
         """Whether the forward algorithm serves, so that pieces can be worked on side by side."""
-        return self.finds_states or not (self.model.emissions.lags or self.volatility_rate)
+        return self.is_segmenter or not (self.model.emissions.lags or self.volatility_rate)
 
     def before_any_row(self) -> Belief:
         (n_emitters, width), d = self.model.emissions.means.shape, self.model.emissions.n_variables

@@ -21,11 +21,11 @@ from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
 WITH_CHANGES = Features((RecentChanges(),))
-_LARGEST_CHANGE = 4.0  # Standard deviations.
+_MAX_CHANGE = 4.0  # Standard deviations.
 
 
 class Design(NamedTuple):
-    """Rows as `CautiousRegression` takes them."""
+    """Rows as `PooledRegression` takes them."""
 
     inputs: Floats  # (rows, inputs + 1): standardised, with gaps filled and a last column of ones
     changes: Floats  # (rows, 2 * inputs): standardised and clipped
@@ -33,7 +33,7 @@ class Design(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CautiousRegression:
+class PooledRegression:
     """One ridge regression, with corrections for the inputs' recent changes and for the state.
 
     On real series a state's own regression holds only near the inputs that the state has seen,
@@ -56,7 +56,7 @@ class CautiousRegression:
             np.c_[
                 (filled[:, :n_inputs] - self.centre) / self.scale[:n_inputs], np.ones(len(proba))
             ],
-            np.clip(changes / self.scale[n_inputs:], -_LARGEST_CHANGE, _LARGEST_CHANGE),
+            np.clip(changes / self.scale[n_inputs:], -_MAX_CHANGE, _MAX_CHANGE),
             proba,
         )
 
@@ -77,26 +77,27 @@ class CautiousRegression:
         return np.sum(self.terms(self.design(inference, piece, boundary)), axis=0)
 
 
-def by_states(inference: Inference, series: TimeSeries, n_inputs: int) -> Floats:
+def predict_by_states(inference: Inference, series: TimeSeries, n_inputs: int) -> Floats:
     """The states' own regressions, weighted by how probable each state is."""
     parts = inference.each(series, partial(_targets, inference, n_inputs), causal=True)
     return stack(parts, series.n_rows)
 
 
-def by_dynamics(predictor: Predictor, series: TimeSeries, n_inputs: int) -> Floats:
+def predict_by_dynamics(predictor: Predictor, series: TimeSeries, n_inputs: int) -> Floats:
     """The forecast of each row, corrected by its own inputs."""
     parts = series.scan(partial(_corrected_forecasts, predictor, n_inputs), None)
     return stack((part for part, _ in parts), series.n_rows)
 
 
-def targets_seen_lately(series: TimeSeries, n_inputs: int) -> Flags:
+def has_recent_targets(series: TimeSeries, n_inputs: int) -> Flags:
     """For each row and target, whether one of the few rows before it had that target."""
     return stack(
-        series.with_lead(WITH_CHANGES.n_past).map(partial(_seen_lately, n_inputs)), series.n_rows
+        series.with_lead(WITH_CHANGES.n_past).map(partial(_has_recent_targets, n_inputs)),
+        series.n_rows,
     )
 
 
-def _seen_lately(n_inputs: int, piece: Piece) -> Flags:
+def _has_recent_targets(n_inputs: int, piece: Piece) -> Flags:
     span, rows = WITH_CHANGES.n_past, np.arange(piece.n_rows)
     counts = np.cumsum(~np.isnan(piece.cells(-span)[:, n_inputs:]), axis=0)
     counts = np.vstack([0 * counts[:1], counts])

@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tagm._emissions.model import Emissions, inverse, pair_units
+from tagm._compute.matrices import inverse, pair_units
+from tagm._emissions.model import Emissions
 from tagm._types import Flags, Floats, Integers
 
-_FARTHEST = 1e50  # Standard deviations, so that no square overflows.
+_MAX_ERROR = 1e50  # Standard deviations, so that no square overflows.
 _BLOCK_CELLS = 2**20
 
 
@@ -21,7 +22,7 @@ class Residuals(NamedTuple):
     log_dets: Floats  # (states, rows): of the seen cells' precision
     conditional: Floats  # (states, rows, variables): standardised, given the rest; 0 in a gap
 
-    def likeliest(self) -> Integers:
+    def most_likely_states(self) -> Integers:
         """Each row's most likely state."""
         return (self.distances - self.log_dets).argmin(axis=0)
 
@@ -60,40 +61,44 @@ class Gaussians:
         units, forms, log_dets = self._standardised
         missing = np.isnan(rows)
         with np.errstate(over="ignore"):
-            errors = np.clip((rows - self.means[:, None]) * units[:, None], -_FARTHEST, _FARTHEST)
+            errors = np.clip((rows - self.means[:, None]) * units[:, None], -_MAX_ERROR, _MAX_ERROR)
         errors[:, missing] = 0.0
         gradients = errors @ forms
-        found = Residuals(
+        result = Residuals(
             np.einsum("kti,kti->kt", errors, gradients),
             np.repeat(log_dets[:, None], len(rows), axis=1),
             gradients,
         )
         if missing.any():
-            self._marginalise(found, errors, missing)
-        np.maximum(found.distances, 0.0, out=found.distances)
-        return found
+            self._marginalise(result, errors, missing)
+        np.maximum(result.distances, 0.0, out=result.distances)
+        return result
 
-    def _marginalise(self, found: Residuals, errors: Floats, missing: Flags) -> None:
+    def _marginalise(self, result: Residuals, errors: Floats, missing: Flags) -> None:
         """Take the Schur complement of each row's gaps. Rows with as many gaps go together."""
         (units, forms, _), counts = self._standardised, missing.sum(axis=1)
         for count in np.unique(counts[counts > 0]):
-            alike = np.flatnonzero(counts == count)
-            for rows in np.array_split(alike, -(-len(alike) // max(self.block_rows // count, 1))):
+            same_count = np.flatnonzero(counts == count)
+            for rows in np.array_split(
+                same_count, -(-len(same_count) // max(self.block_rows // count, 1))
+            ):
                 gaps = np.nonzero(missing[rows])[1].reshape(-1, count)
                 # A lasting gap is factorised once.
                 is_new = np.r_[True, (gaps[1:] != gaps[:-1]).any(axis=1)]
-                patterns, own = gaps[is_new], np.cumsum(is_new) - 1
+                patterns, pattern_of_row = gaps[is_new], np.cumsum(is_new) - 1
                 inner, outer = forms[:, patterns[:, :, None], patterns[:, None]], forms[:, patterns]
                 slopes = np.linalg.inv(inner) @ outer
-                gradients = found.conditional[:, rows]
+                gradients = result.conditional[:, rows]
                 gap_gradients = np.take_along_axis(gradients, gaps[None], axis=2)
-                gradients -= (gap_gradients[:, :, None] @ slopes[:, own])[:, :, 0]
+                gradients -= (gap_gradients[:, :, None] @ slopes[:, pattern_of_row])[:, :, 0]
                 gradients[:, missing[rows]] = 0.0
-                found.distances[:, rows] = np.einsum("kti,kti->kt", errors[:, rows], gradients)
-                lost = np.linalg.slogdet(inner)[1] + 2 * np.log(units[:, patterns]).sum(axis=2)
-                found.log_dets[:, rows] -= lost[:, own]
+                result.distances[:, rows] = np.einsum("kti,kti->kt", errors[:, rows], gradients)
+                missing_log_dets = np.linalg.slogdet(inner)[1] + 2 * np.log(units[:, patterns]).sum(
+                    axis=2
+                )
+                result.log_dets[:, rows] -= missing_log_dets[:, pattern_of_row]
                 diagonals = np.maximum(1 - np.einsum("kpmi,kpmi->kpi", outer, slopes), 1e-12)
-                found.conditional[:, rows] = gradients / np.sqrt(diagonals)[:, own]
+                result.conditional[:, rows] = gradients / np.sqrt(diagonals)[:, pattern_of_row]
 
     @cached_property
     def _standardised(self) -> tuple[Floats, Floats, Floats]:

@@ -39,16 +39,16 @@ class Segmenter:
     def path(self, series: TimeSeries) -> Integers:
         """The Viterbi path, among the paths whose stays are long enough."""
         known = series.known
-        seen = (
+        viewed = (
             self.view(series)
             if known is None
             else self.view(series).with_known(known, self.features.delay)
         )
         if self.min_duration > 1 and self.model.shape.n_states > 1:
-            densities = self.inference.log_densities(seen)
+            densities = self.inference.log_densities(viewed)
             path = decode_long_stays(self.model.chain, densities, series.lengths, self.min_duration)
         else:
-            path = self.inference.path(seen)
+            path = self.inference.path(viewed)
         path = self._without_delay(path, series)
         # Delayed features miss known states in a sequence's last rows.
         if known is not None and self.min_duration == 1:
@@ -61,9 +61,9 @@ class Segmenter:
     def filtered(self, series: TimeSeries) -> Floats:
         return self.inference.filtered(self.view(series))
 
-    def _without_delay(self, answers: _PerRow, series: TimeSeries) -> _PerRow:
+    def _without_delay(self, per_row: _PerRow, series: TimeSeries) -> _PerRow:
         """Shift the answers back, since features of a trailing window show a change late."""
         if not self.features.delay:
-            return answers
+            return per_row
         last = np.repeat(np.cumsum(series.lengths) - 1, series.lengths)
-        return answers[np.minimum(np.arange(series.n_rows) + self.features.delay, last)]
+        return per_row[np.minimum(np.arange(series.n_rows) + self.features.delay, last)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tagm._emissions.model import pair_units
+from tagm._compute.matrices import pair_units
 from tagm._inference.model import Model
 from tagm._inference.predictor import Belief, Predictor
 from tagm._inference.volatility import REVERSION
@@ -46,7 +46,7 @@ def _histories(
     thresholds = model.chain.outgoing.cumsum(axis=1)[:, :-1]
     for t, draws in enumerate(rng.random((n_rows - 1, n_paths, 1))):
         states = (draws >= thresholds[histories[:, t]]).sum(axis=1)
-        histories[:, t + 1] = model.chain.links.targets[histories[:, t], states]
+        histories[:, t + 1] = model.chain.trellis.targets[histories[:, t], states]
     return histories
 
 
@@ -56,11 +56,11 @@ def _rescale(predictor: Predictor, volatility: Floats, emitters: Integers, error
     variances = np.diagonal(predictor.regression.scatter, axis1=1, axis2=2)
     squares = errors**2 / variances[emitters]
     growth = 1 + rate * ((squares if dof is None else (dof + 1) * squares / (dof + squares)) - 1)
-    factors, each = np.tile(volatility, (paths, 1, 1)), np.arange(paths)
+    factors, path_numbers = np.tile(volatility, (paths, 1, 1)), np.arange(paths)
     for t in range(errors.shape[1]):
-        own = factors[each, emitters[:, t]]
+        own = factors[path_numbers, emitters[:, t]]
         errors[:, t] *= np.sqrt(own)
-        factors[each, emitters[:, t]] = own * growth[:, t]
+        factors[path_numbers, emitters[:, t]] = own * growth[:, t]
         factors += REVERSION * rate * (1 - factors)
 
 

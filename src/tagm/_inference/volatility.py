@@ -4,10 +4,10 @@ import numpy as np
 
 from tagm._compute.kernels import borrowing_kernel
 from tagm._compute.lanes import LANES, splat, store
+from tagm._emissions.distances import MAX_DISTANCE
 from tagm._types import Floats
 
 REVERSION = 0.1  # How fast a variance factor returns to 1, as a share of how fast it moves.
-LARGEST_DISTANCE = 1e300  # Squared. Anything larger has overflowed.
 
 
 @borrowing_kernel
@@ -28,7 +28,7 @@ def update_volatility(
     for k in range(np.uint64(len(factors))):
         factor, square = factors[k], squares[k]
         score = (dof + 1) * square / (dof + square) if dof else square if square < 100 else 100.0
-        factor += factor * rate * repeated[k] * (score - 1) if square < LARGEST_DISTANCE else 0.0
+        factor += factor * rate * repeated[k] * (score - 1) if square < MAX_DISTANCE else 0.0
         factors[k] = factor + REVERSION * rate * (1 - factor)
 
 

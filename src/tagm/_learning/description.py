@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._chain.model import Chain, normalized
+from tagm._compute.matrices import inverse, pair_units
 from tagm._compute.threads import parallel_map
-from tagm._emissions.model import Emissions, inverse, pair_units
+from tagm._emissions.model import Emissions
 from tagm._graphs.descent import SINGULAR
 from tagm._graphs.lasso import solve_lasso
 from tagm._inference.model import Model
@@ -25,9 +26,9 @@ from tagm._series.features import Features
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
-_LEAST_RIDGE, _MOST_BIAS, _ROUNDING = 1e-6, 1e-4, 1e-13
-_ACCURACY = 1e-6  # Of the lasso.
-_MOST_PASSES, _SETTLED = 12, 2e-3
+_MIN_RIDGE, _MAX_BIAS, _ROUNDING = 1e-6, 1e-4, 1e-13
+_LASSO_TOLERANCE = 1e-6  # Of the lasso.
+_MAX_PASSES, _CONVERGED_CHANGE = 12, 2e-3
 
 
 class RowStatistics(NamedTuple):
@@ -67,15 +68,15 @@ class Describer:
     ) -> RowStatistics:
         """`emissions` is a first guess. A bootstrap gives the `repeats` of each row."""
 
-        def weights(settled: int) -> list[Weights]:
-            own = labelling.on_path(settled)
-            return own if repeats is None else labelling.repeated(own, repeats)
+        def weights(burn_in: int) -> list[Weights]:
+            on_path = labelling.on_path(burn_in)
+            return on_path if repeats is None else labelling.repeated(on_path, repeats)
 
-        levels = self._converged(labelling.view(lags=emissions.lags), weights(0), emissions)
+        levels = self._iterated_sums(labelling.view(lags=emissions.lags), weights(0), emissions)
         changes = None
         if self.changes is not None:
             spreads, count = self.changes.limits / 3, len(emissions.means)
-            changes = self._converged(
+            changes = self._iterated_sums(
                 labelling.view(Features((self.changes,))),
                 weights(self.changes.span),
                 Emissions.independent(0 * spreads, spreads, 0, count, None),
@@ -83,13 +84,13 @@ class Describer:
         return RowStatistics(levels, changes, *labelling.chain_counts())
 
     def maximize(
-        self, statistics: RowStatistics, previous: Model, found: Chain, least_rows: float
+        self, statistics: RowStatistics, previous: Model, segmenter_chain: Chain, min_rows: float
     ) -> Model:
-        """States with fewer than `least_rows` keep their parameters. `found` is the segmenter's."""
+        """The M-step. A state with fewer than `min_rows` rows keeps its previous parameters."""
         old, levels = previous.emissions, statistics.levels
         covariances, precisions = self._floored(levels.covariances), old.precisions.copy()
         changes = statistics.changes and self._floored(statistics.changes.covariances)
-        inverses, due = old.covariances.copy(), levels.counts >= least_rows
+        inverses, to_update = old.covariances.copy(), levels.counts >= min_rows
 
         def describe(emitter: int) -> None:
             units = pair_units(covariances[emitter])
@@ -104,14 +105,14 @@ class Describer:
             else:
                 penalty = self.penalties / (n_rows * units)
             precision, fitted = np.eye(len(units)), np.eye(len(units))
-            if solve_lasso(correlation, penalty, precision, fitted, _ACCURACY) == SINGULAR:
+            if solve_lasso(correlation, penalty, precision, fitted, _LASSO_TOLERANCE) == SINGULAR:
                 precision, fitted = np.eye(len(units)), np.eye(len(units))
             precisions[emitter], inverses[emitter] = precision / units, fitted * units
 
-        list(parallel_map(describe, np.flatnonzero(due).tolist()))
-        means = np.where(due[:, None], levels.means, old.means)
+        list(parallel_map(describe, np.flatnonzero(to_update).tolist()))
+        means = np.where(to_update[:, None], levels.means, old.means)
         emissions = Emissions.joint(means, precisions, inverses, old.n_variables, old.dof)
-        return Model(previous.shape, self._chain(statistics, previous, found), emissions)
+        return Model(previous.shape, self._chain(statistics, previous, segmenter_chain), emissions)
 
     def _chain(self, statistics: RowStatistics, previous: Model, chain: Chain) -> Chain:
         shape = previous.shape
@@ -139,9 +140,9 @@ class Describer:
     def _floored(self, covariances: Floats) -> Floats:
         """Without a numeric ridge, only what keeps a constant or collinear column well posed."""
         variances = np.diagonal(covariances, axis1=1, axis2=2)
-        least = _LEAST_RIDGE * self.scale**2
+        least = _MIN_RIDGE * self.scale**2
         floor = np.where(
-            variances > _ROUNDING * self.scale**2, np.minimum(least, _MOST_BIAS * variances), least
+            variances > _ROUNDING * self.scale**2, np.minimum(least, _MAX_BIAS * variances), least
         )
         if self.floor is not None:
             floor = np.where(variances + self.floor > _ROUNDING * self.scale**2, self.floor, least)
@@ -160,21 +161,23 @@ class Describer:
         mixed = mixing @ sources @ mixing.T
         return (mixed + mixed.T) / (2 * pair_units(mixed))
 
-    def _converged(self, series: TimeSeries, weights: Sequence[Weights], guess: Emissions) -> Sums:
+    def _iterated_sums(
+        self, series: TimeSeries, weights: Sequence[Weights], guess: Emissions
+    ) -> Sums:
         """One pass is exact, unless gaps or a Student-t make the sums depend on the parameters."""
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MAX_PASSES):
             sums = total(sums_by_piece(series, weights, guess))
             if not (series.has_gaps or guess.dof):
                 break
-            width, filled = sums.centres.shape[1], (sums.counts >= 2)[:, None, None]
+            width, has_rows = sums.centres.shape[1], (sums.counts >= 2)[:, None, None]
             covariances = self._floored(sums.covariances)
             shrinkage = (width / (sums.counts + width))[:, None, None] ** 2
             covariances *= 1 - shrinkage * (1 - np.eye(width))
-            covariances = np.where(filled, covariances, guess.covariances)
+            covariances = np.where(has_rows, covariances, guess.covariances)
             moved = np.abs(covariances - guess.covariances) / pair_units(covariances)
-            if moved.max() < _SETTLED:
+            if moved.max() < _CONVERGED_CHANGE:
                 break
-            means = np.where(filled[:, 0], sums.means, guess.means)
+            means = np.where(has_rows[:, 0], sums.means, guess.means)
             guess = Emissions.joint(
                 means, inverse(covariances), covariances, guess.n_variables, guess.dof
             )
@@ -192,15 +195,17 @@ class Description:
         cls, describer: Describer, labelling: Labelling, guess: Model, repeats: Floats | None = None
     ) -> "Description":
         statistics = describer.statistics(labelling, guess.emissions, repeats)
-        found = labelling.segmenter.model.chain
-        return cls(describer, statistics, describer.maximize(statistics, guess, found, 2.0))
+        segmenter_chain = labelling.segmenter.model.chain
+        return cls(
+            describer, statistics, describer.maximize(statistics, guess, segmenter_chain, 2.0)
+        )
 
-    def learned(self, labelling: Labelling, forget: bool, least_rows: float) -> "Description":
+    def updated(self, labelling: Labelling, forget: bool, min_rows: float) -> "Description":
         """With more rows or, if `forget`, with these rows alone."""
         statistics = self.describer.statistics(labelling, self.model.emissions)
         statistics = statistics if forget else self.statistics.plus(statistics)
-        found = labelling.segmenter.model.chain
-        model = self.describer.maximize(statistics, self.model, found, least_rows)
+        segmenter_chain = labelling.segmenter.model.chain
+        model = self.describer.maximize(statistics, self.model, segmenter_chain, min_rows)
         return Description(self.describer, statistics, model)
 
     @property

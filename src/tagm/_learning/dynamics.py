@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._emissions.model import Emissions, Regression, pair_units
+from tagm._compute.matrices import pair_units
+from tagm._emissions.model import Emissions, Regression
 from tagm._inference.model import Model
 from tagm._inference.predictor import Predictor
 from tagm._learning.labelling import Labelling, Weights
@@ -18,7 +19,7 @@ from tagm._learning.sums import Sums, sums_by_piece, total
 from tagm._types import Floats
 
 _JITTER = 1e-10  # Of a column's variance, so that a constant one is not singular.
-_LEAST_VARIANCE = 1e-6  # Of all states' errors together.
+_MIN_VARIANCE = 1e-6  # Of all states' errors together.
 _VARIANCE_ROWS = 1.0
 
 
@@ -37,7 +38,7 @@ class Scatters(NamedTuple):
 
     rows: Floats  # (states, 1, 1)
     centre: Floats  # (1, 1, width): the mean over all states
-    apart: Floats  # (states, 1, width): each state's mean less the centre
+    difference: Floats  # (states, 1, width): each state's mean less the centre
     scatters: Floats  # (states, width, width): the sums of products about each state's mean
     within: Floats  # (1, width, width): the pooled within-state covariance
 
@@ -52,7 +53,7 @@ class Scatters(NamedTuple):
 
     def first(self, width: int) -> "Scatters":
         """Of the first columns alone."""
-        vectors = (each[..., :width] for each in (self.centre, self.apart))
+        vectors = (each[..., :width] for each in (self.centre, self.difference))
         matrices = (each[..., :width, :width] for each in (self.scatters, self.within))
         return Scatters(self.rows, *vectors, *matrices)
 
@@ -97,12 +98,14 @@ class Dynamics:
     def coefficients(self, sums: Sums | Scatters) -> tuple[Floats, Floats]:
         """Each state's intercepts and slopes. Any leading axes of the sums are kept."""
         d, units = len(self.scale), np.tile(self.scale, self.lags + 1)
-        rows, centre, apart, scatters, within = (
+        rows, centre, difference, scatters, within = (
             Scatters.of(sums, units) if isinstance(sums, Sums) else sums
         )
         pooled = within
         if not self.own_levels:
-            weighted = (np.sqrt(rows / rows.sum(axis=-3, keepdims=True)) * apart).swapaxes(-3, -2)
+            weighted = (np.sqrt(rows / rows.sum(axis=-3, keepdims=True)) * difference).swapaxes(
+                -3, -2
+            )
             pooled = within + weighted.mT @ weighted
 
         same = _same_column(d, self.lags)
@@ -115,10 +118,12 @@ class Dynamics:
             # Ridge regression of what the common slopes leave, with the intercept profiled out.
             own = scatters[..., d:, :]
             if not self.own_levels:
-                own = own + rows * (1 - own_share) * apart[..., d:].mT * apart
-            left = own[..., :d] - own[..., d:] @ common
-            slopes = common + np.linalg.solve(own[..., d:] + self.pooled_rows * prior, left)
-        level = apart[..., :d] - apart[..., d:] @ slopes
+                own = own + rows * (1 - own_share) * difference[..., d:].mT * difference
+            residual_products = own[..., :d] - own[..., d:] @ common
+            slopes = common + np.linalg.solve(
+                own[..., d:] + self.pooled_rows * prior, residual_products
+            )
+        level = difference[..., :d] - difference[..., d:] @ slopes
         intercepts = centre[..., :d] - centre[..., d:] @ slopes + own_share * level
         slopes = np.broadcast_to(slopes.mT, (*intercepts.shape[:-2], d, len(same)))
         return intercepts[..., 0, :] * self.scale, slopes * (self.scale[:, None] / units[d:])
@@ -130,8 +135,12 @@ class Dynamics:
         pooled = (rows * own).sum(axis=-3, keepdims=True) / np.maximum(
             rows.sum(axis=-3, keepdims=True), 1e-12
         )
-        usual = np.maximum(np.diagonal(pooled, axis1=-2, axis2=-1), 0) + _JITTER * self.scale**2
-        variances = np.maximum(np.diagonal(own, axis1=-2, axis2=-1), _LEAST_VARIANCE * usual)
+        pooled_variances = (
+            np.maximum(np.diagonal(pooled, axis1=-2, axis2=-1), 0) + _JITTER * self.scale**2
+        )
+        variances = np.maximum(
+            np.diagonal(own, axis1=-2, axis2=-1), _MIN_VARIANCE * pooled_variances
+        )
         correlations = own / pair_units(variances[..., None] * eye) * (1 - eye)
         common = (rows * correlations).sum(axis=-3, keepdims=True) / np.maximum(
             rows.sum(axis=-3, keepdims=True), 1e-12
@@ -139,7 +148,7 @@ class Dynamics:
         correlations = common + (correlations - common) * rows / (rows + self.correlation_rows)
         # In logarithms, so that a quiet state is not swamped by a loud one.
         share = rows[..., 0] / (rows[..., 0] + _VARIANCE_ROWS)
-        variances = self.optimism * variances**share * usual ** (1 - share)
+        variances = self.optimism * variances**share * pooled_variances ** (1 - share)
         shrunk = (1 - self.correlation_ridge) * correlations + eye
         return shrunk * pair_units(variances[..., None] * eye) + self.ridge * self.scale**2 * eye
 
@@ -159,9 +168,9 @@ class Dynamics:
         means, scatters = sums.means[:, d:], sums.scatters[:, d:, d:]
         centre, size = rows @ means / rows.sum(), means.shape[1]
         pooled = (scatters.sum(axis=0) + (means - centre).T * rows @ (means - centre)) / rows.sum()
-        crowding = min(size / rows.sum(), 1.0) ** 2
+        loading = min(size / rows.sum(), 1.0) ** 2
         covariances = (scatters + pooled) / (rows + 1)[:, None, None]
-        covariances *= 1 + crowding * _same_column(d, self.lags)
+        covariances *= 1 + loading * _same_column(d, self.lags)
         jitter = _JITTER * np.diag(np.tile(self.scale**2, self.lags))
         return np.where(rows[:, None] > 1e-6, means, centre), covariances + jitter
 
@@ -177,15 +186,15 @@ class Autoregression:
         model = described._replace(emissions=self.emissions)
         return Predictor(model, self.dynamics.volatility_rate, self.spike_limits)
 
-    def learned(self, labelling: Labelling, forget: bool, least_rows: float) -> "Autoregression":
+    def updated(self, labelling: Labelling, forget: bool, min_rows: float) -> "Autoregression":
         """With more rows or, if `forget`, these alone. A state with too few does not change."""
         statistics = self.dynamics.statistics(labelling, self.emissions)
         statistics = statistics if forget else self.statistics.plus(statistics)
-        due, emissions = statistics.plain.counts >= least_rows, self.emissions
-        if due.any():
+        to_update, emissions = statistics.plain.counts >= min_rows, self.emissions
+        if to_update.any():
             emissions = self.dynamics.maximize(statistics)
             for new, old in zip(emissions.arrays(), self.emissions.arrays(), strict=True):
-                new[~due] = old[~due]
+                new[~to_update] = old[~to_update]
         return replace(self, statistics=statistics, emissions=emissions)
 
     @property

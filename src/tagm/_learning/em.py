@@ -14,9 +14,9 @@ from tagm._notices import progress
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
-ROUGH, _EXACT = 1e-3, 1e-7  # Tolerances of the lasso.
-FEWEST_ROWS = 1e-6  # A state or context with fewer rows keeps its parameters.
-_HANDFUL = 5.0
+LOOSE_TOLERANCE, _TIGHT_TOLERANCE = 1e-3, 1e-7  # Tolerances of the lasso.
+MIN_COUNT = 1e-6  # A state or context with fewer rows keeps its parameters.
+_TINY_STATE_ROWS = 5.0
 
 
 class Fit(NamedTuple):
@@ -52,10 +52,10 @@ class Fit(NamedTuple):
         return marginalize(self.statistics.counts, self.model.shape.n_states)
 
     @property
-    def is_starved(self) -> bool:
+    def has_tiny_state(self) -> bool:
         """Whether some state has only a handful of rows, and far fewer than the others."""
         rows = self.rows_per_state
-        return bool(rows.min() < min(_HANDFUL, rows.mean() / 2))
+        return bool(rows.min() < min(_TINY_STATE_ROWS, rows.mean() / 2))
 
 
 def run_em(
@@ -75,14 +75,16 @@ def run_em(
     history: list[float] = []
     converged = False
     while len(history) < max_iter and not converged:
-        model, solved = maximize(model, statistics, objective, _EXACT if final else ROUGH)
+        model, solved = maximize(
+            model, statistics, objective, _TIGHT_TOLERANCE if final else LOOSE_TOLERANCE
+        )
         previous = value
         statistics, value = _expect(series, model, objective)
         history.append(value)
         if final:
             progress(f"iteration {len(history)}: objective {value:,.4f}")
-        settled = abs(value - previous) < tol * series.n_rows / objective.timescale
-        if settled and not (final and len(history) == 1):
+        is_flat = abs(value - previous) < tol * series.n_rows / objective.timescale
+        if is_flat and not (final and len(history) == 1):
             converged = solved
             if not solved:
                 break
@@ -93,28 +95,32 @@ def maximize(
     model: Model,
     statistics: Statistics,
     objective: Objective,
-    accuracy: float,
-    due: Flags | None = None,
+    lasso_tolerance: float,
+    to_update: Flags | None = None,
 ) -> tuple[Model, bool]:
     """The M-step. Returns the new model, and whether every lasso was solved.
 
-    The moments are recentred on the new means in place. Emitters that are not `due` keep their
-    parameters; by default those are the ones with no rows.
+    The moments are recentred on the new means in place. `to_update` marks the emitters to refit:
+    by default, all that have rows.
     """
     initial_prior, transition_prior = objective.pseudo_counts(model)
     transition_matrix = normalized(statistics.transition_counts + transition_prior)
-    seen = statistics.transition_counts.sum(axis=1)
-    if min(seen.tolist()) < FEWEST_ROWS:
-        transition_matrix[seen < FEWEST_ROWS] = model.chain.transition_matrix[seen < FEWEST_ROWS]
+    context_counts = statistics.transition_counts.sum(axis=1)
+    if min(context_counts.tolist()) < MIN_COUNT:
+        transition_matrix[context_counts < MIN_COUNT] = model.chain.transition_matrix[
+            context_counts < MIN_COUNT
+        ]
     chain = Chain(
         normalized(statistics.initial_counts + initial_prior),
         transition_matrix,
         model.chain.n_emitters,
     )
+    if to_update is None:
+        to_update = statistics.counts >= MIN_COUNT
     emissions = model.emissions.copy()
     solved = estimate(
         emissions, statistics.moments, statistics.counts, objective.row_penalties,
-        objective.floor, accuracy, statistics.counts >= FEWEST_ROWS if due is None else due,
+        objective.floor, lasso_tolerance, to_update,
     )  # fmt: skip
     return Model(model.shape, chain, emissions), solved
 

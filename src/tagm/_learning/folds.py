@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from tagm._compute.matrices import inverse, pair_units
 from tagm._emissions.densities import accumulate
-from tagm._emissions.model import Emissions, Rows, inverse, pair_units
+from tagm._emissions.model import Emissions, Rows
 from tagm._inference.residuals import Gaussians
 from tagm._learning.sums import Sums
 from tagm._series.pieces import NO_ROWS
 from tagm._types import Floats
 
-_LEAST_VARIANCE = 1e-8  # Of a column's, so that a constant or collinear one is no trouble.
+_MIN_VARIANCE = 1e-8  # Of a column's, so that a constant or collinear one is no trouble.
 _RIDGES = np.logspace(-8, 2, 41)  # As shares of the state's own variances.
 _GAP_PASSES = 4
 
@@ -45,22 +46,22 @@ def _trends(means: Floats, kept: Floats) -> Floats:
 
 def _ridge(covariance: Floats, n_rows: float) -> Floats:
     """The diagonal loading that maximises an approximate leave-one-out likelihood."""
-    floored = covariance + _LEAST_VARIANCE * np.eye(len(covariance))
+    floored = covariance + _MIN_VARIANCE * np.eye(len(covariance))
     spectrum = np.maximum(np.linalg.eigvalsh(covariance / pair_units(floored)), 0.0)
     shrunk = spectrum + _RIDGES[:, None]
     leverage = np.clip((spectrum / shrunk).sum(axis=1) / (n_rows - 1), 1e-12, 1 - 1e-12)
     losses = np.log(leverage / (1 - leverage)) + np.log(shrunk).mean(axis=1)
-    return np.diag(_RIDGES[losses.argmin()] * floored.diagonal() + _LEAST_VARIANCE)
+    return np.diag(_RIDGES[losses.argmin()] * floored.diagonal() + _MIN_VARIANCE)
 
 
 def _block_sums(blocks: list[Floats]) -> Sums:
     """With a first axis that runs over the blocks. Gaps take a few passes of EM."""
     cells = np.concatenate(blocks)
-    seen = ~np.isnan(cells)
-    counts = np.maximum(seen.sum(axis=0), 1)
-    centre = np.where(seen, cells, 0.0).sum(axis=0) / counts
+    observed = ~np.isnan(cells)
+    counts = np.maximum(observed.sum(axis=0), 1)
+    centre = np.where(observed, cells, 0.0).sum(axis=0) / counts
     sizes = np.array([len(block) for block in blocks], float)
-    if seen.all():
+    if observed.all():
         bordered = (np.column_stack([block - centre, np.ones(len(block))]) for block in blocks)
         return Sums(centre, np.array([each.T @ each for each in bordered]), sizes)
 
@@ -69,9 +70,11 @@ def _block_sums(blocks: list[Floats]) -> Sums:
     for _ in range(_GAP_PASSES):
         shrunk = (covariance + _ridge(covariance, len(cells)))[None]
         # The ridge is to weaken the correlations, and not to widen the gaps' variances.
-        shrunk *= pair_units(covariance + _LEAST_VARIANCE) / pair_units(shrunk)
+        shrunk *= pair_units(covariance + _MIN_VARIANCE) / pair_units(shrunk)
         guess = Emissions.joint(centre[None], inverse(shrunk), shrunk, len(centre), None)
-        moments = [accumulate(guess, own, np.ones((1, len(own.values))), None)[0] for own in rows]
+        moments = [
+            accumulate(guess, block, np.ones((1, len(block.values))), None)[0] for block in rows
+        ]
         parts = Sums(centre, np.concatenate(moments), sizes)
         whole = Sums(centre, parts.moments.sum(axis=0), sizes.sum(keepdims=True))
         centre, covariance = whole.means, whole.covariances

@@ -32,7 +32,7 @@ class Labelling:
         return self.segmenter.model.shape
 
     @property
-    def is_blurred(self) -> bool:
+    def prefers_path(self) -> bool:
         """Whether tempering, delay or a minimum duration make the probabilities a poor weight."""
         segmenter = self.segmenter
         return segmenter.timescale > 1 or segmenter.features.delay > 0 or segmenter.min_duration > 1
@@ -48,11 +48,11 @@ class Labelling:
     def histories(self) -> Integers:
         return self.shape.histories_of(self.path, self.series.sequence_starts)
 
-    def on_path(self, settled: int = 0) -> list[Weights]:
-        """Each row counts wholly for its state, once that has held for `settled` rows before it."""
+    def on_path(self, burn_in: int = 0) -> list[Weights]:
+        """Each row counts wholly for its state, once that has held for `burn_in` rows before it."""
         emitters = self.histories % self.shape.n_emitters
         changes = np.flatnonzero(self.path[1:] != self.path[:-1]) + 1
-        for age in range(settled):
+        for age in range(burn_in):
             emitters[changes[changes + age < len(emitters)] + age] = -1
         return [
             partial(_one_hot, self.shape.n_emitters, emitters[p.first : p.first + p.n_rows])
@@ -68,8 +68,8 @@ class Labelling:
     def repeated(self, weights: list[Weights], repeats: Floats) -> list[Weights]:
         """The weights of a resample that holds each row so many times."""
         return [
-            partial(_repeated, own, repeats[piece.first : piece.first + piece.n_rows])
-            for own, piece in zip(weights, self.series.pieces, strict=True)
+            partial(_repeated, piece_weights, repeats[piece.first : piece.first + piece.n_rows])
+            for piece_weights, piece in zip(weights, self.series.pieces, strict=True)
         ]
 
     def chain_counts(self) -> tuple[Floats, Floats, Floats]:
@@ -114,5 +114,5 @@ def _repeated(weights: Weights, repeats: Floats, piece: Piece) -> Floats:
 
 
 def _smoothed(segmenter: Segmenter, boundary: Boundary, piece: Piece) -> Floats:
-    seen = piece.viewed(segmenter.features, segmenter.model.emissions.lags)
-    return segmenter.inference.weights(seen, boundary)[0]
+    viewed = piece.viewed(segmenter.features, segmenter.model.emissions.lags)
+    return segmenter.inference.weights(viewed, boundary)[0]

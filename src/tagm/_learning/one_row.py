@@ -1,7 +1,7 @@
 """A stream's E-step and M-step for one row in a single call, since calls are most of their cost.
 
 It serves the usual row alone: complete, near some state, and within a sequence, for Gaussian states
-with no past and no tempering. For those it gives what `tracking.step` and `em.maximize` give.
+with no past and no tempering. For those it gives what `row_filter.step` and `em.maximize` give.
 """
 
 import math
@@ -12,18 +12,18 @@ import numpy as np
 from tagm._chain.model import Chain, normalize_rows
 from tagm._chain.row import filter_row
 from tagm._compute.kernels import borrowing_kernel, kernel
-from tagm._emissions.densities import _NO_WEIGHT
+from tagm._emissions.densities import NEGLIGIBLE_WEIGHT
 from tagm._emissions.estimate import accept_unless_worse, set_up_lasso
 from tagm._graphs.components import descend_components
 from tagm._graphs.descent import SOLVED
 from tagm._inference.model import Model, Statistics
-from tagm._learning.em import FEWEST_ROWS, ROUGH
+from tagm._learning.em import LOOSE_TOLERANCE, MIN_COUNT
 from tagm._learning.objective import Objective, pseudo_counts
 from tagm._series.survey import outlier_scores
 from tagm._types import Floats
 
 
-class Learned(NamedTuple):
+class RowUpdate(NamedTuple):
     model: Model
     statistics: Statistics
     filtered: Floats  # (histories,)
@@ -38,13 +38,13 @@ def learn_row(
     filtered: Floats,
     row: Floats,
     outlier_limits: Floats,
-    least_rows: float,
-    least_weight: float,
-) -> Learned | None:
+    min_rows: float,
+    min_weight: float,
+) -> RowUpdate | None:
     """The model after one more row, or None if this is not the usual row. No argument changes.
 
-    `filtered` is that of the row before. An emitter is fitted again if it has `least_rows`, and
-    more than `least_weight` of this row.
+    `filtered` is that of the row before. An emitter is fitted again if it has `min_rows`, and
+    more than `min_weight` of this row.
     """
     shape, chain, emissions = model
     if objective.timescale != 1 or emissions.dof or emissions.means.shape[1] != len(row):
@@ -58,13 +58,13 @@ def learn_row(
         row.reshape(1, -1).copy(), outlier_limits, filtered, initial_probs[None], transition_matrix,
         *emissions.arrays(), initial_counts, transition_counts, moments, counts,
         *pseudo_counts(objective.stickiness, shape), objective.penalties, objective.floor,
-        (_NO_WEIGHT, FEWEST_ROWS, ROUGH), least_rows, least_weight,
+        (NEGLIGIBLE_WEIGHT, MIN_COUNT, LOOSE_TOLERANCE), min_rows, min_weight,
     )  # fmt: skip
     if math.isnan(log_density):
         return None
     model = Model(shape, Chain(initial_probs, transition_matrix, chain.n_emitters), emissions)
     statistics = Statistics(initial_counts, transition_counts, moments, counts, log_likelihood)
-    return Learned(model, statistics, filtered, row_transitions, log_density)
+    return RowUpdate(model, statistics, filtered, row_transitions, log_density)
 
 
 @kernel
@@ -72,7 +72,7 @@ def _learn(
     row: Floats,
     outlier_limits: Floats,
     before: Floats,
-    starts: Floats,
+    initial_row: Floats,
     transition_matrix: Floats,
     means: Floats,
     precisions: Floats,
@@ -88,12 +88,12 @@ def _learn(
     penalties: Floats,
     floor: Floats,
     limits: tuple[float, float, float],
-    least_rows: float,
-    least_weight: float,
+    min_rows: float,
+    min_weight: float,
 ) -> tuple[Floats, Floats, float]:
     """Works in place, and returns what `filter_row` does. A NaN density means that it gave up."""
-    (n_emitters, width), (no_weight, fewest_rows, tolerance) = means.shape, limits
-    initial_probs = starts[0]
+    (n_emitters, width), (negligible, min_count, tolerance) = means.shape, limits
+    initial_probs = initial_row[0]
     centred, log_densities = np.empty((n_emitters, width + 1)), np.empty(n_emitters)
     for e in range(n_emitters):
         distance = _centre(row[0], means[e], forms[e], centred[e])
@@ -109,13 +109,13 @@ def _learn(
         weight = 0.0
         for history in range(e, len(filtered), n_emitters):
             weight += filtered[history]
-        if weight <= no_weight:
+        if weight <= negligible:
             continue
         counts[e] += weight
         for i in range(np.uint64(width + 1)):
             for j in range(np.uint64(width + 1)):
                 moments[e, i, j] += weight * (centred[e, i] * centred[e, j])
-        if weight > least_weight and counts[e] >= least_rows:
+        if weight > min_weight and counts[e] >= min_rows:
             sample, penalty, precision, covariance = set_up_lasso(
                 moments[e], counts[e], penalties[e % len(penalties)], floor, means[e],
                 precisions[e], covariances[e],
@@ -132,13 +132,13 @@ def _learn(
 
     for j in range(len(initial_probs)):
         initial_probs[j] = initial_counts[j] + initial_prior * (initial_probs[j] > 0.0)
-    normalize_rows(starts)
+    normalize_rows(initial_row)
     for i in range(len(transition_counts)):
-        seen = 0.0
+        context_count = 0.0
         for k in range(transition_counts.shape[1]):
             transition_counts[i, k] += row_transitions[i, k]
-            seen += transition_counts[i, k]
-        for k in range(transition_counts.shape[1] if seen >= fewest_rows else 0):
+            context_count += transition_counts[i, k]
+        for k in range(transition_counts.shape[1] if context_count >= min_count else 0):
             prior = transition_prior[i, k] * (transition_matrix[i, k] > 0.0)
             transition_matrix[i, k] = transition_counts[i, k] + prior
     normalize_rows(transition_matrix)

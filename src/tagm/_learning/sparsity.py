@@ -11,23 +11,23 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from tagm._compute.matrices import pair_units
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import sample_covariances
-from tagm._emissions.model import pair_units
 from tagm._graphs.descent import SINGULAR
-from tagm._graphs.evidence import edge_evidence
 from tagm._graphs.lasso import solve_lasso
+from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
 from tagm._inference.model import Statistics
-from tagm._learning.em import FEWEST_ROWS, ROUGH
+from tagm._learning.em import LOOSE_TOLERANCE, MIN_COUNT
 from tagm._learning.objective import Objective
 from tagm._types import Flags, Floats
 
 # The threshold is the extended BIC's, lowered in small samples where it would miss many edges.
-_DISCOUNT, _FEW = 2.5, 400
+_DISCOUNT, _SMALL_SAMPLE = 2.5, 400
 _STAGES = 0.25, 0.5, 1.0  # Shares of the threshold.
 _FALSE_DISCOVERY_RATE = 0.2
 DEFAULT_PENALTY_FACTOR = 0.5
-_FEWEST_OBSERVATIONS = 3  # Two rows correlate every pair perfectly, and that lasso is slow.
+_MIN_OBSERVATIONS = 3  # Two rows correlate every pair perfectly, and that lasso is slow.
 RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
 
 
@@ -36,9 +36,9 @@ def choose_graphs(
     objective: Objective,
     n_variables: int,
     penalty_factor: float,
-    due: Flags | None = None,
+    to_update: Flags | None = None,
 ) -> Objective:
-    """The objective that allows the chosen edges alone, for the emitters that are `due`, or all.
+    """Select the edges of the emitters in `to_update`, or of all, and forbid every other edge.
 
     `penalty_factor` is the proposing lasso's penalty, as a multiple of the noise in a correlation.
     """
@@ -46,7 +46,9 @@ def choose_graphs(
     free = free_entries(len(objective.floor), n_variables)
 
     def choose(emitter: int) -> Floats:
-        enough = statistics.counts[emitter] >= FEWEST_ROWS if due is None else due[emitter]
+        enough = (
+            statistics.counts[emitter] >= MIN_COUNT if to_update is None else to_update[emitter]
+        )
         if not (enough and (samples[emitter].diagonal() > 0).all()):
             return objective.penalties[emitter % len(objective.penalties)]
         # A product of two columns decorrelates about twice as fast as either.
@@ -73,22 +75,22 @@ def choose_edges(
     allowed: Flags | bool = True,
 ) -> Flags:
     """Which pairs are edges. `observations` is the effective sample size, or one for each pair."""
-    if np.max(observations) < _FEWEST_OBSERVATIONS:
+    if np.max(observations) < _MIN_OBSERVATIONS:
         return np.zeros(correlation.shape, bool)
     width, n = max(len(correlation), 2), np.maximum(observations, 1.0)
-    bic = np.maximum(np.log(n * width) - _DISCOUNT * np.minimum(_FEW / n, 1.0), 3.0)
+    bic = np.maximum(np.log(n * width) - _DISCOUNT * np.minimum(_SMALL_SAMPLE / n, 1.0), 3.0)
     threshold = np.maximum(bic / n, _fdr_threshold(correlation, n, free))
     precision, covariance = np.eye(len(correlation)), np.eye(len(correlation))
 
     penalty = np.where(allowed, penalty_factor * np.sqrt(math.log(width) / n), np.inf)
-    solve_lasso(correlation, np.where(free, 0.0, penalty), precision, covariance, ROUGH)
+    solve_lasso(correlation, np.where(free, 0.0, penalty), precision, covariance, LOOSE_TOLERANCE)
     kept = precision != 0
     for share in _STAGES:
         penalty = np.where(free, 0.0, np.where(kept, RESIDUAL_ALPHA / n, np.inf))
-        if solve_lasso(correlation, penalty, precision, covariance, ROUGH) == SINGULAR:
+        if solve_lasso(correlation, penalty, precision, covariance, LOOSE_TOLERANCE) == SINGULAR:
             break
-        evidence = edge_evidence(precision, covariance)
-        kept = np.maximum(evidence, evidence.T) > share * threshold
+        ratios = edge_likelihood_ratios(precision, covariance)
+        kept = np.maximum(ratios, ratios.T) > share * threshold
     return kept
 
 
@@ -101,10 +103,10 @@ def _fdr_threshold(correlation: Floats, observations: Floats, free: Flags) -> Fl
     pairs = np.triu(~free)
     count = max(int(pairs.sum()), 1)
     # Under independence, (n - 2.5) times -log(1 - r^2) is very nearly chi-squared.
-    spare = np.maximum(observations - 2.5, 0.01)
-    evidence = -np.log1p(-np.minimum(correlation**2, 1 - 1e-15)) * spare
-    p_values = np.sort(special.erfc(np.sqrt(evidence[pairs] / 2)))
+    residual_dof = np.maximum(observations - 2.5, 0.01)
+    ratios = -np.log1p(-np.minimum(correlation**2, 1 - 1e-15)) * residual_dof
+    p_values = np.sort(special.erfc(np.sqrt(ratios[pairs] / 2)))
     ranks = np.arange(1, len(p_values) + 1)
-    found = np.flatnonzero(p_values <= _FALSE_DISCOVERY_RATE * ranks / count)
-    level = _FALSE_DISCOVERY_RATE * (found.max(initial=0) + 1) / count
-    return special.chdtri(1, level) / spare
+    rejected = np.flatnonzero(p_values <= _FALSE_DISCOVERY_RATE * ranks / count)
+    level = _FALSE_DISCOVERY_RATE * (rejected.max(initial=0) + 1) / count
+    return special.chdtri(1, level) / residual_dof

@@ -11,7 +11,7 @@ from tagm._emissions.densities import accumulate
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Statistics
 from tagm._learning.description import Description
-from tagm._learning.em import ROUGH, maximize
+from tagm._learning.em import LOOSE_TOLERANCE, maximize
 from tagm._learning.labelling import Labelling
 from tagm._learning.objective import Objective
 from tagm._learning.sparsity import choose_graphs
@@ -61,7 +61,7 @@ def refit_by_em(
         chosen = objective
         if penalty_factor is not None:
             chosen = choose_graphs(statistics, objective, series.n_variables, penalty_factor)
-        return maximize(model, statistics, chosen, ROUGH)[0], counts
+        return maximize(model, statistics, chosen, LOOSE_TOLERANCE)[0], counts
 
     return refit
 

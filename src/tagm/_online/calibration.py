@@ -44,11 +44,11 @@ class Calibration:
         correlation = min(float((np.abs(lagged) / (squares + _PRIOR_ROWS)).max()), 0.999)
         return (1 + correlation) / (1 - correlation)
 
-    def learned(self, distances: Floats, n_seen: Integers, errors: Floats) -> Self:
+    def updated(self, distances: Floats, n_observed: Integers, errors: Floats) -> Self:
         """With more rows: their squared distances, numbers of cells and standardised errors."""
         dofs, factors = _DOFS[:, None, None], _FACTORS[:, None]
-        powers, kept = (dofs + n_seen) / 2, np.exp(-len(errors) / _MEMORY)
-        terms = gammaln(powers) - gammaln(dofs / 2) - n_seen / 2 * np.log(dofs * factors)
+        powers, kept = (dofs + n_observed) / 2, np.exp(-len(errors) / _MEMORY)
+        terms = gammaln(powers) - gammaln(dofs / 2) - n_observed / 2 * np.log(dofs * factors)
         terms -= powers * np.log1p(distances / (dofs * factors))
         return replace(
             self,

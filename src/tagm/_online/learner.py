@@ -12,9 +12,9 @@ from tagm._emissions.densities import accumulate
 from tagm._emissions.estimate import SingularStateError
 from tagm._emissions.model import Rows
 from tagm._inference.model import Model, Statistics
+from tagm._inference.row_filter import FilterState, Step, step
 from tagm._inference.segmenter import Segmenter
-from tagm._inference.tracking import Position, Step, step
-from tagm._learning.em import ROUGH, maximize
+from tagm._learning.em import LOOSE_TOLERANCE, maximize
 from tagm._learning.objective import Objective
 from tagm._learning.one_row import learn_row
 from tagm._learning.sparsity import choose_graphs
@@ -25,13 +25,13 @@ from tagm._series.series import TimeSeries
 from tagm._series.survey import LONGEST_OUTLIER_RUN, outlier_scores
 from tagm._types import Flags, Floats
 
-_ROWS_BETWEEN_CHOICES = 200  # Of the edges, where alpha is "auto".
-_LEAST_WEIGHT = 1e-3  # A smaller change of a state's count does not trigger a lasso.
+_EDGE_SELECTION_INTERVAL = 200  # Of the edges, where alpha is "auto".
+_MIN_WEIGHT = 1e-3  # A smaller change of a state's count does not trigger a lasso.
 GROSS_OUTLIER_SCORE = 100.0  # Beyond this a value is a fault or a sentinel, however long it lasts.
 _WINDOW_PSEUDO_COUNT = 1e-3  # For each transition, so that a state that has left can come back.
 
 
-class Guide(NamedTuple):
+class ExternalPosterior(NamedTuple):
     """What the rest of a stream knows of a row, for a learner whose own filter is slow.
 
     Such a filter is late to each switch and undercounts them. Learning from it alone would draw
@@ -42,7 +42,7 @@ class Guide(NamedTuple):
     is_smoothed: bool  # if not, `proba` is the predictor's filter
     transition_matrix: Floats  # (contexts, K): as counted along the path
 
-    def weights(self, after: Position) -> Floats:
+    def weights(self, after: FilterState) -> Floats:
         """Unless rows ahead have been seen, a row that both sharp filters dispute counts less."""
         if self.is_smoothed:
             return self.proba
@@ -56,7 +56,7 @@ class Learner:
     statistics: Statistics
     penalty_factor: float | None  # as in `choose_graphs`; None keeps the objective
     outlier_limits: Floats  # (variables,): a row this far from every state is an outlier
-    position: Position | None = None
+    filter_state: FilterState | None = None
     window: SlidingWindow | None = None
     n_rows: int = 0
     outlier_run: int = 0  # how many of the latest rows were beyond those limits
@@ -71,69 +71,80 @@ class Learner:
     def fill_window(self, size: int, series: TimeSeries) -> None:
         """Make the statistics those of the last rows of the batch."""
         self.window = SlidingWindow.empty(size, self.model)
-        position: Position | None = None
+        filter_state: FilterState | None = None
         # A few rows more than are kept settle the filter and give the first row its past.
         rows = np.arange(max(series.n_rows - size - self.segmenter.n_past - 50, 0), series.n_rows)
         for row, is_start in zip(
             series.gather(rows), np.isin(rows, series.sequence_starts), strict=True
         ):
-            taken = step(self.segmenter, None if is_start else position, row)
-            statistics, self.outlier_run = self._statistics_of(taken)
-            self.window.put(self.n_rows % size, taken.rows.values[0], statistics, self._means)
-            position, self.n_rows = taken.after, self.n_rows + 1
+            row_step = step(self.segmenter, None if is_start else filter_state, row)
+            statistics, self.outlier_run = self._statistics_of(row_step)
+            self.window.put(self.n_rows % size, row_step.rows.values[0], statistics, self._means)
+            filter_state, self.n_rows = row_step.after, self.n_rows + 1
         self.statistics = self.window.statistics(0, size, self._means)
 
-    def learn(self, row: Floats, is_start: bool = False, guide: Guide | None = None) -> Step:
+    def learn(
+        self, row: Floats, is_start: bool = False, external: ExternalPosterior | None = None
+    ) -> Step:
         """Learn from one row. If that fails, nothing has changed."""
-        if not is_start and guide is None and (taken := self._learn_usual(row)):
-            return taken
-        position = None if is_start else self.position
-        taken = step(self.segmenter, position, row)
-        added, outlier_run = self._statistics_of(taken, guide and guide.weights(taken.after))
-        if guide and position:
-            contexts = marginalize(position.proba, len(guide.transition_matrix))
-            added = added._replace(transition_counts=contexts[:, None] * guide.transition_matrix)
+        if not is_start and external is None and (row_step := self._learn_compiled(row)):
+            return row_step
+        filter_state = None if is_start else self.filter_state
+        row_step = step(self.segmenter, filter_state, row)
+        added, outlier_run = self._statistics_of(
+            row_step, external and external.weights(row_step.after)
+        )
+        if external and filter_state:
+            contexts = marginalize(filter_state.proba, len(external.transition_matrix))
+            added = added._replace(transition_counts=contexts[:, None] * external.transition_matrix)
         statistics, changed, means = self.statistics, added.counts, self._means
         if self.window is not None:
             slot = self.n_rows % len(self.window)
             statistics, leaving, recompute = self.window.without(slot, statistics, means)
             changed = changed + leaving
 
-        objective, due = self.objective, statistics.counts + added.counts >= self.least_rows
-        if (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES:
-            due &= changed > _LEAST_WEIGHT
+        objective, to_update = self.objective, statistics.counts + added.counts >= self.min_rows
+        if (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL:
+            to_update &= changed > _MIN_WEIGHT
         elif self.penalty_factor is not None:
             total = statistics.plus(added)
-            ready = due & (total.counts >= self.rows_for_edges)
+            ready = to_update & (total.counts >= self.rows_for_edges)
             objective = choose_graphs(
                 total, objective, self.model.emissions.n_variables, self.penalty_factor, ready
             )
         try:
-            model, statistics = self._maximize(statistics.plus(added), objective, due)
+            model, statistics = self._maximize(statistics.plus(added), objective, to_update)
         except SingularStateError:  # Later rows may mend it, so they must not be turned away.
-            model, statistics = self._maximize(statistics.plus(added), objective, due & False)
+            model, statistics = self._maximize(statistics.plus(added), objective, to_update & False)
 
         if self.window is not None:
-            self.window.put(slot, taken.rows.values[0], added, means)
+            self.window.put(slot, row_step.rows.values[0], added, means)
             if recompute:
                 statistics = self.window.statistics(0, len(self.window), model.emissions.means)
         self.model, self.objective, self.statistics = model, objective, statistics
-        self.position, self.outlier_run, self.n_rows = taken.after, outlier_run, self.n_rows + 1
-        return taken
+        self.filter_state, self.outlier_run, self.n_rows = (
+            row_step.after,
+            outlier_run,
+            self.n_rows + 1,
+        )
+        return row_step
 
-    def _learn_usual(self, row: Floats) -> Step | None:
+    def _learn_compiled(self, row: Floats) -> Step | None:
         """`learn` in one compiled call, or None where that does not serve."""
-        position, chooses = self.position, (self.n_rows + 1) % _ROWS_BETWEEN_CHOICES == 0
-        if position is None or chooses or self.window is not None or self.features:
+        filter_state, selects_edges = (
+            self.filter_state,
+            (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL == 0,
+        )
+        if filter_state is None or selects_edges or self.window is not None or self.features:
             return None
-        learned = learn_row(
-            self.model, self.statistics, self.objective, position.proba, row, self.outlier_limits,
-            self.least_rows, _LEAST_WEIGHT,
+        update = learn_row(
+            self.model, self.statistics, self.objective, filter_state.proba, row,
+            self.outlier_limits, self.min_rows, _MIN_WEIGHT,
         )  # fmt: skip
-        if learned is None:
+        if update is None:
             return None
-        self.model, self.statistics, proba, transition_counts, log_density = learned
-        self.position = after = Position(proba, proba, position.past)
+        self.model, self.statistics, proba, transition_counts, log_density = update
+        self.filter_state = after = FilterState(proba, proba, filter_state.past)
         self.outlier_run, self.n_rows = 0, self.n_rows + 1
         rows = Rows(row[None], NO_ROWS, NO_ROWS)
         return Step(after, np.zeros(len(proba)), transition_counts, rows, None, log_density)
@@ -152,32 +163,40 @@ class Learner:
             raise
 
     def _maximize(
-        self, statistics: Statistics, objective: Objective, due: Flags
+        self, statistics: Statistics, objective: Objective, to_update: Flags
     ) -> tuple[Model, Statistics]:
         padded = statistics
         if self.window is not None:
             padded = statistics._replace(
                 transition_counts=statistics.transition_counts + _WINDOW_PSEUDO_COUNT
             )
-        return maximize(self.model, padded, objective, ROUGH, due)[0], statistics
+        return maximize(self.model, padded, objective, LOOSE_TOLERANCE, to_update)[0], statistics
 
-    def _statistics_of(self, taken: Step, weights: Floats | None = None) -> tuple[Statistics, int]:
+    def _statistics_of(
+        self, row_step: Step, weights: Floats | None = None
+    ) -> tuple[Statistics, int]:
         """The row's statistics, and the new length of the run of outlying rows."""
         shape, _, emissions = self.model
-        outlier_score = outlier_scores(taken.rows.values, emissions.means, self.outlier_limits)[0]
+        outlier_score = outlier_scores(row_step.rows.values, emissions.means, self.outlier_limits)[
+            0
+        ]
         outlier_run = self.outlier_run + 1 if outlier_score > 1 else 0
         is_outlier = (
             0 < outlier_run <= LONGEST_OUTLIER_RUN + emissions.lags
             or outlier_score > GROSS_OUTLIER_SCORE
         )
         has_no_past = (
-            emissions.lags and np.isnan(taken.rows.values[0, emissions.n_variables :]).all()
+            emissions.lags and np.isnan(row_step.rows.values[0, emissions.n_variables :]).all()
         )
         is_used = not (is_outlier or has_no_past)
-        weights = marginalize(taken.after.proba if weights is None else weights, shape.n_emitters)
+        weights = marginalize(
+            row_step.after.proba if weights is None else weights, shape.n_emitters
+        )
         weights = (weights * is_used)[:, None]
-        moments, counts = accumulate(emissions, taken.rows, weights, taken.t_weights)
-        added = Statistics(taken.initial_counts, taken.transition_counts, moments, counts, 0.0)
+        moments, counts = accumulate(emissions, row_step.rows, weights, row_step.t_weights)
+        added = Statistics(
+            row_step.initial_counts, row_step.transition_counts, moments, counts, 0.0
+        )
         return added, outlier_run
 
     @property
@@ -185,7 +204,7 @@ class Learner:
         return self.model.emissions.means
 
     @property
-    def least_rows(self) -> float:
+    def min_rows(self) -> float:
         """The fewest rows on which a state is refitted. With fewer it keeps its parameters."""
         if self.window is None:
             return 2.0

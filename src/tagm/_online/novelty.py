@@ -16,22 +16,23 @@ from scipy.special import chdtri, fdtrc
 from tagm._chain.model import Chain
 from tagm._chain.row import filter_row
 from tagm._compute.kernels import kernel
+from tagm._compute.matrices import inverse, pair_units
 from tagm._emissions.densities import Densities, accumulate, evaluate
-from tagm._emissions.model import Emissions, Regression, Rows, inverse, pair_units
+from tagm._emissions.model import Emissions, Regression, Rows
 from tagm._learning.sums import Sums
 from tagm._online.calibration import Calibration
 from tagm._series.pieces import NO_ROWS
 from tagm._types import Flags, Floats, Integers
 
-_FALSE_OPENING = 1e-8  # The level of each test.
-_OUTLIER = 1e-5  # The chance that an ordinary row is so far out.
+_SIGNIFICANCE = 1e-8  # The level of each test.
+_OUTLIER_P_VALUE = 1e-5  # The chance that an ordinary row is so far out.
 _UNIFORM_SHARE = 0.01  # Mixed into the transitions, so that a rare one is no sign of a new state.
 _SWITCH_COST = 4.0  # Nats, to enter or leave the candidate state.
-_MOST_GAIN_PER_ROW = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
-_FIRST_GUESSES = 0.5, 1, 2, 4, 8  # The last rows, as multiples of the fewest that make a state.
+_MAX_GAIN_PER_ROW = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
+_INITIAL_LENGTHS = 0.5, 1, 2, 4, 8  # The last rows, as multiples of the fewest that make a state.
 _ITERATIONS = 4
-_PROMISING = 0.25  # A candidate with less of the evidence that it needs is not refined.
-_LEAST_VARIANCE = 1e-4  # Of that in the nearest known state.
+_MIN_SCORE_TO_REFINE = 0.25  # A candidate with less of the evidence that it needs is not refined.
+_MIN_VARIANCE = 1e-4  # Of that in the nearest known state.
 
 
 class KnownStates(NamedTuple):
@@ -50,7 +51,7 @@ def with_all_edges(emissions: Emissions, sums: Sums, floor: Floats) -> Emissions
 
 
 class Novelty(NamedTuple):
-    evidence: float  # 0 is usual for known states, and 1 is significant
+    score: float  # 0 is usual for known states, and 1 is significant
     members: Flags  # (rows,)
     nearest: int  # the known state that fits those rows best
     emissions: Emissions  # of the one new state
@@ -61,50 +62,52 @@ class NoveltyTest:
     values: Floats  # (rows, width): each row beside its past
     known: KnownStates
     calibration: Calibration
-    least_rows: int
+    min_rows: int
 
-    def strongest(self) -> Novelty | None:
+    def best_candidate(self) -> Novelty | None:
         """The best of several candidates, each refined by hard EM from some of the last rows."""
         n_rows = len(self.values)
-        if n_rows < self.least_rows:
+        if n_rows < self.min_rows:
             return None
-        firsts = {max(n_rows - int(size * self.least_rows), 0) for size in _FIRST_GUESSES}
+        firsts = {max(n_rows - int(size * self.min_rows), 0) for size in _INITIAL_LENGTHS}
         members = np.arange(n_rows) >= np.array(sorted(firsts))[:, None]
         nearest = (members @ self._densities.log.T).argmax(axis=1)
         candidates, t_weights = self._emissions.select(nearest), self._t_weights[nearest]
         for left in range(_ITERATIONS, 0, -1):
             candidates = self._fitted(candidates, members, t_weights, nearest)
             densities = evaluate(candidates, self._rows)
-            gains = (densities.log - self._filtered[0]) * self._is_seen
-            members, totals = _best_runs(gains, self.least_rows // 2)
-            members &= self._is_seen
-            evidence = self._evidence(totals, members.sum(axis=1), nearest)
-            if left == 1 or not len(kept := np.flatnonzero(evidence > _PROMISING)):
+            gains = (densities.log - self._filtered[0]) * self._is_observed
+            members, totals = _best_runs(gains, self.min_rows // 2)
+            members &= self._is_observed
+            score = self._score(totals, members.sum(axis=1), nearest)
+            if left == 1 or not len(kept := np.flatnonzero(score > _MIN_SCORE_TO_REFINE)):
                 break
             assert densities.t_weights is not None
             candidates, t_weights = candidates.select(kept), densities.t_weights[kept]
             members, nearest = members[kept], nearest[kept]
         taken = np.zeros(n_rows, bool)  # By better candidates that are still too short.
-        for k in np.argsort(-evidence):
-            if members[k].sum() >= self.least_rows and not (members[k] & taken).any():
+        for k in np.argsort(-score):
+            if members[k].sum() >= self.min_rows and not (members[k] & taken).any():
                 own = candidates.select(np.array([k]))
-                return self._discounted(Novelty(evidence[k], members[k], int(nearest[k]), own))
+                return self._discounted(Novelty(score[k], members[k], int(nearest[k]), own))
             taken |= members[k]
         return None
 
     def outliers(self, count: int) -> Flags:
         """Which of the first rows are too far from every state to be of any."""
-        n_seen, dof = np.maximum(self._n_seen[:count], 1), self.calibration.tails[0]
+        n_observed, dof = np.maximum(self._n_observed[:count], 1), self.calibration.tails[0]
         distances = self._distances[:, :count].min(axis=0)
-        return (fdtrc(n_seen, dof, distances / n_seen) < _OUTLIER) & self._is_seen[:count]
+        return (
+            fdtrc(n_observed, dof, distances / n_observed) < _OUTLIER_P_VALUE
+        ) & self._is_observed[:count]
 
     def calibrated(self, calibration: Calibration, ordinary: Flags) -> Calibration:
         """That calibration, having learned from those of the first rows that are ordinary."""
-        rows = np.flatnonzero(ordinary & self._is_seen[: len(ordinary)])
+        rows = np.flatnonzero(ordinary & self._is_observed[: len(ordinary)])
         states = self._filtered[1][rows]
         distances = self.calibration.tails[1] * self._distances[states, rows]
         errors = self._errors(self.known.emissions, self.values[rows], states)
-        return calibration.learned(distances, self._n_seen[rows], errors)
+        return calibration.updated(distances, self._n_observed[rows], errors)
 
     def _fitted(
         self, guesses: Emissions, members: Flags, t_weights: Floats, nearest: Integers
@@ -116,42 +119,49 @@ class NoveltyTest:
             t_weights * sizes / np.maximum((t_weights * weights).sum(axis=1, keepdims=True), 1e-200)
         )
         sums = Sums(guesses.means, *accumulate(guesses, self._rows, weights, t_weights))
-        means, (_, slopes, usual) = sums.means, (part[nearest] for part in self._regression)
-        eye = np.broadcast_to(np.eye(d), usual.shape)
+        means, (_, slopes, nearest_scatter) = (
+            sums.means,
+            (part[nearest] for part in self._regression),
+        )
+        eye = np.broadcast_to(np.eye(d), nearest_scatter.shape)
         to_errors = np.concatenate([eye, -slopes], axis=2)
         scatter = to_errors @ sums.covariances @ to_errors.mT
-        floor = np.maximum(np.minimum(self.known.floor, usual), _LEAST_VARIANCE * usual)
+        floor = np.maximum(
+            np.minimum(self.known.floor, nearest_scatter), _MIN_VARIANCE * nearest_scatter
+        )
         scatter = (scatter + scatter.mT) / 2 + floor * eye
         share = (d / 2 / (sizes + d / 2))[..., None]
-        scatter += share * (usual * pair_units(scatter) / pair_units(usual) - scatter)
+        scatter += share * (
+            nearest_scatter * pair_units(scatter) / pair_units(nearest_scatter) - scatter
+        )
         regression = Regression(np.einsum("kij,kj->ki", to_errors, means), slopes, scatter)
         past = sums.covariances[:, d:, d:]
         share = (past.shape[-1] / (sizes + past.shape[-1]))[..., None]
         past = past + share * (self._emissions.covariances[nearest, d:, d:] - past)
         return Emissions.of_regression(regression, means[:, d:], past, guesses.dof)
 
-    def _evidence(self, gains: Floats, sizes: Integers, nearest: Integers) -> Floats:
+    def _score(self, gains: Floats, sizes: Integers, nearest: Integers) -> Floats:
         """The likelihood-ratio statistic, scaled so that its mean is 0 and its threshold 1.
 
         It is chi-squared once corrected for the small sample (Bartlett), for error in the known
         state, and for autocorrelation.
         """
-        d, n = len(self.known.floor), np.maximum(sizes, self.least_rows)
+        d, n = len(self.known.floor), np.maximum(sizes, self.min_rows)
         n_parameters = d * (d + 3) / 2
         bartlett = 1 / (1 - (2 * d * d + 9 * d + 11) / (6 * n * (d + 3)))
         # The known state is an estimate too, and a worse one where tails are heavy.
         estimation = 1 + (1 + 10 / self.calibration.tails[0]) * n / self.known.counts[nearest]
         statistic = 2 * gains / (bartlett * estimation * self.calibration.dependence)
-        return (statistic - n_parameters) / (chdtri(n_parameters, _FALSE_OPENING) - n_parameters)
+        return (statistic - n_parameters) / (chdtri(n_parameters, _SIGNIFICANCE) - n_parameters)
 
     def _discounted(self, novelty: Novelty) -> Novelty:
         """Discount by the candidate's autocorrelation, until the calibration has enough rows."""
-        if novelty.evidence < 1 or self.calibration.n_rows >= 4 * self.least_rows:
+        if novelty.score < 1 or self.calibration.n_rows >= 4 * self.min_rows:
             return novelty
         values = self.values[novelty.members]
         errors = self._errors(novelty.emissions, values, np.zeros(len(values), np.int64))
         own = self.calibration.with_errors(errors).dependence / self.calibration.dependence
-        return novelty._replace(evidence=novelty.evidence / max(own, 1.0))
+        return novelty._replace(score=novelty.score / max(own, 1.0))
 
     @staticmethod
     def _errors(emissions: Emissions, values: Floats, states: Integers) -> Floats:
@@ -165,12 +175,12 @@ class NoveltyTest:
         return Rows.of(self.values, True, NO_ROWS)
 
     @cached_property
-    def _n_seen(self) -> Integers:
+    def _n_observed(self) -> Integers:
         return (~np.isnan(self.values[:, : len(self.known.floor)])).sum(axis=1)
 
     @cached_property
-    def _is_seen(self) -> Flags:
-        return self._n_seen > 0
+    def _is_observed(self) -> Flags:
+        return self._n_observed > 0
 
     @cached_property
     def _emissions(self) -> Emissions:
@@ -202,7 +212,7 @@ class NoveltyTest:
     def _distances(self) -> Floats:
         """Squared, of shape (states, rows)."""
         dof = self.calibration.tails[0]
-        return np.maximum((dof + self._n_seen) / np.maximum(self._t_weights, 1e-12) - dof, 0.0)
+        return np.maximum((dof + self._n_observed) / np.maximum(self._t_weights, 1e-12) - dof, 0.0)
 
     @cached_property
     def _filtered(self) -> tuple[Floats, Integers]:
@@ -232,11 +242,11 @@ def _best_runs(gains: Floats, n_capped: int) -> tuple[Flags, Floats]:
 
     Its `n_capped` best rows count for no more than the next, so that a burst cannot carry it.
     """
-    members = _viterbi(np.clip(gains, -_MOST_GAIN_PER_ROW, _MOST_GAIN_PER_ROW))
-    won = np.where(members, gains, 0.0)
-    caps = np.partition(won, -n_capped - 1, axis=1)[:, -n_capped - 1, None]
+    members = _viterbi(np.clip(gains, -_MAX_GAIN_PER_ROW, _MAX_GAIN_PER_ROW))
+    member_gains = np.where(members, gains, 0.0)
+    caps = np.partition(member_gains, -n_capped - 1, axis=1)[:, -n_capped - 1, None]
     n_switches = (members[:, 1:] != members[:, :-1]).sum(axis=1)
-    return members, np.minimum(won, caps).sum(axis=1) - _SWITCH_COST * n_switches
+    return members, np.minimum(member_gains, caps).sum(axis=1) - _SWITCH_COST * n_switches
 
 
 @kernel

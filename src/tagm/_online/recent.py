@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tagm._emissions.model import read_only
+from tagm._compute.matrices import read_only
 from tagm._online.learner import GROSS_OUTLIER_SCORE
 from tagm._series.series import TimeSeries
 from tagm._series.survey import find_outliers, outlier_scores
@@ -18,9 +18,9 @@ class RecentRows:
     rows: list[Floats] = field(default_factory=list)
     is_start: list[bool] = field(default_factory=list)
     n_new: int = 0  # the last rows, which have not been learned
-    is_broken: bool = False  # whether rows were skipped since the last that was kept
+    has_skipped_rows: bool = False  # whether rows were skipped since the last that was kept
 
-    def ending(self, series: TimeSeries, count: int) -> Self:
+    def with_last_rows(self, series: TimeSeries, count: int) -> Self:
         """With the last rows of the series, as rows already learned."""
         rows = np.arange(max(series.n_rows - count, 0), series.n_rows)
         is_start = np.isin(rows, series.sequence_starts).tolist()
@@ -28,8 +28,8 @@ class RecentRows:
 
     def add(self, row: Floats, is_start: bool) -> None:
         self.rows.append(row.copy())
-        self.is_start.append(is_start or self.is_broken)
-        self.n_new, self.is_broken = self.n_new + 1, False
+        self.is_start.append(is_start or self.has_skipped_rows)
+        self.n_new, self.has_skipped_rows = self.n_new + 1, False
 
     def copy(self) -> Self:
         return replace(self, rows=self.rows.copy(), is_start=self.is_start.copy())
@@ -37,7 +37,7 @@ class RecentRows:
     def pop_oldest(self) -> tuple[Floats, bool]:
         return self.rows.pop(0), self.is_start.pop(0)
 
-    def then(self, later: "RecentRows") -> Self:
+    def followed_by(self, later: "RecentRows") -> Self:
         return replace(self, rows=self.rows + later.rows, is_start=self.is_start + later.is_start)
 
     def last(self, count: int) -> Self:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tagm._chain.model import Chain, normalized
 from tagm._inference.model import Model, Shape, Statistics
-from tagm._inference.tracking import Position
+from tagm._inference.row_filter import FilterState
 from tagm._learning.description import Description, RowStatistics
 from tagm._learning.dynamics import Autoregression, LagStatistics
 from tagm._learning.sums import Sums
@@ -18,7 +18,7 @@ from tagm._types import Flags, Floats, Integers
 if TYPE_CHECKING:
     from tagm._online.stream import Stream
 
-_ENTRY = 1e-6  # The chance of moving to a copy, over that of moving to its original.
+_COPY_ENTRY_RATIO = 1e-6  # The chance of moving to a copy, over that of moving to its original.
 
 
 def relabelled(stream: "Stream", states: Integers) -> "Stream":
@@ -32,9 +32,9 @@ def relabelled(stream: "Stream", states: Integers) -> "Stream":
     if belief is not None:
         volatility = belief.volatility[mapping.emitters]
         belief = belief._replace(proba=mapping.proba(belief.proba), volatility=volatility)
-    scout = stream.scout and stream.scout.copy()
-    if scout is not None:
-        scout.position = mapping.position(scout.position)
+    detector = stream.detector and stream.detector.copy()
+    if detector is not None:
+        detector.filter_state = mapping.filter_state(detector.filter_state)
     return replace(
         stream,
         learner=_learner(stream.learner, mapping),
@@ -42,7 +42,7 @@ def relabelled(stream: "Stream", states: Integers) -> "Stream":
         autoregression=stream.autoregression and _autoregression(stream.autoregression, mapping),
         belief=belief,
         recent=stream.recent.copy(),
-        scout=scout,
+        detector=detector,
         opened=tuple(np.flatnonzero(np.isin(states, stream.opened)).tolist()),
         _predictor=None,
         _latest=None,
@@ -84,8 +84,8 @@ class _Mapping:
     def proba(self, values: Floats) -> Floats:
         return self._rescaled(self.per_history(values))
 
-    def position(self, old: Position | None) -> Position | None:
-        return old and Position(self.proba(old.proba), self.proba(old.untempered), old.past)
+    def filter_state(self, old: FilterState | None) -> FilterState | None:
+        return old and FilterState(self.proba(old.proba), self.proba(old.untempered), old.past)
 
     def sums(self, sums: Sums) -> Sums:
         moments, counts = self.per_emitter(sums.moments), self.per_emitter(sums.counts)
@@ -94,10 +94,12 @@ class _Mapping:
     def model(self, model: Model) -> Model:
         states, old = self.states, model.chain
         shape, histories = self.shape._replace(n_states=len(states)), self.sources(self.shape.order)
-        initial_probs = old.initial_probs[histories] * np.where(_repeats(histories), _ENTRY, 1.0)
+        initial_probs = old.initial_probs[histories] * np.where(
+            _repeats(histories), _COPY_ENTRY_RATIO, 1.0
+        )
         # A copy stays where its original would stay.
-        twins = states[np.arange(shape.n_contexts) % len(states), None] == states
-        shares = np.where(shape.stays | ~(twins | _repeats(states)), 1.0, _ENTRY)
+        same_original = states[np.arange(shape.n_contexts) % len(states), None] == states
+        shares = np.where(shape.stays | ~(same_original | _repeats(states)), 1.0, _COPY_ENTRY_RATIO)
         transition_matrix = (
             old.transition_matrix[np.ix_(self.sources(shape.transition_order), states)] * shares
         )
@@ -135,7 +137,7 @@ def _learner(learner: Learner, mapping: _Mapping) -> Learner:
         model=mapping.model(learner.model),
         objective=objective,
         statistics=statistics,
-        position=mapping.position(learner.position),
+        filter_state=mapping.filter_state(learner.filter_state),
         window=learner.window and _window(learner.window, mapping),
     )
 
@@ -149,7 +151,7 @@ def _window(window: SlidingWindow, mapping: _Mapping) -> SlidingWindow:
         mapping.per_transition(window.transition_counts),
         {
             slot: (mapping.per_emitter(moments), means[mapping.emitters])
-            for slot, (moments, means) in window.gappy.items()
+            for slot, (moments, means) in window.incomplete.items()
         },
     )
 
@@ -166,7 +168,7 @@ def _description(description: Description, mapping: _Mapping) -> Description:
     return replace(description, statistics=statistics, model=mapping.model(description.model))
 
 
-def _autoregression(learned: Autoregression, mapping: _Mapping) -> Autoregression:
-    statistics = LagStatistics._make(map(mapping.sums, learned.statistics))
-    emissions = learned.emissions.select(mapping.emitters)
-    return replace(learned, statistics=statistics, emissions=emissions)
+def _autoregression(autoregression: Autoregression, mapping: _Mapping) -> Autoregression:
+    statistics = LagStatistics._make(map(mapping.sums, autoregression.statistics))
+    emissions = autoregression.emissions.select(mapping.emitters)
+    return replace(autoregression, statistics=statistics, emissions=emissions)

@@ -2,8 +2,8 @@
 
 The model that finds the states learns from each row. The description and the predictor learn from
 short batches of recent rows, by the code of a batch fit, so that their labels can look ahead.
-A stream that may open states answers each row at once, but its `Scout` holds the row back from
-learning until it has been tested for a new regime.
+A stream that may open states answers each row at once, but its `RegimeDetector` holds the row
+back from learning until it has been tested for a new regime.
 """
 
 from collections.abc import Iterator
@@ -16,28 +16,28 @@ import numpy as np
 from tagm._chain.model import marginalize
 from tagm._inference.model import Model
 from tagm._inference.predictor import Belief, Predictor
-from tagm._inference.tracking import position_after, step
+from tagm._inference.row_filter import filter_state_after, step
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
 from tagm._learning.stability import Refit, refit_by_em, refit_description
 from tagm._learning.sums import Sums
 from tagm._notices import warn
-from tagm._online.learner import Guide, Learner
+from tagm._online.detector import RegimeDetector
+from tagm._online.learner import ExternalPosterior, Learner
+from tagm._online.new_state import with_new_state
 from tagm._online.novelty import KnownStates, Novelty, with_all_edges
-from tagm._online.opening import with_new_state
 from tagm._online.recent import RecentRows
-from tagm._online.scout import Scout
 from tagm._series.series import TimeSeries
 from tagm._series.survey import find_outliers
 from tagm._types import Floats
 
 _BATCH_ROWS = 16, 200
-_SETTLING_ROWS = 32  # Before a batch, so that its first labels are as good as the rest.
-_LEAST_RIDGE = 1e-6
+_BURN_IN_ROWS = 32  # Before a batch, so that its first labels are as good as the rest.
+_MIN_RIDGE = 1e-6
 
 
-class Answer(NamedTuple):
+class RowResult(NamedTuple):
     proba: Floats  # (states,): given the rows so far
     surprise: float  # minus the log-density of the row, given those before it
 
@@ -49,13 +49,13 @@ class Stream:
     autoregression: Autoregression | None = None  # None where the description predicts
     belief: Belief | None = None  # the predictor's, where that is not the learner's model
     recent: RecentRows = field(default_factory=RecentRows)
-    scout: Scout | None = None  # only where states may be opened
+    detector: RegimeDetector | None = None  # only where states may be opened
     opened: tuple[int, ...] = ()  # the states that were not in the fit
     _predictor: Predictor | None = field(default=None, repr=False)
     _latest: Model | None = field(default=None, repr=False)
 
     @property
-    def is_plain(self) -> bool:
+    def is_single_model(self) -> bool:
         """Whether one model finds the states, describes them and predicts."""
         return self.description is None and self.autoregression is None
 
@@ -68,13 +68,13 @@ class Stream:
             return self.description.model
         if self._latest is None:
             labelling = self._labelling()
-            self._latest = self.description.learned(labelling, *self._memory()).model
+            self._latest = self.description.updated(labelling, *self._forgetting()).model
         return self._latest
 
     @property
     def predictor(self) -> Predictor:
         if self.autoregression is None:
-            return Predictor(self.described, finds_states=self.is_plain)
+            return Predictor(self.described, is_segmenter=self.is_single_model)
         return self._batch_predictor()
 
     def refit(self, series: TimeSeries) -> Refit:
@@ -90,57 +90,62 @@ class Stream:
 
     def start_after(self, series: TimeSeries, window: int | None) -> None:
         """Make ready to carry on from the last row of the series that was fitted."""
-        self.learner.position = position_after(self.learner.segmenter, series)
+        self.learner.filter_state = filter_state_after(self.learner.segmenter, series)
         if window is not None:
             self.learner.fill_window(window, series)
-        if not self.is_plain:
+        if not self.is_single_model:
             self.belief = self.predictor.belief_after(series)
-            self.recent = self.recent.ending(series, self._rows_kept)
+            self.recent = self.recent.with_last_rows(series, self._rows_kept)
 
     def allow_states(self, max_states: int | None, fitted: TimeSeries | None = None) -> None:
         """Set how many states there may come to be. The rows fitted show what is ordinary."""
-        learner, scout = self.learner, self.scout
+        learner, detector = self.learner, self.detector
         if max_states is None:
-            if scout is not None:
+            if detector is not None:
                 with self.all_or_nothing(0):
-                    self._release(scout, len(scout.held.rows))
-                    learner.position, self.scout = scout.position, None
-                    self.recent.is_broken = scout.held.is_broken
-        elif scout is not None:
-            scout.has_met_limit &= max_states <= scout.max_states
-            scout.max_states = max_states
+                    self._release(detector, len(detector.held.rows))
+                    learner.filter_state, self.detector = detector.filter_state, None
+                    self.recent.has_skipped_rows = detector.held.has_skipped_rows
+        elif detector is not None:
+            detector.has_met_limit &= max_states <= detector.max_states
+            detector.max_states = max_states
         else:
-            outlier_limits = learner.outlier_limits if self.is_plain else self.recent.outlier_limits
+            outlier_limits = (
+                learner.outlier_limits if self.is_single_model else self.recent.outlier_limits
+            )
             window = None if learner.window is None else len(learner.window)
-            scout = Scout.of(
-                max_states, outlier_limits, learner.features.n_past, window, learner.position
+            detector = RegimeDetector.of(
+                max_states, outlier_limits, learner.features.n_past, window, learner.filter_state
             )
             if fitted is not None:
-                scout.calibrate(fitted, self._known_states())
-            scout.held.is_broken, self.recent.is_broken = self.recent.is_broken, False
-            self.scout = scout
+                detector.calibrate(fitted, self._known_states())
+            detector.held.has_skipped_rows, self.recent.has_skipped_rows = (
+                self.recent.has_skipped_rows,
+                False,
+            )
+            self.detector = detector
 
-    def follow(self, row: Floats, is_start: bool) -> Answer:
+    def follow(self, row: Floats, is_start: bool) -> RowResult:
         """Move on by one row without learning from it."""
-        (self.scout.held if self.scout else self.recent).is_broken = True
+        (self.detector.held if self.detector else self.recent).has_skipped_rows = True
         return self._step(row, is_start)
 
-    def learn(self, row: Floats, is_start: bool = False) -> Answer:
+    def learn(self, row: Floats, is_start: bool = False) -> RowResult:
         """Learn from one row. If that fails, nothing has changed."""
-        is_start = is_start or (self.scout or self.learner).position is None
-        if self.scout is None:
+        is_start = is_start or (self.detector or self.learner).filter_state is None
+        if self.detector is None:
             return self._learn_now(row, is_start)
-        if not self.scout.is_due:
-            return self._hold(self.scout, row, is_start)
+        if not self.detector.is_test_due:
+            return self._hold(self.detector, row, is_start)
         with self.all_or_nothing(1):
-            self._review(self.scout)
-            return self._hold(self.scout, row, is_start)
+            self._test_and_release(self.detector)
+            return self._hold(self.detector, row, is_start)
 
     def learn_recent(self) -> None:
         """Bring the description and the predictor up to the last row."""
-        labelling, memory = self._labelling(), self._memory()
-        self.description = self.description and self.description.learned(labelling, *memory)
-        self.autoregression = self.autoregression and self.autoregression.learned(
+        labelling, memory = self._labelling(), self._forgetting()
+        self.description = self.description and self.description.updated(labelling, *memory)
+        self.autoregression = self.autoregression and self.autoregression.updated(
             labelling, *memory
         )
         self.recent, self._predictor, self._latest = self.recent.last(self._rows_kept), None, None
@@ -148,131 +153,145 @@ class Stream:
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
         """Undo the learning of the next `n_rows` rows if it does not finish."""
-        scout = self.scout and self.scout.copy()
-        before = {**vars(self), "recent": self.recent.copy(), "scout": scout}
+        detector = self.detector and self.detector.copy()
+        before = {**vars(self), "recent": self.recent.copy(), "detector": detector}
         try:
-            with self.learner.all_or_nothing(n_rows + (len(scout.held.rows) if scout else 0)):
+            with self.learner.all_or_nothing(n_rows + (len(detector.held.rows) if detector else 0)):
                 yield
         except BaseException:
             vars(self).update(before)
             raise
 
-    def _learn_now(self, row: Floats, is_start: bool) -> Answer:
-        if self.is_plain:
-            taken = self.learner.learn(row, is_start)
-            log_density = taken.log_density
+    def _learn_now(self, row: Floats, is_start: bool) -> RowResult:
+        if self.is_single_model:
+            row_step = self.learner.learn(row, is_start)
+            log_density = row_step.log_density
         else:
             log_density, belief = self._batch_predictor().step(
                 None if is_start else self.belief, row
             )
-            guide = self._guide(belief.proba, False) if self._is_slow else None
-            taken, self.belief = self.learner.learn(row, is_start, guide), belief
-            self._remember(row, is_start)
-        return Answer(
-            marginalize(taken.after.proba, self.learner.model.shape.n_states), -log_density
+            external = self._external_posterior(belief.proba, False) if self._is_tempered else None
+            row_step, self.belief = self.learner.learn(row, is_start, external), belief
+            self._add_to_batch(row, is_start)
+        return RowResult(
+            marginalize(row_step.after.proba, self.learner.model.shape.n_states), -log_density
         )
 
     @property
-    def _is_slow(self) -> bool:
+    def _is_tempered(self) -> bool:
         """Whether the learner's filter is tempered, and there is a description to guide it."""
         tempered = self.learner.objective.timescale > 1 and self.learner.model.shape.n_states > 1
         return tempered and self.description is not None
 
-    def _guide(self, proba: Floats, is_smoothed: bool) -> Guide:
-        return Guide(proba, is_smoothed, self._batch_predictor().model.chain.transition_matrix)
-
-    def _step(self, row: Floats, is_start: bool) -> Answer:
-        front = self.scout or self.learner
-        taken = step(self.learner.segmenter, None if is_start else front.position, row)
-        front.position, log_density = taken.after, taken.log_density
-        if not self.is_plain:
-            belief = None if is_start else self.belief
-            log_density, self.belief = self._batch_predictor().step(belief, row)
-        return Answer(
-            marginalize(taken.after.proba, self.learner.model.shape.n_states), -log_density
+    def _external_posterior(self, proba: Floats, is_smoothed: bool) -> ExternalPosterior:
+        return ExternalPosterior(
+            proba, is_smoothed, self._batch_predictor().model.chain.transition_matrix
         )
 
-    def _remember(self, row: Floats, is_start: bool) -> None:
+    def _step(self, row: Floats, is_start: bool) -> RowResult:
+        holder = self.detector or self.learner
+        row_step = step(self.learner.segmenter, None if is_start else holder.filter_state, row)
+        holder.filter_state, log_density = row_step.after, row_step.log_density
+        if not self.is_single_model:
+            belief = None if is_start else self.belief
+            log_density, self.belief = self._batch_predictor().step(belief, row)
+        return RowResult(
+            marginalize(row_step.after.proba, self.learner.model.shape.n_states), -log_density
+        )
+
+    def _add_to_batch(self, row: Floats, is_start: bool) -> None:
         """Pass a row that the learner has had on to the description and the predictor."""
-        if not self.is_plain:
+        if not self.is_single_model:
             self.recent.add(row, is_start)
             self._latest = None
             if self.recent.n_new >= self._batch_rows:
                 self.learn_recent()
 
-    def _hold(self, scout: Scout, row: Floats, is_start: bool) -> Answer:
-        answer = self._step(row, is_start)
-        scout.held.add(row, is_start)
-        scout.n_rows += 1
-        return answer
+    def _hold(self, detector: RegimeDetector, row: Floats, is_start: bool) -> RowResult:
+        result = self._step(row, is_start)
+        detector.held.add(row, is_start)
+        detector.n_rows += 1
+        return result
 
-    def _review(self, scout: Scout) -> None:
+    def _test_and_release(self, detector: RegimeDetector) -> None:
         """Learn the rows that have been held for long enough, after opening any state they need."""
-        novelty = None if scout.has_met_limit else scout.review(self._known_states())
+        novelty = None if detector.has_met_limit else detector.find_novelty(self._known_states())
         if novelty is not None:
-            self._open(scout, novelty)
-        self._release(scout, scout.n_due)
+            self._open(detector, novelty)
+        self._release(detector, detector.n_to_release)
 
-    def _release(self, scout: Scout, count: int) -> None:
+    def _release(self, detector: RegimeDetector, count: int) -> None:
         """Learn the oldest held rows.
 
         A tempered filter is late to each switch, so once a state has been opened, they are weighted
         by probabilities that are smoothed over the rows still held.
         """
-        segmenter, smoothed, scout.held.n_new = self.learner.segmenter, None, 0
-        if count and (self._is_slow or (self.opened and segmenter.n_past and not self.is_plain)):
-            series = self.recent.last(segmenter.n_past + _SETTLING_ROWS).then(scout.held).series()
-            smoothed = segmenter.inference.smoothed(segmenter.view(series))[-len(scout.held.rows) :]
+        segmenter, smoothed, detector.held.n_new = self.learner.segmenter, None, 0
+        if count and (
+            self._is_tempered or (self.opened and segmenter.n_past and not self.is_single_model)
+        ):
+            series = (
+                self.recent.last(segmenter.n_past + _BURN_IN_ROWS)
+                .followed_by(detector.held)
+                .series()
+            )
+            smoothed = segmenter.inference.smoothed(segmenter.view(series))[
+                -len(detector.held.rows) :
+            ]
         for number in range(count):
-            row, is_start = scout.held.pop_oldest()
-            guide = None if smoothed is None else self._guide(smoothed[number], True)
-            self.learner.learn(row, is_start, guide)
-            self._remember(row, is_start)
+            row, is_start = detector.held.pop_oldest()
+            external = (
+                None if smoothed is None else self._external_posterior(smoothed[number], True)
+            )
+            self.learner.learn(row, is_start, external)
+            self._add_to_batch(row, is_start)
 
-    def _open(self, scout: Scout, novelty: Novelty) -> None:
-        series, new = scout.held.series(), self.learner.model.shape.n_states
-        if (wider := with_new_state(self, series, novelty)) is None:
+    def _open(self, detector: RegimeDetector, novelty: Novelty) -> None:
+        series, new = detector.held.series(), self.learner.model.shape.n_states
+        if (extended := with_new_state(self, series, novelty)) is None:
             return
-        first = scout.n_rows - series.n_rows + int(novelty.members.argmax())
-        seen = f"a regime that fits no known state began near row {first:,}"
-        if new >= scout.max_states:
-            scout.has_met_limit = True
+        first = detector.n_rows - series.n_rows + int(novelty.members.argmax())
+        finding = f"a regime that fits no known state began near row {first:,}"
+        if new >= detector.max_states:
+            detector.has_met_limit = True
             warn(
-                f"No more states can be opened at row {scout.n_rows:,} of the stream, though "
-                f"{seen}. The known states will absorb it, and any others. Raise max_states "
-                f"from {scout.max_states} to keep such regimes apart."
+                f"No more states can be opened at row {detector.n_rows:,} of the stream, though "
+                f"{finding}. The known states will absorb it, and any others. Raise max_states "
+                f"from {detector.max_states} to keep such regimes apart."
             )
             return
-        vars(self).update(vars(wider), scout=scout)
-        scout.position = position_after(self.learner.segmenter, series)
-        if not self.is_plain:
+        vars(self).update(vars(extended), detector=detector)
+        detector.filter_state = filter_state_after(self.learner.segmenter, series)
+        if not self.is_single_model:
             self.belief = self._batch_predictor().belief_after(series)
-        warn(f"Opened state {new} at row {scout.n_rows:,} of the stream: {seen}.")
+        warn(f"Opened state {new} at row {detector.n_rows:,} of the stream: {finding}.")
 
     def _known_states(self) -> KnownStates:
         learner = self.learner
-        model = learner.model if self.is_plain else self._batch_predictor().model
+        model = learner.model if self.is_single_model else self._batch_predictor().model
         emissions, floor = model.emissions, learner.objective.floor
         sums = Sums(emissions.means, learner.statistics.moments, learner.statistics.counts)
         if self.autoregression is not None:
             dynamics, sums = self.autoregression.dynamics, self.autoregression.statistics.plain
-            floor = (dynamics.ridge + _LEAST_RIDGE) * dynamics.scale**2
+            floor = (dynamics.ridge + _MIN_RIDGE) * dynamics.scale**2
         else:
             if self.description is not None:
                 describer, sums = self.description.describer, self.description.statistics.levels
-                floor = _LEAST_RIDGE * describer.scale**2
+                floor = _MIN_RIDGE * describer.scale**2
                 floor = floor if describer.floor is None else describer.floor
             emissions = with_all_edges(emissions, sums, floor)
         # The rows that seeded a state count twice, and its slopes are estimated from them too.
-        counts = np.maximum(sums.counts, learner.least_rows)
+        counts = np.maximum(sums.counts, learner.min_rows)
         counts[list(self.opened)] /= 2 + emissions.lags
         return KnownStates(model.chain, emissions, counts, floor[: emissions.n_variables])
 
     def _batch_predictor(self) -> Predictor:
         if self._predictor is None:
             model = self.description.model if self.description else self.learner.model
-            learned = self.autoregression
-            self._predictor = learned.predictor(model) if learned else Predictor(model)
+            autoregression = self.autoregression
+            self._predictor = (
+                autoregression.predictor(model) if autoregression else Predictor(model)
+            )
         return self._predictor
 
     def _labelling(self) -> Labelling:
@@ -280,22 +299,25 @@ class Stream:
         series = self.recent.series(len(window) if window else self._rows_kept + n_new)
         segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
         shape, _, emissions = self._batch_predictor().model
-        ahead = self.scout and self.recent.last(series.n_rows).then(self.scout.held).series()
-        path = segmenter.path(ahead or series)[: series.n_rows]
+        with_lookahead = (
+            self.detector
+            and self.recent.last(series.n_rows).followed_by(self.detector.held).series()
+        )
+        path = segmenter.path(with_lookahead or series)[: series.n_rows]
         emitters = shape.histories_of(path, series.sequence_starts) % shape.n_emitters
         outliers = self.recent.outliers(series, emissions.means, emitters)
         return Labelling(series, segmenter, path, outliers, n_context)
 
-    def _memory(self) -> tuple[bool, float]:
+    def _forgetting(self) -> tuple[bool, float]:
         """Whether earlier rows are forgotten, and how many a state needs in order to change."""
-        return self.learner.window is not None, self.learner.least_rows
+        return self.learner.window is not None, self.learner.min_rows
 
     @property
     def _rows_kept(self) -> int:
         if self.learner.window is not None:
             return len(self.learner.window)
         parts = self.description, self.autoregression, self.learner.segmenter
-        return _SETTLING_ROWS + max(part.n_past for part in parts if part is not None)
+        return _BURN_IN_ROWS + max(part.n_past for part in parts if part is not None)
 
     @property
     def _batch_rows(self) -> int:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from tagm._emissions.model import read_only
+from tagm._compute.matrices import read_only
 from tagm._emissions.moments import recentred, weighted_moments
 from tagm._inference.model import Model, Statistics
 from tagm._types import Floats
@@ -24,7 +24,7 @@ class SlidingWindow:
     transition_counts: Floats  # (slots, contexts, K)
     # How a gap was filled depends on the parameters of that moment, so such a row keeps its
     # moments, with the means that they are about.
-    gappy: dict[int, tuple[Floats, Floats]]
+    incomplete: dict[int, tuple[Floats, Floats]]
 
     @classmethod
     def empty(cls, size: int, model: Model) -> Self:
@@ -59,10 +59,10 @@ class SlidingWindow:
             row.initial_counts,
             row.transition_counts,
         )
-        self.gappy.pop(slot, None)
+        self.incomplete.pop(slot, None)
         if any(map(math.isnan, values.tolist())):
             self.values[slot], self.moment_weights[slot] = 0.0, 0.0
-            self.gappy[slot] = row.moments, means
+            self.incomplete[slot] = row.moments, means
         else:
             self.values[slot], self.moment_weights[slot] = values, row.moments[:, -1, -1]
 
@@ -81,10 +81,10 @@ class SlidingWindow:
         """A function that puts back what `count` slots from `first` on hold now."""
         slots = np.arange(first, first + min(count, len(self))) % len(self)
         arrays = self.arrays()
-        kept, gappy = [array[slots] for array in arrays], dict(self.gappy)
+        kept, incomplete = [array[slots] for array in arrays], dict(self.incomplete)
 
         def restore() -> None:
-            self.gappy = gappy
+            self.incomplete = incomplete
             for array, part in zip(arrays, kept, strict=True):
                 array[slots] = part
 
@@ -92,16 +92,18 @@ class SlidingWindow:
 
     def statistics(self, first: int, stop: int, means: Floats) -> Statistics:
         """Of a range of slots, about the given means."""
-        own = slice(first, stop)
-        values, moment_weights = read_only(self.values[own]), self.moment_weights[own].T.copy()
+        slots = slice(first, stop)
+        values, moment_weights = read_only(self.values[slots]), self.moment_weights[slots].T.copy()
         moments = weighted_moments(values, moment_weights, means, 0.0)
-        for slot in range(first, stop) if self.gappy else ():
-            if slot in self.gappy:
-                kept, about = self.gappy[slot]
-                moments += recentred(kept, about - means)
+        for slot in range(first, stop) if self.incomplete else ():
+            if slot in self.incomplete:
+                kept, centres = self.incomplete[slot]
+                moments += recentred(kept, centres - means)
         parts = self.initial_counts, self.transition_counts, self.counts
-        lone = stop == first + 1  # Each update asks for one, where a sum costs more than a copy.
+        is_single = (
+            stop == first + 1
+        )  # Each update asks for one, where a sum costs more than a copy.
         initial_counts, transition_counts, counts = (
-            p[first].copy() if lone else p[own].sum(axis=0) for p in parts
+            p[first].copy() if is_single else p[slots].sum(axis=0) for p in parts
         )
         return Statistics(initial_counts, transition_counts, moments, counts, 0.0)

@@ -154,7 +154,7 @@ def _cross_validate(
         for every, left_out in zip(found, (distances, log_dets, residuals), strict=True):
             every[owners[own], own - start] = left_out[own]
         distances[rows] = found.distances.min(axis=0)
-        residuals[rows] = found.conditional[found.likeliest(), rows - start]
+        residuals[rows] = found.conditional[found.most_likely_states(), rows - start]
     return states, dof, distances, residuals
 
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from tagm._chain.model import Chain, normalized
-from tagm._emissions.model import Emissions, inverse
-from tagm._inference.baseline import Baseline, centred, fingerprint, spread_rows
+from tagm._compute.matrices import inverse
+from tagm._emissions.model import Emissions
+from tagm._inference.baseline import Baseline, centred, fingerprint, sample_rows
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Shape
 from tagm._learning.em import run_em
@@ -39,7 +40,7 @@ def learn_baseline(
     Means mislead where sequences spend unequal time in the states, and a lone sequence may lack
     some states. A wrong alignment needs more states or wider ones, which BIC sees.
     """
-    picked = [spread_rows(series, number) for number in range(len(series.lengths))]
+    picked = [sample_rows(series, number) for number in range(len(series.lengths))]
     cells, lengths = series.gather(np.concatenate(picked)), np.array(list(map(len, picked)))
     parts = np.split(cells, np.cumsum(lengths)[:-1])
     columns = survey(series, names, outlier_threshold(settings))

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from tagm._emissions.model import Emissions, inverse
+from tagm._compute.matrices import inverse
+from tagm._emissions.model import Emissions
 from tagm._inference.model import Model
 from tagm._learning.description import Describer, Description
 from tagm._learning.labelling import Labelling
@@ -89,7 +90,7 @@ def _is_blurred(
 
 def _has_blurred_chain(labelling: Labelling, found: FoundStates, settings: Settings) -> bool:
     sticky = settings.stickiness is None and found.problem.stickiness > 1
-    return sticky or labelling.is_blurred
+    return sticky or labelling.prefers_path
 
 
 def _stickiness(labelling: Labelling, found: FoundStates, settings: Settings) -> float | None:

@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 from scipy.special import gammaln
 
+from tagm._compute.matrices import inverse
 from tagm._emissions.densities import evaluate
-from tagm._emissions.model import Emissions, inverse
+from tagm._emissions.model import Emissions
 from tagm._inference.model import Model
 from tagm._learning.dynamics import (
     Autoregression,
@@ -62,7 +63,7 @@ def learn_dynamics(
     if not most and _best_dof(described.emissions, sample, decisive) is None:
         return None
     dynamics = Dynamics(
-        columns.scale, most, ridge=settings.ridge or 0.0, on_path=labelling.is_blurred
+        columns.scale, most, ridge=settings.ridge or 0.0, on_path=labelling.prefers_path
     )
 
     emissions = _first_guess(dynamics, sample, columns)

@@ -8,7 +8,7 @@ from tagm._emissions.densities import accumulate
 from tagm._emissions.model import Emissions
 from tagm._emissions.moments import recentred
 from tagm._inference.model import Model, Shape, Statistics
-from tagm._learning.em import ROUGH, Fit, maximize
+from tagm._learning.em import LOOSE_TOLERANCE, Fit, maximize
 from tagm._learning.objective import Objective
 from tagm._search.problem import Problem
 from tagm._series.pieces import Piece
@@ -32,7 +32,7 @@ def from_labels(problem: Problem, objective: Objective, shape: Shape, labels: In
     own = (emitters[piece.first : piece.first + piece.n_rows] for piece in problem.series.pieces)
     sums = problem.series.map(partial(_labelled_statistics, blank), own)
     statistics = reduce(Statistics.plus, sums)._replace(transition_counts=transition_counts)
-    return maximize(blank, statistics, objective, ROUGH)[0]
+    return maximize(blank, statistics, objective, LOOSE_TOLERANCE)[0]
 
 
 def _labelled_statistics(blank: Model, piece: Piece, emitters: Integers) -> Statistics:
@@ -57,7 +57,7 @@ def merged(fit: Fit) -> Model:
     statistics = Statistics(
         initial_counts @ into + 1.0, into.T @ transition_counts @ into, pooled, counts @ into, 0.0
     )
-    return maximize(fit.model.relabelled(others), statistics, fit.objective, ROUGH)[0]
+    return maximize(fit.model.relabelled(others), statistics, fit.objective, LOOSE_TOLERANCE)[0]
 
 
 def _closest_pair(emissions: Emissions, counts: Floats) -> tuple[int, int]:

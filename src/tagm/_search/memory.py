@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from tagm._chain.model import normalized
-from tagm._emissions.model import inverse
+from tagm._compute.matrices import inverse
 from tagm._inference.inference import Inference
 from tagm._learning.em import Fit
 from tagm._series.series import TimeSeries

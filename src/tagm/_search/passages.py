@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tagm._emissions.model import inverse
+from tagm._compute.matrices import inverse
 from tagm._inference.residuals import Gaussians
 from tagm._types import Flags, Floats, Integers
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
-from tagm._inference.regression import WITH_CHANGES, CautiousRegression, Design
+from tagm._inference.regression import WITH_CHANGES, Design, PooledRegression
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
@@ -19,7 +19,7 @@ _DECISIVE = 0.2  # States that cut every fold's squared error to this share need
 
 def learn_regression(
     series: TimeSeries, model: Model, n_inputs: int, use_past: bool
-) -> CautiousRegression:
+) -> PooledRegression:
     """Each correction counts only as far as it helps on stretches of rows that are left out."""
     size = int(np.clip(_SAMPLE_CELLS // series.n_variables, *_SAMPLE_ROWS))
     rows, lengths = series.stretches(size, size // 16)
@@ -49,17 +49,17 @@ def learn_regression(
     )
 
 
-def _standardizing(sample: TimeSeries, n_inputs: int) -> CautiousRegression:
+def _standardizing(sample: TimeSeries, n_inputs: int) -> PooledRegression:
     """With its centre and scale, and no coefficients yet."""
     cells = sample.viewed(WITH_CHANGES).gather(np.arange(sample.n_rows))
     cells = np.ma.masked_invalid(cells.reshape(len(cells), 3, -1)[:, :, :n_inputs])
     centre, scale = cells[:, 0].mean(axis=0).filled(0.0), cells.std(axis=0).filled(0.0)
     varies = scale > 1e-12 * np.abs(centre)
     scale, nothing = np.where(varies, scale, np.maximum(np.abs(centre), 1.0)), np.empty(0)
-    return CautiousRegression(centre, scale.ravel(), nothing, nothing, nothing, nothing)
+    return PooledRegression(centre, scale.ravel(), nothing, nothing, nothing, nothing)
 
 
-def _validated(blank: CautiousRegression, design: Design, y: Floats) -> CautiousRegression:
+def _validated(blank: PooledRegression, design: Design, y: Floats) -> PooledRegression:
     fold = np.arange(len(y)) * _FOLDS // max(len(y), 1)
     errors, corrections, decisive = [], [], len(y) >= _FOLDS
     for own in (fold == number for number in range(_FOLDS * decisive)):
@@ -85,9 +85,7 @@ def _weights(errors: Floats, corrections: Floats) -> Floats:
     return np.clip((errors * corrections).sum(axis=0), 0, squares) / squares
 
 
-def _fit(
-    blank: CautiousRegression, design: Design, y: Floats, cautious: bool
-) -> CautiousRegression:
+def _fit(blank: PooledRegression, design: Design, y: Floats, cautious: bool) -> PooledRegression:
     (x, changes, proba), n = design, max(len(y), 1)
     eye, products = np.eye(x.shape[1]), x.T @ x
     pooled = np.linalg.solve(products + np.diag(np.r_[np.ones(len(eye) - 1), 1e-9]), x.T @ y)

@@ -10,7 +10,7 @@ import numpy as np
 from tagm._compute.threads import parallel_map
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Shape
-from tagm._learning.em import ROUGH, Fit, maximize, run_em
+from tagm._learning.em import LOOSE_TOLERANCE, Fit, maximize, run_em
 from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR, choose_graphs
 from tagm._notices import progress
 from tagm._search.memory import has_memoryless_state
@@ -66,7 +66,7 @@ class Trial(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return self.fit.is_starved or self.memoryless, self.criterion.bic
+        return self.fit.has_tiny_state or self.memoryless, self.criterion.bic
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ def prune_edges(fit: Fit, penalty_factor: float) -> Fit:
     d = fit.model.emissions.n_variables
     objective = choose_graphs(fit.statistics, fit.objective, d, penalty_factor)
     statistics = fit.statistics._replace(moments=fit.statistics.moments.copy())
-    model, _ = maximize(fit.model, statistics, objective, ROUGH)
+    model, _ = maximize(fit.model, statistics, objective, LOOSE_TOLERANCE)
     return fit._replace(model=model, objective=objective, statistics=statistics)
 
 

@@ -197,4 +197,4 @@ def best_of(fits: Iterable[Fit]) -> Fit:
 
 def _merit(fit: Fit) -> tuple[bool, float]:
     """The objective, unless it was bought with a state that hugs a handful of rows."""
-    return not fit.is_starved, fit.value
+    return not fit.has_tiny_state, fit.value

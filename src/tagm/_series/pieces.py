@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._emissions.model import Rows, read_only
+from tagm._compute.matrices import read_only
+from tagm._emissions.model import Rows
 from tagm._series.features import NO_FEATURES, Features
 from tagm._types import Flags, Floats, Integers
 

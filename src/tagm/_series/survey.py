@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._compute.kernels import kernel
-from tagm._emissions.model import read_only
+from tagm._compute.matrices import read_only
 from tagm._series.pieces import NO_ROWS, Piece, within
 from tagm._series.pulses import in_pulses
 from tagm._series.series import TimeSeries

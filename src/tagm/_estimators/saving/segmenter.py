@@ -6,7 +6,7 @@ import numpy as np
 
 from tagm._estimators.saving.contents import Contents
 from tagm._inference.model import Model, Shape, Statistics
-from tagm._inference.tracking import Position
+from tagm._inference.row_filter import FilterState
 from tagm._learning.objective import Objective
 from tagm._limits import MAX_COLUMNS, MAX_ORDER, MAX_STATES
 from tagm._online.learner import Learner
@@ -15,7 +15,7 @@ from tagm._series.features import Features, Transform
 
 # The names in the file, in the order of the fields that they stand for.
 _STATISTICS = "openings", "moves", "moments", "counts"
-_POSITION = "proba", "untempered", "past"
+_FILTER_STATE = "proba", "untempered", "past"
 _WINDOW = "values", "trusted", "counts", "openings", "moves"
 _LONGEST_MEMORY = 2**24  # Cells.
 
@@ -46,12 +46,12 @@ def write_learner(contents: Contents, learner: Learner) -> None:
         section.put(
             {"kind": kind, **{f.name: getattr(transform, f.name) for f in fields(transform)}}
         )
-    write_position(contents, learner.position)
+    write_filter_state(contents, learner.filter_state)
     if (window := learner.window) is not None:
         contents.put(dict(zip(_WINDOW, window.arrays(), strict=True)), "window/")
-        if window.gappy:
-            moments, means = map(np.array, zip(*window.gappy.values(), strict=True))
-            slots = np.array(list(window.gappy), dtype=float)
+        if window.incomplete:
+            moments, means = map(np.array, zip(*window.incomplete.values(), strict=True))
+            slots = np.array(list(window.incomplete), dtype=float)
             contents.put({"slots": slots, "moments": moments, "means": means}, "gappy/")
 
 
@@ -86,7 +86,7 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
         learner.min_duration = contents.whole("min_duration", 1)
     if "rows_for_edges" in contents:
         learner.rows_for_edges = contents.whole("rows_for_edges", 0)
-    learner.position = read_position(contents, learner, n_columns)
+    learner.filter_state = read_filter_state(contents, learner, n_columns)
     if "window/values" in contents:
         values = take("window/values", None, width)
         if (size := len(values)) < 2:
@@ -99,21 +99,23 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
             moments = take("gappy/moments", None, *bordered)
             means = take("gappy/means", None, e, width)
             kept = zip(moments, means, strict=True)
-            learner.window.gappy = dict(zip(map(int, take("gappy/slots", None)), kept, strict=True))
+            learner.window.incomplete = dict(
+                zip(map(int, take("gappy/slots", None)), kept, strict=True)
+            )
     return learner
 
 
-def write_position(contents: Contents, position: Position | None) -> None:
-    if position is not None:
-        contents.put(dict(zip(_POSITION, position, strict=True)), "position/")
+def write_filter_state(contents: Contents, filter_state: FilterState | None) -> None:
+    if filter_state is not None:
+        contents.put(dict(zip(_FILTER_STATE, filter_state, strict=True)), "position/")
 
 
-def read_position(contents: Contents, learner: Learner, n_columns: int) -> Position | None:
+def read_filter_state(contents: Contents, learner: Learner, n_columns: int) -> FilterState | None:
     if "position/proba" not in contents:
         return None
     h, take = learner.model.shape.n_histories, contents.array
     past = take("position/past", learner.segmenter.n_past * n_columns, finite=False)
-    return Position(take("position/proba", h), take("position/untempered", h), past)
+    return FilterState(take("position/proba", h), take("position/untempered", h), past)
 
 
 def _read_features(contents: Contents, n_columns: int) -> Features:

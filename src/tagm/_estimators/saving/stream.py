@@ -7,10 +7,10 @@ import numpy as np
 from tagm._estimators.parameters import whole
 from tagm._estimators.saving.contents import Contents
 from tagm._estimators.saving.segmenter import (
+    read_filter_state,
     read_learner,
-    read_position,
+    write_filter_state,
     write_learner,
-    write_position,
 )
 from tagm._inference.model import Model, Shape
 from tagm._inference.predictor import Belief
@@ -19,9 +19,9 @@ from tagm._learning.dynamics import Autoregression, Dynamics, LagStatistics
 from tagm._learning.sums import Sums
 from tagm._limits import MAX_STATES
 from tagm._online.calibration import Calibration
+from tagm._online.detector import RegimeDetector
 from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
-from tagm._online.scout import Scout
 from tagm._online.stream import Stream
 from tagm._series.changes import ClippedChanges
 
@@ -29,7 +29,7 @@ from tagm._series.changes import ClippedChanges
 _SUMS = "centres", "moments", "counts"
 _CHAIN_COUNTS = "first_states", "transitions", "last_context"
 _BELIEF = "proba", "past", "uncertainty", "volatility", "after_spike"
-_SCOUT = "max_states", "least_rows", "n_held", "threshold", "n_rows", "has_met_limit"
+_DETECTOR = "max_states", "n_held", "threshold", "n_rows", "has_met_limit"
 _SHRINKAGE = "cross_ridge", "correlation_rows", "correlation_ridge", "optimism", "ridge"
 
 
@@ -41,10 +41,10 @@ def write_stream(contents: Contents, stream: Stream) -> None:
         _write_autoregression(contents.section("predictor"), stream.autoregression)
     if stream.belief is not None:
         contents.put(dict(zip(_BELIEF, stream.belief, strict=True)), "belief/")
-    if not stream.is_plain:
+    if not stream.is_single_model:
         _write_rows(contents.section("recent"), stream.recent)
-    if stream.scout is not None:
-        _write_scout(contents.section("scout"), stream.scout)
+    if stream.detector is not None:
+        _write_detector(contents.section("scout"), stream.detector)
     if stream.opened:
         contents.put({"opened": list(stream.opened)})
 
@@ -59,10 +59,10 @@ def read_stream(contents: Contents, d: int) -> Stream:
     if "predictor" in contents:
         stream.autoregression = _read_autoregression(contents.section("predictor"), shape, d)
     if "scout" in contents:
-        stream.scout = _read_scout(contents.section("scout"), stream.learner, d)
+        stream.detector = _read_detector(contents.section("scout"), stream.learner, d)
     opened = contents.document.get("opened", ())
     stream.opened = tuple(whole("opened", state, 0, shape.n_states - 1) for state in opened)
-    if stream.is_plain:
+    if stream.is_single_model:
         return stream
     if "belief/proba" in contents:
         shapes = zip(_BELIEF, map(np.shape, stream.predictor.before_any_row()), strict=True)
@@ -78,7 +78,7 @@ def _write_rows(contents: Contents, recent: RecentRows) -> None:
             "rows": np.reshape(recent.rows, (-1, len(recent.outlier_limits))),
             "opens": np.array(recent.is_start, bool),
             "n_new": recent.n_new,
-            "is_broken": recent.is_broken,
+            "is_broken": recent.has_skipped_rows,
         }
     )
 
@@ -94,23 +94,24 @@ def _read_rows(contents: Contents, d: int) -> RecentRows:
     )
 
 
-def _write_scout(contents: Contents, scout: Scout) -> None:
-    contents.put({name: getattr(scout, name) for name in _SCOUT})
-    calibration = scout.calibration
+def _write_detector(contents: Contents, detector: RegimeDetector) -> None:
+    contents.put({name: getattr(detector, name) for name in _DETECTOR})
+    contents.put({"least_rows": detector.min_rows})
+    calibration = detector.calibration
     contents.put(
         {
             "log_likelihoods": calibration.log_likelihoods,
             "products": np.broadcast_to(
-                calibration.products, (2, len(scout.held.outlier_limits))
+                calibration.products, (2, len(detector.held.outlier_limits))
             ).copy(),
             "n_ordinary_rows": calibration.n_rows,
         }
     )
-    _write_rows(contents, scout.held)
-    write_position(contents, scout.position)
+    _write_rows(contents, detector.held)
+    write_filter_state(contents, detector.filter_state)
 
 
-def _read_scout(contents: Contents, learner: Learner, d: int) -> Scout:
+def _read_detector(contents: Contents, learner: Learner, d: int) -> RegimeDetector:
     if learner.model.shape.order > 1:
         raise ValueError("a chain with memory cannot open states")
     calibration = Calibration(
@@ -118,13 +119,13 @@ def _read_scout(contents: Contents, learner: Learner, d: int) -> Scout:
         contents.array("products", 2, d),
         contents.whole("n_ordinary_rows", 0),
     )
-    least_rows = contents.whole("least_rows", d + 8)
-    return Scout(
+    min_rows = contents.whole("least_rows", d + 8)
+    return RegimeDetector(
         contents.whole("max_states", 1, MAX_STATES),
-        least_rows,
-        contents.whole("n_held", least_rows),
+        min_rows,
+        contents.whole("n_held", min_rows),
         _read_rows(contents, d),
-        read_position(contents, learner, d),
+        read_filter_state(contents, learner, d),
         calibration,
         contents.number("threshold", 1),
         contents.whole("n_rows", 0),
@@ -181,22 +182,22 @@ def _read_description(contents: Contents, shape: Shape, d: int) -> Description:
     return Description(describer, statistics, model)
 
 
-def _write_autoregression(contents: Contents, learned: Autoregression) -> None:
-    dynamics = learned.dynamics
-    contents.put_emissions(learned.emissions)
+def _write_autoregression(contents: Contents, autoregression: Autoregression) -> None:
+    dynamics = autoregression.dynamics
+    contents.put_emissions(autoregression.emissions)
     contents.put({name: getattr(dynamics, name) for name in _SHRINKAGE})
     contents.put(
         {
             "scale": dynamics.scale,
-            "spike_limits": learned.spike_limits,
+            "spike_limits": autoregression.spike_limits,
             "pooled_rows": dynamics.pooled_rows if math.isfinite(dynamics.pooled_rows) else None,
             "own_levels": dynamics.own_levels,
             "volatility_rate": dynamics.volatility_rate,
             "on_path": dynamics.on_path,
         }
     )
-    _write_sums(contents, "plain", learned.statistics.plain)
-    _write_sums(contents, "robust", learned.statistics.robust)
+    _write_sums(contents, "plain", autoregression.statistics.plain)
+    _write_sums(contents, "robust", autoregression.statistics.robust)
 
 
 def _read_autoregression(contents: Contents, shape: Shape, d: int) -> Autoregression:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from tagm._compute import cholesky
-from tagm._compute.kernels import kernel, variable
+from tagm._compute.kernels import as_int64, kernel
 from tagm._types import Floats
 
 
 @kernel
-def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
+def edge_likelihood_ratios(precision: Floats, covariance: Floats) -> Floats:
     """Twice the log-likelihood per observation lost by dropping each edge; zero for no edge.
 
     Entry (i, j) is `log(1 + t^2 / n)`, for the t statistic of j in the regression of i on its
@@ -18,13 +18,13 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
     that the graph says are not needed.
     """
     size = len(precision)
-    evidence, neighbours = np.empty((size, size)), np.empty(size, np.int64)
+    ratios, neighbours = np.empty((size, size)), np.empty(size, np.int64)
     factor, inverse = np.empty((size, size)), np.empty((size, size))
     rows, weights = np.empty(size, np.int64), np.empty(size)
     for i in range(size):
-        count = variable(0)
+        count = as_int64(0)
         for j in range(size):
-            evidence[i, j] = 0.0
+            ratios[i, j] = 0.0
             neighbours[count] = j
             count += j != i and precision[i, j] != 0.0
         for a in range(count):
@@ -36,5 +36,5 @@ def edge_evidence(precision: Floats, covariance: Floats) -> Floats:
         for a in range(count):
             j = neighbours[a]
             variance = precision[i, i] * (inverse[a, a] if is_definite else precision[j, j])
-            evidence[i, j] = math.log1p(precision[i, j] * precision[i, j] / variance)
-    return evidence
+            ratios[i, j] = math.log1p(precision[i, j] * precision[i, j] / variance)
+    return ratios

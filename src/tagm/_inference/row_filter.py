@@ -17,7 +17,7 @@ from tagm._types import Floats
 _NOTHING = np.empty(0)
 
 
-class Position(NamedTuple):
+class FilterState(NamedTuple):
     """The filter's state after a row. A sequence that has not begun has None."""
 
     proba: Floats  # (histories,): filtered, tempered
@@ -26,7 +26,7 @@ class Position(NamedTuple):
 
 
 class Step(NamedTuple):
-    after: Position
+    after: FilterState
     initial_counts: Floats  # (histories,): zero unless the row begins a sequence
     transition_counts: Floats  # (contexts, K): expected, for the step into this row
     rows: Rows
@@ -34,11 +34,11 @@ class Step(NamedTuple):
     log_density: float  # of the row given those before it, never tempered
 
 
-def step(segmenter: Segmenter, position: Position | None, row: Floats) -> Step:
+def step(segmenter: Segmenter, filter_state: FilterState | None, row: Floats) -> Step:
     """Filter one more row. With no position, it begins a sequence."""
     (_, chain, emissions), timescale = segmenter.model, segmenter.timescale
     initial_probs, transition_matrix = chain.initial_probs, chain.transition_matrix
-    proba, untempered, past = position or (
+    proba, untempered, past = filter_state or (
         _NOTHING,
         _NOTHING,
         np.full(segmenter.n_past * len(row), np.nan),
@@ -59,9 +59,9 @@ def step(segmenter: Segmenter, position: Position | None, row: Floats) -> Step:
         proba, transition_counts, _ = filter_row(
             initial_probs, transition_matrix, proba, log_densities.ravel() / timescale
         )
-    initial_counts = np.zeros(len(proba)) if position else proba
+    initial_counts = np.zeros(len(proba)) if filter_state else proba
     return Step(
-        Position(proba, untempered, past),
+        FilterState(proba, untempered, past),
         initial_counts,
         transition_counts,
         rows,
@@ -70,7 +70,7 @@ def step(segmenter: Segmenter, position: Position | None, row: Floats) -> Step:
     )
 
 
-def position_after(segmenter: Segmenter, series: TimeSeries) -> Position:
+def filter_state_after(segmenter: Segmenter, series: TimeSeries) -> FilterState:
     """Where the filter stands after the last row."""
     viewed = segmenter.view(series)
     proba = untempered = segmenter.inference.last_filtered(viewed)
@@ -79,4 +79,4 @@ def position_after(segmenter: Segmenter, series: TimeSeries) -> Position:
     known = min(segmenter.n_past, int(series.lengths[-1]))
     past = np.full((segmenter.n_past, series.n_columns), np.nan)
     past[:known] = series.viewed().gather(np.arange(series.n_rows - known, series.n_rows))[::-1]
-    return Position(proba, untempered, past.ravel())
+    return FilterState(proba, untempered, past.ravel())

@@ -22,21 +22,22 @@ from tagm._chain import passes
 from tagm._chain.model import Chain, normalized
 from tagm._compute.kernels import awaits_compiling
 from tagm._compute.lanes import LANES
+from tagm._compute.matrices import read_only
 from tagm._compute.threads import count_jobs
 from tagm._emissions.distances import squared_distances
 from tagm._emissions.estimate import accept_unless_worse, set_up_lasso
-from tagm._emissions.model import Emissions, read_only
+from tagm._emissions.model import Emissions
 from tagm._emissions.moments import weighted_moments
 from tagm._emissions.narrow import narrow_moments
 from tagm._graphs.components import descend_components
-from tagm._graphs.evidence import edge_evidence
 from tagm._graphs.lasso import solve_lasso
+from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
 from tagm._inference.model import Model, Shape
 from tagm._inference.predictor import Predictor
 from tagm._types import Flags, Floats
 
-_MOST_WORKERS = 2  # The lasso is a third of the work, so more would wait for it.
-_LONGEST_WAIT = 120  # Seconds.
+_MAX_WORKERS = 2  # The lasso is a third of the work, so more would wait for it.
+_TIMEOUT = 120  # Seconds.
 
 
 def _lasso() -> None:
@@ -47,7 +48,7 @@ def _m_step() -> None:
     square = np.eye(2)
     set_up_lasso(np.eye(3), 1.0, square, np.zeros(2), np.zeros(2), square, square)
     accept_unless_worse(square, square, 2, square, square, square, square, square, 0.0)
-    edge_evidence(square, square)
+    edge_likelihood_ratios(square, square)
 
 
 def _emissions() -> None:
@@ -87,7 +88,7 @@ _STEPS: list[Callable[[], object]] = [
 ]
 
 
-class _Rehearsal:
+class _WorkerPool:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.pipe: int | None = None
@@ -95,7 +96,7 @@ class _Rehearsal:
         self.begun = False
 
     def begin(self, n_jobs: int | None) -> None:
-        n_workers = min(count_jobs(n_jobs) - 1, _MOST_WORKERS)
+        n_workers = min(count_jobs(n_jobs) - 1, _MAX_WORKERS)
         if self.begun or not (n_workers and awaits_compiling(descend_components) and _may_spawn()):
             return
         self.begun = True
@@ -119,7 +120,7 @@ class _Rehearsal:
                 _take_steps(self.pipe)
             for worker in self.workers:
                 with suppress(subprocess.TimeoutExpired):
-                    worker.wait(_LONGEST_WAIT)
+                    worker.wait(_TIMEOUT)
         finally:
             self.stop()
 
@@ -133,20 +134,20 @@ class _Rehearsal:
             self.pipe = None
 
 
-_rehearsal = _Rehearsal()
+_workers = _WorkerPool()
 
 
 def begin_compiling(n_jobs: int | None) -> None:
     """Set workers going if the cache is cold, so that they compile while the caller imports."""
-    with _rehearsal.lock:
-        _rehearsal.begin(n_jobs)
+    with _workers.lock:
+        _workers.begin(n_jobs)
 
 
 def compile_kernels(n_jobs: int | None) -> None:
     """Share the compiling with workers if the cache is cold, and wait until it is done."""
-    with _rehearsal.lock:
-        _rehearsal.begin(n_jobs)
-        _rehearsal.finish()
+    with _workers.lock:
+        _workers.begin(n_jobs)
+        _workers.finish()
 
 
 def serve() -> None:

@@ -6,27 +6,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tagm._chain.model import Chain, normalized
+from tagm._compute.matrices import inverse, pair_units
 from tagm._emissions.densities import evaluate
-from tagm._emissions.model import Emissions, inverse, pair_units
+from tagm._emissions.model import Emissions
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
-from tagm._learning.em import ROUGH, maximize
+from tagm._learning.em import LOOSE_TOLERANCE, maximize
 from tagm._learning.labelling import Labelling
 from tagm._learning.sparsity import RESIDUAL_ALPHA, free_entries
 from tagm._learning.sums import sums_by_piece, total
+from tagm._online.autoregressive_learner import autoregressive_learner
 from tagm._online.learner import Learner
 from tagm._online.novelty import Novelty
 from tagm._online.relabelling import relabelled
-from tagm._online.takeover import autoregressive_learner
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
 if TYPE_CHECKING:
     from tagm._online.stream import Stream
 
-_ENTRY = 1e-3  # The probability of entering the new state, until that has been counted.
-_CLEAR_LEAD = 16.0  # Nats: about what it costs a sticky chain to enter a state and leave it.
-_AGREEMENT = 0.85  # Of the paths, before another model may find the states.
+_ENTRY_PROBABILITY = 1e-3  # The probability of entering the new state, until that has been counted.
+_MIN_LOG_RATIO = 16.0  # Nats: about what it costs a sticky chain to enter a state and leave it.
+_MIN_AGREEMENT = 0.85  # Of the paths, before another model may find the states.
 _ROWS_FOR_EDGES = 30  # For each column. With fewer, missed edges make a state's own rows look new.
 _PASSES = 3  # Gaps and a Student-t make the sums depend on the parameters.
 # Caps on shrinkage towards other states. What suited the fitted ones could hide a new one.
@@ -36,32 +37,38 @@ _POOLED_ROWS, _CORRELATION_ROWS, _CORRELATION_RIDGE = 100.0, 10.0, 0.01
 def with_new_state(stream: "Stream", series: TimeSeries, novelty: Novelty) -> "Stream | None":
     """None if the model that finds the states could not tell the new one from the rest."""
     new, members = stream.learner.model.shape.n_states, novelty.members
-    wider = relabelled(stream, np.r_[:new, novelty.nearest])
+    extended = relabelled(stream, np.r_[:new, novelty.nearest])
     path = np.full(series.n_rows, new)
-    seed = Labelling(series, wider.learner.segmenter, path, np.flatnonzero(~members))
-    emissions, n_rows = _seeded(wider.learner, seed, novelty, stream.predictor.model.emissions)
+    seed = Labelling(series, extended.learner.segmenter, path, np.flatnonzero(~members))
+    emissions, n_rows = _initial_emissions(
+        extended.learner, seed, novelty, stream.predictor.model.emissions
+    )
     if n_rows < 2:
         return None
-    learner = _learner(wider.learner, emissions, n_rows)
-    is_kept, learned = learner.window is None, wider.autoregression
-    if wider.description:
-        wider.description = _description(wider.description, seed, is_kept)
-    if learned:
-        wider.autoregression = learned = _autoregression(learned, seed, novelty, is_kept)
+    learner = _seeded_learner(extended.learner, emissions, n_rows)
+    keeps_statistics, autoregression = learner.window is None, extended.autoregression
+    if extended.description:
+        extended.description = _seeded_description(extended.description, seed, keeps_statistics)
+    if autoregression:
+        extended.autoregression = autoregression = _seeded_autoregression(
+            autoregression, seed, novelty, keeps_statistics
+        )
     if (
-        learned
-        and learned.n_past
-        and wider.description
+        autoregression
+        and autoregression.n_past
+        and extended.description
         and _is_indistinct(learner, series, members)
     ):
-        rival = autoregressive_learner(learner, learned, stream.recent)
+        alternative = autoregressive_learner(learner, autoregression, stream.recent)
         before = stream.recent.series()
-        agreement = np.mean(rival.segmenter.path(before) == stream.learner.segmenter.path(before))
-        learner = rival if agreement >= _AGREEMENT else learner
+        agreement = np.mean(
+            alternative.segmenter.path(before) == stream.learner.segmenter.path(before)
+        )
+        learner = alternative if agreement >= _MIN_AGREEMENT else learner
     if np.mean(learner.segmenter.path(series)[members] == new) < 0.5:
         return None
-    wider.learner, wider.opened = learner, (*stream.opened, new)
-    return wider
+    extended.learner, extended.opened = learner, (*stream.opened, new)
+    return extended
 
 
 def _is_indistinct(learner: Learner, series: TimeSeries, members: Flags) -> bool:
@@ -69,34 +76,36 @@ def _is_indistinct(learner: Learner, series: TimeSeries, members: Flags) -> bool
     segmenter = learner.segmenter
     pieces, emissions = segmenter.view(series).pieces, learner.model.emissions
     log_densities = np.hstack([evaluate(emissions, piece.read()[0]).log for piece in pieces])
-    lead = (log_densities[-1] - log_densities[:-1].max(axis=0))[members].sum()
-    return bool(segmenter.timescale > 1 and lead / segmenter.timescale < _CLEAR_LEAD)
+    log_ratio = (log_densities[-1] - log_densities[:-1].max(axis=0))[members].sum()
+    return bool(segmenter.timescale > 1 and log_ratio / segmenter.timescale < _MIN_LOG_RATIO)
 
 
-def _seeded(
+def _initial_emissions(
     learner: Learner, seed: Labelling, novelty: Novelty, known: Emissions
 ) -> tuple[Emissions, float]:
     """The learner's emissions with a first guess at the new state, and how many rows gave it."""
     emissions, width = learner.model.emissions, len(learner.objective.floor)
-    usual = emissions.covariances[-1]
+    prior_covariance = emissions.covariances[-1]
     if not learner.features:
         if emissions.lags == known.lags > 0:  # So few rows would give poor slopes of their own.
             return _with_last(emissions, novelty.emissions), float(novelty.members.sum())
         log_ratio = known.log_dets[novelty.nearest] - novelty.emissions.log_dets[0]
-        usual = usual * np.exp(log_ratio / known.n_variables)
+        prior_covariance = prior_covariance * np.exp(log_ratio / known.n_variables)
     view = seed.view(learner.features, emissions.lags)
     for _ in range(_PASSES):
         sums = total(sums_by_piece(view, seed.on_path(), emissions))
         # Few independent rows understate a spread, and leave the level in doubt too.
         observations = max(sums.counts[-1] / learner.objective.timescale, 1.0)
         share = observations / (observations + width / 2 + 1)
-        covariance = (share * sums.covariances[-1] + (1 - share) * usual) * (1 + 1 / observations)
+        covariance = (share * sums.covariances[-1] + (1 - share) * prior_covariance) * (
+            1 + 1 / observations
+        )
         own = sums.means[-1:], inverse(covariance[None]), covariance[None]
         emissions = _with_last(emissions, Emissions.joint(*own, emissions.n_variables, None))
     return emissions, float(sums.counts[-1])
 
 
-def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
+def _seeded_learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
     """As if the last state had been fitted to so many rows."""
     (shape, chain, _), objective = learner.model, learner.objective
     covariance, width = emissions.covariances[-1], len(objective.floor)
@@ -104,7 +113,7 @@ def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
     moments, counts = old.moments.copy(), np.r_[old.counts[:-1], n_rows]
     moments[-1, :-1, :-1], moments[-1, -1, -1] = n_rows * covariance, n_rows
     transition_counts = old.transition_counts.copy()
-    initial_counts = np.r_[old.initial_counts[:-1], _ENTRY]
+    initial_counts = np.r_[old.initial_counts[:-1], _ENTRY_PROBABILITY]
     transition_counts[-1] = transition_counts[:, -1] = 1 / shape.n_states
     transition_counts[-1, -1] = n_rows
     statistics = old._replace(
@@ -119,9 +128,11 @@ def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
         free = free_entries(width, emissions.n_variables)
         penalties[-1] = np.where(free, 0.0, RESIDUAL_ALPHA * pair_units(covariance))
         objective = replace(objective, penalties=penalties)
-    model = learner.model._replace(chain=_entered(chain, n_rows), emissions=emissions)
+    model = learner.model._replace(
+        chain=_with_transitions_to_last(chain, n_rows), emissions=emissions
+    )
     is_new = np.arange(shape.n_states) == shape.n_states - 1
-    emissions = maximize(model, statistics, objective, ROUGH, is_new)[0].emissions
+    emissions = maximize(model, statistics, objective, LOOSE_TOLERANCE, is_new)[0].emissions
     rows_for_edges = _ROWS_FOR_EDGES * width
     if learner.window is not None:
         rows_for_edges = min(rows_for_edges, len(learner.window) // (2 * shape.n_states))
@@ -135,21 +146,23 @@ def _learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
     )
 
 
-def _description(description: Description, seed: Labelling, is_kept: bool) -> Description:
+def _seeded_description(
+    description: Description, seed: Labelling, keeps_statistics: bool
+) -> Description:
     describer, statistics, model = description.describer, description.statistics, description.model
     own = describer.statistics(seed, model.emissions)
     emissions = describer.maximize(own, model, model.chain, 2.0).emissions
-    if is_kept:
+    if keeps_statistics:
         both = statistics.plus(own)
         statistics = statistics._replace(levels=both.levels, changes=both.changes)
-    chain = _entered(model.chain, own.levels.counts[-1])
+    chain = _with_transitions_to_last(model.chain, own.levels.counts[-1])
     return Description(describer, statistics, model._replace(chain=chain, emissions=emissions))
 
 
-def _autoregression(
-    learned: Autoregression, seed: Labelling, novelty: Novelty, is_kept: bool
+def _seeded_autoregression(
+    autoregression: Autoregression, seed: Labelling, novelty: Novelty, keeps_statistics: bool
 ) -> Autoregression:
-    old, statistics = learned.dynamics, learned.statistics
+    old, statistics = autoregression.dynamics, autoregression.statistics
     dynamics = replace(
         old,
         own_levels=True,
@@ -157,19 +170,19 @@ def _autoregression(
         correlation_rows=min(old.correlation_rows, _CORRELATION_ROWS),
         correlation_ridge=min(old.correlation_ridge, _CORRELATION_RIDGE),
     )
-    emissions = _with_last(learned.emissions, novelty.emissions)
-    if is_kept:
+    emissions = _with_last(autoregression.emissions, novelty.emissions)
+    if keeps_statistics:
         statistics = statistics.plus(replace(dynamics, on_path=True).statistics(seed, emissions))
-    return replace(learned, dynamics=dynamics, statistics=statistics, emissions=emissions)
+    return replace(autoregression, dynamics=dynamics, statistics=statistics, emissions=emissions)
 
 
-def _entered(chain: Chain, stay: float) -> Chain:
+def _with_transitions_to_last(chain: Chain, stay: float) -> Chain:
     """The chain with ways into and out of its last state, which lasts about so many rows."""
     transition_matrix: Floats = chain.transition_matrix.copy()
-    transition_matrix[:, -1] = _ENTRY
+    transition_matrix[:, -1] = _ENTRY_PROBABILITY
     n_others = chain.n_states - 1
     transition_matrix[-1] = np.r_[np.full(n_others, 1 / n_others), max(stay, 1.0)]
-    initial_probs = normalized(np.r_[chain.initial_probs[:-1], _ENTRY])
+    initial_probs = normalized(np.r_[chain.initial_probs[:-1], _ENTRY_PROBABILITY])
     return Chain(initial_probs, normalized(transition_matrix), chain.n_emitters)
 
 

@@ -7,9 +7,10 @@ autoregression.
 
 import numpy as np
 
-from tagm._emissions.model import Emissions, inverse, pair_units
+from tagm._compute.matrices import inverse, pair_units
+from tagm._emissions.model import Emissions
 from tagm._inference.model import Statistics
-from tagm._inference.tracking import position_after
+from tagm._inference.row_filter import filter_state_after
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.objective import Objective
 from tagm._learning.sparsity import RESIDUAL_ALPHA, free_entries
@@ -17,22 +18,24 @@ from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
 
 _DOF = 8.0  # Unless the tails are heavier. A level that jumps at a switch must not bend the slopes.
-_LEAST_RIDGE = 1e-9
+_MIN_RIDGE = 1e-9
 _ROWS_PER_COLUMN = 5  # The least weight of a state's parameters against the rows to come.
 
 
-def autoregressive_learner(old: Learner, learned: Autoregression, recent: RecentRows) -> Learner:
+def autoregressive_learner(
+    old: Learner, autoregression: Autoregression, recent: RecentRows
+) -> Learner:
     """With the same chain, one lag and no tempering. `recent` ends at the old one's last row."""
-    source, d = learned.emissions, learned.emissions.n_variables
+    source, d = autoregression.emissions, autoregression.emissions.n_variables
     covariances = source.covariances[:, : 2 * d, : 2 * d]
     dof = min(source.dof or _DOF, _DOF)
     emissions = Emissions.joint(source.means[:, : 2 * d], inverse(covariances), covariances, d, dof)
-    counts = np.maximum(learned.statistics.plain.counts, _ROWS_PER_COLUMN * 2 * d)
+    counts = np.maximum(autoregression.statistics.plain.counts, _ROWS_PER_COLUMN * 2 * d)
     moments = np.zeros((len(counts), 2 * d + 1, 2 * d + 1))
     moments[:, :-1, :-1], moments[:, -1, -1] = counts[:, None, None] * covariances, counts
     objective = Objective(
         np.where(free_entries(2 * d, d), 0.0, RESIDUAL_ALPHA * pair_units(covariances)),
-        np.tile(_LEAST_RIDGE * learned.dynamics.scale**2, 2),
+        np.tile(_MIN_RIDGE * autoregression.dynamics.scale**2, 2),
         1.0,
         old.objective.stickiness,
     )
@@ -44,7 +47,7 @@ def autoregressive_learner(old: Learner, learned: Autoregression, recent: Recent
         n_rows=old.n_rows, min_duration=old.min_duration,
     )  # fmt: skip
     series = recent.series()
-    learner.position = position_after(learner.segmenter, series)
+    learner.filter_state = filter_state_after(learner.segmenter, series)
     if old.window is not None:
         learner.fill_window(len(old.window), series)
     return learner

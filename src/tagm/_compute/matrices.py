@@ -1,0 +1,25 @@
+"""Small NumPy helpers for matrices, for use outside kernels."""
+
+import numpy as np
+
+from tagm._types import Floats
+
+
+def inverse(matrices: Floats) -> Floats:
+    """Inverses of positive definite matrices, as accurate whatever the units of the variables."""
+    units = pair_units(matrices)
+    inverses = np.linalg.inv(matrices / units) / units
+    return (inverses + inverses.swapaxes(-1, -2)) / 2
+
+
+def pair_units(matrices: Floats) -> Floats:
+    """`sqrt(M[i, i] * M[j, j])` for each entry. A covariance over this is its correlation."""
+    spread = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
+    return spread[..., :, None] * spread[..., None, :]
+
+
+def read_only(values: Floats) -> Floats:
+    """A contiguous read-only view, so that Numba compiles kernels for one array type only."""
+    view = np.ascontiguousarray(values, dtype=np.float64).view()
+    view.setflags(write=False)
+    return view
