@@ -26,14 +26,14 @@ def warn(message: str, category: type[Warning] = TAGMWarning) -> None:
 
 
 def listed(noun: str, items: Sequence[object], most: int = 6) -> str:
-    """Such as "rows 3, 8 and 2 more"."""
+    """The items after their noun, shortened for a message: "rows 3, 8 and 2 more"."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(repr, items[:most]))}{more}"
 
 
 @contextmanager
 def listening(listener: Callable[[str], None]) -> Iterator[None]:
-    """Hand the progress of a fit to the listener, a line at a time."""
+    """Within this context, pass each `progress` message to the listener."""
     token = _listener.set(listener)
     try:
         yield
@@ -46,5 +46,6 @@ def has_listener() -> bool:
 
 
 def progress(message: str) -> None:
+    """Report one line of progress to the listener, if there is one."""
     if (listener := _listener.get()) is not None:
         listener(message)

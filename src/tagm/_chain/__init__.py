@@ -1,1 +1,1 @@
-"""Filter, smoother and Viterbi. Sees log-densities, never data."""
+"""Forward, forward-backward and Viterbi passes. They take log-densities, never data."""

@@ -18,7 +18,10 @@ from tagm._types import Floats, Integers
 def decode_long_stays(
     chain: Chain, densities: Floats, lengths: Integers, duration: int
 ) -> Integers:
-    """The most probable path. `densities` is finite logs of shape (rows, emitters)."""
+    """The most probable path whose stays last at least `duration` rows.
+
+    `densities` holds finite log-densities, of shape (rows, emitters).
+    """
     path, first = np.empty(len(densities), np.uint8), 0
     initial_probs, outgoing = log(chain.initial_probs), log(chain.outgoing)
     for stop in np.cumsum(lengths).tolist():

@@ -1,9 +1,9 @@
 """Passing forward and backward messages between pieces that are processed separately.
 
-The forward pass over a piece is a product of matrices, and so is one matrix. A chain soon forgets
-where it began, and from then on the product has rank one. So a few rows at each end of a piece
-usually give its neighbours their messages. Where they do not, the whole piece is used; either way
-the result is exact.
+The forward pass over a range of rows is linear in the incoming message, so it is one transfer
+matrix. A mixing chain soon forgets where it began, and that matrix then has rank one: the outgoing
+message no longer depends on the incoming one. So a few rows at each end of a piece usually give its
+neighbours their messages. Otherwise the whole piece is used; both ways are exact.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,12 +14,12 @@ import numpy as np
 from tagm._chain.passes import Transfer, log
 from tagm._types import Floats
 
-_RANK_ONE_TOLERANCE = 1e-12
-_GROWTH = 6
+_RANK_ONE_TOLERANCE = 1e-12  # Between the log-probabilities reached from different starts.
+_GROWTH = 6  # The factor by which a range grows while its transfer does not have rank one.
 
 
 class Boundary(NamedTuple):
-    """The forward message into a piece and the backward one, as `passes` takes them."""
+    """The forward and backward messages into a piece: logs, of shape (histories,)."""
 
     before: Floats
     after: Floats
@@ -35,7 +35,10 @@ class Ends(NamedTuple):
 def summarize(
     transfer: Callable[[int, int], Transfer], n_rows: int, first_span: int, head: bool, tail: bool
 ) -> Ends:
-    """The ends of a piece, given the transfer of any range of its rows."""
+    """Find the transfers of the wanted ends, from `first_span` rows or as many more as needed.
+
+    `transfer(start, stop)` computes that of a range of the piece's rows.
+    """
     ends: dict[str, Transfer | None] = {}
     for side, needed in (("head", head), ("tail", tail)):
         ends[side], span = None, first_span
@@ -49,7 +52,7 @@ def summarize(
 
 
 def join(ends: Sequence[Ends], n_histories: int, viterbi: bool) -> list[Boundary]:
-    """The boundary of each piece, from the ends of all of them."""
+    """Each piece's incoming messages: sum-product over all pieces, or max-product for Viterbi."""
     total = np.maximum.reduce if viterbi else np.logaddexp.reduce
     uniform = np.full(n_histories, -np.log(n_histories))
     befores, afters = [uniform] * len(ends), [uniform] * len(ends)
@@ -61,7 +64,7 @@ def join(ends: Sequence[Ends], n_histories: int, viterbi: bool) -> list[Boundary
         if (head := ends[index].head) is not None:
             log_beta = head.log_evidence + total(head.log_last + afters[index], axis=1)
             afters[index - 1] = log_beta - log_beta.max()
-            if viterbi:  # Both sides are held to one history, so that they break ties alike.
+            if viterbi:  # Fix the boundary to one history, so both pieces break ties alike.
                 best = np.arange(n_histories) == (befores[index] + log_beta).argmax()
                 befores[index] = afters[index - 1] = log(best.astype(float))
     return list(map(Boundary, befores, afters))

@@ -1,7 +1,8 @@
 """The forward-backward algorithm on logarithms: slower than `scaled`, but it never underflows.
 
-With maxima in place of sums, the same forward pass is Viterbi's. Probabilities are logs, but the
-counts and the smoothed probabilities are not. `densities` has shape (emitters, rows).
+With maxima in place of sums, the same forward pass is Viterbi's. All probabilities that are passed
+in are logs; the expected counts and smoothed probabilities that come out are not. `densities` has
+shape (emitters, rows).
 """
 
 import math
@@ -26,10 +27,11 @@ def forward(
     last: Floats,
     viterbi: bool,
 ) -> None:
-    """Filter over all paths or, with `viterbi`, over the best path to each history.
+    """The forward algorithm or, with `viterbi`, its max-product form.
 
-    It runs once from each row of `before`, and fills that row of `normalizers` and of `last`.
-    `filtered` keeps the final run, shifted down by one row to make room for `before`.
+    It runs once from each starting distribution in `before`, of shape (runs, histories), and fills
+    that run's row of `normalizers` and `last`. `filtered`, of shape (rows + 1, histories), keeps
+    the final run, with the starting distribution as its first row.
     """
     n_histories, n_states = incoming.shape
     for run in range(len(before)):
@@ -67,7 +69,7 @@ def backward(
     initial_counts: Floats,
     transition_counts: Floats,
 ) -> None:
-    """Turn log `densities` into smoothed probabilities, and add up the expected counts."""
+    """Overwrite `densities` with the smoothed probabilities, and add to the expected counts."""
     n_histories, n_states = outgoing.shape
     weighted_beta = np.empty(n_histories)
     for t in range(len(is_start) - 1, -1, -1):
@@ -117,5 +119,6 @@ def backtrack(
 
 @borrowing_kernel
 def _log_add(one: float, other: float) -> float:
+    """`log(exp(one) + exp(other))`. A term under exp(-40) of the other is lost in rounding."""
     high, low = max(one, other), min(one, other)
     return high + math.log1p(math.exp(low - high)) if low - high > -40.0 else high

@@ -18,7 +18,7 @@ from tagm._types import Floats, Integers
 
 
 class Trellis(NamedTuple):
-    """Index tables of the chain. They are unsigned, so kernels need not test for negative ones."""
+    """Which history follows which. Indices are unsigned, so kernels skip the test for negatives."""
 
     sources: Integers  # (histories, K): the histories that lead to this one
     targets: Integers  # (histories, K): the history that follows with each new state
@@ -27,6 +27,8 @@ class Trellis(NamedTuple):
 
 @dataclass(frozen=True)
 class Chain:
+    """The initial probabilities and transition matrix of a chain with K states."""
+
     initial_probs: Floats  # (K ** order,)
     transition_matrix: Floats  # (K ** transition_order, K)
     n_emitters: int  # K ** emission_order
@@ -57,7 +59,7 @@ class Chain:
 
     @cached_property
     def padded(self) -> Floats:
-        """`outgoing` and `incoming`, filled up with zeros to whole vectors and to eight rows."""
+        """`outgoing` and `incoming` stacked, zero-padded to whole vectors and to eight rows."""
         tables = np.zeros((2, max(self.n_histories, LANES), -(-self.n_states // LANES) * LANES))
         tables[:, : self.n_histories, : self.n_states] = self.outgoing, self.incoming
         return tables
@@ -67,7 +69,7 @@ class Chain:
         return (proba[..., self.trellis.sources] * self.incoming).sum(axis=-1)
 
     def relabelled(self, states: Integers) -> "Chain":
-        """The chain over the given states alone, numbered in that order."""
+        """The chain whose state k is this one's `states[k]`. Other states are dropped."""
         initial_probs = self.initial_probs[histories_of(states, self.n_states, self.n_histories)]
         rows = histories_of(states, self.n_states, len(self.transition_matrix))
         transition_matrix = self.transition_matrix[np.ix_(rows, states)]
@@ -86,7 +88,7 @@ def marginalize(values: Floats, size: int) -> Floats:
 
 
 def histories_of(states: Integers, n_states: int, n_histories: int) -> Integers:
-    """Which of `n_histories` are made of the given states, in the order that those give."""
+    """The indices of the histories that use only `states`, ordered as if those were 0, 1, ..."""
     histories, span = states, n_states
     while span < n_histories:
         histories, span = (histories[:, None] * n_states + states).ravel(), span * n_states
@@ -102,6 +104,7 @@ def normalized(counts: Floats) -> Floats:
 
 @kernel
 def normalize_rows(rows: Floats) -> None:
+    """`normalized`, in place. Negative counts, which rounding can leave, are taken as zero."""
     n_rows, size = rows.shape
     for i in range(n_rows):
         total = 0.0

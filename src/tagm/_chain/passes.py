@@ -17,7 +17,7 @@ from tagm._types import Flags, Floats, Integers
 
 class Filtered(NamedTuple):
     proba: Floats  # (rows, histories)
-    log_evidence: Floats  # (rows,): of each row, given those before it
+    log_evidence: Floats  # (rows,): log p(row | earlier rows)
 
 
 class Smoothed(NamedTuple):
@@ -28,23 +28,24 @@ class Smoothed(NamedTuple):
 
 
 class Transfer(NamedTuple):
-    """The forward pass over a range of rows, from each history that might precede it."""
+    """The transfer matrix of a range of rows: a forward pass from each history before it."""
 
-    log_last: Floats  # (histories, histories): filtered at its last row
-    log_evidence: Floats  # (histories,): up to a constant
+    log_last: Floats  # (histories before, histories): log filtered probabilities at the last row
+    log_evidence: Floats  # (histories before,): the range's log-likelihood, up to a constant
 
 
 class _Forward(NamedTuple):
-    """Forward passes from several starting distributions. `rows` is that of the last one."""
+    """Forward passes from several starting distributions, either scaled or in logs."""
 
-    densities: Floats
-    peaks: Floats
-    rows: Floats
+    densities: Floats  # relative to each row's highest
+    peaks: Floats  # (rows,): each row's highest log-density
+    rows: Floats  # the forward variables of the last pass, in its kernel's layout
     normalizers: Floats  # (passes, rows)
     last: Floats  # (passes, histories)
 
 
 def filter_rows(chain: Chain, log_densities: Floats, is_start: Flags, before: Floats) -> Filtered:
+    """The forward algorithm."""
     if run := _scaled(chain, log_densities, is_start, before[None]):
         joint = run.rows[chain.n_histories : -LANES].reshape(len(is_start), -1)
         return Filtered(joint / run.normalizers.T, np.log(run.normalizers[0]) + run.peaks)
@@ -55,6 +56,7 @@ def filter_rows(chain: Chain, log_densities: Floats, is_start: Flags, before: Fl
 def smooth_rows(
     chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, after: Floats
 ) -> Smoothed:
+    """The forward-backward algorithm."""
     initial_counts, trellis = np.zeros(chain.n_histories), chain.trellis
     if run := _scaled(chain, log_densities, is_start, before[None]):
         beta, pair_sums = np.zeros(chain.n_histories + LANES), np.zeros(chain.padded[0].shape)
@@ -81,7 +83,7 @@ def smooth_rows(
 def decode_rows(
     chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, after: Floats
 ) -> Integers:
-    """The states of the most probable path."""
+    """Viterbi's algorithm: the states of the most probable path."""
     run = _in_logs(chain, log_densities, is_start, before[None], viterbi=True)
     path, end = np.empty(len(is_start), np.uint8), int((run.last[0] + after).argmax())
     logspace.backtrack(log(chain.incoming), chain.trellis.sources, is_start, run.rows, end, path)
@@ -128,6 +130,7 @@ def _scaled(
 def _in_logs(
     chain: Chain, log_densities: Floats, is_start: Flags, before: Floats, viterbi: bool
 ) -> _Forward:
+    """The forward pass on logarithms, which is always accurate."""
     peaks = log_densities.max(axis=0)
     log_densities -= peaks
     rows = np.empty((len(is_start) + 1, chain.n_histories))

@@ -30,6 +30,7 @@ from tagm._types import Flags, Floats, Integers
 _MIN_LOG_DENSITY = -300.0
 MIN_PROBABILITY = 1e-30
 
+# The series of exp, for Horner's rule.
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _LOG_2 = math.log(2)
 _BLOCK = 256  # Rows that stay in the first-level cache.
@@ -38,7 +39,7 @@ AHEAD = 256  # How many elements ahead to prefetch.
 
 @kernel
 def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> None:
-    """Each row's densities relative to its highest, whose log goes to `peaks`."""
+    """`densities = exp(log_densities - peaks)`, transposed. `peaks` gets each row's maximum."""
     n_emitters, n_rows = log_densities.shape
     for start in range(0, n_rows, _BLOCK):
         first, stop = np.uint64(start), np.uint64(min(start + _BLOCK, n_rows))
@@ -52,6 +53,7 @@ def exponentiate(log_densities: Floats, densities: Floats, peaks: Floats) -> Non
                 densities[np.uint64(np.int64(t) * n_emitters + e)] = log_densities[e, t] - peaks[t]
         for at in range(first * np.uint64(n_emitters), stop * np.uint64(n_emitters)):
             # The library's exp is a call, which would keep this loop from being vectorised.
+            # So use exp(x) = 2^n exp(x - n log 2), and build 2^n from its bits.
             exponent = densities[at] if densities[at] > _MIN_LOG_DENSITY else _MIN_LOG_DENSITY
             doublings = np.int32(exponent * (1 / _LOG_2) - 0.5)
             rest, series = exponent - doublings * _LOG_2, 0.0
@@ -72,10 +74,10 @@ def _forward(
     joint: Floats,
     normalizers: Floats,
 ) -> None:
-    """Filter from the probabilities in the first row of `joint`.
+    """The forward algorithm, from the probabilities in the first row of `joint`.
 
-    Each later row is left as the filtered probabilities times that row's normaliser, so that no
-    row waits for the division of the last.
+    Row t + 1 of `joint` becomes p(history, row t | earlier rows). It is left unnormalised so that
+    the next step need not wait for a division.
     """
     n_histories, padded = len(emitters), outgoing.shape[1]
     n_groups, n_emitters, scale = n_histories // n_states, np.int64(emitters[-1]) + 1, 1.0
@@ -113,7 +115,10 @@ def forward_from_each(
     normalizers: Floats,
     proba: Floats,
 ) -> bool:
-    """Filter from each row of `proba`, in place. False if scaling is not accurate enough."""
+    """Run the forward algorithm from each row of `proba`, which becomes that run's last row.
+
+    Returns False if a normaliser was too small for scaling to be accurate.
+    """
     (n_runs, n_histories), n_rows, is_accurate = proba.shape, len(is_start), True
     for run in range(n_runs):
         for j in range(n_histories):
@@ -146,9 +151,9 @@ def backward(
     """The backward pass. Returns the sum of the logs of the normalisers.
 
     It fills `smoothed`, of shape (emitters, rows), and adds to `initial_counts` and `pair_sums`.
+    Multiplied by the transition probabilities, `pair_sums` gives the expected transition counts.
 
-    `beta` is the likelihood of the rows after the last, scaled to a filtered mean of one.
-    `pair_sums` times the transition probabilities gives the expected transition counts.
+    `beta` is the incoming backward message, scaled so that `beta @ filtered` is 1 at the last row.
     """
     n_histories, padded = len(emitters), incoming.shape[1]
     n_groups, n_emitters = n_histories // n_states, len(smoothed)

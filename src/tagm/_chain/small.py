@@ -80,6 +80,7 @@ def backward(
     initial_counts: Floats,
     pair_sums: Floats,
 ) -> float:
+    """As in `scaled`, with `after` as the incoming backward message."""
     beta, scale = load(after, 0), splat(1.0 / normalizers[len(is_start) - 1])
     product, log_total, posterior = 1.0, 0.0, np.empty(LANES)
     for t in range(len(is_start) - 1, -1, -1):

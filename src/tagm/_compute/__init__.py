@@ -1,1 +1,1 @@
-"""Compiled kernels, vector operations and threads. Nothing here knows any statistics."""
+"""Compiling kernels, vector operations, linear algebra and threads. No statistics live here."""

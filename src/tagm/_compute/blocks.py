@@ -48,7 +48,7 @@ def transpose_rows(rows: Floats, first: int, size: int, block: Floats) -> int:
 
 @borrowing_kernel
 def prefetch_share(rows: Floats, first: int, count: int, share: int, n_shares: int) -> None:
-    """Prefetch one share of `count` rows. Asking for all at once would stall the arithmetic."""
+    """Prefetch part `share` of `n_shares` of some rows. All at once would stall the arithmetic."""
     width = rows.shape[1]
     for at in range(first * width + share * LANES, (first + count) * width, n_shares * LANES):
         prefetch(rows, at)

@@ -1,8 +1,9 @@
-"""Compiled kernels on disk.
+"""The disk cache of compiled kernels.
 
-A kernel holds the code of all that it calls, but Numba's cache checks only the kernel's own file,
-and pip leaves that cache in place on an upgrade. Here an entry is named after all kernel sources,
-and carries a checksum, since damaged machine code would crash the process.
+A compiled kernel includes the code of everything that it calls, but Numba's cache checks only the
+kernel's own file, and pip leaves that cache in place on an upgrade. So here an entry's name holds a
+hash of all kernel sources. Each entry also has a checksum, since damaged machine code would crash
+the process.
 """
 
 import hashlib
@@ -74,7 +75,7 @@ class KernelCache(FunctionCache):
 
 
 class _Entries:
-    """One file for each signature of a kernel. With no index, processes cannot mix them up."""
+    """One file for each signature of a kernel, with no index for processes to race on."""
 
     def __init__(self, folder: Path, name: str, stamp: object) -> None:
         self._folder, self._name = folder, name

@@ -1,8 +1,8 @@
-"""Cholesky factors inside kernels, at a cost that falls with their zeros.
+"""Cholesky factorisation for use inside kernels. It skips zeros, so sparse matrices cost less.
 
-These work in place on the leading `size` rows and columns of a contiguous matrix, and report
-failure by value. LAPACK costs more per call than most of these take, and brings its own threads.
-`rows` and `weights` are scratch vectors, at least as long as the matrix.
+These functions work in place on the leading `size` rows and columns of a contiguous matrix, and
+return False rather than raise. LAPACK's overhead per call exceeds most of their running times, and
+it brings its own threads. `rows` and `weights` are scratch vectors, at least as long as the matrix.
 """
 
 import math
@@ -47,7 +47,10 @@ def factorize_rows(matrix: Floats, n_rows: int, size: int, rows: Integers, weigh
 def invert_rows(
     factor: Floats, n_rows: int, size: int, inverse: Floats, rows: Integers, weights: Floats
 ) -> None:
-    """The first `n_rows` rows and columns of the inverse, each from the rows below it."""
+    """The first `n_rows` rows and columns of the inverse of U' U, by back-substitution.
+
+    The trailing block of `inverse` must already be filled in.
+    """
     for i in range(n_rows - 1, -1, -1):
         reciprocal, count = 1.0 / factor[i, i], as_int64(0)
         for k in range(np.uint64(i + 1), np.uint64(size)):
@@ -95,7 +98,7 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
 
 @borrowing_kernel
 def detach(factor: Floats, size: int, index: int) -> None:
-    """Update U by Givens rotations, as if row and column `index` were those of the identity."""
+    """Remove a variable from U by Givens rotations, leaving the identity's row and column."""
     stride = factor.shape[1]
     for i in range(index):
         factor[i, index] = 0.0

@@ -1,4 +1,4 @@
-"""How a function becomes a compiled kernel."""
+"""Decorators that compile a function with Numba. Such a function is called a kernel."""
 
 import sys
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # `as_int64(0)` is an int64 in a kernel. A bare literal has a Numba type of its own, for which the
 # function that it is passed to would be compiled again.
-as_int64: Callable[[float], Any] = np.int64
+as_int64 = cast(Callable[[float], int], np.int64)
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -51,7 +51,7 @@ def borrowing_kernel(function: _Function) -> _Function:
 
 
 def awaits_compiling(function: Callable[..., object]) -> bool:
-    """Whether a kernel is neither in memory nor on disk, and would be kept on disk if compiled."""
+    """Whether a kernel has yet to be compiled, and has a disk cache to be stored in."""
     cache, compiled = getattr(function, "_cache", None), getattr(function, "overloads", None)
     return isinstance(cache, KernelCache) and not (compiled or cache.has_entries())
 
@@ -61,7 +61,7 @@ def _refuse(*_: object) -> NoReturn:
 
 
 class _CompileNotice(event.Listener):
-    """Explains the wait, once, when a kernel of ours is not in the cache."""
+    """Prints one notice to explain the wait, when a kernel first has to be compiled."""
 
     advice = "Later runs reuse them."
     given = False
@@ -73,12 +73,12 @@ class _CompileNotice(event.Listener):
             print(f"tagm: compiling kernels, up to about 20 s. {self.advice}", file=sys.stderr)
 
     def on_end(self, compiling: event.Event) -> None:
-        """Nothing is said afterwards."""
+        """Required by Numba's interface."""
 
 
 _notice = _CompileNotice()
 event.register("numba:compile", _notice)
 
-# glibc hands memory back unless it has seen a larger block freed. Without this, kernels spend a
-# third of their time faulting their scratch arrays in again.
+# Freeing one large block raises glibc's mmap threshold, so it reuses smaller blocks rather than
+# return them to the system. Otherwise page faults take a third of the kernels' time.
 np.empty(30 * 2**20, np.uint8)

@@ -198,7 +198,7 @@ def times_matrix(_: object, lanes: Type, matrix: Type) -> Definition:
 
 @intrinsic
 def capped(_: object, lanes: Type, limit: Type) -> Definition:
-    """Each lane, or the limit where the lane is NaN or is larger in size."""
+    """Each lane, or `limit` where the lane is NaN or its absolute value exceeds `limit`."""
 
     def build(context: Context, builder: Builder, signature: Signature, values: Values) -> ir.Value:
         size = call_llvm(builder, f"llvm.fabs.v{LANES}f64", values[:1])
@@ -231,6 +231,7 @@ def float_from_bits(_: object, bits: Type) -> Definition:
 
 @borrowing_kernel
 def store_three(array: Floats, offset: int, first: Lanes, second: Lanes, third: Lanes) -> None:
+    """Write three consecutive vectors from `offset` on."""
     store(array, offset, first)
     store(array, offset + LANES, second)
     store(array, offset + 2 * LANES, third)

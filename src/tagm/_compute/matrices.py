@@ -6,14 +6,14 @@ from tagm._types import Floats
 
 
 def inverse(matrices: Floats) -> Floats:
-    """Inverses of positive definite matrices, as accurate whatever the units of the variables."""
+    """Invert positive definite matrices, rescaled first so that units do not affect accuracy."""
     units = pair_units(matrices)
     inverses = np.linalg.inv(matrices / units) / units
     return (inverses + inverses.swapaxes(-1, -2)) / 2
 
 
 def pair_units(matrices: Floats) -> Floats:
-    """`sqrt(M[i, i] * M[j, j])` for each entry. A covariance over this is its correlation."""
+    """`sqrt(M[i, i] * M[j, j])` for each entry. A covariance divided by it is the correlation."""
     spread = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
     return spread[..., :, None] * spread[..., None, :]
 

@@ -1,9 +1,9 @@
-"""Numba's compiler, made to optimise each line of a kernel once.
+"""Numba's compiler, changed to shorten compile times.
 
 Numba optimises a function and generates its machine code, then links it into its caller and does
 both again, at every level of a call tree. Here an inner kernel stays as unoptimised LLVM code until
-it reaches a kernel that Python calls. These classes override steps of Numba's; if a release renames
-one, its own runs instead, and only the wait grows.
+it reaches a kernel that Python calls. These classes override private methods of Numba. If a release
+renames one, Numba's own runs instead, and compiling is merely slower.
 """
 
 from llvmlite import ir

@@ -22,7 +22,7 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
 def count_jobs(n_jobs: int | None) -> int:
-    """None and -1 are all cores, -2 all but one."""
+    """The number of threads. None and -1 mean all cores, -2 all but one, and so on."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     count = int(n_jobs or -1)
     return count if count > 0 else max(1, (cores or 1) + 1 + count)
@@ -42,7 +42,7 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
 
 
 def parallel_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """The function of each item, in the order of the items."""
+    """`map`, in the pool of `using_threads` if there is one. Results keep their order."""
     work, pool = list(items), _pool.get()
     if pool is None or len(work) < 2:
         return map(function, work)

@@ -1,1 +1,1 @@
-"""Rows to log-densities, weights to moments, moments to parameters."""
+"""Emission densities: their log-likelihoods, their sufficient statistics and their M-step."""

@@ -11,19 +11,19 @@ from tagm._emissions.model import Emissions, Rows
 from tagm._emissions.moments import weighted_moments
 from tagm._types import Floats, Integers
 
-NEGLIGIBLE_WEIGHT = 1e-10  # Leaving such rows out moves a covariance by about as much.
+NEGLIGIBLE_WEIGHT = 1e-10  # Skipping such rows changes a covariance by about this share.
 _OVERFLOWED = 1e-250  # A Student-t weight below this comes from a distance that overflowed.
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
 class Densities(NamedTuple):
-    log: Floats  # (emitters, rows)
+    log: Floats  # (emitters, rows): log-densities
     # (emitters, rows): a Student-t's EM weights, (dof + d) / (dof + distance). None if Gaussian.
     t_weights: Floats | None
 
 
 def evaluate(emissions: Emissions, rows: Rows) -> Densities:
-    """The log-density of each row's seen cells under each emitter."""
+    """The log-density of each row's observed cells, given its past, under each emitter."""
     if len(rows.incomplete) < len(rows.values):
         distances = squared_distances(rows.values, emissions.means, emissions.forms)
     else:
@@ -44,9 +44,10 @@ def evaluate(emissions: Emissions, rows: Rows) -> Densities:
 def accumulate(
     emissions: Emissions, rows: Rows, weights: Floats, t_weights: Floats | None
 ) -> tuple[Floats, Floats]:
-    """Each emitter's expected moments about its mean, and its number of rows.
+    """The sufficient statistics of the emissions, for the given state probabilities.
 
-    `weights` has shape (emitters, rows) and is overwritten.
+    `weights` has shape (emitters, rows) and is overwritten. Returns each emitter's expected moments
+    about its mean, as `weighted_moments` lays them out, and its expected number of rows.
     """
     if len(rows.ignored):
         weights[:, rows.ignored] = 0.0
@@ -76,13 +77,16 @@ def accumulate(
 
 
 def filled_in(emissions: Emissions, values: Floats, weights: Floats) -> Floats:
-    """Each gap as its expected value, where `weights` has shape (emitters, rows)."""
+    """The rows, with each gap replaced by its conditional mean averaged over the emitters.
+
+    `weights` is the emitters' probabilities, of shape (emitters, rows).
+    """
     parts = (weights[e, :, None] * filled for e, filled, _ in completions(emissions, values))
     return np.where(np.isnan(values), sum(parts), values)
 
 
 def _marginal(emissions: Emissions, values: Floats) -> Densities:
-    """The density of each row's seen cells, given the seen cells of its past."""
+    """The density of each row's observed cells, given the observed cells of its past."""
     d = emissions.n_variables
     distances, log_dets = _observed_distances(emissions, values)
     has_past = np.flatnonzero(~np.isnan(values[:, d:]).all(axis=1))
@@ -96,7 +100,7 @@ def _marginal(emissions: Emissions, values: Floats) -> Densities:
 
 
 def _observed_distances(emissions: Emissions, values: Floats) -> tuple[Floats, Floats]:
-    """Squared distances and precision log-determinants, by the marginal of the seen cells."""
+    """Squared distances and precision log-determinants, with the gaps marginalised out."""
     distances, log_dets = np.empty((2, len(emissions.means), len(values)))
     joint = np.linalg.slogdet(emissions.precisions)[1] if emissions.lags else emissions.log_dets
     for emitter, filled, missing_log_dets in completions(emissions, values):
@@ -109,6 +113,7 @@ def _observed_distances(emissions: Emissions, values: Floats) -> tuple[Floats, F
 def _densities(
     distances: Floats, log_dets: Floats, n_observed: int | Integers, dof: float | None
 ) -> Densities:
+    """Gaussian log-densities or, with `dof`, Student-t ones. `distances` is overwritten."""
     if dof is None:
         distances *= -0.5
         distances += 0.5 * (log_dets - n_observed * _LOG_2PI)

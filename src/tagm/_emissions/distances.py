@@ -25,7 +25,7 @@ from tagm._types import Floats, Integers
 
 _BLOCK = 3 * LANES
 _PANEL = 96  # Columns of a block that stay in the first-level cache together.
-MAX_DISTANCE = 1e300
+MAX_DISTANCE = 1e300  # Squared. It stands for any distance that overflowed.
 
 
 @kernel

@@ -26,9 +26,9 @@ def estimate(
 ) -> bool:
     """Update the emissions in place, and recentre the moments on the new means.
 
-    Each precision is the graphical lasso of `covariance + diag(floor)` with the penalty `penalties
-    / count`. Only the emitters that are `due` change. Returns whether every lasso met the
-    tolerance.
+    Each precision is the graphical lasso of `covariance + diag(floor)`, with the penalty
+    `penalties / count`. Only the emitters in `to_update` change. Returns whether every lasso met
+    the tolerance.
     """
     means, precisions, covariances, forms, log_dets = emissions.arrays()
 
@@ -91,7 +91,7 @@ def set_up_lasso(
     weight, per_row, step = moments[width, width], 1.0 / count, np.empty(width)
     for i in range(width):
         moved = mean[i] + (moments[width, i] / weight if weight > 0.0 else 0.0)
-        step[i], mean[i] = moved - mean[i], moved  # The step as it was rounded.
+        step[i], mean[i] = moved - mean[i], moved  # Recomputed, so that it includes rounding.
     sample, penalty = np.empty((width, width)), np.empty((width, width))
     start, inverse = np.empty((width, width)), np.empty((width, width))
     for i in range(width):
@@ -121,9 +121,10 @@ def accept_unless_worse(
     form: Floats,
     log_det: float,
 ) -> float:
-    """Take the new precision unless it is worse, so that EM ascends with an inexact lasso.
+    """Copy in the new precision, covariance and form, unless the penalised likelihood falls.
 
-    Returns the log-determinant of the one that is kept.
+    This keeps EM monotone when the lasso is solved only roughly. Returns the log-determinant of the
+    precision that is kept.
     """
     width = len(sample)
     factor, new_form = np.empty((width, width)), np.empty((width, width))
@@ -136,10 +137,10 @@ def accept_unless_worse(
     new_log_det = 0.0
     for k in range(n_variables):
         new_log_det += 2 * math.log(factor[k, k])
-    # The form is the joint precision less that of the past's marginal.
+    # form = joint precision - precision of the past's marginal
     cholesky.add_eliminated(factor, n_variables, 0.0, new_form, rows, weights)
 
-    gain = new_log_det - log_det  # Infinite if the old precision has an edge now forbidden.
+    gain = new_log_det - log_det  # Becomes infinite if an old edge is now forbidden.
     for i in range(width):
         for j in range(width):
             gain -= sample[i, j] * (new_form[i, j] - form[i, j])

@@ -1,8 +1,9 @@
-"""Conditioning each state's Gaussian on the cells that were seen.
+"""Missing values: conditioning each state's Gaussian on the observed cells.
 
-With the precision P and the missing cells m, the missing part has precision `P[m, m]`. Filled
-with its conditional mean, a row has the distance that its seen cells have under their marginal.
-A row's gaps are the same for every state, so eight states are worked on at once, one to a lane.
+With the precision P and the missing cells m, the missing part has conditional precision `P[m, m]`.
+Once a row is filled with its conditional mean, its Mahalanobis distance equals that of its observed
+cells under their marginal. A row's gaps are the same for every state, so eight states are processed
+at once, one in each SIMD lane.
 """
 
 import math
@@ -32,10 +33,10 @@ def completions(
     weights: Floats | None = None,
     moments: Floats | None = None,
 ) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each emitter: its index, the rows filled in, and `log det P[m, m]` of each row.
+    """Yield each emitter's index, the rows with gaps filled, and each row's `log det P[m, m]`.
 
-    The filled rows last only until the next emitter. With `weights`, of shape (emitters, rows),
-    the weighted conditional covariances of the gaps are added to `moments`.
+    The array of filled rows is reused for the next emitter. With `weights`, of shape (emitters,
+    rows), the weighted conditional covariances of the gaps are added to `moments`.
     """
     (n_emitters, width), filled = emissions.means.shape, values.copy()
     gaps = np.flatnonzero(np.isnan(values))
@@ -67,10 +68,10 @@ def _condition(
     log_dets: Floats,
     gap_covariances: Floats,
 ) -> None:
-    """Each gap's conditional mean, `mean[m] + inv(P[m, m]) @ P[m, seen] @ (mean - row)[seen]`.
+    """The gaps' conditional means: `mean[m] + inv(P[m, m]) @ P[m, o] @ (mean - row)[o]`.
 
-    All arrays but `rows` have lanes as their last axis. Consecutive rows with the same gaps share
-    one inverse.
+    Here o is the observed cells. All arrays but `rows` have lanes as their last axis. Consecutive
+    rows with the same gaps share one inverse.
     """
     n_rows, width = rows.shape
     inverse, residuals = aligned_empty(width * width * LANES), aligned_empty(width * LANES)
@@ -117,7 +118,7 @@ def _invert(
     column: Floats,
     log_det: Floats,
 ) -> None:
-    """The inverse and log-determinant of `P[m, m]`, by sweeping its lower triangle."""
+    """The inverse and log-determinant of `P[m, m]`, by the sweep operator."""
     width, minus = len(precisions), splat(-1.0)
     for a in range(count):
         for b in range(a + 1):

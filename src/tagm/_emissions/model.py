@@ -1,4 +1,4 @@
-"""The emission densities, and rows in the form that they take."""
+"""The parameters of the emission densities, and the rows that they are evaluated on."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,15 +11,19 @@ from tagm._types import Floats, Integers
 
 
 class Rows(NamedTuple):
-    """Rows with their past alongside, as `[x[t], x[t-1], ...]`."""
+    """Rows with their lagged values alongside, as `[x[t], x[t-1], ...]`.
+
+    The lagged part is called a row's past. The width is `variables * (lags + 1)`.
+    """
 
     values: Floats  # (rows, width), read-only, NaN where a cell or the past is unknown
-    incomplete: Integers  # the rows that hold a NaN, those with the same gaps together
-    ignored: Integers  # rows left out: their log-density is 0 in every state
+    incomplete: Integers  # indices of the rows that hold a NaN, grouped by their pattern of gaps
+    ignored: Integers  # indices of rows left out: their log-density is 0 in every state
     known: Integers | None = None  # each row's state where the user gave it, and -1 elsewhere
 
     @classmethod
     def of(cls, values: Floats, may_have_gaps: bool, ignored: Integers) -> "Rows":
+        """Index the incomplete rows. Those with no observed cell are ignored too."""
         values, incomplete = read_only(values), ignored[:0]
         if may_have_gaps and (missing := np.isnan(values)).any():
             ignored = np.union1d(ignored, np.flatnonzero(missing.all(axis=1)))
@@ -33,18 +37,18 @@ class Rows(NamedTuple):
 class Emissions:
     """One joint Gaussian or Student-t over a row and its past for each emitter.
 
-    The emission density is that of the row given its past. With z the row and its past less their
-    mean, `z @ form @ z` is the squared Mahalanobis distance under that conditional, and `log_dets`
-    is the log-determinant of its precision. Without lags the form is the precision.
+    The emission density is the conditional of the row given its past. With
+    `z = [row, past] - mean`, the quadratic form `z @ form @ z` is the squared Mahalanobis distance
+    under that conditional. Without lags, the form is just the precision.
     """
 
     means: Floats  # (emitters, width)
     precisions: Floats  # (emitters, width, width)
-    covariances: Floats
-    forms: Floats
-    log_dets: Floats  # (emitters,)
+    covariances: Floats  # (emitters, width, width): the inverses of the precisions
+    forms: Floats  # (emitters, width, width)
+    log_dets: Floats  # (emitters,): of the precision of the row given its past
     n_variables: int
-    dof: float | None
+    dof: float | None  # the Student-t's degrees of freedom; None for a Gaussian
 
     @classmethod
     def of(cls, means: Floats, precisions: Floats, dof: float | None) -> "Emissions":
@@ -89,7 +93,7 @@ class Emissions:
     def independent(
         cls, centre: Floats, scale: Floats, lags: int, count: int, dof: float | None
     ) -> "Emissions":
-        """`count` copies of a density with no edges."""
+        """`count` copies of a density with a diagonal covariance."""
         variances = np.tile(scale**2, lags + 1)
         means = np.tile(centre, (count, lags + 1))
         precisions, covariances, forms = (
@@ -141,6 +145,8 @@ class Emissions:
 
 
 class Regression(NamedTuple):
+    """For each emitter, `outputs = intercepts + slopes @ inputs + error`."""
+
     intercepts: Floats  # (emitters, outputs)
     slopes: Floats  # (emitters, outputs, inputs)
-    scatter: Floats  # (emitters, outputs, outputs): the covariance, if Gaussian
+    scatter: Floats  # (emitters, outputs, outputs): the errors' covariance, or a t's scale matrix

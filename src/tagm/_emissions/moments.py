@@ -21,22 +21,23 @@ from tagm._compute.lanes import (
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
-_BATCH = 96
+_BATCH = 96  # Rows that are gathered before their products are summed.
 _AHEAD = 8  # How many rows ahead to prefetch.
-_NARROW = 17
+_NARROW = 17  # Up to this width, `narrow_moments` is used.
 
 
 def recentred(moments: Floats, offsets: Floats) -> Floats:
-    """The moments about new centres, where `offsets` is the old centres less the new."""
+    """The same moments about new centres, where `offsets` is the old centres minus the new."""
     shift = np.broadcast_to(np.eye(moments.shape[-1]), moments.shape).copy()
     shift[..., :-1, -1] = offsets
     return shift @ moments @ shift.mT
 
 
 def weighted_moments(rows: Floats, weights: Floats, centres: Floats, negligible: float) -> Floats:
-    """The moments of each state, of shape (states, width + 1, width + 1).
+    """Each state's `sum(weight * outer(z, z))` over rows, with `z = [row - centre, 1]`.
 
-    Rows with at most `negligible` may be left out.
+    `weights` has shape (states, rows), and the result (states, width + 1, width + 1). Rows whose
+    weight is at most `negligible` may be skipped.
     """
     if rows.shape[1] <= _NARROW and len(rows) >= _BATCH:
         return narrow_moments(rows, np.ascontiguousarray(weights), centres, negligible)

@@ -1,1 +1,1 @@
-"""The graphical lasso. Sees a covariance, never time."""
+"""The graphical lasso. It takes a covariance matrix, and knows nothing of time or states."""

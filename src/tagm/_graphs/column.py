@@ -14,7 +14,7 @@ from tagm._compute.kernels import as_int64, borrowing_kernel
 from tagm._compute.lanes import LANES, first_differing, fma, load_first, splat, store_first
 from tagm._types import Floats, Integers
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # A smaller relative change of a coefficient is not applied.
 
 
 @borrowing_kernel
@@ -32,10 +32,11 @@ def regress_column(
     solution: Floats,
     rows: Integers,
 ) -> float:
-    """Improve `slopes` in place, leave `covariance @ slopes` in `fitted`.
+    """Improve `slopes` in place, and leave `covariance @ slopes` in `fitted`.
 
-    Returns the share of the variable's variance that is left unexplained. With no tolerance the
-    answer is exact. The last four arguments are scratch space.
+    In the module's formula, W is `covariance`, s is `target` and b is `slopes`. Returns the share
+    of the variable's variance that is unexplained. A tolerance of zero asks for an exact solve. The
+    last four arguments are scratch space.
     """
     size, n_active, zero = len(target), as_int64(0), splat(0.0)
     for first in range(0, size, LANES):
@@ -113,7 +114,10 @@ def _solve_active(
     solution: Floats,
     rows: Integers,
 ) -> bool:
-    """Solve exactly for the present signs. A slope that reaches zero on the way is dropped."""
+    """Solve exactly for the non-zero slopes, holding their signs. False if that is singular.
+
+    A slope that would change sign stops at zero and is dropped, and the rest are solved again.
+    """
     for a in range(np.uint64(n_active)):
         i = np.uint64(active[a])
         for b in range(a, np.uint64(n_active)):

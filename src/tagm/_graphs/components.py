@@ -1,4 +1,7 @@
-"""Splitting a graphical lasso into connected components, each solved as a correlation."""
+"""Splitting a graphical lasso into connected components, each rescaled to a correlation matrix.
+
+The solution is block diagonal over the components of the graph `abs(sample) > penalty`.
+"""
 
 import math
 
@@ -21,8 +24,9 @@ def descend_components(
 ) -> int:
     """Solve in place, from the given precision and its inverse. Returns the worst status.
 
-    `unfinished` gets zero for each variable of a solved component. The variables of an unsolved one
-    all get one positive number, negated for those in its unpenalised block.
+    `unfinished` labels the components that still need Newton steps. Each variable of a solved
+    component gets 0. Those of an unsolved one share a positive label, negated in its unpenalised
+    block.
     """
     width = len(sample)
     if is_optimal(sample, penalty, precision, covariance, width, 0.1 * tolerance):
@@ -84,9 +88,10 @@ def _connect(
 
 @borrowing_kernel
 def _put_unpenalised_last(penalty: Floats, members: Integers, size: int, block: Integers) -> int:
-    """Move a set with no penalty among its members to the end. Returns how many come before it.
+    """Reorder `members` so that a block with no penalty inside it comes last.
 
-    The set grows greedily from the variable with the fewest penalties.
+    The block grows greedily from the variable with the most unpenalised pairs. Returns how many
+    members come before it.
     """
     seed, most_zeros = 0, 0
     for a in range(size):
@@ -115,7 +120,10 @@ def _put_unpenalised_last(penalty: Floats, members: Integers, size: int, block: 
 def _complete(
     sample: Floats, n_rows: int, precision: Floats, factor: Floats, rows: Integers, weights: Floats
 ) -> bool:
-    """Fill in the unpenalised block, whose Schur complement is the inverse of its sample."""
+    """Fill in the precision's unpenalised block. False if it is not positive definite.
+
+    At the optimum, that block's Schur complement is the inverse of the same block of the sample.
+    """
     size, n_free, origin = len(sample), len(sample) - n_rows, as_int64(0)
     if n_free == 0:
         return True
@@ -135,6 +143,7 @@ def _complete(
 
 @borrowing_kernel
 def _gather(matrix: Floats, members: Integers, scale: Floats, block: Floats) -> None:
+    """Copy the members' rows and columns into `block`, multiplied by `outer(scale, scale)`."""
     for a in range(np.uint64(len(block))):
         i = np.uint64(members[a])
         for b in range(np.uint64(len(block))):
@@ -144,6 +153,7 @@ def _gather(matrix: Floats, members: Integers, scale: Floats, block: Floats) -> 
 
 @borrowing_kernel
 def _scatter(block: Floats, members: Integers, scale: Floats, matrix: Floats) -> None:
+    """Copy a rescaled block back, with zeros in the rest of the members' rows."""
     for a in range(np.uint64(len(block))):
         i = np.uint64(members[a])
         for k in range(np.uint64(len(matrix))):

@@ -1,8 +1,8 @@
 """Block coordinate descent on the dual of the graphical lasso, for one connected component.
 
-With S the sample correlation and P the penalties, the dual maximises `log det W` over the box `|W -
-S| <= P`. Each step keeps W positive definite and inside the box provided that it starts so, which
-is why several starting points are tried.
+With S the sample correlation and P the penalties, the dual maximises `log det W` over the box
+`|W - S| <= P`. Each step keeps W positive definite and inside the box provided that it starts so,
+which is why several starting points are tried.
 
 Only the first `n_rows` variables have penalties. Among the rest W equals S, so they need no step,
 and their block of the precision follows from the other rows.
@@ -18,8 +18,11 @@ from tagm._types import Floats, Integers
 
 SOLVED, UNFINISHED, SINGULAR = 0, 1, 2
 
-_FEW_SWEEPS, _MAX_SWEEPS, _MAX_PASSES = 25, 500, 1000
-_ROUNDING, _ATTAINABLE = 1e-14, 1e-9
+_FEW_SWEEPS = 25  # After this many, `_sweep_budget` decides how many more to allow.
+_MAX_SWEEPS = 500
+_MAX_PASSES = 1000  # Of coordinate descent within one column.
+_ROUNDING = 1e-14  # A change in W, or an unexplained variance, below this is rounding error.
+_ATTAINABLE = 1e-9  # The tolerance that is accepted once W has stopped changing.
 # Starting points for W, in the order that they are tried: the given inverse clipped to the box;
 # the W that the given precision implies; S shrunk towards the identity until it is in the box;
 # that again; and that with a larger diagonal. From the last two, each regression is solved exactly.
@@ -35,7 +38,10 @@ def descend(
     inverse: Floats,
     tolerance: float,
 ) -> int:
-    """Solve the first rows in place, from a precision and its inverse. Returns a status."""
+    """Solve for the precision's first `n_rows` rows in place. Returns a status.
+
+    `precision` and its `inverse` are the starting point.
+    """
     size = len(sample)
     factor, covariance = np.empty((size, size)), np.empty((size, size))
     slopes, fitted, weights = np.empty((size, size)), np.empty(size), np.empty(size)
@@ -149,7 +155,7 @@ def _start(
             bound = penalty[i, j]
             gap = bound if gap > bound else -bound if gap < -bound else gap
             covariance[i, j] = factor[i, j] = sample[i, j] + gap
-        # For a singular sample with unpenalised entries. The first sweep takes it off again.
+        # A larger diagonal makes a singular sample usable. The first sweep resets it to 1.
         covariance[i, i] = factor[i, i] = 1.1 if kind == _LOADED and i < n_rows else 1.0
     return cholesky.factorize_rows(factor, size, size, rows, weights)
 
@@ -167,7 +173,7 @@ def _sweep_budget(slopes: Floats, n_rows: int) -> int:
 
 @borrowing_kernel
 def _set_column(covariance: Floats, j: int, column: Floats, change: float) -> float:
-    """Set a row and column. Returns the largest change so far."""
+    """Write row and column j of W. Returns the larger of `change` and their largest change."""
     size = len(column)
     for k in range(0, size, LANES):
         new, old = load_first(column, k, size - k), load_first(covariance, j * size + k, size - k)

@@ -15,17 +15,21 @@ from tagm._compute.kernels import as_int64, kernel
 from tagm._graphs.column import regress_column
 from tagm._types import Floats, Integers
 
-_MAX_STEPS, _MAX_HALVINGS, _PASSES = 60, 30, 4
+_MAX_STEPS = 60
+_MAX_HALVINGS = 30
+_PASSES = 4  # Of the lasso that solves each step's quadratic approximation.
 _MAX_ENTRIES = 3_000  # The Hessian and its factor then take 144 MB.
-_MAX_WORK = 5 * _MAX_ENTRIES**3
+_MAX_WORK = 5 * _MAX_ENTRIES**3  # The budget for all steps, each of which costs its entries cubed.
 _DAMPING = 1e-13  # Keeps the Hessian positive definite through rounding.
 _QUADRATIC = 0.05  # Below this squared decrement, self-concordance makes a whole step safe.
 _ROUNDING = 1e-9  # A squared decrement below this is at the limit of the arithmetic.
 
 
 class _Point(NamedTuple):
+    """One iterate, and what its next step needs."""
+
     rows: Floats  # (n_rows, size): the first rows of the precision
-    value: float  # the objective, with the unpenalised block at its best
+    value: float  # the objective, minimised over the unpenalised block
     covariance: Floats
     conditional: Floats  # the covariance given the unpenalised block; zero within that block
     coupling: Floats  # the first rows of the Cholesky factor, over the unpenalised block
@@ -41,7 +45,8 @@ def newton(
 ) -> bool:
     """Improve the precision and its inverse in place. Returns whether they meet the tolerance.
 
-    `penalty` holds the first rows alone. The steps begin at the better of the two precisions.
+    `penalty` holds only the penalised rows. The steps begin at `precision` or `other_start`,
+    whichever has the lower objective.
     """
     d, penalty = len(penalty), np.where(np.eye(*penalty.shape), 0.0, penalty)
     first = _evaluate(sample, penalty, precision[:d].copy())
@@ -60,6 +65,7 @@ def newton(
 def _iterate(
     sample: Floats, penalty: Floats, point: _Point, tolerance: float
 ) -> tuple[_Point, bool]:
+    """Step until the KKT conditions hold, rounding stops progress, or the budget is spent."""
     min_violation, stalled, work = math.inf, 0, 0
     for _ in range(_MAX_STEPS):
         gradient = (sample - point.covariance)[: len(penalty)]
@@ -106,7 +112,7 @@ def _line_search(
 
 
 def _evaluate(sample: Floats, penalty: Floats, rows: Floats) -> _Point | None:
-    """None where the precision is not positive definite, or has a forbidden edge."""
+    """The iterate with these first rows. None if not positive definite, or an edge is forbidden."""
     d = len(rows)
     factor, failed = lapack.dpotrf(rows[:, :d])
     sizes = np.abs(rows) * np.where(rows != 0, penalty, 0.0)
@@ -137,10 +143,11 @@ def _minimize_quadratic(
     penalty: Floats,
     entries: Floats,
 ) -> float:
-    """Minimise the penalised quadratic approximation in place. Returns the squared decrement.
+    """Minimise the penalised quadratic approximation over `entries`, in place.
 
-    With W the covariance and Q = W - C its part that the unpenalised block explains, the Hessian is
-    `W (x) W - Q (x) Q`, or `C (x) W + Q (x) C` without the cancellation.
+    Returns the squared Newton decrement. With W the covariance, C the conditional one and Q = W -
+    C, the Hessian is `kron(W, W) - kron(Q, Q)`. It is computed as `kron(C, W) + kron(Q, C)`, which
+    avoids the cancellation.
     """
     count = len(entries)
     hessian, factor = np.empty((count, count)), np.empty((count, count))

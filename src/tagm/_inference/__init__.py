@@ -1,1 +1,1 @@
-"""Answers from a fitted model: paths, probabilities and forecasts."""
+"""Inference with a fitted model: paths, probabilities, forecasts, imputation and alarms."""

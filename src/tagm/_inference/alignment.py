@@ -1,4 +1,4 @@
-"""Which state of one model is which of another."""
+"""Distances between the states of two models, by which they are matched."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from tagm._types import Floats, Integers
 
 
 def state_distances(one: Model, other: Model, columns: Integers, lags: int) -> Floats:
-    """The Bhattacharyya distance between each state of one and each of the other.
+    """The Bhattacharyya distances, of shape (states of `one`, states of `other`).
 
-    It compares the Gaussians of a row with `lags` rows before it. `columns` says where the other
-    model has each variable of the first.
+    It compares the joint Gaussians of a row and the `lags` rows before it. `columns` gives the
+    index in `other` of each variable of `one`.
     """
     d = len(columns)
     means, covariances = _gaussians(one, np.arange(d * (lags + 1)))
@@ -28,7 +28,10 @@ def state_distances(one: Model, other: Model, columns: Integers, lags: int) -> F
 
 
 def _gaussians(model: Model, cells: Integers) -> tuple[Floats, Floats]:
-    """Above emission order 1, a state is described by the history in which it has always held."""
+    """Each state's mean and covariance over the given cells.
+
+    Above emission order 1, state k is represented by the history (k, k, ...).
+    """
     k, emissions = model.shape.n_states, model.emissions
     steady = np.arange(k) * sum(k**age for age in range(model.shape.emission_order))
     return emissions.means[np.ix_(steady, cells)], emissions.covariances[

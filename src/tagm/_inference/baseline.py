@@ -1,4 +1,4 @@
-"""Each sequence's own offsets, under states that all sequences share."""
+"""`baseline="sequence"`: each sequence has its own offsets, and all share the states."""
 
 import hashlib
 from collections.abc import Hashable, Sequence
@@ -13,25 +13,27 @@ from tagm._series.pieces import Offsets
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
-_ITERATIONS = 5
-_ROWS, _CELLS, _STRETCHES = (64, 8_192), 2**22, 8
-# A causal estimate is renewed after this many rows: ever more rarely, as each adds less.
+_ITERATIONS = 5  # Of EM, from each start.
+_ROWS = (64, 8_192)  # The fewest and the most rows that are sampled from a sequence.
+_CELLS = 2**22  # The most that are sampled from all sequences together.
+_STRETCHES = 8  # How many runs of consecutive rows make a sequence's sample.
+# The row counts at which a causal estimate is updated: geometric, since later rows add less.
 _UPDATE_ROWS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """Offsets are estimated under a small model of their own, on the raw columns."""
+    """The fitted sequences' offsets, and the small HMM that estimates those of a new sequence."""
 
-    model: Model  # of rows less their offsets
+    model: Model  # of the raw columns minus their offsets
     timescale: float
     spread: Floats  # (variables,): the prior standard deviation of an offset
     offsets: Floats  # (fitted sequences, variables): after a fresh fit, they average zero
     names: Sequence[str | None]  # of the fitted sequences
-    fingerprints: Sequence[str]  # of their first rows
+    fingerprints: Sequence[str]  # hashes of their first rows
 
     def fitted_offsets(self, first_row: Floats, name: Hashable = None) -> Floats | None:
-        """A fitted sequence's offsets, if this one has its name or else begins with its row."""
+        """The offsets of the fitted sequence with this name or else this first row, if unique."""
         for keys, key in ((self.names, name), (self.fingerprints, fingerprint(first_row))):
             if key is not None and keys.count(str(key)) == 1:
                 return self.offsets[keys.index(str(key))]
@@ -40,10 +42,11 @@ class Baseline:
     def offsets_of(
         self, series: TimeSeries, names: Sequence[Hashable] | None, causal: bool
     ) -> Offsets:
-        """If `causal`, a new sequence's offsets at a row come from the rows before it.
+        """The offsets of every row: the fitted ones for a known sequence, else estimated.
 
-        Its first row has none before it, and so sets its own. The last entry serves the row after
-        the series.
+        If `causal`, the estimate at a row uses only earlier rows, except that a sequence's first
+        row uses itself. The last entry also holds for the row after the series, which a forecast
+        needs.
         """
         sequence_starts, firsts = series.sequence_starts, series.gather(series.sequence_starts)
         fitted = list(map(self.fitted_offsets, firsts, names or [None] * len(firsts)))
@@ -71,10 +74,10 @@ class Baseline:
         return Offsets(np.concatenate(starts), np.vstack([np.array(each) for each in levels]))
 
     def estimate(self, sequences: Sequence[Floats]) -> Floats:
-        """The most probable offsets of each, by EM.
+        """The MAP offsets of each sequence, by EM, of shape (sequences, variables).
 
-        A sequence's mean is no guide by itself, as it depends on the time spent in each state.
-        So EM starts once as if all its rows were in each state, and once from the average state.
+        A sequence's mean confounds its offsets with the time that it spends in each state. So EM
+        starts from each state's mean in turn, and from their average, and the best result is kept.
         """
         cells, lengths = np.concatenate(sequences), np.array(list(map(len, sequences)))
         means, firsts = self.model.emissions.means, np.cumsum(lengths) - lengths
@@ -88,7 +91,7 @@ class Baseline:
             series = centred(cells, lengths, offsets)
             scores = np.add.reduceat(self._inference.log_evidence(series), firsts)
             scores -= 0.5 * ((offsets / self.spread) ** 2).sum(axis=1)
-            better = scores > highest + 1e-6  # So that rounding breaks no tie.
+            better = scores > highest + 1e-6  # The margin keeps rounding from deciding a tie.
             best[better], highest[better] = offsets[better], scores[better]
         return best
 
@@ -123,10 +126,10 @@ class Baseline:
 
 @dataclass(frozen=True)
 class RunningOffsets:
-    """`Baseline.offsets_of` with `causal`, a row at a time."""
+    """The causal estimate of `Baseline.offsets_of`, updated one row at a time for a stream."""
 
     offsets: Floats  # for the next row
-    rows: list[Floats] | None = None  # so far; None once the offsets are final
+    rows: list[Floats] | None = None  # the sequence so far; None once the offsets are final
 
     @classmethod
     def starting_with(
@@ -145,7 +148,7 @@ class RunningOffsets:
 
 
 def sample_rows(series: TimeSeries, sequence: int) -> Integers:
-    """Evenly spread stretches of one sequence, few enough to hold those of all in memory."""
+    """Indices of evenly spaced runs of one sequence: a sample of bounded size."""
     most = int(np.clip(_CELLS // (len(series.lengths) * series.n_variables), *_ROWS))
     length, rows = int(series.lengths[sequence]), np.arange(most // _STRETCHES)
     if length <= most:
@@ -155,9 +158,11 @@ def sample_rows(series: TimeSeries, sequence: int) -> Integers:
 
 
 def fingerprint(row: Floats) -> str:
+    """A hash of the row's values. Adding 0.0 makes -0.0 and 0.0 hash alike."""
     return hashlib.sha256(repr((row + 0.0).tolist()).encode()).hexdigest()[:16]
 
 
 def centred(cells: Floats, lengths: Integers, offsets: Floats) -> TimeSeries:
+    """The sequences, each minus its own offsets."""
     rows = cells - np.repeat(offsets, lengths, axis=0)
     return TimeSeries.of([rows], lengths).checked(range(cells.shape[1]))

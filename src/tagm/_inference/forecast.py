@@ -1,4 +1,4 @@
-"""The distribution of the rows to come."""
+"""The predictive distribution of future rows: a mixture over paths of states."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,23 +16,25 @@ from tagm._inference.simulation import simulate
 from tagm._inference.volatility import REVERSION
 from tagm._types import Floats
 
-_MAX_PATHS, _MAX_CELLS = 1_024, 2**21
-_BISECTIONS, _NEGLIGIBLE = 48, 1e-12
-_SIMULATED_CELLS = 2**23
+_MAX_PATHS = 1_024  # Components of a mixture.
+_MAX_CELLS = 2**21  # In the covariances of all components together.
+_BISECTIONS = 48  # Enough for nearly every digit of a float.
+_NEGLIGIBLE = 1e-12  # A component's weight, as a share of the smallest tail that is asked for.
+_SIMULATED_CELLS = 2**23  # Bounds the memory of a simulation.
 
 
 class Mixture(NamedTuple):
     """The predictive distribution of one future row."""
 
-    state_proba: Floats
-    mean: Floats
-    covariance: Floats
+    state_proba: Floats  # (states,)
+    mean: Floats  # (variables,)
+    covariance: Floats  # (variables, variables)
     weights: Floats  # (components,)
     centres: Floats  # (components, variables)
     spreads: Floats  # (components, variables): standard deviations, or a Student-t's scales
 
     def quantiles(self, levels: Floats, dof: float | None) -> Floats:
-        """Of shape (levels, variables). Found by bisection between the components' quantiles."""
+        """Marginal quantiles, of shape (levels, variables), by bisection on the mixture's CDF."""
         standard = special.ndtri(levels) if dof is None else special.stdtrit(dof, levels)
         used = self.weights > _NEGLIGIBLE * min(levels.min(initial=1), 1 - levels.max(initial=0))
         weights, centres, spreads = self.weights[used], self.centres[used], self.spreads[used]
@@ -54,7 +56,7 @@ class PredictiveDistribution:
     predictor: Predictor
     belief: Belief
     horizon: int
-    max_paths: int = 8_192
+    max_paths: int = 8_192  # simulated paths, where quantiles have no closed form
 
     @cached_property
     def steps(self) -> list[Mixture]:
@@ -78,19 +80,22 @@ class PredictiveDistribution:
 
 
 class _Paths(NamedTuple):
-    """The latest rows, newest first, given each run of recent states; numbered like histories."""
+    """A Gaussian over the latest rows, newest first, for each path of recent states.
 
-    weights: Floats
-    centres: Floats
-    scatters: Floats
+    Paths are numbered like histories.
+    """
+
+    weights: Floats  # (paths,): their probabilities
+    centres: Floats  # (paths, cells)
+    scatters: Floats  # (paths, cells, cells)
 
 
 def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
-    """The rows that follow.
+    """Yield the predictive distribution of each future row in turn, without end.
 
-    With lags, a row depends on every state since the last row seen. Once those paths are too
-    many, the ones that differ only in their oldest state are pooled, which keeps the mean and
-    covariance exact.
+    With lags, a row depends on every state since the last observed row. Once those paths are too
+    many, the ones that differ only in their oldest state are merged by moment matching, which keeps
+    the mixture's mean and covariance exact.
     """
     shape, chain, emissions = predictor.model
     proba, past, uncertainty, volatility, _ = belief
@@ -123,7 +128,7 @@ def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
 
 
 def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
-    """Follow each path by each state, and predict one more row along it."""
+    """Extend each path by each state, and predict one more row along it."""
     source, state = np.divmod(np.arange(len(paths.weights) * outgoing.shape[1]), outgoing.shape[1])
     intercepts, slopes, noise = (part[np.arange(len(source)) % len(part)] for part in regression)
     centres, scatters = paths.centres[source], paths.scatters[source]
@@ -141,7 +146,10 @@ def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
 
 
 def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
-    """Collapse the paths to `count` by moment matching, summing out their oldest states."""
+    """Collapse the paths to `count` by moment matching, summing out their oldest states.
+
+    `inflation` is a covariance over its scale matrix: `dof / (dof - 2)`, or 1 for a Gaussian.
+    """
     weights, centres, scatters = (
         part.reshape(len(part) // count, count, *part.shape[1:]) for part in paths
     )
@@ -154,7 +162,10 @@ def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
 
 
 def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
-    """For each history, the matrix from `[past, 1]` to the expected row `horizon` rows on."""
+    """For each history, the matrix W for which `E[x[t + horizon]] = W @ [past, 1]`.
+
+    The shape is (histories, variables, lags * variables + 1).
+    """
     (_, chain, emissions), (intercepts, slopes, _) = predictor.model, predictor.regression
     d, size = slopes.shape[1:]
     newest = np.concatenate([slopes, intercepts[:, :, None]], axis=2)[chain.trellis.emitters]
@@ -162,7 +173,7 @@ def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
     for step in range(horizon):
         weights = np.einsum("hk,hkij->hij", chain.outgoing, given_next[chain.trellis.targets])
         given_next = weights
-        if emissions.lags and step < horizon - 1:  # The next row takes the head of the past.
+        if emissions.lags and step < horizon - 1:  # Substitute the next row into the past.
             given_next = weights[:, :, :d] @ newest
             given_next[:, :, : size - d] += weights[:, :, d:size]
             given_next[:, :, size] += weights[:, :, size]

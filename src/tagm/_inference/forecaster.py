@@ -19,13 +19,13 @@ _PATHS = 1_024  # For each row, where quantiles must be simulated.
 
 @dataclass(frozen=True)
 class Forecaster:
-    """A predictor, and the segmenter that says which state is in force."""
+    """Combines the predictor's dynamics with the segmenter's state probabilities."""
 
     segmenter: Segmenter
     predictor: Predictor
 
     def predictive(self, series: TimeSeries, horizon: int) -> tuple[PredictiveDistribution, Floats]:
-        """The rows after the last, and the probabilities of their states."""
+        """The distribution of the next rows, and their state probabilities, (horizon, states)."""
         proba = self.segmenter.inference.last_filtered(self.segmenter.view(series))
         belief = self.predictor.before_any_row()
         if self.predictor.is_tuned or self.predictor.model.emissions.lags:
@@ -59,6 +59,7 @@ class Forecaster:
         return _shifted(stack(expected(), series.n_rows), series, horizon)
 
     def state_probabilities(self, series: TimeSeries, horizon: int) -> Floats:
+        """Each row's state probabilities, as predicted `horizon` rows before it."""
         shape, chain, _ = self.predictor.model
         onward = np.eye(shape.n_histories)
         for _ in range(horizon):
@@ -70,7 +71,7 @@ class Forecaster:
     def predictive_by_row(
         self, series: TimeSeries, horizon: int
     ) -> Iterator[tuple[int, PredictiveDistribution]]:
-        """Each row that has a forecast, and its distribution. Far slower than `means`."""
+        """Each row's index and its forecast from `horizon` rows before. Slower than `means`."""
         filtered, belief = self._histories(series), None
         ends = np.repeat(np.cumsum(series.lengths), series.lengths)
         for piece in series.pieces:
@@ -99,9 +100,10 @@ class Forecaster:
         return self.segmenter.inference.filtered_histories(self.segmenter.view(series))
 
     def _forecast_belief(self, belief: Belief, filtered: Floats) -> Belief:
-        """A learned predictor keeps its own state probabilities, which react soonest.
+        """The belief to forecast from.
 
-        Any other takes the segmenter's.
+        A tuned predictor keeps its own state probabilities, which react soonest to a switch. Any
+        other takes the segmenter's, `filtered`.
         """
         return belief if self.predictor.is_tuned else belief._replace(proba=filtered)
 

@@ -16,13 +16,16 @@ from tagm._inference.interpolation import blend_with_interpolation
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
-_BAND_CELLS = 2**25  # The most that one system may hold.
+_BAND_CELLS = 2**25  # The largest banded matrix; a longer sequence is solved in blocks.
 _MARGIN = 512  # Rows on each side that are solved along with a block, and then dropped.
-_REWEIGHTINGS = 1
+_REWEIGHTINGS = 1  # Extra solves, with Student-t weights.
 
 
 def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, blend: bool) -> Floats:
-    """The rows with their gaps filled, where `emitters` gives each row's density."""
+    """The rows with their gaps filled, given each row's emitter.
+
+    With `blend`, the result is blended with linear interpolation where that is more accurate.
+    """
     cells = series.viewed().gather(np.arange(series.n_rows))
     filled, width = cells.copy(), emissions.means.shape[1]
     length = max(_BAND_CELLS // (width * emissions.n_variables), _MARGIN)
@@ -42,6 +45,7 @@ def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, blend: 
 
 
 def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
+    """The rows of one block, with the gaps at the values that maximise the joint density."""
     d, lags = emissions.n_variables, emissions.lags
     # The rows before the first are gaps too. Newest first, a row and its past are contiguous.
     cells = np.vstack([np.full((lags, d), np.nan), rows])[::-1].copy()
@@ -84,13 +88,16 @@ def _assemble(
     gradient: Floats,
     distances: Floats,
 ) -> None:
-    """The gradient and banded Hessian in the gaps of half the weighted sum of squared distances."""
+    """The gradient and banded Hessian of `sum(weights * distances) / 2` with respect to the gaps.
+
+    `gaps[firsts[t] : stops[t]]` are the flat indices of the gaps in row t and its past.
+    """
     width = means.shape[1]
     centred, product = np.empty(width), np.empty(width)
     for t in range(len(emitters)):
         if firsts[t] == stops[t]:
             continue
-        oldest = t == len(emitters) - 1  # It also gives its past a prior.
+        oldest = t == len(emitters) - 1  # Its joint density is the prior of the unknown past.
         form = precisions[emitters[t]] if oldest else forms[emitters[t]]
         for i in range(width):
             centred[i], product[i] = cells[t * d + i] - means[emitters[t], i], 0.0

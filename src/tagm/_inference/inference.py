@@ -1,8 +1,8 @@
-"""Running the chain over a whole series: the E-step, and every per-row answer.
+"""Running the chain over a whole series: the E-step, and every per-row result.
 
-There are two rounds. First each piece summarises its ends, from which `joins` finds the forward and
-backward messages between pieces. Then each piece is finished alone. Threads and Dask workers both
-work this way.
+The series is split into pieces, and a pass has two rounds. First each piece computes the transfer
+matrices of its ends, from which `joins` finds the forward and backward messages between pieces.
+Then each piece is processed independently. Threads and Dask workers both work this way.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -32,29 +32,39 @@ _MIXING_ROWS = 48  # Independent observations after which a chain has usually fo
 
 @dataclass(frozen=True)
 class Inference:
+    """Filtering, smoothing and decoding with one model.
+
+    A `causal` pass needs forward messages only.
+    """
+
     model: Model
     timescale: float = 1.0  # tempering: log-densities are divided by it
-    # (emitters,): taken off the log-densities; see `Objective`.
+    # (emitters,): subtracted from the log-densities; see `Objective.floor_penalties`.
     floor_penalties: Floats | None = None
 
     def statistics(self, series: TimeSeries) -> Statistics:
+        """The E-step."""
         return reduce(Statistics.plus, self.each(series, self._statistics))
 
     def path(self, series: TimeSeries) -> Integers:
+        """The Viterbi path, of shape (rows,)."""
         paths = self.each(series, self._path, viterbi=True)
         return stack(paths, series.n_rows)
 
     def smoothed(self, series: TimeSeries) -> Floats:
+        """p(state | all rows), of shape (rows, states)."""
         return stack(self.each(series, self._smoothed), series.n_rows)
 
     def filtered(self, series: TimeSeries) -> Floats:
+        """p(state | rows so far), of shape (rows, states)."""
         return stack(self.each(series, self._filtered, causal=True), series.n_rows)
 
     def filtered_histories(self, series: TimeSeries) -> Floats:
+        """p(history | rows so far), of shape (rows, histories)."""
         return stack(self.each(series, self._filtered_histories, causal=True), series.n_rows)
 
     def log_evidence(self, series: TimeSeries) -> Floats:
-        """The log-density of each row, given those before it."""
+        """log p(row | earlier rows), of shape (rows,)."""
         return stack(self.each(series, self._log_evidence, causal=True), series.n_rows)
 
     def log_likelihood(self, series: TimeSeries) -> float:
@@ -65,6 +75,7 @@ class Inference:
         return list(self.each(series, self._last_filtered, causal=True))[-1]
 
     def imputed(self, series: TimeSeries) -> Floats:
+        """The rows, with each gap at its posterior mean. For models without lags."""
         return stack(self.each(series, self._imputed), series.n_rows)
 
     def log_densities(self, series: TimeSeries) -> Floats:
@@ -77,7 +88,7 @@ class Inference:
         return smoothed.proba, densities.t_weights
 
     def densities(self, rows: Rows) -> Densities:
-        """The log-densities that the chain sees: penalised, tempered, and held to known states."""
+        """The log-densities after the floor penalty, tempering and any known states are applied."""
         log, t_weights = evaluate(self.model.emissions, rows)
         if self.floor_penalties is not None:
             log -= self.floor_penalties[:, None]
@@ -98,6 +109,7 @@ class Inference:
         )
 
     def boundaries(self, series: TimeSeries, causal: bool, viterbi: bool = False) -> list[Boundary]:
+        """The first round: each piece's incoming messages."""
         ends = [joins.Ends(None, None)] * len(series.pieces)
         if not all(piece.ends_sequence for piece in series.pieces):
             ends = list(series.map(partial(self._ends, causal, viterbi)))
@@ -110,6 +122,7 @@ class Inference:
         causal: bool = False,
         viterbi: bool = False,
     ) -> Iterator[_Result]:
+        """Both rounds: the result of `work` on each piece, given its incoming messages."""
         return series.map(work, self.boundaries(series, causal, viterbi))
 
     def _ends(self, causal: bool, viterbi: bool, piece: Piece) -> joins.Ends:

@@ -1,8 +1,8 @@
-"""A guard for imputation on rows unlike those that were fitted.
+"""Blending a model's imputation with linear interpolation, by stacking.
 
-There a model can pull a gap towards a level, or a relation, that no longer holds. So some seen
-cells are hidden, in the pattern of the real gaps. Each column then blends the model with linear
-interpolation, by the weight that predicts the hidden cells best. This is stacking.
+On rows unlike the fitted ones, a model can pull a gap towards a level or a relation that no longer
+holds. So some observed cells are hidden, in the pattern of the real gaps. Each column then blends
+the two methods with the weight that predicts the hidden cells best.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,10 @@ import numpy as np
 
 from tagm._types import Flags, Floats
 
-_HIDDEN_SHARE, _MAX_COPIES = 0.1, 16
+_HIDDEN_SHARE = 0.1  # Of each column.
+_MAX_COPIES = 16
 _LONGEST_SHORT_GAP = 4  # Rows. Short and long gaps get a weight each.
-_GOLDEN = (5**0.5 - 1) / 2
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples, modulo 1, are evenly spread however many are taken.
 
 
 def blend_with_interpolation(rows: Floats, fill: Callable[[Floats], Floats]) -> Floats:

@@ -32,10 +32,11 @@ def filter_rows(
     filtered: Floats,
     pasts: Floats,
 ) -> None:
-    """Update `belief` in place, and record each row in the last three arrays, unless empty.
+    """Filter the rows, updating `belief` in place.
 
-    `belief` holds the fields of a `predictor.Belief`. A `dof` of 0 means Gaussian errors, and
-    `rate` is how fast the variance factors follow the errors.
+    `belief` holds the fields of a `predictor.Belief`, and the last three arrays receive those of a
+    `predictor.Trace`, unless empty. A `dof` of 0 means Gaussian errors. `rate` is how fast the
+    variance factors follow the errors.
     """
     initial_probs, transition_matrix = chain
     # `slopes` is (past + 1, emitters * variables), with the intercepts as its last row.
@@ -45,7 +46,7 @@ def filter_rows(
     cells, origin = n_emitters * d, as_int64(0)
     factors = np.empty(cells)
     scale_row(volatility, origin, cells, 1.0, factors, origin)
-    # These too have an entry for each emitter and variable, and a vector to spare.
+    # Like `factors`, these are flat (emitters * variables), plus one vector of padding.
     expected, scores, scales = np.empty(cells + 8), np.empty(cells + 8), np.empty(cells + 8)
     variances, repeated = np.empty(cells + 8), np.empty(cells + 8)
     predicted = np.empty(len(initial_probs))
@@ -113,6 +114,7 @@ def filter_rows(
 
 @borrowing_kernel
 def _log_normalizer(n_observed: int, dof: float) -> float:
+    """The log normalising constant of a standard Gaussian or Student-t in this many dimensions."""
     if not dof:
         return -0.5 * n_observed * math.log(2 * math.pi)
     gammas = math.lgamma(0.5 * (dof + n_observed)) - math.lgamma(0.5 * dof)
@@ -123,7 +125,7 @@ def _log_normalizer(n_observed: int, dof: float) -> float:
 def _standardize(
     row: Floats, expected: Floats, factors: Floats, repeated: Floats, scales: Floats, scores: Floats
 ) -> None:
-    """Set `scores` to each emitter's errors, over the square roots of its variance factors."""
+    """`scores = (row - expected) / sqrt(factors)`, for every emitter and variable."""
     d = len(row)
     for first in range(0, len(factors), d):
         for i in range(0, d, LANES):

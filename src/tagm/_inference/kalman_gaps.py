@@ -9,14 +9,17 @@ from tagm._compute.kernels import as_int64, borrowing_kernel
 from tagm._compute.lanes import LANES, splat, store_first
 from tagm._types import Floats, Integers
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # The smallest pivot, as a share of the cell's error variance.
 
 
 @borrowing_kernel
 def sort_cells(
     row: Floats, uncertainty: Floats, is_start: bool, uncertain: bool, order: Integers
 ) -> tuple[int, int]:
-    """List the row's seen cells, then the unknown cells of `[row, past]`. Returns the counts."""
+    """Write to `order` the row's observed cells, then the unknown cells of `[row, past]`.
+
+    Returns the number of each.
+    """
     d, count = len(row), 0
     for i in range(np.uint64(d)):
         order[np.uint64(count)] = i
@@ -47,11 +50,12 @@ def condition_on_observed(
     scratch: Floats,
     pivots: Floats,
 ) -> tuple[float, float]:
-    """The squared distance of the seen cells under one state, and their precision's log-det.
+    """The Kalman update under one state. Returns the squared distance and the log-determinant.
 
-    `joint` becomes the covariance of the listed cells, with their residuals as one more column.
-    Eliminating the seen cells leaves the unknown cells' conditional covariance in its upper
-    triangle, and minus the shift of their mean in that column.
+    Both are those of the observed cells. `joint` becomes the covariance of the cells in `order`,
+    with their residuals as one more column. Gaussian elimination of the observed cells then leaves
+    the unknown cells' conditional covariance in its upper triangle, and minus the shift of their
+    mean in that column.
     """
     d, stride = len(row), joint.shape[1]
     n_variables, listed = np.uint64(d), np.uint64(count)
@@ -102,7 +106,10 @@ def collapse_states(
     past: Floats,
     uncertainty: Floats,
 ) -> None:
-    """Write the mean and covariance, over states, of the unknown cells that stay in the past."""
+    """Merge the states' Gaussians over the unknown cells into `past` and `uncertainty`.
+
+    This is moment matching, with the emitters' probabilities as `weights`.
+    """
     size, step = len(past), joint.shape[1] - 1
     d = step - size
     for b in range(0, size * size, LANES):

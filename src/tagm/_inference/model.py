@@ -40,7 +40,7 @@ class Shape(NamedTuple):
         return np.arange(self.n_contexts)[:, None] % self.n_states == np.arange(self.n_states)
 
     def histories_of(self, path: Integers, sequence_starts: Integers) -> Integers:
-        """Each row's history. Before a sequence began, its first state is taken to have held."""
+        """Each row's history on a path. A sequence's first state is repeated before its start."""
         earlier, histories = path.astype(np.int32), path.astype(np.int32)
         for age in range(1, self.order if self.n_states > 1 else 0):
             earlier = np.roll(earlier, 1)
@@ -50,12 +50,14 @@ class Shape(NamedTuple):
 
 
 class Model(NamedTuple):
+    """A hidden Markov model."""
+
     shape: Shape
     chain: Chain
     emissions: Emissions
 
     def relabelled(self, states: Integers) -> "Model":
-        """The model over the given states alone, numbered in that order."""
+        """The model whose state k is this one's `states[k]`. Other states are dropped."""
         return Model(
             self.shape._replace(n_states=len(states)),
             self.chain.relabelled(states),

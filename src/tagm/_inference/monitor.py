@@ -1,7 +1,8 @@
-"""The model that says whether a row is like the fitted ones. See docs/alarms.md.
+"""Anomaly scores: how unlike the fitted rows each row is. See docs/alarms.md.
 
-Two control charts share the false alarms: the distance to the nearest state, and a long
-exponential average of each variable's residual. Each gives a log p-value.
+Two control charts share the false alarm rate. One watches the distance to the nearest state, and
+catches large faults at once. The other is an EWMA of each variable's residual, and catches small
+lasting ones. Each gives a log p-value, and they are combined by Sidak's correction.
 """
 
 import math
@@ -22,7 +23,7 @@ GAUSSIAN_DOF = 1e7  # A Student-t's degrees of freedom that stand for a Gaussian
 
 
 class Scores(NamedTuple):
-    scores: Floats  # (rows,): minus log10 of the share of normal rows that score higher
+    scores: Floats  # (rows,): minus log10 of the p-value
     culprits: Integers  # (rows,): the variable most to blame; -1 in an empty row
 
 
@@ -42,6 +43,7 @@ class Tail:
         return self.corrected(_log_survival(distances, np.maximum(n_observed, 1), self.dof))
 
     def corrected(self, log_p: Floats) -> Floats:
+        """Map nominal log p-values to calibrated ones, interpolating between the knots."""
         nominal = -log_p
         slope = (self.actual[-1] - self.actual[-2]) / (self.nominal[-1] - self.nominal[-2])
         beyond = np.maximum(nominal - self.nominal[-1], 0.0)
@@ -50,16 +52,16 @@ class Tail:
 
 @dataclass(frozen=True)
 class DriftChart:
-    """An exponential average of each conditional residual, in its own standard deviations."""
+    """An EWMA chart of each variable's standardised residual, given the rest of its row."""
 
     rate: float  # the weight of the latest row
-    share: float  # of the false alarms
-    clip: float  # the largest residual
+    share: float  # this chart's share of the false alarms
+    clip: float  # residuals are clipped to this size
     ceiling: float  # the largest average, so that an alarm ends soon after its fault
-    gross: float  # a row whose distance has a smaller p-value is left to the other chart
+    gross: float  # a row whose distance has a smaller p-value is left out of the average
     centre: Floats  # (variables,): the mean of the clipped residuals
     spread: Floats  # (variables,): the standard deviation of their average
-    weights: Floats  # (states,): under 1 as far as a state's own mean is uncertain
+    weights: Floats  # (states,): scale the residuals; under 1 where a state's mean is uncertain
 
     def inputs(self, residuals: Floats, missing: Flags, log_p: Floats) -> Floats:
         """The inputs of the average. NaN leaves it unchanged."""
@@ -69,7 +71,10 @@ class DriftChart:
 
 @dataclass(frozen=True)
 class Monitor:
-    """Its states are its own, in no particular order. Its position is the drift chart's average."""
+    """The two charts. Its Gaussians are fitted for it, and not numbered like the model's states.
+
+    All that it carries from row to row is the drift chart's `averages`, of shape (variables,).
+    """
 
     states: Gaussians
     tail: Tail
@@ -77,11 +82,11 @@ class Monitor:
 
     @classmethod
     def of(cls, emissions: Emissions) -> Self:
-        """For rows that follow these densities exactly."""
+        """A monitor with theoretical p-values, for rows that follow these densities exactly."""
         return cls(Gaussians.of(emissions), Tail.uncorrected(emissions.dof or GAUSSIAN_DOF))
 
     def including(self, more: Gaussians) -> Self:
-        """With further states, whose rows the drift chart ignores."""
+        """A copy with more states. The drift chart gives their rows no weight."""
         drift = self.drift and replace(
             self.drift, weights=np.pad(self.drift.weights, (0, len(more.means)))
         )
@@ -94,7 +99,7 @@ class Monitor:
     def check(
         self, rows: Floats, is_start: Flags, averages: Floats | None
     ) -> tuple[Scores, Floats]:
-        """The scores of some rows, and the position after them. No position begins a sequence."""
+        """The scores of some rows, and the averages after them. None begins a sequence."""
         residuals, missing = self.states.residuals(rows), np.isnan(rows)
         n_observed, culprits = rows.shape[1] - missing.sum(axis=1), residuals.culprits()
         log_p = self.tail.log_p(residuals.distances.min(axis=0), n_observed)
@@ -106,7 +111,7 @@ class Monitor:
             log_p = _sidak(log_p, 1 - self.drift.share)
             culprits = np.where(drift_log_p < log_p, drift_scores.argmax(axis=1), culprits)
             log_p = np.minimum(drift_log_p, log_p)
-        # A row that sits on a mean has nothing to blame, and a gap must not take its place.
+        # If every residual is zero, argmax may pick a gap. Take the first observed cell then.
         culprits = np.where(missing[np.arange(len(rows)), culprits], missing.argmin(1), culprits)
         return Scores(
             np.abs(log_p) / math.log(10), np.where(n_observed > 0, culprits, -1)
@@ -129,7 +134,7 @@ def _drift_scores(
     is_start: Flags,
     averages: Floats,
 ) -> Floats:
-    """The size of each average after each row, or 0 in a gap. The position is moved on."""
+    """The absolute standardised EWMA after each row, or 0 in a gap. `averages` is updated."""
     states = residuals.most_likely_states()
     inputs = chart.inputs(residuals.conditional[states, np.arange(len(states))], missing, log_p)
     inputs *= chart.weights[states, None] / chart.spread
@@ -139,7 +144,7 @@ def _drift_scores(
 def moving_average(
     values: Floats, is_start: Flags, rate: float, ceiling: float, averages: Floats
 ) -> Floats:
-    """Each column's bounded exponential average, from `averages`, which is moved on."""
+    """Each column's EWMA, clipped to `ceiling`. It continues from `averages`, which is updated."""
     result = np.array(values, order="C")
     _average(result, is_start, rate, ceiling, averages)
     return result
@@ -159,7 +164,7 @@ def _average(
 
 
 def _sidak(log_p: Floats, share: Floats | float) -> Floats:
-    """The log p-value of a test that has this share of the false alarms: 1 - (1 - p)^(1/share)."""
+    """Sidak's correction for a test with this share of the alarms: log(1 - (1 - p)^(1 / share))."""
     bounded = np.clip(log_p, -100.0, -1e-300)
     exact = np.log(-np.expm1(np.log1p(-np.minimum(np.exp(bounded), 1 - 1e-16)) / share))
     return np.asarray(exact + np.minimum(log_p - bounded, 0.0))

@@ -1,4 +1,4 @@
-"""The model that says what the next row will be."""
+"""The predictor: the model behind forecasts, likelihood scores and simulation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,19 +18,19 @@ from tagm._types import Flags, Floats
 
 
 class Belief(NamedTuple):
-    """The state of a predictor's filter: all that the rows so far say about the next."""
+    """The belief state of a predictor's filter: all that it carries from one row to the next."""
 
     proba: Floats  # (histories,): filtered
     past: Floats  # (lags * variables,): the latest rows, newest first, with gaps filled in
     uncertainty: Floats  # the covariance of `past`; zero where a cell was seen
     volatility: Floats  # (emitters, variables): a factor on each variance
-    after_spike: Floats  # (1,): rows to go before another spike may be kept out of `past`
+    after_spike: Floats  # (1,): a countdown of rows; see `volatility.is_spike`
 
 
 class Trace(NamedTuple):
-    """What the filter held after each row."""
+    """The filter's output at each row."""
 
-    log_densities: Floats  # (rows,): of each row, given those before it
+    log_densities: Floats  # (rows,): log p(row | earlier rows)
     proba: Floats  # (rows, histories), or empty
     pasts: Floats  # (rows, lags * variables), or empty
 
@@ -41,8 +41,9 @@ class Predictor:
 
     model: Model
     volatility_rate: float = 0.0  # how fast each variance follows the latest errors
-    spike_limits: Floats | None = None  # (variables,): a lone error this large is not carried on
-    is_segmenter: bool = False  # whether it is the segmenter's model too, and scores as that does
+    # (variables,): an isolated row with a larger error is kept out of the past
+    spike_limits: Floats | None = None
+    is_segmenter: bool = False  # whether this model also finds the states
 
     @cached_property
     def regression(self) -> Regression:
@@ -50,15 +51,16 @@ class Predictor:
 
     @property
     def is_tuned(self) -> bool:
-        """Whether it was fitted in order to predict, rather than being the states' description."""
+        """Whether it was fitted for prediction, rather than reused from the description."""
         return self.spike_limits is not None
 
     @property
     def is_hidden_markov(self) -> bool:
-        """Whether the forward algorithm serves, so that pieces can be worked on side by side."""
+        """Whether the plain forward algorithm applies, so that pieces can run in parallel."""
         return self.is_segmenter or not (self.model.emissions.lags or self.volatility_rate)
 
     def before_any_row(self) -> Belief:
+        """The initial belief."""
         (n_emitters, width), d = self.model.emissions.means.shape, self.model.emissions.n_variables
         size = width - d
         return Belief(
@@ -81,11 +83,12 @@ class Predictor:
         return trace, belief
 
     def step(self, belief: Belief | None, row: Floats) -> tuple[float, Belief]:
-        """The row's log-density, and the belief after it. No belief begins a sequence."""
+        """Filter one row: its log-density, and the belief after it. None begins a sequence."""
         trace, after = self.filter(row[None], np.array([belief is None]), belief)
         return float(trace.log_densities[0]), after
 
     def traces(self, series: TimeSeries, record: bool = False) -> Iterator[tuple[Trace, Belief]]:
+        """Filter the pieces in order, yielding each one's trace and the belief after it."""
         return series.viewed().scan(partial(self._filter_piece, record), None)
 
     def log_likelihood(self, series: TimeSeries) -> float:
@@ -116,6 +119,7 @@ class Predictor:
 
     @cached_property
     def _parameters(self) -> tuple[tuple[Floats, ...], tuple[Floats, ...], float, float, Floats]:
+        """The model, as the arguments of `kalman.filter_rows`."""
         _, chain, emissions = self.model
         (intercepts, slopes, scatter), d = self.regression, emissions.n_variables
         coefficients = np.concatenate([slopes, intercepts[:, :, None]], axis=2)

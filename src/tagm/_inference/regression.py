@@ -1,4 +1,4 @@
-"""Predicting a row's last columns, the targets, from its first ones and from earlier rows."""
+"""Regression: predicting a row's last columns, the targets, from its first, the inputs."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +25,7 @@ _MAX_CHANGE = 4.0  # Standard deviations.
 
 
 class Design(NamedTuple):
-    """Rows as `PooledRegression` takes them."""
+    """The design matrices of a `PooledRegression`."""
 
     inputs: Floats  # (rows, inputs + 1): standardised, with gaps filled and a last column of ones
     changes: Floats  # (rows, 2 * inputs): standardised and clipped
@@ -34,18 +34,18 @@ class Design(NamedTuple):
 
 @dataclass(frozen=True)
 class PooledRegression:
-    """One ridge regression, with corrections for the inputs' recent changes and for the state.
+    """One ridge regression for all states, corrected for recent changes and for the state.
 
-    On real series a state's own regression holds only near the inputs that the state has seen,
-    so its correction fades away from them.
+    On real series a state's own regression holds only near the inputs that the state has seen, so
+    its correction is multiplied by `1 / (1 + h^2)`, where `h = x @ leverage @ x`.
     """
 
     centre: Floats  # (inputs,)
     scale: Floats  # (3 * inputs,): of the inputs, and of their changes
-    pooled: Floats  # (inputs + 1, targets)
-    recent: Floats  # (2 * inputs, targets)
-    local: Floats  # (emitters, inputs + 1, targets)
-    leverage: Floats  # (emitters, inputs + 1, inputs + 1): the correction halves where x'Lx is 1
+    pooled: Floats  # (inputs + 1, targets): coefficients that all states share
+    recent: Floats  # (2 * inputs, targets): coefficients of the inputs' recent changes
+    local: Floats  # (emitters, inputs + 1, targets): each state's correction
+    leverage: Floats  # (emitters, inputs + 1, inputs + 1)
 
     def design(self, inference: Inference, piece: Piece, boundary: Boundary) -> Design:
         n_inputs, d = len(self.centre), inference.model.emissions.n_variables
@@ -84,13 +84,13 @@ def predict_by_states(inference: Inference, series: TimeSeries, n_inputs: int) -
 
 
 def predict_by_dynamics(predictor: Predictor, series: TimeSeries, n_inputs: int) -> Floats:
-    """The forecast of each row, corrected by its own inputs."""
+    """The targets of each row's one-step forecast, conditioned on that row's inputs."""
     parts = series.scan(partial(_corrected_forecasts, predictor, n_inputs), None)
     return stack((part for part, _ in parts), series.n_rows)
 
 
 def has_recent_targets(series: TimeSeries, n_inputs: int) -> Flags:
-    """For each row and target, whether one of the few rows before it had that target."""
+    """For each row and target, whether it was observed in one of the few rows before."""
     return stack(
         series.with_lead(WITH_CHANGES.n_past).map(partial(_has_recent_targets, n_inputs)),
         series.n_rows,
@@ -133,9 +133,9 @@ def _corrected_forecasts(
 def _conditioned(
     inference: Inference, earlier: Floats, is_start: Flags, values: Floats, n_inputs: int
 ) -> tuple[Floats, Floats]:
-    """The emitters' probabilities and the expected rows, once each row's inputs are seen.
+    """The emitters' probabilities and the expected rows, given each row's inputs.
 
-    `earlier` is the filtered histories at the row before. `values` is overwritten.
+    `earlier` is the filtered probabilities at each previous row. `values` is overwritten.
     """
     shape, chain, emissions = inference.model
     predicted = chain.advance(earlier)

@@ -12,22 +12,22 @@ from tagm._emissions.model import Emissions
 from tagm._types import Flags, Floats, Integers
 
 _MAX_ERROR = 1e50  # Standard deviations, so that no square overflows.
-_BLOCK_CELLS = 2**20
+_BLOCK_CELLS = 2**20  # Bounds the memory of one call.
 
 
 class Residuals(NamedTuple):
-    """Of the cells that were seen. The first axis runs over the Gaussians."""
+    """How each row fits each Gaussian, with its missing cells marginalised out."""
 
     distances: Floats  # (states, rows): squared Mahalanobis distances
-    log_dets: Floats  # (states, rows): of the seen cells' precision
-    conditional: Floats  # (states, rows, variables): standardised, given the rest; 0 in a gap
+    log_dets: Floats  # (states, rows): of the observed cells' precision
+    conditional: Floats  # (states, rows, variables): z-scores given the rest of the row; 0 in a gap
 
     def most_likely_states(self) -> Integers:
         """Each row's most likely state."""
         return (self.distances - self.log_dets).argmin(axis=0)
 
     def culprits(self) -> Integers:
-        """The variable whose correction makes each row most likely, in whichever state."""
+        """For each row, the variable whose correction would make it most likely, in any state."""
         squares = self.conditional**2
         states = (self.distances - squares.max(axis=2) - self.log_dets).argmin(axis=0)
         return squares[states, np.arange(len(states))].argmax(axis=1)
@@ -54,7 +54,7 @@ class Gaussians:
 
     @property
     def block_rows(self) -> int:
-        """How many rows to ask about at once."""
+        """How many rows to pass to `residuals` at once, to bound its memory."""
         return max(_BLOCK_CELLS // self.means.size, 1)
 
     def residuals(self, rows: Floats) -> Residuals:
@@ -75,7 +75,7 @@ class Gaussians:
         return result
 
     def _marginalise(self, result: Residuals, errors: Floats, missing: Flags) -> None:
-        """Take the Schur complement of each row's gaps. Rows with as many gaps go together."""
+        """Correct the result for the gaps, by Schur complements. Rows are batched by gap count."""
         (units, forms, _), counts = self._standardised, missing.sum(axis=1)
         for count in np.unique(counts[counts > 0]):
             same_count = np.flatnonzero(counts == count)
@@ -83,7 +83,7 @@ class Gaussians:
                 same_count, -(-len(same_count) // max(self.block_rows // count, 1))
             ):
                 gaps = np.nonzero(missing[rows])[1].reshape(-1, count)
-                # A lasting gap is factorised once.
+                # Consecutive rows with the same gaps share one inverse.
                 is_new = np.r_[True, (gaps[1:] != gaps[:-1]).any(axis=1)]
                 patterns, pattern_of_row = gaps[is_new], np.cumsum(is_new) - 1
                 inner, outer = forms[:, patterns[:, :, None], patterns[:, None]], forms[:, patterns]
@@ -102,7 +102,7 @@ class Gaussians:
 
     @cached_property
     def _standardised(self) -> tuple[Floats, Floats, Floats]:
-        """The root of each precision's diagonal, the precision over that, and its log-det."""
+        """`sqrt(diag(precision))`, the precision scaled to a unit diagonal, and its log-det."""
         units = np.sqrt(np.diagonal(self.precisions, axis1=1, axis2=2))
         forms = self.precisions / pair_units(self.precisions)
         return units, forms, np.linalg.slogdet(forms)[1] + 2 * np.log(units).sum(axis=1)

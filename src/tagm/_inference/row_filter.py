@@ -1,4 +1,4 @@
-"""The filter, one row at a time."""
+"""The segmenter's forward algorithm, one row at a time, for streams."""
 
 import math
 from typing import NamedTuple
@@ -18,24 +18,26 @@ _NOTHING = np.empty(0)
 
 
 class FilterState(NamedTuple):
-    """The filter's state after a row. A sequence that has not begun has None."""
+    """What the filter carries from one row to the next. None stands for a sequence's start."""
 
     proba: Floats  # (histories,): filtered, tempered
-    untempered: Floats
+    untempered: Floats  # (histories,): filtered without tempering
     past: Floats  # the latest rows, newest first; NaN before the sequence began
 
 
 class Step(NamedTuple):
+    """The outcome of filtering one row, with what online EM needs from it."""
+
     after: FilterState
     initial_counts: Floats  # (histories,): zero unless the row begins a sequence
     transition_counts: Floats  # (contexts, K): expected, for the step into this row
     rows: Rows
     t_weights: Floats | None
-    log_density: float  # of the row given those before it, never tempered
+    log_density: float  # log p(row | earlier rows), never tempered
 
 
 def step(segmenter: Segmenter, filter_state: FilterState | None, row: Floats) -> Step:
-    """Filter one more row. With no position, it begins a sequence."""
+    """Filter one more row. With no filter state, it begins a sequence."""
     (_, chain, emissions), timescale = segmenter.model, segmenter.timescale
     initial_probs, transition_matrix = chain.initial_probs, chain.transition_matrix
     proba, untempered, past = filter_state or (
@@ -71,7 +73,7 @@ def step(segmenter: Segmenter, filter_state: FilterState | None, row: Floats) ->
 
 
 def filter_state_after(segmenter: Segmenter, series: TimeSeries) -> FilterState:
-    """Where the filter stands after the last row."""
+    """The filter's state after the last row of the series."""
     viewed = segmenter.view(series)
     proba = untempered = segmenter.inference.last_filtered(viewed)
     if segmenter.timescale != 1:

@@ -1,4 +1,4 @@
-"""The model that says which state each row is in."""
+"""The segmenter: the model that assigns a state to each row."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -17,7 +17,11 @@ _PerRow = TypeVar("_PerRow", Floats, Integers)
 
 @dataclass(frozen=True)
 class Segmenter:
-    """A hidden Markov model of some features, whose log-densities are divided by the timescale."""
+    """A hidden Markov model of features of the rows, which may be the rows themselves.
+
+    It is tempered: log-densities are divided by `timescale`, the number of rows per independent
+    observation, so that autocorrelated rows are not counted as fresh evidence.
+    """
 
     model: Model
     timescale: float = 1.0
@@ -34,6 +38,7 @@ class Segmenter:
         return self.features.n_past + self.model.emissions.lags
 
     def view(self, series: TimeSeries) -> TimeSeries:
+        """The series as this model sees it: its features, with their lags."""
         return series.viewed(self.features, self.model.emissions.lags)
 
     def path(self, series: TimeSeries) -> Integers:
@@ -62,7 +67,7 @@ class Segmenter:
         return self.inference.filtered(self.view(series))
 
     def _without_delay(self, per_row: _PerRow, series: TimeSeries) -> _PerRow:
-        """Shift the answers back, since features of a trailing window show a change late."""
+        """Shift per-row results back in time, since features of a trailing window lag a change."""
         if not self.features.delay:
             return per_row
         last = np.repeat(np.cumsum(series.lengths) - 1, series.lengths)

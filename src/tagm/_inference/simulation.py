@@ -41,6 +41,7 @@ def simulate(
 def _histories(
     model: Model, first: Floats, n_paths: int, n_rows: int, rng: np.random.Generator
 ) -> Integers:
+    """Sample paths of the chain, of shape (paths, rows), from the distribution `first`."""
     histories = np.empty((n_paths, n_rows), np.int64)
     histories[:, 0] = rng.choice(len(first), n_paths, p=first / first.sum())
     thresholds = model.chain.outgoing.cumsum(axis=1)[:, :-1]
@@ -51,7 +52,7 @@ def _histories(
 
 
 def _rescale(predictor: Predictor, volatility: Floats, emitters: Integers, errors: Floats) -> None:
-    """Scale the errors in place by variance factors that follow them, as the filter's do."""
+    """Scale the errors in place by simulated variance factors, as in `update_volatility`."""
     rate, dof, paths = predictor.volatility_rate, predictor.model.emissions.dof, len(errors)
     variances = np.diagonal(predictor.regression.scatter, axis1=1, axis2=2)
     squares = errors**2 / variances[emitters]
@@ -67,6 +68,7 @@ def _rescale(predictor: Predictor, volatility: Floats, emitters: Integers, error
 def _first_past(
     model: Model, belief: Belief | None, emitters: Integers, rng: np.random.Generator
 ) -> Floats:
+    """Sample the lagged rows that each path starts from, of shape (paths, lags * variables)."""
     emissions, d = model.emissions, model.emissions.n_variables
     if belief is None:
         factors = _factor(emissions.covariances[emitters, d:, d:])
@@ -80,6 +82,7 @@ def _first_past(
 
 
 def _factor(covariances: Floats, ridge: float = 0.0) -> Floats:
+    """Lower Cholesky factors, computed on the correlations so that units do not matter."""
     spread = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
     correlations = covariances / pair_units(covariances) + ridge * np.eye(spread.shape[-1])
     return spread[..., None] * np.linalg.cholesky(correlations)

@@ -42,7 +42,11 @@ def is_spike(
     is_start: bool,
     countdown: Floats,
 ) -> bool:
-    """Whether the row is far from its forecast and its state's mean, unlike those just before."""
+    """Whether the row is an isolated outlier, which should not be used to predict later rows.
+
+    It must be far from both its forecast and its state's mean. `countdown` holds the rows left
+    until another row may count as isolated, and is updated.
+    """
     d, size, spike = len(row), past_means.shape[1], False
     for i in range(d):
         if abs(row[i] - expected[best * d + i]) > limits[i]:

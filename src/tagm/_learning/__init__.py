@@ -1,1 +1,1 @@
-"""EM, the M-step and the choice of edges, for a model whose form is given."""
+"""EM, the M-step and edge selection, for a model whose hyperparameters are given."""

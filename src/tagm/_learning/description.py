@@ -1,7 +1,7 @@
-"""Describing the states that were found: the means, graphs and transitions of their own rows.
+"""The description: each state's mean, graph and transitions, as they are reported to the user.
 
-The model that finds states is tempered, and has floors under its variances, which would bias these
-estimates. So only its path is used here.
+The segmenter is tempered and has floors under its variances, which would bias these estimates. So
+only its path is used here, and the parameters are estimated again from each state's own rows.
 """
 
 from collections.abc import Sequence
@@ -26,16 +26,19 @@ from tagm._series.features import Features
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
 
-_MIN_RIDGE, _MAX_BIAS, _ROUNDING = 1e-6, 1e-4, 1e-13
-_LASSO_TOLERANCE = 1e-6  # Of the lasso.
-_MAX_PASSES, _CONVERGED_CHANGE = 12, 2e-3
+_MIN_RIDGE = 1e-6  # Added to each state's variances, as a share of the column's overall variance.
+_MAX_BIAS = 1e-4  # But at most this share of the state's own variance.
+_ROUNDING = 1e-13  # With a smaller share of its overall variance, a column is constant in a state.
+_LASSO_TOLERANCE = 1e-6  # In units of correlation.
+_MAX_PASSES = 12  # Of EM, with gaps or a Student-t.
+_CONVERGED_CHANGE = 2e-3  # Of a covariance between passes, in units of correlation.
 
 
 class RowStatistics(NamedTuple):
     """The sufficient statistics of a description."""
 
-    levels: Sums
-    changes: Sums | None  # only where a column drifts
+    levels: Sums  # of the rows themselves
+    changes: Sums | None  # of their changes over a span of rows; None unless a column drifts
     initial_counts: Floats  # (histories,): how many sequences begin in each
     transition_counts: Floats  # (contexts, K)
     last_context: Floats  # (contexts,): the share of sequences that end in each
@@ -55,9 +58,9 @@ class Describer:
     """The hyperparameters of a description. A fit chooses them, and a stream keeps them."""
 
     scale: Floats  # (width,): each column's standard deviation
-    floor: Floats | None  # (width,): what a numeric ridge adds to the variances
-    penalties: Floats | None  # (width, width): a numeric alpha's, against counts of rows
-    stickiness: float | None  # None to keep the chain that found the states
+    floor: Floats | None  # (width,): added to the variances; None if `ridge` is "auto"
+    penalties: Floats | None  # (width, width): divided by a state's rows; None if `alpha` is "auto"
+    stickiness: float | None  # None to keep the segmenter's chain
     dependence: Floats  # (width, width): rows per independent observation of each correlation
     drifting: Flags  # (width,): columns whose correlations are read from `changes`
     changes: ClippedChanges | None
@@ -66,7 +69,11 @@ class Describer:
     def statistics(
         self, labelling: Labelling, emissions: Emissions, repeats: Floats | None = None
     ) -> RowStatistics:
-        """`emissions` is a first guess. A bootstrap gives the `repeats` of each row."""
+        """The statistics of the rows along the path.
+
+        `emissions` is a first guess, for gaps and Student-t weights. For a bootstrap, `repeats` is
+        how many times each row was drawn.
+        """
 
         def weights(burn_in: int) -> list[Weights]:
             on_path = labelling.on_path(burn_in)
@@ -115,12 +122,13 @@ class Describer:
         return Model(previous.shape, self._chain(statistics, previous, segmenter_chain), emissions)
 
     def _chain(self, statistics: RowStatistics, previous: Model, chain: Chain) -> Chain:
+        """The MAP chain from the path's counts. Transitions that `chain` forbids stay forbidden."""
         shape = previous.shape
         if self.stickiness is None:
             return chain
         initial_prior, transition_prior = pseudo_counts(self.stickiness, shape)
         possible = chain.transition_matrix > 0
-        # The last stay is taken to end, or a state that is never left would last for ever.
+        # Count one exit from the last state, or a state that was never left would be absorbing.
         leaves = possible & (~shape.stays)
         ending = (
             leaves / np.maximum(leaves.sum(axis=1), 1)[:, None] * statistics.last_context[:, None]
@@ -138,7 +146,7 @@ class Describer:
         return replace(chain, initial_probs=initial_probs, transition_matrix=transition_matrix)
 
     def _floored(self, covariances: Floats) -> Floats:
-        """Without a numeric ridge, only what keeps a constant or collinear column well posed."""
+        """The covariances plus the user's ridge, or else just enough to keep them invertible."""
         variances = np.diagonal(covariances, axis1=1, axis2=2)
         least = _MIN_RIDGE * self.scale**2
         floor = np.where(
@@ -149,7 +157,12 @@ class Describer:
         return covariances + floor[:, None] * np.eye(len(least))
 
     def _without_drift(self, correlation: Floats, changes: Floats) -> Floats:
-        """The correlation, with the rows and columns that drift taken from their changes'."""
+        """The correlation, with the entries of drifting columns estimated from their changes.
+
+        Levels that drift look correlated by chance. So the drifting columns are regressed on the
+        steady ones in changes, and that regression is combined with the steady columns' own
+        correlation. This keeps the matrix positive definite.
+        """
         changes = changes / pair_units(changes)
         drifting, steady = np.flatnonzero(self.drifting), np.flatnonzero(~self.drifting)
         shared = changes[np.ix_(steady, drifting)]
@@ -164,7 +177,7 @@ class Describer:
     def _iterated_sums(
         self, series: TimeSeries, weights: Sequence[Weights], guess: Emissions
     ) -> Sums:
-        """One pass is exact, unless gaps or a Student-t make the sums depend on the parameters."""
+        """Each state's sums: one pass, or EM where there are gaps or a Student-t."""
         for _ in range(_MAX_PASSES):
             sums = total(sums_by_piece(series, weights, guess))
             if not (series.has_gaps or guess.dof):
@@ -186,6 +199,8 @@ class Describer:
 
 @dataclass(frozen=True)
 class Description:
+    """A described model, with the hyperparameters and statistics that a stream updates it from."""
+
     describer: Describer
     statistics: RowStatistics
     model: Model
@@ -201,7 +216,7 @@ class Description:
         )
 
     def updated(self, labelling: Labelling, forget: bool, min_rows: float) -> "Description":
-        """With more rows or, if `forget`, with these rows alone."""
+        """Refit with these rows added or, if `forget`, on these rows alone."""
         statistics = self.describer.statistics(labelling, self.model.emissions)
         statistics = statistics if forget else self.statistics.plus(statistics)
         segmenter_chain = labelling.segmenter.model.chain

@@ -19,15 +19,15 @@ from tagm._learning.sums import Sums, sums_by_piece, total
 from tagm._types import Floats
 
 _JITTER = 1e-10  # Of a column's variance, so that a constant one is not singular.
-_MIN_VARIANCE = 1e-6  # Of all states' errors together.
-_VARIANCE_ROWS = 1.0
+_MIN_VARIANCE = 1e-6  # Of a state's errors, as a share of the pooled variance.
+_VARIANCE_ROWS = 1.0  # How many rows the pooled variance is worth to a state.
 
 
 class LagStatistics(NamedTuple):
-    """Of `[row, past]`."""
+    """The sufficient statistics of `[row, past]`."""
 
-    plain: Sums
-    robust: Sums  # with each row weighted as the Student-t weights it
+    plain: Sums  # for the slopes
+    robust: Sums  # for the errors' scale: with Student-t weights
 
     def plus(self, later: "LagStatistics") -> "LagStatistics":
         return LagStatistics(self.plain.plus(later.plain), self.robust.plus(later.robust))
@@ -64,19 +64,20 @@ class Dynamics:
 
     scale: Floats  # (variables,): each column's standard deviation
     lags: int
-    cross_ridge: float = 1.0  # shrinks the weights of other columns' pasts, as a share of the rows
+    cross_ridge: float = 1.0  # the ridge on other columns' lags, relative to their variance
     pooled_rows: float = 1e3  # how many rows the pooled slopes are worth to a state
     own_levels: bool = True  # if not, the intercepts are shrunk together too
     correlation_rows: float = 50.0  # how many rows the pooled correlations are worth to a state
     correlation_ridge: float = 1e-3  # shrinks the errors' correlations towards zero
     optimism: float = 1.0  # the variance of errors on new rows, over that on fitted rows
-    ridge: float = 0.0  # a numeric ridge
+    ridge: float = 0.0  # the user's: added to the errors' variances, as a share of each column's
     dof: float | None = None
     volatility_rate: float = 0.0
     on_path: bool = True  # if not, rows count by their state probabilities
 
     def weights(self, labelling: Labelling) -> list[Weights]:
-        # A level may jump where the state changes, which says nothing of either's dynamics.
+        """How much each row counts for each state."""
+        # Skip the row after a switch: a jump in level there belongs to neither state's dynamics.
         return labelling.on_path(min(self.lags, 1)) if self.on_path else labelling.by_probability()
 
     def statistics(self, labelling: Labelling, emissions: Emissions) -> LagStatistics:
@@ -87,7 +88,7 @@ class Dynamics:
         return LagStatistics(plain, total(sums_by_piece(series, weights, emissions)))
 
     def maximize(self, statistics: LagStatistics, stable: bool = True) -> Emissions:
-        """The M-step. Emissions that will only weigh rows, not forecast, need not be `stable`."""
+        """The M-step."""
         intercepts, slopes = self.coefficients(statistics.plain)
         if self.lags and stable:
             intercepts, slopes = self._stable(intercepts, slopes, statistics.plain)
@@ -96,7 +97,10 @@ class Dynamics:
         return Emissions.of_regression(regression, *self._past(statistics.plain), self.dof)
 
     def coefficients(self, sums: Sums | Scatters) -> tuple[Floats, Floats]:
-        """Each state's intercepts and slopes. Any leading axes of the sums are kept."""
+        """Intercepts (states, variables) and slopes (states, variables, lags * variables).
+
+        Any leading axes of the sums, such as cross-validation folds, are kept.
+        """
         d, units = len(self.scale), np.tile(self.scale, self.lags + 1)
         rows, centre, difference, scatters, within = (
             Scatters.of(sums, units) if isinstance(sums, Sums) else sums
@@ -115,7 +119,7 @@ class Dynamics:
         common = slopes = slopes + np.linalg.solve(prior, cross - past @ slopes)
         own_share = 1.0 if self.own_levels else rows / (rows + self.pooled_rows)
         if scatters.shape[-3] > 1 and np.isfinite(self.pooled_rows):
-            # Ridge regression of what the common slopes leave, with the intercept profiled out.
+            # Ridge regression of the common slopes' residuals, with the intercept profiled out.
             own = scatters[..., d:, :]
             if not self.own_levels:
                 own = own + rows * (1 - own_share) * difference[..., d:].mT * difference
@@ -129,7 +133,10 @@ class Dynamics:
         return intercepts[..., 0, :] * self.scale, slopes * (self.scale[:, None] / units[d:])
 
     def error_scales(self, products: Floats, sums: Sums) -> Floats:
-        """Each state's scale matrix, from the weighted sums of products of its errors."""
+        """Each state's scale matrix, with variances and correlations shrunk to the pooled ones.
+
+        `products` is as `error_products` gives it.
+        """
         eye, rows = np.eye(len(self.scale)), sums.counts[..., None, None]
         own = products / sums.weights[..., None, None]
         pooled = (rows * own).sum(axis=-3, keepdims=True) / np.maximum(
@@ -146,7 +153,7 @@ class Dynamics:
             rows.sum(axis=-3, keepdims=True), 1e-12
         )
         correlations = common + (correlations - common) * rows / (rows + self.correlation_rows)
-        # In logarithms, so that a quiet state is not swamped by a loud one.
+        # A geometric mean, so that a large pooled variance does not swamp a small one.
         share = rows[..., 0] / (rows[..., 0] + _VARIANCE_ROWS)
         variances = self.optimism * variances**share * pooled_variances ** (1 - share)
         shrunk = (1 - self.correlation_ridge) * correlations + eye
@@ -177,6 +184,8 @@ class Dynamics:
 
 @dataclass(frozen=True)
 class Autoregression:
+    """A fitted predictor, with the hyperparameters and statistics that a stream updates it from."""
+
     dynamics: Dynamics
     statistics: LagStatistics
     emissions: Emissions
@@ -187,7 +196,10 @@ class Autoregression:
         return Predictor(model, self.dynamics.volatility_rate, self.spike_limits)
 
     def updated(self, labelling: Labelling, forget: bool, min_rows: float) -> "Autoregression":
-        """With more rows or, if `forget`, these alone. A state with too few does not change."""
+        """Refit with these rows added or, if `forget`, on these rows alone.
+
+        A state with fewer than `min_rows` rows keeps its parameters.
+        """
         statistics = self.dynamics.statistics(labelling, self.emissions)
         statistics = statistics if forget else self.statistics.plus(statistics)
         to_update, emissions = statistics.plain.counts >= min_rows, self.emissions
@@ -229,4 +241,5 @@ def _own_slopes(past: Floats, cross: Floats) -> Floats:
 
 
 def _same_column(d: int, lags: int) -> Floats:
+    """1 where two cells of the past are lags of the same column, and 0 elsewhere."""
     return np.tile(np.eye(d), (lags, lags))

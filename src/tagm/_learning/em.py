@@ -1,4 +1,4 @@
-"""Expectation-maximisation: the one loop, and the one M-step."""
+"""Expectation-maximisation: the loop, and the M-step that fits, streams and the bootstrap share."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,16 +14,19 @@ from tagm._notices import progress
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
-LOOSE_TOLERANCE, _TIGHT_TOLERANCE = 1e-3, 1e-7  # Tolerances of the lasso.
-MIN_COUNT = 1e-6  # A state or context with fewer rows keeps its parameters.
+LOOSE_TOLERANCE = 1e-3  # Of the lasso, during a search or a stream.
+_TIGHT_TOLERANCE = 1e-7  # Of the lasso, in the final run.
+MIN_COUNT = 1e-6  # A state or context with fewer expected rows keeps its parameters.
 _TINY_STATE_ROWS = 5.0
 
 
 class Fit(NamedTuple):
+    """The result of a run of EM."""
+
     model: Model
     objective: Objective
     statistics: Statistics  # under this model
-    value: float
+    value: float  # of the objective
     history: list[float]  # the value after each iteration
     converged: bool
 
@@ -31,7 +34,7 @@ class Fit(NamedTuple):
         return Inference(self.model, self.objective.timescale)
 
     def relabelled(self, states: Integers) -> "Fit":
-        """The fit over the given states alone, numbered in that order."""
+        """The fit whose state k is this one's `states[k]`. Other states are dropped."""
         shape, old, objective = self.model.shape, self.statistics, self.objective
         emitters = self.model.emitters_of(states)
         contexts = histories_of(states, shape.n_states, shape.n_contexts)
@@ -68,8 +71,8 @@ def run_em(
 ) -> Fit:
     """Iterate until the objective gains less than `tol` per independent observation.
 
-    The `final` run solves each lasso exactly, reports its progress, and converges only on a gain
-    that shows in its history.
+    The `final` run solves each lasso to a tight tolerance and reports its progress. It takes at
+    least two iterations to converge, so that the last gain can be read from `history`.
     """
     statistics, value = _expect(series, model, objective)
     history: list[float] = []

@@ -1,4 +1,4 @@
-"""Cross-validation folds: a dense Gaussian of one state's rows, with each block left out."""
+"""Cross-validation for alarms: one state's Gaussian, fitted with each block of rows left out."""
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from tagm._learning.sums import Sums
 from tagm._series.pieces import NO_ROWS
 from tagm._types import Floats
 
-_MIN_VARIANCE = 1e-8  # Of a column's, so that a constant or collinear one is no trouble.
+_MIN_VARIANCE = 1e-8  # Of a standardised column, so that a constant or collinear one is invertible.
 _RIDGES = np.logspace(-8, 2, 41)  # As shares of the state's own variances.
-_GAP_PASSES = 4
+_GAP_PASSES = 4  # Of EM.
 
 
 def fold_gaussians(blocks: list[Floats]) -> Gaussians:
-    """One Gaussian without each block of standardised rows, and a last one of them all.
+    """One Gaussian without each block of standardised rows, and a last one fitted to all.
 
     Each is scaled so that a new independent row has the same expected distance from it, however
-    many rows it had. A threshold found with the others then holds for the last.
+    many rows it was fitted to. A threshold calibrated on the folds then holds for the last.
     """
     parts, d = _block_sums(blocks), blocks[0].shape[1]
     kept = 1 - np.eye(len(blocks) + 1, len(blocks))
@@ -35,9 +35,10 @@ def fold_gaussians(blocks: list[Floats]) -> Gaussians:
 
 
 def _trends(means: Floats, kept: Floats) -> Floats:
-    """How far a line through the kept blocks' means moves over all blocks.
+    """For each fold, the change over the whole period of a line fitted to its blocks' means.
 
-    A level that has drifted may drift as far again, so this is added to the covariance.
+    A level that has drifted may drift as far again, so its outer product is added to the
+    covariance.
     """
     times = np.arange(len(means)) / len(means)
     centred = kept * (times - (kept @ times / kept.sum(axis=1))[:, None])
@@ -55,7 +56,7 @@ def _ridge(covariance: Floats, n_rows: float) -> Floats:
 
 
 def _block_sums(blocks: list[Floats]) -> Sums:
-    """With a first axis that runs over the blocks. Gaps take a few passes of EM."""
+    """The sums of each block, stacked along the first axis. Gaps take a few passes of EM."""
     cells = np.concatenate(blocks)
     observed = ~np.isnan(cells)
     counts = np.maximum(observed.sum(axis=0), 1)
@@ -69,7 +70,7 @@ def _block_sums(blocks: list[Floats]) -> Sums:
     covariance, rows = np.diag(variances), [Rows.of(block, True, NO_ROWS) for block in blocks]
     for _ in range(_GAP_PASSES):
         shrunk = (covariance + _ridge(covariance, len(cells)))[None]
-        # The ridge is to weaken the correlations, and not to widen the gaps' variances.
+        # Restore the variances, so that the ridge shrinks only the correlations.
         shrunk *= pair_units(covariance + _MIN_VARIANCE) / pair_units(shrunk)
         guess = Emissions.joint(centre[None], inverse(shrunk), shrunk, len(centre), None)
         moments = [

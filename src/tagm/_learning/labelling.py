@@ -14,7 +14,8 @@ from tagm._series.pieces import NO_ROWS, Piece
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
-Weights = Callable[[Piece], Floats]  # Gives a piece's (emitters, rows), where the piece is.
+# Computes a piece's weights, (emitters, rows), on the worker that holds it.
+Weights = Callable[[Piece], Floats]
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Labelling:
     segmenter: Segmenter
     path: Integers
     outliers: Integers  # rows that count towards no state
-    n_context: int = 0  # first rows that are only there as the past of the others
+    n_context: int = 0  # how many first rows serve only as the past of later ones
 
     @property
     def shape(self) -> Shape:
@@ -33,7 +34,10 @@ class Labelling:
 
     @property
     def prefers_path(self) -> bool:
-        """Whether tempering, delay or a minimum duration make the probabilities a poor weight."""
+        """Whether rows should be weighted by the path rather than by state probabilities.
+
+        Tempering smears the probabilities, and they ignore a delay and a minimum duration.
+        """
         segmenter = self.segmenter
         return segmenter.timescale > 1 or segmenter.features.delay > 0 or segmenter.min_duration > 1
 
@@ -49,7 +53,7 @@ class Labelling:
         return self.shape.histories_of(self.path, self.series.sequence_starts)
 
     def on_path(self, burn_in: int = 0) -> list[Weights]:
-        """Each row counts wholly for its state, once that has held for `burn_in` rows before it."""
+        """Weight 1 for each row's state on the path, but 0 for `burn_in` rows after each switch."""
         emitters = self.histories % self.shape.n_emitters
         changes = np.flatnonzero(self.path[1:] != self.path[:-1]) + 1
         for age in range(burn_in):
@@ -66,7 +70,7 @@ class Labelling:
         return [partial(_smoothed, segmenter, boundary) for boundary in boundaries]
 
     def repeated(self, weights: list[Weights], repeats: Floats) -> list[Weights]:
-        """The weights of a resample that holds each row so many times."""
+        """The weights of a bootstrap resample, in which row t occurs `repeats[t]` times."""
         return [
             partial(_repeated, piece_weights, repeats[piece.first : piece.first + piece.n_rows])
             for piece_weights, piece in zip(weights, self.series.pieces, strict=True)
@@ -87,7 +91,7 @@ class Labelling:
         )
 
     def sample(self, n_rows: int, n_pieces: int = 1) -> "Labelling":
-        """On evenly spread stretches of about this many rows in all, in memory."""
+        """The labelling of evenly spaced runs of rows, about `n_rows` in all, held in memory."""
         rows, lengths = self.series.stretches(n_rows, n_rows // 8)
         cells = self.series.viewed().gather(rows)
         bounds = np.linspace(0, len(rows), min(n_pieces, len(rows)) + 1).astype(np.int64)
@@ -99,7 +103,7 @@ class Labelling:
         )
 
     def cells(self) -> Floats:
-        """All rows, with outliers blank. For samples only."""
+        """All rows in one array, with NaN for outliers. Meant for a sample, not a whole series."""
         cells = np.concatenate([piece.cells() for piece in self.series.viewed().pieces])
         cells[self.outliers] = np.nan
         return cells

@@ -10,7 +10,7 @@ from tagm._emissions.model import Emissions
 from tagm._inference.model import Model, Shape
 from tagm._types import Floats
 
-_SWITCH_PSEUDO_COUNT = 0.01
+_SWITCH_PSEUDO_COUNT = 0.01  # Keeps a switch that was never seen possible.
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,12 @@ class Objective:
 
     penalties: Floats  # (emitters or 1, width, width): alpha in the user's units, per pair
     floor: Floats  # (width,): added to each state's variances
-    timescale: float
-    stickiness: float
+    timescale: float  # rows per independent observation; log-densities are divided by it
+    stickiness: float  # the prior's pseudo-count for staying in a state
 
     @cached_property
     def row_penalties(self) -> Floats:
-        """The penalties against counts of rows rather than of independent observations."""
+        """The penalties times the timescale, since the M-step divides them by counts of rows."""
         return self.penalties * self.timescale
 
     def pseudo_counts(self, model: Model) -> tuple[Floats, Floats]:
@@ -36,14 +36,15 @@ class Objective:
         )
 
     def floor_penalties(self, emissions: Emissions) -> Floats:
-        """`trace(form @ diag(floor)) / 2` for each emitter, to be taken off its log-densities.
+        """`trace(form @ diag(floor)) / 2` for each emitter, to subtract from its log-densities.
 
-        It is what noise of variance `floor` would cost on average. Adding the floor to a covariance
-        maximises the likelihood less this term, so the E-step includes it too.
+        `covariance + diag(floor)` maximises the log-likelihood minus this term. The E-step must
+        subtract it too, or EM would not be monotone.
         """
         return 0.5 * np.diagonal(emissions.forms, axis1=1, axis2=2) @ self.floor
 
     def value(self, model: Model, log_likelihood: float) -> float:
+        """The log-likelihood, minus the lasso penalty, plus the chain's log prior."""
         sizes = np.abs(model.emissions.precisions)
         np.multiply(sizes, self.penalties, out=sizes, where=sizes > 0)
         value = log_likelihood - 0.5 * sizes.sum()

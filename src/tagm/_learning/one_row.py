@@ -1,7 +1,8 @@
-"""A stream's E-step and M-step for one row in a single call, since calls are most of their cost.
+"""The fast path of online EM: one row's E-step and M-step in a single compiled call.
 
-It serves the usual row alone: complete, near some state, and within a sequence, for Gaussian states
-with no past and no tempering. For those it gives what `row_filter.step` and `em.maximize` give.
+For one row, Python's overhead is most of the cost. This path handles a complete row that is neither
+an outlier nor the first of its sequence, under Gaussian states with no lags and no tempering. There
+it gives what `row_filter.step` and `em.maximize` give.
 """
 
 import math
@@ -41,10 +42,10 @@ def learn_row(
     min_rows: float,
     min_weight: float,
 ) -> RowUpdate | None:
-    """The model after one more row, or None if this is not the usual row. No argument changes.
+    """The model after one more row, or None if the fast path does not apply. No argument changes.
 
-    `filtered` is that of the row before. An emitter is fitted again if it has `min_rows`, and
-    more than `min_weight` of this row.
+    `filtered` is the previous row's probabilities. An emitter is refitted if it has `min_rows`
+    rows, and its probability for this row exceeds `min_weight`.
     """
     shape, chain, emissions = model
     if objective.timescale != 1 or emissions.dof or emissions.means.shape[1] != len(row):
@@ -91,7 +92,7 @@ def _learn(
     min_rows: float,
     min_weight: float,
 ) -> tuple[Floats, Floats, float]:
-    """Works in place, and returns what `filter_row` does. A NaN density means that it gave up."""
+    """Update in place, and return what `filter_row` does. A NaN log-density means it gave up."""
     (n_emitters, width), (negligible, min_count, tolerance) = means.shape, limits
     initial_probs = initial_row[0]
     centred, log_densities = np.empty((n_emitters, width + 1)), np.empty(n_emitters)

@@ -1,8 +1,8 @@
 """Compiling the kernels of a first fit on several cores.
 
 Numba compiles one function at a time in a process. So worker processes call the kernels on tiny
-arrays, which leaves them in the cache. All take their steps from one pipe, the caller included. A
-kernel that no step reaches, or that a worker fails on, is compiled when it is first needed.
+arrays, which leaves them in the disk cache. The workers and the caller all read step numbers from
+one pipe. A kernel that no step reaches, or that a worker fails on, is compiled when first needed.
 """
 
 import atexit
@@ -89,6 +89,8 @@ _STEPS: list[Callable[[], object]] = [
 
 
 class _WorkerPool:
+    """The worker processes and their pipe. They are started at most once in a process."""
+
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.pipe: int | None = None
@@ -138,7 +140,7 @@ _workers = _WorkerPool()
 
 
 def begin_compiling(n_jobs: int | None) -> None:
-    """Set workers going if the cache is cold, so that they compile while the caller imports."""
+    """Start the workers if the cache is empty, so that they compile while the caller imports."""
     with _workers.lock:
         _workers.begin(n_jobs)
 
@@ -151,7 +153,7 @@ def compile_kernels(n_jobs: int | None) -> None:
 
 
 def serve() -> None:
-    """A worker's whole life. It is short, so it neither collects garbage nor tidies up."""
+    """A worker's entry point. It is short-lived, so it skips garbage collection and cleanup."""
     gc.disable()
     _take_steps(sys.stdin.fileno())
     os._exit(0)
@@ -163,6 +165,6 @@ def _take_steps(pipe: int) -> None:
 
 
 def _may_spawn() -> bool:
-    """Not from a program that embeds Python, nor from one of a pool's many processes."""
+    """False in a program that embeds or freezes Python, and in a multiprocessing worker."""
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     return is_python and not getattr(sys, "frozen", False) and not multiprocessing.parent_process()

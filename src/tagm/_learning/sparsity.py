@@ -23,10 +23,11 @@ from tagm._learning.objective import Objective
 from tagm._types import Flags, Floats
 
 # The threshold is the extended BIC's, lowered in small samples where it would miss many edges.
-_DISCOUNT, _SMALL_SAMPLE = 2.5, 400
+_DISCOUNT = 2.5  # Subtracted from the threshold.
+_SMALL_SAMPLE = 400  # Observations. Beyond this the discount falls as 1 / n.
 _STAGES = 0.25, 0.5, 1.0  # Shares of the threshold.
 _FALSE_DISCOVERY_RATE = 0.2
-DEFAULT_PENALTY_FACTOR = 0.5
+DEFAULT_PENALTY_FACTOR = 0.5  # See `choose_graphs`.
 _MIN_OBSERVATIONS = 3  # Two rows correlate every pair perfectly, and that lasso is slow.
 RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit solvable.
 
@@ -40,7 +41,7 @@ def choose_graphs(
 ) -> Objective:
     """Select the edges of the emitters in `to_update`, or of all, and forbid every other edge.
 
-    `penalty_factor` is the proposing lasso's penalty, as a multiple of the noise in a correlation.
+    The lasso that proposes edges has the penalty `penalty_factor * sqrt(log(width) / n)`.
     """
     samples = sample_covariances(statistics.moments, statistics.counts, objective.floor)
     free = free_entries(len(objective.floor), n_variables)
@@ -61,7 +62,7 @@ def choose_graphs(
 
 
 def free_entries(width: int, n_variables: int) -> Flags:
-    """Those of a precision that are never penalised: the diagonal, and the past with the past."""
+    """The entries of a precision that are never penalised: the diagonal, and past with past."""
     free = np.eye(width, dtype=bool)
     free[n_variables:, n_variables:] = True
     return free
@@ -95,10 +96,11 @@ def choose_edges(
 
 
 def _fdr_threshold(correlation: Floats, observations: Floats, free: Flags) -> Floats:
-    """The statistic, per observation, that holds the false discovery rate among the pairs.
+    """The likelihood-ratio threshold, per observation, that controls the false discovery rate.
 
-    The Benjamini-Hochberg rule sets the level from the plain correlations, whose null distribution
-    is known exactly. So the threshold is high where all is noise, and falls as real relations show.
+    The Benjamini-Hochberg rule sets the level from the marginal correlations, whose null
+    distribution is known. So the threshold is high where all is noise, and lower where many pairs
+    are related.
     """
     pairs = np.triu(~free)
     count = max(int(pairs.sum()), 1)

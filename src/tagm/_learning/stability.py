@@ -1,4 +1,4 @@
-"""How often an edge comes back when the series is resampled."""
+"""Edge stability: how often an edge is found again in bootstrap resamples."""
 
 import math
 from collections.abc import Callable
@@ -47,7 +47,7 @@ def sign_stability(
 def refit_by_em(
     series: TimeSeries, model: Model, objective: Objective, penalty_factor: float | None
 ) -> Refit:
-    """One M-step, where the model that found the states also describes them."""
+    """Refit by one M-step, for a model that is its own description."""
     inference = Inference(model, objective.timescale)
     weights = list(series.map(inference.weights, inference.boundaries(series, causal=False)))
 
@@ -67,6 +67,8 @@ def refit_by_em(
 
 
 def refit_description(labelling: Labelling, description: Description) -> Refit:
+    """Refit by describing the resampled rows along the same path."""
+
     def refit(repeats: Floats) -> tuple[Model, Floats]:
         refitted = Description.of(description.describer, labelling, description.model, repeats)
         return refitted.model, refitted.statistics.levels.counts

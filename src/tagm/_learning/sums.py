@@ -1,4 +1,4 @@
-"""Each state's sufficient statistics, for weights that are given."""
+"""Each state's sufficient statistics, for given weights of the rows."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
@@ -14,7 +14,7 @@ from tagm._series.pieces import Piece
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
-_TINY = 1e-12
+_TINY = 1e-12  # The least total weight, so that an empty state does not divide by zero.
 
 
 class Sums(NamedTuple):
@@ -32,6 +32,7 @@ class Sums(NamedTuple):
 
     @property
     def weights(self) -> Floats:
+        """Each emitter's total weight, including any Student-t weights."""
         return np.maximum(self.moments[..., -1, -1], _TINY)
 
     @property
@@ -46,11 +47,11 @@ class Sums(NamedTuple):
 
     @property
     def covariances(self) -> Floats:
-        """For a Student-t, dividing by the weights reaches EM's fixed point sooner."""
+        """Scatter over total weight. For a Student-t, EM converges faster so than with `counts`."""
         return self.scatters / self.weights[..., None, None]
 
     def first(self, width: int) -> "Sums":
-        """Of the first columns alone."""
+        """The sums of the first `width` columns."""
         kept = np.r_[:width, -1]
         return Sums(self.centres[..., :width], self.moments[..., kept[:, None], kept], self.counts)
 
@@ -58,7 +59,7 @@ class Sums(NamedTuple):
 def sums_by_piece(
     series: TimeSeries, weights: Sequence[Weights], emissions: Emissions
 ) -> Iterator[Sums]:
-    """The emissions give the centres, the expected gaps and, with `dof`, each row's weight."""
+    """Yield each piece's sums. `emissions` gives the centres, fills gaps and sets t weights."""
     for moments, counts in series.map(partial(_add_up, emissions), weights):
         yield Sums(emissions.means, moments, counts)
 

@@ -1,4 +1,4 @@
-"""Letting the autoregression find the states, where the tempered model cannot see a new one.
+"""Replacing a stream's tempered segmenter by an autoregressive HMM, to tell a new state apart.
 
 The timescale and variance floors were chosen for the regimes that were fitted. They can hide a
 regime that differs only in how its columns move together, which shows at once in the errors of an
@@ -17,15 +17,18 @@ from tagm._learning.sparsity import RESIDUAL_ALPHA, free_entries
 from tagm._online.learner import Learner
 from tagm._online.recent import RecentRows
 
-_DOF = 8.0  # Unless the tails are heavier. A level that jumps at a switch must not bend the slopes.
-_MIN_RIDGE = 1e-9
-_ROWS_PER_COLUMN = 5  # The least weight of a state's parameters against the rows to come.
+_DOF = 8.0  # At most. Heavy tails keep the jump in level at a switch from biasing the slopes.
+_MIN_RIDGE = 1e-9  # As a share of each column's variance.
+_ROWS_PER_COLUMN = 5  # The initial parameters are worth at least this many rows.
 
 
 def autoregressive_learner(
     old: Learner, autoregression: Autoregression, recent: RecentRows
 ) -> Learner:
-    """With the same chain, one lag and no tempering. `recent` ends at the old one's last row."""
+    """A learner with the old one's chain, one lag and no tempering.
+
+    `recent` must end at the last row that the old one learned.
+    """
     source, d = autoregression.emissions, autoregression.emissions.n_variables
     covariances = source.covariances[:, : 2 * d, : 2 * d]
     dof = min(source.dof or _DOF, _DOF)

@@ -1,4 +1,4 @@
-"""How the errors of ordinary rows behave, whatever the model assumes of them."""
+"""The tails, scale and autocorrelation of ordinary rows' errors, to calibrate the novelty test."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,11 +11,11 @@ from tagm._types import Floats, Integers
 
 # The model file holds a table over these two grids, so they never change.
 _DOFS = np.array([2.0, 3.0, 5.0, 8.0, 15.0, 50.0])
-_FACTORS = 2 ** np.linspace(-3, 1, 33)
+_FACTORS = 2 ** np.linspace(-3, 1, 33)  # On the states' covariances.
 
-_MEMORY = 4_000  # Rows.
-_PRIOR_ROWS = 5.0
-_CLIPPED = 3.0  # Standard deviations.
+_MEMORY = 4_000  # The time constant of forgetting, in rows.
+_PRIOR_ROWS = 5.0  # How many rows the prior is worth.
+_CLIPPED = 3.0  # Errors are clipped to this many standard deviations.
 
 
 def _prior() -> Floats:
@@ -27,13 +27,15 @@ def _prior() -> Floats:
 class Calibration:
     """Sums over ordinary rows, with exponential forgetting."""
 
-    log_likelihoods: Floats = field(default_factory=_prior)  # (dofs, factors): of a Student-t
-    products: Floats = field(default_factory=lambda: np.zeros((2, 1)))  # at lags 0 and 1, by column
+    # (dofs, factors): of a Student-t, at each point of the grid
+    log_likelihoods: Floats = field(default_factory=_prior)
+    # (2, variables): sums of the errors' products at lags 0 and 1
+    products: Floats = field(default_factory=lambda: np.zeros((2, 1)))
     n_rows: int = 0
 
     @cached_property
     def tails(self) -> tuple[float, float]:
-        """The most likely degrees of freedom, and factor on the states' covariances."""
+        """The maximum-likelihood degrees of freedom and covariance factor."""
         row, column = divmod(int(self.log_likelihoods.argmax()), len(_FACTORS))
         return float(_DOFS[row]), float(_FACTORS[column])
 
@@ -45,7 +47,7 @@ class Calibration:
         return (1 + correlation) / (1 - correlation)
 
     def updated(self, distances: Floats, n_observed: Integers, errors: Floats) -> Self:
-        """With more rows: their squared distances, numbers of cells and standardised errors."""
+        """Add rows, given their squared distances, observed cell counts and standardised errors."""
         dofs, factors = _DOFS[:, None, None], _FACTORS[:, None]
         powers, kept = (dofs + n_observed) / 2, np.exp(-len(errors) / _MEMORY)
         terms = gammaln(powers) - gammaln(dofs / 2) - n_observed / 2 * np.log(dofs * factors)
@@ -58,6 +60,7 @@ class Calibration:
         ).with_errors(errors)
 
     def with_errors(self, errors: Floats) -> Self:
+        """Add the errors of consecutive rows to the autocorrelation's sums only."""
         errors = np.clip(errors, -_CLIPPED, _CLIPPED)
         later, earlier = errors[1:], errors[:-1]
         products = np.nansum([(later**2 + earlier**2) / 2, later * earlier], axis=1)

@@ -1,4 +1,7 @@
-"""The rows that a stream holds back until it knows whether they are of a new regime."""
+"""Detecting new regimes in a stream: rows are held back from learning until they are tested.
+
+Otherwise the known states would stretch to cover a new regime before it could be detected.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -15,27 +18,27 @@ from tagm._series.series import TimeSeries
 from tagm._series.survey import outlier_scores
 from tagm._types import Floats
 
-_LONGEST_BURST = 12  # Rows.
-_HELD_MULTIPLES = 2, 8  # As multiples of the fewest rows that make a state.
-_TESTS_PER_MIN_ROWS = 3
-_CALIBRATING_STRETCHES = 12
-_MARGIN = 2.0  # Over the strongest evidence in the rows that were fitted.
+_LONGEST_BURST = 12  # Rows. A run of outliers this short must not open a state.
+_HELD_MULTIPLES = 2, 8  # The fewest and the most rows held back, in multiples of `min_rows`.
+_TESTS_PER_MIN_ROWS = 3  # How often the held rows are tested.
+_CALIBRATING_STRETCHES = 12  # Fitted rows to calibrate on, in multiples of `n_held`.
+_MARGIN = 2.0  # The threshold is at least this times the highest score on the fitted rows.
 _MAX_DEVIATIONS = 1e5  # Standard deviations, where there is no outlier limit.
 
 
 @dataclass
 class RegimeDetector:
+    """The held rows, and the settings of the test that is run on them."""
+
     max_states: int
-    min_rows: int  # the fewest that make a state
+    min_rows: int  # the fewest rows that can open a state
     n_held: int  # how many rows are held back
-    held: RecentRows  # `n_new` counts the rows since the last review
-    filter_state: (
-        FilterState | None
-    )  # the filter's after the newest row, where the learner's lags behind
+    held: RecentRows  # its `n_new` counts the rows since the last test
+    filter_state: FilterState | None  # after the newest row; the learner's own is `n_held` behind
     calibration: Calibration = field(default_factory=Calibration)
-    threshold: float = 1.0  # the evidence that opens a state
-    n_rows: int = 0
-    has_met_limit: bool = False
+    threshold: float = 1.0  # the novelty score above which a state is opened
+    n_rows: int = 0  # all that it has been given
+    has_met_limit: bool = False  # a regime was found beyond `max_states`, so tests have stopped
 
     @classmethod
     def of(
@@ -64,9 +67,10 @@ class RegimeDetector:
         return max(len(self.held.rows) - self.n_held, 0)
 
     def find_novelty(self, known: KnownStates) -> Novelty | None:
-        """Any new regime in the rows held. With none, outliers that are due are made blank.
+        """Test the held rows, and return a significant new regime if there is one.
 
-        A state that learned a burst would be so wide that its own rows looked new.
+        If not, the rows about to be released update the calibration, and the outliers among them
+        are set to NaN. A state that learned a burst would be so wide that its own rows looked new.
         """
         test = self._test(np.array(self.held.rows), self.held.is_start, known)
         novelty = test.best_candidate()
@@ -81,13 +85,13 @@ class RegimeDetector:
         return None
 
     def calibrate(self, series: TimeSeries, known: KnownStates) -> None:
-        """Learn what is ordinary from the last rows that were fitted."""
+        """Set the calibration and the threshold from the last rows that were fitted."""
         lags, step = known.emissions.lags, self.min_rows
         fitted = self.held.with_last_rows(series, _CALIBRATING_STRETCHES * self.n_held)
         cells, is_start = np.array(fitted.rows), fitted.is_start
         if len(cells) < lags + step:
             return
-        for _ in range(2):  # The tails decide which state a row is given to, and the reverse.
+        for _ in range(2):  # The tails and the rows' states depend on each other.
             test = self._test(cells, is_start, known)
             self.calibration = test.calibrated(Calibration(), np.ones(len(cells) - lags, bool))
         for stop in range(len(cells), lags + step, -step):
@@ -98,7 +102,7 @@ class RegimeDetector:
                 self.threshold = max(self.threshold, _MARGIN * novelty.score)
 
     def _test(self, cells: Floats, is_start: list[bool], known: KnownStates) -> NoveltyTest:
-        """Of all rows but the first, which are only there as the past of the others."""
+        """The test of these rows, without gross outliers. The first `lags` serve only as a past."""
         emissions, d = known.emissions, cells.shape[1]
         spreads = np.sqrt(np.einsum("kii->ki", emissions.covariances).max(axis=0)[:d])
         outlier_limits = np.minimum(self.held.outlier_limits, _MAX_DEVIATIONS * spreads)

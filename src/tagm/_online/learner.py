@@ -25,16 +25,16 @@ from tagm._series.series import TimeSeries
 from tagm._series.survey import LONGEST_OUTLIER_RUN, outlier_scores
 from tagm._types import Flags, Floats
 
-_EDGE_SELECTION_INTERVAL = 200  # Of the edges, where alpha is "auto".
+_EDGE_SELECTION_INTERVAL = 200  # Rows, where alpha is "auto".
 _MIN_WEIGHT = 1e-3  # A smaller change of a state's count does not trigger a lasso.
 GROSS_OUTLIER_SCORE = 100.0  # Beyond this a value is a fault or a sentinel, however long it lasts.
 _WINDOW_PSEUDO_COUNT = 1e-3  # For each transition, so that a state that has left can come back.
 
 
 class ExternalPosterior(NamedTuple):
-    """What the rest of a stream knows of a row, for a learner whose own filter is slow.
+    """A row's state probabilities from outside a tempered learner's own filter.
 
-    Such a filter is late to each switch and undercounts them. Learning from it alone would draw
+    A tempered filter is late to each switch and undercounts them. Learning from it alone would draw
     the states together, and make the chain ever stickier.
     """
 
@@ -43,7 +43,11 @@ class ExternalPosterior(NamedTuple):
     transition_matrix: Floats  # (contexts, K): as counted along the path
 
     def weights(self, after: FilterState) -> Floats:
-        """Unless rows ahead have been seen, a row that both sharp filters dispute counts less."""
+        """The row's weight in each history.
+
+        Smoothed probabilities are used as they are. Otherwise the tempered filter's are, capped by
+        the larger of the two untempered filters', so that a row just after a switch counts less.
+        """
         if self.is_smoothed:
             return self.proba
         return np.minimum(after.proba, np.maximum(after.untempered, self.proba))
@@ -51,10 +55,12 @@ class ExternalPosterior(NamedTuple):
 
 @dataclass
 class Learner:
+    """A segmenter that learns one row at a time, with its running sufficient statistics."""
+
     model: Model
     objective: Objective
     statistics: Statistics
-    penalty_factor: float | None  # as in `choose_graphs`; None keeps the objective
+    penalty_factor: float | None  # as in `choose_graphs`; None never selects edges again
     outlier_limits: Floats  # (variables,): a row this far from every state is an outlier
     filter_state: FilterState | None = None
     window: SlidingWindow | None = None
@@ -62,14 +68,14 @@ class Learner:
     outlier_run: int = 0  # how many of the latest rows were beyond those limits
     features: Features = NO_FEATURES
     min_duration: int = 1
-    rows_for_edges: int = 0  # a state with fewer keeps the edges that it is allowed
+    rows_for_edges: int = 0  # a state's edges are not selected again until it has this many rows
 
     @property
     def segmenter(self) -> Segmenter:
         return Segmenter(self.model, self.objective.timescale, self.features, self.min_duration)
 
     def fill_window(self, size: int, series: TimeSeries) -> None:
-        """Make the statistics those of the last rows of the batch."""
+        """Start a sliding window, and make the statistics those of the series' last `size` rows."""
         self.window = SlidingWindow.empty(size, self.model)
         filter_state: FilterState | None = None
         # A few rows more than are kept settle the filter and give the first row its past.
@@ -130,7 +136,7 @@ class Learner:
         return row_step
 
     def _learn_compiled(self, row: Floats) -> Step | None:
-        """`learn` in one compiled call, or None where that does not serve."""
+        """`learn` by the fast path of `one_row`, or None where that does not apply."""
         filter_state, selects_edges = (
             self.filter_state,
             (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL == 0,

@@ -1,4 +1,4 @@
-"""Giving a stream one more state, seeded from the rows that showed the need for it."""
+"""Adding a state to a stream, initialised from the rows that the novelty test found."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -25,9 +25,9 @@ from tagm._types import Flags, Floats
 if TYPE_CHECKING:
     from tagm._online.stream import Stream
 
-_ENTRY_PROBABILITY = 1e-3  # The probability of entering the new state, until that has been counted.
+_ENTRY_PROBABILITY = 1e-3  # Of entering the new state, until transitions have been counted.
 _MIN_LOG_RATIO = 16.0  # Nats: about what it costs a sticky chain to enter a state and leave it.
-_MIN_AGREEMENT = 0.85  # Of the paths, before another model may find the states.
+_MIN_AGREEMENT = 0.85  # The share of recent rows that a replacement segmenter must label alike.
 _ROWS_FOR_EDGES = 30  # For each column. With fewer, missed edges make a state's own rows look new.
 _PASSES = 3  # Gaps and a Student-t make the sums depend on the parameters.
 # Caps on shrinkage towards other states. What suited the fitted ones could hide a new one.
@@ -35,7 +35,10 @@ _POOLED_ROWS, _CORRELATION_ROWS, _CORRELATION_RIDGE = 100.0, 10.0, 0.01
 
 
 def with_new_state(stream: "Stream", series: TimeSeries, novelty: Novelty) -> "Stream | None":
-    """None if the model that finds the states could not tell the new one from the rest."""
+    """A copy of the stream with one more state, fitted to the novelty's rows of `series`.
+
+    None if the segmenter could not tell the new state from the others.
+    """
     new, members = stream.learner.model.shape.n_states, novelty.members
     extended = relabelled(stream, np.r_[:new, novelty.nearest])
     path = np.full(series.n_rows, new)
@@ -83,18 +86,18 @@ def _is_indistinct(learner: Learner, series: TimeSeries, members: Flags) -> bool
 def _initial_emissions(
     learner: Learner, seed: Labelling, novelty: Novelty, known: Emissions
 ) -> tuple[Emissions, float]:
-    """The learner's emissions with a first guess at the new state, and how many rows gave it."""
+    """The learner's emissions with a first estimate of the new state, and its number of rows."""
     emissions, width = learner.model.emissions, len(learner.objective.floor)
     prior_covariance = emissions.covariances[-1]
     if not learner.features:
-        if emissions.lags == known.lags > 0:  # So few rows would give poor slopes of their own.
+        if emissions.lags == known.lags > 0:  # Too few rows for new slopes; reuse these.
             return _with_last(emissions, novelty.emissions), float(novelty.members.sum())
         log_ratio = known.log_dets[novelty.nearest] - novelty.emissions.log_dets[0]
         prior_covariance = prior_covariance * np.exp(log_ratio / known.n_variables)
     view = seed.view(learner.features, emissions.lags)
     for _ in range(_PASSES):
         sums = total(sums_by_piece(view, seed.on_path(), emissions))
-        # Few independent rows understate a spread, and leave the level in doubt too.
+        # Shrink towards the prior, and inflate by 1 + 1 / n for the uncertainty of the mean.
         observations = max(sums.counts[-1] / learner.objective.timescale, 1.0)
         share = observations / (observations + width / 2 + 1)
         covariance = (share * sums.covariances[-1] + (1 - share) * prior_covariance) * (
@@ -106,7 +109,7 @@ def _initial_emissions(
 
 
 def _seeded_learner(learner: Learner, emissions: Emissions, n_rows: float) -> Learner:
-    """As if the last state had been fitted to so many rows."""
+    """The learner, with statistics as if its last state had been fitted to `n_rows` rows."""
     (shape, chain, _), objective = learner.model, learner.objective
     covariance, width = emissions.covariances[-1], len(objective.floor)
     old = learner.statistics
@@ -122,7 +125,7 @@ def _seeded_learner(learner: Learner, emissions: Emissions, n_rows: float) -> Le
         moments=moments,
         counts=counts,
     )
-    # Every edge is allowed until there are rows to choose by.
+    # Every edge is allowed until there are enough rows to select them.
     if learner.penalty_factor is not None:
         penalties = np.broadcast_to(objective.penalties, emissions.precisions.shape).copy()
         free = free_entries(width, emissions.n_variables)
@@ -136,7 +139,7 @@ def _seeded_learner(learner: Learner, emissions: Emissions, n_rows: float) -> Le
     rows_for_edges = _ROWS_FOR_EDGES * width
     if learner.window is not None:
         rows_for_edges = min(rows_for_edges, len(learner.window) // (2 * shape.n_states))
-    # A window's statistics are those of its own rows, which the seed's have yet to join.
+    # A window counts only the rows in it, and the seed's rows are still held back.
     return replace(
         learner,
         model=model._replace(emissions=emissions),
@@ -149,6 +152,7 @@ def _seeded_learner(learner: Learner, emissions: Emissions, n_rows: float) -> Le
 def _seeded_description(
     description: Description, seed: Labelling, keeps_statistics: bool
 ) -> Description:
+    """The description, with its last state fitted to the seed's rows."""
     describer, statistics, model = description.describer, description.statistics, description.model
     own = describer.statistics(seed, model.emissions)
     emissions = describer.maximize(own, model, model.chain, 2.0).emissions
@@ -162,6 +166,7 @@ def _seeded_description(
 def _seeded_autoregression(
     autoregression: Autoregression, seed: Labelling, novelty: Novelty, keeps_statistics: bool
 ) -> Autoregression:
+    """The predictor, with the novelty as its last state and less shrinkage between states."""
     old, statistics = autoregression.dynamics, autoregression.statistics
     dynamics = replace(
         old,
@@ -177,7 +182,7 @@ def _seeded_autoregression(
 
 
 def _with_transitions_to_last(chain: Chain, stay: float) -> Chain:
-    """The chain with ways into and out of its last state, which lasts about so many rows."""
+    """The chain with transitions into and out of its last state, which lasts about `stay` rows."""
     transition_matrix: Floats = chain.transition_matrix.copy()
     transition_matrix[:, -1] = _ENTRY_PROBABILITY
     n_others = chain.n_states - 1
@@ -187,6 +192,7 @@ def _with_transitions_to_last(chain: Chain, stay: float) -> Chain:
 
 
 def _with_last(emissions: Emissions, last: Emissions) -> Emissions:
+    """A copy whose last emitter is replaced by the only one of `last`."""
     emissions = emissions.copy()
     for whole, part in zip(emissions.arrays(), last.arrays(), strict=True):
         whole[-1] = part[0]

@@ -1,8 +1,8 @@
 """Whether some recent rows belong to no known state: a generalised likelihood-ratio test.
 
-The null hypothesis is the model that predicts, free to switch between its states. The alternative
-gives some runs of rows one more state, with a level and a covariance fitted to them. Both are
-Student-t, so that neither gains from outliers.
+The null hypothesis is the predictor, free to switch between its states. The alternative gives some
+runs of rows one more state, with a mean and a covariance fitted to them. Both are Student-t, so
+that neither gains from outliers.
 """
 
 import math
@@ -24,18 +24,20 @@ from tagm._online.calibration import Calibration
 from tagm._series.pieces import NO_ROWS
 from tagm._types import Flags, Floats, Integers
 
-_SIGNIFICANCE = 1e-8  # The level of each test.
-_OUTLIER_P_VALUE = 1e-5  # The chance that an ordinary row is so far out.
+_SIGNIFICANCE = 1e-8  # The level of each test: tiny, since a stream runs very many.
+_OUTLIER_P_VALUE = 1e-5  # A row with a smaller one under every state is an outlier.
 _UNIFORM_SHARE = 0.01  # Mixed into the transitions, so that a rare one is no sign of a new state.
 _SWITCH_COST = 4.0  # Nats, to enter or leave the candidate state.
 _MAX_GAIN_PER_ROW = 2.0  # Nats. With the cost of switching, it keeps runs of under five rows out.
-_INITIAL_LENGTHS = 0.5, 1, 2, 4, 8  # The last rows, as multiples of the fewest that make a state.
-_ITERATIONS = 4
-_MIN_SCORE_TO_REFINE = 0.25  # A candidate with less of the evidence that it needs is not refined.
-_MIN_VARIANCE = 1e-4  # Of that in the nearest known state.
+_INITIAL_LENGTHS = 0.5, 1, 2, 4, 8  # Candidates start as the last rows, in multiples of `min_rows`.
+_ITERATIONS = 4  # Of hard EM.
+_MIN_SCORE_TO_REFINE = 0.25  # Candidates that score less are dropped early.
+_MIN_VARIANCE = 1e-4  # As a share of that in the nearest known state.
 
 
 class KnownStates(NamedTuple):
+    """The null hypothesis."""
+
     chain: Chain
     emissions: Emissions
     counts: Floats  # (states,): the rows that each was estimated from
@@ -43,7 +45,10 @@ class KnownStates(NamedTuple):
 
 
 def with_all_edges(emissions: Emissions, sums: Sums, floor: Floats) -> Emissions:
-    """Nearer to each state's own rows, as an edge that was missed would make those look new."""
+    """The emissions, with covariances moved towards each state's dense sample covariance.
+
+    Under the sparse ones, an edge that was missed would make a state's own rows look new.
+    """
     share = (sums.counts / (sums.counts + 2 * len(floor)))[:, None, None]
     covariances = share * (sums.covariances + np.diag(floor)) + (1 - share) * emissions.covariances
     precisions, d = inverse(covariances), emissions.n_variables
@@ -51,8 +56,10 @@ def with_all_edges(emissions: Emissions, sums: Sums, floor: Floats) -> Emissions
 
 
 class Novelty(NamedTuple):
-    score: float  # 0 is usual for known states, and 1 is significant
-    members: Flags  # (rows,)
+    """A candidate for a new state."""
+
+    score: float  # scaled so that 0 is expected under the null, and 1 is significant
+    members: Flags  # (rows,): which rows belong to it
     nearest: int  # the known state that fits those rows best
     emissions: Emissions  # of the one new state
 
@@ -65,7 +72,10 @@ class NoveltyTest:
     min_rows: int
 
     def best_candidate(self) -> Novelty | None:
-        """The best of several candidates, each refined by hard EM from some of the last rows."""
+        """The highest-scoring candidate with enough rows, significant or not.
+
+        Each candidate starts as some of the last rows, and is refined by hard EM.
+        """
         n_rows = len(self.values)
         if n_rows < self.min_rows:
             return None
@@ -85,7 +95,7 @@ class NoveltyTest:
             assert densities.t_weights is not None
             candidates, t_weights = candidates.select(kept), densities.t_weights[kept]
             members, nearest = members[kept], nearest[kept]
-        taken = np.zeros(n_rows, bool)  # By better candidates that are still too short.
+        taken = np.zeros(n_rows, bool)  # Rows of better candidates that are still too short.
         for k in np.argsort(-score):
             if members[k].sum() >= self.min_rows and not (members[k] & taken).any():
                 own = candidates.select(np.array([k]))
@@ -94,7 +104,7 @@ class NoveltyTest:
         return None
 
     def outliers(self, count: int) -> Flags:
-        """Which of the first rows are too far from every state to be of any."""
+        """Which of the first `count` rows are outliers under every known state."""
         n_observed, dof = np.maximum(self._n_observed[:count], 1), self.calibration.tails[0]
         distances = self._distances[:, :count].min(axis=0)
         return (
@@ -102,7 +112,7 @@ class NoveltyTest:
         ) & self._is_observed[:count]
 
     def calibrated(self, calibration: Calibration, ordinary: Flags) -> Calibration:
-        """That calibration, having learned from those of the first rows that are ordinary."""
+        """The given calibration, updated with the first rows where `ordinary` is true."""
         rows = np.flatnonzero(ordinary & self._is_observed[: len(ordinary)])
         states = self._filtered[1][rows]
         distances = self.calibration.tails[1] * self._distances[states, rows]
@@ -112,7 +122,7 @@ class NoveltyTest:
     def _fitted(
         self, guesses: Emissions, members: Flags, t_weights: Floats, nearest: Integers
     ) -> Emissions:
-        """The M-step. Each keeps its nearest state's slopes, and shrinks to its correlations."""
+        """The M-step. Each keeps its nearest state's slopes, and is shrunk to its correlations."""
         d, weights = guesses.n_variables, members.astype(float)
         sizes = weights.sum(axis=1)[:, None]
         t_weights = (
@@ -165,7 +175,7 @@ class NoveltyTest:
 
     @staticmethod
     def _errors(emissions: Emissions, values: Floats, states: Integers) -> Floats:
-        """Of each row under its state, in standard deviations."""
+        """Each row's one-step prediction errors under its state, in standard deviations."""
         (intercepts, slopes, scatter), d = emissions.autoregression(), emissions.n_variables
         expected = intercepts[states] + np.einsum("tij,tj->ti", slopes[states], values[:, d:])
         return (values[:, :d] - expected) / np.sqrt(np.einsum("kii->ki", scatter))[states]
@@ -184,7 +194,7 @@ class NoveltyTest:
 
     @cached_property
     def _emissions(self) -> Emissions:
-        """The known states, with the tails and the scale that ordinary rows have shown."""
+        """The known states, with the calibrated degrees of freedom and scale."""
         (dof, factor), known = self.calibration.tails, self.known.emissions
         return replace(
             known,
@@ -210,7 +220,7 @@ class NoveltyTest:
 
     @cached_property
     def _distances(self) -> Floats:
-        """Squared, of shape (states, rows)."""
+        """Squared Mahalanobis distances, (states, rows), recovered from the t weights."""
         dof = self.calibration.tails[0]
         return np.maximum((dof + self._n_observed) / np.maximum(self._t_weights, 1e-12) - dof, 0.0)
 
@@ -238,9 +248,10 @@ def _filter(
 
 
 def _best_runs(gains: Floats, n_capped: int) -> tuple[Flags, Floats]:
-    """For each candidate, the runs of rows that it wins, and what it gains on them.
+    """For each candidate, the runs of rows assigned to it, and its total log-likelihood gain.
 
-    Its `n_capped` best rows count for no more than the next, so that a burst cannot carry it.
+    `gains` is the log-likelihood ratio of each candidate to the null, (candidates, rows). The
+    `n_capped` highest are capped at the next, so that a short burst cannot make it significant.
     """
     members = _viterbi(np.clip(gains, -_MAX_GAIN_PER_ROW, _MAX_GAIN_PER_ROW))
     member_gains = np.where(members, gains, 0.0)
@@ -251,6 +262,7 @@ def _best_runs(gains: Floats, n_capped: int) -> tuple[Flags, Floats]:
 
 @kernel
 def _viterbi(gains: Floats) -> Flags:
+    """For each candidate, the best two-state path: in the candidate, or in the known states."""
     count, n_rows = gains.shape
     members, leads = np.empty((count, n_rows), np.bool_), np.empty(n_rows)
     for k in range(count):

@@ -14,14 +14,16 @@ from tagm._types import Floats, Integers
 
 @dataclass
 class RecentRows:
+    """A buffer of consecutive rows."""
+
     outlier_limits: Floats = field(default_factory=lambda: np.empty(0))  # (variables,)
     rows: list[Floats] = field(default_factory=list)
     is_start: list[bool] = field(default_factory=list)
-    n_new: int = 0  # the last rows, which have not been learned
-    has_skipped_rows: bool = False  # whether rows were skipped since the last that was kept
+    n_new: int = 0  # how many of the last rows have not been learned
+    has_skipped_rows: bool = False  # if so, the next row added begins a new sequence
 
     def with_last_rows(self, series: TimeSeries, count: int) -> Self:
-        """With the last rows of the series, as rows already learned."""
+        """A copy that holds the last `count` rows of the series."""
         rows = np.arange(max(series.n_rows - count, 0), series.n_rows)
         is_start = np.isin(rows, series.sequence_starts).tolist()
         return replace(self, rows=list(series.viewed().gather(rows)), is_start=is_start)
@@ -41,11 +43,11 @@ class RecentRows:
         return replace(self, rows=self.rows + later.rows, is_start=self.is_start + later.is_start)
 
     def last(self, count: int) -> Self:
-        """The last rows, now all learned."""
+        """A copy that holds the last `count` rows, marked as learned."""
         return replace(self, rows=self.rows[-count:], is_start=self.is_start[-count:], n_new=0)
 
     def series(self, count: int = 0) -> TimeSeries:
-        """Of the last rows, or of all."""
+        """The last `count` rows as a series; all of them if `count` is 0."""
         cells, is_start = np.array(self.rows[-count:]), [True, *self.is_start[-count:][1:], True]
         return TimeSeries.of([cells], np.diff(np.flatnonzero(is_start))).checked(
             range(cells.shape[1])

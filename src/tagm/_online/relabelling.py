@@ -18,14 +18,14 @@ from tagm._types import Flags, Floats, Integers
 if TYPE_CHECKING:
     from tagm._online.stream import Stream
 
-_COPY_ENTRY_RATIO = 1e-6  # The chance of moving to a copy, over that of moving to its original.
+_COPY_ENTRY_RATIO = 1e-6  # The probability of entering a copy, over that of entering its original.
 
 
 def relabelled(stream: "Stream", states: Integers) -> "Stream":
     """A new stream whose state `k` is the old one's `states[k]`. The old one does not change.
 
-    A state that is left out is dropped. One that is named again is copied: the copy has its
-    parameters but none of its rows, and is all but never entered.
+    A state that is left out is dropped. One that is listed twice is copied: the copy has its
+    parameters but none of its rows, and is almost never entered.
     """
     mapping = _Mapping(stream.learner.model.shape, np.asarray(states, dtype=np.int64))
     belief = stream.belief
@@ -51,22 +51,24 @@ def relabelled(stream: "Stream", states: Integers) -> "Stream":
 
 @dataclass(frozen=True)
 class _Mapping:
+    """Carries arrays that are indexed by the old states over to the new ones."""
+
     shape: Shape  # the old one
-    states: Integers
+    states: Integers  # the old number of each new state
 
     @property
     def emitters(self) -> Integers:
         return self.sources(self.shape.emission_order)
 
     def sources(self, order: int) -> Integers:
-        """For each new history of this length, the old one."""
+        """For each new history of `order` states, the index of the old one."""
         histories = self.states
         for _ in range(order - 1):
             histories = (histories[:, None] * self.shape.n_states + self.states).ravel()
         return histories
 
     def counts(self, values: Floats, order: int, axis: int = -1) -> Floats:
-        """An axis that runs over histories, with nothing for those that hold a copy."""
+        """Reindex an axis of histories. Those that contain a copied state get zero."""
         sources = self.sources(order)
         taken = values.take(sources, axis)
         np.moveaxis(taken, axis, 0)[_repeats(sources)] = 0.0
@@ -97,7 +99,7 @@ class _Mapping:
         initial_probs = old.initial_probs[histories] * np.where(
             _repeats(histories), _COPY_ENTRY_RATIO, 1.0
         )
-        # A copy stays where its original would stay.
+        # A copy inherits its original's self-transition; other ways into it are scaled down.
         same_original = states[np.arange(shape.n_contexts) % len(states), None] == states
         shares = np.where(shape.stays | ~(same_original | _repeats(states)), 1.0, _COPY_ENTRY_RATIO)
         transition_matrix = (
@@ -109,13 +111,13 @@ class _Mapping:
         return Model(shape, chain, model.emissions.select(self.emitters))
 
     def _rescaled(self, proba: Floats) -> Floats:
-        """Mere renumbering changes no digit."""
+        """Normalised, except after a pure permutation, which must not change any digit."""
         is_permutation = sorted(self.states.tolist()) == list(range(self.shape.n_states))
         return np.ascontiguousarray(proba) if is_permutation else normalized(proba)
 
 
 def _repeats(values: Integers) -> Flags:
-    """Which have occurred before."""
+    """True where a value has already occurred earlier in the array."""
     repeats = np.ones(len(values), bool)
     repeats[np.unique(values, return_index=True)[1]] = False
     return repeats

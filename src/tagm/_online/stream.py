@@ -1,8 +1,8 @@
-"""A fitted model as a whole, and how it follows rows one at a time.
+"""A whole fitted model (segmenter, description and predictor), updated one row at a time.
 
-The model that finds the states learns from each row. The description and the predictor learn from
-short batches of recent rows, by the code of a batch fit, so that their labels can look ahead.
-A stream that may open states answers each row at once, but its `RegimeDetector` holds the row
+The segmenter learns from each row. The description and the predictor learn from short batches of
+recent rows, with the code of a batch fit, so that a row's label can depend on later rows. A stream
+that may open states still returns each row's result at once, but its `RegimeDetector` holds the row
 back from learning until it has been tested for a new regime.
 """
 
@@ -32,9 +32,9 @@ from tagm._series.series import TimeSeries
 from tagm._series.survey import find_outliers
 from tagm._types import Floats
 
-_BATCH_ROWS = 16, 200
-_BURN_IN_ROWS = 32  # Before a batch, so that its first labels are as good as the rest.
-_MIN_RIDGE = 1e-6
+_BATCH_ROWS = 16, 200  # The fewest and the most.
+_BURN_IN_ROWS = 32  # Kept before a batch, so that its first labels are as good as the rest.
+_MIN_RIDGE = 1e-6  # As a share of each column's variance.
 
 
 class RowResult(NamedTuple):
@@ -45,14 +45,14 @@ class RowResult(NamedTuple):
 @dataclass
 class Stream:
     learner: Learner
-    description: Description | None = None  # None where the learner's model is its own
-    autoregression: Autoregression | None = None  # None where the description predicts
+    description: Description | None = None  # None where the segmenter is also the description
+    autoregression: Autoregression | None = None  # None where the description is also the predictor
     belief: Belief | None = None  # the predictor's, where that is not the learner's model
     recent: RecentRows = field(default_factory=RecentRows)
     detector: RegimeDetector | None = None  # only where states may be opened
     opened: tuple[int, ...] = ()  # the states that were not in the fit
-    _predictor: Predictor | None = field(default=None, repr=False)
-    _latest: Model | None = field(default=None, repr=False)
+    _predictor: Predictor | None = field(default=None, repr=False)  # caches `_batch_predictor`
+    _latest: Model | None = field(default=None, repr=False)  # caches `described`
 
     @property
     def is_single_model(self) -> bool:
@@ -61,7 +61,7 @@ class Stream:
 
     @property
     def described(self) -> Model:
-        """With every row so far in it, even those of a batch that is not yet full."""
+        """The description's model, including the rows of a batch that is not yet full."""
         if self.description is None:
             return self.learner.model
         if not self.recent.n_new:
@@ -78,7 +78,7 @@ class Stream:
         return self._batch_predictor()
 
     def refit(self, series: TimeSeries) -> Refit:
-        """How a resample of these rows would be described."""
+        """The function that refits a bootstrap resample of these rows."""
         learner, segmenter = self.learner, self.learner.segmenter
         if self.description is None:
             outliers = find_outliers(series, learner.model.emissions.means, learner.outlier_limits)
@@ -89,7 +89,7 @@ class Stream:
         return refit_description(labelling, self.description)
 
     def start_after(self, series: TimeSeries, window: int | None) -> None:
-        """Make ready to carry on from the last row of the series that was fitted."""
+        """Set the filters and buffers to continue from the last row of the fitted series."""
         self.learner.filter_state = filter_state_after(self.learner.segmenter, series)
         if window is not None:
             self.learner.fill_window(window, series)
@@ -98,7 +98,10 @@ class Stream:
             self.recent = self.recent.with_last_rows(series, self._rows_kept)
 
     def allow_states(self, max_states: int | None, fitted: TimeSeries | None = None) -> None:
-        """Set how many states there may come to be. The rows fitted show what is ordinary."""
+        """Allow new states up to `max_states`, or stop detecting them if it is None.
+
+        `fitted` is the fitted series, on which a new detector is calibrated.
+        """
         learner, detector = self.learner, self.detector
         if max_states is None:
             if detector is not None:
@@ -126,7 +129,7 @@ class Stream:
             self.detector = detector
 
     def follow(self, row: Floats, is_start: bool) -> RowResult:
-        """Move on by one row without learning from it."""
+        """Filter one row without learning from it."""
         (self.detector.held if self.detector else self.recent).has_skipped_rows = True
         return self._step(row, is_start)
 
@@ -179,7 +182,7 @@ class Stream:
 
     @property
     def _is_tempered(self) -> bool:
-        """Whether the learner's filter is tempered, and there is a description to guide it."""
+        """Whether the learner is tempered, and a description can supply an `ExternalPosterior`."""
         tempered = self.learner.objective.timescale > 1 and self.learner.model.shape.n_states > 1
         return tempered and self.description is not None
 
@@ -189,6 +192,7 @@ class Stream:
         )
 
     def _step(self, row: Floats, is_start: bool) -> RowResult:
+        """Advance the filters by one row."""
         holder = self.detector or self.learner
         row_step = step(self.learner.segmenter, None if is_start else holder.filter_state, row)
         holder.filter_state, log_density = row_step.after, row_step.log_density
@@ -200,7 +204,7 @@ class Stream:
         )
 
     def _add_to_batch(self, row: Floats, is_start: bool) -> None:
-        """Pass a row that the learner has had on to the description and the predictor."""
+        """Queue a row for the description and the predictor, which learn when the batch is full."""
         if not self.is_single_model:
             self.recent.add(row, is_start)
             self._latest = None
@@ -214,17 +218,17 @@ class Stream:
         return result
 
     def _test_and_release(self, detector: RegimeDetector) -> None:
-        """Learn the rows that have been held for long enough, after opening any state they need."""
+        """Test the held rows, open a state if they need one, and learn the oldest of them."""
         novelty = None if detector.has_met_limit else detector.find_novelty(self._known_states())
         if novelty is not None:
             self._open(detector, novelty)
         self._release(detector, detector.n_to_release)
 
     def _release(self, detector: RegimeDetector, count: int) -> None:
-        """Learn the oldest held rows.
+        """Learn the oldest `count` held rows.
 
-        A tempered filter is late to each switch, so once a state has been opened, they are weighted
-        by probabilities that are smoothed over the rows still held.
+        Where the filter is late to each switch, because of tempering or lags, they are weighted by
+        probabilities that are smoothed over the rows still held.
         """
         segmenter, smoothed, detector.held.n_new = self.learner.segmenter, None, 0
         if count and (
@@ -247,6 +251,7 @@ class Stream:
             self._add_to_batch(row, is_start)
 
     def _open(self, detector: RegimeDetector, novelty: Novelty) -> None:
+        """Add the novelty as a state and warn of it, or warn that `max_states` is reached."""
         series, new = detector.held.series(), self.learner.model.shape.n_states
         if (extended := with_new_state(self, series, novelty)) is None:
             return
@@ -267,6 +272,7 @@ class Stream:
         warn(f"Opened state {new} at row {detector.n_rows:,} of the stream: {finding}.")
 
     def _known_states(self) -> KnownStates:
+        """The current states, as the null hypothesis of the novelty test."""
         learner = self.learner
         model = learner.model if self.is_single_model else self._batch_predictor().model
         emissions, floor = model.emissions, learner.objective.floor
@@ -280,12 +286,13 @@ class Stream:
                 floor = _MIN_RIDGE * describer.scale**2
                 floor = floor if describer.floor is None else describer.floor
             emissions = with_all_edges(emissions, sums, floor)
-        # The rows that seeded a state count twice, and its slopes are estimated from them too.
+        # Discount an opened state's count: it has its seed rows twice, and they gave its slopes.
         counts = np.maximum(sums.counts, learner.min_rows)
         counts[list(self.opened)] /= 2 + emissions.lags
         return KnownStates(model.chain, emissions, counts, floor[: emissions.n_variables])
 
     def _batch_predictor(self) -> Predictor:
+        """The predictor as of the last full batch."""
         if self._predictor is None:
             model = self.description.model if self.description else self.learner.model
             autoregression = self.autoregression
@@ -295,6 +302,7 @@ class Stream:
         return self._predictor
 
     def _labelling(self) -> Labelling:
+        """The recent rows and their Viterbi path, which looks ahead into any held rows."""
         window, n_new = self.learner.window, self.recent.n_new
         series = self.recent.series(len(window) if window else self._rows_kept + n_new)
         segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
@@ -309,7 +317,7 @@ class Stream:
         return Labelling(series, segmenter, path, outliers, n_context)
 
     def _forgetting(self) -> tuple[bool, float]:
-        """Whether earlier rows are forgotten, and how many a state needs in order to change."""
+        """The `forget` and `min_rows` arguments of `Description.updated`."""
         return self.learner.window is not None, self.learner.min_rows
 
     @property
@@ -321,7 +329,7 @@ class Stream:
 
     @property
     def _batch_rows(self) -> int:
-        """An eighth of what is known, so that a young model moves soon and a window is cheap."""
+        """An eighth of the window, or of the rows learned, so that a young model adapts soon."""
         if self.learner.window is not None:
             return max(len(self.learner.window) // 8, _BATCH_ROWS[0])
         part = self.description or self.autoregression

@@ -1,4 +1,4 @@
-"""The rows that a sliding window holds, kept so that each can be taken out again exactly."""
+"""A sliding window of rows, stored so that each row's statistics can be subtracted exactly."""
 
 import math
 from collections.abc import Callable
@@ -15,15 +15,15 @@ from tagm._types import Floats
 
 @dataclass
 class SlidingWindow:
-    """A ring of slots. An unused slot has no weight."""
+    """A ring buffer with one slot for each row. An unused slot has no weight."""
 
     values: Floats  # (slots, width)
     moment_weights: Floats  # (slots, emitters): the weight in the moments; zero for a row with gaps
     counts: Floats  # (slots, emitters)
     initial_counts: Floats  # (slots, histories)
     transition_counts: Floats  # (slots, contexts, K)
-    # How a gap was filled depends on the parameters of that moment, so such a row keeps its
-    # moments, with the means that they are about.
+    # By slot: the moments of a row with gaps, and the means that they are about. They cannot be
+    # recomputed, since the gaps were filled under the parameters of that time.
     incomplete: dict[int, tuple[Floats, Floats]]
 
     @classmethod
@@ -54,6 +54,7 @@ class SlidingWindow:
         )
 
     def put(self, slot: int, values: Floats, row: Statistics, means: Floats) -> None:
+        """Store a row and its statistics, whose moments are about `means`."""
         self.counts[slot], self.initial_counts[slot], self.transition_counts[slot] = (
             row.counts,
             row.initial_counts,
@@ -69,16 +70,16 @@ class SlidingWindow:
     def without(
         self, slot: int, total: Statistics, means: Floats
     ) -> tuple[Statistics, Floats, bool]:
-        """The window's total less one slot; that slot's counts; and whether to recompute it."""
+        """The total minus one slot, that slot's counts, and whether the total needs recomputing."""
         leaving = self.statistics(slot, slot + 1, means)
         rest = total.minus(leaving)
-        # Subtraction accumulates rounding, so recompute on each lap, and when a dominant row
-        # leaves.
+        # Subtraction accumulates rounding, so recompute once per cycle of the ring, and when the
+        # leaving row outweighs all the rest.
         excess = np.einsum("kii->i", leaving.moments - rest.moments)
         return rest, leaving.counts, slot == 0 or max(excess.tolist()) > 0
 
     def checkpoint(self, first: int, count: int) -> Callable[[], None]:
-        """A function that puts back what `count` slots from `first` on hold now."""
+        """A function that restores `count` slots from `first` on to what they hold now."""
         slots = np.arange(first, first + min(count, len(self))) % len(self)
         arrays = self.arrays()
         kept, incomplete = [array[slots] for array in arrays], dict(self.incomplete)
@@ -91,7 +92,7 @@ class SlidingWindow:
         return restore
 
     def statistics(self, first: int, stop: int, means: Floats) -> Statistics:
-        """Of a range of slots, about the given means."""
+        """The summed statistics of a range of slots, with moments about `means`."""
         slots = slice(first, stop)
         values, moment_weights = read_only(self.values[slots]), self.moment_weights[slots].T.copy()
         moments = weighted_moments(values, moment_weights, means, 0.0)
@@ -100,9 +101,7 @@ class SlidingWindow:
                 kept, centres = self.incomplete[slot]
                 moments += recentred(kept, centres - means)
         parts = self.initial_counts, self.transition_counts, self.counts
-        is_single = (
-            stop == first + 1
-        )  # Each update asks for one, where a sum costs more than a copy.
+        is_single = stop == first + 1  # The common case, where a copy is faster than a sum.
         initial_counts, transition_counts, counts = (
             p[first].copy() if is_single else p[slots].sum(axis=0) for p in parts
         )
