@@ -18,27 +18,27 @@ from tagm._search import tuning
 from tagm._search.columns import prepare
 from tagm._search.settings import Settings
 from tagm._search.states import find_states, outlier_threshold
+from tagm._series.column_stats import column_stats
 from tagm._series.series import TimeSeries
-from tagm._series.survey import survey
 
 PAGE = DOCS / "finding-states.md"
 # Where a constant can be switched off, its first value does that.
 OTHER_VALUES = {
-    "stretch": [1],
+    "timescale_factor": [1],
     "stickiness": [0],
     "ridge": [0],
     "jitter": [0],
     "drift": [0],
     "short_window": [0.5],
     "long_window": [0.8],
-    "cyclic": [2],
+    "cycle_strength": [2],
     "shrinkage": [1],
     "window_drift": [0],
     "window_ridge": [0.001],
     "window_stickiness": [0],
     "slowness": [0],
-    "margin": [1, 1.4],
-    "saving": [0],
+    "separation_margin": [1, 1.4],
+    "saving_margin": [0],
 }
 
 
@@ -48,10 +48,10 @@ def labels(X: np.ndarray, n_states: int) -> np.ndarray:
     names = range(X.shape[1])
     series = TimeSeries.of([X], np.array([len(X)])).checked(names)
     series = series.viewed(
-        prepare(series, survey(series, names, outlier_threshold(settings)), names, settings)
+        prepare(series, column_stats(series, names, outlier_threshold(settings)), names, settings)
     )
     names = range(series.n_variables)
-    columns = survey(series, names, outlier_threshold(settings))
+    columns = column_stats(series, names, outlier_threshold(settings))
     return find_states(series, columns, names, settings, [Shape(n_states)], None).labels
 
 

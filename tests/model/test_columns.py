@@ -93,7 +93,7 @@ def test_a_switch_that_nothing_follows_is_named(frame, rng):
 def test_a_flag_that_is_set_only_on_a_wild_row(rng):
     X = np.c_[rng.normal(size=(200, 2)), np.zeros(200)]
     X[50] = 100, 0, 1
-    with pytest.warns(TAGMWarning, match="Column 2: constant outside the wild rows"):
+    with pytest.warns(TAGMWarning, match="Column 2: constant apart from the outliers"):
         assert fit(X).n_states_ == 1
 
 
@@ -160,7 +160,7 @@ def test_pulses_that_recur_are_a_state(rng, length, period, height):
 
 def test_a_code_for_a_failed_reading_stays_wild_however_often_it_recurs(X, planted):
     X[20::60, 1] = -9999
-    with pytest.warns(TAGMWarning, match="Wild values in rows 20, 80"):
+    with pytest.warns(TAGMWarning, match="Outliers in rows 20, 80"):
         assert adjusted_rand_score(planted.states, fit(X, 3).labels_) > 0.9
 
 

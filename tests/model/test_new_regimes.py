@@ -98,7 +98,7 @@ def test_bursts_of_outliers_open_nothing(memory):
     assert not notices(started(memory), X)
 
 
-@pytest.mark.filterwarnings("ignore:Wild values")
+@pytest.mark.filterwarnings("ignore:Outliers")
 @pytest.mark.parametrize(
     ("memory", "dof", "options"), [(0, 0, {}), (0.9, 0, {"lags": 0}), (0, 3, {"timescale": 1})]
 )

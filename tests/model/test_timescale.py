@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from sklearn.metrics import adjusted_rand_score
 
 from tagm import TAGM, TAGMWarning
-from tagm._series.slowness import autocorrelation_times, drift
+from tagm._series.autocorrelation import autocorrelation_times, drift
 from tagm.datasets import make_regimes
 
 QUICK = {"n_init": 2, "random_state": 0}

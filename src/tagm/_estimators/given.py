@@ -16,9 +16,9 @@ from tagm._online.learner import Learner
 from tagm._search.problem import Problem
 from tagm._search.settings import Settings
 from tagm._search.states import outlier_threshold
+from tagm._series.column_stats import ColumnStats
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
-from tagm._series.survey import Survey
 from tagm._types import Floats
 
 _ROWS_PER_VARIABLE = 10  # What given parameters weigh against the rows that a stream brings.
@@ -54,7 +54,7 @@ def given_learner(model: Model, settings: Settings) -> Learner:
     shape, chain, emissions = model
     variances = np.diagonal(emissions.covariances, axis1=1, axis2=2).mean(axis=0)
     scale, d = np.sqrt(variances + emissions.means.var(axis=0)), emissions.n_variables
-    survey = Survey(
+    columns = ColumnStats(
         emissions.means.mean(axis=0),
         scale,
         outlier_threshold(settings) * scale,
@@ -63,7 +63,7 @@ def given_learner(model: Model, settings: Settings) -> Learner:
         NO_ROWS,
     )
     problem = Problem.plain(
-        TimeSeries.of([emissions.means], np.array([shape.n_emitters])), survey, settings
+        TimeSeries.of([emissions.means], np.array([shape.n_emitters])), columns, settings
     )
     objective = problem.objective(settings.alphas[0] if settings.alphas else 0.0)
 

@@ -20,7 +20,7 @@ from tagm._graphs.descent import SOLVED
 from tagm._inference.model import Model, Statistics
 from tagm._learning.em import LOOSE_TOLERANCE, MIN_COUNT
 from tagm._learning.objective import Objective, pseudo_counts
-from tagm._series.survey import outlier_scores
+from tagm._series.column_stats import outlier_scores
 from tagm._types import Floats
 
 

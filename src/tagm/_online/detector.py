@@ -13,9 +13,9 @@ from tagm._online.calibration import Calibration
 from tagm._online.learner import GROSS_OUTLIER_SCORE
 from tagm._online.novelty import KnownStates, Novelty, NoveltyTest
 from tagm._online.recent import RecentRows
+from tagm._series.column_stats import outlier_scores
 from tagm._series.pieces import with_past
 from tagm._series.series import TimeSeries
-from tagm._series.survey import outlier_scores
 from tagm._types import Floats
 
 _LONGEST_BURST = 12  # Rows. A run of outliers this short must not open a state.

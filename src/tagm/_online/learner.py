@@ -19,10 +19,10 @@ from tagm._learning.objective import Objective
 from tagm._learning.one_row import learn_row
 from tagm._learning.sparsity import choose_graphs
 from tagm._online.window import SlidingWindow
+from tagm._series.column_stats import LONGEST_OUTLIER_RUN, outlier_scores
 from tagm._series.features import NO_FEATURES, Features
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
-from tagm._series.survey import LONGEST_OUTLIER_RUN, outlier_scores
 from tagm._types import Flags, Floats
 
 _EDGE_SELECTION_INTERVAL = 200  # Rows, where alpha is "auto".

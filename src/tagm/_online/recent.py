@@ -7,8 +7,8 @@ import numpy as np
 
 from tagm._compute.matrices import read_only
 from tagm._online.learner import GROSS_OUTLIER_SCORE
+from tagm._series.column_stats import find_outliers, outlier_scores
 from tagm._series.series import TimeSeries
-from tagm._series.survey import find_outliers, outlier_scores
 from tagm._types import Floats, Integers
 
 

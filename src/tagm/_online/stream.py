@@ -28,8 +28,8 @@ from tagm._online.learner import ExternalPosterior, Learner
 from tagm._online.new_state import with_new_state
 from tagm._online.novelty import KnownStates, Novelty, with_all_edges
 from tagm._online.recent import RecentRows
+from tagm._series.column_stats import find_outliers
 from tagm._series.series import TimeSeries
-from tagm._series.survey import find_outliers
 from tagm._types import Floats
 
 _BATCH_ROWS = 16, 200  # The fewest and the most.

@@ -13,8 +13,8 @@ from tagm._inference.monitor import GAUSSIAN_DOF, DriftChart, Monitor, Tail, mov
 from tagm._inference.residuals import Gaussians
 from tagm._learning.folds import fold_gaussians
 from tagm._learning.labelling import Labelling
-from tagm._search.passages import bridge, find_passages
-from tagm._series.survey import Survey
+from tagm._search.transients import bridge, find_transients
+from tagm._series.column_stats import ColumnStats
 from tagm._types import Flags, Floats, Integers
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (6_144, 32_768), 2**18, 16
@@ -58,7 +58,7 @@ class LazyMonitor:
         return {"source": self.get()}
 
 
-def prepare_monitor(labelling: Labelling, columns: Survey) -> LazyMonitor:
+def prepare_monitor(labelling: Labelling, columns: ColumnStats) -> LazyMonitor:
     emitters, series = labelling.histories % labelling.shape.n_emitters, labelling.series
     rows, is_typical = _sample(labelling, emitters, len(columns.scale))
     follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, series.sequence_starts)
@@ -77,10 +77,10 @@ def learn_monitor(sample: Sample) -> Monitor | None:
         cells = np.clip((cells - centre) / scale, -_FARTHEST, _FARTHEST)
     n_seen = (cells == cells).sum(axis=1)
     owners = np.where(is_outlier | (n_seen == 0), -1, emitters)
-    pairs, on_way = find_passages(cells, _members(owners), follows)
-    numbered = _members(np.where(on_way, -1, owners))
+    pairs, in_transit = find_transients(cells, _members(owners), follows)
+    numbered = _members(np.where(in_transit, -1, owners))
     members, places = list(numbered.values()), {state: at for at, state in enumerate(numbered)}
-    is_typical = is_typical & (n_seen > 0) & ~on_way
+    is_typical = is_typical & (n_seen > 0) & ~in_transit
     if not members or (is_typical & ~is_outlier).sum() < _FEWEST_ROWS:
         return None
 
@@ -125,7 +125,7 @@ def _cross_validate(
 ) -> tuple[Gaussians, float, Floats, Floats]:
     """The states and bridges, their dof, and each row's least distance and conditional residuals.
 
-    A row is judged by a version of its own state that saw neither it nor its neighbours.
+    A row is scored by a version of its own state that saw neither it nor its neighbours.
     """
     distances, log_dets = np.zeros((2, len(cells)))
     residuals, owners, wholes = np.zeros(cells.shape), np.full(len(cells), -1), []
@@ -148,7 +148,7 @@ def _cross_validate(
     for start in range(0, len(cells), states.block_rows):
         rows = np.arange(start, min(start + states.block_rows, len(cells)))
         found, own = states.residuals(cells[rows]), rows[owners[rows] >= 0]
-        # A bridge is made of states that saw the row, so it is as much too near as they are.
+        # A bridge is built from states fitted to this row, so it shares their optimism.
         optimism = distances[own] - found.distances[owners[own], own - start]
         found.distances[len(members) :, own - start] += np.maximum(optimism, 0.0)
         for every, left_out in zip(found, (distances, log_dets, residuals), strict=True):
@@ -208,7 +208,7 @@ def _drift_chart(residuals: Floats, missing: Flags, log_p: Floats, sizes: Intege
     rates = [_DRIFT_RATE * multiple for multiple in (1, *_SHORTER_AVERAGES)]
     white = np.nansum(inputs**2, axis=0) / counts
     variances = np.max([*map(long_run_variance, rates), white], axis=0)
-    # A residual that wanders has slower changes than these rows show, so that factor counts twice.
+    # A residual that wanders has slower changes than these rows show, so square its ratio.
     variances *= variances / np.maximum(white, 1e-12)
     variances[(counts < _FEWEST_ROWS) | (white < 1e-6)] = 1 / _DRIFT_RATE  # Never seen to vary.
     spread = np.sqrt(variances * _DRIFT_RATE / (2 - _DRIFT_RATE))

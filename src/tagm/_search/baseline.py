@@ -19,8 +19,8 @@ from tagm._notices import progress, warn
 from tagm._search.settings import Settings
 from tagm._search.shapes import candidate_shapes
 from tagm._search.states import find_states, outlier_threshold
+from tagm._series.column_stats import column_stats
 from tagm._series.series import TimeSeries
-from tagm._series.survey import survey
 from tagm._types import Floats, Integers
 
 _ROUNDS, _ITERATIONS, _STARTS = 3, 4, 4
@@ -43,7 +43,7 @@ def learn_baseline(
     picked = [sample_rows(series, number) for number in range(len(series.lengths))]
     cells, lengths = series.gather(np.concatenate(picked)), np.array(list(map(len, picked)))
     parts = np.split(cells, np.cumsum(lengths)[:-1])
-    columns = survey(series, names, outlier_threshold(settings))
+    columns = column_stats(series, names, outlier_threshold(settings))
     standard = [np.ma.masked_invalid((part - columns.centre) / columns.scale) for part in parts]
     means = np.array([part.mean(axis=0).filled(0.0) for part in standard]) * columns.scale
     settings = settings._replace(
@@ -109,7 +109,7 @@ def _states_of(
     series: TimeSeries, names: Sequence[Hashable], settings: Settings
 ) -> tuple[Model, float]:
     """A rough model of the levels of the states that a search finds; and its timescale."""
-    columns = survey(series, names, outlier_threshold(settings))
+    columns = column_stats(series, names, outlier_threshold(settings))
     shapes = candidate_shapes(settings, series.lengths, series.n_variables)
     with warnings.catch_warnings(action="ignore"):  # The fit that follows says what still holds.
         found = find_states(series, columns, names, settings, shapes, None)

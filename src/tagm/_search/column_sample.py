@@ -1,19 +1,19 @@
-"""The rows on which columns are judged. Their number is bounded, so the cost is too."""
+"""The rows on which columns are tested. Their number is bounded, so the cost is too."""
 
 import numpy as np
 
+from tagm._series.column_stats import ColumnStats
 from tagm._series.series import TimeSeries
-from tagm._series.survey import Survey
 from tagm._types import Floats
 
 _ROWS, _ROWS_PER_COLUMN, _STRETCH = 4_096, 4, 256
 
 
-def sample_rows(series: TimeSeries, survey: Survey) -> Floats:
+def sample_rows(series: TimeSeries, columns: ColumnStats) -> Floats:
     """Stretches from all over the series, end to end. Outliers are blank."""
     rows, _ = series.stretches(max(_ROWS, _ROWS_PER_COLUMN * series.n_variables), _STRETCH)
     cells = series.gather(rows)
-    cells[np.isin(rows, survey.outliers)] = np.nan
+    cells[np.isin(rows, columns.outliers)] = np.nan
     return cells
 
 

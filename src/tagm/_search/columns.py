@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from tagm._search import advice
+from tagm._search import notices
 from tagm._search.column_sample import sample_rows
 from tagm._search.dependence import dependences
 from tagm._search.floors import RESTING, TIED
@@ -12,26 +12,26 @@ from tagm._search.relevance import irrelevant_columns
 from tagm._search.settings import Settings
 from tagm._search.tails import far_from_normal, has_far_group, heavy_tailed, normal_scores
 from tagm._series.column_maps import NormalScores, SelectColumns
+from tagm._series.column_stats import ColumnStats
 from tagm._series.features import NO_FEATURES, Features
 from tagm._series.series import TimeSeries
-from tagm._series.survey import Survey
 from tagm._types import Flags, Floats
 
 
 def prepare(
-    series: TimeSeries, survey: Survey, names: Sequence[Hashable], settings: Settings
+    series: TimeSeries, columns: ColumnStats, names: Sequence[Hashable], settings: Settings
 ) -> Features:
     """What the state-finding model should see of the user's columns."""
     if settings.timescale == 1 or settings.ridge == 0:
         return NO_FEATURES
-    rows = sample_rows(series, survey)
+    rows = sample_rows(series, columns)
     dependent = dependences(rows)
-    advice.on_dependence(dependent, names)
+    notices.on_dependence(dependent, names)
     kept = np.setdiff1d(np.arange(series.n_variables), [each.column for each in dependent])
 
-    candidates = _could_mislead(rows, survey)
+    candidates = _could_mislead(rows, columns)
     noise, switches = irrelevant_columns(rows[:, kept], candidates[kept])
-    advice.on_switches([names[j] for j in kept[switches]])
+    notices.on_switches([names[j] for j in kept[switches]])
     kept = kept[~noise & ~switches]
 
     features = NO_FEATURES
@@ -42,16 +42,16 @@ def prepare(
     return features
 
 
-def _could_mislead(rows: Floats, survey: Survey) -> Flags:
+def _could_mislead(rows: Floats, columns: ColumnStats) -> Flags:
     """The columns whose shape a state could fit in place of a regime. Pulses are no such shape."""
-    tied = survey.tied > TIED
+    tied = columns.tied > TIED
     found = far_from_normal(rows)
-    if survey.ties is not None:  # Mere rounding does no harm, given the floors.
-        found |= tied & (survey.ties.leaving < RESTING)
+    if columns.ties is not None:  # Mere rounding does no harm, given the floors.
+        found |= tied & (columns.ties.leaving < RESTING)
     for j in np.flatnonzero(found):
-        far = (np.abs(rows[:, j] - survey.centre[j]) > survey.outlier_limits[j]).any()
+        far = (np.abs(rows[:, j] - columns.centre[j]) > columns.outlier_limits[j]).any()
         found[j] = not (far or (not tied[j] and has_far_group(rows[:, j])))
-    return found & ~survey.constant
+    return found & ~columns.constant
 
 
 def feature_names(features: Features, names: Sequence[Hashable]) -> Sequence[Hashable]:

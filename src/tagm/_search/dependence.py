@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._search.column_sample import sample_rows, small_change
+from tagm._series.column_stats import ColumnStats
 from tagm._series.series import TimeSeries
-from tagm._series.survey import Survey
 from tagm._series.ties import resolution
 from tagm._types import Floats, Integers
 
@@ -25,9 +25,9 @@ class Dependence(NamedTuple):
     sources: list[int]  # the columns that determine it
 
 
-def dependent_columns(series: TimeSeries, survey: Survey) -> list[Dependence]:
+def dependent_columns(series: TimeSeries, stats: ColumnStats) -> list[Dependence]:
     """Without these, no column is a linear function of the others, exactly or up to rounding."""
-    return dependences(sample_rows(series, survey))
+    return dependences(sample_rows(series, stats))
 
 
 def dependences(rows: Floats) -> list[Dependence]:

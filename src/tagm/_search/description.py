@@ -1,4 +1,4 @@
-"""Settling how the states are described: whether that is needed, and how much each row tells."""
+"""Choosing how to describe the states: whether to refit, and the effective number of rows."""
 
 import numpy as np
 from scipy import fft
@@ -13,7 +13,7 @@ from tagm._search.residuals import StateResiduals
 from tagm._search.settings import Settings
 from tagm._search.states import FoundStates
 from tagm._series.changes import ClippedChanges
-from tagm._series.survey import Survey
+from tagm._series.column_stats import ColumnStats
 from tagm._types import Floats
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = (4_096, 32_768), 2**20
@@ -26,16 +26,16 @@ _CLIPPED = 0.99
 
 
 def describe_states(
-    labelling: Labelling, found: FoundStates, columns: Survey, settings: Settings
+    labelling: Labelling, found: FoundStates, columns: ColumnStats, settings: Settings
 ) -> Description | None:
     """None where the model that found the states already is their description."""
-    if settings.timescale == 1 and not _is_blurred(labelling, found, columns, settings):
+    if settings.timescale == 1 and not _is_regularized(labelling, found, columns, settings):
         return None
     sample = labelling.sample(int(np.clip(_SAMPLE_CELLS // len(columns.scale), *_SAMPLE_ROWS)))
     cells, means, spreads, residuals = StateResiduals.of(sample, columns)
     lags = settings.lags or 0
     dependent_rows = settings.timescale != 1 and not lags and _is_autocorrelated(residuals)
-    if not (dependent_rows or _is_blurred(labelling, found, columns, settings)):
+    if not (dependent_rows or _is_regularized(labelling, found, columns, settings)):
         return None
 
     d, scale = len(columns.scale), np.tile(columns.scale, lags + 1)
@@ -74,11 +74,11 @@ def describe_states(
     return Description.of(describer, labelling, Model(sample.shape, found.fit.model.chain, guess))
 
 
-def _is_blurred(
-    labelling: Labelling, found: FoundStates, columns: Survey, settings: Settings
+def _is_regularized(
+    labelling: Labelling, found: FoundStates, columns: ColumnStats, settings: Settings
 ) -> bool:
     segmenter, emissions = found.segmenter, found.fit.model.emissions
-    if segmenter.features or _has_blurred_chain(labelling, found, settings):
+    if segmenter.features or _has_regularized_chain(labelling, found, settings):
         return True
     if (emissions.lags, emissions.dof) != (settings.lags or 0, settings.dof):
         return True
@@ -88,14 +88,14 @@ def _is_blurred(
     return settings.ridge is None and bool(visible.any())
 
 
-def _has_blurred_chain(labelling: Labelling, found: FoundStates, settings: Settings) -> bool:
+def _has_regularized_chain(labelling: Labelling, found: FoundStates, settings: Settings) -> bool:
     sticky = settings.stickiness is None and found.problem.stickiness > 1
     return sticky or labelling.prefers_path
 
 
 def _stickiness(labelling: Labelling, found: FoundStates, settings: Settings) -> float | None:
-    """EM's own chain is the better one where it is unblurred, as a path misses brief visits."""
-    if not _has_blurred_chain(labelling, found, settings):
+    """EM's own chain is the better one where it is untempered, as a path misses brief visits."""
+    if not _has_regularized_chain(labelling, found, settings):
         return None
     return 1.0 if settings.stickiness is None else settings.stickiness
 

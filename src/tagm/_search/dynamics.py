@@ -1,4 +1,4 @@
-"""Settling how to predict: the lags, the shrinkage, the tails and the volatility.
+"""Choosing how to predict: the lags, the shrinkage, the tails and the volatility.
 
 The first two are chosen by blocked cross-validation, which costs little as each fold is a sum.
 """
@@ -29,7 +29,7 @@ from tagm._learning.labelling import Labelling
 from tagm._learning.sums import Sums, sums_by_piece
 from tagm._search.residuals import StateResiduals
 from tagm._search.settings import Settings
-from tagm._series.survey import Survey
+from tagm._series.column_stats import ColumnStats
 from tagm._types import Floats
 
 _FEWEST_ROWS, _FOLDS = 24, 4
@@ -42,14 +42,14 @@ _CORRELATION_ROWS = 1.0, 10.0, 1e2, 1e3, 1e4
 _CORRELATION_RIDGES = 1e-7, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0
 _DOFS = 2.5, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 25.0, 50.0, None  # Over 2, so that variances exist.
 _RATES = 0.0, 0.02, 0.05, 0.12
-_LAG_PRICE = 5e-4  # A lag must cut the squared error by this share.
+_LAG_PENALTY = 5e-4  # A lag must cut the squared error by this share.
 _MOST_OPTIMISM = 2.0
 _SPIKE = 20.0  # Standard deviations.
 _ITERATIONS = 3
 
 
 def learn_dynamics(
-    labelling: Labelling, described: Model, columns: Survey, settings: Settings
+    labelling: Labelling, described: Model, columns: ColumnStats, settings: Settings
 ) -> Autoregression | None:
     """None where the description predicts as well, or is what was asked for."""
     n_rows, d = labelling.series.n_rows, len(columns.scale)
@@ -57,24 +57,26 @@ def learn_dynamics(
         return None
     most = _most_lags(labelling, d)
     size = int(np.clip(_SAMPLE_CELLS // (d * (most + 1)), *_SAMPLE_ROWS))
-    sample, decisive = labelling.sample(size, _FOLDS), 2 * math.log(min(n_rows, size))
+    sample, least_gain = labelling.sample(size, _FOLDS), 2 * math.log(min(n_rows, size))
     if most and not StateResiduals.of(sample, columns).may_depend_on_past(most):
         most = 0
-    if not most and _best_dof(described.emissions, sample, decisive) is None:
+    if not most and _best_dof(described.emissions, sample, least_gain) is None:
         return None
     dynamics = Dynamics(
         columns.scale, most, ridge=settings.ridge or 0.0, on_path=labelling.prefers_path
     )
 
     emissions = _first_guess(dynamics, sample, columns)
-    dynamics, plain = _with_best_slopes(dynamics, _folds(dynamics, sample, emissions), decisive)
-    if most and not dynamics.lags and _best_dof(described.emissions, sample, decisive) is None:
+    dynamics, plain = _with_best_slopes(dynamics, _folds(dynamics, sample, emissions), least_gain)
+    if most and not dynamics.lags and _best_dof(described.emissions, sample, least_gain) is None:
         return None
 
     statistics = LagStatistics(plain, plain)
     for _ in range(_ITERATIONS):
         emissions = dynamics.maximize(statistics, stable=False)
-        dynamics = replace(dynamics, dof=settings.dof or _best_dof(emissions, sample, decisive / 4))
+        dynamics = replace(
+            dynamics, dof=settings.dof or _best_dof(emissions, sample, least_gain / 4)
+        )
         if sample.series.has_gaps:
             plain = _summed(_folds(dynamics, sample, replace(emissions, dof=None)))
         robust = _folds(dynamics, sample, replace(emissions, dof=dynamics.dof))
@@ -86,7 +88,7 @@ def learn_dynamics(
         statistics = dynamics.statistics(labelling, dynamics.maximize(statistics, stable=False))
     limits = np.maximum(columns.outlier_limits, _SPIKE * columns.scale)
     learned = Autoregression(dynamics, statistics, dynamics.maximize(statistics), limits)
-    return _with_best_volatility(learned, described, sample, settings, decisive / 4)
+    return _with_best_volatility(learned, described, sample, settings, least_gain / 4)
 
 
 def _most_lags(labelling: Labelling, d: int) -> int:
@@ -98,8 +100,8 @@ def _most_lags(labelling: Labelling, d: int) -> int:
     return max((lags for lags in _LAGS if lags <= most), default=0)
 
 
-def _first_guess(dynamics: Dynamics, sample: Labelling, columns: Survey) -> Emissions:
-    """Only gaps need more than a centre: there, each column first follows its own past alone."""
+def _first_guess(dynamics: Dynamics, sample: Labelling, columns: ColumnStats) -> Emissions:
+    """Only gaps need a model to start from: a separate autoregression of each column."""
     count, size = sample.shape.n_emitters, dynamics.lags + 1
     blank = Emissions.independent(columns.centre, columns.scale, dynamics.lags, count, None)
     if not sample.series.has_gaps:
@@ -150,7 +152,7 @@ def _others(folds: Sums) -> Sums:
     return Sums(folds.centres, np.tensordot(rest, folds.moments, 1), rest @ folds.counts)
 
 
-def _with_best_slopes(dynamics: Dynamics, folds: Sums, decisive: float) -> tuple[Dynamics, Sums]:
+def _with_best_slopes(dynamics: Dynamics, folds: Sums, least_gain: float) -> tuple[Dynamics, Sums]:
     """The lags and shrinkage with the least error on rows left out; and the sums at those lags."""
     d, n_rows = len(dynamics.scale), folds.counts.sum()
     others = Scatters.of(_others(folds), np.tile(dynamics.scale, dynamics.lags + 1))
@@ -165,7 +167,7 @@ def _with_best_slopes(dynamics: Dynamics, folds: Sums, decisive: float) -> tuple
         return float(np.log(np.maximum(errors, 0.0) + 1e-9 * n_rows + 1e-12).mean())
 
     def loss(candidate: Dynamics) -> float:
-        return log_error(candidate, *at(candidate.lags)) + _LAG_PRICE * candidate.lags
+        return log_error(candidate, *at(candidate.lags)) + _LAG_PENALTY * candidate.lags
 
     chosen = static = replace(dynamics, lags=0)
     if dynamics.lags:
@@ -175,10 +177,12 @@ def _with_best_slopes(dynamics: Dynamics, folds: Sums, decisive: float) -> tuple
             grids |= {"pooled_rows": _POOLED_ROWS, "own_levels": (True, False)}
         first = replace(dynamics, pooled_rows=math.inf)
         # The loss need not fall steadily with the lags, as with a rhythm, so all are tried once.
-        chosen = _descend(min((replace(first, lags=n) for n in lags), key=loss), grids, loss)
+        chosen = _coordinate_search(
+            min((replace(first, lags=n) for n in lags), key=loss), grids, loss
+        )
         gain = (loss(static) - log_error(chosen, *at(chosen.lags))) * n_rows * d / 2
-        # Free levels are the description's own, so only a gain over those shows a use of the past.
-        chosen = chosen if gain > decisive else static
+        # The states' means already predict, so only a gain over those shows that the past helps.
+        chosen = chosen if gain > least_gain else static
     fitted = _summed(at(chosen.lags)[1])
     optimism = math.exp(log_error(chosen, *at(chosen.lags)) - log_error(chosen, fitted, fitted))
     spare = max(n_rows - d * chosen.lags - 1, 1.0)
@@ -193,7 +197,7 @@ def _with_best_correlations(dynamics: Dynamics, plain: Sums, folds: Sums) -> Dyn
     variances = np.diagonal(dynamics.error_scales(rest + products, _summed(folds)), 0, -2, -1)
 
     def loss(candidate: Dynamics) -> float:
-        # The variances stay those of all rows: a fold with a stuck sensor would drown the rest.
+        # The variances stay those of all rows: a fold with a stuck sensor would dominate the loss.
         scales = candidate.error_scales(rest, others)
         spreads = np.sqrt(variances / np.diagonal(scales, 0, -2, -1))
         scales = scales * spreads[..., :, None] * spreads[..., None, :] / units
@@ -201,7 +205,7 @@ def _with_best_correlations(dynamics: Dynamics, plain: Sums, folds: Sums) -> Dyn
         return float(distances + (folds.counts * np.linalg.slogdet(scales)[1]).sum())
 
     grids = {"correlation_ridge": _CORRELATION_RIDGES, "correlation_rows": _CORRELATION_ROWS}
-    return _descend(replace(dynamics, correlation_rows=1e2), grids, loss)
+    return _coordinate_search(replace(dynamics, correlation_rows=1e2), grids, loss)
 
 
 def _with_best_volatility(
@@ -221,7 +225,7 @@ def _with_best_volatility(
     grids: dict[str, Iterable[Any]] = {"volatility_rate": _RATES}
     if learned.dynamics.dof and not settings.dof:
         grids["dof"] = _DOFS[_DOFS.index(learned.dynamics.dof) : -1]
-    return having(_descend(learned.dynamics, grids, loss))
+    return having(_coordinate_search(learned.dynamics, grids, loss))
 
 
 def _best_dof(emissions: Emissions, sample: Labelling, margin: float) -> float | None:
@@ -257,7 +261,9 @@ def _best_dof(emissions: Emissions, sample: Labelling, margin: float) -> float |
     return max(_DOFS, key=log_likelihood)
 
 
-def _descend(start: Dynamics, grids: dict[str, Any], loss: Callable[[Dynamics], float]) -> Dynamics:
+def _coordinate_search(
+    start: Dynamics, grids: dict[str, Any], loss: Callable[[Dynamics], float]
+) -> Dynamics:
     """Walk downhill along one field's grid after another, until none moves."""
     known: dict[tuple[Any, ...], float] = {}
 

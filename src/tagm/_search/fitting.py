@@ -10,16 +10,16 @@ from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
 from tagm._notices import progress
-from tagm._search import advice
+from tagm._search import notices
 from tagm._search.alarms import LazyMonitor, prepare_monitor
 from tagm._search.columns import feature_names, prepare
 from tagm._search.description import describe_states
 from tagm._search.dynamics import learn_dynamics
 from tagm._search.settings import Settings
 from tagm._search.states import FoundStates, Previous, find_states, outlier_threshold
+from tagm._series.column_stats import column_stats
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
-from tagm._series.survey import survey
 from tagm._types import Floats, Integers
 
 
@@ -41,15 +41,15 @@ def fit_series(
     known: Integers | None,
     min_duration: int,
 ) -> FitResult:
-    columns = survey(series, names, outlier_threshold(settings))
-    advice.on_columns(columns, names, settings)
+    columns = column_stats(series, names, outlier_threshold(settings))
+    notices.on_columns(columns, names, settings)
 
-    # 1. Find the states, with a model that may be blurred and may see other columns.
+    # 1. Find the states, with a model that may be tempered and may see other columns.
     features = previous.features if previous else prepare(series, columns, names, settings)
     seen, seen_columns, seen_names = series.viewed(features), columns, names
     if features:
         seen_names = feature_names(features, names)
-        seen_columns = survey(seen, seen_names, outlier_threshold(settings))
+        seen_columns = column_stats(seen, seen_names, outlier_threshold(settings))
     states = find_states(
         seen.with_known(known), seen_columns, seen_names, settings, shapes, previous
     )

@@ -3,29 +3,29 @@
 import numpy as np
 
 from tagm._search.settings import Settings
-from tagm._series.survey import Survey
+from tagm._series.column_stats import ColumnStats
 from tagm._types import Floats
 
 TIED = 0.03  # A value that fills this share of the rows is one that a state could shrink onto.
 
-# With this share of the squared step, splitting a flag by its value gains less in density than
-# the chain pays for guessing the value, however often the flag is on.
+# With a floor of this share of the squared rounding step, one state for each value of a flag gains
+# less log-density than it loses in transitions, however often the flag is on.
 _STEP_SHARE = 1 / 8
 _TAIL_SHARE = 0.25  # About the variance of a Gaussian's tail, as a share of the whole's.
 RESTING = 0.25  # A column rests at a value that it leaves this seldom, compared with chance.
 
 
-def tie_floors(survey: Survey, settings: Settings) -> Floats:
+def tie_floors(columns: ColumnStats, settings: Settings) -> Floats:
     """For each column, as a share of its variance."""
-    # Spread out, a repeated value would be as many standard deviations wide as its share of rows.
-    floors = np.square(survey.tied)
-    if survey.ties is None or settings.timescale == 1:
+    # In a continuous column, a share p of the rows spans about p standard deviations. So p**2.
+    floors = np.square(columns.tied)
+    if columns.ties is None or settings.timescale == 1:
         return floors
-    step, leaving, noise = survey.ties
+    step, leaving, noise = columns.ties
     # A value that the column rests at is a state. It need be no wider than the other states.
-    resting = np.minimum(floors, (noise / survey.scale) ** 2 / 2)
+    resting = np.minimum(floors, (noise / columns.scale) ** 2 / 2)
     floors = np.where(leaving < RESTING, resting, floors)
-    # A limit stands for the whole tail beyond it, where rounding alone would tie fewer rows.
-    limited = (survey.tied > TIED) & (survey.tied * noise > step)
-    floors = np.maximum(floors, limited * _TAIL_SHARE * np.minimum(noise / survey.scale, 1) ** 2)
-    return np.maximum(floors, _STEP_SHARE * (step / survey.scale) ** 2)
+    # A value repeated more than rounding explains is a sensor's limit, and stands for a whole tail.
+    clipped = (columns.tied > TIED) & (columns.tied * noise > step)
+    floors = np.maximum(floors, clipped * _TAIL_SHARE * np.minimum(noise / columns.scale, 1) ** 2)
+    return np.maximum(floors, _STEP_SHARE * (step / columns.scale) ** 2)

@@ -21,7 +21,7 @@ def from_labels(problem: Problem, objective: Objective, shape: Shape, labels: In
     for age in range(1, shape.order):
         histories = histories + np.roll(labels, age) * shape.n_states**age
     emitters = np.where(labels < 0, -1, histories % shape.n_emitters)
-    emitters[problem.survey.outliers] = -1
+    emitters[problem.columns.outliers] = -1
 
     steps = (labels[:-1] >= 0) & (labels[1:] >= 0)
     steps[problem.series.sequence_starts[1:] - 1] = False

@@ -12,10 +12,10 @@ from tagm._inference.model import Model, Shape
 from tagm._learning.objective import Objective
 from tagm._search.floors import tie_floors
 from tagm._search.settings import Settings
+from tagm._series.autocorrelation import next_row_correlations
+from tagm._series.column_stats import ColumnStats
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
-from tagm._series.slowness import next_row_correlations
-from tagm._series.survey import Survey
 from tagm._types import Floats, Integers
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (8_192, 65_536), 2**22, 32
@@ -26,27 +26,27 @@ _LIGHTEST = 0.25
 @dataclass(frozen=True)
 class Problem:
     series: TimeSeries
-    survey: Survey
+    columns: ColumnStats
     standardize: bool
     dof: float | None
-    ridge: Floats  # for each variable, as a share of its variance
+    ridge: Floats  # (variables,): the variance floor, as a share of the variance
     final_ridge: Floats  # takes its place once the states have been found
     timescale: float
     stickiness: float
     step: int = 1  # how many of the user's rows each of these stands for
-    leniency: float = 1.0  # scales the penalty of the search
+    penalty_scale: float = 1.0  # a factor on the lasso penalty during the search
 
     @classmethod
-    def plain(cls, series: TimeSeries, survey: Survey, settings: Settings) -> "Problem":
+    def plain(cls, series: TimeSeries, columns: ColumnStats, settings: Settings) -> "Problem":
         """The problem as asked, where "auto" takes the rows to be independent."""
-        ridge = _LEAST_RIDGE + tie_floors(survey, settings)
+        ridge = _LEAST_RIDGE + tie_floors(columns, settings)
         if settings.ridge is not None:
             ridge = np.full(series.n_variables, settings.ridge)
-        series = series.for_fitting(NO_ROWS if settings.dof else survey.outliers)
+        series = series.for_fitting(NO_ROWS if settings.dof else columns.outliers)
         stickiness = 1.0 if settings.stickiness is None else settings.stickiness
         timescale = settings.timescale or 1.0
         return cls(
-            series, survey, settings.standardize, settings.dof, ridge, ridge, timescale, stickiness
+            series, columns, settings.standardize, settings.dof, ridge, ridge, timescale, stickiness
         )
 
     @property
@@ -61,14 +61,14 @@ class Problem:
     @property
     def outlier_limits(self) -> Floats:
         """The distance beyond which a row is an outlier. A Student-t discounts those by itself."""
-        return self.survey.outlier_limits * (np.inf if self.dof else 1.0)
+        return self.columns.outlier_limits * (np.inf if self.dof else 1.0)
 
     @property
     def width(self) -> int:
         return self.series.n_variables * (self.series.lags + 1)
 
     @cached_property
-    def ages(self) -> Integers:
+    def positions(self) -> Integers:
         """How far into its sequence each row is. For samples only."""
         return np.arange(self.series.n_rows) - np.repeat(
             self.series.sequence_starts, self.series.lengths
@@ -78,13 +78,13 @@ class Problem:
     def cells(self) -> Floats:
         """All rows, with the outliers blank. For samples only."""
         cells = np.concatenate([piece.cells() for piece in self.series.pieces])
-        cells[self.survey.outliers] = np.nan
+        cells[self.columns.outliers] = np.nan
         return cells
 
     @cached_property
     def standardized(self) -> Floats:
         """`cells` in standard units, with gaps at the centre."""
-        return np.nan_to_num((self.cells - self.survey.centre) / self.survey.scale, copy=False)
+        return np.nan_to_num((self.cells - self.columns.centre) / self.columns.scale, copy=False)
 
     @cached_property
     def clustered(self) -> Floats:
@@ -132,41 +132,43 @@ class Problem:
         if step == 1:
             return self
         return replace(
-            self._on_rows(np.flatnonzero(self.ages % step == 0), -(-self.series.lengths // step)),
+            self._on_rows(
+                np.flatnonzero(self.positions % step == 0), -(-self.series.lengths // step)
+            ),
             timescale=self.timescale / step,
             stickiness=self.stickiness / step,
             step=self.step * step,
         )
 
-    def on_columns(self, columns: Integers) -> "Problem":
+    def on_columns(self, kept: Integers) -> "Problem":
         """The problem on some of a sample's columns."""
-        series, survey = self.series, self.survey
-        rows = np.concatenate([piece.cells()[:, columns] for piece in series.pieces])
+        series, columns = self.series, self.columns
+        rows = np.concatenate([piece.cells()[:, kept] for piece in series.pieces])
         return replace(
             self,
-            series=self._in_memory(rows, series.lengths, survey.outliers),
-            survey=Survey(
-                survey.centre[columns], survey.scale[columns], survey.outlier_limits[columns],
-                survey.constant[columns], survey.tied[columns], survey.outliers,
+            series=self._in_memory(rows, series.lengths, columns.outliers),
+            columns=ColumnStats(
+                columns.centre[kept], columns.scale[kept], columns.outlier_limits[kept],
+                columns.constant[kept], columns.tied[kept], columns.outliers,
             ),
-            ridge=self.ridge[columns],
-            final_ridge=self.final_ridge[columns],
+            ridge=self.ridge[kept],
+            final_ridge=self.final_ridge[kept],
         )  # fmt: skip
 
     def with_lags(self, lags: int) -> "Problem":
-        """A sample given its past. Precisions grow as errors shrink, so the penalty must yield."""
+        """A sample given its past. Precisions grow as errors shrink, so the penalty shrinks too."""
         if not lags:
             return self
         series = self.series.with_lags(lags).for_fitting(
-            NO_ROWS if self.dof else self.survey.outliers
+            NO_ROWS if self.dof else self.columns.outliers
         )
         unexplained = 1 - next_row_correlations(self.standardized) ** 2
-        return replace(self, series=series, leniency=max(float(np.median(unexplained)), 0.01))
+        return replace(self, series=series, penalty_scale=max(float(np.median(unexplained)), 0.01))
 
     def _on_rows(self, rows: Integers, lengths: Integers) -> "Problem":
-        outliers = np.flatnonzero(np.isin(rows, self.survey.outliers))
+        outliers = np.flatnonzero(np.isin(rows, self.columns.outliers))
         series = self._in_memory(self.series.gather(rows), lengths, outliers)
-        return replace(self, series=series, survey=self.survey._replace(outliers=outliers))
+        return replace(self, series=series, columns=self.columns._replace(outliers=outliers))
 
     def _in_memory(self, cells: Floats, lengths: Integers, outliers: Integers) -> TimeSeries:
         series = TimeSeries.of([cells], lengths).checked(range(cells.shape[1]))
@@ -175,21 +177,21 @@ class Problem:
     def usual_alpha(self, shape: Shape) -> float:
         """The penalty that is about as large as the sampling noise in a state's covariance."""
         alpha = math.sqrt(self.n_effective / shape.n_emitters * math.log(max(self.width, 2)))
-        return alpha if self.standardize else alpha * float(np.median(self.survey.scale) ** 2)
+        return alpha if self.standardize else alpha * float(np.median(self.columns.scale) ** 2)
 
     def search_alpha(self, shape: Shape) -> float:
-        """Lighter where rows are plenty, as the usual one would blur what tells states apart."""
+        """Lighter where rows are plenty, as the usual one shrinks what tells states apart."""
         crowding = math.sqrt(self.width * shape.n_emitters / (self.series.n_rows * self.step))
-        return self.leniency * self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
+        return self.penalty_scale * self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
 
     def objective(self, alpha: float) -> Objective:
         """The paper's objective. The diagonal is free, and so is the past with the past."""
         d, repeats = self.series.n_variables, self.series.lags + 1
-        units = np.tile(self.survey.scale if self.standardize else np.ones(d), repeats)
+        units = np.tile(self.columns.scale if self.standardize else np.ones(d), repeats)
         penalties = alpha * np.outer(units, units)
         penalties[d:, d:] = 0.0
         np.fill_diagonal(penalties, 0.0)
-        floor = np.tile(self.ridge * self.survey.scale**2, repeats)
+        floor = np.tile(self.ridge * self.columns.scale**2, repeats)
         return Objective(penalties[None], floor, self.timescale, self.stickiness)
 
     def blank(self, shape: Shape) -> Model:
@@ -197,6 +199,6 @@ class Problem:
         initial_probs = normalized(np.ones(shape.n_histories))
         transition_matrix = normalized(np.ones((shape.n_contexts, shape.n_states)))
         emissions = Emissions.independent(
-            self.survey.centre, self.survey.scale, self.series.lags, shape.n_emitters, self.dof
+            self.columns.centre, self.columns.scale, self.series.lags, shape.n_emitters, self.dof
         )
         return Model(shape, Chain(initial_probs, transition_matrix, shape.n_emitters), emissions)

@@ -16,17 +16,18 @@ from tagm._search.settings import Settings
 from tagm._search.starts import Starts, best_of
 from tagm._search.timescale import adapt_to_timescale, adapt_to_windows
 from tagm._search.windows import Windows
+from tagm._series.column_stats import column_stats
 from tagm._series.features import Transform
 from tagm._series.series import TimeSeries
-from tagm._series.survey import survey
 from tagm._series.window_features import WindowMeans
 from tagm._types import Integers
 
 Kind = Literal["levels", "windows", "autoregression"]
 
-_ROWS_PER_OBSERVATION, _FEWEST_THINNED_ROWS, _SHORTEST_THINNED = 3, 1_000, 16  # What is left.
+# Thinning leaves this many rows for each independent observation, in all, and in a sequence.
+_ROWS_PER_OBSERVATION, _FEWEST_THINNED_ROWS, _SHORTEST_THINNED = 3, 1_000, 16
 _FEWEST_SLOW_FEATURES = 6
-_SKETCH_ROWS, _SKETCH_STATES, _SKETCH_ROWS_PER_MEAN = 3_072, 5, 10
+_ROUGH_ROWS, _ROUGH_STATES, _ROUGH_ROWS_PER_MEAN = 3_072, 5, 10
 
 
 class Reading(NamedTuple):
@@ -61,8 +62,8 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reader:
-    sample: Problem  # plain, and in memory
+class ReadingSearch:
+    sample: Problem  # untempered, and in memory
     settings: Settings
     shapes: Sequence[Shape]
     seeds: Integers | None = None  # states to start from and hold, in place of a search; or -1
@@ -71,14 +72,14 @@ class Reader:
     def counts(self) -> list[int]:
         return sorted({shape.n_states for shape in self.shapes})
 
-    def given(self, n_states: int) -> "Reader":
-        """The reader for one number of states."""
+    def given(self, n_states: int) -> "ReadingSearch":
+        """The search for one number of states."""
         shapes = sorted({shape._replace(n_states=n_states) for shape in self.shapes})
-        return Reader(self.sample, self.settings._replace(state_counts=[n_states]), shapes)
+        return ReadingSearch(self.sample, self.settings._replace(state_counts=[n_states]), shapes)
 
-    def levels(self, measured: float) -> Reading:
-        """States that differ in means and covariances, blurred over the measured timescale."""
-        problem = adapt_to_timescale(self.sample, self.settings, measured)
+    def levels(self, timescale: float) -> Reading:
+        """States that differ in means and covariances, tempered by the measured timescale."""
+        problem = adapt_to_timescale(self.sample, self.settings, timescale)
         series = self.sample.series
         step = min(
             problem.timescale / _ROWS_PER_OBSERVATION,
@@ -87,7 +88,7 @@ class Reader:
         )
         plain = not series.lags and all(shape.order == 1 for shape in self.shapes)
         problem = problem.thinned(max(int(step), 1) if plain else 1)
-        rows = np.cumsum(self.sample.ages % problem.step == 0) - 1
+        rows = np.cumsum(self.sample.positions % problem.step == 0) - 1
         return self._read(problem, rows)
 
     def windows(self, windows: Windows, discriminant: bool = False) -> Reading:
@@ -99,7 +100,7 @@ class Reader:
         transforms, values = windows.transforms_along(directions), windows.statistics @ directions
         names = range(values.shape[1])
         series = TimeSeries.of([values], windows.lengths).checked(names)
-        problem = Problem.plain(series, survey(series, names, np.inf), self.settings)
+        problem = Problem.plain(series, column_stats(series, names, np.inf), self.settings)
         problem = adapt_to_windows(
             replace(problem, step=windows.step), self.settings, windows.length
         )
@@ -107,15 +108,15 @@ class Reader:
         rows = np.searchsorted(halfway, np.arange(self.sample.series.n_rows))
         return self._read(problem, rows, thorough=False)._replace(transforms=transforms)
 
-    def chain(self, lags: int) -> Reading:
-        """States at face value, with no blur: of the levels, or of each row given its last few."""
+    def untempered(self, lags: int) -> Reading:
+        """States with no tempering: of the levels, or of each row given its last few."""
         return self._read(self.sample.with_lags(lags), np.arange(self.sample.series.n_rows))
 
-    def sketches(self, lags: int) -> dict[int, Integers]:
-        """Rough paths of `chain` over the rows of `sketched`, by number of states."""
-        counts = [k for k in self.counts if 1 < k <= max(_SKETCH_STATES, self.counts[0])]
-        problem = self.sketched.with_lags(lags)
-        most = problem.series.n_rows // (_SKETCH_ROWS_PER_MEAN * problem.width)
+    def rough_paths(self, lags: int) -> dict[int, Integers]:
+        """Rough paths of `untempered` over the rows of `small_sample`, by number of states."""
+        counts = [k for k in self.counts if 1 < k <= max(_ROUGH_STATES, self.counts[0])]
+        problem = self.small_sample.with_lags(lags)
+        most = problem.series.n_rows // (_ROUGH_ROWS_PER_MEAN * problem.width)
         if not (counts := [k for k in counts if k <= most]):
             return {}
         starts = Starts(problem, None, 2, self.settings.max_iter, 1e-3, self.settings.seed)
@@ -123,8 +124,8 @@ class Reader:
         return {k: best_of(fits).inference().path(problem.series) for k, fits in swept}
 
     @cached_property
-    def sketched(self) -> Problem:
-        return self.sample.on_stretches(_SKETCH_ROWS)
+    def small_sample(self) -> Problem:
+        return self.sample.on_stretches(_ROUGH_ROWS)
 
     def _read(self, problem: Problem, rows: Integers, thorough: bool = True) -> Reading:
         if self.seeds is None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from tagm._learning.labelling import Labelling
-from tagm._series.survey import Survey
+from tagm._series.column_stats import ColumnStats
 from tagm._types import Floats, Integers
 
 _FARTHEST = 1e3  # Standard deviations. A Student-t keeps such rows, whose squares may overflow.
@@ -20,7 +20,7 @@ class StateResiduals(NamedTuple):
     values: Floats  # (rows, variables): standardised within each state
 
     @classmethod
-    def of(cls, sample: Labelling, columns: Survey) -> "StateResiduals":
+    def of(cls, sample: Labelling, columns: ColumnStats) -> "StateResiduals":
         cells, emitters = sample.cells(), sample.histories % sample.shape.n_emitters
         cells[np.abs(cells - columns.centre) > _FARTHEST * columns.scale] = np.nan
         means, spreads = _by_emitter(cells, emitters, sample.shape.n_emitters, columns)
@@ -47,7 +47,7 @@ class StateResiduals(NamedTuple):
 
 
 def _by_emitter(
-    cells: Floats, emitters: Integers, count: int, columns: Survey
+    cells: Floats, emitters: Integers, count: int, columns: ColumnStats
 ) -> tuple[Floats, Floats]:
     """Means and standard deviations of the seen cells; the column's own where too few are seen."""
     members, seen = (np.arange(count)[:, None] == emitters).astype(float), ~np.isnan(cells)

@@ -21,9 +21,9 @@ from tagm._types import Integers
 _OTHER_PENALTY_FACTORS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
 _UNANIMOUS = 0.97  # Where the starts of a sweep agree this well, more would find nothing new.
 _PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
-_MOST_ROUGH_OBSERVATIONS = 300
+_MOST_TEMPERED_OBSERVATIONS = 300
 _WIDE, _ROWS_PER_COLUMN = 100, 3
-_ALONG_THE_PATH = 30  # Iterations.
+_ITERATIONS_PER_ALPHA = 30
 
 
 class Criterion(NamedTuple):
@@ -42,13 +42,14 @@ def criterion(model: Model, series: TimeSeries, timescale: float, step: int = 1)
     n_edges = int(np.count_nonzero(np.triu(model.emissions.precisions[:, :d], 1)))
     n_emission = n_edges + 2 * d * shape.n_emitters
     n_transitions = shape.n_contexts * (shape.n_states - 1)
-    # Tempering errs on the strong side, and a tempered chain already pays dearly for each switch.
-    charged = n_emission * (2 + 1 / timescale) / 3 + n_transitions / timescale
+    # Tempering undercounts the observations, so parameters count for less. Transitions count for
+    # least, as the sticky prior already penalises them.
+    n_counted = n_emission * (2 + 1 / timescale) / 3 + n_transitions / timescale
     observations = counted = series.n_rows * step / timescale
-    if timescale > 1:  # The model is known to be rough, so more rows would only buy more states.
-        counted = min(observations, _MOST_ROUGH_OBSERVATIONS * timescale / (timescale - 1))
+    if timescale > 1:  # The model is misspecified, so without a cap more rows mean more states.
+        counted = min(observations, _MOST_TEMPERED_OBSERVATIONS * timescale / (timescale - 1))
     log_likelihood = Inference(model, timescale / step).log_likelihood(series)
-    bic = math.log(max(counted, 2.0)) * charged - 2 * log_likelihood * counted / observations
+    bic = math.log(max(counted, 2.0)) * n_counted - 2 * log_likelihood * counted / observations
     return Criterion(n_edges, n_emission + n_transitions, log_likelihood, bic)
 
 
@@ -88,11 +89,11 @@ class Selection:
         self.rejected.update(shape.n_states for shape, _ in self.trials if shape[0] >= n_states)
 
     def search(self, shapes: Sequence[Shape], open_ended: bool) -> Trial:
-        """Sweep the shapes cheaply, then give the best and its neighbours every start."""
+        """Sweep the shapes cheaply, then run every start for the best and its neighbours."""
         counts = sorted({shape.n_states for shape in shapes})
         if len(counts) == 1:
             for shape in shapes:
-                self._judge(self.starts.at(shape))
+                self._evaluate(self.starts.at(shape))
             return self.tune()
 
         # On wide rows, states with few rows for each column cost the most and seldom win.
@@ -114,24 +115,26 @@ class Selection:
             done.add(waiting[0])
             earlier = [trial.fit for trial in self.trials.values() if trial.shape == waiting[0]]
             fresh = self.starts.at(waiting[0])
-            self._judge([*earlier[:1], *fresh], fresh)
+            self._evaluate([*earlier[:1], *fresh], fresh)
         return self.tune()
 
     def _sweep(self, shapes: Sequence[Shape], counts: list[int], open_ended: bool) -> None:
         swept = self.starts.sweep(counts)
         for position, count in enumerate(counts):
             for shape in (shape for shape in shapes if shape.n_states == count):
-                self._judge([self.starts.lifted(best_of(swept[count]), shape)], swept[count])
+                self._evaluate(
+                    [self.starts.with_orders(best_of(swept[count]), shape)], swept[count]
+                )
             if open_ended and position - counts.index(self.winner.shape.n_states) >= _PATIENCE:
                 break
 
     def resume(self, model: Model) -> Trial:
         """Choose only the penalty, from a model that is given."""
-        self._judge([self.starts.improve(model, 0)])
+        self._evaluate([self.starts.improve(model, 0)])
         return self.tune()
 
     def tune(self) -> Trial:
-        """Try other proposing lassos on the winner."""
+        """Try other penalties for the lasso that proposes the winner's edges."""
         if self.alphas is None and self.thorough:
             for direction in _OTHER_PENALTY_FACTORS:
                 for penalty_factor in direction:
@@ -150,11 +153,11 @@ class Selection:
         near = [best._replace(n_states=best.n_states + step) for step in (0, -1, 1)]
         return [shape for shape in near if shape in shapes]
 
-    def _judge(self, fits: Sequence[Fit], starts: Sequence[Fit] = ()) -> None:
-        """Carry the best fit on, and score it under each penalty."""
-        fit = self.starts.race(fits)
+    def _evaluate(self, fits: Sequence[Fit], starts: Sequence[Fit] = ()) -> None:
+        """Continue the best fit, and score it under each penalty."""
+        fit = self.starts.successive_halving(fits)
         agreement = self._agreement(fit, starts or fits)
-        problem, iterations = self.starts.problem, min(_ALONG_THE_PATH, self.starts.max_iter)
+        problem, iterations = self.starts.problem, min(_ITERATIONS_PER_ALPHA, self.starts.max_iter)
         memoryless = self.needs_memory and has_memoryless_state(fit, problem.series)
         if self.alphas is None:
             self._record(self._pruned_trial(fit, DEFAULT_PENALTY_FACTOR, agreement, memoryless))

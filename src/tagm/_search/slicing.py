@@ -8,7 +8,7 @@ import numpy as np
 
 from tagm._inference.model import Shape
 from tagm._learning.em import Fit
-from tagm._search.compression import Coder
+from tagm._search.description_length import Coder
 from tagm._search.problem import Problem
 from tagm._search.starts import Starts, best_of
 from tagm._types import Flags, Integers
@@ -21,20 +21,22 @@ _PREDICTABLE = 0.03  # Nats a cell.
 
 def states_are_slices(sample: Problem, most_states: int) -> bool:
     """Whether an autoregression, with one state or a few, beats independent rows with any."""
-    if sample.survey.constant.any() or sample.series.n_variables > _MOST_COLUMNS:
+    if sample.columns.constant.any() or sample.series.n_variables > _MOST_COLUMNS:
         return False
     sample = sample.on_stretches(_MOST_ROWS)
-    if two_valued(sample).any():  # A flag's floor would handicap the states alone.
+    if two_valued(sample).any():  # A flag's floor would penalise the states alone.
         return False
     coder = Coder(sample)
     if not coder.is_exact or coder.predictability < _PREDICTABLE:
         return False
-    one = -coder.one_state.length - len(coder.coded) * np.log(sample.survey.scale).sum()
+    one = -coder.one_state.length - len(coder.coded) * np.log(sample.columns.scale).sum()
     lagged = sample.with_lags(1)
     few = best_of(_starts(lagged).at(Shape(_AUTOREGRESSIVE_STATES)))
-    to_beat = max(one, _merit(few, lagged, coder.coded)) - _MARGIN
+    to_beat = max(one, _penalized_likelihood(few, lagged, coder.coded)) - _MARGIN
     swept = _starts(sample).sweep(range(2, most_states + 1)).values()
-    return all(_merit(best_of(fits), sample, coder.coded) < to_beat for fits in swept)
+    return all(
+        _penalized_likelihood(best_of(fits), sample, coder.coded) < to_beat for fits in swept
+    )
 
 
 def two_valued(sample: Problem) -> Flags:
@@ -46,7 +48,7 @@ def _starts(sample: Problem) -> Starts:
     return Starts(sample, None, 2, 6, 1e-3, seed=0, thorough=False)
 
 
-def _merit(fit: Fit, sample: Problem, rows: Integers) -> float:
+def _penalized_likelihood(fit: Fit, sample: Problem, rows: Integers) -> float:
     """The log-likelihood of some rows, less one nat for each parameter in use."""
     d, n_states = sample.series.n_variables, fit.model.shape.n_states
     n_emission = np.count_nonzero(np.triu(fit.model.emissions.precisions[:, :d])) + d * n_states

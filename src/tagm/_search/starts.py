@@ -20,31 +20,31 @@ from tagm._search.initial_models import from_labels, merged
 from tagm._search.problem import Problem
 from tagm._types import Integers
 
-_BRIEF, _AFTER_A_MERGE, _UNGUIDED = 6, 2, 35  # Iterations.
-_HEATS = 12, 24  # Iterations.
+_BRIEF, _AFTER_A_MERGE, _FROM_RANDOM = 6, 2, 35  # Iterations.
+_HALVING_ROUNDS = 12, 24  # Iterations.
 _MOST_HISTORIES_TO_GROUP = 32
 
 
-class _Recipe(NamedTuple):
+class _Initialization(NamedTuple):
     window: int  # 1 clusters single rows, which suits a chain that switches fast
-    overshoot: bool  # begin with too many states and merge them, so that none is missed
+    merges_down: bool  # begin with too many states and merge them, so that none is missed
 
 
-_RECIPES = [
-    _Recipe(12, True),
-    _Recipe(1, True),
-    _Recipe(24, True),
-    _Recipe(6, True),
-    _Recipe(12, False),
-    _Recipe(1, False),
-    _Recipe(8, True),
-    _Recipe(4, True),
+_INITIALIZATIONS = [
+    _Initialization(12, True),
+    _Initialization(1, True),
+    _Initialization(24, True),
+    _Initialization(6, True),
+    _Initialization(12, False),
+    _Initialization(1, False),
+    _Initialization(8, True),
+    _Initialization(4, True),
 ]
 
 
 @dataclass(frozen=True)
 class Starts:
-    """Each start draws from its own stream, so threads do not change what it finds."""
+    """Each start has its own random generator, so threads do not change what it finds."""
 
     problem: Problem
     alpha: float | None  # None for the problem's own
@@ -52,7 +52,7 @@ class Starts:
     max_iter: int
     tol: float
     seed: int
-    thorough: bool = True  # if not, no start overshoots and none is added
+    thorough: bool = True  # if not, no start merges down from more states, and none is added
     _windows: dict[int, Stretches] = field(default_factory=dict)
 
     def at(self, shape: Shape) -> list[Fit]:
@@ -62,7 +62,9 @@ class Starts:
         found = self._each(lambda index: self._one(shape, index), range(self.n_init))
         if self.thorough and shape.order == 1 and _switches_fast(best_of(found)):
             with suppress(SingularStateError):
-                found += self._each(partial(self._unguided, shape), range(self.n_init // 2))
+                found += self._each(
+                    partial(self._from_random_labels, shape), range(self.n_init // 2)
+                )
         if self.thorough and self.problem.row_timescale > 1:
             with suppress(SingularStateError):
                 found.append(self._by_activity(shape))
@@ -75,22 +77,22 @@ class Starts:
         """First-order fits with each number of states, each warm from the one above it."""
         top = min(max(counts) + 2, self._most_clusters)
         fits = self._each(
-            lambda index: self._descend(index, max(top, *counts), min(counts)),
+            lambda index: self._merge_down(index, max(top, *counts), min(counts)),
             range(-(-self.n_init // 2)),
         )
         return {k: [fit for fit in fits if fit.model.shape.n_states == k] for k in counts}
 
-    def lifted(self, fit: Fit, shape: Shape) -> Fit:
+    def with_orders(self, fit: Fit, shape: Shape) -> Fit:
         """A first-order fit as the start of one with any orders."""
         if shape == fit.model.shape:
             return fit
         return self._from_labels(shape, fit.inference().path(self.problem.series))
 
-    def race(self, fits: Sequence[Fit]) -> Fit:
-        """Carry the better half on, and again, so that a start that is slow but right can win."""
-        for iterations in _HEATS:
-            ranked = sorted(fits, key=_merit, reverse=True)[: -(-len(fits) // 2)]
-            fits = list(parallel_map(partial(self._carry_on, iterations), self._distinct(ranked)))
+    def successive_halving(self, fits: Sequence[Fit]) -> Fit:
+        """Continue the better half, twice, so that a start that is slow but right can win."""
+        for iterations in _HALVING_ROUNDS:
+            ranked = sorted(fits, key=_quality, reverse=True)[: -(-len(fits) // 2)]
+            fits = list(parallel_map(partial(self._continued, iterations), self._distinct(ranked)))
         return best_of(fits)
 
     def improve(self, model: Model, iterations: int) -> Fit:
@@ -98,7 +100,7 @@ class Starts:
         objective, iterations = self.problem.objective(alpha), min(iterations, self.max_iter)
         return run_em(self.problem.series, model, objective, iterations, self.tol)
 
-    def _carry_on(self, iterations: int, fit: Fit) -> Fit:
+    def _continued(self, iterations: int, fit: Fit) -> Fit:
         with suppress(SingularStateError):
             return fit if fit.converged else self.improve(fit.model, iterations)
         return fit
@@ -130,19 +132,21 @@ class Starts:
 
     def _one(self, shape: Shape, index: int) -> list[Fit]:
         k = shape.n_states
-        extra = (self.thorough and _RECIPES[index % len(_RECIPES)].overshoot) * (1 + min(k // 2, 6))
+        extra = (self.thorough and _INITIALIZATIONS[index % len(_INITIALIZATIONS)].merges_down) * (
+            1 + min(k // 2, 6)
+        )
         top = max(k, min(k + extra, self._most_clusters))
-        return [self.lifted(self._descend(index, top, k)[-1], shape)]
+        return [self.with_orders(self._merge_down(index, top, k)[-1], shape)]
 
-    def _unguided(self, shape: Shape, index: int) -> list[Fit]:
+    def _from_random_labels(self, shape: Shape, index: int) -> list[Fit]:
         """Windows cannot see states that last a row or two. Slow EM from random labels can."""
         top = Shape(shape.n_states + 1)
         rng = np.random.default_rng([self.seed, index])
         labels = rng.integers(top.n_states, size=self.problem.series.n_rows)
-        fit = self.improve(self._from_labels(top, labels).model, _UNGUIDED)
+        fit = self.improve(self._from_labels(top, labels).model, _FROM_RANDOM)
         return [self.improve(merged(fit), 2 * _BRIEF)]
 
-    def _descend(self, index: int, top: int, bottom: int) -> list[Fit]:
+    def _merge_down(self, index: int, top: int, bottom: int) -> list[Fit]:
         rng = np.random.default_rng([self.seed, index, top])
         windows = self._windows.get(self._window(index))
         if windows is None or windows.count < 2 * top:
@@ -173,8 +177,8 @@ class Starts:
         return self.improve(from_labels(self.problem, objective, shape, labels), _BRIEF)
 
     def _window(self, index: int) -> int:
-        """The recipe's length, stretched to the timescale, or 1 if the rows are too few for it."""
-        length = _RECIPES[index % len(_RECIPES)].window
+        """The start's window, stretched to the timescale, or 1 if the rows are too few for it."""
+        length = _INITIALIZATIONS[index % len(_INITIALIZATIONS)].window
         if length > 1:
             step = self.problem.step
             length = max(round(length * self.problem.row_timescale**0.5 / step), 3)
@@ -192,9 +196,9 @@ def _switches_fast(fit: Fit) -> bool:
 
 
 def best_of(fits: Iterable[Fit]) -> Fit:
-    return max(fits, key=_merit)
+    return max(fits, key=_quality)
 
 
-def _merit(fit: Fit) -> tuple[bool, float]:
-    """The objective, unless it was bought with a state that hugs a handful of rows."""
+def _quality(fit: Fit) -> tuple[bool, float]:
+    """The objective. A fit with a state of only a few rows ranks below any without."""
     return not fit.has_tiny_state, fit.value

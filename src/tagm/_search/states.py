@@ -1,8 +1,8 @@
 """Finding the states: settle the settings, search, and run EM to the end."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +10,23 @@ from tagm._inference.model import Model, Shape
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.em import Fit, run_em
 from tagm._learning.objective import Objective
-from tagm._search import advice
+from tagm._search import notices
 from tagm._search.examples import read_by_examples
-from tagm._search.judge import Judge, RunnerUp
 from tagm._search.problem import Problem
-from tagm._search.readings import Kind, Reader, Reading, kind_of, selection_for
+from tagm._search.reading_choice import ReadingChoice
+from tagm._search.readings import Kind, Reading, ReadingSearch, kind_of, selection_for
+from tagm._search.runner_up import RunnerUp, find_runner_up
 from tagm._search.selection import Trial, prune_edges
 from tagm._search.settings import Settings
 from tagm._search.timescale import adapt_to_timescale, adapt_to_windows, measure_timescale
+from tagm._series.column_stats import ColumnStats
 from tagm._series.features import Features
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
-from tagm._series.survey import Survey
 from tagm._types import Integers
 
 _OUTLIER_THRESHOLD = 12.0  # Robust standard deviations.
-_EMPTY = 1.5  # Rows.
+_EMPTY = 1.5  # A state with fewer expected rows is dropped.
 
 
 class FoundStates(NamedTuple):
@@ -63,53 +64,55 @@ def outlier_threshold(settings: Settings) -> float:
 
 def find_states(
     series: TimeSeries,
-    found: Survey,
-    names: Sequence[Any],
+    columns: ColumnStats,
+    names: Sequence[Hashable],
     settings: Settings,
     shapes: Sequence[Shape],
     previous: Previous | None,
 ) -> FoundStates:
-    """`found` is the survey of `series`, which may already have features but has no lags yet."""
+    """`columns` describes `series`, which may already have features but has no lags yet."""
     if previous is not None:
-        return _resume(series, found, settings, previous)
+        return _resume(series, columns, settings, previous)
     known = series.known
     if known is not None:  # The search must be able to do without them.
         series, known = series.with_known(None), known if (known >= 0).any() else None
-    problem = Problem.plain(series.with_lags(settings.lags or 0), found, settings)
+    problem = Problem.plain(series.with_lags(settings.lags or 0), columns, settings)
     sample, examples = (problem.sample(), None) if known is None else problem.sample_with(known)
-    advice.on_trends(sample, names)
-    reader, measured = Reader(sample, settings, shapes), measure_timescale(sample, settings)
+    notices.on_trends(sample, names)
+    search, measured = ReadingSearch(sample, settings, shapes), measure_timescale(sample, settings)
     if examples is None:
-        judge = Judge(reader, measured)
-        reading = judge.winner()
-        runner_up = judge.runner_up(reading)
-        advice.on_range(reading.selection.winner, shapes, settings)
+        choice = ReadingChoice(search, measured)
+        reading = choice.best()
+        runner_up = find_runner_up(choice, reading)
+        notices.on_range(reading.selection.winner, shapes, settings)
     else:
-        reading, runner_up = read_by_examples(reader, measured, examples), None
+        reading, runner_up = read_by_examples(search, measured, examples), None
 
     series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
-    held = series if known is None else series.with_known(known, series.features.delay)
-    found = reading.problem.survey if reading.transforms else found
-    problem = _with_sample_settings(Problem.plain(held, found, settings), reading.problem, settings)
+    clamped = series if known is None else series.with_known(known, series.features.delay)
+    columns = reading.problem.columns if reading.transforms else columns
+    problem = _with_sample_settings(
+        Problem.plain(clamped, columns, settings), reading.problem, settings
+    )
     states = _on_all_rows(reading, problem, series, settings)
     if known is None:
         fit, labels = _in_order_of_appearance(states.fit, states.labels)
-        advice.on_unused(labels, fit.model.shape.n_states)
+        notices.on_unused(labels, fit.model.shape.n_states)
         states = states._replace(fit=fit, labels=labels)
     independent = measured == 1 and problem.timescale == 1
     return states._replace(is_independent=independent, runner_up=runner_up)
 
 
 def _resume(
-    series: TimeSeries, found: Survey, settings: Settings, previous: Previous
+    series: TimeSeries, columns: ColumnStats, settings: Settings, previous: Previous
 ) -> FoundStates:
     """A warm start keeps its reading, and its states' numbers."""
     series = series.with_lags(previous.model.emissions.lags)
     settings = settings._replace(timescale=settings.timescale or previous.timescale)
-    held = (
+    clamped = (
         series if series.known is None else series.with_known(series.known, series.features.delay)
     )
-    problem, alphas = Problem.plain(held, found, settings), settings.alphas or []
+    problem, alphas = Problem.plain(clamped, columns, settings), settings.alphas or []
     sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
     if kind_of(series.features.transforms, series.lags) == "windows":
         sample = adapt_to_windows(sample, settings, previous.timescale)
@@ -138,7 +141,7 @@ def _with_sample_settings(problem: Problem, sample: Problem, settings: Settings)
 def _on_all_rows(
     reading: Reading, problem: Problem, series: TimeSeries, settings: Settings
 ) -> FoundStates:
-    """Finish the search's winner. In `series`, unlike in the problem's, every row has a say."""
+    """Finish the search's winner. `series`, which is labelled, has the outliers too."""
     selection, winner = reading.selection, reading.selection.winner
     model, penalty_factor = _row_by_row(reading.model, reading.problem.step), winner.penalty_factor
     if penalty_factor is None:
@@ -176,9 +179,9 @@ def _finish(problem: Problem, model: Model, objective: Objective, settings: Sett
         rows = fit.rows_per_state
         kept = np.flatnonzero(rows >= min(_EMPTY, rows.max()))
         if len(kept) == len(rows) or problem.series.known is not None:  # Examples fix the numbers.
-            advice.on_convergence(fit, settings)
+            notices.on_convergence(fit, settings)
             return fit
-        advice.on_dropping(len(rows), len(kept), problem.timescale)
+        notices.on_dropping(len(rows), len(kept), problem.timescale)
         fit = fit.relabelled(kept)
         model, objective = fit.model, fit.objective
 

@@ -11,7 +11,7 @@ from tagm._series.pulses import FEWEST_PULSE_ROWS
 from tagm._series.ties import resolution
 from tagm._types import Flags, Floats, Integers
 
-_SIDE = 8  # Rows on either side, by which a row is judged.
+_SIDE = 8  # Rows on either side, with which a row is compared.
 _SPIKE = 3.5  # Standard deviations of those rows.
 _GAUSSIAN_SPIKES = 0.005  # Share of rows that Gaussian states stay below, lone visits included.
 _CHANCE = 1e-3
@@ -29,12 +29,12 @@ def heavy_tailed(rows: Floats) -> Flags:
     A spike stands out from the rows before it and from those after it. A change of level or of
     variance does not, since one side shares it.
     """
-    spikes, n_judged = np.zeros(rows.shape, bool), np.zeros(rows.shape[1])
+    spikes, n_tested = np.zeros(rows.shape, bool), np.zeros(rows.shape[1])
     for j, column in enumerate(rows.T):
         seen = np.flatnonzero(~np.isnan(column))
-        if len(judged := seen[_SIDE:-_SIDE]):
-            spikes[judged, j], n_judged[j] = _spikes(column[seen]), len(judged)
-    counts, expected = spikes.sum(axis=0), _GAUSSIAN_SPIKES * n_judged
+        if len(tested := seen[_SIDE:-_SIDE]):
+            spikes[tested, j], n_tested[j] = _spikes(column[seen]), len(tested)
+    counts, expected = spikes.sum(axis=0), _GAUSSIAN_SPIKES * n_tested
     found = _chance(counts, expected) < _CHANCE
     # On few rows, columns that prove nothing alone may do so together.
     if _chance(spikes.any(axis=1).sum(), expected.sum()) < _CHANCE:

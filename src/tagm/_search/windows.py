@@ -13,7 +13,7 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 from tagm._search import tuning
 from tagm._search.clusters import principal_axes
 from tagm._search.problem import Problem
-from tagm._series import slowness
+from tagm._series import autocorrelation
 from tagm._series.features import Features, Transform
 from tagm._series.window_features import FilterBank, Standardize, WindowMeans
 from tagm._types import Flags, Floats, Integers
@@ -126,7 +126,7 @@ def describe_windows(sample: Problem, length: int, period: int) -> Windows | Non
         axes, d = principal_axes(sample.standardized, _MOST_COLUMNS), _MOST_COLUMNS
         axes = axes / np.maximum((sample.standardized @ axes).std(axis=0), 1e-3)
     span = min(length, period) if period > 1 else length
-    standardize = Standardize(sample.survey.centre, sample.survey.scale, axes)
+    standardize = Standardize(sample.columns.centre, sample.columns.scale, axes)
     bank = FilterBank(max(span // 4, 2).bit_length(), 2 if d <= _NARROW else 1)
     filters, sequences = Features((standardize, bank)), np.split(sample.cells, lengths.cumsum())
     kept = np.flatnonzero(lengths >= bank.n_past + length)
@@ -148,7 +148,9 @@ def describe_windows(sample: Problem, length: int, period: int) -> Windows | Non
     statistics = np.where(seen, statistics - centre, 0.0)[usable]
     noise = ((statistics[later] - statistics[earlier]) ** 2).mean(axis=0) / 2 + 1e-9
     # A level that wanders is slow too, but marks no state.
-    drift = tuning.TUNING.window_drift * slowness.drift(np.nan_to_num(standardize(sample.cells)))
+    drift = tuning.TUNING.window_drift * autocorrelation.drift(
+        np.nan_to_num(standardize(sample.cells))
+    )
     noise[:d] += drift * statistics[:, :d].var(axis=0)
     noise = np.sqrt(noise)
     transforms = standardize, bank, replace(means, centre=centre)

@@ -21,7 +21,7 @@ _SAMPLE_CELLS, _SAMPLE_ROWS = 2**15, 512
 _CENTRAL_RANGE = 3.29  # From the 5th to the 95th percentile, in standard deviations.
 
 
-class Survey(NamedTuple):
+class ColumnStats(NamedTuple):
     centre: Floats
     scale: Floats  # the standard deviation without the outliers; positive
     outlier_limits: Floats  # the distance from the centre beyond which a cell is outlying
@@ -31,7 +31,7 @@ class Survey(NamedTuple):
     ties: Ties | None = None  # None where there were no rows to look at
 
 
-def survey(series: TimeSeries, names: Sequence[Hashable], threshold: float) -> Survey:
+def column_stats(series: TimeSeries, names: Sequence[Hashable], threshold: float) -> ColumnStats:
     """The columns' statistics, without the outliers.
 
     A row is an outlier if a cell is over `threshold` robust standard deviations from the median,
@@ -68,7 +68,7 @@ def survey(series: TimeSeries, names: Sequence[Hashable], threshold: float) -> S
         )
     tied = _tied_shares(columns) * ~constant
     following[np.isin(rows, outliers) | np.isin(rows + 1, outliers)] = np.nan
-    return Survey(
+    return ColumnStats(
         centre,
         scale,
         outlier_limits,

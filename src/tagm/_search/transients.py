@@ -1,4 +1,4 @@
-"""Switches that take several rows, whose way from one state to the next is normal too."""
+"""Switches that take several rows. The rows in transit between two states raise no alarm."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,17 +12,17 @@ from tagm._types import Flags, Floats, Integers
 _OUTSIDE = 2.5  # Robust standard deviations from a state, along the line to the other.
 _NEAR = np.arange(-2, 2)  # The rows about a switch.
 _MAD_TO_SD = 1.4826
-_STOPS, _STOP_SPREAD = np.array([0.25, 0.5, 0.75]), 0.125  # As shares of the way.
+_STOPS, _STOP_SPREAD = np.array([0.25, 0.5, 0.75]), 0.125  # As shares of the line.
 
 
-def find_passages(
+def find_transients(
     cells: Floats, members: Mapping[int, Integers], follows: Flags
 ) -> tuple[list[tuple[int, int]], Flags]:
-    """The pairs of states that most switches leave a row between; and the rows on such a way.
+    """The pairs of states whose switches mostly have a row in transit; and those rows.
 
     `members` has each state's rows, and `follows` says which rows come right after the one before.
     """
-    owners, on_way = np.full(len(cells), -1), np.zeros(len(cells), bool)
+    owners, in_transit = np.full(len(cells), -1), np.zeros(len(cells), bool)
     for state, own in members.items():
         owners[own] = state
     switches = np.flatnonzero(follows[1:] & (owners[1:] != owners[:-1])) + 1
@@ -36,15 +36,15 @@ def find_passages(
         near = np.clip(own[:, None] + _NEAR, 0, len(cells) - 1)
         if between[near].any(axis=1).mean() > 0.5:
             runs = np.cumsum(~between)
-            on_way |= between & np.isin(runs, runs[near[between[near]]])
+            in_transit |= between & np.isin(runs, runs[near[between[near]]])
             pairs.append((first, second))
         if len(pairs) == len(members):  # Each costs as much as three states.
             break
-    return pairs, on_way
+    return pairs, in_transit
 
 
 def bridge(states: Gaussians, first: int, second: int) -> Gaussians:
-    """Gaussians that cover the straight way between two of the states."""
+    """Gaussians that cover the straight line between two of the states."""
     step = states.means[second] - states.means[first]
     covariance = inverse(states.precisions[[first, second]]).mean(axis=0)
     precision = inverse(covariance + _STOP_SPREAD**2 * np.outer(step, step))

@@ -10,7 +10,7 @@ from tagm._types import Floats
 
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.4549
 _NEGLIGIBLE_CORRELATION = 0.05
-_MOST_LIVES = 12
+_STATIONARY_TIMES = 12  # A series this many autocorrelation times long shows that it is stationary.
 _JUMP = 6.0  # Median steps.
 _NEARLY = 0.9
 _SIGNIFICANT = 3.0  # Standard errors.
@@ -37,7 +37,7 @@ def autocorrelation_times(rows: Floats) -> Floats:
     return 1 + 2 * correlations.sum(axis=1, where=alive)
 
 
-def wander(rows: Floats) -> tuple[Floats, Floats]:
+def allan_variances(rows: Floats) -> tuple[Floats, Floats]:
     """A robust Allan variance of each column, over three spans, each twice the last.
 
     Returns the spans, and a variance for each span and column. It falls with the span for noise and
@@ -63,12 +63,12 @@ def drift(rows: Floats) -> Floats:
         found[jumpy] = np.minimum(found[jumpy], _growth(smooth))
     # A column that decorrelates many times within the series is stationary, so discount it.
     memory = autocorrelation_times(rows[:, found > 0]) / len(rows)
-    found[found > 0] *= np.minimum(_MOST_LIVES * memory, 1.0) ** 4
+    found[found > 0] *= np.minimum(_STATIONARY_TIMES * memory, 1.0) ** 4
     return found
 
 
 def _growth(rows: Floats) -> Floats:
-    spans, variances = wander(rows)
+    spans, variances = allan_variances(rows)
     growth = np.diff(variances, axis=0) / spans[:-1, None]
     return np.maximum(growth.min(axis=0), 0.0) * len(rows)
 

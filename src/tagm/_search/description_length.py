@@ -1,7 +1,8 @@
-"""How briefly the rows can be written down with the help of a path of states.
+"""The description length of the rows given a path of states: a two-part code, in nats.
 
-The code is an autoregression, and it pays for the path and for each parameter. So a path that only
-follows the swings of one stationary process makes it longer, however that path was found.
+It is the negative log-likelihood of an autoregression, plus the cost of the path and of each
+parameter. So a path that only follows the swings of one stationary process makes it longer, however
+that path was found.
 """
 
 import math
@@ -19,7 +20,7 @@ _MOST_COLUMNS, _MOST_REGRESSORS, _ROWS_PER_REGRESSOR = 64, 24, 30
 _MOST_LAGS, _SHORT_LAGS = 8, 2
 _TOLERANCE = 0.015
 _FAR, _MOST_FAR = 4.0, 0.02  # Standard deviations; share of the rows.
-_VARIANCE_FLOOR = 0.01  # Of the errors with one state, so that ties earn only so much.
+_VARIANCE_FLOOR = 0.01  # A share of the one-state errors', so repeated values save a finite amount.
 
 
 class Code(NamedTuple):
@@ -32,11 +33,11 @@ class Coder:
 
     def __init__(self, sample: Problem, period: int = 1) -> None:
         seen = sample.cells == sample.cells
-        rows = _carried_forward(sample.standardized, seen)[:, ~sample.survey.constant]
+        rows = _carried_forward(sample.standardized, seen)[:, ~sample.columns.constant]
         if rows.shape[1] > _MOST_COLUMNS:
             rows = rows @ principal_axes(rows, _MOST_COLUMNS)
-        (n_rows, d), ages = rows.shape, sample.ages
-        longest = max(int(np.median(ages)) // 2, 1)
+        (n_rows, d), positions = rows.shape, sample.positions
+        longest = max(int(np.median(positions)) // 2, 1)
         count = min(n_rows // _ROWS_PER_REGRESSOR, _MOST_REGRESSORS) // max(d, 1)
         lags = set(range(1, min(max(count, _SHORT_LAGS if d <= 32 else 1), _MOST_LAGS) + 1))
         if period > 1 and count >= _SHORT_LAGS:
@@ -45,10 +46,10 @@ class Coder:
 
         complete = seen.all(axis=1)
         usable = complete & np.roll(complete, 1)
-        self.is_exact = bool(4 * usable.sum() >= n_rows)  # If not, stale cells stand in for gaps.
+        self.is_exact = bool(4 * usable.sum() >= n_rows)  # If not, gaps take the last value seen.
         usable = usable if self.is_exact else seen.any(axis=1)
-        self.coded = np.flatnonzero(usable & (ages >= self._lags[-1]))
-        self._rows, self._continues = rows, ages[1:] > 0
+        self.coded = np.flatnonzero(usable & (positions >= self._lags[-1]))
+        self._rows, self._continues = rows, positions[1:] > 0
         self._targets, self._past = self._design(rows)
         self._errors = _regress(self._targets, self._past)
         self._floor = _VARIANCE_FLOOR * _mean_square(self._errors) + 1e-12
@@ -59,10 +60,6 @@ class Coder:
         """The nats a cell that the past saves, beyond what its coefficients cost."""
         alone = self._gaussian(self._targets - self._targets.mean(axis=0), 0)
         return (alone.length - self.one_state.length) / max(self._targets.size, 1)
-
-    def saving(self, path: Integers) -> float:
-        """The nats by which the path shortens the code."""
-        return self.one_state.length - self.code(path).length
 
     def code(self, path: Integers) -> Code:
         """The shortest among several ways in which states might differ."""
@@ -129,8 +126,8 @@ class Coder:
         )
 
 
-def is_white_noise(errors: Floats, echoes: bool = True) -> bool:
-    """Whether whitened errors have Gaussian tails, no bursts and, if asked, no autocorrelation.
+def is_white_noise(errors: Floats, uncorrelated: bool = True) -> bool:
+    """Whether whitened errors have Gaussian tails, a steady variance and, if asked, no memory.
 
     The tolerances allow for chance, and for the few rows that a path puts in the wrong state.
     """
@@ -142,11 +139,11 @@ def is_white_noise(errors: Floats, echoes: bool = True) -> bool:
     tails = abs(sizes.mean() / math.sqrt(2 / math.pi * power / errors.size) - 1)
     sizes = sizes - sizes.mean()
     bursts = np.mean([sizes[lag:] @ sizes[:-lag] for lag in lags]) / (sizes @ sizes + 1e-12)
-    echo = max(abs(np.vdot(errors[lag:], errors[:-lag])) for lag in lags) / power
+    correlation = max(abs(np.vdot(errors[lag:], errors[:-lag])) for lag in lags) / power
     return bool(
         tails < _TOLERANCE + 0.4 / math.sqrt(errors.size)
         and bursts < _TOLERANCE + 0.4 / math.sqrt(len(errors))
-        and (not echoes or echo < _TOLERANCE + 2 / math.sqrt(errors.size))
+        and (not uncorrelated or correlation < _TOLERANCE + 2 / math.sqrt(errors.size))
     )
 
 

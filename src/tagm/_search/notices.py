@@ -1,7 +1,6 @@
-"""What a careful expert would point out about the data or the fit."""
+"""Warnings about the data or the fit, each with its remedy."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -13,8 +12,8 @@ from tagm._search.dependence import Dependence
 from tagm._search.problem import Problem
 from tagm._search.selection import Trial
 from tagm._search.settings import Settings
-from tagm._series.slowness import next_row_correlations, wander
-from tagm._series.survey import Survey
+from tagm._series.autocorrelation import allan_variances, next_row_correlations
+from tagm._series.column_stats import ColumnStats
 from tagm._types import Integers
 
 _MOST_NAMED = 3
@@ -26,17 +25,17 @@ class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
     """Caught by a filter on either of its parents."""
 
 
-def on_columns(survey: Survey, names: Sequence[Any], settings: Settings) -> None:
-    if survey.constant.any():
-        aside = " outside the wild rows" if len(survey.outliers) else ""
+def on_columns(columns: ColumnStats, names: Sequence[Hashable], settings: Settings) -> None:
+    if columns.constant.any():
+        aside = " apart from the outliers" if len(columns.outliers) else ""
         warn(
-            f"{_columns(names, survey.constant)}: constant{aside}, so of no use in telling states "
+            f"{_columns(names, columns.constant)}: constant{aside}, so of no use in telling states "
             "apart. Leave such columns out."
         )
-    if len(survey.outliers) and settings.dof is None:
+    if len(columns.outliers) and settings.dof is None:
         warn(
-            f"Wild values in {listed('row', survey.outliers.tolist())} (counting from 0). They "
-            "get a state, but had no say in the fit. If such values are usual here, set dof=4."
+            f"Outliers in {listed('row', columns.outliers.tolist())} (counting from 0). They get "
+            "a state, but were left out of the fit. If such values are usual here, set dof=4."
         )
 
 
@@ -50,28 +49,28 @@ def on_dependence(found: Sequence[Dependence], names: Sequence[Hashable]) -> Non
         if rest := [names[column] for column, _ in found[_MOST_NAMED:]]:
             each.append(f"The same kind of dependence holds for {listed('column', rest)}.")
         warn(
-            f"{' '.join(each)} A total, an average or a copy adds nothing, so it has no say in the "
-            "states and gets no edges. Leave such columns out."
+            f"{' '.join(each)} A total, an average or a copy adds nothing, so it is not used to "
+            "find the states, and gets no edges. Leave such columns out."
         )
 
 
 def on_switches(names: Sequence[Hashable]) -> None:
     if names:
         warn(
-            f"{listed('Column', names)}: switches while no other column changes, so it has no say "
-            "in the states. If it marks the regimes that you want, group the rows by it, or set "
-            "timescale=1."
+            f"{listed('Column', names)}: switches while no other column changes, so it is not "
+            "used to find the states. If it marks the regimes that you want, group the rows by it, "
+            "or set timescale=1."
         )
 
 
-def on_trends(sample: Problem, names: Sequence[Any]) -> None:
+def on_trends(sample: Problem, names: Sequence[Hashable]) -> None:
     """A price stays close to its last value, yet strays ever farther over longer spans."""
     rows = sample.standardized
     if len(rows) < _FEWEST_ROWS_FOR_A_TREND:
         return
     trending = next_row_correlations(rows) > 1 - _MOST_RETURNS / len(rows) - 0.001
     if trending.any():
-        _, (short, middle, long) = wander(rows)
+        _, (short, middle, long) = allan_variances(rows)
         step, stride = (np.median(np.abs(rows[gap:] - rows[:-gap]), axis=0) for gap in (1, 8))
         trending &= stride > 2 * step  # Noise about a level that jumps is no trend.
         trending &= (middle > 1.2 * short) & (long > 2 * short) & (long < 50 * short)
@@ -122,5 +121,5 @@ def _on_edge(name: str, value: float, tried: Iterable[float], lowest: float) -> 
         )
 
 
-def _columns(names: Sequence[Any], chosen: Iterable[bool]) -> str:
+def _columns(names: Sequence[Hashable], chosen: Iterable[bool]) -> str:
     return listed("Column", [name for name, pick in zip(names, chosen, strict=True) if pick])
