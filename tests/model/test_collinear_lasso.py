@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 
 from tagm import graphical_lasso
 from tagm._graphs.descent import SOLVED
-from tagm._graphs.lasso import solve_lasso
 from tagm._graphs.newton import newton
+from tagm._graphs.solver import solve_lasso
 
 
 def drifting(n_rows, d, lags, seed=0, noise=0.01):

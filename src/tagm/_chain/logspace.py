@@ -78,9 +78,8 @@ def backward(
         for j in range(n_histories):
             log_total = _log_add(log_total, log_beta[j] + filtered[t + 1, j])
         for j in range(n_histories):
-            weighted_beta[j] = (log_beta[j] - log_total) + (
-                densities[emitters[j], t] - normalizers[t]
-            )
+            log_ratio = densities[emitters[j], t] - normalizers[t]
+            weighted_beta[j] = (log_beta[j] - log_total) + log_ratio
         for e in range(len(densities)):
             densities[e, t] = 0.0
         for j in range(n_histories):

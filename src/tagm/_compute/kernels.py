@@ -17,6 +17,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 # function that it is passed to would be compiled again.
 as_int64 = cast(Callable[[float], int], np.int64)
 
+# `Any`, since the options differ in type and are passed on to `numba.jit` as keywords.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"contract"},  # Never the whole of fastmath, which assumes no NaN and no infinity.

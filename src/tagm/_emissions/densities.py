@@ -91,9 +91,8 @@ def _marginal(emissions: Emissions, values: Floats) -> Densities:
     distances, log_dets = _observed_distances(emissions, values)
     has_past = np.flatnonzero(~np.isnan(values[:, d:]).all(axis=1))
     if len(has_past):  # p(row | past) = p(row, past) / p(past)
-        past_distances, past_log_dets = _observed_distances(
-            emissions.of_past(), values[has_past, d:]
-        )
+        past = values[has_past, d:]
+        past_distances, past_log_dets = _observed_distances(emissions.of_past(), past)
         distances[:, has_past] = np.maximum(distances[:, has_past] - past_distances, 0.0)
         log_dets[:, has_past] -= past_log_dets
     return _densities(distances, log_dets, (~np.isnan(values[:, :d])).sum(axis=1), emissions.dof)

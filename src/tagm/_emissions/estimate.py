@@ -9,7 +9,7 @@ from tagm._compute.kernels import kernel
 from tagm._compute.threads import parallel_map
 from tagm._emissions.model import Emissions
 from tagm._graphs.descent import SINGULAR, SOLVED
-from tagm._graphs.lasso import solve_lasso
+from tagm._graphs.solver import solve_lasso
 from tagm._types import Flags, Floats
 
 _PARALLEL_WIDTH = 40  # With fewer variables, a lasso is faster than waking a thread.

@@ -53,9 +53,8 @@ def descend_components(
             _gather(precision, members, deviations, block)
             _gather(covariance, members, reciprocals, inverse)
             status = descend(correlation, block_penalty, n_rows, block, inverse, tolerance)
-        if status == SINGULAR or not _complete(
-            correlation, n_rows, block, block_penalty, rows, weights
-        ):
+        scratch = block_penalty
+        if status == SINGULAR or not _complete(correlation, n_rows, block, scratch, rows, weights):
             return SINGULAR
         _scatter(block, members, reciprocals, precision)
         _scatter(inverse if n_rows else correlation, members, deviations, covariance)

@@ -80,10 +80,8 @@ def descend(
             continue
         is_undamped = _assemble(slopes, diagonal, n_rows, precision, factor, rows, weights)
         _implied_covariance(sample, factor, n_rows, inverse, rows, weights)
-        target_tolerance = _ATTAINABLE if stalled and tolerance < _ATTAINABLE else tolerance
-        if is_undamped and is_optimal(
-            sample, penalty, precision, inverse, n_rows, target_tolerance
-        ):
+        accepted = _ATTAINABLE if stalled and tolerance < _ATTAINABLE else tolerance
+        if is_undamped and is_optimal(sample, penalty, precision, inverse, n_rows, accepted):
             return SOLVED
         if stalled or last:
             return UNFINISHED

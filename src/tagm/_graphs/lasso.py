@@ -1,4 +1,4 @@
-"""The graphical lasso for any covariance: coordinate descent, then Newton steps if need be."""
+"""The public `graphical_lasso`, and the checks on its arguments."""
 
 import math
 
@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from tagm._compute import cholesky
 from tagm._compute.kernels import kernel
-from tagm._graphs.components import descend_components
 from tagm._graphs.descent import SINGULAR, SOLVED, UNFINISHED
-from tagm._graphs.newton import newton
+from tagm._graphs.solver import solve_lasso
 from tagm._notices import warn
 from tagm._types import Floats
 
@@ -37,6 +36,17 @@ def graphical_lasso(
     -------
     array of shape (d, d)
         Symmetric and positive definite, with exact zeros where there is no edge.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong shape or values, or if the covariance is singular where
+        `alpha` is zero, so that no precision exists.
+
+    Warns
+    -----
+    TAGMWarning
+        If the solver stops before it reaches `tol`.
     """
     sample = _checked_covariance(covariance)
     penalty = np.asarray(alpha, dtype=float)
@@ -117,30 +127,3 @@ def _checked_covariance(covariance: ArrayLike) -> Floats:
 def _is_semidefinite(sample: Floats) -> bool:
     loaded = sample + np.diag(1e-4 * sample.diagonal())  # Room for rounding, even that of float32.
     return cholesky.factorize(loaded, len(loaded))
-
-
-def solve_lasso(
-    sample: Floats, penalty: Floats, precision: Floats, covariance: Floats, tolerance: float
-) -> int:
-    """Solve in place, from the given precision and its inverse.
-
-    Returns the worst status of any connected component: SOLVED, UNFINISHED or SINGULAR.
-    """
-    start, unfinished = precision.copy(), np.empty(len(sample), np.int64)
-    status = descend_components(sample, penalty, precision, covariance, tolerance, unfinished)
-    if status != UNFINISHED:
-        return status
-    status = SOLVED
-    for label in np.unique(unfinished[unfinished > 0]):
-        penalised, free = np.flatnonzero(unfinished == label), np.flatnonzero(unfinished == -label)
-        members = np.r_[penalised, free]
-        block, spread = np.ix_(members, members), np.sqrt(sample.diagonal()[members])
-        units = np.outer(spread, spread)
-        block_precision, inverse = precision[block] * units, covariance[block] / units
-        if not newton(
-            sample[block] / units, penalty[block][: len(penalised)] / units[: len(penalised)],
-            block_precision, inverse, start[block] * units, tolerance,
-        ):  # fmt: skip
-            status = UNFINISHED
-        precision[block], covariance[block] = block_precision / units, inverse * units
-    return status

@@ -74,10 +74,8 @@ def _iterate(
         violations -= np.where(used, 0.0, penalty)
         if violations.max() <= tolerance or stalled > 2:
             return point, True
-        min_violation, stalled = (
-            min(min_violation, violations.max()),
-            stalled * (violations.max() >= min_violation),
-        )
+        stalled *= violations.max() >= min_violation  # A new low resets the count.
+        min_violation = min(min_violation, violations.max())
         i, j = np.nonzero(np.triu(used | (violations > 0)))
         work += len(i) ** 3
         if len(i) > _MAX_ENTRIES or work > _MAX_WORK:

@@ -56,9 +56,8 @@ class Baseline:
         if new:
             picked = [sample_rows(series, number) for number in new]
             for place, number in enumerate(new if causal else []):
-                counts = _UPDATE_ROWS[
-                    series.lengths[number] + (number == len(firsts) - 1) > _UPDATE_ROWS
-                ]
+                n_served = series.lengths[number] + (number == len(firsts) - 1)
+                counts = _UPDATE_ROWS[n_served > _UPDATE_ROWS]
                 starts[number] += (sequence_starts[number] + counts[1:]).tolist()
                 picked[place] = sequence_starts[number] + np.arange(counts.max(initial=1))
             cells = series.gather(np.concatenate(picked))

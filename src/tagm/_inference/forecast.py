@@ -132,16 +132,11 @@ def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
     source, state = np.divmod(np.arange(len(paths.weights) * outgoing.shape[1]), outgoing.shape[1])
     intercepts, slopes, noise = (part[np.arange(len(source)) % len(part)] for part in regression)
     centres, scatters = paths.centres[source], paths.scatters[source]
-    cross_covariance = slopes @ scatters
+    cross = slopes @ scatters
     return _Paths(
         paths.weights[source] * outgoing[source % len(outgoing), state],
         np.hstack([intercepts + np.einsum("cij,cj->ci", slopes, centres), centres]),
-        np.block(
-            [
-                [noise + cross_covariance @ slopes.mT, cross_covariance],
-                [cross_covariance.mT, scatters],
-            ]
-        ),
+        np.block([[noise + cross @ slopes.mT, cross], [cross.mT, scatters]]),
     )
 
 

@@ -30,14 +30,12 @@ class Forecaster:
         belief = self.predictor.before_any_row()
         if self.predictor.is_tuned or self.predictor.model.emissions.lags:
             belief = self.predictor.belief_after(series)
-        predictive = PredictiveDistribution(
-            self.predictor, self._forecast_belief(belief, proba), horizon
-        )
+        start = self._forecast_belief(belief, proba)
         state_proba = []
         for _ in range(horizon):
             proba = self.predictor.model.chain.advance(proba)
             state_proba.append(marginalize(proba, self.predictor.model.shape.n_states))
-        return predictive, np.array(state_proba)
+        return PredictiveDistribution(self.predictor, start, horizon), np.array(state_proba)
 
     def means(self, series: TimeSeries, horizon: int) -> Floats:
         """Each row's expected value from `horizon` rows before it."""
@@ -83,10 +81,8 @@ class Forecaster:
                 _, belief = self.predictor.step(None if is_start else belief, row)
                 if number + horizon < ends[number]:
                     start = self._forecast_belief(belief, filtered[number])
-                    yield (
-                        number + horizon,
-                        PredictiveDistribution(self.predictor, start, horizon, _PATHS),
-                    )
+                    predictive = PredictiveDistribution(self.predictor, start, horizon, _PATHS)
+                    yield number + horizon, predictive
 
     def imputed(self, series: TimeSeries) -> Floats:
         """The rows, with each gap as its expected value given all of them."""

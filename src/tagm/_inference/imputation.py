@@ -35,11 +35,8 @@ def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, blend: 
             if np.isnan(cells[first:stop]).any():
                 low, high = max(first - _MARGIN, sequence_start), min(stop + _MARGIN, end)
                 fill = partial(_smooth, emissions, emitters[low:high].astype(np.int64))
-                solved = (
-                    blend_with_interpolation(cells[low:high], fill)
-                    if blend
-                    else fill(cells[low:high])
-                )
+                block = cells[low:high]
+                solved = blend_with_interpolation(block, fill) if blend else fill(block)
                 filled[first:stop] = solved[first - low : stop - low]
     return filled
 
@@ -63,10 +60,8 @@ def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
                 flat, emitters, weights, emissions.means, emissions.forms, emissions.precisions,
                 d, gaps, firsts, stops, band, gradient, distances,
             )  # fmt: skip
-            if turn and emissions.dof is not None:
-                weights = (emissions.dof + n_observed) / (
-                    emissions.dof + np.maximum(distances, 0.0)
-                )
+            if turn and (dof := emissions.dof) is not None:
+                weights = (dof + n_observed) / (dof + np.maximum(distances, 0.0))
         band[0] *= 1 + 1e-12
         flat[gaps] -= solveh_banded(band, gradient, overwrite_ab=True, lower=True)
     return cells[::-1][lags:]

@@ -27,21 +27,16 @@ def blend_with_interpolation(rows: Floats, fill: Callable[[Floats], Floats]) -> 
         line, is_long = _interpolated(rows[:, j])
         trial_line, trial_is_long = _interpolated(trial[:, j])
         for long in (False, True):
-            scored, targets = (
-                hidden[:, j] & (trial_is_long == long),
-                missing[:, j] & (is_long == long),
-            )
-            difference, error = (
-                (trial_line - trial_filled[:, j])[scored],
-                (rows[:, j] - trial_filled[:, j])[scored],
-            )
+            scored = hidden[:, j] & (trial_is_long == long)
+            targets = missing[:, j] & (is_long == long)
+            difference = (trial_line - trial_filled[:, j])[scored]
+            error = (rows[:, j] - trial_filled[:, j])[scored]
             if difference.any():
                 n_gaps = np.count_nonzero(np.diff(scored, prepend=False) & scored)
                 weight = np.clip(difference @ error / (difference @ difference), 1e-9, 1)
                 # Shrunk by its own standard error, where each gap is one observation.
-                variance = ((error - weight * difference) ** 2).sum() / (
-                    difference @ difference * n_gaps
-                )
+                residuals = error - weight * difference
+                variance = (residuals**2).sum() / (difference @ difference * n_gaps)
                 weight *= weight**2 / (weight**2 + variance / 2)
                 filled[targets, j] += weight * (line - filled[:, j])[targets]
     return filled

@@ -113,9 +113,8 @@ class Monitor:
             log_p = np.minimum(drift_log_p, log_p)
         # If every residual is zero, argmax may pick a gap. Take the first observed cell then.
         culprits = np.where(missing[np.arange(len(rows)), culprits], missing.argmin(1), culprits)
-        return Scores(
-            np.abs(log_p) / math.log(10), np.where(n_observed > 0, culprits, -1)
-        ), averages
+        scores = Scores(np.abs(log_p) / math.log(10), np.where(n_observed > 0, culprits, -1))
+        return scores, averages
 
     def _check_piece(self, piece: Piece, averages: Floats | None) -> tuple[Scores, Floats | None]:
         parts, step = [], self.states.block_rows

@@ -79,9 +79,8 @@ class Gaussians:
         (units, forms, _), counts = self._standardised, missing.sum(axis=1)
         for count in np.unique(counts[counts > 0]):
             same_count = np.flatnonzero(counts == count)
-            for rows in np.array_split(
-                same_count, -(-len(same_count) // max(self.block_rows // count, 1))
-            ):
+            n_batches = -(-len(same_count) // max(self.block_rows // count, 1))
+            for rows in np.array_split(same_count, n_batches):
                 gaps = np.nonzero(missing[rows])[1].reshape(-1, count)
                 # Consecutive rows with the same gaps share one inverse.
                 is_new = np.r_[True, (gaps[1:] != gaps[:-1]).any(axis=1)]
@@ -93,9 +92,8 @@ class Gaussians:
                 gradients -= (gap_gradients[:, :, None] @ slopes[:, pattern_of_row])[:, :, 0]
                 gradients[:, missing[rows]] = 0.0
                 result.distances[:, rows] = np.einsum("kti,kti->kt", errors[:, rows], gradients)
-                missing_log_dets = np.linalg.slogdet(inner)[1] + 2 * np.log(units[:, patterns]).sum(
-                    axis=2
-                )
+                log_units = np.log(units[:, patterns]).sum(axis=2)
+                missing_log_dets = np.linalg.slogdet(inner)[1] + 2 * log_units
                 result.log_dets[:, rows] -= missing_log_dets[:, pattern_of_row]
                 diagonals = np.maximum(1 - np.einsum("kpmi,kpmi->kpi", outer, slopes), 1e-12)
                 result.conditional[:, rows] = gradients / np.sqrt(diagonals)[:, pattern_of_row]

@@ -43,12 +43,9 @@ class Segmenter:
 
     def path(self, series: TimeSeries) -> Integers:
         """The Viterbi path, among the paths whose stays are long enough."""
-        known = series.known
-        viewed = (
-            self.view(series)
-            if known is None
-            else self.view(series).with_known(known, self.features.delay)
-        )
+        viewed, known = self.view(series), series.known
+        if known is not None:
+            viewed = viewed.with_known(known, self.features.delay)
         if self.min_duration > 1 and self.model.shape.n_states > 1:
             densities = self.inference.log_densities(viewed)
             path = decode_long_stays(self.model.chain, densities, series.lengths, self.min_duration)

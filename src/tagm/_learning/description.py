@@ -15,11 +15,11 @@ from tagm._compute.matrices import inverse, pair_units
 from tagm._compute.threads import parallel_map
 from tagm._emissions.model import Emissions
 from tagm._graphs.descent import SINGULAR
-from tagm._graphs.lasso import solve_lasso
+from tagm._graphs.solver import solve_lasso
 from tagm._inference.model import Model
 from tagm._learning.labelling import Labelling, Weights
 from tagm._learning.objective import pseudo_counts
-from tagm._learning.sparsity import RESIDUAL_ALPHA, choose_edges, free_entries
+from tagm._learning.sparsity import RESIDUAL_ALPHA, choose_edges, free_entries, refit_penalties
 from tagm._learning.sums import Sums, sums_by_piece, total
 from tagm._series.changes import ClippedChanges
 from tagm._series.features import Features
@@ -108,7 +108,7 @@ class Describer:
                 free = free_entries(len(units), old.n_variables)
                 allowed = free | ~np.logical_or.outer(self.redundant, self.redundant)
                 edges = choose_edges(correlation, n_rows / self.dependence, free, allowed=allowed)
-                penalty = np.where(free, 0.0, np.where(edges, RESIDUAL_ALPHA / n_rows, np.inf))
+                penalty = refit_penalties(free, edges, RESIDUAL_ALPHA / n_rows)
             else:
                 penalty = self.penalties / (n_rows * units)
             precision, fitted = np.eye(len(units)), np.eye(len(units))
@@ -211,9 +211,8 @@ class Description:
     ) -> "Description":
         statistics = describer.statistics(labelling, guess.emissions, repeats)
         segmenter_chain = labelling.segmenter.model.chain
-        return cls(
-            describer, statistics, describer.maximize(statistics, guess, segmenter_chain, 2.0)
-        )
+        model = describer.maximize(statistics, guess, segmenter_chain, 2.0)
+        return cls(describer, statistics, model)
 
     def updated(self, labelling: Labelling, forget: bool, min_rows: float) -> "Description":
         """Refit with these rows added or, if `forget`, on these rows alone."""

@@ -38,7 +38,7 @@ class Scatters(NamedTuple):
 
     rows: Floats  # (states, 1, 1)
     centre: Floats  # (1, 1, width): the mean over all states
-    difference: Floats  # (states, 1, width): each state's mean less the centre
+    difference: Floats  # (states, 1, width): each state's mean minus the centre
     scatters: Floats  # (states, width, width): the sums of products about each state's mean
     within: Floats  # (1, width, width): the pooled within-state covariance
 
@@ -52,7 +52,7 @@ class Scatters(NamedTuple):
         return cls(rows, centre, np.where(rows > 1e-6, means - centre, 0.0), scatters, within)
 
     def first(self, width: int) -> "Scatters":
-        """Of the first columns alone."""
+        """The scatters of the first `width` columns."""
         vectors = (each[..., :width] for each in (self.centre, self.difference))
         matrices = (each[..., :width, :width] for each in (self.scatters, self.within))
         return Scatters(self.rows, *vectors, *matrices)
@@ -88,7 +88,7 @@ class Dynamics:
         return LagStatistics(plain, total(sums_by_piece(series, weights, emissions)))
 
     def maximize(self, statistics: LagStatistics, stable: bool = True) -> Emissions:
-        """The M-step."""
+        """The M-step. With `stable`, explosive roots are damped."""
         intercepts, slopes = self.coefficients(statistics.plain)
         if self.lags and stable:
             intercepts, slopes = self._stable(intercepts, slopes, statistics.plain)
@@ -107,14 +107,14 @@ class Dynamics:
         )
         pooled = within
         if not self.own_levels:
-            weighted = (np.sqrt(rows / rows.sum(axis=-3, keepdims=True)) * difference).swapaxes(
-                -3, -2
-            )
+            shares = rows / rows.sum(axis=-3, keepdims=True)
+            weighted = (np.sqrt(shares) * difference).swapaxes(-3, -2)
             pooled = within + weighted.mT @ weighted
 
         same = _same_column(d, self.lags)
         past, cross = pooled[..., d:, d:] + _JITTER * np.eye(len(same)), pooled[..., d:, :d]
         prior = past * (1 + self.cross_ridge * same)
+        # Three levels, each the prior mean of the next: a column's own lags, pooled, and per state.
         slopes = _own_slopes(past, cross)
         common = slopes = slopes + np.linalg.solve(prior, cross - past @ slopes)
         own_share = 1.0 if self.own_levels else rows / (rows + self.pooled_rows)
@@ -139,19 +139,14 @@ class Dynamics:
         """
         eye, rows = np.eye(len(self.scale)), sums.counts[..., None, None]
         own = products / sums.weights[..., None, None]
-        pooled = (rows * own).sum(axis=-3, keepdims=True) / np.maximum(
-            rows.sum(axis=-3, keepdims=True), 1e-12
-        )
-        pooled_variances = (
-            np.maximum(np.diagonal(pooled, axis1=-2, axis2=-1), 0) + _JITTER * self.scale**2
-        )
-        variances = np.maximum(
-            np.diagonal(own, axis1=-2, axis2=-1), _MIN_VARIANCE * pooled_variances
-        )
+        n_rows = np.maximum(rows.sum(axis=-3, keepdims=True), 1e-12)
+        pooled = (rows * own).sum(axis=-3, keepdims=True) / n_rows
+        jitter = _JITTER * self.scale**2
+        pooled_variances = np.maximum(np.diagonal(pooled, axis1=-2, axis2=-1), 0) + jitter
+        own_variances = np.diagonal(own, axis1=-2, axis2=-1)
+        variances = np.maximum(own_variances, _MIN_VARIANCE * pooled_variances)
         correlations = own / pair_units(variances[..., None] * eye) * (1 - eye)
-        common = (rows * correlations).sum(axis=-3, keepdims=True) / np.maximum(
-            rows.sum(axis=-3, keepdims=True), 1e-12
-        )
+        common = (rows * correlations).sum(axis=-3, keepdims=True) / n_rows
         correlations = common + (correlations - common) * rows / (rows + self.correlation_rows)
         # A geometric mean, so that a large pooled variance does not swamp a small one.
         share = rows[..., 0] / (rows[..., 0] + _VARIANCE_ROWS)

@@ -76,11 +76,9 @@ def run_em(
     """
     statistics, value = _expect(series, model, objective)
     history: list[float] = []
-    converged = False
+    converged, lasso_tolerance = False, _TIGHT_TOLERANCE if final else LOOSE_TOLERANCE
     while len(history) < max_iter and not converged:
-        model, solved = maximize(
-            model, statistics, objective, _TIGHT_TOLERANCE if final else LOOSE_TOLERANCE
-        )
+        model, solved = maximize(model, statistics, objective, lasso_tolerance)
         previous = value
         statistics, value = _expect(series, model, objective)
         history.append(value)
@@ -110,9 +108,8 @@ def maximize(
     transition_matrix = normalized(statistics.transition_counts + transition_prior)
     context_counts = statistics.transition_counts.sum(axis=1)
     if min(context_counts.tolist()) < MIN_COUNT:
-        transition_matrix[context_counts < MIN_COUNT] = model.chain.transition_matrix[
-            context_counts < MIN_COUNT
-        ]
+        unseen = context_counts < MIN_COUNT
+        transition_matrix[unseen] = model.chain.transition_matrix[unseen]
     chain = Chain(
         normalized(statistics.initial_counts + initial_prior),
         transition_matrix,

@@ -30,8 +30,8 @@ from tagm._emissions.model import Emissions
 from tagm._emissions.moments import weighted_moments
 from tagm._emissions.narrow import narrow_moments
 from tagm._graphs.components import descend_components
-from tagm._graphs.lasso import solve_lasso
 from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
+from tagm._graphs.solver import solve_lasso
 from tagm._inference.model import Model, Shape
 from tagm._inference.predictor import Predictor
 from tagm._types import Flags, Floats

@@ -15,8 +15,8 @@ from tagm._compute.matrices import pair_units
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import sample_covariances
 from tagm._graphs.descent import SINGULAR
-from tagm._graphs.lasso import solve_lasso
 from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
+from tagm._graphs.solver import solve_lasso
 from tagm._inference.model import Statistics
 from tagm._learning.em import LOOSE_TOLERANCE, MIN_COUNT
 from tagm._learning.objective import Objective
@@ -56,7 +56,7 @@ def choose_graphs(
         observations = 2 * statistics.counts[emitter] / (objective.timescale + 1)
         units = pair_units(samples[emitter])
         edges = choose_edges(samples[emitter] / units, observations, free, penalty_factor)
-        return np.where(free, 0.0, np.where(edges, RESIDUAL_ALPHA * units, np.inf))
+        return refit_penalties(free, edges, RESIDUAL_ALPHA * units)
 
     return replace(objective, penalties=np.array(list(parallel_map(choose, range(len(samples))))))
 
@@ -66,6 +66,11 @@ def free_entries(width: int, n_variables: int) -> Flags:
     free = np.eye(width, dtype=bool)
     free[n_variables:, n_variables:] = True
     return free
+
+
+def refit_penalties(free: Flags, edges: Flags, penalty: float | Floats) -> Floats:
+    """Zero for the free entries, `penalty` for the edges, and infinity to forbid the rest."""
+    return np.where(free, 0.0, np.where(edges, penalty, np.inf))
 
 
 def choose_edges(
@@ -87,7 +92,7 @@ def choose_edges(
     solve_lasso(correlation, np.where(free, 0.0, penalty), precision, covariance, LOOSE_TOLERANCE)
     kept = precision != 0
     for share in _STAGES:
-        penalty = np.where(free, 0.0, np.where(kept, RESIDUAL_ALPHA / n, np.inf))
+        penalty = refit_penalties(free, kept, RESIDUAL_ALPHA / n)
         if solve_lasso(correlation, penalty, precision, covariance, LOOSE_TOLERANCE) == SINGULAR:
             break
         ratios = edge_likelihood_ratios(precision, covariance)

@@ -96,9 +96,8 @@ class RegimeDetector:
             self.calibration = test.calibrated(Calibration(), np.ones(len(cells) - lags, bool))
         for stop in range(len(cells), lags + step, -step):
             window_rows = slice(max(stop - self.n_held, 0), stop)
-            if novelty := self._test(
-                cells[window_rows], is_start[window_rows], known
-            ).best_candidate():
+            test = self._test(cells[window_rows], is_start[window_rows], known)
+            if novelty := test.best_candidate():
                 self.threshold = max(self.threshold, _MARGIN * novelty.score)
 
     def _test(self, cells: Floats, is_start: list[bool], known: KnownStates) -> NoveltyTest:

@@ -97,9 +97,8 @@ class Learner:
             return row_step
         filter_state = None if is_start else self.filter_state
         row_step = step(self.segmenter, filter_state, row)
-        added, outlier_run = self._statistics_of(
-            row_step, external and external.weights(row_step.after)
-        )
+        weights = external and external.weights(row_step.after)
+        added, outlier_run = self._statistics_of(row_step, weights)
         if external and filter_state:
             contexts = marginalize(filter_state.proba, len(external.transition_matrix))
             added = added._replace(transition_counts=contexts[:, None] * external.transition_matrix)
@@ -128,19 +127,14 @@ class Learner:
             if recompute:
                 statistics = self.window.statistics(0, len(self.window), model.emissions.means)
         self.model, self.objective, self.statistics = model, objective, statistics
-        self.filter_state, self.outlier_run, self.n_rows = (
-            row_step.after,
-            outlier_run,
-            self.n_rows + 1,
-        )
+        self.filter_state, self.outlier_run = row_step.after, outlier_run
+        self.n_rows += 1
         return row_step
 
     def _learn_compiled(self, row: Floats) -> Step | None:
         """`learn` by the fast path of `one_row`, or None where that does not apply."""
-        filter_state, selects_edges = (
-            self.filter_state,
-            (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL == 0,
-        )
+        filter_state = self.filter_state
+        selects_edges = (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL == 0
         if filter_state is None or selects_edges or self.window is not None or self.features:
             return None
         update = learn_row(
@@ -183,22 +177,17 @@ class Learner:
     ) -> tuple[Statistics, int]:
         """The row's statistics, and the new length of the run of outlying rows."""
         shape, _, emissions = self.model
-        outlier_score = outlier_scores(row_step.rows.values, emissions.means, self.outlier_limits)[
-            0
-        ]
+        values = row_step.rows.values
+        outlier_score = outlier_scores(values, emissions.means, self.outlier_limits)[0]
         outlier_run = self.outlier_run + 1 if outlier_score > 1 else 0
         is_outlier = (
             0 < outlier_run <= LONGEST_OUTLIER_RUN + emissions.lags
             or outlier_score > GROSS_OUTLIER_SCORE
         )
-        has_no_past = (
-            emissions.lags and np.isnan(row_step.rows.values[0, emissions.n_variables :]).all()
-        )
+        has_no_past = emissions.lags and np.isnan(values[0, emissions.n_variables :]).all()
         is_used = not (is_outlier or has_no_past)
-        weights = marginalize(
-            row_step.after.proba if weights is None else weights, shape.n_emitters
-        )
-        weights = (weights * is_used)[:, None]
+        proba = row_step.after.proba if weights is None else weights
+        weights = (marginalize(proba, shape.n_emitters) * is_used)[:, None]
         moments, counts = accumulate(emissions, row_step.rows, weights, row_step.t_weights)
         added = Statistics(
             row_step.initial_counts, row_step.transition_counts, moments, counts, 0.0

@@ -9,6 +9,7 @@ from tagm._chain.model import Chain, normalized
 from tagm._compute.matrices import inverse, pair_units
 from tagm._emissions.densities import evaluate
 from tagm._emissions.model import Emissions
+from tagm._inference.model import Model
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.em import LOOSE_TOLERANCE, maximize
@@ -43,9 +44,8 @@ def with_new_state(stream: "Stream", series: TimeSeries, novelty: Novelty) -> "S
     extended = relabelled(stream, np.r_[:new, novelty.nearest])
     path = np.full(series.n_rows, new)
     seed = Labelling(series, extended.learner.segmenter, path, np.flatnonzero(~members))
-    emissions, n_rows = _initial_emissions(
-        extended.learner, seed, novelty, stream.predictor.model.emissions
-    )
+    known = stream.predictor.model.emissions
+    emissions, n_rows = _initial_emissions(extended.learner, seed, novelty, known)
     if n_rows < 2:
         return None
     learner = _seeded_learner(extended.learner, emissions, n_rows)
@@ -100,9 +100,8 @@ def _initial_emissions(
         # Shrink towards the prior, and inflate by 1 + 1 / n for the uncertainty of the mean.
         observations = max(sums.counts[-1] / learner.objective.timescale, 1.0)
         share = observations / (observations + width / 2 + 1)
-        covariance = (share * sums.covariances[-1] + (1 - share) * prior_covariance) * (
-            1 + 1 / observations
-        )
+        shrunk = share * sums.covariances[-1] + (1 - share) * prior_covariance
+        covariance = shrunk * (1 + 1 / observations)
         own = sums.means[-1:], inverse(covariance[None]), covariance[None]
         emissions = _with_last(emissions, Emissions.joint(*own, emissions.n_variables, None))
     return emissions, float(sums.counts[-1])
@@ -131,9 +130,7 @@ def _seeded_learner(learner: Learner, emissions: Emissions, n_rows: float) -> Le
         free = free_entries(width, emissions.n_variables)
         penalties[-1] = np.where(free, 0.0, RESIDUAL_ALPHA * pair_units(covariance))
         objective = replace(objective, penalties=penalties)
-    model = learner.model._replace(
-        chain=_with_transitions_to_last(chain, n_rows), emissions=emissions
-    )
+    model = Model(shape, _with_transitions_to_last(chain, n_rows), emissions)
     is_new = np.arange(shape.n_states) == shape.n_states - 1
     emissions = maximize(model, statistics, objective, LOOSE_TOLERANCE, is_new)[0].emissions
     rows_for_edges = _ROWS_FOR_EDGES * width

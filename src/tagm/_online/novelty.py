@@ -107,9 +107,8 @@ class NoveltyTest:
         """Which of the first `count` rows are outliers under every known state."""
         n_observed, dof = np.maximum(self._n_observed[:count], 1), self.calibration.tails[0]
         distances = self._distances[:, :count].min(axis=0)
-        return (
-            fdtrc(n_observed, dof, distances / n_observed) < _OUTLIER_P_VALUE
-        ) & self._is_observed[:count]
+        p_values = fdtrc(n_observed, dof, distances / n_observed)
+        return (p_values < _OUTLIER_P_VALUE) & self._is_observed[:count]
 
     def calibrated(self, calibration: Calibration, ordinary: Flags) -> Calibration:
         """The given calibration, updated with the first rows where `ordinary` is true."""
@@ -129,10 +128,8 @@ class NoveltyTest:
             t_weights * sizes / np.maximum((t_weights * weights).sum(axis=1, keepdims=True), 1e-200)
         )
         sums = Sums(guesses.means, *accumulate(guesses, self._rows, weights, t_weights))
-        means, (_, slopes, nearest_scatter) = (
-            sums.means,
-            (part[nearest] for part in self._regression),
-        )
+        means = sums.means
+        _, slopes, nearest_scatter = (part[nearest] for part in self._regression)
         eye = np.broadcast_to(np.eye(d), nearest_scatter.shape)
         to_errors = np.concatenate([eye, -slopes], axis=2)
         scatter = to_errors @ sums.covariances @ to_errors.mT
@@ -141,9 +138,8 @@ class NoveltyTest:
         )
         scatter = (scatter + scatter.mT) / 2 + floor * eye
         share = (d / 2 / (sizes + d / 2))[..., None]
-        scatter += share * (
-            nearest_scatter * pair_units(scatter) / pair_units(nearest_scatter) - scatter
-        )
+        target = nearest_scatter * pair_units(scatter) / pair_units(nearest_scatter)
+        scatter += share * (target - scatter)
         regression = Regression(np.einsum("kij,kj->ki", to_errors, means), slopes, scatter)
         past = sums.covariances[:, d:, d:]
         share = (past.shape[-1] / (sizes + past.shape[-1]))[..., None]

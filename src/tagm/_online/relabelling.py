@@ -96,9 +96,8 @@ class _Mapping:
     def model(self, model: Model) -> Model:
         states, old = self.states, model.chain
         shape, histories = self.shape._replace(n_states=len(states)), self.sources(self.shape.order)
-        initial_probs = old.initial_probs[histories] * np.where(
-            _repeats(histories), _COPY_ENTRY_RATIO, 1.0
-        )
+        initial_shares = np.where(_repeats(histories), _COPY_ENTRY_RATIO, 1.0)
+        initial_probs = old.initial_probs[histories] * initial_shares
         # A copy inherits its original's self-transition; other ways into it are scaled down.
         same_original = states[np.arange(shape.n_contexts) % len(states), None] == states
         shares = np.where(shape.stays | ~(same_original | _repeats(states)), 1.0, _COPY_ENTRY_RATIO)

@@ -16,7 +16,7 @@ import numpy as np
 from tagm._chain.model import marginalize
 from tagm._inference.model import Model
 from tagm._inference.predictor import Belief, Predictor
-from tagm._inference.row_filter import filter_state_after, step
+from tagm._inference.row_filter import Step, filter_state_after, step
 from tagm._learning.description import Description
 from tagm._learning.dynamics import Autoregression
 from tagm._learning.labelling import Labelling
@@ -122,10 +122,8 @@ class Stream:
             )
             if fitted is not None:
                 detector.calibrate(fitted, self._known_states())
-            detector.held.has_skipped_rows, self.recent.has_skipped_rows = (
-                self.recent.has_skipped_rows,
-                False,
-            )
+            detector.held.has_skipped_rows = self.recent.has_skipped_rows
+            self.recent.has_skipped_rows = False
             self.detector = detector
 
     def follow(self, row: Floats, is_start: bool) -> RowResult:
@@ -146,11 +144,11 @@ class Stream:
 
     def learn_recent(self) -> None:
         """Bring the description and the predictor up to the last row."""
-        labelling, memory = self._labelling(), self._forgetting()
-        self.description = self.description and self.description.updated(labelling, *memory)
-        self.autoregression = self.autoregression and self.autoregression.updated(
-            labelling, *memory
-        )
+        labelling, (forget, min_rows) = self._labelling(), self._forgetting()
+        if self.description:
+            self.description = self.description.updated(labelling, forget, min_rows)
+        if self.autoregression:
+            self.autoregression = self.autoregression.updated(labelling, forget, min_rows)
         self.recent, self._predictor, self._latest = self.recent.last(self._rows_kept), None, None
 
     @contextmanager
@@ -176,9 +174,7 @@ class Stream:
             external = self._external_posterior(belief.proba, False) if self._is_tempered else None
             row_step, self.belief = self.learner.learn(row, is_start, external), belief
             self._add_to_batch(row, is_start)
-        return RowResult(
-            marginalize(row_step.after.proba, self.learner.model.shape.n_states), -log_density
-        )
+        return self._result(row_step, log_density)
 
     @property
     def _is_tempered(self) -> bool:
@@ -199,9 +195,11 @@ class Stream:
         if not self.is_single_model:
             belief = None if is_start else self.belief
             log_density, self.belief = self._batch_predictor().step(belief, row)
-        return RowResult(
-            marginalize(row_step.after.proba, self.learner.model.shape.n_states), -log_density
-        )
+        return self._result(row_step, log_density)
+
+    def _result(self, row_step: Step, log_density: float) -> RowResult:
+        proba = marginalize(row_step.after.proba, self.learner.model.shape.n_states)
+        return RowResult(proba, -log_density)
 
     def _add_to_batch(self, row: Floats, is_start: bool) -> None:
         """Queue a row for the description and the predictor, which learn when the batch is full."""
@@ -230,20 +228,14 @@ class Stream:
         Where the filter is late to each switch, because of tempering or lags, they are weighted by
         probabilities that are smoothed over the rows still held.
         """
-        segmenter, smoothed, detector.held.n_new = self.learner.segmenter, None, 0
-        if count and (
-            self._is_tempered or (self.opened and segmenter.n_past and not self.is_single_model)
-        ):
-            series = (
-                self.recent.last(segmenter.n_past + _BURN_IN_ROWS)
-                .followed_by(detector.held)
-                .series()
-            )
-            smoothed = segmenter.inference.smoothed(segmenter.view(series))[
-                -len(detector.held.rows) :
-            ]
+        segmenter, held, smoothed = self.learner.segmenter, detector.held, None
+        held.n_new = 0
+        lags_behind = self.opened and segmenter.n_past and not self.is_single_model
+        if count and (self._is_tempered or lags_behind):
+            series = self.recent.last(segmenter.n_past + _BURN_IN_ROWS).followed_by(held).series()
+            smoothed = segmenter.inference.smoothed(segmenter.view(series))[-len(held.rows) :]
         for number in range(count):
-            row, is_start = detector.held.pop_oldest()
+            row, is_start = held.pop_oldest()
             external = (
                 None if smoothed is None else self._external_posterior(smoothed[number], True)
             )
@@ -307,11 +299,11 @@ class Stream:
         series = self.recent.series(len(window) if window else self._rows_kept + n_new)
         segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
         shape, _, emissions = self._batch_predictor().model
-        with_lookahead = (
-            self.detector
-            and self.recent.last(series.n_rows).followed_by(self.detector.held).series()
-        )
-        path = segmenter.path(with_lookahead or series)[: series.n_rows]
+        with_lookahead = series
+        if self.detector is not None:
+            held = self.detector.held
+            with_lookahead = self.recent.last(series.n_rows).followed_by(held).series()
+        path = segmenter.path(with_lookahead)[: series.n_rows]
         emitters = shape.histories_of(path, series.sequence_starts) % shape.n_emitters
         outliers = self.recent.outliers(series, emissions.means, emitters)
         return Labelling(series, segmenter, path, outliers, n_context)
