@@ -1,12 +1,12 @@
 """Regimes, dependency graphs and forecasts for multivariate time series."""
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 __version__ = "0.2.0"
 
 # Loaded on first use, so that `tagm --help` does not wait for NumPy, Numba and scikit-learn.
-_HOMES = {
+_MODULES = {
     "Backtest": "tagm._estimators.backtest",
     "Forecast": "tagm._estimators.forecast",
     "IncTAGM": "tagm._estimators.incremental",
@@ -34,7 +34,7 @@ __all__ = [
     "read_table",
 ]
 
-if _TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from tagm import datasets, plot
     from tagm._estimators.backtest import Backtest
     from tagm._estimators.batch import TAGM, MemTAGM
@@ -45,14 +45,14 @@ if _TYPE_CHECKING:
     from tagm._files.reading import read_table
     from tagm._graphs.lasso import graphical_lasso
     from tagm._notices import TAGMWarning
+else:  # A type checker that saw this function would accept any name, even a misspelled one.
 
-
-def __getattr__(name: str) -> object:
-    if name not in __all__:
-        raise AttributeError(f"module 'tagm' has no attribute {name!r}")
-    if name in _HOMES:
-        return getattr(_import_module(_HOMES[name]), name)
-    return _import_module(f"tagm.{name}")
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'tagm' has no attribute {name!r}")
+        if name in _MODULES:
+            return getattr(_import_module(_MODULES[name]), name)
+        return _import_module(f"tagm.{name}")
 
 
 def __dir__() -> list[str]:

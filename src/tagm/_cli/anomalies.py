@@ -1,21 +1,18 @@
 """`tagm anomalies`."""
 
-import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import Names, sequence_numbers, text_cells, times_of
+from tagm._cli.results import Names, print_table, sequence_numbers, text_cells, times_of
 from tagm._cli.sources import options_for, read_for
 from tagm._files.reading.wording import count
-from tagm._files.writing import write_csv, write_json
 
 
 def run(
-    path: str, files: Sequence[str], false_alarm: float, flags: Mapping[str, Any], as_json: bool
+    path: str, files: Sequence[str], false_alarm: float, flags: Mapping[str, object], as_json: bool
 ) -> None:
     model, notices = saved_model(path), Notices()
     sequences = read_for(model, files, options_for(model, flags), notices)
@@ -35,5 +32,4 @@ def run(
         f"{alarms.sum():,} of {count(len(table), 'row')} raised an alarm ({alarms.mean():.1%}). "
         f"On normal data, about {100 * false_alarm:g}% would."
     )
-    write = write_json if as_json else write_csv
-    write(sys.stdout.buffer, Names.of(model, sequences).added_to(columns))
+    print_table(Names.of(model, sequences).added_to(columns), as_json)

@@ -1,22 +1,26 @@
 """`tagm forecast --backtest`."""
 
-import sys
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from tagm._cli.forecast import note_units, value_columns
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import Names, likeliest, probability_columns, sequence_numbers, times_of
+from tagm._cli.results import (
+    Names,
+    likeliest,
+    print_table,
+    probability_columns,
+    sequence_numbers,
+    times_of,
+)
 from tagm._cli.sources import options_for, read_for
 from tagm._estimators.skill import skill_of
 from tagm._files.reading.wording import count
-from tagm._files.writing import write_csv, write_json
 
 
-def run(path: str, file: str, horizon: int, flags: Mapping[str, Any], as_json: bool) -> None:
+def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json: bool) -> None:
     model, notices = saved_model(path), Notices()
     options = options_for(model, flags)
     sequences = read_for(model, [file], options, notices)
@@ -39,5 +43,4 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, Any], as_json: b
         **probability_columns(proba, as_json),
         **value_columns(values, list(sequences[0].columns), options.transform, as_json),
     }
-    write = write_json if as_json else write_csv
-    write(sys.stdout.buffer, Names.of(model, sequences).added_to(columns, likeliest(proba)))
+    print_table(Names.of(model, sequences).added_to(columns, likeliest(proba)), as_json)

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import typer
 from typer import Argument, Context, Option
@@ -94,7 +94,7 @@ def fit(
         str | None, Option(metavar="ADDRESS", help="Fit a folder on this Dask cluster.")
     ] = None,
     as_json: _Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Find the regimes and their graphs, and write a report.
 
@@ -111,7 +111,8 @@ def fit(
     """
     from tagm._learning.precompile import begin_compiling
 
-    begin_compiling(flags.get("jobs"))  # Before the slow imports, which it then runs beside.
+    # Started first, so that compiling runs in parallel with the slow imports below.
+    begin_compiling(cast(int | None, flags.get("jobs")))
     from tagm._cli.fit import Request, run
 
     command = shlex.join(["tagm", *context.obj.arguments])
@@ -128,7 +129,7 @@ def predict(
     model: _Model,
     files: _Files,
     as_json: _Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Write each row's state and state probabilities, as CSV.
 
@@ -159,7 +160,7 @@ def forecast(
         ),
     ] = False,
     as_json: _Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Write the next rows' state probabilities, means and quantiles, as CSV.
 
@@ -188,7 +189,7 @@ def anomalies(
         ),
     ] = 0.01,
     as_json: _Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Write which rows are unlike the fitted ones, and the variable to blame, as CSV.
 
@@ -229,7 +230,7 @@ def stream(
         int | None, Option(metavar="ROWS", help="Rows between checkpoints; 1000 by default.")
     ] = None,
     as_json: _Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Answer each row of standard input with its state, as it arrives.
 

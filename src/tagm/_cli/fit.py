@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,23 +18,24 @@ from tagm._cli.models import check_alignable, new_model, saved_model
 from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
 from tagm._cli.results import Names, edge_columns, probability_columns, state_columns, state_names
 from tagm._cli.sources import name_of
-from tagm._cli.summary import as_text, findings
+from tagm._cli.summary import as_text, summary_of
 from tagm._cli.training import Training, open_training
 from tagm._estimators.durations import rows_in
 from tagm._estimators.inputs import read_input
+from tagm._estimators.segments import Segments
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.tables import visit_table
 from tagm._files.atomic import atomic_write
 from tagm._files.reading import ReadOptions
-from tagm._files.writing import json_text, write_csv
+from tagm._files.writing import Column, json_text, write_csv
 from tagm._series.pieces import within
 
 
 class Request(NamedTuple):
     files: list[str]
     out: Path
-    reading: Mapping[str, Any]
-    model: Mapping[str, Any]
+    reading: Mapping[str, object]
+    model: Mapping[str, object]
     known: str | None
     align: str | None
     edge_stability: bool
@@ -44,7 +45,7 @@ class Request(NamedTuple):
 
 
 def run(request: Request, interrupts: Interrupts) -> None:
-    notices, options = Notices(), ReadOptions(**request.reading)
+    notices, options = Notices(), ReadOptions.from_dict(request.reading)
     with notices.from_library():
         model = new_model(request.model)
     if request.edge_stability and any(map(os.path.isdir, request.files)):
@@ -77,11 +78,11 @@ def run(request: Request, interrupts: Interrupts) -> None:
             file.write(page.encode(errors="replace"))
 
     paths = {kind: str(request.out / name) for kind, name in OUTPUTS.items()}
-    found = findings(model, segments, edges, names) | {"notices": notices.shown, "files": paths}
+    summary = summary_of(model, segments, edges, names, notices.shown, paths)
     if request.as_json:
-        sys.stdout.buffer.write(json_text(found) + b"\n")
+        sys.stdout.buffer.write(json_text(summary) + b"\n")
     else:
-        sys.stdout.buffer.write(as_text(found).encode(sys.stdout.encoding, "backslashreplace"))
+        sys.stdout.buffer.write(as_text(summary).encode(sys.stdout.encoding, "backslashreplace"))
 
 
 def _fit(
@@ -114,13 +115,14 @@ def _fit(
         fitted.baseline = replace(fitted.baseline, names=data.names)
 
 
-def _write_states(path: Path, model: SeriesModel, data: Training, names: Names) -> dict[str, Any]:
+def _write_states(
+    path: Path, model: SeriesModel, data: Training, names: Names
+) -> dict[str, Column]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
-    from tagm._report.stretches import Stretches
-
     labels = model._fitted.labels  # A byte for each row, where `labels_` would take eight.
-    runs = Stretches.of(labels, np.array(data.lengths), data.holes())
-    rows = {"start": runs.starts, "end": runs.starts + runs.sizes - 1}
+    lengths = np.array(data.lengths)
+    segments = Segments.of(labels, lengths, data.holes())
+    rows = {"start": segments.starts, "end": segments.ends}
     picked: dict[str, list[pa.Array]] = {side: [] for side in rows}
     # Probabilities for a whole folder would not fit in memory.
     extra = probability_columns(model.predict_proba(data.sequences)) if data.in_memory else {}
@@ -134,11 +136,8 @@ def _write_states(path: Path, model: SeriesModel, data: Training, names: Names) 
                     times.take(within(rows[side], first, first + len(times)) - first)
                 )
             first += len(times)
-    return {side: pa.concat_arrays(parts) for side, parts in picked.items()} | {
-        "state": runs.states.astype(np.int64),
-        "n_rows": runs.sizes,
-        "sequence": np.searchsorted(np.cumsum(data.lengths), runs.starts, "right"),
-    }
+    ends = {side: pa.concat_arrays(parts) for side, parts in picked.items()}
+    return ends | segments.columns(lengths)
 
 
 def _report(

@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, islice
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -15,9 +15,11 @@ from tagm._limits import MAX_CANDIDATES
 
 SWITCH = " "  # As a metavar, this keeps help from suggesting that the flag takes a value.
 
+_Command = Callable[..., None]
+
 
 class Flag(NamedTuple):
-    kind: Any  # a type, which is joined with None at run time
+    kind: type
     metavar: str
     help: str
     parser: Callable[[str], object] | None = None
@@ -128,10 +130,10 @@ _FOR_WHOLE_FILES = "sheet", "date_order", "header_row", "transposed", "resample"
 LINE_READING = {name: flag for name, flag in READING.items() if name not in _FOR_WHOLE_FILES}
 
 
-def taking(panel: str, group: Mapping[str, Flag]) -> Callable[[Any], Any]:
+def taking(panel: str, group: Mapping[str, Flag]) -> Callable[[_Command], _Command]:
     """Declare to Typer that the command's `**flags` include this group."""
 
-    def declare(command: Any) -> Any:
+    def declare(command: _Command) -> _Command:
         signature = inspect.signature(command)
         parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         for name, flag in group.items():
@@ -142,11 +144,11 @@ def taking(panel: str, group: Mapping[str, Flag]) -> Callable[[Any], Any]:
             command.__annotations__[name] = kind = Annotated[flag.kind | None, option]
             keyword = inspect.Parameter.KEYWORD_ONLY
             parameters.append(inspect.Parameter(name, keyword, default=None, annotation=kind))
-        command.__signature__ = signature.replace(parameters=parameters)
+        vars(command)["__signature__"] = signature.replace(parameters=parameters)
         return command
 
     return declare
 
 
-def given(group: Mapping[str, Flag], flags: Mapping[str, Any]) -> dict[str, Any]:
+def given(group: Mapping[str, Flag], flags: Mapping[str, object]) -> dict[str, object]:
     return {name: value for name, value in flags.items() if name in group and value is not None}

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from tagm._cli.messages import Notices, with_flags
 from tagm._cli.sources import check_width, options_for, with_flags_on_top
@@ -16,20 +15,20 @@ from tagm._files.reading.delimited import best_separator, split_lines
 from tagm._files.reading.names import default_name, distinct_names, find_name
 from tagm._files.reading.wording import list_names
 
-Reply = dict[str, Any]  # A row's answer, with the keys of `Follower.fields` in their order.
+Reply = dict[str, object]  # A row's answer, with the keys of `Follower.fields` in their order.
 
 
 class Follower:
     def __init__(
         self,
         model: SeriesModel,
-        flags: Mapping[str, Any],
+        flags: Mapping[str, object],
         learn: bool,
         false_alarm: float | None,
         notices: Notices,
     ) -> None:
         self._model, self._learn, self._notices = model, learn, notices
-        options, saved = options_for(model, flags), model._fitted.notes.get("stream", {})
+        options, saved = options_for(model, flags), model._fitted.notes.get("stream")
         if saved:
             options = with_flags_on_top(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_split_names(options.time, options))
@@ -40,8 +39,8 @@ class Follower:
         self.fields += Alarm._fields if false_alarm else []
         self.fields += ["state_name"] if any(model._fitted.names) else []
         self.fields += ["sequence_name"] if options.split_by else []
-        self._n_rows: int = saved.get("n_rows", 0)
-        self._starts_sequence: bool = saved.get("opens", False)
+        self._n_rows = saved.get("n_rows", 0) if saved else 0
+        self._starts_sequence = saved.get("opens", False) if saved else False
         self._parser: LineParser | None = None
         self.passed_over: str | None = None  # what the last line was, if a title or a footer
         if options.resample:
@@ -50,7 +49,8 @@ class Follower:
                 "Send a row for each such step."
             )
         if options.columns:
-            self._use_columns(_split_names(options.columns, options), saved.get("parser"))
+            parser_state = saved.get("parser") if saved else None
+            self._use_columns(_split_names(options.columns, options), parser_state)
 
     def take(self, line: str | bytes) -> Reply | None:
         """None for a line that holds no row. A ValueError leaves the model as it was."""
@@ -113,13 +113,15 @@ class Follower:
     def save(self, path: Path) -> None:
         self._model._fitted.notes["stream"] = {
             "reading": self._options.to_dict(),
-            "parser": self._parser and self._parser.state,
+            "parser": self._parser.state if self._parser else None,
             "n_rows": self._n_rows,
             "opens": self._starts_sequence,
         }
         self._model.save(path)
 
-    def _use_columns(self, names: tuple[str, ...], state: Mapping[str, Any] | None = None) -> None:
+    def _use_columns(
+        self, names: tuple[str, ...], state: Mapping[str, object] | None = None
+    ) -> None:
         check_width(self._model, names)
         self._options = replace(self._options, columns=names)
         self._parser = LineParser(names, self._options, state)

@@ -1,17 +1,15 @@
 """`tagm forecast`."""
 
-import sys
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import Names, likeliest, probability_columns
+from tagm._cli.results import Names, likeliest, print_table, probability_columns
 from tagm._cli.sources import options_for, read_for
-from tagm._files.writing import time_cells, write_csv, write_json
+from tagm._files.writing import Column, time_cells
 from tagm._series.times.future import future_times
 from tagm._types import Floats
 
@@ -19,7 +17,7 @@ _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _UNITS = {"difference": "differences from one row to the next", "log-return": "log returns"}
 
 
-def run(path: str, file: str, horizon: int, flags: Mapping[str, Any], as_json: bool) -> None:
+def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json: bool) -> None:
     model, notices = saved_model(path), Notices()
     options = options_for(model, flags)
     *others, last = read_for(model, [file], options, notices)
@@ -45,7 +43,7 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, Any], as_json: b
     columns = names.added_to(columns, likeliest(forecast.state_proba))
     if names.sequences:
         columns["sequence_name"] = names.sequences * horizon
-    (write_json if as_json else write_csv)(sys.stdout.buffer, columns)
+    print_table(columns, as_json)
 
 
 def note_units(transform: str | None, notices: Notices) -> None:
@@ -55,7 +53,7 @@ def note_units(transform: str | None, notices: Notices) -> None:
 
 def value_columns(
     values: Mapping[str, Floats], names: list[str], transform: str | None, as_json: bool
-) -> dict[str, Any]:
+) -> dict[str, Column]:
     """CSV gets a column NAME_kind for each variable, and JSON an object for each kind."""
     if not as_json:
         return {

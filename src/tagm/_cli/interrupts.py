@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Self
+from typing import Self
 
 _RETRY_SECONDS = 0.05
 
@@ -58,7 +58,7 @@ class Interrupts:
             self._pending = False
             raise KeyboardInterrupt
 
-    def _retry(self, unraisable: Any) -> None:
+    def _retry(self, unraisable: "sys.UnraisableHookArgs") -> None:
         """Python drops an exception raised in a finaliser or a C callback, and Numba has many."""
         if unraisable.exc_type is KeyboardInterrupt:
             threading.Timer(_RETRY_SECONDS, signal.raise_signal, [self.received]).start()

@@ -15,7 +15,7 @@ from tagm._limits import MAX_STATES
 _ORDERS = {"transition_order": 1, "emission_order": 1}
 
 
-def new_model(flags: Mapping[str, Any]) -> SeriesModel:
+def new_model(flags: Mapping[str, object]) -> SeriesModel:
     """Checked now, so that a wrong flag does not wait for a long read or fit."""
     parameters: dict[str, Any] = {"random_state": 0}
     parameters |= {RENAMED.get(name, name): value for name, value in flags.items()}

@@ -1,22 +1,18 @@
 """`tagm predict`."""
 
-import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import Names, probability_columns, state_columns, times_of
+from tagm._cli.results import Names, print_table, probability_columns, state_columns, times_of
 from tagm._cli.sources import options_for, read_for
-from tagm._files.writing import write_csv, write_json
 
 
-def run(path: str, files: Sequence[str], flags: Mapping[str, Any], as_json: bool) -> None:
+def run(path: str, files: Sequence[str], flags: Mapping[str, object], as_json: bool) -> None:
     model, notices = saved_model(path), Notices()
     sequences = read_for(model, files, options_for(model, flags), notices)
     with notices.from_library(), activity("Predicting"):
         labels, proba = model.predict(sequences), model.predict_proba(sequences)
     columns = state_columns(times_of(sequences), labels, list(map(len, sequences)))
     columns |= probability_columns(proba, as_json)
-    write = write_json if as_json else write_csv
-    write(sys.stdout.buffer, Names.of(model, sequences).added_to(columns))
+    print_table(Names.of(model, sequences).added_to(columns), as_json)

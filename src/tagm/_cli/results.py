@@ -1,14 +1,15 @@
 """The columns of the tables that the commands write."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from tagm._estimators.series_model import SeriesModel
-from tagm._files.writing import time_cells
+from tagm._files.writing import Column, Columns, time_cells, write_csv, write_json
 from tagm._types import Floats, Integers
 
 PROBABILITY_DECIMALS = 6
@@ -24,17 +25,19 @@ class Names(NamedTuple):
     def of(cls, model: SeriesModel, sequences: Sequence[pd.DataFrame]) -> Self:
         return cls(state_names(model), sequence_names(sequences))
 
-    def added_to(
-        self, columns: Mapping[str, Any], states: Integers | None = None
-    ) -> dict[str, Any]:
+    def added_to(self, columns: Columns, states: Integers | None = None) -> dict[str, Column]:
         """With the names last. `states` stands in for a column `state` that the table lacks."""
         columns = dict(columns)
-        states = columns.get("state", states)
-        if self.states and states is not None:
-            columns["state_name"] = text_cells(self.states, states)
+        numbers = columns.get("state", states)
+        if self.states and numbers is not None:
+            columns["state_name"] = text_cells(self.states, numbers)
         if self.sequences and "sequence" in columns:
             columns["sequence_name"] = text_cells(self.sequences, columns["sequence"])
         return columns
+
+
+def print_table(columns: Columns, as_json: bool) -> None:
+    (write_json if as_json else write_csv)(sys.stdout.buffer, columns)
 
 
 def state_names(model: SeriesModel) -> list[str] | None:
@@ -46,10 +49,10 @@ def sequence_names(sequences: Sequence[pd.DataFrame]) -> list[str | None] | None
     return names if any(names) else None
 
 
-def text_cells(texts: Sequence[str | None], positions: Integers) -> pa.Array:
+def text_cells(texts: Sequence[str | None], positions: Column) -> pa.Array:
     """The text at each position, and an empty cell for a negative one."""
-    positions = np.asarray(positions, np.int64)
-    return pa.array(texts, pa.string()).take(pa.array(positions, mask=positions < 0))
+    at = np.asarray(positions, np.int64)
+    return pa.array(texts, pa.string()).take(pa.array(at, mask=at < 0))
 
 
 def likeliest(proba: Floats) -> Integers:
@@ -61,7 +64,7 @@ def probability_names(n_states: int) -> list[str]:
     return [f"p_{state}" for state in range(n_states)]
 
 
-def probability_columns(proba: Floats, as_json: bool = False) -> dict[str, Any]:
+def probability_columns(proba: Floats, as_json: bool = False) -> dict[str, Column]:
     if as_json:
         return {"probabilities": pa.FixedSizeListArray.from_arrays(proba.ravel(), proba.shape[1])}
     rounded = proba.T.round(PROBABILITY_DECIMALS)
@@ -75,7 +78,7 @@ def times_of(sequences: Sequence[pd.DataFrame]) -> pa.Array:
 
 def state_columns(
     times: pa.Array, labels: Integers, lengths: Sequence[int], first: int = 0
-) -> dict[str, Any]:
+) -> dict[str, Column]:
     """For the rows from `first` on that have these times."""
     stop = first + len(times)
     return {
@@ -89,7 +92,7 @@ def sequence_numbers(lengths: Sequence[int], first: int, stop: int) -> Integers:
     return np.searchsorted(np.cumsum(lengths), np.arange(first, stop), "right")
 
 
-def edge_columns(edges: pd.DataFrame) -> dict[str, Any]:
+def edge_columns(edges: pd.DataFrame) -> dict[str, Column]:
     columns = {name: column.tolist() for name, column in edges.items()}
     if "history" in columns:
         columns["history"] = [">".join(map(str, states)) for states in columns["history"]]

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -76,7 +76,7 @@ def no_such_column(known: str, options: ReadOptions) -> ValueError:
     )
 
 
-def options_for(model: SeriesModel, flags: Mapping[str, Any]) -> ReadOptions:
+def options_for(model: SeriesModel, flags: Mapping[str, object]) -> ReadOptions:
     """How the model's own data was read, with the flags on top."""
     columns = model._fitted.columns
     options = ReadOptions.from_dict(model._fitted.notes.get("reading", {}))
@@ -90,9 +90,10 @@ def options_for(model: SeriesModel, flags: Mapping[str, Any]) -> ReadOptions:
     return with_flags_on_top(options, flags)
 
 
-def with_flags_on_top(options: ReadOptions, flags: Mapping[str, Any]) -> ReadOptions:
-    na = tuple(dict.fromkeys([*options.na, *flags.get("na", ())]))
-    return replace(options, **{**flags, "na": na})
+def with_flags_on_top(options: ReadOptions, flags: Mapping[str, object]) -> ReadOptions:
+    """Each flag replaces its option, but `--na` adds to it."""
+    merged = ReadOptions.from_dict({**options.to_dict(), **flags})
+    return replace(merged, na=tuple(dict.fromkeys([*options.na, *merged.na])))
 
 
 def read_for(

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from tagm._cli.follower import Follower, Reply
 from tagm._cli.interrupts import Interrupts
@@ -28,7 +28,7 @@ _Line = str | bytes | None  # None stands for one that is too long.
 
 class Request(NamedTuple):
     model: str
-    reading: Mapping[str, Any]
+    reading: Mapping[str, object]
     learn: bool
     false_alarm: float | None
     max_states: int | None
@@ -59,7 +59,7 @@ def run(request: Request, interrupts: Interrupts) -> None:
 
     lines = _lines(standard_input())
     if not request.as_json:
-        header = {field: field for field in follower.fields}
+        header: Reply = {field: field for field in follower.fields}
         _send(_as_csv(header | {"probabilities": probability_names(follower.n_probabilities)}))
     # Only a wait can be interrupted, so a checkpoint holds exactly the rows that were answered.
     with interrupts.held(), notices.from_library():

@@ -1,8 +1,8 @@
 """What a fit found, as plain data for `--json`, and as text."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -12,70 +12,133 @@ from tagm._cli.results import Names
 from tagm._estimators.flag_names import as_flags
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
+from tagm._files.writing import Columns
+from tagm._search.judge import RunnerUp
 
 _EDGES_SHOWN = 5
 
 
-def findings(
-    model: SeriesModel, segments: Mapping[str, Any], edges: Mapping[str, Any], names: Names
-) -> dict[str, Any]:
-    table, shape = pa.table(dict(edges)), model._model.shape
-    n_rows = int(segments["n_rows"].sum())
+class Edge(TypedDict):
+    """A row of edges.csv."""
 
-    def regime(state: int) -> dict[str, Any]:
-        own = np.flatnonzero(segments["state"] == state)
-        sizes = segments["n_rows"][own]
-        longest = own[sizes.argmax()] if len(own) else None
-        its_edges = np.flatnonzero(np.equal(edges["state"], state))
-        strengths = np.abs(np.take(edges["partial_correlation"], its_edges))
-        strongest = its_edges[np.argsort(-strengths, kind="stable")[:_EDGES_SHOWN]]
-        return {
-            "state": state,
-            "n_rows": int(sizes.sum()),
-            "share": float(sizes.sum() / n_rows),
-            "n_segments": len(own),
-            "longest_segment": None
-            if longest is None
-            else {side: segments[side][longest].as_py() for side in ("start", "end")},
-            "n_edges": len(its_edges),
-            "strongest_edges": table.take(strongest).to_pylist() if len(strongest) else [],
-        } | ({"state_name": names.states[state]} if names.states else {})
+    state: int
+    source: str
+    target: str
+    lag: int
+    partial_correlation: float
+    history: NotRequired[str]
+    stability: NotRequired[float]
 
-    return {
+
+class StateSummary(TypedDict):
+    state: int
+    n_rows: int
+    share: float
+    n_segments: int
+    longest_segment: dict[str, object] | None  # its start and end
+    n_edges: int
+    strongest_edges: list[Edge]
+    state_name: NotRequired[str]
+
+
+class FitSummary(TypedDict):
+    """What `tagm fit --json` prints."""
+
+    model: str
+    n_states: int
+    transition_order: int
+    emission_order: int
+    n_rows: int
+    n_sequences: int
+    columns: list[Hashable]
+    alpha: float
+    timescale: float
+    lags: int
+    found_by: str | None
+    runner_up: RunnerUp | None
+    converged: bool
+    states: list[StateSummary]
+    sequence_names: NotRequired[list[str | None]]
+    notices: list[str]
+    files: dict[str, str]
+
+
+def summary_of(
+    model: SeriesModel,
+    segments: Columns,
+    edges: Columns,
+    names: Names,
+    notices: list[str],
+    files: dict[str, str],
+) -> FitSummary:
+    shape, notes = model._model.shape, model._fitted.notes
+    segment_table, edge_table = pa.table(dict(segments)), pa.table(dict(edges))
+    summary: FitSummary = {
         "model": type(model).__name__,
-        **{name: int(value) for name, value in shape._asdict().items()},
-        "n_rows": n_rows,
-        "n_sequences": int(segments["sequence"][-1]) + 1,
+        "n_states": int(shape.n_states),
+        "transition_order": int(shape.transition_order),
+        "emission_order": int(shape.emission_order),
+        "n_rows": int(segment_table["n_rows"].to_numpy().sum()),
+        "n_sequences": segment_table["sequence"][-1].as_py() + 1,
         "columns": model._fitted.columns.names,
         "alpha": float(model.alpha_),
         "timescale": float(model.timescale_),
         "lags": model.lags_,
-        "found_by": model._fitted.notes.get("found_by"),
-        "runner_up": model._fitted.notes.get("runner_up"),
+        "found_by": notes.get("found_by"),
+        "runner_up": notes.get("runner_up"),
         "converged": bool(model.converged_),
-        "states": [regime(state) for state in range(model.n_states_)],
-    } | ({"sequence_names": names.sequences} if names.sequences else {})
+        "states": [_state_summary(k, segment_table, edge_table) for k in range(model.n_states_)],
+        "notices": notices,
+        "files": files,
+    }
+    for state, name in zip(summary["states"], names.states or [], strict=False):
+        state["state_name"] = name
+    if names.sequences:
+        summary["sequence_names"] = names.sequences
+    return summary
 
 
-def as_text(found: Mapping[str, Any]) -> str:
-    variables = count(len(found["columns"]), "variable")
-    across = f", in {found['n_sequences']:,} sequences" if found["n_sequences"] > 1 else ""
+def _state_summary(state: int, segments: pa.Table, edges: pa.Table) -> StateSummary:
+    own_segments, own_edges = (
+        np.flatnonzero(table["state"].to_numpy() == state) for table in (segments, edges)
+    )
+    all_sizes = segments["n_rows"].to_numpy()
+    sizes, longest = all_sizes[own_segments], None
+    if len(sizes):
+        row = own_segments[sizes.argmax()]
+        longest = {side: segments[side][row].as_py() for side in ("start", "end")}
+    magnitudes = np.abs(edges["partial_correlation"].to_numpy()[own_edges].astype(float))
+    strongest = own_edges[np.argsort(-magnitudes, kind="stable")[:_EDGES_SHOWN]]
+    return {
+        "state": state,
+        "n_rows": int(sizes.sum()),
+        "share": float(sizes.sum() / all_sizes.sum()),
+        "n_segments": len(sizes),
+        "longest_segment": longest,
+        "n_edges": len(own_edges),
+        "strongest_edges": edges.take(strongest).to_pylist() if len(strongest) else [],
+    }
+
+
+def as_text(summary: FitSummary) -> str:
+    variables = count(len(summary["columns"]), "variable")
+    across = f", in {summary['n_sequences']:,} sequences" if summary["n_sequences"] > 1 else ""
     lines = [
-        f"{count(found['n_states'], 'regime')} in {count(found['n_rows'], 'row')} of "
+        f"{count(summary['n_states'], 'regime')} in {count(summary['n_rows'], 'row')} of "
         f"{variables}{across}."
     ]
-    if found["model"] == "MemTAGM":
+    if summary["model"] == "MemTAGM":
         orders = "Transition order {transition_order}, emission order {emission_order}."
-        lines.append(orders.format_map(found))
-    for regime in found["states"]:
+        lines.append(orders.format_map(summary))
+    for regime in summary["states"]:
         lines += ["", *_describe(regime)]
-    if other := found["runner_up"]:
+    if other := summary["runner_up"]:
         lines += [
             "",
             f"The data can also be read as {count(other['n_states'], 'regime')} that last about "
             f"{count(round(other['mean_stay']), 'row')}: fit with {as_flags(other['options'])}.",
         ]
-    *others, report = found["files"].values()
+    *others, report = summary["files"].values()
     names = ", ".join(map(os.path.basename, others))
     lines += [
         "",
@@ -85,7 +148,7 @@ def as_text(found: Mapping[str, Any]) -> str:
     return "".join(f"{printable(line)}\n" for line in lines)
 
 
-def _describe(regime: Mapping[str, Any]) -> list[str]:
+def _describe(regime: StateSummary) -> list[str]:
     number, name = str(regime["state"]), regime.get("state_name")
     heading = f"State {number}: " if name in (None, number) else f"State {number} ({name}): "
     if longest := regime["longest_segment"]:
@@ -106,7 +169,7 @@ def _describe(regime: Mapping[str, Any]) -> list[str]:
     return [heading, f"  {some} (partial correlation):", *map(_describe_edge, edges)]
 
 
-def _describe_edge(edge: Mapping[str, Any]) -> str:
+def _describe_edge(edge: Edge) -> str:
     link = f"{count(edge['lag'], 'row')} earlier ->" if edge["lag"] else "--"
     remarks = [f"states {edge['history']}"] if "history" in edge else []
     if "stability" in edge:

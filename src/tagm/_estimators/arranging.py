@@ -46,7 +46,7 @@ def arrange(
     times, units = table.times, None
     if isinstance(times, pd.MultiIndex):
         times, units = _time_and_units(times)
-    rows = np.arange(len(times))
+    rows = np.arange(table.values.shape[0])
     sequences: list[Integers]
     if units is None or lengths is not None:
         sequences = [rows] if lengths is None else np.split(rows, np.cumsum(lengths)[:-1])

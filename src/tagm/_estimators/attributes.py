@@ -1,13 +1,15 @@
 """The fitted attributes that all estimators have."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from tagm._estimators.fitted_model import FittedModel
+from tagm._estimators.state_keys import names_or_numbers
 from tagm._inference.model import Model
 from tagm._types import Floats, Integers
 
@@ -22,9 +24,9 @@ class FittedAttributes(BaseEstimator):
         return self._fitted.learner.model.shape.n_states
 
     @property
-    def state_names_(self) -> np.ndarray:
+    def state_names_(self) -> NDArray[np.object_]:
         """Of shape (n_states,). A state with no name has its number, as text."""
-        return np.array([name or str(k) for k, name in enumerate(self._fitted.names)], dtype=object)
+        return np.array(names_or_numbers(self._fitted.names), dtype=object)
 
     @property
     def startprob_(self) -> Floats:
@@ -86,7 +88,7 @@ class FittedAttributes(BaseEstimator):
         return len(self._features)
 
     @property
-    def feature_names_in_(self) -> np.ndarray:
+    def feature_names_in_(self) -> NDArray[np.object_]:
         if not all(isinstance(name, str) for name in self._features):
             raise AttributeError("The model was fitted without column names.")
         return np.array(self._features, dtype=object)
@@ -105,7 +107,7 @@ class FittedAttributes(BaseEstimator):
         return self._fitted.stream.described
 
     @property
-    def _features(self) -> list[Any]:
+    def _features(self) -> list[Hashable]:
         return self._fitted.columns.names
 
     @property

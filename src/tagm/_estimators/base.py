@@ -4,9 +4,10 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from sklearn.utils import Tags
 
 from tagm._compute.threads import serial_libraries, using_threads
 from tagm._estimators.aligning import aligned, names_kept
@@ -46,8 +47,17 @@ from tagm._series.series import TimeSeries
 
 
 class RegimeEstimator(GraphMethods):
-    lags: int | Auto
+    n_states: Counts
+    alpha: Alphas
+    standardize: bool
+    ridge: float | Auto
     timescale: float | Auto
+    stickiness: float | Auto
+    lags: int | Auto
+    dof: float | None
+    n_init: int
+    max_iter: int
+    tol: float
     warm_start: bool
     random_state: Seed
     n_jobs: int | None
@@ -123,12 +133,12 @@ class RegimeEstimator(GraphMethods):
         """
         save_fitted(path, self._kind(), self.get_params(), self._fitted)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _keep(self, arguments: dict[str, Any]) -> None:
+    def _keep(self, arguments: dict[str, object]) -> None:
         """scikit-learn wants each class to spell out its parameters, and store them untouched."""
         for name in arguments.keys() - {"self"}:
             setattr(self, name, arguments[name])

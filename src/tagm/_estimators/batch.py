@@ -99,6 +99,8 @@ class MemTAGM(SeriesModel):
     """
 
     __module__ = "tagm"
+    transition_order: Counts
+    emission_order: Counts
 
     def __init__(
         self,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tagm._estimators.arguments import Known
 from tagm._estimators.inputs import Input
+from tagm._estimators.state_keys import numbers_by_name
 from tagm._inference.model import Shape
 from tagm._limits import MAX_STATES
 from tagm._notices import listed, warn
@@ -65,7 +66,7 @@ class Examples(NamedTuple):
 
     def of_model(self, names: Sequence[str | None]) -> Integers:
         """Each row's state in a fitted model that has these names, or -1."""
-        numbers = {str(k): k for k in range(len(names))} | {n: k for k, n in enumerate(names) if n}
+        numbers = numbers_by_name(names)
         if unknown := [label for label in self.labels if str(label) not in numbers]:
             raise ValueError(
                 f"The model has no {listed('state', unknown)}, and warm_start cannot add any. "

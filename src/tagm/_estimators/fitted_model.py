@@ -4,12 +4,13 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from tagm._estimators.inputs import Columns
+from tagm._estimators.frames import Columns
+from tagm._estimators.notes import Notes
 from tagm._estimators.tables import selection_table
 from tagm._inference.baseline import Baseline, RunningOffsets
 from tagm._inference.regression import PooledRegression
@@ -30,7 +31,7 @@ class FittedModel:
     labels: Integers = field(default_factory=lambda: np.empty(0, np.uint8))
     history: list[float] = field(default_factory=list)
     converged: bool = False
-    selection: dict[str, list[Any]] = field(default_factory=lambda: selection_table([], None))
+    selection: dict[str, list[float]] = field(default_factory=lambda: selection_table([], None))
     regression: PooledRegression | None = None  # a regressor's, on rows that are not independent
     given_names: list[str | None] = field(default_factory=list)  # of the first states
     baseline: Baseline | None = None
@@ -38,10 +39,9 @@ class FittedModel:
     sequence_name: Hashable = None  # of that sequence; not saved
     monitor: LazyMonitor = field(default_factory=LazyMonitor)  # empty where the states serve
     drift: Floats | None = None  # (variables,): the monitor's position in a stream
-    # Plain JSON that travels with the model, such as how its file was read.
-    notes: dict[str, Any] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
 
-    def __setstate__(self, values: dict[str, Any]) -> None:
+    def __setstate__(self, values: dict[str, object]) -> None:
         # joblib may hand over read-only arrays, for which every kernel would be compiled again.
         vars(self).update(deepcopy(values))
 
@@ -67,9 +67,9 @@ class FittedModel:
             min_duration=segmenter.min_duration,
         )  # fmt: skip
         recent = RecentRows(result.outlier_limits)
-        notes: dict[str, Any] = {"found_by": found.reading}
+        notes: Notes = {"found_by": found.reading}
         if found.runner_up is not None:
-            notes["runner_up"] = dict(found.runner_up)
+            notes["runner_up"] = found.runner_up.copy()
         if isinstance(first_table, pd.DataFrame) and "tagm_reading" in first_table.attrs:
             notes["reading"] = dict(first_table.attrs["tagm_reading"])
         return cls(

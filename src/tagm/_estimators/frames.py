@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,28 @@ from scipy.sparse import issparse
 
 from tagm._notices import listed, warn
 from tagm._series.distributed import array_of, is_dask
+from tagm._types import Floats
+
+if TYPE_CHECKING:
+    from dask.array import Array
+
+
+class Columns(NamedTuple):
+    names: list[Hashable]
+    named: bool  # if not, the names are positions
 
 
 class Table(NamedTuple):
-    values: Any  # (rows, columns): a NumPy or Dask array of numbers
-    names: list[Any] | None
-    times: Any  # an index or a column, of pandas or Dask; or None
+    values: "np.ndarray | Array"  # (rows, columns)
+    names: list[Hashable] | None
+    times: pd.Index | pd.Series | None  # or Dask's kinds of those
     name: Hashable = None  # of the sequence
     is_timed: bool = False  # the reader took `times` for the time, even if they are plain numbers
 
 
-def as_table(data: Any, wanted: Sequence[Any] | None, positions: Sequence[Any] = ()) -> Table:
+def as_table(
+    data: Any, wanted: Sequence[Hashable] | None, positions: Sequence[Hashable] = ()
+) -> Table:
     """With `wanted`, a frame's columns are picked by those names.
 
     `positions` are the columns of a model without names, which a frame may hold in another order.
@@ -54,11 +65,17 @@ def as_table(data: Any, wanted: Sequence[Any] | None, positions: Sequence[Any] =
     return Table(values, names, times, about.get("tagm_sequence"), is_timed)
 
 
+def as_index(times: pd.Index | pd.Series) -> pd.Index:
+    """A table's times, in memory."""
+    times = times.compute() if is_dask(times) else times
+    return times if isinstance(times, pd.Index) else pd.Index(times)
+
+
 def is_polars(data: object) -> bool:
     return type(data).__module__.startswith("polars.")
 
 
-def _pick(frame: Any, wanted: Sequence[Any] | None) -> Any:
+def _pick(frame: pd.DataFrame, wanted: Sequence[Hashable] | None) -> pd.DataFrame:
     have = {str(name): name for name in frame.columns}
     if len(have) < len(frame.columns):
         texts = pd.Index([str(name) for name in frame.columns])
@@ -103,7 +120,7 @@ def _frame_numbers(frame: pd.DataFrame, first_row: int = 0) -> np.ndarray:
     return values
 
 
-def _number(cell: Any, row: int, column: Any) -> float:
+def _number(cell: Any, row: int, column: Hashable) -> float:
     try:
         return np.nan if cell is None or cell is pd.NA else float(cell)
     except ValueError:
@@ -115,7 +132,7 @@ def _number(cell: Any, row: int, column: Any) -> float:
         raise TypeError(f"Row {row}, column {column!r} is not a number: {error}.") from None
 
 
-def _numbers(data: Any) -> Any:
+def _numbers(data: Any) -> "np.ndarray | Array":
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
     try:
@@ -143,7 +160,9 @@ def _numbers(data: Any) -> Any:
     return values if values.dtype.kind in "biuf" else _frame_numbers(pd.DataFrame(values))
 
 
-def with_values(originals: Sequence[Any], values: np.ndarray, names: Sequence[Any]) -> Any:
+def with_values(
+    originals: Sequence[Any], values: Floats, names: Sequence[Hashable]
+) -> Floats | pd.DataFrame:
     """The originals end to end, with new values under the model's names, if they are frames."""
     first = originals[0]
     if is_polars(first) and all(map(is_polars, originals)):
@@ -155,12 +174,7 @@ def with_values(originals: Sequence[Any], values: np.ndarray, names: Sequence[An
     have = {" ".join(map(str, n)): n for n in frame.columns if isinstance(n, tuple)}
     have |= {str(name): name for name in frame.columns}
     if not all(str(name) in have for name in names):  # Matched by position.
-        have = dict(
-            zip(
-                map(str, names),
-                frame.select_dtypes(exclude=["datetime", "datetimetz"]),
-                strict=True,
-            )
-        )
+        variables = frame.select_dtypes(exclude=["datetime", "datetimetz"])
+        have = dict(zip(map(str, names), variables, strict=True))
     frame[[have[str(name)] for name in names]] = values
     return frame

@@ -1,9 +1,9 @@
 """A model from parameters that the user gives."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tagm._chain.model import Chain
 from tagm._compute.matrices import pair_units
@@ -25,7 +25,9 @@ _ROWS_PER_VARIABLE = 10  # What given parameters weigh against the rows that a s
 
 
 @serial_libraries()  # Once woken, BLAS threads spin, and take a core from the fit that follows.
-def given_model(startprob: Any, transmat: Any, means: Any, precisions: Any) -> Model:
+def given_model(
+    startprob: ArrayLike, transmat: ArrayLike, means: ArrayLike, precisions: ArrayLike
+) -> Model:
     initial_probs = _probabilities("startprob", startprob, 1)
     transition_matrix = _probabilities("transmat", transmat, 2)
     means, precisions = _finite("means", means, 2), _finite("precisions", precisions, 3)
@@ -82,7 +84,7 @@ def given_learner(model: Model, settings: Settings) -> Learner:
     )
 
 
-def _finite(name: str, values: Any, ndim: int) -> Floats:
+def _finite(name: str, values: ArrayLike, ndim: int) -> Floats:
     array = np.array(values, dtype=float, order="C")
     if array.ndim != ndim or not array.size:
         raise ValueError(
@@ -93,7 +95,7 @@ def _finite(name: str, values: Any, ndim: int) -> Floats:
     return array
 
 
-def _probabilities(name: str, values: Any, ndim: int) -> Floats:
+def _probabilities(name: str, values: ArrayLike, ndim: int) -> Floats:
     array = _finite(name, values, ndim)
     totals = array.sum(axis=-1, keepdims=True)
     if array.min() < 0 or np.abs(totals - 1).max() > 1e-5:

@@ -7,6 +7,7 @@ import pandas as pd
 from tagm._estimators import tables
 from tagm._estimators.arguments import StateKey
 from tagm._estimators.attributes import FittedAttributes
+from tagm._estimators.state_keys import emitter_of, state_numbers
 
 if TYPE_CHECKING:
     import networkx
@@ -51,7 +52,7 @@ class GraphMethods(FittedAttributes):
             If the model is not fitted, or has no such state.
         """
         model, names = self._model, self._fitted.names
-        pair = (tables.emitter_of(model.shape, state, names) for state in (first, second))
+        pair = (emitter_of(model.shape, state, names) for state in (first, second))
         return tables.difference_table(model, self._fitted.columns.names, *pair)
 
     def to_networkx(self, state: StateKey) -> "networkx.Graph":
@@ -75,8 +76,8 @@ class GraphMethods(FittedAttributes):
         """
         import networkx
 
-        tables.emitter_of(self._model.shape, state, self._fitted.names)
-        edges, wanted = self.edges(), tables.state_numbers(state, self._fitted.names)
+        emitter_of(self._model.shape, state, self._fitted.names)
+        edges, wanted = self.edges(), state_numbers(state, self._fitted.names)
         keys = edges["history"] if "history" in edges else zip(edges["state"])
         graph = networkx.MultiDiGraph() if self._model.emissions.lags else networkx.Graph()
         graph.add_nodes_from(self._fitted.columns.names)

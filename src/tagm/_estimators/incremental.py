@@ -1,7 +1,7 @@
 """The model that goes on learning."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Self, cast
 
 import numpy as np
@@ -15,12 +15,12 @@ from tagm._estimators.arguments import (
     Data,
     Duration,
     Lengths,
+    Row,
     Seed,
-    SupportsArray,
 )
 from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.inputs import lengths_from
 from tagm._estimators.parameters import whole
+from tagm._estimators.sequences import lengths_from
 from tagm._estimators.series_model import SeriesModel
 from tagm._limits import MAX_STATES, MAX_WORKING_BYTES
 from tagm._online.learner import Learner
@@ -28,8 +28,6 @@ from tagm._online.window import SlidingWindow
 from tagm._search.settings import Settings
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
-
-Row = SupportsArray | Sequence[float | None] | Mapping[Hashable, float | None]
 
 
 class IncTAGM(SeriesModel):

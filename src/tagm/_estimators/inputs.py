@@ -1,16 +1,21 @@
 """Whatever the user passes as X, as one checked series."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from datetime import date
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
+from tagm._estimators.arguments import Data, Lengths
 from tagm._estimators.arranging import arrange, clock_of
-from tagm._estimators.frames import Table, as_table, is_polars
+from tagm._estimators.frames import Columns, Table, as_index, as_table
+from tagm._estimators.sequences import (
+    checked_lengths,
+    is_row_numbers,
+    sequences_of,
+    series_as_frames,
+)
 from tagm._limits import MAX_COLUMNS
 from tagm._notices import warn
 from tagm._series.distributed import blocks_of, is_dask, require, runs_forward, series_of
@@ -21,11 +26,6 @@ from tagm._types import Integers
 
 _SHORT_ROWS = 2_048  # Sequences that are shorter, on average, are cheaper to copy into one array.
 _MOST_NOTICES = 4
-
-
-class Columns(NamedTuple):
-    names: list[Any]
-    named: bool  # if not, the names are positions
 
 
 class Input(NamedTuple):
@@ -63,7 +63,7 @@ class Input(NamedTuple):
         table, n_rows = self.tables[-1], int(self.lengths[-1])
         if table.times is None:
             return pd.RangeIndex(n_rows, n_rows + horizon)
-        times = _computed(table.times)[-n_rows:]
+        times = as_index(table.times)[-n_rows:]
         is_counted = times.dtype.kind in "iuf" or isinstance(times, pd.PeriodIndex)
         clock = times if is_counted and not times.hasnans else clock_of(times)
         return None if clock is None else future_times(clock, horizon)
@@ -73,7 +73,7 @@ class Input(NamedTuple):
         bounds, first = np.r_[0, np.cumsum(self.lengths)], 0
         for table in self.tables:
             times = table.times
-            clock = None if times is None else clock_of(_computed(times), table.is_timed)
+            clock = None if times is None else clock_of(as_index(times), table.is_timed)
             stop = first + table.values.shape[0]
             if clock is not None:
                 own = bounds[bounds.searchsorted(first) : bounds.searchsorted(stop) + 1]
@@ -93,38 +93,37 @@ class Input(NamedTuple):
         else:
             if len(parts) > 1 and self.n_rows < _SHORT_ROWS * len(parts):
                 parts = [np.concatenate(parts)]
-            series = TimeSeries.of(parts, self.lengths, whole)
+            series = TimeSeries.of(cast(list[np.ndarray], parts), self.lengths, whole)
         return series.checked(self.columns.names)
 
-    def times(self, rows: Integers) -> Any:
+    def times(self, rows: Integers) -> pd.Index | Integers:
         """The times of the given rows, or the rows themselves where X has no times."""
         times = [table.times for table in self.tables]
         if any(each is None for each in times):
             return rows
-        first, *others = map(_computed, times)
+        first, *others = map(as_index, times)
         index = first.append(others)[rows]
         return index.to_flat_index() if isinstance(index, pd.MultiIndex) else index
 
 
-def _computed(times: Any) -> pd.Index:
-    times = times.compute() if is_dask(times) else times
-    return times if isinstance(times, pd.Index) else pd.Index(times)
-
-
 def read_input(
-    X: Any, lengths: Any, expected: Columns | None = None, owner: str = "", by_time: bool = True
+    X: Data,
+    lengths: Lengths,
+    expected: Columns | None = None,
+    owner: str = "",
+    by_time: bool = True,
 ) -> Input:
     """Check X, against the columns that the model named `owner` expects if it has been fitted.
 
     Without `by_time`, a frame's index is not consulted, and the rows stay as they were given.
     """
     tables: list[Table] = []
-    for sequence in _as_frames(sequences_of(X, expected)):
+    for sequence in series_as_frames(sequences_of(X, expected)):
         wanted = (
             expected.names if expected and expected.named else tables[0].names if tables else None
         )
         table = as_table(sequence, wanted, expected.names if expected else ())
-        if is_dask(table.values) and np.isnan(table.values.shape).any():
+        if not isinstance(table.values, np.ndarray) and np.isnan(table.values.shape).any():
             table = table._replace(values=table.values.copy().compute_chunk_sizes())
         tables.append(table)
     width = tables[0].values.shape[1]
@@ -137,7 +136,7 @@ def read_input(
             owner,
         )
     sizes = np.array([table.values.shape[0] for table in tables])
-    given = None if lengths is None else _checked_lengths(lengths, sizes)
+    given = None if lengths is None else checked_lengths(lengths, sizes)
     data = Input(tables, sizes if given is None else given, columns)
     return _arranged(data, given, fitting=expected is None) if by_time else data
 
@@ -148,10 +147,11 @@ def _arranged(data: Input, given: Integers | None, fitting: bool) -> Input:
     notices: list[str] = []
     for table in data.tables:
         n_rows = table.values.shape[0]
-        if table.times is None or is_dask(table.times) or _is_numbered(table.times):
+        if table.times is None or is_dask(table.times) or is_row_numbers(table.times):
             sizes = [n_rows] if given is None else given.tolist()
             names += [table.name] * len(sizes)
-            if is_dask(table.times) and len(sizes) == 1 and not runs_forward(table.times):
+            times = table.times
+            if times is not None and is_dask(times) and len(sizes) == 1 and not runs_forward(times):
                 notices.append(
                     "X does not run oldest first, and the rows of a Dask frame are never "
                     "reordered. Sort it by time, or give separate recordings as a list."
@@ -176,61 +176,6 @@ def _arranged(data: Input, given: Integers | None, fitting: bool) -> Input:
     return Input(tables, np.array(lengths), data.columns, order, names if are_named else None)
 
 
-def _is_numbered(times: pd.Index | pd.Series) -> bool:
-    return isinstance(times, pd.RangeIndex) and times.name is None
-
-
-def sequences_of(X: Any, expected: Columns | None = None) -> Sequence[Any]:
-    """A list of rows is one sequence; a list of tables or of Series is several."""
-    if not isinstance(X, list | tuple) or not X:
-        return [X]
-    first = X[0]
-    if all(map(_is_series, X)):
-        return [X] if _are_rows(X, expected) else X
-    nested = isinstance(first, list | tuple) and first and np.ndim(first[0]) > 0
-    is_table = getattr(first, "ndim", 0) >= 2 or hasattr(first, "columns")
-    return X if nested or is_table else [X]
-
-
-def _is_series(data: object) -> bool:
-    return hasattr(data, "to_frame") and not hasattr(data, "columns")
-
-
-def _are_rows(series: Sequence[Any], expected: Columns | None) -> bool:
-    """Whether these Series are the rows of one frame, as `iterrows` gives them."""
-    first = series[0]
-    if not all(isinstance(each, pd.Series) and each.index.equals(first.index) for each in series):
-        return False
-    if first.index.inferred_type == "string":
-        return clock_of(first.index) is None
-    if expected is not None:
-        return len(first) == len(expected.names) > 1
-    are_labelled = all(isinstance(each.name, Integral | date) for each in series)
-    return are_labelled and _is_numbered(first.index) and len(series) > len(first)
-
-
-def _as_frames(sequences: Sequence[Any]) -> Sequence[Any]:
-    """Where Series differ in name, that names the sequence and not the variable."""
-    if not all(map(_is_series, sequences)) or len({each.name for each in sequences}) == 1:
-        return sequences
-    frames = []
-    for each in sequences:
-        frame = (each.to_pandas() if is_polars(each) else each).to_frame(name=0)
-        if isinstance(frame, pd.DataFrame):
-            frame.attrs = {**frame.attrs, "tagm_sequence": each.name}
-        frames.append(frame)
-    return frames
-
-
-def lengths_from(y: Any, lengths: Any, X: Any) -> Any:
-    """hmmlearn takes `lengths` second, where scikit-learn passes a `y` that is to be ignored."""
-    if lengths is not None or y is None or not hasattr(X, "shape"):
-        return lengths
-    values = np.asarray(y)
-    looks_like_lengths = values.ndim == 1 and values.dtype.kind in "iu" and len(values) < X.shape[0]
-    return y if looks_like_lengths else None
-
-
 def _check_shape(shape: tuple[int, int], name: str, columns: Columns, owner: str) -> None:
     n_rows, width = shape
     if not n_rows:
@@ -249,20 +194,3 @@ def _check_shape(shape: tuple[int, int], name: str, columns: Columns, owner: str
             f"{name} has {width} features, but {owner or 'sequence 0'} is expecting "
             f"{len(columns.names)} features as input. Give the same columns, in the same order."
         )
-
-
-def _checked_lengths(lengths: Any, sizes: Integers) -> Integers:
-    if len(sizes) > 1:
-        raise ValueError("X is already a list of sequences. Leave out lengths.")
-    given = np.asarray(lengths)
-    if (
-        given.ndim != 1
-        or given.dtype.kind not in "iuf"
-        or not ((given >= 1) & (given % 1 == 0)).all()
-    ):
-        raise ValueError("lengths must be a list of whole numbers, each at least 1.")
-    if given.sum() != sizes[0]:
-        raise ValueError(
-            f"lengths add up to {given.sum():.0f}, but X has {sizes[0]} rows. Make them agree."
-        )
-    return given.astype(np.int64)

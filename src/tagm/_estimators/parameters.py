@@ -4,35 +4,32 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tagm._estimators.arguments import Seed
 from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
 from tagm._search.settings import Settings
 from tagm._types import Floats
 
-_Value = TypeVar("_Value")
+_Number = TypeVar("_Number", int, float)
 
 _AUTO_ORDERS = [1, 2, 3]
 
 
-def settings_of(parameters: Mapping[str, Any]) -> Settings:
-    def single(name: str, check: Callable[..., _Value], *bounds: float) -> _Value:
+def settings_of(parameters: Mapping[str, object]) -> Settings:
+    def single(name: str, check: Callable[..., _Number], *bounds: float) -> _Number:
         return check(name, parameters[name], *bounds)
 
     def optional(name: str, least: float) -> float | None:
-        return (
-            None
-            if _is_auto(parameters[name])
-            else number(name, parameters[name], least, "'auto' or ")
-        )
+        value = parameters[name]
+        return None if _is_auto(value) else number(name, value, least, "'auto' or ")
 
     def orders(name: str) -> list[int]:
         return _candidates(name, parameters.get(name, 1), whole, 1, MAX_ORDER) or _AUTO_ORDERS
 
+    lags = parameters["lags"]
     dof = None if parameters["dof"] is None else number("dof", parameters["dof"], 0.1, "None or ")
     if parameters["standardize"] not in (True, False):
         raise ValueError(f"standardize must be True or False, not {parameters['standardize']!r}.")
@@ -49,9 +46,7 @@ def settings_of(parameters: Mapping[str, Any]) -> Settings:
         ridge=optional("ridge", 0),
         timescale=optional("timescale", 1),
         stickiness=optional("stickiness", 0),
-        lags=None
-        if _is_auto(parameters["lags"])
-        else whole("lags", parameters["lags"], 0, alternative="'auto' or "),
+        lags=None if _is_auto(lags) else whole("lags", lags, 0, alternative="'auto' or "),
         dof=dof,
         n_init=single("n_init", whole, 1),
         max_iter=single("max_iter", whole, 1),
@@ -60,7 +55,9 @@ def settings_of(parameters: Mapping[str, Any]) -> Settings:
     )
 
 
-def whole(name: str, value: Any, least: int, most: float = math.inf, alternative: str = "") -> int:
+def whole(
+    name: str, value: object, least: int, most: float = math.inf, alternative: str = ""
+) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -71,7 +68,7 @@ def whole(name: str, value: Any, least: int, most: float = math.inf, alternative
     return int(value)
 
 
-def number(name: str, value: Any, least: float, alternative: str = "") -> float:
+def number(name: str, value: object, least: float, alternative: str = "") -> float:
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
@@ -90,21 +87,22 @@ def quantile_levels(q: ArrayLike) -> Floats:
     return levels
 
 
-def generator(random_state: Seed) -> np.random.Generator:
+def generator(random_state: object) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    elif not (random_state is None or isinstance(random_state, np.random.Generator)):
-        random_state = whole("random_state", random_state, 0)
-    return np.random.default_rng(random_state)
+        return np.random.default_rng(random_state.randint(2**31))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return np.random.default_rng(random_state)
+    return np.random.default_rng(whole("random_state", random_state, 0))
 
 
 def _candidates(
-    name: str, value: Any, check: Callable[..., Any], *bounds: float
-) -> list[Any] | None:
+    name: str, value: object, check: Callable[..., _Number], *bounds: float
+) -> list[_Number] | None:
     if _is_auto(value):
         return None
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    values = list(islice(value, MAX_CANDIDATES + 1)) if several else [value]
+    values = [value]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        values = list(islice(value, MAX_CANDIDATES + 1))
     try:
         checked = sorted({check(name, each, *bounds) for each in values})
     except ValueError as error:
@@ -114,5 +112,5 @@ def _candidates(
     return checked
 
 
-def _is_auto(value: Any) -> bool:
+def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"

@@ -1,18 +1,19 @@
 """The methods that say what values rows take."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import overload
 
 import numpy as np
 import pandas as pd
 
 from tagm._estimators.anomalies import alarm_threshold, anomaly_table
-from tagm._estimators.arguments import Data, Lengths, Seed
+from tagm._estimators.arguments import DaskCollection, Data, Frame, FrameT, Lengths, Seed
 from tagm._estimators.backtest import Backtest
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.frames import with_values
-from tagm._estimators.inputs import lengths_from, sequences_of
 from tagm._estimators.parameters import whole
+from tagm._estimators.sequences import lengths_from, sequences_of
 from tagm._inference.simulation import simulate
 from tagm._types import Floats, Integers
 
@@ -146,7 +147,20 @@ class PredictionMethods(RegimeEstimator):
         with self._reading(X, lengths, causal=True) as (data, series):
             return anomaly_table(self._fitted, series, data, given, threshold)
 
-    def impute(self, X: Data, lengths: Lengths = None) -> Any:
+    @overload
+    def impute(
+        self, X: np.ndarray | DaskCollection | Sequence[DaskCollection], lengths: Lengths = None
+    ) -> Floats: ...
+
+    @overload
+    def impute(  # type: ignore[overload-overlap]
+        self, X: FrameT | Sequence[FrameT], lengths: Lengths = None
+    ) -> FrameT: ...
+
+    @overload
+    def impute(self, X: Data, lengths: Lengths = None) -> Floats: ...
+
+    def impute(self, X: Data, lengths: Lengths = None) -> Floats | Frame:
         """Fill each gap with its expected value, given the rows on both sides of it.
 
         Parameters

@@ -1,13 +1,14 @@
 """Regression whose coefficients switch with the state."""
 
+from collections.abc import Hashable
 from functools import partial
-from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
+from sklearn.utils import Tags
 
 from tagm._emissions.model import Regression
 from tagm._estimators.arguments import Data, Known, Lengths, Targets
@@ -15,11 +16,13 @@ from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.batch import TAGM
 from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.forecast import Forecast
-from tagm._estimators.inputs import Columns, Input, read_input
+from tagm._estimators.frames import Columns
+from tagm._estimators.inputs import Input, read_input
+from tagm._estimators.notes import RegressionNote
+from tagm._estimators.targets import join_columns, read_targets
 from tagm._inference.inference import Inference
 from tagm._inference.regression import has_recent_targets, predict_by_dynamics, predict_by_states
 from tagm._search.regression import learn_regression
-from tagm._series.distributed import is_dask
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
@@ -74,11 +77,9 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         if y is None:
             raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
         inputs = self._read_inputs(X, lengths) if self._is_warm() else read_input(X, lengths)
-        targets, flat = _read_targets(
-            y, inputs, self._target_columns() if self._is_warm() else None
-        )
+        targets, flat = read_targets(y, inputs, self._target_columns() if self._is_warm() else None)
         self._fit(
-            _side_by_side(inputs, targets), None, known, partial(self._learn_regression, inputs)
+            join_columns(inputs, targets), None, known, partial(self._learn_regression, inputs)
         )
         self._fitted.notes["regression"] = {
             "n_inputs": len(inputs.columns.names),
@@ -133,7 +134,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             If the model is not fitted, X or y does not match it, or every target is missing.
         """
         inputs = self._read_inputs(X, None)
-        targets = _read_targets(y, inputs, self._target_columns())[0]
+        targets = read_targets(y, inputs, self._target_columns())[0]
         true = np.concatenate([np.asarray(table.values, float) for table in targets.tables])
         predicted, scores = self.predict(X).reshape(true.shape), []
         for own, guess in zip(true.T, predicted.T, strict=True):
@@ -186,17 +187,17 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         joint._fitted_model = self._fitted
         return joint
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
 
     @property
-    def _about(self) -> dict[str, Any]:
+    def _about(self) -> RegressionNote:
         return self._fitted.notes["regression"]
 
     @property
-    def _features(self) -> list[Any]:
+    def _features(self) -> list[Hashable]:
         return self._fitted.columns.names[: self._about["n_inputs"]]
 
     def _learn_regression(self, inputs: Input, fitted: FittedModel, series: TimeSeries) -> None:
@@ -236,57 +237,8 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             X, lengths, Columns(self._features, self._about["inputs_named"]), type(self).__name__
         )
 
-    def _read_both(self, X: Data, y: Any, lengths: Lengths) -> Input:
+    def _read_both(self, X: Data, y: Targets | None, lengths: Lengths) -> Input:
         inputs, columns = self._read_inputs(X, lengths), self._target_columns()
         if y is None:
             y = np.full((inputs.n_rows, len(columns.names)), np.nan)
-        return _side_by_side(inputs, _read_targets(y, inputs, columns)[0])
-
-
-def _read_targets(y: Any, inputs: Input, expected: Columns | None) -> tuple[Input, bool]:
-    """The targets, and whether they came as a flat vector."""
-    several = isinstance(y, list | tuple) and len(y) == len(inputs.tables) != inputs.n_rows
-    parts = [
-        part if hasattr(part, "shape") else np.asarray(part) for part in (y if several else [y])
-    ]
-    flat = len(parts[0].shape) == 1
-    if flat:  # One target needs no name to be matched by.
-        parts = [
-            part if hasattr(part, "to_frame") and not expected else _column(part) for part in parts
-        ]
-        parts = [part.to_frame() if hasattr(part, "to_frame") else part for part in parts]
-    try:
-        targets = read_input(parts, None, expected, "the model", by_time=False)
-    except ValueError as error:
-        raise ValueError(f"In y: {error}") from None
-    if targets.n_rows != inputs.n_rows:
-        raise ValueError(
-            f"X has {inputs.n_rows} rows and y has {targets.n_rows}. Give one for each."
-        )
-    return targets, flat
-
-
-def _column(vector: Any) -> Any:
-    return (vector if is_dask(vector) else np.asarray(vector))[:, None]
-
-
-def _side_by_side(inputs: Input, targets: Input) -> Input:
-    halves = [np.concatenate([table.values for table in each.tables]) for each in (inputs, targets)]
-    names, count = targets.columns.names, len(targets.columns.names)
-    if not targets.columns.named:
-        names = ["y"] if count == 1 else [f"y{number}" for number in range(count)]
-    taken = set(map(str, inputs.columns.names))
-    if clash := [name for name in names if str(name) in taken]:
-        if targets.columns.named:
-            raise ValueError(
-                f"Column {clash[0]!r} is in both X and y. Leave it out of X, or rename it."
-            )
-        names = [f"{name} (target)" for name in names]
-    columns = Columns([*inputs.columns.names, *names], inputs.columns.named)
-    values = np.concatenate([halves[0], inputs.from_caller(halves[1])], axis=1)
-    bounds = np.cumsum([0, *(table.values.shape[0] for table in inputs.tables)])
-    tables = [
-        table._replace(values=values[first:stop], names=None)
-        for table, (first, stop) in zip(inputs.tables, pairwise(bounds), strict=True)
-    ]
-    return inputs._replace(tables=tables, columns=columns)
+        return join_columns(inputs, read_targets(y, inputs, columns)[0])

@@ -1,19 +1,23 @@
 """Fitting a model of a whole series."""
 
-from typing import Any, Self
+from collections.abc import Container, Mapping
+from typing import Any, Self, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from tagm._estimators import tables
-from tagm._estimators.arguments import Data, Known, Lengths, Seed
+from tagm._estimators.arguments import Data, Keywords, Known, Lengths, Seed
 from tagm._estimators.durations import rows_in
 from tagm._estimators.fitted_model import FittedModel
+from tagm._estimators.frames import Columns
 from tagm._estimators.given import given_learner, given_model
-from tagm._estimators.inputs import Columns, lengths_from, read_input, sequences_of
+from tagm._estimators.inputs import read_input
 from tagm._estimators.labelling import LabellingMethods
 from tagm._estimators.parameters import settings_of, whole
 from tagm._estimators.prediction import PredictionMethods
+from tagm._estimators.sequences import lengths_from, sequences_of
+from tagm._inference.model import Shape
 from tagm._learning.stability import sign_stability
 from tagm._online.stream import Stream
 from tagm._search.selection import criterion
@@ -33,7 +37,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         transmat: ArrayLike,
         means: ArrayLike,
         precisions: ArrayLike,
-        **parameters: Any,
+        **parameters: Unpack[Keywords],
     ) -> Self:
         """Make a fitted model from given parameters.
 
@@ -61,15 +65,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
             positive definite, or `parameters` holds a number of lags or a baseline.
         """
         model = given_model(startprob, transmat, means, precisions)
-        known = cls().get_params()
-        for name, value in model.shape._asdict().items():
-            if name not in known and value != 1:
-                raise ValueError(f"These shapes mean {name}={value}. Use MemTAGM.from_params.")
-            if name in known and parameters.setdefault(name, value) not in (value, "auto"):
-                raise ValueError(
-                    f"{name}={parameters[name]!r}, but the shapes mean {value}. Leave it out."
-                )
-        estimator = cls(**parameters)
+        estimator = cls(**_with_shape(parameters, model.shape, accepted=cls().get_params()))
         settings = settings_of(estimator.get_params())
         if settings.lags:
             raise ValueError("from_params cannot be combined with lags. Fit the model instead.")
@@ -190,3 +186,18 @@ class SeriesModel(LabellingMethods, PredictionMethods):
             stability = sign_stability(self._model, refit, series.n_rows, self.timescale_, seeds)
         table = tables.edge_table(self._model, self._fitted.columns.names, stability=stability)
         return tables.with_names(table, self._fitted.names)
+
+
+def _with_shape(
+    parameters: Mapping[str, object], shape: Shape, accepted: Container[str]
+) -> dict[str, Any]:
+    """The parameters, with the number of states and the orders that the arrays' shapes imply."""
+    parameters = dict(parameters)
+    for name, value in shape._asdict().items():
+        if name not in accepted and value != 1:
+            raise ValueError(f"These shapes mean {name}={value}. Use MemTAGM.from_params.")
+        if name in accepted and parameters.setdefault(name, value) not in (value, "auto"):
+            raise ValueError(
+                f"{name}={parameters[name]!r}, but the shapes mean {value}. Leave it out."
+            )
+    return parameters

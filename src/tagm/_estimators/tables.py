@@ -1,31 +1,26 @@
 """Results as tables that carry the user's names and times."""
 
 from collections.abc import Hashable, Sequence
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tagm._compute.matrices import pair_units
-from tagm._estimators.arguments import StateKey
 from tagm._estimators.inputs import Input
+from tagm._estimators.segments import Segments
+from tagm._estimators.state_keys import names_or_numbers
 from tagm._inference.model import Model, Shape
 from tagm._search.selection import Criterion, Trial
 from tagm._types import Flags, Floats, Integers
 
 
 def segment_table(path: Integers, data: Input) -> pd.DataFrame:
-    ends = np.cumsum(data.lengths)
-    stops = np.union1d(np.flatnonzero(path[1:] != path[:-1]) + 1, np.union1d(ends, data.holes()))
-    starts = np.r_[0, stops[:-1]]
+    segments = Segments.of(path, data.lengths, data.holes())
     return pd.DataFrame(
         {
-            "start": data.times(starts),
-            "end": data.times(stops - 1),
-            "state": path[starts].astype(np.int64),
-            "n_rows": stops - starts,
-            "sequence": np.searchsorted(ends, stops),
+            "start": data.times(segments.starts),
+            "end": data.times(segments.ends),
+            **segments.columns(data.lengths),
         }
     )
 
@@ -52,7 +47,7 @@ def with_names(
 ) -> pd.DataFrame:
     """With `state_name` and `sequence_name` as last columns, where there are such names."""
     if any(states):
-        names = pd.Index([name or str(k) for k, name in enumerate(states)])
+        names = pd.Index(names_or_numbers(states))
         table["state_name"] = names[table["state"].to_numpy()]
     if sequences is not None:
         table["sequence_name"] = pd.Index(sequences, tupleize_cols=False)[
@@ -61,17 +56,7 @@ def with_names(
     return table
 
 
-def state_numbers(state: StateKey, names: Sequence[str | None]) -> tuple[int, ...]:
-    """A state, or a history of them, with any names turned into numbers."""
-    keys = list(state) if isinstance(state, tuple | list) else [state]
-    numbers = {str(k): k for k in range(len(names))} | {n: k for k, n in enumerate(names) if n}
-    for key in keys:
-        if isinstance(key, str) and any(names) and key not in numbers:
-            raise ValueError(f"There is no state {key!r}: the names are {[n for n in names if n]}.")
-    return tuple(numbers[key] if isinstance(key, str) and any(names) else key for key in keys)  # type: ignore[misc]
-
-
-def edge_table(model: Model, names: Sequence[Any], **extra: Floats) -> pd.DataFrame:
+def edge_table(model: Model, names: Sequence[Hashable], **extra: Floats) -> pd.DataFrame:
     """By state, strongest first. Each extra column is given in the shape of the precisions."""
     strengths = partial_correlations(model)
     emitters, *entries = where = np.nonzero(_pairs(model, model.emissions.precisions != 0))
@@ -85,7 +70,9 @@ def edge_table(model: Model, names: Sequence[Any], **extra: Floats) -> pd.DataFr
     return table.iloc[order].reset_index(drop=True)
 
 
-def difference_table(model: Model, names: Sequence[Any], first: int, second: int) -> pd.DataFrame:
+def difference_table(
+    model: Model, names: Sequence[Hashable], first: int, second: int
+) -> pd.DataFrame:
     one, other = partial_correlations(model)[[first, second]]
     where = np.nonzero(_pairs(model, one != other))
     before, after = one[where], other[where]
@@ -101,7 +88,7 @@ def difference_table(model: Model, names: Sequence[Any], first: int, second: int
     return table.iloc[np.argsort(-np.abs(after - before), kind="stable")].reset_index(drop=True)
 
 
-def selection_table(trials: Sequence[Trial], winner: Trial | None) -> dict[str, list[Any]]:
+def selection_table(trials: Sequence[Trial], winner: Trial | None) -> dict[str, list[float]]:
     names = [*Shape._fields, "alpha", *Criterion._fields, "agreement", "chosen"]
     rows = [[*t.shape, t.alpha, *t.criterion, t.agreement, t is winner] for t in trials]
     return {name: [row[position] for row in rows] for position, name in enumerate(names)}
@@ -111,25 +98,14 @@ def partial_correlations(model: Model) -> Floats:
     return 0.0 - model.emissions.precisions / pair_units(model.emissions.precisions)
 
 
-def emitter_of(shape: Shape, state: StateKey, names: Sequence[str | None] = ()) -> int:
-    """The density of a state or, above emission order 1, of a history, oldest first."""
-    digits = state_numbers(state, names)
-    if len(digits) != shape.emission_order:
-        example = 0 if shape.emission_order == 1 else (0,) * shape.emission_order
-        raise ValueError(
-            f"At emission order {shape.emission_order}, name a graph like {example}, not {state!r}."
-        )
-    if not all(isinstance(k, Integral) and 0 <= int(k) < shape.n_states for k in digits):
-        raise ValueError(f"There is no state {state!r}: states run from 0 to {shape.n_states - 1}.")
-    return int(np.ravel_multi_index(digits, [shape.n_states] * len(digits)))
-
-
 def _pairs(model: Model, chosen: Flags) -> Flags:
     """Each pair once, and only those that have a present variable in them."""
     return np.triu(chosen[..., : model.emissions.n_variables, :], 1)
 
 
-def _ends(names: Sequence[Any], rows: Integers, columns: Integers) -> dict[str, Any]:
+def _ends(
+    names: Sequence[Hashable], rows: Integers, columns: Integers
+) -> dict[str, pd.Index | Integers]:
     lags, others = np.divmod(columns, len(names))
     labels = pd.Index(names, tupleize_cols=False)
     sources, targets = np.where(lags > 0, others, rows), np.where(lags > 0, rows, others)

@@ -36,7 +36,7 @@ class _RefusedError(Exception):
 
 
 def write_model_file(
-    path: str | os.PathLike[str], document: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    path: str | os.PathLike[str], document: Mapping[str, object], arrays: Mapping[str, np.ndarray]
 ) -> None:
     if (
         sum(array.nbytes for array in arrays.values())

@@ -4,14 +4,15 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Columns = Mapping[str, np.ndarray | pd.Series | pa.Array | Sequence[object]]
+Column: TypeAlias = np.ndarray | pd.Series | pa.Array | Sequence[object]
+Columns = Mapping[str, Column]
 
 _BATCH_ROWS = 2**16
 _FORMULA = r"^[\t\r\n]|^\s*[-=+@\uff0d\uff1d\uff0b\uff20]"  # With the full-width forms.

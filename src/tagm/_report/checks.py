@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tagm._estimators.inputs import Input
+from tagm._estimators.segments import Segments
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.skill import Skill, skill_of
-from tagm._report.stretches import Stretches
 
 _FALSE_ALARM = 0.01
 _MOST_EPISODES = 5
@@ -59,7 +59,7 @@ def alarms_of(model: SeriesModel, data: Input, sequences: Sequence[pd.DataFrame]
     scores, raised, blamed = (
         data.from_caller(table[name].to_numpy()) for name in ("score", "alarm", "variable")
     )
-    runs = Stretches.of(raised.astype(np.int64), data.lengths, data.holes())
+    runs = Segments.of(raised.astype(np.int64), data.lengths, data.holes())
     peaks = np.maximum.reduceat(np.where(raised, scores, 0.0), runs.starts)
     episodes = []
     for run in np.argsort(-peaks, kind="stable")[:_MOST_EPISODES]:

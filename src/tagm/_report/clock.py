@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tagm._estimators.inputs import Input
+from tagm._files.reading.wording import count
 from tagm.plot._names import sequence_names, shortened
 from tagm.plot._timeline import joined_times
 
@@ -60,13 +61,13 @@ class Clock:
 
     def length(self, n_rows: float) -> str:
         """Such as "about 2 years (8 rows)"."""
-        rows = counted(round(n_rows), "row")
+        rows = count(round(n_rows), "row")
         seconds = round(n_rows) * self._step
         if not seconds:
             return rows
         unit = next((unit for unit, size in _UNITS.items() if seconds >= 1.9 * size), "second")
-        count = seconds / _UNITS[unit]
-        amount = f"{count:,.0f}" if count >= 10 or unit == "month" else f"{count:.2g}"
+        in_units = seconds / _UNITS[unit]
+        amount = f"{in_units:,.0f}" if in_units >= 10 or unit == "month" else f"{in_units:.2g}"
         return f"about {amount} {unit}{'s' * (amount != '1')} ({rows})"
 
     def _usual_seconds(self) -> float:
@@ -79,10 +80,6 @@ class Clock:
         if not steps.any():
             return 0.0
         return float(steps[steps <= 5 * np.median(steps[steps > 0])].mean())
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def _pattern(times: pd.DatetimeIndex) -> str:

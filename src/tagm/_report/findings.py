@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagm._estimators.inputs import Input
+from tagm._estimators.segments import Segments
 from tagm._estimators.series_model import SeriesModel
 from tagm._report.levels import (
     Shift,
@@ -16,7 +17,6 @@ from tagm._report.levels import (
     summary_of,
 )
 from tagm._report.links import Link, distinguishing_links
-from tagm._report.stretches import Stretches
 from tagm._types import Floats, Integers
 from tagm.plot._choosing import constant_history, graphs_of
 
@@ -29,7 +29,7 @@ _LOW_AGREEMENT = 0.5
 class StateProfile(NamedTuple):
     state: int
     share: float
-    stretches: Stretches
+    segments: Segments
     summary: Summary
     shifts: list[Shift]
     spread_ratios: list[SpreadRatio]
@@ -39,7 +39,7 @@ class StateProfile(NamedTuple):
 
 class Findings(NamedTuple):
     shares: Floats
-    stretches: Stretches
+    segments: Segments
     profiles: list[
         StateProfile
     ]  # of the commonest states that occur, in the order of their numbers
@@ -57,7 +57,7 @@ class Findings(NamedTuple):
 
 def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
     shares = np.bincount(path, minlength=model.n_states_) / len(path)
-    stretches = Stretches.of(path, data.lengths, data.holes())
+    segments = Segments.of(path, data.lengths, data.holes())
     seen = np.flatnonzero(shares)
     graphs = graphs_of(model, [constant_history(model, state) for state in seen.tolist()]).strengths
     summaries = [summary_of(data, np.flatnonzero(path == state)) for state in seen]
@@ -69,7 +69,7 @@ def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
         profile = StateProfile(
             state,
             shares[state],
-            stretches.of_state(state),
+            segments.of_state(state),
             here,
             shifts_between(here, elsewhere, model.timescale_),
             spread_ratios_between(here, elsewhere, model.timescale_),
@@ -77,7 +77,7 @@ def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
             int(np.count_nonzero(graph) - np.count_nonzero(graph[:, 0]) // 2),
         )
         profiles.append(profile)
-    return Findings(shares, stretches, profiles, *_uncertainty(model))
+    return Findings(shares, segments, profiles, *_uncertainty(model))
 
 
 def _uncertainty(model: SeriesModel) -> tuple[list[int], bool]:

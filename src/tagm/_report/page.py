@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from tagm import __version__
 from tagm._estimators.flag_names import as_flags
 from tagm._estimators.series_model import SeriesModel
+from tagm._files.reading.wording import count
 from tagm._report import levels, tables
 from tagm._report.checks import alarms_of, forecast_check
-from tagm._report.clock import Clock, counted
+from tagm._report.clock import Clock
 from tagm._report.findings import findings_of
 from tagm._report.groups import groups_of, visits_of
 from tagm._report.pictures import exhibits_of
@@ -97,7 +98,7 @@ def _template() -> jinja2.Template:
         optimized=False,  # Each template runs once, so it would cost more than it saves.
     )
     environment.filters.update(
-        counted=counted, percent=percent, rounded=rounded, median=np.median, as_flags=as_flags
+        counted=count, percent=percent, rounded=rounded, median=np.median, as_flags=as_flags
     )
     environment.globals.update(
         colours=_colours, most_summarised_rows=levels.MOST_ROWS, version=__version__

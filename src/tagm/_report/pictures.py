@@ -27,8 +27,8 @@ from tagm.plot._transitions import transitions_picture
 
 _PAGE_INCHES, _PHONE_INCHES, _HALF_INCHES = 9.8, 3.9, 4.3
 _MOST_COLUMNS = 24
-_MOST_LEGIBLE_STRETCHES = 300
-_CLOSE_UP_STRETCHES = 30
+_MOST_LEGIBLE_SEGMENTS = 300
+_CLOSE_UP_SEGMENTS = 30
 _STYLE = {
     "svg.fonttype": "none",  # The browser sets the text, and has fonts for every script.
     "svg.hashsalt": "tagm",  # The same fit gives the same bytes.
@@ -59,8 +59,8 @@ def exhibits_of(
     """Leaves out the pictures that would have nothing to say."""
     with matplotlib.rc_context(_defaults()):
         pictures = _in_two_widths("regimes", partial(regimes_picture, model, data, path))
-        if findings.stretches.number > _MOST_LEGIBLE_STRETCHES:
-            end = latest_rows(data, int(findings.stretches.sizes[-_CLOSE_UP_STRETCHES:].sum()))
+        if findings.segments.number > _MOST_LEGIBLE_SEGMENTS:
+            end = latest_rows(data, int(findings.segments.sizes[-_CLOSE_UP_SEGMENTS:].sum()))
             close_up = partial(regimes_picture, model, end, path[-end.n_rows :], most_columns=6)
             pictures |= _in_two_widths("close_up", close_up)
         if any(profile.n_links for profile in findings.profiles):

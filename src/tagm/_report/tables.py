@@ -1,13 +1,12 @@
 """The rows of the page's tables, cut to a length that can be read."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tagm._estimators.series_model import SeriesModel
-from tagm._report.clock import counted
+from tagm._files.reading.wording import count
 from tagm._report.findings import StateProfile
 from tagm.plot._names import shortened
 
@@ -33,13 +32,13 @@ def units_of(profiles: Sequence[StateProfile]) -> list[float]:
 
 def links_to_list(
     model: SeriesModel, stability: pd.DataFrame | None, states: Sequence[int]
-) -> dict[int, list[dict[str, Any]]]:
+) -> dict[int, list[dict[str, object]]]:
     """Each state's strongest links, with the positions of their ends."""
     edges = model.edges() if stability is None else stability
     if "history" in edges:
         edges = edges.loc[[len(set(history)) == 1 for history in edges["history"]]]
     positions = {name: position for position, name in enumerate(model._fitted.columns.names)}
-    links: dict[int, list[dict[str, Any]]] = {state: [] for state in states}
+    links: dict[int, list[dict[str, object]]] = {state: [] for state in states}
     for edge in (
         edges[edges["state"].isin(states)].groupby("state").head(_MOST_LINKS).to_dict("records")
     ):
@@ -58,8 +57,8 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
         "Emission order": shape.emission_order > 1 and shape.emission_order,
         "Most states in a stream (max_states)": getattr(model, "max_states", None),
         "Examples (known)": examples
-        and f"{counted(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
-        "Shortest stay (min_duration)": shortest > 1 and counted(shortest, "row"),
+        and f"{count(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
+        "Shortest stay (min_duration)": shortest > 1 and count(shortest, "row"),
         "Offsets (baseline)": "shared" if model._fitted.baseline is None else "for each sequence",
         "Earlier rows used to forecast (lags)": str(model.lags_),
         "Heavy tails (dof)": emissions.dof and f"{emissions.dof:g}",

@@ -1,13 +1,11 @@
 """The links that differ most between two states."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from tagm._estimators.arguments import StateKey
 from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.tables import state_numbers
+from tagm._estimators.state_keys import state_numbers
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
 from tagm.plot._names import FONT_SIZE, column_names, history_label, labels_of, widest, write
 from tagm.plot._numbers import DASH
@@ -57,8 +55,9 @@ def changes_picture(
         ax.axvline(0, color=MUTED, linewidth=0.6)
         for line, (side, marker, symbol) in enumerate([("first", "o", "●"), ("second", "D", "◆")]):
             colour, name = state_colour(histories[line][-1]), legend[line]
-            style: dict[str, Any] = {"markeredgecolor": INK, "markeredgewidth": 0.5}
-            ax.plot(table[side].to_numpy(), rows, marker, color=colour, label=name, **style)
+            ax.plot(
+                table[side].to_numpy(), rows, marker, color=colour, label=name, mec=INK, mew=0.5
+            )
             # Matplotlib's own legend would read a name as mathematics, or hide it for a leading _.
             if is_named:
                 height = 23 - 13 * line

@@ -7,7 +7,8 @@ import numpy as np
 
 from tagm._estimators.arguments import StateKey
 from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.tables import emitter_of, partial_correlations
+from tagm._estimators.state_keys import emitter_of
+from tagm._estimators.tables import partial_correlations
 from tagm._notices import listed
 from tagm._types import Floats
 

@@ -49,7 +49,7 @@ def write(
     at: tuple[float, float],
     transform: Transform,
     shift: tuple[float, float] = (0, 0),
-    **style: Any,
+    **style: object,
 ) -> None:
     """Write text as it is, never as mathematics, `shift` points away from `at`."""
     offset = ScaledTranslation(shift[0] / 72, shift[1] / 72, ax.figure.dpi_scale_trans)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -101,7 +101,7 @@ def _draw(ring: _Ring, heading: Heading, links: Floats, ax: Axes) -> None:
         zorder=3,
     )
     for label, place in zip(ring.labels, ring.places, strict=True):
-        style: dict[str, Any] = {"ha": "left" if place.real > -1e-9 else "right"}
+        style: dict[str, object] = {"ha": "left" if place.real > -1e-9 else "right"}
         if ring.is_crowded:
             angle = np.angle(place if style["ha"] == "left" else -place, deg=True)
             style |= {"rotation": angle, "size": 8}

@@ -1,6 +1,7 @@
 """The series, one column under another, shaded by state."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -120,12 +121,12 @@ def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: i
     shares = cells.shares(path, lanes.n_states)
     commonest = shares.argmax(axis=1)
     for state, middle in enumerate(lanes.middles):
-        style: dict[str, Any] = {"facecolors": state_colour(state), "linewidths": 0}
+        filled = partial(PolyCollection, facecolors=state_colour(state), linewidths=0)
         left, right, _ = cells.runs(commonest == state)
-        shade = PolyCollection(_boxes(left, right, 0, depth), alpha=0.3, **style)
+        shade = filled(_boxes(left, right, 0, depth), alpha=0.3)
         left, right, share = cells.runs(shares[:, state])
         half = 0.42 * lanes.height * np.maximum(share, 0.15)
-        lane = PolyCollection(_boxes(left, right, middle - half, middle + half), **style)
+        lane = filled(_boxes(left, right, middle - half, middle + half))
         ax.add_collection(shade, autolim=False)
         ax.add_collection(lane, autolim=False)
     named = thinned(lanes.n_states, _MOST_NAMED_LANES)
@@ -145,13 +146,12 @@ def _boxes(
 def _draw_trace(ax: Axes, cells: Cells, trace: Trace, place: int, with_scale: bool) -> None:
     x = cells.broken(cells.middle)
     low, mean, high = (place + 0.9 - 0.8 * cells.broken(each) for each in trace.heights)
-    style: dict[str, Any] = {"color": INK, "zorder": _LINE_LAYER}
     if cells.are_pooled:
-        ax.fill_between(x, low, high, alpha=0.22, linewidth=0, **style)
-    ax.plot(x, mean, linewidth=0.6 if len(x) > 400 else 0.8, **style)
+        ax.fill_between(x, low, high, alpha=0.22, linewidth=0, color=INK, zorder=_LINE_LAYER)
+    ax.plot(x, mean, linewidth=0.6 if len(x) > 400 else 0.8, color=INK, zorder=_LINE_LAYER)
     known = np.pad(np.isfinite(mean), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
-        ax.plot(x[alone], mean[alone], ".", markersize=2, **style)
+        ax.plot(x[alone], mean[alone], ".", markersize=2, color=INK, zorder=_LINE_LAYER)
     if with_scale:
         for text, height in trace.scale():
             at = 1, place + 0.82 - 0.64 * height
@@ -163,5 +163,5 @@ def _draw_time(ax: Axes, timeline: Timeline, inches: float) -> None:
     write_below(ax, timeline.label, 26)
     if len(timeline.breaks):
         x = timeline.x[timeline.breaks] - timeline.step / 2
-        style: dict[str, Any] = {"colors": MUTED, "linewidths": 0.6, "linestyles": "dashed"}
-        ax.vlines(x, 0, 1, transform=ax.get_xaxis_transform(), **style)
+        transform = ax.get_xaxis_transform()
+        ax.vlines(x, 0, 1, transform=transform, colors=MUTED, linewidths=0.6, linestyles="dashed")

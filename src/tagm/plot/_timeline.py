@@ -1,7 +1,8 @@
 """Where each row stands on the horizontal axis."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,19 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from tagm._estimators.frames import Table
+from tagm._estimators.frames import Table, as_index
 from tagm._estimators.inputs import Input
-from tagm._series.distributed import is_dask
 from tagm._types import Floats, Integers
 from tagm.plot._names import shortened
 
 _MOST_BREAKS = 200
 # For ticks that are years, months, days, hours, minutes or seconds apart.
-_DATE_FORMATS: dict[str, Any] = {
-    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
-    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
-    "offset_formats": ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
-}
+_date_formatter = partial(
+    dates.ConciseDateFormatter,
+    formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
+    zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    offset_formats=["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
+)
 
 
 class Timeline(NamedTuple):
@@ -51,7 +52,7 @@ class Timeline(NamedTuple):
         locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(most, 5) + 1)
         ax.xaxis.axis_date(zone)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone, **_DATE_FORMATS))
+        ax.xaxis.set_major_formatter(_date_formatter(locator, zone))
 
 
 def timeline_of(data: Input) -> Timeline:
@@ -76,8 +77,7 @@ def timeline_of(data: Input) -> Timeline:
 def joined_times(tables: Sequence[Table]) -> pd.Index | None:
     if any(table.times is None for table in tables):
         return None
-    given = (table.times.compute() if is_dask(table.times) else table.times for table in tables)
-    first, *others = (each if isinstance(each, pd.Index) else pd.Index(each) for each in given)
+    first, *others = (as_index(table.times) for table in tables)
     times = first.append(others) if others else first
     if times.inferred_type == "date":
         return pd.DatetimeIndex(times)

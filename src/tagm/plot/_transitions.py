@@ -1,7 +1,5 @@
 """The chance of each next state."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -43,7 +41,7 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
         colours = 0.97 * (1 - depth) + depth * [to_rgb(state_colour(each)) for each in range(k)]
         ax.imshow(colours, interpolation="none", aspect="auto")
         write_beside(ax, labels, rows, FONT_SIZE)
-        style: dict[str, Any] = {"rotation": 45} if slanted else {"ha": "center"}
+        style: dict[str, object] = {"rotation": 45} if slanted else {"ha": "center"}
         for state, heading in zip(columns, headings, strict=True):
             write(ax, heading, (state, 1), ax.get_xaxis_transform(), (0, 9), **style)
         if (len(rows), len(columns)) == chances.shape:

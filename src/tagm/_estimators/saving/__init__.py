@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.inputs import Columns
+from tagm._estimators.frames import Columns
+from tagm._estimators.notes import Notes
 from tagm._estimators.parameters import whole
 from tagm._estimators.saving.baseline import read_baseline, write_baseline
 from tagm._estimators.saving.contents import Contents
@@ -21,14 +22,14 @@ from tagm._limits import MAX_COLUMNS
 
 
 def save_fitted(
-    path: str | os.PathLike[str], kind: str, parameters: Mapping[str, Any], fitted: FittedModel
+    path: str | os.PathLike[str], kind: str, parameters: Mapping[str, object], fitted: FittedModel
 ) -> None:
     contents = Contents()
     contents.put(
         {
             "estimator": kind,
-            "parameters": {name: _parameter(value) for name, value in parameters.items()},
-            "columns": [_name(name) for name in fitted.columns.names],
+            "parameters": {name: _parameter_as_json(value) for name, value in parameters.items()},
+            "columns": [_name_as_json(name) for name in fitted.columns.names],
             "named": fitted.columns.named,
             "alpha": fitted.alpha,
             "converged": fitted.converged,
@@ -61,7 +62,7 @@ def restore_fitted(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> F
         contents.array("objective_history", None, finite=False).tolist(),
         bool(document["converged"]),
         dict(document["selection"]),
-        notes=dict(document["notes"]),
+        notes=cast(Notes, dict(document["notes"])),
     )
     if "cautious" in contents:
         n_emitters = fitted.learner.model.shape.n_emitters
@@ -83,7 +84,7 @@ def restore_parameters(document: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _parameter(value: Any) -> Any:
+def _parameter_as_json(value: object) -> object:
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return None  # Its state has moved on since the fit, and no result depends on it.
     if isinstance(value, timedelta | np.timedelta64):
@@ -91,10 +92,10 @@ def _parameter(value: Any) -> Any:
     if isinstance(value, range):
         return {"range": [value.start, value.stop, value.step]}
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return [_parameter(each) for each in value]
+        return [_parameter_as_json(each) for each in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _name(name: Any) -> Any:
+def _name_as_json(name: object) -> str | int:
     name = name.item() if isinstance(name, np.integer) else name
     return name if isinstance(name, str | int) else str(name)

@@ -34,7 +34,7 @@ class Contents:
     def __contains__(self, name: str) -> bool:
         return name in self.document or self.prefix + name in self.arrays
 
-    def put(self, values: Mapping[str, Any], prefix: str = "") -> None:
+    def put(self, values: Mapping[str, object], prefix: str = "") -> None:
         for name, value in values.items():
             if isinstance(value, np.ndarray):
                 is_flags = value.dtype == bool

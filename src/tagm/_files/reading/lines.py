@@ -47,7 +47,7 @@ class LineParser:
         self._fields = Fields(self._options, self._state)
 
     @property
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, object]:
         """JSON-able. A parser made with it carries on exactly where this one is."""
         return asdict(self._state)
 

@@ -82,7 +82,7 @@ class ReadOptions:
         """The fields that the variables are read from: in long form, the tags and the values."""
         return list((*self.pivot, *self.pivoted) if self.pivot else self.columns)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 
     @classmethod

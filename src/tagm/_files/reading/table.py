@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,37 @@ class Reading:
     notices: list[str]
     options: ReadOptions  # what a model remembers, to read later files the same way
     labels: list[np.ndarray] | None = None  # for each sequence, if the column `known` was found
+
+
+class _Keywords(TypedDict, total=False):
+    """The keywords of `read_table` that do not change the type of its result."""
+
+    time: str | Sequence[str] | None
+    columns: str | Sequence[str] | None
+    exclude: str | Sequence[str] | None
+    na: str | float | Sequence[str | float] | None
+    sheet: str | int | None
+    transform: Literal["difference", "log-return"] | None
+    encoding: str | None
+    separator: str | None
+    decimal: Literal[".", ","] | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    header_row: int | None
+    transposed: bool | None
+    pivot: str | Sequence[str] | None
+    resample: str | float | None
+
+
+@overload
+def read_table(
+    source: Source, *, split_by: None = None, **keywords: Unpack[_Keywords]
+) -> pd.DataFrame: ...
+
+
+@overload
+def read_table(
+    source: Source, *, split_by: str, **keywords: Unpack[_Keywords]
+) -> list[pd.DataFrame]: ...
 
 
 def read_table(

@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from tagm import _limits
 from tagm._files.reading.options import flag
 from tagm._files.reading.signatures import refuse_binary
 
-Source = str | os.PathLike[str] | BinaryIO
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 _CHUNK_BYTES = 2**24
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
@@ -27,6 +27,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp94
 
 
 def read_bytes(source: Source) -> bytes:
+    data: bytes | str
     if isinstance(source, str | os.PathLike):
         data = Path(source).expanduser().read_bytes()
     elif hasattr(source, "read"):

@@ -1,0 +1,42 @@
+"""States as the user names them: by number, by name, or as a history of either."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+
+from tagm._estimators.arguments import StateKey
+from tagm._inference.model import Shape
+
+
+def names_or_numbers(names: Sequence[str | None]) -> list[str]:
+    """Each state's name or, if it has none, its number as text."""
+    return [name or str(k) for k, name in enumerate(names)]
+
+
+def numbers_by_name(names: Sequence[str | None]) -> dict[str, int]:
+    """Each state's number, under its name and under that number as text."""
+    return {str(k): k for k in range(len(names))} | {n: k for k, n in enumerate(names) if n}
+
+
+def state_numbers(state: StateKey, names: Sequence[str | None]) -> tuple[int, ...]:
+    """A state, or a history of them, with any names turned into numbers."""
+    keys = list(state) if isinstance(state, tuple | list) else [state]
+    numbers = numbers_by_name(names)
+    for key in keys:
+        if isinstance(key, str) and any(names) and key not in numbers:
+            raise ValueError(f"There is no state {key!r}: the names are {[n for n in names if n]}.")
+    return tuple(numbers[key] if isinstance(key, str) and any(names) else key for key in keys)  # type: ignore[misc]
+
+
+def emitter_of(shape: Shape, state: StateKey, names: Sequence[str | None] = ()) -> int:
+    """The density of a state or, above emission order 1, of a history, oldest first."""
+    digits = state_numbers(state, names)
+    if len(digits) != shape.emission_order:
+        example = 0 if shape.emission_order == 1 else (0,) * shape.emission_order
+        raise ValueError(
+            f"At emission order {shape.emission_order}, name a graph like {example}, not {state!r}."
+        )
+    if not all(isinstance(k, Integral) and 0 <= int(k) < shape.n_states for k in digits):
+        raise ValueError(f"There is no state {state!r}: states run from 0 to {shape.n_states - 1}.")
+    return int(np.ravel_multi_index(digits, [shape.n_states] * len(digits)))
