@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from tagm._search.judge import RunnerUp
+from tagm._search.runner_up import RunnerUp
 
 
 class RegressionNote(TypedDict):

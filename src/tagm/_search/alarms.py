@@ -18,7 +18,7 @@ from tagm._series.column_stats import ColumnStats
 from tagm._types import Flags, Floats, Integers
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (6_144, 32_768), 2**18, 16
-_FOLDS, _FEWEST_ROWS = 5, 10
+_FOLDS, _MIN_ROWS = 5, 10
 _FARTHEST = 1e100  # Standard deviations.
 _MATCHED = 0.9  # The quantile of the distances at which all states are made to agree.
 _DOFS = np.r_[np.geomspace(1, 2_000, 45), GAUSSIAN_DOF]
@@ -75,18 +75,18 @@ def learn_monitor(sample: Sample) -> Monitor | None:
     cells, emitters, is_typical, is_outlier, follows, centre, scale = sample
     with np.errstate(over="ignore"):
         cells = np.clip((cells - centre) / scale, -_FARTHEST, _FARTHEST)
-    n_seen = (cells == cells).sum(axis=1)
-    owners = np.where(is_outlier | (n_seen == 0), -1, emitters)
+    n_observed = (cells == cells).sum(axis=1)
+    owners = np.where(is_outlier | (n_observed == 0), -1, emitters)
     pairs, in_transit = find_transients(cells, _members(owners), follows)
     numbered = _members(np.where(in_transit, -1, owners))
     members, places = list(numbered.values()), {state: at for at, state in enumerate(numbered)}
-    is_typical = is_typical & (n_seen > 0) & ~in_transit
-    if not members or (is_typical & ~is_outlier).sum() < _FEWEST_ROWS:
+    is_typical = is_typical & (n_observed > 0) & ~in_transit
+    if not members or (is_typical & ~is_outlier).sum() < _MIN_ROWS:
         return None
 
     pairs = [(places[a], places[b]) for a, b in pairs if a in places and b in places]
-    states, dof, distances, residuals = _cross_validate(cells, n_seen, members, pairs)
-    nominal = -Tail.uncorrected(dof).log_p(distances, n_seen)[is_typical]
+    states, dof, distances, residuals = _cross_validate(cells, n_observed, members, pairs)
+    nominal = -Tail.uncorrected(dof).log_p(distances, n_observed)[is_typical]
     # An outlier counts as normal only if the tails of the other rows account for it.
     is_glitch = is_outlier[is_typical] & (nominal > math.log(len(nominal) / _IMPLAUSIBLE))
     tail = _corrected_tail(dof, nominal[~is_glitch])
@@ -100,7 +100,7 @@ def learn_monitor(sample: Sample) -> Monitor | None:
 
 def _members(owners: Integers) -> dict[int, Integers]:
     """The rows of each state that has enough."""
-    states = np.flatnonzero(np.bincount(owners + 1)[1:] >= _FEWEST_ROWS)
+    states = np.flatnonzero(np.bincount(owners + 1)[1:] >= _MIN_ROWS)
     return {state: np.flatnonzero(owners == state) for state in states.tolist()}
 
 
@@ -112,7 +112,7 @@ def _sample(labelling: Labelling, emitters: Integers, d: int) -> tuple[Integers,
         return typical, np.ones(len(typical), bool)
     is_present = np.bincount(emitters) > 0
     counts = np.bincount(emitters[typical], minlength=len(is_present))
-    wanted, chosen = max(size // (2 * is_present.sum()), 2 * _FEWEST_ROWS), [typical]
+    wanted, chosen = max(size // (2 * is_present.sum()), 2 * _MIN_ROWS), [typical]
     for emitter in np.flatnonzero(is_present & (counts < wanted)):
         own = np.flatnonzero(emitters == emitter)
         chosen.append(own[:: -(-len(own) // wanted)])
@@ -121,7 +121,10 @@ def _sample(labelling: Labelling, emitters: Integers, d: int) -> tuple[Integers,
 
 
 def _cross_validate(
-    cells: Floats, n_seen: Integers, members: Sequence[Integers], pairs: Sequence[tuple[int, int]]
+    cells: Floats,
+    n_observed: Integers,
+    members: Sequence[Integers],
+    pairs: Sequence[tuple[int, int]],
 ) -> tuple[Gaussians, float, Floats, Floats]:
     """The states and bridges, their dof, and each row's least distance and conditional residuals.
 
@@ -137,12 +140,12 @@ def _cross_validate(
             distances[block], log_dets[block], residuals[block] = (each[0] for each in found)
         wholes.append(folds.select(_FOLDS))
 
-    dof, factors = _tails([distances[own] for own in members], [n_seen[own] for own in members])
+    dof, factors = _tails([distances[own] for own in members], [n_observed[own] for own in members])
     states = Gaussians.joined(wholes)
     states = replace(states, precisions=states.precisions / factors[:, None, None])
     states = Gaussians.joined([states, *(bridge(states, *pair) for pair in pairs)])
     distances /= factors[owners]
-    log_dets -= n_seen * np.log(factors[owners])
+    log_dets -= n_observed * np.log(factors[owners])
     residuals /= np.sqrt(factors[owners, None])
 
     for start in range(0, len(cells), states.block_rows):
@@ -158,14 +161,14 @@ def _cross_validate(
     return states, dof, distances, residuals
 
 
-def _tails(distances: list[Floats], n_seen: list[Integers]) -> tuple[float, Floats]:
+def _tails(distances: list[Floats], n_observed: list[Integers]) -> tuple[float, Floats]:
     """The dof of an F distribution for all states' distances, and each state's factor on it."""
-    per_cell = [own / cells for own, cells in zip(distances, n_seen, strict=True)]
+    per_cell = [own / cells for own, cells in zip(distances, n_observed, strict=True)]
     # The floor is for a state whose rows hardly ever differ.
     quantiles = np.array([max(np.quantile(own, _MATCHED), 1e-3) for own in per_cell])
     pooled = np.concatenate([own / size for own, size in zip(per_cell, quantiles, strict=True)])
     levels = np.array([0.5, max(1 - 2 * _TAIL_ROWS / len(pooled), _MATCHED)])
-    width = np.concatenate(n_seen).mean()
+    width = np.concatenate(n_observed).mean()
     (middle, far), expected = np.quantile(pooled, levels), fdtri(width, _DOFS[:, None], levels)
     ratio = max(far, 1e-12) / max(middle, 1e-12)
     dof = float(_DOFS[np.abs(np.log(expected[:, 1] / expected[:, 0] / ratio)).argmin()])
@@ -210,6 +213,6 @@ def _drift_chart(residuals: Floats, missing: Flags, log_p: Floats, sizes: Intege
     variances = np.max([*map(long_run_variance, rates), white], axis=0)
     # A residual that wanders has slower changes than these rows show, so square its ratio.
     variances *= variances / np.maximum(white, 1e-12)
-    variances[(counts < _FEWEST_ROWS) | (white < 1e-6)] = 1 / _DRIFT_RATE  # Never seen to vary.
+    variances[(counts < _MIN_ROWS) | (white < 1e-6)] = 1 / _DRIFT_RATE  # Never seen to vary.
     spread = np.sqrt(variances * _DRIFT_RATE / (2 - _DRIFT_RATE))
     return replace(chart, centre=centre, spread=spread)

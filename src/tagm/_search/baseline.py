@@ -25,7 +25,7 @@ from tagm._types import Floats, Integers
 
 _ROUNDS, _ITERATIONS, _STARTS = 3, 4, 4
 _DOF, _RIDGE = 10.0, 1e-3  # So that neither an outlier nor a stuck column decides an offset.
-_MOST_EXPLAINED, _FEWEST_ROWS, _VISIBLE = 0.55, 30, 0.25
+_MAX_EXPLAINED, _MIN_ROWS, _VISIBLE = 0.55, 30, 0.25
 
 
 def learn_baseline(
@@ -68,7 +68,7 @@ def learn_baseline(
     candidates = [searched(means, cells, lengths, True)]
     variety = [part.var(axis=0).filled(0.0).sum() * math.log(len(part)) for part in standard]
     lone = int(np.argmax(variety))
-    is_enough = lengths[lone] >= _FEWEST_ROWS * max(settings.state_counts or [1])
+    is_enough = lengths[lone] >= _MIN_ROWS * max(settings.state_counts or [1])
     if len(parts) > 1 and is_enough and not np.isnan(parts[lone]).all(axis=0).any():
         candidates.append(searched(means[[lone]], parts[lone], lengths[[lone]], True))
     candidates = [searched(each.offsets, cells, lengths, False) for each in candidates]
@@ -151,14 +151,14 @@ def _bic(model: Model, series: TimeSeries, timescale: float) -> float:
 def advise_on_offsets(series: TimeSeries, path: Integers) -> None:
     """Say so if the states mostly tell the sequences apart, as offsets would make them."""
     count, k = len(series.lengths), int(path.max()) + 1
-    if min(count, k) < 2 or series.n_rows < _FEWEST_ROWS * count:
+    if min(count, k) < 2 or series.n_rows < _MIN_ROWS * count:
         return
     rows = np.unique(np.linspace(0, series.n_rows - 1, 2**14).astype(np.int64))
     sequences, states = np.searchsorted(series.sequence_starts, rows, "right") - 1, path[rows]
     groups = sequences * k + states
     table = np.bincount(groups, minlength=count * k).reshape(count, k)
     entropy, shared = _entropy(table.sum(axis=0)), _entropy(table.sum(axis=1)) - _entropy(table)
-    if entropy + shared <= _MOST_EXPLAINED * entropy + 1e-9:  # The mutual information.
+    if entropy + shared <= _MAX_EXPLAINED * entropy + 1e-9:  # The mutual information.
         return
     # Many short sequences may each stay in one state by chance. Then their levels agree.
     cells = np.ma.masked_invalid(series.gather(rows))

@@ -4,19 +4,19 @@ import numpy as np
 
 from tagm._types import Floats, Integers
 
-_MOST_POINTS = 2_000
-_MOST_ROUNDS = 20
-_MOST_FEATURES = 2**21  # Over all windows.
-_MOST_VARIABLES = 128
-_MOST_COMPONENTS = 24
+_MAX_POINTS = 2_000
+_MAX_ROUNDS = 20
+_MAX_FEATURES = 2**21  # Over all windows.
+_MAX_VARIABLES = 128
+_MAX_COMPONENTS = 24
 _VARIANCE_FLOOR = 0.2
 
 
 def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Integers:
     """Lloyd's k-means, seeded by greedy k-means++. Fewer clusters if few points are distinct."""
-    some = points[:: -(-len(points) // _MOST_POINTS)]
+    some = points[:: -(-len(points) // _MAX_POINTS)]
     centres, labels = _seeds(some, n_clusters, rng), np.full(len(some), -1)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         previous, labels = labels, _nearest(some, centres)
         if (labels != previous).sum() <= len(some) // 200:
             break
@@ -50,10 +50,10 @@ class Stretches:
     """Short stretches, as mean and log-covariance, so that graphs alone tell them apart."""
 
     def __init__(self, rows: Floats, length: int) -> None:
-        if rows.shape[1] > _MOST_VARIABLES:
-            rows = _principal(rows, _MOST_VARIABLES)
+        if rows.shape[1] > _MAX_VARIABLES:
+            rows = _principal(rows, _MAX_VARIABLES)
         n_rows, d = rows.shape
-        count = min(n_rows // length, _MOST_POINTS, 2 * _MOST_FEATURES // d**2)
+        count = min(n_rows // length, _MAX_POINTS, 2 * _MAX_FEATURES // d**2)
         firsts = length * np.linspace(0, n_rows // length - 1, count).round().astype(np.int64)
         self._members, self._n_rows = firsts[:, None] + np.arange(length), n_rows
 
@@ -67,7 +67,7 @@ class Stretches:
         features = np.hstack(
             [means / np.sqrt(within), logs[:, i, j] * np.where(i == j, 0.5**0.5, 1)]
         )
-        self._features = _principal(features, _MOST_COMPONENTS)
+        self._features = _principal(features, _MAX_COMPONENTS)
         self.count = count
 
     def cluster(self, n_clusters: int, rng: np.random.Generator) -> Integers:

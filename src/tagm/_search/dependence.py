@@ -13,7 +13,7 @@ from tagm._series.ties import resolution
 from tagm._types import Floats, Integers
 
 _SPARE_ROWS = 10  # Beyond two for each column. With fewer, columns fit one another by chance.
-_MOST_UNEXPLAINED = 0.02  # As a share of the column's variance.
+_MAX_UNEXPLAINED = 0.02  # As a share of the column's variance.
 _NEGLIGIBLE = 0.03  # A residual's standard deviation, over the column's small change.
 _ROUNDING_MARGIN = 1.5
 _CLEAR = 4.0  # Standard errors that make a column one of the sources.
@@ -83,7 +83,7 @@ def _relations(correlations: Floats, rows: Floats, scale: Floats) -> list[Floats
         # A total that stands before its parts shows as the last part, with a small share of it.
         main = int(np.abs(weights).argmax())
         residual = unexplained * n / (n - j - 1)
-        if residual < _MOST_UNEXPLAINED * weights[main] ** 2:
+        if residual < _MAX_UNEXPLAINED * weights[main] ** 2:
             errors = np.sqrt(residual / n * (whitener[:j, :j] ** 2).sum(axis=0))
             clear = np.where(np.abs(weights) > _CLEAR * np.r_[errors, np.zeros(d - j)], weights, 0)
             involved = np.flatnonzero(clear)

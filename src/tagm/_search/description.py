@@ -19,7 +19,7 @@ from tagm._types import Floats
 _SAMPLE_ROWS, _SAMPLE_CELLS = (4_096, 32_768), 2**20
 _VISIBLE_FLOOR = 0.02  # Of a state's variance.
 _CLEAR = 4.0  # Standard errors of a correlation with the next row.
-_FEWEST_OBSERVATIONS = 40  # A column drifts if a state sees fewer independent values of it.
+_MIN_OBSERVATIONS = 40  # A column drifts if a state sees fewer independent values of it.
 _SLOW = 4.0  # Rows per independent observation.
 _SPANS_PER_STATE, _SPANS_PER_STAY, _LONGEST_SPAN = 100, 8, 64
 _CLIPPED = 0.99
@@ -44,7 +44,7 @@ def describe_states(
     dependence = np.full((len(scale),) * 2, (found.problem.timescale + 1) / 2 if lags else 1.0)
     if dependent_rows:
         dependence = _pair_dependence(residuals)
-        most = max(len(cells) / (sample.shape.n_states * _FEWEST_OBSERVATIONS), _SLOW)
+        most = max(len(cells) / (sample.shape.n_states * _MIN_OBSERVATIONS), _SLOW)
         drifting = dependence.diagonal() > most
     if drifting.any():
         changes, steps = _changes(sample, cells)

@@ -16,10 +16,10 @@ from tagm._search.clusters import principal_axes
 from tagm._search.problem import Problem
 from tagm._types import Flags, Floats, Integers
 
-_MOST_COLUMNS, _MOST_REGRESSORS, _ROWS_PER_REGRESSOR = 64, 24, 30
-_MOST_LAGS, _SHORT_LAGS = 8, 2
+_MAX_COLUMNS, _MAX_REGRESSORS, _ROWS_PER_REGRESSOR = 64, 24, 30
+_MAX_LAGS, _SHORT_LAGS = 8, 2
 _TOLERANCE = 0.015
-_FAR, _MOST_FAR = 4.0, 0.02  # Standard deviations; share of the rows.
+_FAR, _MAX_FAR = 4.0, 0.02  # Standard deviations; share of the rows.
 _VARIANCE_FLOOR = 0.01  # A share of the one-state errors', so repeated values save a finite amount.
 
 
@@ -34,12 +34,12 @@ class Coder:
     def __init__(self, sample: Problem, period: int = 1) -> None:
         seen = sample.cells == sample.cells
         rows = _carried_forward(sample.standardized, seen)[:, ~sample.columns.constant]
-        if rows.shape[1] > _MOST_COLUMNS:
-            rows = rows @ principal_axes(rows, _MOST_COLUMNS)
+        if rows.shape[1] > _MAX_COLUMNS:
+            rows = rows @ principal_axes(rows, _MAX_COLUMNS)
         (n_rows, d), positions = rows.shape, sample.positions
         longest = max(int(np.median(positions)) // 2, 1)
-        count = min(n_rows // _ROWS_PER_REGRESSOR, _MOST_REGRESSORS) // max(d, 1)
-        lags = set(range(1, min(max(count, _SHORT_LAGS if d <= 32 else 1), _MOST_LAGS) + 1))
+        count = min(n_rows // _ROWS_PER_REGRESSOR, _MAX_REGRESSORS) // max(d, 1)
+        lags = set(range(1, min(max(count, _SHORT_LAGS if d <= 32 else 1), _MAX_LAGS) + 1))
         if period > 1 and count >= _SHORT_LAGS:
             lags |= {period - 1, period, period + 1}
         self._lags = np.array(sorted(lag for lag in lags if lag <= longest))
@@ -131,8 +131,8 @@ def is_white_noise(errors: Floats, uncorrelated: bool = True) -> bool:
 
     The tolerances allow for chance, and for the few rows that a path puts in the wrong state.
     """
-    far, lags = np.abs(errors).max(axis=1) > _FAR, range(1, _MOST_LAGS + 1)
-    if far.mean() > _MOST_FAR:
+    far, lags = np.abs(errors).max(axis=1) > _FAR, range(1, _MAX_LAGS + 1)
+    if far.mean() > _MAX_FAR:
         return False
     errors = errors[~far]
     sizes, power = np.abs(errors).mean(axis=1), np.vdot(errors, errors) + 1e-12

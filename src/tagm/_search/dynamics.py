@@ -32,7 +32,7 @@ from tagm._search.settings import Settings
 from tagm._series.column_stats import ColumnStats
 from tagm._types import Floats
 
-_FEWEST_ROWS, _FOLDS = 24, 4
+_MIN_ROWS, _FOLDS = 24, 4
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FILTERED_ROWS = (4_096, 16_384), 2**20, 2_048
 _LAGS = 1, 2, 3, 4, 6, 8, 12, 16
 _WIDEST_PAST, _ROWS_PER_SLOPE = 128, 5
@@ -43,7 +43,7 @@ _CORRELATION_RIDGES = 1e-7, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0
 _DOFS = 2.5, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 25.0, 50.0, None  # Over 2, so that variances exist.
 _RATES = 0.0, 0.02, 0.05, 0.12
 _LAG_PENALTY = 5e-4  # A lag must cut the squared error by this share.
-_MOST_OPTIMISM = 2.0
+_MAX_OPTIMISM = 2.0
 _SPIKE = 20.0  # Standard deviations.
 _ITERATIONS = 3
 
@@ -53,7 +53,7 @@ def learn_dynamics(
 ) -> Autoregression | None:
     """None where the description predicts as well, or is what was asked for."""
     n_rows, d = labelling.series.n_rows, len(columns.scale)
-    if settings.lags is not None or settings.timescale == 1 or n_rows < _FEWEST_ROWS:
+    if settings.lags is not None or settings.timescale == 1 or n_rows < _MIN_ROWS:
         return None
     most = _most_lags(labelling, d)
     size = int(np.clip(_SAMPLE_CELLS // (d * (most + 1)), *_SAMPLE_ROWS))
@@ -186,7 +186,7 @@ def _with_best_slopes(dynamics: Dynamics, folds: Sums, least_gain: float) -> tup
     fitted = _summed(at(chosen.lags)[1])
     optimism = math.exp(log_error(chosen, *at(chosen.lags)) - log_error(chosen, fitted, fitted))
     spare = max(n_rows - d * chosen.lags - 1, 1.0)
-    most = min((2 * n_rows - spare) / spare, _MOST_OPTIMISM)  # What least squares would have.
+    most = min((2 * n_rows - spare) / spare, _MAX_OPTIMISM)  # What least squares would have.
     return replace(chosen, optimism=max(min(optimism, most), 1.0)), fitted
 
 
@@ -233,16 +233,16 @@ def _best_dof(emissions: Emissions, sample: Labelling, margin: float) -> float |
     distances, sizes = [], []
     for piece in sample.view(lags=emissions.lags).pieces:
         rows = piece.read()[0]
-        n_seen = (~np.isnan(rows.values[:, : emissions.n_variables])).sum(axis=1)
-        n_seen[rows.ignored] = 0
-        # (1 + n_seen) / (1 + distance).
+        n_observed = (~np.isnan(rows.values[:, : emissions.n_variables])).sum(axis=1)
+        n_observed[rows.ignored] = 0
+        # (1 + n_observed) / (1 + distance).
         weights = evaluate(replace(emissions, dof=1.0), rows).t_weights
         assert weights is not None
         own = sample.histories[piece.first : piece.first + piece.n_rows] % len(weights)
-        distances.append(((1 + n_seen) / weights[own, np.arange(len(own))] - 1)[n_seen > 0])
-        sizes.append(n_seen[n_seen > 0])
+        distances.append(((1 + n_observed) / weights[own, np.arange(len(own))] - 1)[n_observed > 0])
+        sizes.append(n_observed[n_observed > 0])
     q, n = np.clip(np.concatenate(distances), 1e-12, 1e12), np.concatenate(sizes)
-    if len(q) < _FEWEST_ROWS:
+    if len(q) < _MIN_ROWS:
         return None
     counts, cells = np.bincount(n), n.sum()
 

@@ -12,7 +12,7 @@ from tagm._search.windows import Windows, describe_windows, window_lengths
 from tagm._series.autocorrelation import dominant_cycle, repeats_in_steps
 from tagm._types import Integers
 
-FEWEST_CYCLES = 10  # A series must hold this many for its cycle to count.
+MIN_CYCLES = 10  # A series must hold this many for its cycle to count.
 SHORTEST_STAY = 5  # The least mean duration, in rows, of a state that lasts.
 
 _SHORTEST_PERIOD = 4
@@ -30,7 +30,7 @@ class Evidence:
     def period(self) -> int:
         """Of the dominant cycle, in rows, or 1 if there is none."""
         rows = self.search.sample.standardized
-        period, strength = dominant_cycle(rows, len(rows) // FEWEST_CYCLES)
+        period, strength = dominant_cycle(rows, len(rows) // MIN_CYCLES)
         is_clear = strength > tuning.TUNING.cycle_strength and period >= _SHORTEST_PERIOD
         # A few long regimes can seem to repeat by chance. Their rises and falls do not.
         return period if is_clear and repeats_in_steps(rows, period) else 1

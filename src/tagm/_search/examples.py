@@ -19,7 +19,7 @@ from tagm._types import Flags, Floats, Integers
 _AGREES, _MOSTLY = 0.95, 0.85  # Shares of the examples.
 _TIE_BREAK = 0.2  # The weight of each label-unsupervised measure, against a share of the examples.
 _MUCH_MORE = 1.25
-_MOST_LAGGED_COLUMNS = 20
+_MAX_LAGGED_COLUMNS = 20
 
 _Method = Callable[[ReadingSearch], Reading]
 
@@ -88,7 +88,7 @@ def _methods(choice: ReadingChoice) -> list[_Method]:
         methods += [
             partial(ReadingSearch.windows, windows=windows, discriminant=d) for d in (False, True)
         ]
-    narrow = choice.search.sample.series.n_variables <= _MOST_LAGGED_COLUMNS
+    narrow = choice.search.sample.series.n_variables <= _MAX_LAGGED_COLUMNS
     if choice.evidence.timescale > 1 and narrow and choice.search.settings.timescale is None:
         methods.append(partial(ReadingSearch.untempered, lags=1))
     return methods

@@ -16,9 +16,9 @@ from tagm._series.autocorrelation import allan_variances, next_row_correlations
 from tagm._series.column_stats import ColumnStats
 from tagm._types import Integers
 
-_MOST_NAMED = 3
-_FEWEST_ROWS_FOR_A_TREND = 50
-_MOST_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
+_MAX_NAMED = 3
+_MIN_ROWS_FOR_A_TREND = 50
+_MAX_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
 
 
 class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
@@ -44,9 +44,9 @@ def on_dependence(found: Sequence[Dependence], names: Sequence[Hashable]) -> Non
         each = [
             f"Column {names[column]!r} is a linear function of "
             f"{listed('column', [names[j] for j in sources])}."
-            for column, sources in found[:_MOST_NAMED]
+            for column, sources in found[:_MAX_NAMED]
         ]
-        if rest := [names[column] for column, _ in found[_MOST_NAMED:]]:
+        if rest := [names[column] for column, _ in found[_MAX_NAMED:]]:
             each.append(f"The same kind of dependence holds for {listed('column', rest)}.")
         warn(
             f"{' '.join(each)} A total, an average or a copy adds nothing, so it is not used to "
@@ -66,9 +66,9 @@ def on_switches(names: Sequence[Hashable]) -> None:
 def on_trends(sample: Problem, names: Sequence[Hashable]) -> None:
     """A price stays close to its last value, yet strays ever farther over longer spans."""
     rows = sample.standardized
-    if len(rows) < _FEWEST_ROWS_FOR_A_TREND:
+    if len(rows) < _MIN_ROWS_FOR_A_TREND:
         return
-    trending = next_row_correlations(rows) > 1 - _MOST_RETURNS / len(rows) - 0.001
+    trending = next_row_correlations(rows) > 1 - _MAX_RETURNS / len(rows) - 0.001
     if trending.any():
         _, (short, middle, long) = allan_variances(rows)
         step, stride = (np.median(np.abs(rows[gap:] - rows[:-gap]), axis=0) for gap in (1, 8))

@@ -19,7 +19,7 @@ from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (8_192, 65_536), 2**22, 32
-_LEAST_RIDGE = 1e-6
+_MIN_RIDGE = 1e-6
 _LIGHTEST = 0.25
 
 
@@ -39,7 +39,7 @@ class Problem:
     @classmethod
     def plain(cls, series: TimeSeries, columns: ColumnStats, settings: Settings) -> "Problem":
         """The problem as asked, where "auto" takes the rows to be independent."""
-        ridge = _LEAST_RIDGE + tie_floors(columns, settings)
+        ridge = _MIN_RIDGE + tie_floors(columns, settings)
         if settings.ridge is not None:
             ridge = np.full(series.n_variables, settings.ridge)
         series = series.for_fitting(NO_ROWS if settings.dof else columns.outliers)

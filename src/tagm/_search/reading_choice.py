@@ -10,7 +10,7 @@ from tagm._search.evidence import SHORTEST_STAY, Evidence, all_states_last
 from tagm._search.readings import Reading, ReadingSearch
 from tagm._search.windows import Windows
 
-_FEWEST_SWITCHES = 20  # Of a chain that is fitted without tempering.
+_MIN_SWITCHES = 20  # Of a chain that is fitted without tempering.
 _GAIN_PER_STATE = 1.12  # The factor by which one more state must raise a rough fit's saving.
 _UNCERTAIN_SAVING = 50.0  # Nats, either way, that settle nothing where the code fits badly.
 # The nats that splitting one stationary process can save by chance.
@@ -124,7 +124,7 @@ class ReadingChoice:
         if not chains:
             return None
         _, n_states, n_switches, lags = max(chains)
-        if n_switches < _FEWEST_SWITCHES:
+        if n_switches < _MIN_SWITCHES:
             return None
         # Without lags, BIC would add states to follow the swings of autocorrelated noise.
         return (self.search if lags else self.search.given(n_states)).untempered(lags)

@@ -25,8 +25,8 @@ from tagm._types import Integers
 Kind = Literal["levels", "windows", "autoregression"]
 
 # Thinning leaves this many rows for each independent observation, in all, and in a sequence.
-_ROWS_PER_OBSERVATION, _FEWEST_THINNED_ROWS, _SHORTEST_THINNED = 3, 1_000, 16
-_FEWEST_SLOW_FEATURES = 6
+_ROWS_PER_OBSERVATION, _MIN_THINNED_ROWS, _SHORTEST_THINNED = 3, 1_000, 16
+_MIN_SLOW_FEATURES = 6
 _ROUGH_ROWS, _ROUGH_STATES, _ROUGH_ROWS_PER_MEAN = 3_072, 5, 10
 
 
@@ -83,7 +83,7 @@ class ReadingSearch:
         series = self.sample.series
         step = min(
             problem.timescale / _ROWS_PER_OBSERVATION,
-            series.n_rows / _FEWEST_THINNED_ROWS,
+            series.n_rows / _MIN_THINNED_ROWS,
             float(np.median(series.lengths)) / _SHORTEST_THINNED,
         )
         plain = not series.lags and all(shape.order == 1 for shape in self.shapes)
@@ -96,7 +96,7 @@ class ReadingSearch:
         if discriminant and self.seeds is not None:
             directions = windows.discriminants(self.seeds)
         else:
-            directions = windows.slowest(max(_FEWEST_SLOW_FEATURES, self.counts[0]))
+            directions = windows.slowest(max(_MIN_SLOW_FEATURES, self.counts[0]))
         transforms, values = windows.transforms_along(directions), windows.statistics @ directions
         names = range(values.shape[1])
         series = TimeSeries.of([values], windows.lengths).checked(names)

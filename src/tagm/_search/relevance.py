@@ -14,10 +14,10 @@ from tagm._types import Flags, Floats
 
 _WINDOW = 8  # Rows.
 _CHANCE = 0.01  # Of taking a column to be related when it is not.
-_FEWEST_ROWS = 100  # With fewer, the tests would miss real relations.
+_MIN_ROWS = 100  # With fewer, the tests would miss real relations.
 _HOLDING = 0.5  # A column that changes this seldom, compared with chance, holds its values.
-_MOST_SETTINGS = 8  # Distinct values of a switch.
-_MOST_PAIRED = 12  # Columns whose products are looked at.
+_MAX_SETTINGS = 8  # Distinct values of a switch.
+_MAX_PAIRED = 12  # Columns whose products are looked at.
 
 
 class Irrelevant(NamedTuple):
@@ -28,7 +28,7 @@ class Irrelevant(NamedTuple):
 def irrelevant_columns(rows: Floats, candidates: Flags) -> Irrelevant:
     """Those of the candidates that can go, which is never all columns."""
     none = np.zeros(rows.shape[1], bool)
-    if len(rows) < _FEWEST_ROWS or rows.shape[1] < 2 or not candidates.any():
+    if len(rows) < _MIN_ROWS or rows.shape[1] < 2 or not candidates.any():
         return Irrelevant(none, none)
     ranks = _ranks(rows)
     holding, switches = none.copy(), none.copy()
@@ -63,7 +63,7 @@ def _holds_values(column: Floats) -> tuple[bool, bool]:
     if len(shares) < 2:
         return False, False
     holds = bool(np.mean(column[1:] != column[:-1]) < _HOLDING * (1 - shares @ shares))
-    return holds, holds and len(shares) <= _MOST_SETTINGS
+    return holds, holds and len(shares) <= _MAX_SETTINGS
 
 
 def _has_memory(ranks: Floats) -> Flags:
@@ -90,7 +90,7 @@ def _has_memory(ranks: Floats) -> Flags:
 
 def _change_together(switches: Floats, sensors: Floats) -> Flags:
     """Whether the level, spread or correlation of any sensor changes where each switch does."""
-    i, j = np.triu_indices(min(sensors.shape[1], _MOST_PAIRED), 1)
+    i, j = np.triu_indices(min(sensors.shape[1], _MAX_PAIRED), 1)
     moves = _changes(switches)
     responses = _changes(np.hstack([sensors, sensors**2, sensors[:, i] * sensors[:, j]]))
     # Bartlett's formula: the variance of a cross-correlation, from the two autocorrelations.

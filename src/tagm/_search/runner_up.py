@@ -6,13 +6,13 @@ from typing import TypedDict
 
 import numpy as np
 
-from tagm._search.evidence import FEWEST_CYCLES, all_states_last
+from tagm._search.evidence import MIN_CYCLES, all_states_last
 from tagm._search.reading_choice import ReadingChoice
 from tagm._search.readings import Kind, Reading
 from tagm._search.selection import adjusted_rand
 
 _ALIKE = 0.6  # The adjusted Rand index from which two paths say the same.
-_MOST_PHASES = 8
+_MAX_PHASES = 8
 
 
 class RunnerUp(TypedDict):
@@ -66,10 +66,10 @@ def _alternatives(
         if evidence.saving(other.path()) > 0:
             yield other, {"timescale": length, "n_states": fewest}
 
-    if evidence.is_waveform or evidence.period == 1 or stay <= FEWEST_CYCLES * evidence.period:
+    if evidence.is_waveform or evidence.period == 1 or stay <= MIN_CYCLES * evidence.period:
         return
     # The phases of the cycle, such as day and night, alone or within each state.
-    for count in [k for k in (fewest, 2 * winner.n_states) if k <= _MOST_PHASES]:
+    for count in [k for k in (fewest, 2 * winner.n_states) if k <= _MAX_PHASES]:
         rough = search.given(count).rough_paths(0).get(count)
         if rough is None or np.count_nonzero(np.diff(rough)) < len(rough) / evidence.period:
             continue  # A full search is costly, and would not find the phases either.

@@ -21,7 +21,7 @@ from tagm._types import Integers
 _OTHER_PENALTY_FACTORS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
 _UNANIMOUS = 0.97  # Where the starts of a sweep agree this well, more would find nothing new.
 _PATIENCE = 3  # Numbers of states past the best after which an open-ended search stops.
-_MOST_TEMPERED_OBSERVATIONS = 300
+_MAX_TEMPERED_OBSERVATIONS = 300
 _WIDE, _ROWS_PER_COLUMN = 100, 3
 _ITERATIONS_PER_ALPHA = 30
 
@@ -47,7 +47,7 @@ def criterion(model: Model, series: TimeSeries, timescale: float, step: int = 1)
     n_counted = n_emission * (2 + 1 / timescale) / 3 + n_transitions / timescale
     observations = counted = series.n_rows * step / timescale
     if timescale > 1:  # The model is misspecified, so without a cap more rows mean more states.
-        counted = min(observations, _MOST_TEMPERED_OBSERVATIONS * timescale / (timescale - 1))
+        counted = min(observations, _MAX_TEMPERED_OBSERVATIONS * timescale / (timescale - 1))
     log_likelihood = Inference(model, timescale / step).log_likelihood(series)
     bic = math.log(max(counted, 2.0)) * n_counted - 2 * log_likelihood * counted / observations
     return Criterion(n_edges, n_emission + n_transitions, log_likelihood, bic)

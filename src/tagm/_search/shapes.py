@@ -9,18 +9,18 @@ from tagm._limits import MAX_WORKING_BYTES
 from tagm._search.settings import Settings
 from tagm._types import Integers
 
-_MOST_AUTO_STATES = 12
+_MAX_AUTO_STATES = 12
 _ROWS_PER_STATE = 2
 _ROWS_PER_AUTO_STATE = 10
-_MOST_AUTO_TRANSITIONS = 4_096  # Per row.
+_MAX_AUTO_TRANSITIONS = 4_096  # Per row.
 _PIECE_ROWS = 2_048
-_MOST_HISTORIES_TO_JOIN = 64  # Joining pieces costs the square of this for each row near a cut.
+_MAX_HISTORIES_TO_JOIN = 64  # Joining pieces costs the square of this for each row near a cut.
 
 
 def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) -> list[Shape]:
     """Those asked for, or for "auto" those that the rows can support."""
     n_rows = int(np.maximum(lengths - min(settings.lags or 0, lengths.max()), 0).sum())
-    most = min(_MOST_AUTO_STATES, max(n_rows // _ROWS_PER_AUTO_STATE, 1))
+    most = min(_MAX_AUTO_STATES, max(n_rows // _ROWS_PER_AUTO_STATE, 1))
     counts = settings.state_counts or range(1, most + 1)
     asked = product(counts, settings.transition_orders, settings.emission_orders)
     shapes = [Shape(*each) for each in asked]
@@ -28,7 +28,7 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
         shapes = [
             s
             for s in shapes
-            if s.n_states <= 2 or s.n_histories * s.n_states <= _MOST_AUTO_TRANSITIONS
+            if s.n_states <= 2 or s.n_histories * s.n_states <= _MAX_AUTO_TRANSITIONS
         ]
     if n_rows < (needed := _ROWS_PER_STATE * max(counts)):
         after = f" after the first {settings.lags} of each sequence (lags)" if settings.lags else ""
@@ -42,7 +42,7 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
 
 
 def needs_whole_sequences(shape: Shape) -> bool:
-    return shape.n_histories > _MOST_HISTORIES_TO_JOIN and shape.order > 1
+    return shape.n_histories > _MAX_HISTORIES_TO_JOIN and shape.order > 1
 
 
 def _check_size(shape: Shape, width: int, longest: int) -> None:

@@ -13,7 +13,7 @@ from tagm._search.problem import Problem
 from tagm._search.starts import Starts, best_of
 from tagm._types import Flags, Integers
 
-_MOST_COLUMNS, _MOST_ROWS = 8, 4_096
+_MAX_COLUMNS, _MAX_ROWS = 8, 4_096
 _AUTOREGRESSIVE_STATES = 3
 _MARGIN = 20.0  # Nats. In doubt, the rows are independent.
 _PREDICTABLE = 0.03  # Nats a cell.
@@ -21,9 +21,9 @@ _PREDICTABLE = 0.03  # Nats a cell.
 
 def states_are_slices(sample: Problem, most_states: int) -> bool:
     """Whether an autoregression, with one state or a few, beats independent rows with any."""
-    if sample.columns.constant.any() or sample.series.n_variables > _MOST_COLUMNS:
+    if sample.columns.constant.any() or sample.series.n_variables > _MAX_COLUMNS:
         return False
-    sample = sample.on_stretches(_MOST_ROWS)
+    sample = sample.on_stretches(_MAX_ROWS)
     if two_valued(sample).any():  # A flag's floor would penalise the states alone.
         return False
     coder = Coder(sample)

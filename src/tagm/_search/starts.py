@@ -22,7 +22,7 @@ from tagm._types import Integers
 
 _BRIEF, _AFTER_A_MERGE, _FROM_RANDOM = 6, 2, 35  # Iterations.
 _HALVING_ROUNDS = 12, 24  # Iterations.
-_MOST_HISTORIES_TO_GROUP = 32
+_MAX_HISTORIES_TO_GROUP = 32
 
 
 class _Initialization(NamedTuple):
@@ -68,7 +68,7 @@ class Starts:
         if self.thorough and self.problem.row_timescale > 1:
             with suppress(SingularStateError):
                 found.append(self._by_activity(shape))
-        if shape.emission_order > 1 and shape.n_emitters <= _MOST_HISTORIES_TO_GROUP:
+        if shape.emission_order > 1 and shape.n_emitters <= _MAX_HISTORIES_TO_GROUP:
             with suppress(SingularStateError):
                 found.append(self._from_histories(shape))
         return found

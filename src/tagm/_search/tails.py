@@ -7,7 +7,7 @@ from scipy.stats import rankdata
 from tagm._search.column_sample import standardized
 from tagm._search.memory import PULSE_SHARE
 from tagm._series.column_maps import NormalScores
-from tagm._series.pulses import FEWEST_PULSE_ROWS
+from tagm._series.pulses import MIN_PULSE_ROWS
 from tagm._series.ties import resolution
 from tagm._types import Flags, Floats, Integers
 
@@ -18,9 +18,9 @@ _CHANCE = 1e-3
 _ROUGH = -0.3  # The rank correlation of successive changes, which is near -0.5 in white noise.
 _LOPSIDED = 10.0  # The length of one tail over the other's.
 _JARQUE_BERA = 20.0
-_LEAST_SHAPE = 0.05  # That statistic for each row. A uniform distribution has 0.06.
+_MIN_SHAPE = 0.05  # That statistic for each row. A uniform distribution has 0.06.
 _GRID = np.linspace(-3, -0.3, 10)  # The knots of the lower half, as normal scores.
-_FEWEST_BETWEEN_KNOTS = 8  # Rows.
+_MIN_BETWEEN_KNOTS = 8  # Rows.
 
 
 def heavy_tailed(rows: Floats) -> Flags:
@@ -82,7 +82,7 @@ def far_from_normal(rows: Floats) -> Flags:
     squares = standard**2
     skewness = (squares * standard).sum(axis=0) / np.maximum(n, 1)
     kurtosis = (squares * squares).sum(axis=0) / np.maximum(n, 1) - 3
-    least = np.maximum(_JARQUE_BERA / np.maximum(n, 1), _LEAST_SHAPE)
+    least = np.maximum(_JARQUE_BERA / np.maximum(n, 1), _MIN_SHAPE)
     return np.asarray(skewness**2 / 6 + kurtosis**2 / 24 > least)
 
 
@@ -90,10 +90,10 @@ def has_far_group(column: Floats) -> bool:
     """Whether a few values at either end lie beyond a gap that is wider than they are spread."""
     values = np.sort(column[~np.isnan(column)])
     most = int(PULSE_SHARE * len(values))
-    if most < FEWEST_PULSE_ROWS:
+    if most < MIN_PULSE_ROWS:
         return False
     for side in (values, -values[::-1]):
-        size = FEWEST_PULSE_ROWS + int(np.diff(side)[FEWEST_PULSE_ROWS - 1 : most].argmax())
+        size = MIN_PULSE_ROWS + int(np.diff(side)[MIN_PULSE_ROWS - 1 : most].argmax())
         if side[size] - side[size - 1] > max(side[:size].std(), side[size:].std() / 2):
             return True
     return False
@@ -110,7 +110,7 @@ def normal_scores(rows: Floats, columns: Integers) -> NormalScores:
 def _knots_and_scores(column: Floats) -> tuple[Floats, Floats]:
     """Normal scores, except that a valley between two groups of values is not closed up."""
     values = np.sort(column[~np.isnan(column)])
-    n, margin = len(values), _FEWEST_BETWEEN_KNOTS
+    n, margin = len(values), _MIN_BETWEEN_KNOTS
     ranks = (ndtr(_GRID) * n // margin * margin).astype(np.int64)
     knots = np.unique(values[np.r_[0, ranks, n // 2, n - 1 - ranks, n - 1]])
     middle = (np.searchsorted(values, knots) + np.searchsorted(values, knots, "right")) / 2

@@ -23,7 +23,7 @@ _PILOT_ROWS, _PILOT_COLUMNS, _PILOT_RIDGE = 16_384, 64, 0.01
 _DEPENDENT_ON_AVERAGE, _DEPENDENT_ALONE = 0.15, 0.7  # Correlations of a row with the next.
 _QUICK_ROWS, _CLEAR_MARGIN = 2_048, 0.12
 _EXPLAINED = 0.05
-_MOST_DRIFT, _FINAL_RIDGE = 2.0, 0.01
+_MAX_DRIFT, _FINAL_RIDGE = 2.0, 0.01
 
 
 def adapt_to_timescale(sample: Problem, settings: Settings, measured: float) -> Problem:
@@ -56,7 +56,7 @@ def adapt_to_windows(problem: Problem, settings: Settings, length: float) -> Pro
 def _with_floors(sample: Problem, share: float) -> Problem:
     """One timescale cannot suit every column, so a variance floor weighs some columns down."""
     rows = sample.standardized
-    drift = np.minimum(autocorrelation.drift(rows), _MOST_DRIFT)
+    drift = np.minimum(autocorrelation.drift(rows), _MAX_DRIFT)
     drift -= drift.min()  # If all drift alike, there is no column to prefer.
     jitter = (1 - autocorrelation.next_row_correlations(rows)) * ~sample.columns.constant
     searching = tuning.TUNING.ridge + tuning.TUNING.jitter * jitter + tuning.TUNING.drift * drift

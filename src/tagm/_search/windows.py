@@ -20,9 +20,9 @@ from tagm._types import Flags, Floats, Integers
 
 _SHORTEST_WINDOW = 4
 _STEPS_PER_WINDOW = 4
-_FEWEST_WINDOWS = 10
+_MIN_WINDOWS = 10
 _WINDOWS_PER_SEQUENCE = 4
-_MOST_COLUMNS, _MOST_PAIRS = 12, 150
+_MAX_COLUMNS, _MAX_PAIRS = 12, 150
 _NARROW = 2  # So few columns leave room for finer statistics.
 _FINE_QUANTILES, _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9), (0.15, 0.5, 0.85)
 _ROWS_FOR_QUANTILES = 2_048
@@ -58,7 +58,7 @@ class Windows:
         members = np.eye(labels.max() + 1)[labels]
         means = members.T @ own / members.sum(axis=0)[:, None]
         errors = own - means[labels]
-        within = (errors.T @ errors + _FEWEST_WINDOWS * self._noise) / (len(own) + _FEWEST_WINDOWS)
+        within = (errors.T @ errors + _MIN_WINDOWS * self._noise) / (len(own) + _MIN_WINDOWS)
         apart = means - (means.mean(axis=0) if len(means) > 1 else 0.0)
         return _leading(apart.T @ apart, (within + self._noise) / 2, max(len(means) - 1, 1))[1]
 
@@ -118,12 +118,12 @@ def describe_windows(sample: Problem, length: int, period: int) -> Windows | Non
     """None if the sequences hold too few windows."""
     lengths = sample.series.lengths
     if lengths[lengths >= _WINDOWS_PER_SEQUENCE * length].sum() < max(
-        _FEWEST_WINDOWS * length, lengths.sum() / 2
+        _MIN_WINDOWS * length, lengths.sum() / 2
     ):
         return None
     axes, d = np.empty((0, 0)), sample.series.n_variables
-    if d > _MOST_COLUMNS:
-        axes, d = principal_axes(sample.standardized, _MOST_COLUMNS), _MOST_COLUMNS
+    if d > _MAX_COLUMNS:
+        axes, d = principal_axes(sample.standardized, _MAX_COLUMNS), _MAX_COLUMNS
         axes = axes / np.maximum((sample.standardized @ axes).std(axis=0), 1e-3)
     span = min(length, period) if period > 1 else length
     standardize = Standardize(sample.columns.centre, sample.columns.scale, axes)
@@ -142,7 +142,7 @@ def describe_windows(sample: Problem, length: int, period: int) -> Windows | Non
     usable = seen.any(axis=1)
     counts = np.add.reduceat(usable, np.cumsum([0, *map(len, parts[:-1])]), dtype=np.int64)
     later, earlier = _neighbours(counts, round(length / step))
-    if len(later) < _FEWEST_WINDOWS:
+    if len(later) < _MIN_WINDOWS:
         return None
     centre = statistics.sum(axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
     statistics = np.where(seen, statistics - centre, 0.0)[usable]
@@ -167,7 +167,7 @@ def _window_means(bands: Floats, length: int, d: int) -> WindowMeans:
     # Just above each quantile, so that rounding never decides on which side a tie falls.
     thresholds = np.quantile(some[:, counted], quantiles, axis=0) + 1e-9
     pairs = d + np.array(np.triu_indices(2 * d if d > 1 else 0, 1), float)
-    pairs = pairs[:, rng.permutation(pairs.shape[1])[:_MOST_PAIRS]]
+    pairs = pairs[:, rng.permutation(pairs.shape[1])[:_MAX_PAIRS]]
     spreads, nothing = np.maximum(some.std(axis=0), 1e-9), np.empty(0)
     return WindowMeans(
         length, d, counted.astype(float), thresholds, pairs, spreads, nothing, nothing

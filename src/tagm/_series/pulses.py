@@ -9,9 +9,9 @@ from tagm._series.pieces import Piece
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
-FEWEST_PULSE_ROWS = 5
+MIN_PULSE_ROWS = 5
 
-_FEWEST_RUNS = 3
+_MIN_RUNS = 3
 _ALIKE, _NEAR = 1.5, 3.0  # Ratios of distances from the median.
 
 
@@ -26,13 +26,13 @@ def in_pulses(series: TimeSeries, rows: Integers, median: Floats, outlier_limits
     Such a level is reached several times, and stands clear of the values below it, where a heavy
     tail would thin out steadily.
     """
-    if len(rows) < FEWEST_PULSE_ROWS:
+    if len(rows) < MIN_PULSE_ROWS:
         return np.zeros(len(rows), bool)
     deviations = series.gather(rows) - median
     far = np.abs(deviations) > outlier_limits
     levels = [
         _Level(int(j), height)
-        for j in np.flatnonzero(far.sum(axis=0) >= FEWEST_PULSE_ROWS)
+        for j in np.flatnonzero(far.sum(axis=0) >= MIN_PULSE_ROWS)
         for side in (deviations[:, j] > outlier_limits[j], deviations[:, j] < -outlier_limits[j])
         for height in _common_heights(deviations[side, j], rows[side])
     ]
@@ -46,7 +46,7 @@ def in_pulses(series: TimeSeries, rows: Integers, median: Floats, outlier_limits
 
 def _common_heights(heights: Floats, rows: Integers) -> list[float]:
     """The quartiles of one side's outlying values that have many near them, in several runs."""
-    if len(heights) < FEWEST_PULSE_ROWS:
+    if len(heights) < MIN_PULSE_ROWS:
         return []
     found = []
     for height in np.unique(np.quantile(heights, [0.25, 0.5, 0.75], method="nearest")):
@@ -54,11 +54,7 @@ def _common_heights(heights: Floats, rows: Integers) -> list[float]:
         n_rows, n_runs = alike.sum(), (np.diff(rows[alike], prepend=-2) != 1).sum()
         # One exact value in lone rows, such as -9999, is a code for a failed reading.
         code = (heights[alike] == height).all() and n_rows < 1.5 * n_runs
-        if (
-            n_runs >= _FEWEST_RUNS
-            and n_rows >= max(FEWEST_PULSE_ROWS, len(heights) / 3)
-            and not code
-        ):
+        if n_runs >= _MIN_RUNS and n_rows >= max(MIN_PULSE_ROWS, len(heights) / 3) and not code:
             found.append(float(height))
     return found
 

@@ -17,7 +17,7 @@ _Carry = TypeVar("_Carry")
 
 _PIECE_CELLS = 2**19
 _PIECE_ROWS = 2_048, 65_536
-_MOST_CACHED_CELLS = 2**21
+_MAX_CACHED_CELLS = 2**21
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class TimeSeries:
         """The series that ignores outliers, and rows whose past is unknown or has an outlier."""
         ages = np.arange(self.lags + 1)
         ignored = np.union1d(outliers[:, None] + ages, self.sequence_starts[:, None] + ages[:-1])
-        small = self.n_rows * self.n_variables * len(ages) <= _MOST_CACHED_CELLS
+        small = self.n_rows * self.n_variables * len(ages) <= _MAX_CACHED_CELLS
         pieces = [
             replace(
                 piece,
