@@ -21,63 +21,77 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def n_states_(self) -> int:
+        """The number of states."""
         return self._fitted.learner.model.shape.n_states
 
     @property
     def state_names_(self) -> NDArray[np.object_]:
-        """Of shape (n_states,). A state with no name has its number, as text."""
+        """Each state's name or else its number as text, of shape (n_states,)."""
         return np.array(names_or_numbers(self._fitted.names), dtype=object)
 
     @property
     def startprob_(self) -> Floats:
+        """The initial state probabilities, of shape (n_states,)."""
         return self._model.chain.initial_probs.copy()
 
     @property
     def transmat_(self) -> Floats:
+        """The transition matrix, of shape (n_states, n_states). Each row sums to 1."""
         return self._model.chain.transition_matrix.copy()
 
     @property
     def means_(self) -> Floats:
+        """Each state's mean, of shape (n_states, n_variables)."""
         return self._model.emissions.means[:, self._present].copy()
 
     @property
     def precisions_(self) -> Floats:
+        """Each state's sparse inverse covariance, of shape (n_states, n_variables, n_variables)."""
         return self._model.emissions.precisions[:, self._present, self._present].copy()
 
     @property
     def covariances_(self) -> Floats:
+        """Each state's covariance, of shape (n_states, n_variables, n_variables)."""
         return self._model.emissions.autoregression().scatter
 
     @property
     def labels_(self) -> Integers:
+        """The Viterbi path of the rows that were fitted, of shape (n_rows,)."""
         return self._fitted.labels.astype(np.int64)
 
     @property
     def alpha_(self) -> float:
+        """The graphical lasso's penalty that was used."""
         return self._fitted.alpha
 
     @property
     def timescale_(self) -> float:
+        """The number of consecutive rows that counted as one independent observation."""
         return self._fitted.learner.objective.timescale
 
     @property
     def lags_(self) -> int:
+        """The number of past rows that a forecast uses."""
         return self._fitted.stream.predictor.model.emissions.lags
 
     @property
     def objective_history_(self) -> Floats:
+        """The objective at each iteration of the final run of EM, of shape (n_iter_,)."""
         return np.array(self._fitted.history, dtype=float)
 
     @property
     def n_iter_(self) -> int:
+        """The number of iterations in the final run of EM."""
         return len(self._fitted.history)
 
     @property
     def converged_(self) -> bool:
+        """Whether the final run of EM met `tol`."""
         return self._fitted.converged
 
     @property
     def selection_(self) -> pd.DataFrame:
+        """A row for each candidate model that the fit tried, with its BIC."""
         table = pd.DataFrame(self._fitted.selection)
         if "transition_order" in self.get_params():
             return table
@@ -85,10 +99,12 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def n_features_in_(self) -> int:
+        """The number of columns of X."""
         return len(self._features)
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
+        """The names of the columns of X, of shape (n_features_in_,), if they are all strings."""
         if not all(isinstance(name, str) for name in self._features):
             raise AttributeError("The model was fitted without column names.")
         return np.array(self._features, dtype=object)

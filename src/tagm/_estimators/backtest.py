@@ -22,9 +22,12 @@ class Backtest:
     Attributes
     ----------
     mean : array of shape (n_rows, n_variables)
+        The predictive mean.
     state_proba : array of shape (n_rows, n_states)
+        The predicted probability of each state.
     covariance : array of shape (n_rows, n_variables, n_variables)
-        Like `quantile`, it is worked out when first asked for, and takes much longer than `mean`.
+        The predictive covariance. Like `quantile`, it is computed on demand, and takes much longer
+        than `mean`.
     """
 
     __module__ = "tagm"
@@ -65,7 +68,8 @@ class Backtest:
 
         Returns
         -------
-        array of shape (n_rows, n_variables), after the shape of `q`
+        array of shape (n_rows, n_variables), or (len(q), n_rows, n_variables)
+            The shape of `q` comes first.
 
         Raises
         ------

@@ -91,12 +91,13 @@ class RegimeEstimator(GraphMethods):
     def align(self, reference: "RegimeEstimator") -> Self:
         """Renumber the states to match another model's, and take over its names.
 
-        Use it after each refit on a moving window. States are paired by how alike they are, and
-        those that the reference lacks take the numbers left over. The model changes in place.
+        Use it after each refit on a moving window. Each state is paired with the most similar one
+        of the reference, and unpaired states take the remaining numbers. The model changes in place.
 
         Parameters
         ----------
-        reference : a fitted model with the same columns
+        reference : a fitted tagm model
+            The model whose numbers and names to follow. It must have the same columns.
 
         Returns
         -------
@@ -122,7 +123,7 @@ class RegimeEstimator(GraphMethods):
         Parameters
         ----------
         path : str or path
-            A file that is already there is replaced only once the new one is whole.
+            A file that is already there is replaced only once the new one is complete.
 
         Raises
         ------

@@ -10,33 +10,37 @@ class TAGM(SeriesModel):
     Parameters
     ----------
     n_states : int, list or range of ints, or "auto"
-        Several candidates are compared by BIC. "auto" tries 1 to 12.
+        The number of states. Several candidates are compared by BIC. "auto" tries 1 to 12.
     alpha : float, list of floats, or "auto"
-        The paper's lambda; 0 is a plain Gaussian HMM. "auto" lets the lasso propose edges, keeps
-        those that the data supports, and refits them.
+        The graphical lasso's penalty (the paper's lambda); 0 gives a plain Gaussian HMM. "auto"
+        lets the lasso propose edges, keeps those that the data supports, and refits them.
     standardize : bool
         Whether the penalty acts on standardised variables. Results are in your units either way.
     ridge : float or "auto"
         A floor under each state's variances, as a share of each column's. "auto" uses one only to
         find the states. 0 turns it off, and with it the guard against outliers.
     timescale : float or "auto"
-        Rows per independent observation. Higher finds longer regimes. 1 is the paper's model.
+        How many consecutive rows count as one independent observation; each row's log-likelihood
+        is divided by it. Higher finds longer regimes. 1 is the paper's model.
     stickiness : float or "auto"
-        Pseudo-counts for staying in a state.
+        Pseudo-counts added to the transitions from each state to itself.
     lags : int or "auto"
         "auto" uses the past wherever rows depend on it, both to find the states and to predict.
-        0 uses levels alone. A number makes each state a sparse autoregression on that many rows.
+        0 treats rows as independent given their states. A number makes each state a sparse
+        autoregression on that many rows.
     dof : float, optional
         Student-t degrees of freedom for the states themselves. 4 suits most heavy tails.
     n_init : int
-        How many starts EM gets. Each is run briefly, and the best is carried on.
+        The number of initialisations. EM runs briefly from each, and continues from the best.
     max_iter : int
-        The most iterations of EM.
+        The maximum number of EM iterations.
     tol : float
-        EM stops when the objective gains less than this per effective row. 0 runs all `max_iter`.
+        EM stops when the objective gains less than this per independent observation. With 0, it
+        runs all `max_iter` iterations.
     warm_start : bool
         Whether `fit` starts from the present parameters.
     random_state : int, Generator, RandomState or None
+        The seed. The same number gives the same fit.
     n_jobs : int, optional
         Threads; all cores by default. It never changes a result.
     verbose : int
@@ -49,27 +53,42 @@ class TAGM(SeriesModel):
     Attributes
     ----------
     n_states_ : int
+        The number of states that were found.
     state_names_ : array of shape (n_states,)
         The names given in `known`, and otherwise the states' numbers as text.
     labels_ : array of shape (n_rows,)
         The most probable path of the rows that were fitted. States are numbered as they appear.
     startprob_ : array of shape (n_states,)
+        The probability that a sequence starts in each state.
     transmat_ : array of shape (n_states, n_states)
+        The probability of each next state (columns) given the present one (rows).
     means_ : array of shape (n_states, n_variables)
+        Each state's mean.
     precisions_, covariances_ : arrays of shape (n_states, n_variables, n_variables)
         Of each state's rows or, if `lags` is a number, of a row given its past. With `dof`,
         `covariances_` is the scale matrix.
     lags_ : int
         How many past rows a forecast uses.
     autoregression_ : array of shape (n_states, lags_, n_variables, n_variables)
+        Entry `[k, p, i, j]` is the coefficient of variable j, p + 1 rows earlier, for variable i.
     intercepts_ : array of shape (n_states, n_variables)
+        The autoregression's constant term.
     offsets_ : array of shape (n_sequences, n_variables)
+        With ``baseline="sequence"``, what each fitted sequence adds to `means_`.
     alpha_, timescale_ : float
+        The values that were used.
     objective_history_ : array of shape (n_iter_,)
+        The penalised log-likelihood at each iteration of the final run of EM.
     n_iter_ : int
+        The number of those iterations.
     converged_ : bool
+        Whether that run met `tol`.
     selection_ : DataFrame
-        Every candidate that was tried, with its `bic` and the `agreement` of its starts.
+        Every candidate that was tried, with its `bic` and the `agreement` of its initialisations.
+    n_features_in_ : int
+        The number of variables.
+    feature_names_in_ : array of shape (n_features_in_,)
+        Their names, if X was a frame whose columns are named by strings.
 
     Examples
     --------
@@ -82,7 +101,7 @@ class TAGM(SeriesModel):
 
 
 class MemTAGM(SeriesModel):
-    """`TAGM` with memory. Labels and probabilities are still over the K states.
+    """A `TAGM` with a higher-order Markov chain. Labels and probabilities are still of K states.
 
     A history is a run of states, numbered in base K with the oldest state first. `transmat_` has
     a row for each of `K ** transition_order`, and `means_` and `precisions_` have an entry for
@@ -90,12 +109,27 @@ class MemTAGM(SeriesModel):
 
     Parameters
     ----------
+    n_states : int, list or range of ints, or "auto"
+        As in `TAGM`.
     transition_order : int, list of ints, or "auto"
         How many past states the next one depends on. "auto" tries 1 to 3.
     emission_order : int, list of ints, or "auto"
         How many states, the present one included, a row depends on.
+    alpha, standardize, ridge, timescale, stickiness, lags, dof, min_duration, baseline
+        The model, as in `TAGM`.
+    n_init, max_iter, tol, warm_start, random_state, n_jobs, verbose
+        The fitting, as in `TAGM`.
 
-    The others are as in `TAGM`.
+    Attributes
+    ----------
+    transition_order_, emission_order_ : int
+        The orders that were chosen. The other attributes are as in `TAGM`.
+
+    Examples
+    --------
+    >>> X = tagm.datasets.make_regimes(600, 4, 2, order=2, random_state=0).X
+    >>> tagm.MemTAGM(2, transition_order=2, random_state=0).fit(X).transmat_.shape
+    (4, 2)
     """
 
     __module__ = "tagm"
@@ -129,8 +163,10 @@ class MemTAGM(SeriesModel):
 
     @property
     def transition_order_(self) -> int:
+        """The number of past states that the next one depends on."""
         return self._model.shape.transition_order
 
     @property
     def emission_order_(self) -> int:
+        """The number of states, the present one included, that a row depends on."""
         return self._model.shape.emission_order

@@ -19,8 +19,11 @@ class Forecast:
     Attributes
     ----------
     state_proba : array of shape (horizon, n_states)
+        The predicted probability of each state.
     mean : array of shape (horizon, n_variables)
+        The predictive mean.
     covariance : array of shape (horizon, n_variables, n_variables)
+        The predictive covariance.
     """
 
     __module__ = "tagm"
@@ -49,7 +52,8 @@ class Forecast:
 
         Returns
         -------
-        array of shape (horizon, n_variables), after the shape of `q`
+        array of shape (horizon, n_variables), or (len(q), horizon, n_variables)
+            The shape of `q` comes first.
 
         Raises
         ------
@@ -61,12 +65,14 @@ class Forecast:
         return found.reshape(levels.shape + self.mean.shape)
 
     def sample(self, n_paths: int = 1, random_state: Seed = None) -> Floats:
-        """Draw possible futures.
+        """Draw future paths from the joint distribution of all the steps.
 
         Parameters
         ----------
         n_paths : int
+            How many paths to draw.
         random_state : int, Generator, RandomState or None
+            The seed.
 
         Returns
         -------

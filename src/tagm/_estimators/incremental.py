@@ -31,10 +31,12 @@ from tagm._types import Floats
 
 
 class IncTAGM(SeriesModel):
-    """`TAGM` that, after a batch start, updates its transitions, means and graphs with each row.
+    """A `TAGM` that, after an initial fit, updates its transitions, means and graphs with each row.
 
     Parameters
     ----------
+    n_states : int, list or range of ints, or "auto"
+        As in `TAGM`.
     window : int, optional
         Learn from this many of the latest rows alone, so as to follow a drift. A state that
         leaves the window keeps its parameters.
@@ -42,9 +44,23 @@ class IncTAGM(SeriesModel):
         Let the stream open a state for each regime that it has never seen, until there are this
         many. A `TAGMWarning` names the row and the state. Each row is still answered at once,
         but is learned up to `16 * n_variables + 200` rows later, once its regime is clear.
+    alpha, standardize, ridge, timescale, stickiness, lags, dof, min_duration, baseline
+        The model, as in `TAGM`.
+    n_init, max_iter, tol, warm_start, random_state, n_jobs, verbose
+        The fitting, as in `TAGM`.
 
-    The others are as in `TAGM`. `labels_`, `selection_` and the record of EM are those of the
-    batch start.
+    Notes
+    -----
+    The attributes are as in `TAGM`, and change with each row. Only `labels_`, `selection_`,
+    `objective_history_`, `n_iter_` and `converged_` stay as the initial `fit` left them.
+
+    Examples
+    --------
+    >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+    >>> model = tagm.IncTAGM(3, random_state=0).fit(X[:500])
+    >>> model.update(X[500]).shape
+    (3,)
+    >>> model = model.partial_fit(X[501:])
     """
 
     __module__ = "tagm"
@@ -77,16 +93,18 @@ class IncTAGM(SeriesModel):
         self._keep(locals())
 
     def partial_fit(self, X: Data, y: object = None, lengths: Lengths = None) -> Self:
-        """Learn from rows that carry on from the last; on an unfitted model, `fit`.
+        """Update the model with rows that follow the last one seen. If it is unfitted, `fit` it.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-            The first sequence carries on from the last row. Each further one begins anew, as does
-            one that is named like another fitted sequence under ``baseline="sequence"``.
+            The first sequence continues from the last row seen, and each further one starts anew.
+            With ``baseline="sequence"``, so does the first if it has the name of another fitted
+            sequence.
         y : ignored
-        lengths : array of shape (n_sequences,), optional
-            Splits one array into sequences.
+            Accepted for the sake of scikit-learn. Lengths given here, as in hmmlearn, are used.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -95,7 +113,8 @@ class IncTAGM(SeriesModel):
         Raises
         ------
         ValueError
-            If any row is rejected. Then none is learned.
+            If X has the wrong columns, or a value that is infinite or not a number. The model is
+            then unchanged.
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
@@ -114,23 +133,23 @@ class IncTAGM(SeriesModel):
         return self
 
     def update(self, row: Row) -> Floats:
-        """Learn from one row, and say which state it is in.
+        """Update the model with the next row, and return its state probabilities.
 
         Parameters
         ----------
         row : array of shape (n_variables,), or a Series or mapping by column name
-            NaN marks a missing cell.
+            The row that follows the last one seen, with NaN for a missing value.
 
         Returns
         -------
         array of shape (n_states_,)
-            The state probabilities given the rows so far. It grows when a state is opened.
+            The filtered state probabilities. The array is longer once a state has been opened.
 
         Raises
         ------
         ValueError
-            If the row has the wrong columns, or a cell that is infinite or no number. The model
-            is then as it was.
+            If the row has the wrong columns, or a value that is infinite or not a number. The
+            model is then unchanged.
         """
         return self._ready_model().advance(self._checked_row(row), False, learn=True).proba.copy()
 

@@ -12,17 +12,22 @@ from tagm._types import Floats, Integers
 
 class LabellingMethods(RegimeEstimator):
     def predict(self, X: Data, lengths: Lengths = None) -> Integers:
-        """The most probable path of states. It looks ahead, and keeps to `min_duration`.
+        """The most probable sequence of states (the Viterbi path).
+
+        Later rows affect the states of earlier ones; for a causal answer, use `filter`. The path
+        keeps to `min_duration`.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         array of shape (n_rows,)
+            Each row's state, from 0 to ``n_states_ - 1``, with the sequences end to end.
 
         Raises
         ------
@@ -33,13 +38,14 @@ class LabellingMethods(RegimeEstimator):
         return data.to_caller(self._path(data)).astype(np.int64)
 
     def segments(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
-        """The runs of one state in `predict`. A hole in time also ends a run.
+        """The path of `predict` as runs of one state. A long gap in time also ends a run.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -52,19 +58,27 @@ class LabellingMethods(RegimeEstimator):
         ------
         ValueError
             If the model is not fitted, or X does not match its columns.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> list(model.segments(X).columns)
+        ['start', 'end', 'state', 'n_rows', 'sequence']
         """
         data = self._read(X, lengths)
         table = tables.segment_table(self._path(data), data)
         return tables.with_names(table, self._fitted.names, data.sequence_names)
 
     def visits(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
-        """How each sequence spends its time, by the runs of `segments`.
+        """How often and how long each sequence is in each state, according to `segments`.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -82,17 +96,19 @@ class LabellingMethods(RegimeEstimator):
         return tables.with_names(table, self._fitted.names, data.sequence_names)
 
     def predict_proba(self, X: Data, lengths: Lengths = None) -> Floats:
-        """Each row's state probabilities given all rows. It looks ahead.
+        """The smoothed state probabilities: given all rows, both earlier and later.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         array of shape (n_rows, n_states)
+            Each row sums to 1.
 
         Raises
         ------
@@ -103,17 +119,19 @@ class LabellingMethods(RegimeEstimator):
             return data.to_caller(self._segmenter.smoothed(series))
 
     def filter(self, X: Data, lengths: Lengths = None) -> Floats:
-        """Each row's state probabilities given the rows up to it. It is causal.
+        """The filtered state probabilities: given the rows up to and including each row.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         array of shape (n_rows, n_states)
+            Each row sums to 1.
 
         Raises
         ------

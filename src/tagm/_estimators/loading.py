@@ -14,7 +14,25 @@ _CLASSES: dict[str, type[TAGM | MemTAGM | IncTAGM | TAGMRegressor]] = {
 
 
 def load(path: str | os.PathLike[str]) -> TAGM | MemTAGM | IncTAGM | TAGMRegressor:
-    """Open a model that `save` wrote, as the same kind of estimator. No code in the file is run."""
+    """Open a model that `save` or the `tagm` command wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        A model file, or a checkpoint of `tagm stream`.
+
+    Returns
+    -------
+    TAGM, MemTAGM, IncTAGM or TAGMRegressor
+        Of the class that was saved. `isinstance` tells a type checker which.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a model, is damaged, comes from a newer tagm, or unpacks to over 4 GiB.
+    OSError
+        If the file cannot be opened.
+    """
     document, arrays = read_model_file(path)
     try:
         estimator = _CLASSES[document["estimator"]](**restore_parameters(document))

@@ -22,18 +22,19 @@ _LONGEST_BACKTEST = 100_000  # Rows ahead.
 
 class PredictionMethods(RegimeEstimator):
     def score_samples(self, X: Data, lengths: Lengths = None) -> Floats:
-        """The log-density of each row given the rows before it. It is causal.
+        """The log-density of each row given the rows before it.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         array of shape (n_rows,)
-            In nats. A row with gaps is scored on the cells that it has.
+            In nats. A row with missing values is scored on the values that it has.
 
         Raises
         ------
@@ -44,19 +45,21 @@ class PredictionMethods(RegimeEstimator):
             return data.to_caller(self._fitted.stream.predictor.log_densities(series))
 
     def score(self, X: Data, y: object = None, lengths: Lengths = None) -> float:
-        """The mean of `score_samples`.
+        """The mean log-likelihood per row, which is the mean of `score_samples`.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
+            Rows in time order, with NaN for a missing value. A list is several sequences.
         y : ignored
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Accepted for the sake of scikit-learn. Lengths given here, as in hmmlearn, are used.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         float
-            In nats a row; higher is better.
+            In nats per row; higher is better.
 
         Raises
         ------
@@ -72,10 +75,11 @@ class PredictionMethods(RegimeEstimator):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
+            Rows in time order, with NaN for a missing value. A list is several sequences.
         horizon : int
-            How many rows ahead.
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            How many rows ahead to forecast.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -86,6 +90,14 @@ class PredictionMethods(RegimeEstimator):
         ------
         ValueError
             If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> low, high = model.forecast(X, horizon=5).quantile([0.05, 0.95])
+        >>> low.shape
+        (5, 4)
         """
         return self._forecast(self._read(X, lengths), horizon)
 
@@ -98,10 +110,11 @@ class PredictionMethods(RegimeEstimator):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
+            Rows in time order, with NaN for a missing value. A list is several sequences.
         horizon : int
-            How many rows ahead.
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            How many rows ahead to forecast.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -112,6 +125,12 @@ class PredictionMethods(RegimeEstimator):
         ------
         ValueError
             If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X[:500])
+        >>> errors = model.backtest(X).mean[500:] - X[500:]
         """
         horizon = whole("horizon", horizon, 1, _LONGEST_BACKTEST)
         with self._reading(X, lengths, causal=True) as (data, series):
@@ -120,15 +139,18 @@ class PredictionMethods(RegimeEstimator):
     def anomalies(
         self, X: Data, false_alarm: float = 0.01, lengths: Lengths = None
     ) -> pd.DataFrame:
-        """Which rows are unlike the fitted ones, and which variable is to blame. It is causal.
+        """Which rows are unlike the fitted ones, and which variable is most responsible.
+
+        A row's score depends only on that row and the ones before it.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
+            Rows in time order, with NaN for a missing value. A list is several sequences.
         false_alarm : float
             The share of normal rows that may raise an alarm, strictly between 0 and 1.
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -142,6 +164,14 @@ class PredictionMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, X does not match its columns, or `false_alarm` is not
             between 0 and 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> X[100, 2] += 20
+        >>> model.anomalies(X).loc[100, "variable"]
+        2
         """
         threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._fitted.columns)
         with self._reading(X, lengths, causal=True) as (data, series):
@@ -161,18 +191,19 @@ class PredictionMethods(RegimeEstimator):
     def impute(self, X: Data, lengths: Lengths = None) -> Floats: ...
 
     def impute(self, X: Data, lengths: Lengths = None) -> Floats | Frame:
-        """Fill each gap with its expected value, given the rows on both sides of it.
+        """Replace each missing value with its expectation, given the rows on both sides.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         array or frame of shape (n_rows, n_variables)
-            A pandas or polars frame stays one. Cells that were seen are unchanged.
+            A pandas or polars frame stays one. Observed values are unchanged.
 
         Raises
         ------
@@ -194,14 +225,15 @@ class PredictionMethods(RegimeEstimator):
         Parameters
         ----------
         n : int
-            How many rows.
+            How many rows to draw.
         random_state : int, Generator, RandomState or None
-            By default, the model's.
+            The seed. By default, the model's `random_state`.
 
         Returns
         -------
         rows : array of shape (n, n_variables)
         states : array of shape (n,)
+            The state that each row was drawn from.
 
         Raises
         ------
@@ -214,19 +246,23 @@ class PredictionMethods(RegimeEstimator):
 
     @property
     def autoregression_(self) -> Floats:
-        """Of shape (n_states, lags_, d, d): `[k, p, i, j]` weighs j, p + 1 rows ago, in i."""
+        """The autoregressive coefficients, of shape (n_states, lags_, n_variables, n_variables).
+
+        Entry `[k, p, i, j]` is state k's coefficient of variable j, p + 1 rows earlier, in the
+        equation for variable i.
+        """
         slopes = self._fitted.stream.predictor.regression.slopes.copy()
         count, d, _ = slopes.shape
         return slopes.reshape(count, d, self.lags_, d).swapaxes(1, 2)
 
     @property
     def intercepts_(self) -> Floats:
-        """Of shape (n_states, d): the autoregression's constant. Without lags, the means."""
+        """The autoregression's constant, of shape (n_states, n_variables). Without lags, the mean."""
         return self._fitted.stream.predictor.regression.intercepts.copy()
 
     @property
     def offsets_(self) -> Floats:
-        """Of shape (n_sequences, d): what each fitted sequence adds to `means_`.
+        """What each fitted sequence adds to `means_`, of shape (n_sequences, n_variables).
 
         With a shared baseline, it is one row of zeros.
         """

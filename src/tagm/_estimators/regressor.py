@@ -30,7 +30,16 @@ from tagm._types import Floats
 class TAGMRegressor(RegressorMixin, RegimeEstimator):
     """A `TAGM` of inputs and targets together, read as one regression for each state.
 
-    The parameters are those of `TAGM`, but `lags` must be "auto" or 0.
+    Parameters
+    ----------
+    n_states, alpha, standardize, ridge, timescale, stickiness, dof, min_duration
+        The model, as in `TAGM`.
+    lags : "auto" or 0
+        As in `TAGM`. For lagged inputs, add shifted columns to X.
+    baseline : "shared"
+        "sequence" is refused, as the offsets of a new sequence's targets would be unknown.
+    n_init, max_iter, tol, warm_start, random_state, n_jobs, verbose
+        The fitting, as in `TAGM`.
 
     Attributes
     ----------
@@ -39,6 +48,13 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     intercept_ : array of shape (n_states,), or (n_states, n_targets)
     joint_ : TAGM
         The model of `[X, y]`, to which the attributes shared with `TAGM` also belong.
+
+    Examples
+    --------
+    >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+    >>> model = tagm.TAGMRegressor(3, random_state=0).fit(X[:, :3], X[:, 3])
+    >>> model.coef_.shape
+    (3, 3)
     """
 
     __module__ = "tagm"
@@ -49,10 +65,11 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_inputs), or a list of them
+            Inputs in time order, with NaN for a missing value. A list is several sequences.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets)
-            NaN is a missing value, here and in X.
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            The targets, with NaN for a missing value.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
         known : array of shape (n_rows,), optional
             The state of some rows, as in `TAGM.fit`.
 
@@ -90,19 +107,21 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         return self
 
     def predict(self, X: Data, y: Targets | None = None, lengths: Lengths = None) -> Floats:
-        """Each row's expected targets, from the inputs up to that row. It is causal.
+        """Each row's expected targets, given the inputs up to and including that row.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_inputs), or a list of them
+            Inputs in time order, with NaN for a missing value. A list is several sequences.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets), optional
             If given, the targets of earlier rows are used too, and never a row's own.
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         array of shape (n_rows,) or (n_rows, n_targets)
+            One-dimensional if the fitted y was.
 
         Raises
         ------
@@ -120,13 +139,16 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_inputs), or a list of them
+            Inputs in time order, with NaN for a missing value. A list is several sequences.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets)
+            The true targets.
         sample_weight : array of shape (n_rows,), optional
+            The weight of each row.
 
         Returns
         -------
         float
-            With several targets, the mean of theirs.
+            With several targets, the mean of their R² values.
 
         Raises
         ------
@@ -153,11 +175,13 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_inputs), or a list of them
+            Inputs in time order, with NaN for a missing value. A list is several sequences.
         horizon : int
-            How many rows ahead.
+            How many rows ahead to forecast.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets), optional
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            The targets so far. Without them, the forecast rests on the inputs alone.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -173,16 +197,19 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     @property
     def coef_(self) -> Floats:
+        """Each state's slopes, of shape (n_states, n_inputs) or (n_states, n_targets, n_inputs)."""
         slopes = self._regression().slopes + 0.0
         return slopes[:, 0] if self._about["flat"] else slopes
 
     @property
     def intercept_(self) -> Floats:
+        """Each state's intercept, of shape (n_states,) or (n_states, n_targets)."""
         intercepts = self._regression().intercepts
         return intercepts[:, 0] if self._about["flat"] else intercepts
 
     @property
     def joint_(self) -> TAGM:
+        """The `TAGM` of the inputs and the targets side by side."""
         joint = TAGM(**self.get_params())
         joint._fitted_model = self._fitted
         return joint

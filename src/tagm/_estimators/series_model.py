@@ -46,11 +46,14 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         Parameters
         ----------
         startprob : array of shape (n_states,)
+            The probability that a sequence starts in each state.
         transmat : array of shape (n_states, n_states)
-            For `MemTAGM`, a row for each history, oldest state first, which sets the order.
+            The probability of each next state (columns) given the present one (rows). For
+            `MemTAGM`, a row for each history, oldest state first; their number sets the order.
         means : array or DataFrame of shape (n_states, n_variables)
-            A frame's columns name the variables.
+            Each state's mean. A frame's columns name the variables.
         precisions : array of shape (n_states, n_variables, n_variables)
+            Each state's inverse covariance matrix.
         **parameters
             Those of the class, such as `dof` or `warm_start`.
 
@@ -63,6 +66,13 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         ValueError
             If the shapes disagree, a row of probabilities does not sum to 1, a precision is not
             positive definite, or `parameters` holds a number of lags or a baseline.
+
+        Examples
+        --------
+        >>> transmat = [[0.9, 0.1], [0.1, 0.9]]
+        >>> model = tagm.TAGM.from_params([0.5, 0.5], transmat, [[0], [5]], [[[1]], [[1]]])
+        >>> model.predict([[0.1], [-0.3], [4.8], [5.2]])
+        array([0, 0, 1, 1])
         """
         model = given_model(startprob, transmat, means, precisions)
         estimator = cls(**_with_shape(parameters, model.shape, accepted=cls().get_params()))
@@ -82,15 +92,16 @@ class SeriesModel(LabellingMethods, PredictionMethods):
     def fit(
         self, X: Data, y: object = None, lengths: Lengths = None, *, known: Known = None
     ) -> Self:
-        """Find the states, describe them, and learn to predict.
+        """Find the states, estimate each one's mean and graph, and fit the forecasting model.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-            A list is several sequences. NaN is a missing cell.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
         y : ignored
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Accepted for the sake of scikit-learn. Lengths given here, as in hmmlearn, are used.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
         known : array of shape (n_rows,), or one for each sequence, optional
             The state of some rows, as numbers or names, with None, NaN or -1 elsewhere.
 
@@ -102,7 +113,15 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         ------
         ValueError
             If a parameter is out of range, X holds text or an infinity or has too few rows, or
-            `known` does not match X or `n_states`. The model is then as it was.
+            `known` does not match X or `n_states`. The model is then unchanged.
+
+        Examples
+        --------
+        Two recordings of 400 and 200 rows, given in either way:
+
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit([X[:400], X[400:]])
+        >>> model = tagm.TAGM(3, random_state=0).fit(X, lengths=[400, 200])
         """
         lengths = lengths_from(y, lengths, X)
         data = self._read(X, lengths) if self._is_warm() else read_input(X, lengths)
@@ -122,7 +141,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         Returns
         -------
         array of shape (n_rows,)
-            `labels_`.
+            The Viterbi path, which is also kept as `labels_`.
 
         Raises
         ------
@@ -137,13 +156,15 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            Rows in time order, with NaN for a missing value. A list is several sequences.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
         float
-            As in `selection_`: it counts edges and effective rows, and lower is better.
+            Lower is better. As in `selection_`, only non-zero entries of a precision count as
+            parameters, and the sample size is the number of rows divided by `timescale_`.
 
         Raises
         ------
@@ -157,26 +178,28 @@ class SeriesModel(LabellingMethods, PredictionMethods):
     def edge_stability(
         self, X: Data, n_resamples: int = 100, lengths: Lengths = None, random_state: Seed = None
     ) -> pd.DataFrame:
-        """How often each edge comes back when blocks of rows are resampled.
+        """How often each edge is found again in a block bootstrap of the rows.
 
         Parameters
         ----------
         X : array or frame of shape (n_rows, n_variables), or a list of them
+            Rows in time order, with NaN for a missing value. A list is several sequences.
         n_resamples : int
-        lengths : list of ints, optional
-            Splits one X into sequences of these lengths.
+            How many bootstrap samples to draw.
+        lengths : array-like of shape (n_sequences,), optional
+            The lengths of the sequences that X holds end to end. By default, X is one sequence.
         random_state : int, Generator, RandomState or None
-            By default, the model's.
+            The seed. By default, the model's `random_state`.
 
         Returns
         -------
-        DataFrame
+        DataFrame, with a row for each edge
             `edges()` with `stability`: the share of resamples that find the edge with its sign.
 
         Raises
         ------
         ValueError
-            If the model is not fitted, or X does not match its columns.
+            If the model is not fitted, X does not match its columns, or `n_resamples` is below 1.
         """
         seeds = self._generator(random_state).integers(
             2**63, size=whole("n_resamples", n_resamples, 1)

@@ -13,6 +13,11 @@ def load_us_macro() -> pd.DataFrame:
 
     The data are in the public domain. They come from the Federal Reserve Bank of St. Louis (FRED)
     and the US Bureau of Labor Statistics, as compiled by Skipper Seabold for statsmodels.
+
+    Returns
+    -------
+    DataFrame of shape (202, 9)
+        A row for each quarter, and a column for each indicator.
     """
     with (files(__package__) / "us_macro.csv").open() as file:
         return pd.read_csv(file, index_col="date", parse_dates=True)

@@ -10,12 +10,14 @@ from tagm._types import Floats, Integers
 
 @dataclass(frozen=True)
 class Planted:
-    """A series and the truth behind it.
+    """A synthetic series, with the states and parameters that generated it.
 
     Attributes
     ----------
     X : array of shape (n_rows, n_variables)
+        The series.
     states : array of shape (n_rows,)
+        The true state of each row.
     weights : array of shape (n_rows, n_states)
         Each state's share in each row: 0 or 1, except within a gradual transition.
     startprob, transmat, means, precisions
@@ -54,8 +56,8 @@ def make_regimes(
     degree : float
         The average number of edges at a variable.
     stay : float
-        The chance of staying in a state. Above order 1 it is the chance of each history's
-        favourite successor, which depends on the oldest state of the history.
+        The probability of staying in a state. Above order 1, it is the probability that the next
+        state repeats the oldest state of the history.
     order : int
         How many past states the next one depends on.
     transition_rows : int
@@ -72,6 +74,12 @@ def make_regimes(
     ------
     ValueError
         If a size or the order is under 1, or `stay` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> planted = tagm.datasets.make_regimes(600, 4, 3, random_state=0)
+    >>> planted.X.shape, planted.precisions.shape
+    ((600, 4), (3, 4, 4))
     """
     if min(n_rows, n_variables, n_states, order) < 1 or not 0 <= stay <= 1:
         raise ValueError("Sizes and order must be at least 1, and stay between 0 and 1.")
@@ -80,9 +88,9 @@ def make_regimes(
     precisions = np.array([_sparse_precision(n_variables, degree, rng) for _ in range(n_states)])
 
     n_histories = n_states**order
-    favourites = np.arange(n_histories) // n_states ** (order - 1)
+    oldest_states = np.arange(n_histories) // n_states ** (order - 1)
     transmat = np.full((n_histories, n_states), (1 - stay) / max(n_states - 1, 1))
-    transmat[np.arange(n_histories), favourites] = stay if n_states > 1 else 1.0
+    transmat[np.arange(n_histories), oldest_states] = stay if n_states > 1 else 1.0
     history, states = int(rng.integers(n_histories)), np.empty(n_rows, np.int64)
     thresholds = transmat.cumsum(axis=1)[:, :-1]
     for row, draw in enumerate(rng.random(n_rows)):

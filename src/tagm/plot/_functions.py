@@ -35,8 +35,9 @@ def regimes(
     ----------
     model : a fitted TAGM, MemTAGM or IncTAGM
     X : array or frame of shape (n_rows, n_variables), or a list of them
-    lengths : list of ints, optional
-        Splits one X into sequences of these lengths.
+        Rows in time order, with NaN for a missing value. A list is several sequences.
+    lengths : array-like of shape (n_sequences,), optional
+        The lengths of the sequences that X holds end to end. By default, X is one sequence.
     columns : list of column names, optional
         By default at most 12: those that differ most between states.
     ax : matplotlib Axes, optional
@@ -228,10 +229,11 @@ def forecast(
     ----------
     model : a fitted TAGM, MemTAGM or IncTAGM
     X : array or frame of shape (n_rows, n_variables), or a list of them
+        Rows in time order, with NaN for a missing value. A list is several sequences.
     horizon : int
-        How many rows ahead.
-    lengths : list of ints, optional
-        Splits one X into sequences of these lengths.
+        How many rows ahead to forecast.
+    lengths : array-like of shape (n_sequences,), optional
+        The lengths of the sequences that X holds end to end. By default, X is one sequence.
     columns : list of column names, optional
         By default at most 12: those that differ most between states.
 

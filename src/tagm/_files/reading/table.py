@@ -88,7 +88,7 @@ def read_table(
 
     Parameters
     ----------
-    source : path or binary file
+    source : path or open file
         The format is recognised from the content, not from the file's name.
     time : str or list of str, optional
         The time column, or a date and a time of day to join. Detected by default.
@@ -131,6 +131,13 @@ def read_table(
         If the file cannot be opened.
     TypeError
         If `source` is neither a path nor an open file.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("day;flow\\n2024-01-01;1,5\\n2024-01-02;-999\\n2024-01-03;2,5")
+    >>> tagm.read_table(file, na=-999)["flow"].tolist()
+    [1.5, nan, 2.5]
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     reading = read_sequences(source, ReadOptions.from_dict(keywords))
