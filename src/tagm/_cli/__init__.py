@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         except (Exception, KeyboardInterrupt) as error:
             interrupts.disarm()
-            _settle_output()
+            _flush_output()
             return _explain_failure(error, interrupts.received)
 
 
@@ -81,7 +81,7 @@ def _explain_failure(error: BaseException, signal: int | None) -> int:
     return _FAILED
 
 
-def _settle_output() -> None:
+def _flush_output() -> None:
     """Python would otherwise fail again, noisily, when it flushes standard output at exit."""
     try:
         sys.stdout.flush()

@@ -18,7 +18,7 @@ def run(
     sequences = read_for(model, files, options_for(model, flags), notices)
     with notices.from_library(), activity("Looking for anomalies"):
         table = model.anomalies(sequences, false_alarm)
-    # A model without column names blames a position, and the file has a name for that.
+    # A model without column names gives a position, so look up the file's name for it.
     blamed = pd.Index(model._fitted.columns.names).get_indexer(table["variable"])
     scores, alarms = table["score"].to_numpy(), table["alarm"].to_numpy()
     columns = {

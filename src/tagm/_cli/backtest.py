@@ -9,7 +9,7 @@ from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
 from tagm._cli.results import (
     Names,
-    likeliest,
+    most_probable,
     print_table,
     probability_columns,
     sequence_numbers,
@@ -30,7 +30,8 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
     rows = [frame.to_numpy() for frame in sequences]
     if horizon >= max(map(len, rows)):
         raise ValueError(
-            f"No row has one {horizon:,} before it to be forecast from. Lower --horizon."
+            f"No sequence has more than {count(horizon, 'row')}, so nothing can be forecast. "
+            "Lower --horizon."
         )
     note_units(options.transform, notices)
     if skill := skill_of(rows, backtest.mean, horizon):
@@ -43,4 +44,4 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
         **probability_columns(proba, as_json),
         **value_columns(values, list(sequences[0].columns), options.transform, as_json),
     }
-    print_table(Names.of(model, sequences).added_to(columns, likeliest(proba)), as_json)
+    print_table(Names.of(model, sequences).added_to(columns, most_probable(proba)), as_json)

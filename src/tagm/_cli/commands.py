@@ -87,7 +87,7 @@ def fit(
         Option(
             "--edge-stability",
             metavar=SWITCH,
-            help="Resample the data to see how firm each edge is.",
+            help="Resample the data to see how often each edge is found.",
         ),
     ] = False,
     scheduler: Annotated[
@@ -216,7 +216,7 @@ def stream(
         Option(
             metavar="RATE",
             parser=rate,
-            help="Add an alarm that this share of normal rows raises, such as 0.01.",
+            help="Raise alarms, at this rate of false alarms, such as 0.01.",
         ),
     ] = None,
     max_states: Annotated[

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tagm._cli.examples import examples_for
 from tagm._cli.interrupts import Interrupts
+from tagm._cli.known_states import known_states_for
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import check_alignable, new_model, saved_model
 from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
@@ -20,7 +20,7 @@ from tagm._cli.results import Names, edge_columns, probability_columns, state_co
 from tagm._cli.sources import name_of
 from tagm._cli.summary import as_text, summary_of
 from tagm._cli.training import Training, open_training
-from tagm._estimators.durations import rows_in
+from tagm._estimators.durations import duration_in_rows
 from tagm._estimators.inputs import read_input
 from tagm._estimators.segments import Segments
 from tagm._estimators.series_model import SeriesModel
@@ -95,12 +95,12 @@ def _fit(
     """`column` is that of `--known`, and `reference` the model of `--align`."""
     if reference is not None:
         check_alignable(reference, data.options.columns)
-    known = examples_for(model, data.labels, column, notices) if column else None
+    known = known_states_for(model, data.labels, column, notices) if column else None
     with notices.from_library(), activity("Fitting"):
         if isinstance(model.min_duration, str) and not data.in_memory:
             # A folder's Dask frames carry no times, but its sample does.
             sample = read_input(data.sample()[0], None)
-            model.set_params(min_duration=rows_in(model.min_duration, sample))
+            model.set_params(min_duration=duration_in_rows(model.min_duration, sample))
         model.fit(data.sequences, known=known)
         if reference is not None:
             model.align(reference)
@@ -111,7 +111,7 @@ def _fit(
     if column:
         n_rows = sum(int(pd.notna(labels).sum()) for labels in data.labels)
         fitted.notes["examples"] = {"column": column, "n_rows": n_rows}
-    if fitted.baseline is not None and data.names:  # Nor do those frames carry names.
+    if fitted.baseline is not None and data.names:  # A folder's Dask frames carry no names.
         fitted.baseline = replace(fitted.baseline, names=data.names)
 
 

@@ -92,19 +92,23 @@ MODEL = {
     ),
     "alpha": Flag(str, "X", "Penalty on edges, or candidates; 0 keeps all edges.", _numbers),
     "ridge": Flag(str, "X", "Floor under each variance, as a share of its column's.", _number),
-    "timescale": Flag(str, "ROWS", "Rows per independent observation.", _number),
-    "stickiness": Flag(str, "X", "Pseudo-counts for staying in a state.", _number),
+    "timescale": Flag(
+        str, "ROWS", "Rows per independent observation; higher finds longer regimes.", _number
+    ),
+    "stickiness": Flag(str, "X", "Prior counts that favour staying in a state.", _number),
     "no_standardize": Flag(bool, SWITCH, "Apply the penalty in the data's own units."),
     "lags": Flag(str, "N", "Past rows that each row depends on, or auto (default).", _count),
     "dof": Flag(float, "X", "Student-t degrees of freedom, for heavy tails; try 4."),
     "transition_order": Flag(str, "N", "Past states that the next one depends on.", _counts),
-    "emission_order": Flag(str, "N", "States, with its own, that a row depends on.", _counts),
-    "online": Flag(bool, SWITCH, "Fit a model that a stream carries on from the last row."),
+    "emission_order": Flag(
+        str, "N", "How many states, its own included, a row depends on.", _counts
+    ),
+    "online": Flag(bool, SWITCH, "Fit a model whose stream continues from the last row."),
     "window": Flag(int, "ROWS", "Learn from the latest rows alone; implies --online."),
     "max_states": Flag(int, "N", "Let a stream open new states, up to N in all; implies --online."),
-    "starts": Flag(int, "N", "Starting points to try."),
-    "iterations": Flag(int, "N", "Most iterations of EM."),
-    "seed": Flag(int, "N", "Seed for the starts; 0 by default."),
+    "starts": Flag(int, "N", "How many initialisations of EM to try."),
+    "iterations": Flag(int, "N", "The maximum number of EM iterations."),
+    "seed": Flag(int, "N", "The random seed; 0 by default."),
     "jobs": Flag(int, "N", "Threads; all cores by default."),
 }
 

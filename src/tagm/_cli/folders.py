@@ -11,9 +11,10 @@ import pyarrow as pa
 
 from tagm._cli.messages import Notices
 from tagm._cli.sources import name_of, no_such_column
-from tagm._files.parquet_folder import Part, Survey, list_parts
+from tagm._files.parquet_folder import Part, PartSummary, list_parts
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.names import find_name
+from tagm._files.reading.sequences import describe_transform
 from tagm._files.reading.wording import count, list_names, list_rows
 from tagm._files.writing import TIME_UNITS, time_cells
 from tagm._series.distributed import require
@@ -21,7 +22,7 @@ from tagm._series.times.checks import Wording, describe_spacing
 from tagm._series.times.spacing import spacing_of
 from tagm._types import Integers
 
-_SAMPLE_CELLS, _SAMPLE_ROWS, _STRETCHES = 2**22, 100_000, 50
+_SAMPLE_CELLS, _SAMPLE_ROWS, _SAMPLE_BLOCKS = 2**22, 100_000, 50
 _NOTICES_OF_PARTS = 5
 _OVERLAP_ROWS = 10_000
 _WORDING = Wording(list_rows, "", lambda step: f"write the files again with a row every {step}")
@@ -36,20 +37,20 @@ class Folders:
         self, folders: Sequence[str], options: ReadOptions, known: str | None, notices: Notices
     ) -> None:
         listed = [list_parts(folder) for folder in folders]
-        said: list[str] = []
-        self.options = options = listed[0][0].choose_columns(options, known, said)
+        messages: list[str] = []
+        self.options = options = listed[0][0].choose_columns(options, known, messages)
         column = known and find_name(known, options.known_columns)
         if known and not column:
             raise no_such_column(known, options)
         dask = require("dask")
-        survey = dask.delayed(partial(Part.survey, options=options), pure=False)
-        [surveys] = dask.compute(
-            [[survey(dask.delayed(part, traverse=False)) for part in parts] for parts in listed]
+        summary = dask.delayed(partial(Part.summary, options=options), pure=False)
+        [summaries] = dask.compute(
+            [[summary(dask.delayed(part, traverse=False)) for part in parts] for parts in listed]
         )
-        for folder, parts, found in zip(folders, listed, surveys, strict=True):
+        for folder, parts, found in zip(folders, listed, summaries, strict=True):
             notices.add(*_describe(folder, parts, found))
-        everything = [each for found in surveys for each in found]
-        notices.add(*_describe_reading(options), *said, *_notices_of(everything))
+        everything = [each for found in summaries for each in found]
+        notices.add(*_describe_reading(options), *messages, *_notices_of(everything))
         self._unit = max((each.unit for each in everything), key=TIME_UNITS.index)
         self._whole_times = all(each.whole_times for each in everything)
         if len({str(each.ends.dtype) for each in everything if each.ends is not None}) > 1:
@@ -58,7 +59,9 @@ class Folders:
                 "or leave it out with --exclude."
             )
 
-        self._parts = [_linked(*pair, options) for pair in zip(listed, surveys, strict=True)]
+        self._parts = [
+            _with_previous_rows(*pair, options) for pair in zip(listed, summaries, strict=True)
+        ]
         self.lengths = [sum(part.n_rows(options) for part in parts) for parts in self._parts]
         self.names: list[str | None] | None = list(map(name_of, folders)) if folders[1:] else None
         self.labels = [
@@ -75,7 +78,7 @@ class Folders:
         ]
 
     def times(self) -> Iterator[pa.Array]:
-        for _, part, first in self._placed():
+        for _, part, first in self._parts_in_order():
             yield time_cells(self._index(part, first), self._unit)
 
     def holes(self) -> Integers:
@@ -86,13 +89,13 @@ class Folders:
         most = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.options.columns))
         rows = np.arange(min(n_rows, most))
         if n_rows > most:
-            length = most // _STRETCHES
-            starts = np.linspace(0, n_rows - length, _STRETCHES).astype(np.int64)
+            length = most // _SAMPLE_BLOCKS
+            starts = np.linspace(0, n_rows - length, _SAMPLE_BLOCKS).astype(np.int64)
             rows = (starts[:, None] + np.arange(length)).ravel()
 
         sequence_starts = np.cumsum([0, *self.lengths])
         pieces = []
-        for sequence, part, first in self._placed():
+        for sequence, part, first in self._parts_in_order():
             own = rows - sequence_starts[sequence] - first
             if len(own := own[(own >= 0) & (own < part.n_rows(self.options))]):
                 pieces.append(part.frame(self.options).set_axis(self._index(part, first)).take(own))
@@ -107,20 +110,22 @@ class Folders:
 
     def _find_holes(self, notices: Notices) -> Integers:
         """Each part is checked with the end of the one before, as holes often lie between files."""
-        holes, said = [np.empty(0, np.int64)], []
+        holes, messages = [np.empty(0, np.int64)], []
         sequence_starts, tail = np.cumsum([0, *self.lengths]), None
-        for sequence, part, first in self._placed() if self.options.time else ():
+        for sequence, part, first in self._parts_in_order() if self.options.time else ():
             own = self._index(part, first)
             times = tail.append(own) if first and tail is not None else own
             n_earlier, tail = len(times) - len(own), times[-_OVERLAP_ROWS:]
             found = spacing_of(times).holes
             if len(found := found[found >= n_earlier]):
                 holes.append(sequence_starts[sequence] + first + found - n_earlier)
-                said += describe_spacing(times, [np.arange(len(times))], _WORDING, holes_only=True)
-        notices.add(*said[:_NOTICES_OF_PARTS])
+                messages += describe_spacing(
+                    times, [np.arange(len(times))], _WORDING, holes_only=True
+                )
+        notices.add(*messages[:_NOTICES_OF_PARTS])
         return np.concatenate(holes)
 
-    def _placed(self) -> Iterator[tuple[int, Part, int]]:
+    def _parts_in_order(self) -> Iterator[tuple[int, Part, int]]:
         """Each part, with its sequence and how many rows of that come before it."""
         for sequence, parts in enumerate(self._parts):
             first = 0
@@ -136,21 +141,23 @@ class Folders:
         return times.astype(np.int64) if self._whole_times else times
 
 
-def _linked(parts: list[Part], surveys: list[Survey], options: ReadOptions) -> list[Part]:
+def _with_previous_rows(
+    parts: list[Part], summaries: list[PartSummary], options: ReadOptions
+) -> list[Part]:
     """Hand each part the row before it, so that a transform runs across the files."""
-    before = [None, *(survey.last_row for survey in surveys[:-1])]
+    before = [None, *(summary.last_row for summary in summaries[:-1])]
     linked = [replace(part, previous=row) for part, row in zip(parts, before, strict=True)]
     if kept := [part for part in linked if part.n_rows(options)]:
         return kept
     raise ValueError("--transform needs at least two rows in a sequence.")
 
 
-def _describe(folder: str, parts: list[Part], surveys: list[Survey]) -> Iterator[str]:
+def _describe(folder: str, parts: list[Part], summaries: list[PartSummary]) -> Iterator[str]:
     names = [path.name for path, _ in groupby(part.path for part in parts)]
     order = f", in name order from {names[0]} to {names[-1]}" if names[1:] else ""
     yield f"Read {folder} as one sequence of {count(len(names), 'file')}{order}."
-    for part, earlier, survey in zip(parts, [None, *surveys], surveys, strict=False):
-        if not survey.in_order or _goes_back(earlier, survey):
+    for part, earlier, summary in zip(parts, [None, *summaries], summaries, strict=False):
+        if not summary.in_order or _goes_back(earlier, summary):
             yield (
                 f"Time goes backwards in {part.path.name}, and a folder's rows are never "
                 "reordered. Put separate recordings in separate folders, and give them all."
@@ -158,7 +165,7 @@ def _describe(folder: str, parts: list[Part], surveys: list[Survey]) -> Iterator
             return
 
 
-def _goes_back(earlier: Survey | None, later: Survey) -> bool:
+def _goes_back(earlier: PartSummary | None, later: PartSummary) -> bool:
     if earlier is None or earlier.ends is None or later.ends is None:
         return False
     return earlier.ends.dtype == later.ends.dtype and bool(later.ends[0] < earlier.ends[-1])
@@ -170,12 +177,11 @@ def _describe_reading(options: ReadOptions) -> Iterator[str]:
     else:
         yield "No time column was found, so rows are numbered; --time names one."
     if options.transform:
-        yield f"Took the {options.transform} of each row, so each sequence loses its first."
+        yield describe_transform(options.transform)
 
 
-def _notices_of(surveys: list[Survey]) -> list[str]:
-    said = [notice for survey in surveys for notice in survey.notices]
-    more = len(said) - _NOTICES_OF_PARTS
-    return said[:_NOTICES_OF_PARTS] + [f"Later files have {count(more, 'such notice')}."] * (
-        more > 0
-    )
+def _notices_of(summaries: list[PartSummary]) -> list[str]:
+    messages = [notice for summary in summaries for notice in summary.notices]
+    more = len(messages) - _NOTICES_OF_PARTS
+    rest = [f"Later files have {count(more, 'such notice')}."] if more > 0 else []
+    return messages[:_NOTICES_OF_PARTS] + rest

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tagm._cli.messages import Notices, with_flags
-from tagm._cli.sources import check_width, options_for, with_flags_on_top
+from tagm._cli.sources import check_width, options_for, overridden_by
 from tagm._estimators.anomalies import Alarm
 from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.stream import answer, answer_with_alarm
@@ -30,7 +30,7 @@ class Follower:
         self._model, self._learn, self._notices = model, learn, notices
         options, saved = options_for(model, flags), model._fitted.notes.get("stream")
         if saved:
-            options = with_flags_on_top(ReadOptions.from_dict(saved["reading"]), flags)
+            options = overridden_by(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_split_names(options.time, options))
         self._false_alarm = false_alarm
         # The columns are fixed from the start, so there is one for each state that may be opened.
@@ -42,7 +42,7 @@ class Follower:
         self._n_rows = saved.get("n_rows", 0) if saved else 0
         self._starts_sequence = saved.get("opens", False) if saved else False
         self._parser: LineParser | None = None
-        self.passed_over: str | None = None  # what the last line was, if a title or a footer
+        self.skipped_as: str | None = None  # what the last line was, if a title or a footer
         if options.resample:
             notices.add(
                 f"The model's data was resampled to {options.resample}, and a stream is not. "
@@ -54,13 +54,13 @@ class Follower:
 
     def take(self, line: str | bytes) -> Reply | None:
         """None for a line that holds no row. A ValueError leaves the model as it was."""
-        self.passed_over = None
+        self.skipped_as = None
         if self._parser is None and line.strip():
             self._name_columns(line if isinstance(line, str) else line.decode(errors="replace"))
         if self._parser is None:
             return None
         parsed = self._parser.parse(line)
-        self.passed_over = self._parser.passed_over
+        self.skipped_as = self._parser.skipped_as
         return self._answer(parsed)
 
     @property
@@ -77,7 +77,7 @@ class Follower:
         model, row, sequence_name = self._model, parsed.values, self._parser.sequence_name
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
         model._fitted.sequence_name = sequence_name
-        self._starts_sequence |= parsed.starts_sequence or self._leaves_fit(sequence_name)
+        self._starts_sequence |= parsed.starts_sequence or self._is_other_than_fitted(sequence_name)
         try:
             if self._false_alarm:
                 (proba, surprise), alarm = answer_with_alarm(
@@ -98,7 +98,7 @@ class Follower:
         }
         return {field: reply[field] for field in self.fields}
 
-    def _leaves_fit(self, sequence_name: str | None) -> bool:
+    def _is_other_than_fitted(self, sequence_name: str | None) -> bool:
         """Whether a stream begins in another sequence than the one that an online fit ended in."""
         last = self._model._fitted.notes.get("last_sequence")
         if self._n_rows or last is None or sequence_name is None:
@@ -106,7 +106,7 @@ class Follower:
         return last != sequence_name and not last.endswith(f": {sequence_name}")
 
     def _name_of(self, variable: Hashable | None) -> str | None:
-        """A model without column names blames a position, and the stream has a name for that."""
+        """The stream's name for a variable, which a model without names gives as a position."""
         names = self._model._fitted.columns.names
         return None if variable is None else self._options.columns[names.index(variable)]
 
@@ -136,7 +136,7 @@ class Follower:
         others = [*options.time, *_split_names(options.exclude, options), options.split_by or ""]
         names = [name for name in fields if not find_name(name, others)]
         if len(names) != width and kind_of(cells[0]) is Kind.WORD and len(cells) < width:
-            self.passed_over = "a title or units"
+            self.skipped_as = "a title or units"
             return
         if len(names) != width:
             raise ValueError(

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
-from tagm._cli.results import Names, likeliest, print_table, probability_columns
+from tagm._cli.results import Names, most_probable, print_table, probability_columns
 from tagm._cli.sources import options_for, read_for
 from tagm._files.writing import Column, time_cells
 from tagm._series.times.future import future_times
@@ -40,7 +40,7 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
         **value_columns(values, list(last.columns), options.transform, as_json),
     }
     names = Names.of(model, [last])
-    columns = names.added_to(columns, likeliest(forecast.state_proba))
+    columns = names.added_to(columns, most_probable(forecast.state_proba))
     if names.sequences:
         columns["sequence_name"] = names.sequences * horizon
     print_table(columns, as_json)

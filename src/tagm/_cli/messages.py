@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from tagm._estimators.flag_names import RENAMED, flag_of
 from tagm._notices import TAGMWarning, listening
 
-# The estimators' parameters that have a flag, and that messages use as no ordinary word.
+# The estimators' parameters that have a flag, except those that are also ordinary words.
 _WITH_FLAGS = (
     "alpha|ridge|timescale|stickiness|lags|dof|window|horizon|transition_order|emission_order|"
     f"min_duration|max_states|{'|'.join(RENAMED.values())}"
@@ -99,7 +99,7 @@ def describe(error: BaseException) -> str:
 
 
 def printable(text: str) -> str:
-    """One line, with nothing that a terminal would obey."""
+    """One line, with control characters escaped."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
 
 

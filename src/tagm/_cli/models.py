@@ -7,7 +7,7 @@ from tagm._estimators.batch import TAGM, MemTAGM
 from tagm._estimators.flag_names import RENAMED, flag_of
 from tagm._estimators.incremental import IncTAGM
 from tagm._estimators.loading import load
-from tagm._estimators.parameters import whole
+from tagm._estimators.parameters import check_integer
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import list_names
 from tagm._limits import MAX_STATES
@@ -30,9 +30,9 @@ def new_model(flags: Mapping[str, object]) -> SeriesModel:
         )
     parameters.pop("online", None)
     if "window" in flags:
-        whole("window", flags["window"], 2)
+        check_integer("window", flags["window"], 2)
     if isinstance(flags.get("min_duration"), int):
-        whole("min_duration", flags["min_duration"], 1)
+        check_integer("min_duration", flags["min_duration"], 1)
     if orders:
         parameters = _ORDERS | parameters
     model = (MemTAGM if orders else IncTAGM if online else TAGM)(**parameters)
@@ -61,5 +61,5 @@ def check_alignable(reference: SeriesModel, names: Sequence[str]) -> None:
 def allow_new_states(model: SeriesModel, max_states: int) -> None:
     if not isinstance(model, IncTAGM):
         raise ValueError("--max-states needs an online model. Fit it again with --online.")
-    whole("--max-states", max_states, model.n_states_, MAX_STATES)
-    model.set_params(max_states=max_states)._ready_model()
+    check_integer("--max-states", max_states, model.n_states_, MAX_STATES)
+    model.set_params(max_states=max_states)._prepare_to_learn()

@@ -21,7 +21,7 @@ OUTPUTS = {
 
 
 def check_writable(folder: Path) -> None:
-    """Try the folder, or the one that it would be made in, and leave no trace."""
+    """Write a temporary file in the folder or, if it is missing, in its nearest parent."""
     try:
         nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
         with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:

@@ -55,7 +55,7 @@ def text_cells(texts: Sequence[str | None], positions: Column) -> pa.Array:
     return pa.array(texts, pa.string()).take(pa.array(at, mask=at < 0))
 
 
-def likeliest(proba: Floats) -> Integers:
+def most_probable(proba: Floats) -> Integers:
     """Each row's most probable state, or -1 where there are no probabilities."""
     return np.where(np.isnan(proba[:, 0]), -1, proba.argmax(axis=1))
 

@@ -39,7 +39,7 @@ def standard_input() -> BinaryIO:
 def read_files(
     files: Sequence[str], options: ReadOptions, notices: Notices, known: str | None = None
 ) -> Sequences:
-    """The sequences of all the files. The first settles the columns of the rest."""
+    """The sequences of all the files. The first file decides which columns the rest must have."""
     if files.count(STANDARD_INPUT) > 1:
         raise ValueError("Standard input can be read only once. Give - once.")
     sequences: list[pd.DataFrame] = []
@@ -47,8 +47,8 @@ def read_files(
     unlabelled = []
     for file in files:
         reading = _read(file, options, known)
-        said = [*reading.notices, *_unused_columns(reading.options, options)]
-        notices.add(*(f"{name_of(file)}: {notice}" if files[1:] else notice for notice in said))
+        messages = [*reading.notices, *_unused_columns(reading.options, options)]
+        notices.add(*(f"{name_of(file)}: {notice}" if files[1:] else notice for notice in messages))
         if not sequences and not options.remembered:
             options = replace(reading.options, header_row=options.header_row)
         for frame in reading.sequences if files[1:] else ():
@@ -61,7 +61,10 @@ def read_files(
     if known and len(unlabelled) == len(files):
         raise no_such_column(known, options)
     if known and unlabelled:
-        notices.add(f"There are no examples in {list_names(unlabelled)}, for want of the column.")
+        notices.add(
+            f"There is no column {quote(known)} in {list_names(unlabelled)}, "
+            "so no state is known there."
+        )
     if files[1:]:
         notices.add(
             f"The files are {len(sequences)} sequences, numbered from 0 in the order given."
@@ -87,10 +90,10 @@ def options_for(model: SeriesModel, flags: Mapping[str, object]) -> ReadOptions:
     else:  # In Python, columns may have been dropped or added since the file was read.
         names = tuple(map(str, columns.names))
         options = replace(options, columns=names, known_columns=options.known_columns or names)
-    return with_flags_on_top(options, flags)
+    return overridden_by(options, flags)
 
 
-def with_flags_on_top(options: ReadOptions, flags: Mapping[str, object]) -> ReadOptions:
+def overridden_by(options: ReadOptions, flags: Mapping[str, object]) -> ReadOptions:
     """Each flag replaces its option, but `--na` adds to it."""
     merged = ReadOptions.from_dict({**options.to_dict(), **flags})
     return replace(merged, na=tuple(dict.fromkeys([*options.na, *merged.na])))

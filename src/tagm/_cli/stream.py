@@ -16,12 +16,12 @@ from tagm._cli.models import allow_new_states, saved_model
 from tagm._cli.outputs import check_writable
 from tagm._cli.results import PROBABILITY_DECIMALS, probability_names
 from tagm._cli.sources import standard_input
-from tagm._estimators.parameters import whole
+from tagm._estimators.parameters import check_integer
 from tagm._files.reading.wording import count
 from tagm._files.writing import csv_line, json_text
 
 _ROWS_BETWEEN_CHECKPOINTS = 1_000
-_LONGEST_LINE = 2**20
+_MAX_LINE_LENGTH = 2**20
 
 _Line = str | bytes | None  # None stands for one that is too long.
 
@@ -40,7 +40,7 @@ class Request(NamedTuple):
 def run(request: Request, interrupts: Interrupts) -> None:
     every = _ROWS_BETWEEN_CHECKPOINTS
     if request.checkpoint_every is not None:
-        every = whole("--checkpoint-every", request.checkpoint_every, 1)
+        every = check_integer("--checkpoint-every", request.checkpoint_every, 1)
         if request.checkpoint is None:
             raise ValueError("--checkpoint-every needs --checkpoint FILE.")
     model, notices = saved_model(request.model), Notices()
@@ -61,7 +61,7 @@ def run(request: Request, interrupts: Interrupts) -> None:
     if not request.as_json:
         header: Reply = {field: field for field in follower.fields}
         _send(_as_csv(header | {"probabilities": probability_names(follower.n_probabilities)}))
-    # Only a wait can be interrupted, so a checkpoint holds exactly the rows that were answered.
+    # Interrupts take effect only between rows, so a checkpoint holds exactly the answered rows.
     with interrupts.held(), notices.from_library():
         try:
             # With a checkpoint, the rest of an incomplete row may come after a restart.
@@ -81,19 +81,19 @@ def _replies(
     for number in itertools.count(1):
         with interrupts.allowed():
             line = next(lines, "")
-            _wait_for_room()
+            _wait_until_writable()
         if line == "":
             break
         try:
             if line is None:
-                raise ValueError(f"It is longer than {_LONGEST_LINE:,} characters.")
+                raise ValueError(f"It is longer than {_MAX_LINE_LENGTH:,} characters.")
             reply = follower.take(line)
         except ValueError as error:
             say(f"Skipped line {number}: {error}")
             refused += 1
             continue
-        if follower.passed_over:
-            say(f"Left out line {number} as {follower.passed_over}.")
+        if follower.skipped_as:
+            say(f"Left out line {number} as {follower.skipped_as}.")
             passed += 1
         if reply is not None:
             answered += 1
@@ -120,16 +120,16 @@ def _lines(source: BinaryIO) -> Iterator[_Line]:
     is_utf16 = source.peek(1)[:1] in (b"\xff", b"\xfe")  # type: ignore[attr-defined]
     # Latin-1 finds the line ends and keeps the bytes, which the parser decodes.
     text = io.TextIOWrapper(source, "utf-16" if is_utf16 else "latin-1", errors="replace")
-    while line := text.readline(_LONGEST_LINE):
-        if len(line) < _LONGEST_LINE:
+    while line := text.readline(_MAX_LINE_LENGTH):
+        if len(line) < _MAX_LINE_LENGTH:
             yield line if is_utf16 else line.encode("latin-1")
             continue
         while line and not line.endswith("\n"):
-            line = text.readline(_LONGEST_LINE)
+            line = text.readline(_MAX_LINE_LENGTH)
         yield None
 
 
-def _wait_for_room() -> None:
+def _wait_until_writable() -> None:
     """A slow reader must block the stream here, where it can still be interrupted."""
     with suppress(OSError):  # Not every output can be watched.
         select.select([], [sys.stdout], [])

@@ -13,7 +13,7 @@ from tagm._estimators.flag_names import as_flags
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
 from tagm._files.writing import Columns
-from tagm._search.judge import RunnerUp
+from tagm._search.runner_up import RunnerUp
 
 _EDGES_SHOWN = 5
 

@@ -8,13 +8,13 @@ from tagm._inference.alignment import state_distances
 from tagm._notices import listed, warn
 from tagm._types import Floats, Integers
 
-_SAME_NAME = 1e9  # Outweighs any distance.
+_SAME_NAME_BONUS = 1e9  # Outweighs any distance, so states of the same name are always paired.
 
 
 def aligned(fitted: FittedModel, reference: FittedModel) -> FittedModel:
     distances, k = _distances(fitted, reference), len(fitted.names)
     same = np.array([[a is not None and a == b for b in reference.names] for a in fitted.names])
-    own, theirs = linear_sum_assignment(np.log1p(distances) - _SAME_NAME * same)
+    own, theirs = linear_sum_assignment(np.log1p(distances) - _SAME_NAME_BONUS * same)
     order = np.full(k, -1)
     order[theirs[theirs < k]] = own[theirs < k]
     order[order < 0] = np.setdiff1d(np.arange(k), order)
@@ -24,13 +24,15 @@ def aligned(fitted: FittedModel, reference: FittedModel) -> FittedModel:
             "take a lower number here. To keep every number, fit both with the same n_states."
         )
 
-    # A match that is farther than the reference's own states are from each other is a new regime.
-    among = _distances(reference, reference) + np.diag(np.full(len(reference.names), np.inf))
-    alike = same[own, theirs] | (distances[own, theirs] < among.min(axis=1)[theirs])
+    # A state is new if it is farther from its match than that match is from its nearest neighbour.
+    within_reference = _distances(reference, reference) + np.diag(
+        np.full(len(reference.names), np.inf)
+    )
+    alike = same[own, theirs] | (distances[own, theirs] < within_reference.min(axis=1)[theirs])
     if unlike := order.argsort()[own[~alike]].tolist():
         warn(
-            f"The reference has nothing like {listed('state', unlike)}: the number was free, and "
-            "no name was carried over. It may be a new regime."
+            f"The reference has nothing like {listed('state', unlike)}: it may be a new regime. It "
+            "took a number that was left over, and no name."
         )
     names = list(fitted.names)
     for mine, other in zip(own[alike], theirs[alike], strict=True):
@@ -47,7 +49,7 @@ def names_kept(before: FittedModel, after: FittedModel) -> list[str | None]:
 
 
 def _distances(fitted: FittedModel, reference: FittedModel) -> Floats:
-    """By the descriptions and, as states may differ in their dynamics alone, by the predictors."""
+    """Between each pair of states: in their distributions, plus in their autoregressions."""
     columns = _positions(fitted, reference)
     distances = state_distances(fitted.stream.described, reference.stream.described, columns, 0)
     one, other = fitted.stream.predictor.model, reference.stream.predictor.model

@@ -41,36 +41,39 @@ def anomaly_table(
     sequences: Sequence[object],
     threshold: float,
 ) -> pd.DataFrame:
-    """`sequences` are the caller's own, whose index the table keeps."""
-    scores, culprits = map(data.to_caller, _monitor_of(fitted).scores(series))
+    """`sequences` are the tables as the user gave them. The result keeps their index."""
+    scores, blamed = map(data.to_input_order, _monitor_of(fitted).scores(series))
     names = np.fromiter([*fitted.columns.names, None], object)
     indexes = [each.index for each in sequences if isinstance(each, pd.DataFrame | pd.Series)]
     if sum(map(len, indexes)) == len(scores):
         index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
     else:
-        index = data.times(data.to_caller(np.arange(len(scores))))
-    columns = scores, scores > threshold, names[culprits]
+        index = data.times(data.to_input_order(np.arange(len(scores))))
+    columns = scores, scores > threshold, names[blamed]
     return pd.DataFrame(dict(zip(Alarm._fields, columns, strict=True)), index)
 
 
 @contextmanager
-def watching(fitted: FittedModel, row: Floats, is_start: bool, threshold: float) -> Iterator[Alarm]:
-    """The alarm of a stream's next row. The monitor moves past it unless the block raises."""
+def next_alarm(
+    fitted: FittedModel, row: Floats, is_start: bool, threshold: float
+) -> Iterator[Alarm]:
+    """The alarm of a stream's next row. The monitor advances only if the block succeeds."""
     monitor, row = _monitor_of(fitted), row - fitted.offsets_for(row, is_start).offsets
-    ([score], [culprit]), position = monitor.check(row[None], np.array([is_start]), fitted.drift)
-    variable = fitted.columns.names[culprit] if culprit >= 0 else None
+    ([score], [blamed]), position = monitor.check(row[None], np.array([is_start]), fitted.drift)
+    variable = fitted.columns.names[blamed] if blamed >= 0 else None
     yield Alarm(float(score), bool(score > threshold), variable)
-    # A monitor made of the model's own densities is kept too, so that it never learns a fault.
+    # Keep even a monitor that was built from the model's current densities. If it were rebuilt
+    # for each row, a stream that learns would come to accept a lasting fault as normal.
     fitted.monitor, fitted.drift = LazyMonitor(fitted.monitor.get() or monitor), position
 
 
 def _monitor_of(fitted: FittedModel) -> Monitor:
-    """The fitted monitor, and the states that a stream has opened since."""
+    """The fitted monitor, extended by the states that a stream has opened since."""
     stream, monitor = fitted.stream, fitted.monitor.get()
     if monitor is None:
         return Monitor.of(stream.described.emissions)
     if not stream.opened:
         return monitor
-    # As of the last full batch, since describing the states anew for each row would be slow.
+    # Use the parameters of the last batch update: re-estimating them for each row would be slow.
     model = (stream.description or stream.learner).model
     return monitor.including(Gaussians.of(model.emissions.select(np.array(stream.opened))))

@@ -12,7 +12,7 @@ from tagm._notices import listed
 from tagm._series.times.checks import Wording, describe_spacing, in_time_order
 from tagm._types import Integers
 
-# An index of plain numbers may be mere labels, so it needs a name that says otherwise.
+# An index of plain numbers counts as time only if it has a name like these.
 _CLOCK_NAME = re.compile(
     r"(t|time|time_?stamp|date|elapsed|seconds|year|step|cycle)([ _.]?[(\[].*|[ _.](s|ms|min|h))?",
     re.I,
@@ -32,27 +32,27 @@ _WORDING = Wording(
 
 class Arrangement(NamedTuple):
     table: Table  # with its rows in the new order
-    sequences: list[Integers]  # where each sequence's rows stood
+    sequences: list[Integers]  # the original positions of each sequence's rows
     names: list[Hashable]
 
 
 def arrange(
     table: Table, lengths: Integers | None, notices: list[str], fitting: bool
 ) -> Arrangement:
-    """Split a panel by its units unless `lengths` splits it, and put each sequence in order.
+    """Split panel data by entity unless `lengths` splits it, and put each sequence in order.
 
     Small irregularities are reported only when `fitting`.
     """
-    times, units = table.times, None
+    times, entities = table.times, None
     if isinstance(times, pd.MultiIndex):
-        times, units = _time_and_units(times)
+        times, entities = _time_and_entities(times)
     rows = np.arange(table.values.shape[0])
     sequences: list[Integers]
-    if units is None or lengths is not None:
+    if entities is None or lengths is not None:
         sequences = [rows] if lengths is None else np.split(rows, np.cumsum(lengths)[:-1])
         names = [table.name] * len(sequences)
     else:
-        codes, labels = pd.factorize(units, use_na_sentinel=False)
+        codes, labels = pd.factorize(entities, use_na_sentinel=False)
         sequences = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         names, table = list(labels), table._replace(times=times)
 
@@ -71,7 +71,7 @@ def clock_of(labels: pd.Index | pd.Series, is_timed: bool = False) -> pd.Index |
     A row without a time takes that of the row before it.
     """
     if isinstance(labels, pd.MultiIndex):
-        labels = _time_and_units(labels)[0]
+        labels = _time_and_entities(labels)[0]
     times = labels if isinstance(labels, pd.Index) else pd.Index(labels)
     if isinstance(times, pd.MultiIndex) or not len(times):
         return None
@@ -98,7 +98,7 @@ def clock_of(labels: pd.Index | pd.Series, is_timed: bool = False) -> pd.Index |
     return None if times.hasnans or times.dtype.kind == "O" else times
 
 
-def _time_and_units(index: pd.MultiIndex) -> tuple[pd.Index, pd.Index | None]:
+def _time_and_entities(index: pd.MultiIndex) -> tuple[pd.Index, pd.Index | None]:
     """The level that tells the time, and the others if they tell sequences apart.
 
     Levels such as (date, hour) are one time in parts, and stay as they are.
@@ -113,8 +113,8 @@ def _time_and_units(index: pd.MultiIndex) -> tuple[pd.Index, pd.Index | None]:
         return levels[time], None
     if any(_is_part_of_time(levels[at]) for at in others):
         return index, None
-    units = index.droplevel(time).to_flat_index()
-    return levels[time], units if units.nunique() < len(units) else None
+    entities = index.droplevel(time).to_flat_index()
+    return levels[time], entities if entities.nunique() < len(entities) else None
 
 
 def _is_part_of_time(level: pd.Index) -> bool:

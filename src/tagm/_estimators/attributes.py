@@ -15,7 +15,7 @@ from tagm._types import Floats, Integers
 
 
 class FittedAttributes(BaseEstimator):
-    """They are copies, read from one private state, so they always agree."""
+    """Each attribute is a copy read from `_fitted_model`, so that they cannot disagree."""
 
     _fitted_model: FittedModel
 
@@ -128,4 +128,5 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def _present(self) -> slice:
+        """The entries of the current row, in a vector that also holds its lags."""
         return slice(self._model.emissions.n_variables)

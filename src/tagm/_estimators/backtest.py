@@ -35,18 +35,16 @@ class Backtest:
     def __init__(
         self, forecaster: Forecaster, data: Input, series: TimeSeries, horizon: int
     ) -> None:
-        self._forecaster, self._data, self._series, self._horizon = (
-            forecaster,
-            data,
-            series,
-            horizon,
+        self._forecaster, self._horizon = forecaster, horizon
+        self._data, self._series = data, series
+        self.mean: Floats = data.to_input_order(
+            self._with_offsets(forecaster.means(series, horizon))
         )
-        self.mean: Floats = data.to_caller(self._with_offsets(forecaster.means(series, horizon)))
 
     @cached_property
     def state_proba(self) -> Floats:
         """The probability of each state, of shape (n_rows, n_states)."""
-        return self._data.to_caller(
+        return self._data.to_input_order(
             self._forecaster.state_probabilities(self._series, self._horizon)
         )
 
@@ -56,7 +54,7 @@ class Backtest:
         found = np.full((*self.mean.shape, self.mean.shape[1]), np.nan)
         for row, predictive in self._forecaster.predictive_by_row(self._series, self._horizon):
             found[row] = predictive.steps[-1].covariance
-        return self._data.to_caller(found)
+        return self._data.to_input_order(found)
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Each variable's quantile in the forecast of each row.
@@ -81,7 +79,9 @@ class Backtest:
         for row, predictive in self._forecaster.predictive_by_row(self._series, self._horizon):
             found[row] = predictive.quantiles(levels.ravel(), self._horizon - 1)[:, 0]
         found = self._with_offsets(found.swapaxes(0, 1)).swapaxes(0, 1)
-        return self._data.to_caller(found).swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
+        return (
+            self._data.to_input_order(found).swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
+        )
 
     def to_frame(self, q: float | None = None) -> pd.DataFrame:
         """The forecasts as a frame, with the times and column names of X.
@@ -100,12 +100,12 @@ class Backtest:
         ValueError
             If `q` is not between 0 and 1.
         """
-        times = self._data.times(self._data.to_caller(np.arange(len(self.mean))))
+        times = self._data.times(self._data.to_input_order(np.arange(len(self.mean))))
         values = self.mean if q is None else self.quantile(float(q))
         return pd.DataFrame(values, times, self._data.columns.names)
 
     def _with_offsets(self, values: Floats) -> Floats:
-        """Those that were known when each forecast was made."""
+        """Add back each sequence's offsets, as estimated when each forecast was made."""
         if self._series.pieces[0].offsets is None:
             return values
         return values + self._series.offsets_at(

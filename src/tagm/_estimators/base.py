@@ -22,13 +22,13 @@ from tagm._estimators.arguments import (
     Lengths,
     Seed,
 )
-from tagm._estimators.durations import rows_in
-from tagm._estimators.examples import read_examples
+from tagm._estimators.durations import duration_in_rows
 from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.graphs import GraphMethods
 from tagm._estimators.inputs import Input, read_input
-from tagm._estimators.parameters import generator, settings_of, whole
+from tagm._estimators.known_states import read_known_states
+from tagm._estimators.parameters import check_integer, generator, settings_of
 from tagm._estimators.progress import showing_progress
 from tagm._estimators.saving import save_fitted
 from tagm._inference.baseline import RunningOffsets
@@ -86,13 +86,14 @@ class RegimeEstimator(GraphMethods):
         min_duration: Duration = None,
         baseline: BaselineKind = "shared",
     ) -> None:
-        self._keep(locals())
+        self._store_parameters(locals())
 
     def align(self, reference: "RegimeEstimator") -> Self:
         """Renumber the states to match another model's, and take over its names.
 
         Use it after each refit on a moving window. Each state is paired with the most similar one
-        of the reference, and unpaired states take the remaining numbers. The model changes in place.
+        of the reference, and unpaired states take the remaining numbers. The model is changed in
+        place.
 
         Parameters
         ----------
@@ -132,14 +133,14 @@ class RegimeEstimator(GraphMethods):
         OSError
             If the file cannot be written.
         """
-        save_fitted(path, self._kind(), self.get_params(), self._fitted)
+        save_fitted(path, self._public_class_name(), self.get_params(), self._fitted)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _keep(self, arguments: dict[str, object]) -> None:
+    def _store_parameters(self, arguments: dict[str, object]) -> None:
         """scikit-learn wants each class to spell out its parameters, and store them untouched."""
         for name in arguments.keys() - {"self"}:
             setattr(self, name, arguments[name])
@@ -153,25 +154,25 @@ class RegimeEstimator(GraphMethods):
         return Forecaster(self._segmenter, self._fitted.stream.predictor)
 
     def _forecast(self, data: Input, horizon: int) -> Forecast:
+        # Each step holds covariance matrices, so memory limits the horizon.
         most = MAX_WORKING_BYTES // (16 * (len(data.columns.names) + 16) ** 2)
-        horizon = whole("horizon", horizon, 1, most)
-        with self._working():
-            series = self._centred(data, causal=True)
+        horizon = check_integer("horizon", horizon, 1, most)
+        with self._computing():
+            series = self._without_offsets(data, causal=True)
             predictive, state_proba = self._forecaster.predictive(series, horizon)
-            times, [offsets] = (
-                data.future_times(horizon),
-                series.offsets_at(np.array([data.n_rows])),
-            )
+            times = data.future_times(horizon)
+            [offsets] = series.offsets_at(np.array([data.n_rows]))
             return Forecast(predictive, state_proba, data.columns.names, times, offsets)
 
     @classmethod
-    def _kind(cls) -> str:
-        """The name of this class, or of the one of ours that it extends."""
+    def _public_class_name(cls) -> str:
+        """The name of this class or, for a user's subclass, of the tagm class that it extends."""
         return next(each.__name__ for each in cls.__mro__ if each.__module__.startswith("tagm"))
 
     @contextmanager
-    def _working(self) -> Iterator[None]:
-        jobs = None if self.n_jobs is None else whole("n_jobs", self.n_jobs, -1_024, 1_024)
+    def _computing(self) -> Iterator[None]:
+        """Apply `n_jobs` and `verbose` within the block."""
+        jobs = None if self.n_jobs is None else check_integer("n_jobs", self.n_jobs, -1_024, 1_024)
         with using_threads(jobs), serial_libraries(), ExitStack() as stack:
             if self.verbose:
                 stack.enter_context(listening(lambda message: print(message, file=sys.stderr)))
@@ -187,41 +188,42 @@ class RegimeEstimator(GraphMethods):
     def _series_of(self, data: Input) -> TimeSeries:
         return data.series(shapes.needs_whole_sequences(self._segmenter.model.shape))
 
-    def _centred(self, data: Input, causal: bool) -> TimeSeries:
-        """The rows less their sequences' offsets, which is what every part of the model sees."""
+    def _without_offsets(self, data: Input, causal: bool) -> TimeSeries:
+        """The rows minus their sequences' offsets. Every part of the model works on these."""
         series, baseline = self._series_of(data), self._fitted.baseline
         if baseline is None:
             return series
         return series.minus(baseline.offsets_of(series, data.sequence_names, causal))
 
     @contextmanager
-    def _reading(
+    def _prepared(
         self, X: Data, lengths: Lengths, causal: bool
     ) -> Iterator[tuple[Input, TimeSeries]]:
+        """X, checked and as the model sees it. If `causal`, no offset depends on later rows."""
         data = self._read(X, lengths)
-        with self._working():
-            yield data, self._centred(data, causal)
+        with self._computing():
+            yield data, self._without_offsets(data, causal)
 
     def _fit(
         self,
         data: Input,
         first_table: object,
         known: Known,
-        complete: Callable[[FittedModel, TimeSeries], None] | None = None,
+        finish: Callable[[FittedModel, TimeSeries], None] | None = None,
     ) -> None:
         """The estimator changes only once the whole fit has succeeded."""
-        settings, examples = self._settings(), read_examples(known, data)
-        previous, names = self._previous(settings), data.columns.names
-        shortest, given = rows_in(self.min_duration, data), None
+        settings, known_states = self._settings(), read_known_states(known, data)
+        previous, names = self._warm_start_point(settings), data.columns.names
+        min_duration, known_path = duration_in_rows(self.min_duration, data), None
         candidates = shapes.candidate_shapes(settings, data.lengths, len(names))
         if previous is not None:
             candidates = [previous.model.shape]
-            given = examples and examples.of_model(self._fitted.names)
-        elif examples is not None:
-            settings, candidates = examples.narrowed(settings, candidates, data)
-            given = examples.states
+            known_path = known_states and known_states.in_numbers_of(self._fitted.names)
+        elif known_states is not None:
+            settings, candidates = known_states.restrict_candidates(settings, candidates, data)
+            known_path = known_states.states
 
-        with self._working():
+        with self._computing():
             compile_kernels(self.n_jobs)
             series = data.series(any(map(shapes.needs_whole_sequences, candidates)))
             baseline = None
@@ -230,33 +232,35 @@ class RegimeEstimator(GraphMethods):
                     series, names, data.sequence_names, settings, previous and self._model
                 )
                 series = series.minus(Offsets(series.sequence_starts, baseline.offsets))
-            result = fit_series(series, names, settings, candidates, previous, given, shortest)
-            if baseline is None and given is None:
+            result = fit_series(
+                series, names, settings, candidates, previous, known_path, min_duration
+            )
+            if baseline is None and known_path is None:
                 advise_on_offsets(series, result.states.labels)
             fitted = FittedModel.of(result, data.columns, first_table)
             if baseline is not None:
                 fitted.baseline = baseline
-            (complete or self._complete)(fitted, series)
+            (finish or self._finish_fit)(fitted, series)
             if baseline is not None and fitted.learner.filter_state is not None:
                 fitted.running = RunningOffsets(baseline.offsets[-1])
         if previous is not None:
             fitted.given_names = names_kept(self._fitted, fitted)
-        elif examples is not None:
-            fitted = fitted.relabelled(*examples.numbering(len(fitted.names)))
-        fitted.labels = data.to_caller(fitted.labels)
+        elif known_states is not None:
+            fitted = fitted.relabelled(*known_states.numbering(len(fitted.names)))
+        fitted.labels = data.to_input_order(fitted.labels)
         self._fitted_model = fitted
 
     def _settings(self) -> Settings:
         return settings_of(self.get_params())
 
-    def _complete(self, fitted: FittedModel, series: TimeSeries) -> None:
-        """A place for a subclass to add to a new state."""
+    def _finish_fit(self, fitted: FittedModel, series: TimeSeries) -> None:
+        """A hook for a subclass to add to a new fit, before it replaces the old one."""
 
-    def _is_warm(self) -> bool:
+    def _is_warm_start(self) -> bool:
         return bool(self.warm_start) and self.__sklearn_is_fitted__()
 
-    def _previous(self, settings: Settings) -> Previous | None:
-        if not self._is_warm():
+    def _warm_start_point(self, settings: Settings) -> Previous | None:
+        if not self._is_warm_start():
             return None
         model = self._segmenter.model
         shape, emissions = model.shape, self._model.emissions

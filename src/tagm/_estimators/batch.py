@@ -20,8 +20,8 @@ class TAGM(SeriesModel):
         A floor under each state's variances, as a share of each column's. "auto" uses one only to
         find the states. 0 turns it off, and with it the guard against outliers.
     timescale : float or "auto"
-        How many consecutive rows count as one independent observation; each row's log-likelihood
-        is divided by it. Higher finds longer regimes. 1 is the paper's model.
+        How many consecutive rows count as one independent observation; the emission log-densities
+        are divided by it. Higher finds longer regimes. 1 is the paper's model.
     stickiness : float or "auto"
         Pseudo-counts added to the transitions from each state to itself.
     lags : int or "auto"
@@ -159,7 +159,7 @@ class MemTAGM(SeriesModel):
         min_duration: Duration = None,
         baseline: BaselineKind = "shared",
     ) -> None:
-        self._keep(locals())
+        self._store_parameters(locals())
 
     @property
     def transition_order_(self) -> int:

@@ -32,13 +32,13 @@ class FittedModel:
     history: list[float] = field(default_factory=list)
     converged: bool = False
     selection: dict[str, list[float]] = field(default_factory=lambda: selection_table([], None))
-    regression: PooledRegression | None = None  # a regressor's, on rows that are not independent
+    regression: PooledRegression | None = None  # for a regressor on autocorrelated rows
     given_names: list[str | None] = field(default_factory=list)  # of the first states
     baseline: Baseline | None = None
-    running: RunningOffsets | None = None  # those of the sequence that a stream is in
+    running: RunningOffsets | None = None  # the offsets of a stream's current sequence
     sequence_name: Hashable = None  # of that sequence; not saved
-    monitor: LazyMonitor = field(default_factory=LazyMonitor)  # empty where the states serve
-    drift: Floats | None = None  # (variables,): the monitor's position in a stream
+    monitor: LazyMonitor = field(default_factory=LazyMonitor)  # empty: use the emissions
+    drift: Floats | None = None  # (variables,): the monitor's moving average in a stream
     notes: Notes = field(default_factory=Notes)
 
     def __setstate__(self, values: dict[str, object]) -> None:
@@ -51,7 +51,7 @@ class FittedModel:
 
     @property
     def names(self) -> list[str | None]:
-        """Of each state; None where it has none, like a state that a stream has opened."""
+        """Each state's name, or None if it has none, as when a stream has opened it."""
         return [
             *self.given_names,
             *[None] * (self.learner.model.shape.n_states - len(self.given_names)),
@@ -85,7 +85,7 @@ class FittedModel:
         )
 
     def relabelled(self, order: Integers, names: list[str | None]) -> Self:
-        """With the old state `order[k]` as state k."""
+        """A copy in which the old state `order[k]` is state k."""
         regression, emitters = self.regression, self.learner.model.emitters_of(order)
         if regression is not None:
             local, leverage = regression.local[emitters], regression.leverage[emitters]
@@ -99,12 +99,12 @@ class FittedModel:
         )
 
     def advance(self, row: Floats, is_start: bool, learn: bool) -> RowResult:
-        """Move on by one of the user's rows. If that raises ValueError, nothing has changed."""
-        move = self.stream.learn if learn else self.stream.follow
+        """Filter one row, and learn from it if asked. A ValueError leaves the model unchanged."""
+        step = self.stream.learn if learn else self.stream.follow
         if self.baseline is None:
-            return move(row, is_start)
+            return step(row, is_start)
         running = self.offsets_for(row, is_start)
-        answer = move(row - running.offsets, is_start)
+        answer = step(row - running.offsets, is_start)
         self.running = running.after(self.baseline, row)
         return answer
 
@@ -118,7 +118,7 @@ class FittedModel:
         )
 
     def offsets_for(self, row: Floats, is_start: bool) -> RunningOffsets:
-        """Those that a stream takes off its next row."""
+        """The offsets that a stream subtracts from its next row."""
         if self.baseline is None:
             return RunningOffsets(np.zeros(len(row)))
         if is_start or self.running is None:
@@ -127,7 +127,7 @@ class FittedModel:
 
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
-        """Undo the next `n_rows` rows if they do not all go in."""
+        """If the block raises, undo its updates, which may be of up to `n_rows` rows."""
         before = dict(vars(self))
         try:
             with self.stream.all_or_nothing(n_rows):

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tagm._estimators.arguments import Seed
-from tagm._estimators.parameters import generator, quantile_levels, whole
+from tagm._estimators.parameters import check_integer, generator, quantile_levels
 from tagm._inference.forecast import PredictiveDistribution
 from tagm._inference.simulation import simulate
 from tagm._types import Floats
@@ -83,7 +83,7 @@ class Forecast:
         ValueError
             If `n_paths` is not a positive whole number.
         """
-        size, rng = whole("n_paths", n_paths, 1), generator(random_state)
+        size, rng = check_integer("n_paths", n_paths, 1), generator(random_state)
         predictive = self._predictive
         return (
             simulate(predictive.predictor, predictive.belief, size, predictive.horizon, rng)[0]

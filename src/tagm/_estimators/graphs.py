@@ -1,4 +1,4 @@
-"""The methods that say what depends on what."""
+"""The methods that give each state's graph of conditional dependence."""
 
 from typing import TYPE_CHECKING
 
@@ -83,9 +83,13 @@ class GraphMethods(FittedAttributes):
         graph.add_nodes_from(self._fitted.columns.names)
         for key, edge in zip(keys, edges.itertuples(), strict=True):
             if key == wanted:
-                strength = edge.partial_correlation
-                about = {"lag": edge.lag, "partial_correlation": strength, "weight": abs(strength)}
-                graph.add_edge(edge.source, edge.target, **about)
+                correlation = edge.partial_correlation
+                attributes = {
+                    "lag": edge.lag,
+                    "partial_correlation": correlation,
+                    "weight": abs(correlation),
+                }
+                graph.add_edge(edge.source, edge.target, **attributes)
                 if edge.lag == 0:
-                    graph.add_edge(edge.target, edge.source, **about)
+                    graph.add_edge(edge.target, edge.source, **attributes)
         return graph

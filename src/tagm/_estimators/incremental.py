@@ -19,7 +19,7 @@ from tagm._estimators.arguments import (
     Seed,
 )
 from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.parameters import whole
+from tagm._estimators.parameters import check_integer
 from tagm._estimators.sequences import lengths_from
 from tagm._estimators.series_model import SeriesModel
 from tagm._limits import MAX_STATES, MAX_WORKING_BYTES
@@ -90,7 +90,7 @@ class IncTAGM(SeriesModel):
         min_duration: Duration = None,
         baseline: BaselineKind = "shared",
     ) -> None:
-        self._keep(locals())
+        self._store_parameters(locals())
 
     def partial_fit(self, X: Data, y: object = None, lengths: Lengths = None) -> Self:
         """Update the model with rows that follow the last one seen. If it is unfitted, `fit` it.
@@ -119,7 +119,7 @@ class IncTAGM(SeriesModel):
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
         data = self._read(X, lengths_from(y, lengths, X))
-        series, fitted = self._series_of(data), self._ready_model()
+        series, fitted = self._series_of(data), self._prepare_to_learn()
         names = dict(zip(series.sequence_starts.tolist(), data.sequence_names or [], strict=False))
         sequence_starts = set(
             series.sequence_starts[0 if fitted.is_other_sequence(names.get(0)) else 1 :].tolist()
@@ -151,7 +151,9 @@ class IncTAGM(SeriesModel):
             If the row has the wrong columns, or a value that is infinite or not a number. The
             model is then unchanged.
         """
-        return self._ready_model().advance(self._checked_row(row), False, learn=True).proba.copy()
+        return (
+            self._prepare_to_learn().advance(self._checked_row(row), False, learn=True).proba.copy()
+        )
 
     def _checked_row(self, row: Row) -> Floats:
         width = len(self._fitted.columns.names)
@@ -171,8 +173,8 @@ class IncTAGM(SeriesModel):
             )
         return series.gather(np.zeros(1, np.int64))[0]
 
-    def _ready_model(self) -> FittedModel:
-        """With any `window` or `max_states` that was given without a fit."""
+    def _prepare_to_learn(self) -> FittedModel:
+        """The fitted model, with any `window` or `max_states` that was set since the fit."""
         fitted = self._fitted
         stream, learner = fitted.stream, fitted.stream.learner
         if self.window != (learner.window and len(learner.window)):
@@ -186,7 +188,7 @@ class IncTAGM(SeriesModel):
     def _max_states(self) -> int | None:
         if self.max_states is None:
             return None
-        return whole("max_states", self.max_states, 1, MAX_STATES, "None or ")
+        return check_integer("max_states", self.max_states, 1, MAX_STATES, "None or ")
 
     def _settings(self) -> Settings:
         settings, most = super()._settings(), self._max_states()
@@ -199,9 +201,11 @@ class IncTAGM(SeriesModel):
 
     def _window_size(self, learner: Learner) -> int:
         k, width = learner.model.emissions.means.shape
-        return whole("window", self.window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3))))
+        return check_integer(
+            "window", self.window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3)))
+        )
 
-    def _complete(self, fitted: FittedModel, series: TimeSeries) -> None:
+    def _finish_fit(self, fitted: FittedModel, series: TimeSeries) -> None:
         window = None if self.window is None else self._window_size(fitted.learner)
         fitted.stream.start_after(series, window)
         fitted.stream.allow_states(self._max_states(), series)

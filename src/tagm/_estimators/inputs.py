@@ -24,38 +24,38 @@ from tagm._series.times.future import future_times
 from tagm._series.times.spacing import spacing_of
 from tagm._types import Integers
 
-_SHORT_ROWS = 2_048  # Sequences that are shorter, on average, are cheaper to copy into one array.
-_MOST_NOTICES = 4
+_MIN_ROWS_PER_PART = 2_048  # Shorter sequences are cheaper to copy into one array.
+_MAX_NOTICES = 4
 
 
 class Input(NamedTuple):
-    """Sequences end to end, each in time order, which need not be the caller's order."""
+    """Sequences end to end, each in time order, which need not be the order in X."""
 
     tables: list[Table]
     lengths: Integers
     columns: Columns
-    order: Integers | None = None  # where the caller has each row; None if no row has moved
+    order: Integers | None = None  # each row's position in X; None if they are in order
     sequence_names: list[Hashable] | None = None
 
     @property
     def n_rows(self) -> int:
         return int(self.lengths.sum())
 
-    def to_caller(self, rows: np.ndarray) -> np.ndarray:
-        """A result with an entry for each row, in the caller's order."""
+    def to_input_order(self, rows: np.ndarray) -> np.ndarray:
+        """Reorder per-row results to match the rows of X as it was given."""
         if self.order is None:
             return rows
         restored = np.empty_like(rows)
         restored[self.order] = rows
         return restored
 
-    def from_caller(self, rows: np.ndarray) -> np.ndarray:
-        """Entries that the caller gave for each row, in the order of the rows here."""
+    def to_time_order(self, rows: np.ndarray) -> np.ndarray:
+        """The inverse of `to_input_order`."""
         return rows if self.order is None else rows[self.order]
 
     def holes(self) -> Integers:
-        """The rows that follow a hole in time: a step far longer than their sequence's usual."""
-        found = [first + spacing_of(clock).holes for first, clock in self._clocks()]
+        """The rows that follow a hole in time: a step far longer than the usual one."""
+        found = [first + spacing_of(clock).holes for first, clock in self.sequence_times()]
         return np.concatenate([np.empty(0, np.int64), *found])
 
     def future_times(self, horizon: int) -> pd.Index | None:
@@ -68,7 +68,7 @@ class Input(NamedTuple):
         clock = times if is_counted and not times.hasnans else clock_of(times)
         return None if clock is None else future_times(clock, horizon)
 
-    def _clocks(self) -> Iterator[tuple[int, pd.Index]]:
+    def sequence_times(self) -> Iterator[tuple[int, pd.Index]]:
         """The first row and the times of each sequence that has times."""
         bounds, first = np.r_[0, np.cumsum(self.lengths)], 0
         for table in self.tables:
@@ -81,8 +81,8 @@ class Input(NamedTuple):
                     yield start, clock[start - first : end - first]
             first = stop
 
-    def series(self, whole: bool) -> TimeSeries:
-        """With `whole`, rows in memory are split only between sequences."""
+    def series(self, whole_sequences: bool) -> TimeSeries:
+        """The rows as pieces. With `whole_sequences`, no sequence in memory is split."""
         parts = [table.values for table in self.tables]
         if any(map(is_dask, parts)):
             found = [blocks_of(require("dask.array").asarray(part)) for part in parts]
@@ -91,9 +91,9 @@ class Input(NamedTuple):
             )
             series: TimeSeries = series_of(blocks, sizes, self.lengths, len(self.columns.names))
         else:
-            if len(parts) > 1 and self.n_rows < _SHORT_ROWS * len(parts):
+            if len(parts) > 1 and self.n_rows < _MIN_ROWS_PER_PART * len(parts):
                 parts = [np.concatenate(parts)]
-            series = TimeSeries.of(cast(list[np.ndarray], parts), self.lengths, whole)
+            series = TimeSeries.of(cast(list[np.ndarray], parts), self.lengths, whole_sequences)
         return series.checked(self.columns.names)
 
     def times(self, rows: Integers) -> pd.Index | Integers:
@@ -113,7 +113,7 @@ def read_input(
     owner: str = "",
     by_time: bool = True,
 ) -> Input:
-    """Check X, against the columns that the model named `owner` expects if it has been fitted.
+    """Check X. A fitted model passes its columns as `expected`, and its class name as `owner`.
 
     Without `by_time`, a frame's index is not consulted, and the rows stay as they were given.
     """
@@ -138,10 +138,10 @@ def read_input(
     sizes = np.array([table.values.shape[0] for table in tables])
     given = None if lengths is None else checked_lengths(lengths, sizes)
     data = Input(tables, sizes if given is None else given, columns)
-    return _arranged(data, given, fitting=expected is None) if by_time else data
+    return _in_time_order(data, given, fitting=expected is None) if by_time else data
 
 
-def _arranged(data: Input, given: Integers | None, fitting: bool) -> Input:
+def _in_time_order(data: Input, given: Integers | None, fitting: bool) -> Input:
     tables, names, moved, first = [], [], {}, 0
     lengths: list[int] = []
     notices: list[str] = []
@@ -165,7 +165,7 @@ def _arranged(data: Input, given: Integers | None, fitting: bool) -> Input:
         tables.append(table)
         lengths += sizes
         first += n_rows
-    for notice in list(dict.fromkeys(notices))[:_MOST_NOTICES]:
+    for notice in list(dict.fromkeys(notices))[:_MAX_NOTICES]:
         warn(notice)
     order = None
     if moved:

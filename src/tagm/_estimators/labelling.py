@@ -35,7 +35,7 @@ class LabellingMethods(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         data = self._read(X, lengths)
-        return data.to_caller(self._path(data)).astype(np.int64)
+        return data.to_input_order(self._path(data)).astype(np.int64)
 
     def segments(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
         """The path of `predict` as runs of one state. A long gap in time also ends a run.
@@ -115,8 +115,8 @@ class LabellingMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, or X does not match its columns.
         """
-        with self._reading(X, lengths, causal=False) as (data, series):
-            return data.to_caller(self._segmenter.smoothed(series))
+        with self._prepared(X, lengths, causal=False) as (data, series):
+            return data.to_input_order(self._segmenter.smoothed(series))
 
     def filter(self, X: Data, lengths: Lengths = None) -> Floats:
         """The filtered state probabilities: given the rows up to and including each row.
@@ -138,9 +138,9 @@ class LabellingMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, or X does not match its columns.
         """
-        with self._reading(X, lengths, causal=True) as (data, series):
-            return data.to_caller(self._segmenter.filtered(series))
+        with self._prepared(X, lengths, causal=True) as (data, series):
+            return data.to_input_order(self._segmenter.filtered(series))
 
     def _path(self, data: Input) -> Integers:
-        with self._working():
-            return self._segmenter.path(self._centred(data, causal=False))
+        with self._computing():
+            return self._segmenter.path(self._without_offsets(data, causal=False))

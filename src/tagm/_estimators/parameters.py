@@ -24,13 +24,19 @@ def settings_of(parameters: Mapping[str, object]) -> Settings:
 
     def optional(name: str, least: float) -> float | None:
         value = parameters[name]
-        return None if _is_auto(value) else number(name, value, least, "'auto' or ")
+        return None if _is_auto(value) else check_float(name, value, least, "'auto' or ")
 
     def orders(name: str) -> list[int]:
-        return _candidates(name, parameters.get(name, 1), whole, 1, MAX_ORDER) or _AUTO_ORDERS
+        return (
+            _candidates(name, parameters.get(name, 1), check_integer, 1, MAX_ORDER) or _AUTO_ORDERS
+        )
 
     lags = parameters["lags"]
-    dof = None if parameters["dof"] is None else number("dof", parameters["dof"], 0.1, "None or ")
+    dof = (
+        None
+        if parameters["dof"] is None
+        else check_float("dof", parameters["dof"], 0.1, "None or ")
+    )
     if parameters["standardize"] not in (True, False):
         raise ValueError(f"standardize must be True or False, not {parameters['standardize']!r}.")
     if parameters["baseline"] not in ("shared", "sequence"):
@@ -38,24 +44,24 @@ def settings_of(parameters: Mapping[str, object]) -> Settings:
             f"baseline must be 'shared' or 'sequence', not {parameters['baseline']!r}."
         )
     return Settings(
-        state_counts=_candidates("n_states", parameters["n_states"], whole, 1, MAX_STATES),
+        state_counts=_candidates("n_states", parameters["n_states"], check_integer, 1, MAX_STATES),
         transition_orders=orders("transition_order"),
         emission_orders=orders("emission_order"),
-        alphas=_candidates("alpha", parameters["alpha"], number, 0),
+        alphas=_candidates("alpha", parameters["alpha"], check_float, 0),
         standardize=bool(parameters["standardize"]),
         ridge=optional("ridge", 0),
         timescale=optional("timescale", 1),
         stickiness=optional("stickiness", 0),
-        lags=None if _is_auto(lags) else whole("lags", lags, 0, alternative="'auto' or "),
+        lags=None if _is_auto(lags) else check_integer("lags", lags, 0, alternative="'auto' or "),
         dof=dof,
-        n_init=single("n_init", whole, 1),
-        max_iter=single("max_iter", whole, 1),
-        tol=single("tol", number, 0),
+        n_init=single("n_init", check_integer, 1),
+        max_iter=single("max_iter", check_integer, 1),
+        tol=single("tol", check_float, 0),
         seed=int(generator(parameters["random_state"]).integers(2**63)),
     )
 
 
-def whole(
+def check_integer(
     name: str, value: object, least: int, most: float = math.inf, alternative: str = ""
 ) -> int:
     if (
@@ -68,7 +74,7 @@ def whole(
     return int(value)
 
 
-def number(name: str, value: object, least: float, alternative: str = "") -> float:
+def check_float(name: str, value: object, least: float, alternative: str = "") -> float:
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
@@ -92,7 +98,7 @@ def generator(random_state: object) -> np.random.Generator:
         return np.random.default_rng(random_state.randint(2**31))
     if random_state is None or isinstance(random_state, np.random.Generator):
         return np.random.default_rng(random_state)
-    return np.random.default_rng(whole("random_state", random_state, 0))
+    return np.random.default_rng(check_integer("random_state", random_state, 0))
 
 
 def _candidates(

@@ -1,4 +1,4 @@
-"""The methods that say what values rows take."""
+"""The methods that score, forecast, impute and sample rows."""
 
 from collections.abc import Sequence
 from typing import overload
@@ -12,12 +12,12 @@ from tagm._estimators.backtest import Backtest
 from tagm._estimators.base import RegimeEstimator
 from tagm._estimators.forecast import Forecast
 from tagm._estimators.frames import with_values
-from tagm._estimators.parameters import whole
+from tagm._estimators.parameters import check_integer
 from tagm._estimators.sequences import lengths_from, sequences_of
 from tagm._inference.simulation import simulate
 from tagm._types import Floats, Integers
 
-_LONGEST_BACKTEST = 100_000  # Rows ahead.
+_MAX_BACKTEST_HORIZON = 100_000  # Rows ahead.
 
 
 class PredictionMethods(RegimeEstimator):
@@ -41,8 +41,8 @@ class PredictionMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, or X does not match its columns.
         """
-        with self._reading(X, lengths, causal=True) as (data, series):
-            return data.to_caller(self._fitted.stream.predictor.log_densities(series))
+        with self._prepared(X, lengths, causal=True) as (data, series):
+            return data.to_input_order(self._fitted.stream.predictor.log_densities(series))
 
     def score(self, X: Data, y: object = None, lengths: Lengths = None) -> float:
         """The mean log-likelihood per row, which is the mean of `score_samples`.
@@ -66,7 +66,7 @@ class PredictionMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, or X does not match its columns.
         """
-        with self._reading(X, lengths_from(y, lengths, X), causal=True) as (_, series):
+        with self._prepared(X, lengths_from(y, lengths, X), causal=True) as (_, series):
             return self._fitted.stream.predictor.log_likelihood(series) / series.n_rows
 
     def forecast(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Forecast:
@@ -132,8 +132,8 @@ class PredictionMethods(RegimeEstimator):
         >>> model = tagm.TAGM(3, random_state=0).fit(X[:500])
         >>> errors = model.backtest(X).mean[500:] - X[500:]
         """
-        horizon = whole("horizon", horizon, 1, _LONGEST_BACKTEST)
-        with self._reading(X, lengths, causal=True) as (data, series):
+        horizon = check_integer("horizon", horizon, 1, _MAX_BACKTEST_HORIZON)
+        with self._prepared(X, lengths, causal=True) as (data, series):
             return Backtest(self._forecaster, data, series, horizon)
 
     def anomalies(
@@ -174,7 +174,7 @@ class PredictionMethods(RegimeEstimator):
         2
         """
         threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._fitted.columns)
-        with self._reading(X, lengths, causal=True) as (data, series):
+        with self._prepared(X, lengths, causal=True) as (data, series):
             return anomaly_table(self._fitted, series, data, given, threshold)
 
     @overload
@@ -210,14 +210,14 @@ class PredictionMethods(RegimeEstimator):
         ValueError
             If the model is not fitted, or X does not match its columns.
         """
-        with self._reading(X, lengths, causal=False) as (data, series):
+        with self._prepared(X, lengths, causal=False) as (data, series):
             values = self._forecaster.imputed(series)
             if self._fitted.baseline is not None:
                 rows = np.arange(series.n_rows)
                 given = self._series_of(data).gather(rows)
                 values = np.where(np.isnan(given), values + series.offsets_at(rows), given)
         columns = self._fitted.columns
-        return with_values(sequences_of(X, columns), data.to_caller(values), columns.names)
+        return with_values(sequences_of(X, columns), data.to_input_order(values), columns.names)
 
     def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
         """Draw a new series from the model.
@@ -241,7 +241,7 @@ class PredictionMethods(RegimeEstimator):
             If the model is not fitted, or `n` is below 1.
         """
         predictor, rng = self._fitted.stream.predictor, self._generator(random_state)
-        rows, states = simulate(predictor, None, 1, whole("n", n, 1), rng)
+        rows, states = simulate(predictor, None, 1, check_integer("n", n, 1), rng)
         return rows[0], states[0]
 
     @property
@@ -257,7 +257,10 @@ class PredictionMethods(RegimeEstimator):
 
     @property
     def intercepts_(self) -> Floats:
-        """The autoregression's constant, of shape (n_states, n_variables). Without lags, the mean."""
+        """The autoregression's constant term, of shape (n_states, n_variables).
+
+        Without lags, it is the mean.
+        """
         return self._fitted.stream.predictor.regression.intercepts.copy()
 
     @property

@@ -1,4 +1,4 @@
-"""A line of progress for slow work, where a person is watching."""
+"""A line of progress for slow work, where a person is next_alarm."""
 
 import multiprocessing
 import shutil

@@ -93,8 +93,10 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             )
         if y is None:
             raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
-        inputs = self._read_inputs(X, lengths) if self._is_warm() else read_input(X, lengths)
-        targets, flat = read_targets(y, inputs, self._target_columns() if self._is_warm() else None)
+        inputs = self._read_inputs(X, lengths) if self._is_warm_start() else read_input(X, lengths)
+        targets, flat = read_targets(
+            y, inputs, self._target_columns() if self._is_warm_start() else None
+        )
         self._fit(
             join_columns(inputs, targets), None, known, partial(self._learn_regression, inputs)
         )
@@ -129,9 +131,9 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             If the model is not fitted, or X or y does not match it.
         """
         data = self._read_both(X, y, lengths)
-        with self._working():
-            predicted = data.to_caller(self._predicted(self._series_of(data)))
-        return predicted[:, 0] if self._about["flat"] else predicted
+        with self._computing():
+            predicted = data.to_input_order(self._predicted(self._series_of(data)))
+        return predicted[:, 0] if self._layout["flat"] else predicted
 
     def score(self, X: Data, y: Targets, sample_weight: ArrayLike | None = None) -> float:
         """The R² of `predict(X)`, over the targets that are not missing.
@@ -159,10 +161,10 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         targets = read_targets(y, inputs, self._target_columns())[0]
         true = np.concatenate([np.asarray(table.values, float) for table in targets.tables])
         predicted, scores = self.predict(X).reshape(true.shape), []
-        for own, guess in zip(true.T, predicted.T, strict=True):
-            if (seen := ~np.isnan(own)).any():
+        for target, prediction in zip(true.T, predicted.T, strict=True):
+            if (seen := ~np.isnan(target)).any():
                 weights = None if sample_weight is None else np.asarray(sample_weight)[seen]
-                scores.append(r2_score(own[seen], guess[seen], sample_weight=weights))
+                scores.append(r2_score(target[seen], prediction[seen], sample_weight=weights))
         if not scores:
             raise ValueError("Every target in y is missing, so there is nothing to score.")
         return float(np.mean(scores))
@@ -199,13 +201,13 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     def coef_(self) -> Floats:
         """Each state's slopes, of shape (n_states, n_inputs) or (n_states, n_targets, n_inputs)."""
         slopes = self._regression().slopes + 0.0
-        return slopes[:, 0] if self._about["flat"] else slopes
+        return slopes[:, 0] if self._layout["flat"] else slopes
 
     @property
     def intercept_(self) -> Floats:
         """Each state's intercept, of shape (n_states,) or (n_states, n_targets)."""
         intercepts = self._regression().intercepts
-        return intercepts[:, 0] if self._about["flat"] else intercepts
+        return intercepts[:, 0] if self._layout["flat"] else intercepts
 
     @property
     def joint_(self) -> TAGM:
@@ -220,12 +222,12 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         return tags
 
     @property
-    def _about(self) -> RegressionNote:
+    def _layout(self) -> RegressionNote:
         return self._fitted.notes["regression"]
 
     @property
     def _features(self) -> list[Hashable]:
-        return self._fitted.columns.names[: self._about["n_inputs"]]
+        return self._fitted.columns.names[: self._layout["n_inputs"]]
 
     def _learn_regression(self, inputs: Input, fitted: FittedModel, series: TimeSeries) -> None:
         if (description := fitted.stream.description) is not None and self.timescale != 1:
@@ -234,21 +236,26 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     def _predicted(self, series: TimeSeries) -> Floats:
         stream = self._fitted.stream
-        cautious = self._fitted.regression
+        regression = self._fitted.regression
         n_inputs = self.n_features_in_
         inference = Inference(self._model, 1.0 if stream.description else self.timescale_)
-        if cautious is None:
+        if regression is None:
             return predict_by_states(inference, series, n_inputs)
-        predicted = cautious.predict(inference, series)
-        lately = has_recent_targets(series, n_inputs)
-        if not lately.any():
+        predicted = regression.predict(inference, series)
+        has_recent_target = has_recent_targets(series, n_inputs)
+        if not has_recent_target.any():
             return predicted
-        # A recent target shows the state and, with dynamics, says more than all the inputs.
+        # Where a recent target is known, it identifies the state and, with lags, predicts the next
+        # target better than the inputs do.
         if self.lags_:
             return np.where(
-                lately, predict_by_dynamics(stream.predictor, series, n_inputs), predicted
+                has_recent_target,
+                predict_by_dynamics(stream.predictor, series, n_inputs),
+                predicted,
             )
-        return np.where(lately, predict_by_states(inference, series, n_inputs), predicted)
+        return np.where(
+            has_recent_target, predict_by_states(inference, series, n_inputs), predicted
+        )
 
     def _regression(self) -> Regression:
         n_inputs = self.n_features_in_
@@ -256,12 +263,12 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
     def _target_columns(self) -> Columns:
         return Columns(
-            self._fitted.columns.names[self.n_features_in_ :], self._about["targets_named"]
+            self._fitted.columns.names[self.n_features_in_ :], self._layout["targets_named"]
         )
 
     def _read_inputs(self, X: Data, lengths: Lengths) -> Input:
         return read_input(
-            X, lengths, Columns(self._features, self._about["inputs_named"]), type(self).__name__
+            X, lengths, Columns(self._features, self._layout["inputs_named"]), type(self).__name__
         )
 
     def _read_both(self, X: Data, y: Targets | None, lengths: Lengths) -> Input:

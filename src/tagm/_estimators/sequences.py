@@ -47,7 +47,7 @@ def _are_rows(series: Sequence[pd.Series], expected: Columns | None) -> bool:
 
 
 def series_as_frames(sequences: Sequence[pd.Series]) -> Sequence[object]:
-    """Where Series differ in name, that names the sequence and not the variable."""
+    """If Series differ in name, each name is taken for that of a sequence, not of a variable."""
     if not all(map(_is_series, sequences)) or len({each.name for each in sequences}) == 1:
         return sequences
     frames = []

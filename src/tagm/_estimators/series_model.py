@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from tagm._estimators import tables
 from tagm._estimators.arguments import Data, Keywords, Known, Lengths, Seed
-from tagm._estimators.durations import rows_in
+from tagm._estimators.durations import duration_in_rows
 from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.frames import Columns
-from tagm._estimators.given import given_learner, given_model
+from tagm._estimators.from_params import learner_from_params, model_from_params
 from tagm._estimators.inputs import read_input
 from tagm._estimators.labelling import LabellingMethods
-from tagm._estimators.parameters import settings_of, whole
+from tagm._estimators.parameters import check_integer, settings_of
 from tagm._estimators.prediction import PredictionMethods
 from tagm._estimators.sequences import lengths_from, sequences_of
 from tagm._inference.model import Shape
@@ -74,7 +74,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         >>> model.predict([[0.1], [-0.3], [4.8], [5.2]])
         array([0, 0, 1, 1])
         """
-        model = given_model(startprob, transmat, means, precisions)
+        model = model_from_params(startprob, transmat, means, precisions)
         estimator = cls(**_with_shape(parameters, model.shape, accepted=cls().get_params()))
         settings = settings_of(estimator.get_params())
         if settings.lags:
@@ -83,8 +83,8 @@ class SeriesModel(LabellingMethods, PredictionMethods):
             raise ValueError("from_params cannot be combined with baseline. Fit the model instead.")
         names = list(means.columns) if isinstance(means, pd.DataFrame) else None
         columns = Columns(names or list(range(model.emissions.n_variables)), names is not None)
-        learner = given_learner(model.with_dof(settings.dof), settings)
-        learner.min_duration = rows_in(estimator.min_duration, None)
+        learner = learner_from_params(model.with_dof(settings.dof), settings)
+        learner.min_duration = duration_in_rows(estimator.min_duration, None)
         alpha = settings.alphas[0] if settings.alphas else 0.0
         estimator._fitted_model = FittedModel(Stream(learner), columns, alpha)
         return estimator
@@ -124,7 +124,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         >>> model = tagm.TAGM(3, random_state=0).fit(X, lengths=[400, 200])
         """
         lengths = lengths_from(y, lengths, X)
-        data = self._read(X, lengths) if self._is_warm() else read_input(X, lengths)
+        data = self._read(X, lengths) if self._is_warm_start() else read_input(X, lengths)
         self._fit(data, sequences_of(X)[0], known)
         return self
 
@@ -164,7 +164,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         -------
         float
             Lower is better. As in `selection_`, only non-zero entries of a precision count as
-            parameters, and the sample size is the number of rows divided by `timescale_`.
+            parameters, and autocorrelated rows are discounted by `timescale_`.
 
         Raises
         ------
@@ -172,7 +172,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
             If the model is not fitted, or X does not match its columns.
         """
         segmenter = self._segmenter
-        with self._reading(X, lengths, causal=False) as (_, series):
+        with self._prepared(X, lengths, causal=False) as (_, series):
             return criterion(segmenter.model, segmenter.view(series), segmenter.timescale).bic
 
     def edge_stability(
@@ -202,9 +202,9 @@ class SeriesModel(LabellingMethods, PredictionMethods):
             If the model is not fitted, X does not match its columns, or `n_resamples` is below 1.
         """
         seeds = self._generator(random_state).integers(
-            2**63, size=whole("n_resamples", n_resamples, 1)
+            2**63, size=check_integer("n_resamples", n_resamples, 1)
         )
-        with self._reading(X, lengths, causal=False) as (_, series):
+        with self._prepared(X, lengths, causal=False) as (_, series):
             refit = self._fitted.stream.refit(series)
             stability = sign_stability(self._model, refit, series.n_rows, self.timescale_, seeds)
         table = tables.edge_table(self._model, self._fitted.columns.names, stability=stability)

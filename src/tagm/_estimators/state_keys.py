@@ -30,7 +30,7 @@ def state_numbers(state: StateKey, names: Sequence[str | None]) -> tuple[int, ..
 
 
 def emitter_of(shape: Shape, state: StateKey, names: Sequence[str | None] = ()) -> int:
-    """The density of a state or, above emission order 1, of a history, oldest first."""
+    """The index of the emission density of a state or, above order 1, of a history."""
     digits = state_numbers(state, names)
     if len(digits) != shape.emission_order:
         example = 0 if shape.emission_order == 1 else (0,) * shape.emission_order

@@ -58,15 +58,15 @@ def with_names(
 
 def edge_table(model: Model, names: Sequence[Hashable], **extra: Floats) -> pd.DataFrame:
     """By state, strongest first. Each extra column is given in the shape of the precisions."""
-    strengths = partial_correlations(model)
+    correlations = partial_correlations(model)
     emitters, *entries = where = np.nonzero(_pairs(model, model.emissions.precisions != 0))
     table = pd.DataFrame({"state": emitters % model.shape.n_states} | _ends(names, *entries))
-    table["partial_correlation"] = strengths[where]
+    table["partial_correlation"] = correlations[where]
     if model.shape.emission_order > 1:
         digits = np.unravel_index(emitters, [model.shape.n_states] * model.shape.emission_order)
         table["history"] = pd.Series(list(map(tuple, np.transpose(digits).tolist())), dtype=object)
     table = table.assign(**{name: values[where] for name, values in extra.items()})
-    order = np.lexsort([-np.abs(strengths[where]), emitters, table["state"]])
+    order = np.lexsort([-np.abs(correlations[where]), emitters, table["state"]])
     return table.iloc[order].reset_index(drop=True)
 
 
@@ -99,7 +99,7 @@ def partial_correlations(model: Model) -> Floats:
 
 
 def _pairs(model: Model, chosen: Flags) -> Flags:
-    """Each pair once, and only those that have a present variable in them."""
+    """Keep each pair of variables once, and drop the pairs in which both are lagged."""
     return np.triu(chosen[..., : model.emissions.n_variables, :], 1)
 
 

@@ -18,7 +18,7 @@ def read_targets(y: Targets, inputs: Input, expected: Columns | None) -> tuple[I
         parts = list(y)  # One for each sequence.
     parts = [part if hasattr(part, "shape") else np.asarray(part) for part in parts]
     flat = len(parts[0].shape) == 1
-    if flat:  # One target needs no name to be matched by.
+    if flat:  # A single target is matched by position, whatever its name.
         parts = [
             part if hasattr(part, "to_frame") and not expected else _column(part) for part in parts
         ]
@@ -51,7 +51,7 @@ def join_columns(inputs: Input, targets: Input) -> Input:
             )
         names = [f"{name} (target)" for name in names]
     columns = Columns([*inputs.columns.names, *names], inputs.columns.named)
-    values = np.concatenate([x, inputs.from_caller(y)], axis=1)
+    values = np.concatenate([x, inputs.to_time_order(y)], axis=1)
     bounds = np.cumsum([0, *(table.values.shape[0] for table in inputs.tables)])
     tables = [
         table._replace(values=values[first:stop], names=None)

@@ -14,8 +14,8 @@ import pyarrow.parquet as pq
 
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.clocks import read_clock
-from tagm._files.reading.examples import exclude_labels, labels_in
 from tagm._files.reading.grid import Grid
+from tagm._files.reading.known_states import exclude_labels, labels_in
 from tagm._files.reading.names import find_name
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import flag
@@ -31,7 +31,7 @@ _SUFFIXES = ".parquet", ".parq", ".pq"
 _PART_CELLS = 2**22
 
 
-class Survey(NamedTuple):
+class PartSummary(NamedTuple):
     """A summary of a part, small enough to send back from a worker."""
 
     last_row: Floats
@@ -81,17 +81,17 @@ class Part:
             labels = labels_in(self._grid([known], options).columns[known], options)
         return labels[self.n_stored - self.n_rows(options) :]
 
-    def survey(self, options: ReadOptions) -> Survey:
+    def summary(self, options: ReadOptions) -> PartSummary:
         notices: list[str] = []
         with _errors_naming(self.path):
             last_row = self._values(options, notices)[-1].copy()
         notices = [f"{self.path.name}: {notice}" for notice in notices]
         if not options.time:
-            return Survey(last_row, None, "D", True, False, notices)
+            return PartSummary(last_row, None, "D", True, False, notices)
         times = self.times(replace(options, transform=None))
         whole = times.dtype.kind == "f" and bool(((times % 1 == 0) & (abs(times) < 2**53)).all())
         in_order = times.is_monotonic_increasing
-        return Survey(last_row, times[[0, -1]], time_unit(times), in_order, whole, notices)
+        return PartSummary(last_row, times[[0, -1]], time_unit(times), in_order, whole, notices)
 
     def choose_columns(
         self, options: ReadOptions, known: str | None, notices: list[str]

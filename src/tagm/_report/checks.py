@@ -13,7 +13,7 @@ from tagm._estimators.series_model import SeriesModel
 from tagm._estimators.skill import Skill, skill_of
 
 _FALSE_ALARM = 0.01
-_MOST_EPISODES = 5
+_MAX_EPISODES = 5
 _BACKTEST_ROWS = 500, 20_000
 _BACKTEST_PRODUCTS = 10**9  # Multiplications: about a second.
 _BACKTEST_SEQUENCES = 20
@@ -48,7 +48,7 @@ def forecast_check(model: SeriesModel, sequences: Sequence[pd.DataFrame]) -> For
         chosen = chosen[:: math.ceil(len(chosen) / _BACKTEST_SEQUENCES)]
         chosen = [frame.iloc[: most // len(chosen)] for frame in chosen]
     data = model._read(chosen, None)
-    forecasts = data.from_caller(model.backtest(chosen).mean)
+    forecasts = data.to_time_order(model.backtest(chosen).mean)
     values = np.concatenate([np.asarray(table.values, float) for table in data.tables])
     skill = skill_of(np.split(values, np.cumsum(data.lengths)[:-1]), forecasts, horizon=1)
     return skill and ForecastCheck(skill, data.n_rows)
@@ -57,12 +57,12 @@ def forecast_check(model: SeriesModel, sequences: Sequence[pd.DataFrame]) -> For
 def alarms_of(model: SeriesModel, data: Input, sequences: Sequence[pd.DataFrame]) -> Alarms:
     table = model.anomalies(list(sequences), _FALSE_ALARM)
     scores, raised, blamed = (
-        data.from_caller(table[name].to_numpy()) for name in ("score", "alarm", "variable")
+        data.to_time_order(table[name].to_numpy()) for name in ("score", "alarm", "variable")
     )
     runs = Segments.of(raised.astype(np.int64), data.lengths, data.holes())
     peaks = np.maximum.reduceat(np.where(raised, scores, 0.0), runs.starts)
     episodes = []
-    for run in np.argsort(-peaks, kind="stable")[:_MOST_EPISODES]:
+    for run in np.argsort(-peaks, kind="stable")[:_MAX_EPISODES]:
         if runs.states[run]:
             first, stop = int(runs.starts[run]), int(runs.starts[run] + runs.sizes[run])
             column = data.columns.names.index(blamed[first + scores[first:stop].argmax()])

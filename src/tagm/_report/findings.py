@@ -20,8 +20,8 @@ from tagm._report.links import Link, distinguishing_links
 from tagm._types import Floats, Integers
 from tagm.plot._choosing import constant_history, graphs_of
 
-_MOST_PROFILES = 12
-_MOST_LINKS = 3
+_MAX_PROFILES = 12
+_MAX_LINKS = 3
 _CLOSE_BIC = 6.0
 _LOW_AGREEMENT = 0.5
 
@@ -40,9 +40,7 @@ class StateProfile(NamedTuple):
 class Findings(NamedTuple):
     shares: Floats
     segments: Segments
-    profiles: list[
-        StateProfile
-    ]  # of the commonest states that occur, in the order of their numbers
+    profiles: list[StateProfile]  # of the commonest states, in the order of their numbers
     close_counts: list[int]  # other numbers of states that scored about as well
     starts_disagree: bool  # whether different initialisations found different paths
 
@@ -59,10 +57,12 @@ def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
     shares = np.bincount(path, minlength=model.n_states_) / len(path)
     segments = Segments.of(path, data.lengths, data.holes())
     seen = np.flatnonzero(shares)
-    graphs = graphs_of(model, [constant_history(model, state) for state in seen.tolist()]).strengths
+    graphs = graphs_of(
+        model, [constant_history(model, state) for state in seen.tolist()]
+    ).correlations
     summaries = [summary_of(data, np.flatnonzero(path == state)) for state in seen]
     profiles = []
-    for place in np.sort(np.argsort(-shares[seen], kind="stable")[:_MOST_PROFILES]):
+    for place in np.sort(np.argsort(-shares[seen], kind="stable")[:_MAX_PROFILES]):
         state, graph, others = int(seen[place]), graphs[place], np.arange(len(seen)) != place
         here, rest = summaries[place], summary_of(data, np.flatnonzero(path != state))
         elsewhere = rest._replace(spread=spread_within(summaries, shares[seen] * others))
@@ -73,7 +73,7 @@ def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
             here,
             shifts_between(here, elsewhere, model.timescale_),
             spread_ratios_between(here, elsewhere, model.timescale_),
-            distinguishing_links(graph, graphs[others], shares[seen][others], _MOST_LINKS),
+            distinguishing_links(graph, graphs[others], shares[seen][others], _MAX_LINKS),
             int(np.count_nonzero(graph) - np.count_nonzero(graph[:, 0]) // 2),
         )
         profiles.append(profile)

@@ -11,8 +11,8 @@ from tagm._estimators.series_model import SeriesModel
 from tagm._types import Floats, Integers
 from tagm.plot._names import labels_of, sequence_label
 
-_MOST_SEQUENCES = 30
-_MOST_OFFSET_COLUMNS = 6
+_MAX_SEQUENCES = 30
+_MAX_OFFSET_COLUMNS = 6
 _LONGEST_NAME_EMS = 24
 
 
@@ -42,7 +42,7 @@ def groups_of(model: SeriesModel, visits: pd.DataFrame | None) -> Groups | None:
     """None unless there are several sequences."""
     if visits is None or len(visits) == model.n_states_:
         return None
-    firsts = visits[:: model.n_states_].head(_MOST_SEQUENCES)
+    firsts = visits[:: model.n_states_].head(_MAX_SEQUENCES)
     names = firsts.get("sequence_name", [None] * len(firsts))
     labels = [sequence_label(name, number) for number, name in enumerate(names)]
     shares, n_visits, durations = (
@@ -57,5 +57,5 @@ def groups_of(model: SeriesModel, visits: pd.DataFrame | None) -> Groups | None:
 def _offsets_of(model: SeriesModel) -> Offsets:
     spreads = model.offsets_.std(axis=0)
     within = np.sqrt(np.diagonal(model.covariances_, axis1=1, axis2=2).mean(axis=0))
-    largest = np.argsort(-spreads / within, kind="stable")[:_MOST_OFFSET_COLUMNS]
+    largest = np.argsort(-spreads / within, kind="stable")[:_MAX_OFFSET_COLUMNS]
     return Offsets(sorted(largest.tolist()), model.offsets_, spreads)

@@ -12,8 +12,8 @@ import numpy as np
 from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
 
-MOST_ROWS = 10_000
-_FEWEST_ROWS_FOR_A_SPREAD = 10
+MAX_ROWS = 10_000
+_MIN_ROWS_FOR_A_SPREAD = 10
 _RANGE_IN_DEVIATIONS = 2.563  # From the 10th percentile of a Gaussian to its 90th.
 _NOTABLE_SHIFT = 0.4  # Standard deviations.
 _NOTABLE_RATIO = 1.4
@@ -43,8 +43,8 @@ class SpreadRatio(NamedTuple):
 
 
 def summary_of(data: Input, rows: Integers) -> Summary:
-    if len(rows) > MOST_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, MOST_ROWS, replace=False))
+    if len(rows) > MAX_ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False))
     ends = np.cumsum(data.lengths)
     parts = zip(data.tables, np.split(rows, np.searchsorted(rows, ends[:-1])), ends, strict=True)
     blank = np.full((1, len(data.columns.names)), np.nan)
@@ -86,7 +86,7 @@ def spread_ratios_between(here: Summary, elsewhere: Summary, timescale: float) -
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = here.spread / elsewhere.spread
         sizes = np.abs(np.log(ratios))
-    sizes[np.minimum(here.counts, elsewhere.counts) < _FEWEST_ROWS_FOR_A_SPREAD] = 0
+    sizes[np.minimum(here.counts, elsewhere.counts) < _MIN_ROWS_FOR_A_SPREAD] = 0
     least = np.clip(_noise(here, elsewhere, timescale), np.log(_NOTABLE_RATIO), np.log(3))
     return [SpreadRatio(column, ratios[column]) for column in _largest(sizes, least)]
 

@@ -51,7 +51,7 @@ def render_report(
     path = np.asarray(model.predict(list(sequences)) if states is None else states, np.int64)
     if path.shape != (data.n_rows,):
         raise ValueError(f"states has shape {path.shape}, but there are {data.n_rows} rows.")
-    path = data.from_caller(path)
+    path = data.to_time_order(path)
     findings = findings_of(model, data, path)
     names = labels_of(column_names(model), _LONGEST_NAME_EMS)
     if visits is None and n_rows_total is None:
@@ -101,6 +101,6 @@ def _template() -> jinja2.Template:
         counted=count, percent=percent, rounded=rounded, median=np.median, as_flags=as_flags
     )
     environment.globals.update(
-        colours=_colours, most_summarised_rows=levels.MOST_ROWS, version=__version__
+        colours=_colours, most_summarised_rows=levels.MAX_ROWS, version=__version__
     )
     return environment.get_template("page.html")

@@ -26,8 +26,8 @@ from tagm.plot._traces import latest_rows
 from tagm.plot._transitions import transitions_picture
 
 _PAGE_INCHES, _PHONE_INCHES, _HALF_INCHES = 9.8, 3.9, 4.3
-_MOST_COLUMNS = 24
-_MOST_LEGIBLE_SEGMENTS = 300
+_MAX_COLUMNS = 24
+_MAX_LEGIBLE_SEGMENTS = 300
 _CLOSE_UP_SEGMENTS = 30
 _STYLE = {
     "svg.fonttype": "none",  # The browser sets the text, and has fonts for every script.
@@ -59,9 +59,9 @@ def exhibits_of(
     """Leaves out the pictures that would have nothing to say."""
     with matplotlib.rc_context(_defaults()):
         pictures = _in_two_widths("regimes", partial(regimes_picture, model, data, path))
-        if findings.segments.number > _MOST_LEGIBLE_SEGMENTS:
+        if findings.segments.number > _MAX_LEGIBLE_SEGMENTS:
             end = latest_rows(data, int(findings.segments.sizes[-_CLOSE_UP_SEGMENTS:].sum()))
-            close_up = partial(regimes_picture, model, end, path[-end.n_rows :], most_columns=6)
+            close_up = partial(regimes_picture, model, end, path[-end.n_rows :], max_columns=6)
             pictures |= _in_two_widths("close_up", close_up)
         if any(profile.n_links for profile in findings.profiles):
             pictures |= _link_pictures(model, findings)
@@ -79,8 +79,8 @@ def _in_two_widths(name: str, make: Callable[..., Picture]) -> dict[str, Picture
 
 def _link_pictures(model: SeriesModel, findings: Findings) -> dict[str, Picture]:
     states = [constant_history(model, profile.state) for profile in findings.profiles]
-    pictures = {"networks": networks_picture(model, states, most_columns=_MOST_COLUMNS)}
-    pictures["heatmaps"] = heatmaps_picture(model, states, most_columns=_MOST_COLUMNS, most_lags=1)
+    pictures = {"networks": networks_picture(model, states, max_columns=_MAX_COLUMNS)}
+    pictures["heatmaps"] = heatmaps_picture(model, states, max_columns=_MAX_COLUMNS, max_lags=1)
     if len(states) > 1:
         first, second = sorted(
             constant_history(model, each.state) for each in findings.commonest[:2]

@@ -10,8 +10,8 @@ from tagm._files.reading.wording import count
 from tagm._report.findings import StateProfile
 from tagm.plot._names import shortened
 
-_MOST_COLUMNS = 40
-_MOST_LINKS = 12
+_MAX_COLUMNS = 40
+_MAX_LINKS = 12
 
 
 def columns_to_list(profiles: Sequence[StateProfile], n_columns: int) -> list[int]:
@@ -21,7 +21,7 @@ def columns_to_list(profiles: Sequence[StateProfile], n_columns: int) -> list[in
         ranked += enumerate(shift.column for shift in profile.shifts)
         ranked += enumerate(ratio.column for ratio in profile.spread_ratios)
     wanted = [*(column for _, column in sorted(ranked)), *range(n_columns)]
-    return sorted(list(dict.fromkeys(wanted))[:_MOST_COLUMNS])
+    return sorted(list(dict.fromkeys(wanted))[:_MAX_COLUMNS])
 
 
 def units_of(profiles: Sequence[StateProfile]) -> list[float]:
@@ -40,7 +40,7 @@ def links_to_list(
     positions = {name: position for position, name in enumerate(model._fitted.columns.names)}
     links: dict[int, list[dict[str, object]]] = {state: [] for state in states}
     for edge in (
-        edges[edges["state"].isin(states)].groupby("state").head(_MOST_LINKS).to_dict("records")
+        edges[edges["state"].isin(states)].groupby("state").head(_MAX_LINKS).to_dict("records")
     ):
         ends = {end: positions[edge[end]] for end in ("source", "target")}
         links[edge["state"]].append(edge | ends)
@@ -51,7 +51,7 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
     shape, emissions = model._model.shape, model._model.emissions
     examples, shortest = model._fitted.notes.get("examples"), model._fitted.learner.min_duration
     settings = {
-        "Model": model._kind(),
+        "Model": model._public_class_name(),
         "States": shape.n_states,
         "Transition order": shape.transition_order > 1 and shape.transition_order,
         "Emission order": shape.emission_order > 1 and shape.emission_order,

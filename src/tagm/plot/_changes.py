@@ -18,14 +18,14 @@ from tagm.plot._panels import (
     write_instead,
 )
 
-_MOST_LINKS = 15
+_MAX_LINKS = 15
 
 
 def changes_picture(
     model: RegimeEstimator, first: StateKey, second: StateKey, inches: float = 7.0
 ) -> Picture:
     every = model.edge_differences(first, second)
-    table = every.head(_MOST_LINKS)
+    table = every.head(_MAX_LINKS)
     notes = []
     if len(every) > len(table):
         notes.append(f"Only the {len(table)} largest of {len(every):,} changes are shown.")

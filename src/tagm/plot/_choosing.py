@@ -12,7 +12,7 @@ from tagm._estimators.tables import partial_correlations
 from tagm._notices import listed
 from tagm._types import Floats
 
-_MOST_GRAPHS = 16
+_MAX_GRAPHS = 16
 _Item = TypeVar("_Item")
 
 States = Iterable[StateKey] | int | None
@@ -21,7 +21,7 @@ Columns = Iterable[Hashable] | int | None
 
 class Graphs(NamedTuple):
     histories: list[tuple[int, ...]]
-    strengths: Floats  # (graphs, target, lag, source), with 0 for a column and itself at lag 0
+    correlations: Floats  # (graphs, target, lag, source), with 0 for a column and itself at lag 0
     notes: list[str]
 
 
@@ -31,16 +31,16 @@ def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
     if states is not None:
         wanted: list[StateKey] = _as_list(states, "states")
         emitters = [emitter_of(shape, state, model._fitted.names) for state in wanted]
-    elif shape.n_emitters <= _MOST_GRAPHS:
+    elif shape.n_emitters <= _MAX_GRAPHS:
         emitters = sorted(range(shape.n_emitters), key=lambda emitter: emitter % shape.n_states)
     else:
-        shown = range(min(shape.n_states, _MOST_GRAPHS))
+        shown = range(min(shape.n_states, _MAX_GRAPHS))
         emitters = [emitter_of(shape, constant_history(model, state)) for state in shown]
         notes = [f"Only {len(emitters)} of {shape.n_emitters:,} graphs are shown."]
-    strengths = partial_correlations(model._model)[emitters, :d].reshape(len(emitters), d, -1, d)
-    strengths[:, range(d), 0, range(d)] = 0
+    correlations = partial_correlations(model._model)[emitters, :d].reshape(len(emitters), d, -1, d)
+    correlations[:, range(d), 0, range(d)] = 0
     histories = [tuple(map(int, np.unravel_index(emitter, digits))) for emitter in emitters]
-    return Graphs(histories, strengths, notes)
+    return Graphs(histories, correlations, notes)
 
 
 def constant_history(model: RegimeEstimator, state: int) -> tuple[int, ...]:
@@ -78,15 +78,15 @@ def distinguishing_columns(
 
 
 def linked_columns(
-    model: RegimeEstimator, strengths: Floats, columns: Columns, most: int
+    model: RegimeEstimator, correlations: Floats, columns: Columns, most: int
 ) -> tuple[list[int], list[str]]:
     """Those asked for, or else the ends of each graph's strongest edges, taking graphs in turn."""
     if columns is not None:
         return _positions_of(model, columns), []
-    d = strengths.shape[1]
+    d = correlations.shape[1]
     if d <= most:
         return list(range(d)), []
-    sizes = np.abs(strengths).max(axis=2) * (1 - np.eye(d))
+    sizes = np.abs(correlations).max(axis=2) * (1 - np.eye(d))
     partners, best = sizes.argmax(axis=2), sizes.max(axis=2)
     ranked = np.argsort(-best, axis=1, kind="stable")
     ends = np.stack([ranked, np.take_along_axis(partners, ranked, axis=1)], axis=-1)

@@ -16,14 +16,14 @@ from tagm.plot._panels import Margins, Picture, keep_axes, write_below
 from tagm.plot._timeline import timeline_of
 from tagm.plot._traces import column_of, latest_rows
 
-_MOST_COLUMNS = 12
+_MAX_COLUMNS = 12
 _BANDS = (0.5, 0.8, 0.95)
 
 
 def forecast_picture(
     model: RegimeEstimator, data: Input, forecast: Forecast, columns: Columns
 ) -> Picture:
-    positions, notes = distinguishing_columns(model, columns, _MOST_COLUMNS)
+    positions, notes = distinguishing_columns(model, columns, _MAX_COLUMNS)
     labels, horizon = labels_of(column_names(model), 22), len(forecast.mean)
     recent = latest_rows(data, max(4 * horizon, 40))
     timeline = timeline_of(recent)

@@ -21,30 +21,30 @@ from tagm.plot._panels import (
     write_heading,
 )
 
-_MOST_LABELS = 24
+_MAX_LABELS = 24
 
 
 def heatmaps_picture(
     model: RegimeEstimator,
     states: States = None,
     columns: Columns = None,
-    most_columns: int = 200,
-    most_lags: int = 3,
+    max_columns: int = 200,
+    max_lags: int = 3,
 ) -> Picture:
-    histories, strengths, notes = graphs_of(model, states)
+    histories, correlations, notes = graphs_of(model, states)
     labels = labels_of(column_names(model), 10)
-    shown, left_out = linked_columns(model, strengths, columns, most_columns)
-    strengths, labels = strengths[:, shown][..., shown], [labels[each] for each in shown]
+    shown, left_out = linked_columns(model, correlations, columns, max_columns)
+    correlations, labels = correlations[:, shown][..., shown], [labels[each] for each in shown]
     notes += left_out
-    d, lags = strengths.shape[1], strengths.shape[2] - 1
+    d, lags = correlations.shape[1], correlations.shape[2] - 1
     blocks = ["same row", *(f"{lag} row{'s' * (lag > 1)} earlier" for lag in range(1, lags + 1))]
-    if lags > most_lags:
-        rest = strengths[:, :, most_lags:]
+    if lags > max_lags:
+        rest = correlations[:, :, max_lags:]
         strongest = np.take_along_axis(rest, np.abs(rest).argmax(axis=2, keepdims=True), axis=2)
-        strengths = np.concatenate([strengths[:, :, :most_lags], strongest], axis=2)
-        blocks[most_lags:] = [f"{most_lags} to {lags} rows earlier"]
+        correlations = np.concatenate([correlations[:, :, :max_lags], strongest], axis=2)
+        blocks[max_lags:] = [f"{max_lags} to {lags} rows earlier"]
         notes.append("The last block shows the strongest of its lags.")
-    named = thinned(d, _MOST_LABELS if d <= _MOST_LABELS else _MOST_LABELS // 2)
+    named = thinned(d, _MAX_LABELS if d <= _MAX_LABELS else _MAX_LABELS // 2)
     if len(named) < d:
         notes.append(f"Only one column in {named[1]} is named.")
     labels = [labels[position] for position in named]
@@ -68,7 +68,7 @@ def heatmaps_picture(
                 at = block * d + (d - 1) / 2, 1
                 write(ax, heading, at, below, (0, 8), ha="center", color=MUTED)
 
-    panels = [partial(draw, *each) for each in zip(histories, strengths, strict=True)]
+    panels = [partial(draw, *each) for each in zip(histories, correlations, strict=True)]
     return Picture(panels, side * len(blocks), side, margins, notes)
 
 
@@ -77,7 +77,7 @@ def _draw_grid(ax: Axes, graph: Floats) -> None:
     cells = np.ma.masked_array(graph.reshape(d, -1), np.eye(d, n_blocks * d, dtype=bool))
     colours = SIGNED.with_extremes(bad=FAINT)
     ax.imshow(cells, cmap=colours, vmin=-1, vmax=1, interpolation="none", aspect="auto")
-    if d <= _MOST_LABELS:
+    if d <= _MAX_LABELS:
         draw_cell_borders(ax, d, n_blocks * d)
     if n_blocks > 1:
         ax.vlines(np.arange(1, n_blocks) * d - 0.5, -0.5, d - 0.5, colors=MUTED, linewidths=1)

@@ -60,9 +60,9 @@ def write(
     ax.add_artist(Label(*at, text, transform=transform + offset, **merged))
 
 
-def labels_of(names: Sequence[Hashable], most_ems: float = 13) -> list[str]:
+def labels_of(names: Sequence[Hashable], max_ems: float = 13) -> list[str]:
     """Names that would read the same once shortened are told apart by their positions."""
-    labels = [shortened(name, most_ems) for name in names]
+    labels = [shortened(name, max_ems) for name in names]
     counts = Counter(labels)
     return [
         label if counts[label] == 1 else f"{label} [{position}]"
@@ -75,17 +75,17 @@ def column_names(model: RegimeEstimator) -> list[Hashable]:
     return columns.names if columns.named else [f"column {name}" for name in columns.names]
 
 
-def state_labels(model: RegimeEstimator, most_ems: float, prefix: str = "State ") -> list[str]:
+def state_labels(model: RegimeEstimator, max_ems: float, prefix: str = "State ") -> list[str]:
     """Each state's name, or else its number after the prefix."""
     names = model._fitted.names
-    labels = labels_of([name or state for state, name in enumerate(names)], most_ems)
+    labels = labels_of([name or state for state, name in enumerate(names)], max_ems)
     return [label if name else prefix + label for name, label in zip(names, labels, strict=True)]
 
 
-def history_label(model: RegimeEstimator, history: Sequence[int], most_ems: float) -> str:
+def history_label(model: RegimeEstimator, history: Sequence[int], max_ems: float) -> str:
     """Such as "State 1", "walking" or "walking, after sitting"."""
     *past, present = history
-    each = max((most_ems - 3 * len(past)) / len(history), 4)
+    each = max((max_ems - 3 * len(past)) / len(history), 4)
     label = state_labels(model, each)[present]
     if not past:
         return label
@@ -105,13 +105,13 @@ def sequence_names(data: Input) -> list[str]:
     return [sequence_label(name, number) for number, name in enumerate(given)]
 
 
-def shortened(name: Hashable, most_ems: float) -> str:
+def shortened(name: Hashable, max_ems: float) -> str:
     """Cut from the middle, since long names tend to differ at one end."""
     text = _UNPRINTABLE.sub(" ", str(name)).strip() or "(no name)"
-    if len(text) <= _LONGEST and sum(map(_ems, text)) <= most_ems:
+    if len(text) <= _LONGEST and sum(map(_ems, text)) <= max_ems:
         return text
     head, tail = (
-        int(np.searchsorted(np.cumsum([_ems(letter) for letter in end]), (most_ems - 1) / 2))
+        int(np.searchsorted(np.cumsum([_ems(letter) for letter in end]), (max_ems - 1) / 2))
         for end in (text[:_LONGEST], text[::-1][:_LONGEST])
     )
     return f"{text[:head]}…{text[len(text) - tail :]}"

@@ -16,8 +16,8 @@ from tagm.plot._colours import FAINT, NEGATIVE, POSITIVE
 from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
 from tagm.plot._panels import Heading, Margins, Picture, keep_axes, write_heading, write_instead
 
-_MOST_LINKS = 120
-_MOST_LEVEL_LABELS = 14  # More would collide, so they point outwards instead.
+_MAX_LINKS = 120
+_MAX_LEVEL_LABELS = 14  # More would collide, so they point outwards instead.
 _HALF_WIDTH = 1.12  # Half the panel's width, in radii of the ring.
 
 _Points = NDArray[np.complex128]  # x + iy
@@ -30,29 +30,29 @@ class _Ring(NamedTuple):
 
     @property
     def is_crowded(self) -> bool:
-        return len(self.labels) > _MOST_LEVEL_LABELS
+        return len(self.labels) > _MAX_LEVEL_LABELS
 
 
 def networks_picture(
     model: RegimeEstimator,
     states: States = None,
     columns: Columns = None,
-    most_columns: int = 40,
+    max_columns: int = 40,
 ) -> Picture:
-    histories, strengths, notes = graphs_of(model, states)
-    shown, left_out = linked_columns(model, strengths, columns, most_columns)
+    histories, correlations, notes = graphs_of(model, states)
+    shown, left_out = linked_columns(model, correlations, columns, max_columns)
     notes += left_out
-    shown = [shown[place] for place in _ring_order(strengths[:, shown][..., shown])]
-    strengths = strengths[:, shown][..., shown]
-    links = [_links_of(graph) for graph in strengths]
-    if max(map(np.count_nonzero, links)) > _MOST_LINKS:
-        notes.append(f"At most the {_MOST_LINKS} strongest links of a state are drawn.")
-    if strengths.shape[2] > 1:
+    shown = [shown[place] for place in _ring_order(correlations[:, shown][..., shown])]
+    correlations = correlations[:, shown][..., shown]
+    links = [_links_of(graph) for graph in correlations]
+    if max(map(np.count_nonzero, links)) > _MAX_LINKS:
+        notes.append(f"At most the {_MAX_LINKS} strongest links of a state are drawn.")
+    if correlations.shape[2] > 1:
         notes.append("An arrow runs from a column's past; a ring marks its own past.")
 
     labels = labels_of(column_names(model), 10)
     labels = [labels[position] for position in shown]
-    is_crowded = len(labels) > _MOST_LEVEL_LABELS
+    is_crowded = len(labels) > _MAX_LEVEL_LABELS
     room = max(widest(labels, 8 if is_crowded else FONT_SIZE), 0.5) + 0.1
     above = room if is_crowded else 0.25
     places = np.exp(1j * (np.pi / 2 - 2 * np.pi * np.arange(len(shown)) / len(shown)))
@@ -63,9 +63,9 @@ def networks_picture(
     return Picture(panels, side, side, ring.margins, notes)
 
 
-def _ring_order(strengths: Floats) -> list[int]:
+def _ring_order(correlations: Floats) -> list[int]:
     """Each column is followed by the one most linked to the last few, so that links are short."""
-    affinity = np.abs(strengths).sum(axis=(0, 2))
+    affinity = np.abs(correlations).sum(axis=(0, 2))
     affinity = affinity + affinity.T
     np.fill_diagonal(affinity, 0)
     pull, order = 1e-9 * affinity.sum(axis=0), []
@@ -112,11 +112,11 @@ def _draw(ring: _Ring, heading: Heading, links: Floats, ax: Axes) -> None:
 
 
 def _draw_links(ax: Axes, ring: _Ring, links: Floats) -> None:
-    weakest_first = np.argsort(np.abs(links), axis=None)[-_MOST_LINKS:]
+    weakest_first = np.argsort(np.abs(links), axis=None)[-_MAX_LINKS:]
     curves, heads, head_colours = [], [], []
     drawn = weakest_first[links.flat[weakest_first] != 0]
-    strengths = links.flat[drawn]
-    colours = [POSITIVE if strength > 0 else NEGATIVE for strength in strengths]
+    correlations = links.flat[drawn]
+    colours = [POSITIVE if strength > 0 else NEGATIVE for strength in correlations]
     for is_lagged, target, source, colour in zip(
         *np.unravel_index(drawn, links.shape), colours, strict=True
     ):
@@ -135,8 +135,8 @@ def _draw_links(ax: Axes, ring: _Ring, links: Floats) -> None:
     lines = LineCollection(
         _points(curves),
         colors=colours,
-        linewidths=0.4 + (2.6 if ring.is_crowded else 3.6) * np.abs(strengths),
-        linestyles=["solid" if each > 0 else (0, (2.5, 1.2)) for each in strengths] or "solid",
+        linewidths=0.4 + (2.6 if ring.is_crowded else 3.6) * np.abs(correlations),
+        linestyles=["solid" if each > 0 else (0, (2.5, 1.2)) for each in correlations] or "solid",
         alpha=0.85,
     )
     ax.add_collection(lines, autolim=False)

@@ -26,12 +26,12 @@ from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_below,
 from tagm.plot._timeline import Timeline, timeline_of
 from tagm.plot._traces import Cells, Trace, cells_of, column_of, trace_of
 
-_MOST_NAMED_LANES = 16
+_MAX_NAMED_LANES = 16
 _TRACE_INCHES = 0.46
 _LANE = 0.38  # The height of a state's lane, where a column's is 1.
 _TITLE = 0.45  # The height of the line of sequence names, in the same units.
-_FEWEST_TITLE_EMS = 4
-_MOST_VECTOR_ROWS = 600
+_MIN_TITLE_EMS = 4
+_MAX_VECTOR_ROWS = 600
 _LINE_LAYER = 1.4
 
 
@@ -59,9 +59,9 @@ def regimes_picture(
     path: Integers,
     columns: Columns = None,
     inches: float = 10.0,
-    most_columns: int = 12,
+    max_columns: int = 12,
 ) -> Picture:
-    positions, notes = distinguishing_columns(model, columns, most_columns)
+    positions, notes = distinguishing_columns(model, columns, max_columns)
     is_wide = inches > 6
     labels = labels_of(column_names(model), 13 if is_wide else 8)
     labels = [labels[position] for position in positions]
@@ -81,7 +81,7 @@ def regimes_picture(
         ]
     if any(trace.is_clipped for trace in traces):
         notes = [*notes, "Extreme values are cut off."]
-    lanes = _Lanes(states, _LANE * min(1, _MOST_NAMED_LANES / model.n_states_))
+    lanes = _Lanes(states, _LANE * min(1, _MAX_NAMED_LANES / model.n_states_))
     titles = _sequence_titles(data, timeline, width)
     top = lanes.top - _TITLE * bool(titles)
     trace_inches = max(_TRACE_INCHES, min(2.0 / len(traces), 0.7))
@@ -96,7 +96,7 @@ def regimes_picture(
         for x, title in titles:
             write(ax, title, (x, top + _TITLE / 2), ax.transData, ha="center", color=MUTED)
         ax.set(xlim=(cells.left[0], cells.right[-1]), ylim=(len(traces), top))
-        if data.n_rows > _MOST_VECTOR_ROWS:  # Keeps SVG and PDF files small.
+        if data.n_rows > _MAX_VECTOR_ROWS:  # Keeps SVG and PDF files small.
             ax.set_rasterization_zorder(_LINE_LAYER + 0.05)
 
     return Picture([draw], width, trace_inches * (len(traces) - top), margins, notes)
@@ -111,7 +111,7 @@ def _sequence_titles(data: Input, timeline: Timeline, inches: float) -> list[tup
     ems = (right - left) / np.ptp(timeline.x) * inches / widest(["M"]) * 0.85 - 0.5
     titles = []
     for middle, name, room in zip((left + right) / 2, sequence_names(data), ems, strict=True):
-        if room >= min(len(name), _FEWEST_TITLE_EMS):
+        if room >= min(len(name), _MIN_TITLE_EMS):
             titles.append((float(middle), shortened(name, room)))
     return titles
 
@@ -129,7 +129,7 @@ def _draw_states(ax: Axes, cells: Cells, path: Integers, lanes: _Lanes, depth: i
         lane = filled(_boxes(left, right, middle - half, middle + half))
         ax.add_collection(shade, autolim=False)
         ax.add_collection(lane, autolim=False)
-    named = thinned(lanes.n_states, _MOST_NAMED_LANES)
+    named = thinned(lanes.n_states, _MAX_NAMED_LANES)
     heights = lanes.middles[named].tolist()
     ax.hlines(heights, cells.left[0], cells.right[-1], colors=FAINT, linewidths=0.5, zorder=0.5)
     write_beside(ax, [lanes.labels[state] for state in named], heights, FONT_SIZE)

@@ -15,7 +15,7 @@ from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
 from tagm.plot._names import shortened
 
-_MOST_BREAKS = 200
+_MAX_BREAKS = 200
 # For ticks that are years, months, days, hours, minutes or seconds apart.
 _date_formatter = partial(
     dates.ConciseDateFormatter,
@@ -66,11 +66,11 @@ def timeline_of(data: Input) -> Timeline:
         if steps[holes].sum() <= 0.6 * (x[-1] - x[0]):
             stamps = times if isinstance(times, pd.DatetimeIndex) else None
             breaks = np.union1d(
-                holes + 1, sequence_starts if len(sequence_starts) <= _MOST_BREAKS else holes + 1
+                holes + 1, sequence_starts if len(sequence_starts) <= _MAX_BREAKS else holes + 1
             )
             return Timeline(x, step, breaks, _label(times), stamps)
     label = "row, with the sequences end to end" if len(sequence_starts) else "row"
-    breaks = sequence_starts if len(sequence_starts) <= _MOST_BREAKS else sequence_starts[:0]
+    breaks = sequence_starts if len(sequence_starts) <= _MAX_BREAKS else sequence_starts[:0]
     return Timeline(np.arange(data.n_rows, dtype=float), 1.0, breaks, label, None)
 
 

@@ -1,4 +1,4 @@
-"""A fitted state as the JSON and arrays of a model file, and back. See docs/model-file.md."""
+"""A fitted model as the JSON and arrays of a model file, and back. See docs/model-file.md."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -11,7 +11,7 @@ import pandas as pd
 from tagm._estimators.fitted_model import FittedModel
 from tagm._estimators.frames import Columns
 from tagm._estimators.notes import Notes
-from tagm._estimators.parameters import whole
+from tagm._estimators.parameters import check_integer
 from tagm._estimators.saving.baseline import read_baseline, write_baseline
 from tagm._estimators.saving.contents import Contents
 from tagm._estimators.saving.monitor import read_monitor, write_monitor
@@ -55,7 +55,7 @@ def restore_fitted(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> F
     """A file of version 1 is one of version 2 that has none of the optional sections."""
     contents, names = Contents(document, arrays), list(document["columns"])
     fitted = FittedModel(
-        read_stream(contents, whole("columns", len(names), 1, MAX_COLUMNS)),
+        read_stream(contents, check_integer("columns", len(names), 1, MAX_COLUMNS)),
         Columns(names, bool(document["named"])),
         contents.number("alpha"),
         arrays["labels"].astype(np.uint8),

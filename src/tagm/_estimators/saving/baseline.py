@@ -28,7 +28,7 @@ def write_baseline(contents: Contents, baseline: Baseline, running: RunningOffse
 
 
 def read_baseline(contents: Contents, d: int) -> tuple[Baseline, RunningOffsets | None]:
-    shape = Shape(contents.whole("n_states", 1, MAX_STATES))
+    shape = Shape(contents.integer("n_states", 1, MAX_STATES))
     names = list(contents.document["names"])
     model = Model(shape, contents.chain(shape), contents.emissions(shape, d))
     fingerprints = list(contents.document["fingerprints"])

@@ -9,17 +9,17 @@ import numpy as np
 
 from tagm._chain.model import Chain
 from tagm._emissions.model import Emissions
-from tagm._estimators.parameters import number, whole
+from tagm._estimators.parameters import check_float, check_integer
 from tagm._inference.model import Shape
 from tagm._types import Floats
 
-_MOST_DOF = 1e15
+_MAX_DOF = 1e15
 _EMISSIONS = "means", "precisions", "covariances", "forms", "log_dets"
 
 
 @dataclass
 class Contents:
-    """One section of the file. Every shape is checked on reading, as the kernels trust them."""
+    """One section of the file. Every shape is checked on reading, as kernels check no bounds."""
 
     document: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
@@ -62,11 +62,11 @@ class Contents:
             raise ValueError(f"{self.prefix}{name} is not positive")
         return array
 
-    def whole(self, name: str, least: int, most: float = math.inf) -> int:
-        return whole(name, self.document[name], least, most)
+    def integer(self, name: str, least: int, most: float = math.inf) -> int:
+        return check_integer(name, self.document[name], least, most)
 
     def number(self, name: str, least: float = 0.0) -> float:
-        return number(name, self.document[name], least)
+        return check_float(name, self.document[name], least)
 
     def optional_number(self, name: str, least: float = 1e-9) -> float | None:
         return None if self.document[name] is None else self.number(name, least)
@@ -87,11 +87,11 @@ class Contents:
         self.put(dict(zip(_EMISSIONS, emissions.arrays(), strict=True)))
 
     def emissions(self, shape: Shape, d: int) -> Emissions:
-        e, width = shape.n_emitters, d * (self.whole("lags", 0) + 1)
+        e, width = shape.n_emitters, d * (self.integer("lags", 0) + 1)
         precisions, covariances, forms = (self.array(n, e, width, width) for n in _EMISSIONS[1:4])
         if min(np.einsum("kii->ki", each).min() for each in (precisions, covariances)) <= 0:
             raise ValueError("a variance is not positive")
-        if (dof := self.optional_number("dof")) is not None and dof > _MOST_DOF:
+        if (dof := self.optional_number("dof")) is not None and dof > _MAX_DOF:
             raise ValueError("dof is too large")
         return Emissions(
             self.array("means", e, width), precisions, covariances, forms,

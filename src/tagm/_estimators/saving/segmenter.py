@@ -17,7 +17,7 @@ from tagm._series.features import Features, Transform
 _STATISTICS = "openings", "moves", "moments", "counts"
 _FILTER_STATE = "proba", "untempered", "past"
 _WINDOW = "values", "trusted", "counts", "openings", "moves"
-_LONGEST_MEMORY = 2**24  # Cells.
+_MAX_FEATURE_MEMORY = 2**24  # In cells.
 
 
 def write_learner(contents: Contents, learner: Learner) -> None:
@@ -57,7 +57,7 @@ def write_learner(contents: Contents, learner: Learner) -> None:
 
 def read_learner(contents: Contents, n_columns: int) -> Learner:
     bounds = zip(Shape._fields, (MAX_STATES, MAX_ORDER, MAX_ORDER), strict=True)
-    shape = Shape(*(contents.whole(name, 1, most) for name, most in bounds))
+    shape = Shape(*(contents.integer(name, 1, most) for name, most in bounds))
     features = _read_features(contents, n_columns)
     d, take = features.width(n_columns), contents.array
     model = Model(shape, contents.chain(shape), contents.emissions(shape, d))
@@ -80,12 +80,12 @@ def read_learner(contents: Contents, n_columns: int) -> Learner:
     learner = Learner(
         model, objective, statistics, contents.optional_number("strength"),
         take("reach", d, finite=False), features=features,
-        n_rows=contents.whole("n_rows_learned", 0), outlier_run=contents.whole("far_run", 0),
+        n_rows=contents.integer("n_rows_learned", 0), outlier_run=contents.integer("far_run", 0),
     )  # fmt: skip
     if "min_duration" in contents:
-        learner.min_duration = contents.whole("min_duration", 1)
+        learner.min_duration = contents.integer("min_duration", 1)
     if "rows_for_edges" in contents:
-        learner.rows_for_edges = contents.whole("rows_for_edges", 0)
+        learner.rows_for_edges = contents.integer("rows_for_edges", 0)
     learner.filter_state = read_filter_state(contents, learner, n_columns)
     if "window/values" in contents:
         values = take("window/values", None, width)
@@ -130,7 +130,7 @@ def _read_features(contents: Contents, n_columns: int) -> Features:
             for name in (each.name for each in fields(kind))
         }
         features = features.then(kind(**values))
-        if not 0 <= features.n_past * n_columns <= _LONGEST_MEMORY or features.delay < 0:
+        if not 0 <= features.n_past * n_columns <= _MAX_FEATURE_MEMORY or features.delay < 0:
             raise ValueError("a feature looks too far back")
         if not 0 < features.width(n_columns) <= MAX_COLUMNS:
             raise ValueError("the features are too many")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tagm._estimators.parameters import whole
+from tagm._estimators.parameters import check_integer
 from tagm._estimators.saving.contents import Contents
 from tagm._estimators.saving.segmenter import (
     read_filter_state,
@@ -61,7 +61,7 @@ def read_stream(contents: Contents, d: int) -> Stream:
     if "scout" in contents:
         stream.detector = _read_detector(contents.section("scout"), stream.learner, d)
     opened = contents.document.get("opened", ())
-    stream.opened = tuple(whole("opened", state, 0, shape.n_states - 1) for state in opened)
+    stream.opened = tuple(check_integer("opened", state, 0, shape.n_states - 1) for state in opened)
     if stream.is_single_model:
         return stream
     if "belief/proba" in contents:
@@ -89,7 +89,7 @@ def _read_rows(contents: Contents, d: int) -> RecentRows:
         contents.positive("reach", d, finite=False),
         list(rows),
         (contents.array("opens", len(rows)) != 0).tolist(),
-        contents.whole("n_new", 0, len(rows)),
+        contents.integer("n_new", 0, len(rows)),
         bool(contents.document["is_broken"]),
     )
 
@@ -117,18 +117,18 @@ def _read_detector(contents: Contents, learner: Learner, d: int) -> RegimeDetect
     calibration = Calibration(
         contents.array("log_likelihoods", *Calibration().log_likelihoods.shape),
         contents.array("products", 2, d),
-        contents.whole("n_ordinary_rows", 0),
+        contents.integer("n_ordinary_rows", 0),
     )
-    min_rows = contents.whole("least_rows", d + 8)
+    min_rows = contents.integer("least_rows", d + 8)
     return RegimeDetector(
-        contents.whole("max_states", 1, MAX_STATES),
+        contents.integer("max_states", 1, MAX_STATES),
         min_rows,
-        contents.whole("n_held", min_rows),
+        contents.integer("n_held", min_rows),
         _read_rows(contents, d),
         read_filter_state(contents, learner, d),
         calibration,
         contents.number("threshold", 1),
-        contents.whole("n_rows", 0),
+        contents.integer("n_rows", 0),
         bool(contents.document["has_met_limit"]),
     )
 
@@ -160,7 +160,7 @@ def _read_description(contents: Contents, shape: Shape, d: int) -> Description:
     (e, width), clipped = model.emissions.means.shape, None
     if "span" in contents:
         clipped = ClippedChanges(
-            contents.whole("span", 1, 2**16), contents.positive("limits", width)
+            contents.integer("span", 1, 2**16), contents.positive("limits", width)
         )
     describer = Describer(
         contents.positive("scale", width),

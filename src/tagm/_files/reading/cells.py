@@ -78,7 +78,7 @@ def decimal_shown(cells: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__, default=None)
 
 
-def settle_decimal(shown: str | None, separator: str | None, options: ReadOptions) -> str | None:
+def choose_decimal(shown: str | None, separator: str | None, options: ReadOptions) -> str | None:
     """The decimal mark of ambiguous cells, given the mark that other cells have shown."""
     if options.decimal and not options.remembered:
         return options.decimal

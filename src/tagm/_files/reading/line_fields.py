@@ -152,15 +152,8 @@ class Fields:
         """The position of each column that matters, in a line of this many fields."""
         if width not in self._places:
             names = distinct_names(self.names(width), [])
-            wanted = filter(
-                None,
-                [
-                    *self._columns,
-                    *self._options.value_fields,
-                    *self._options.time,
-                    self._options.split_by,
-                ],
-            )
-            found = {name: find_name(name, names) for name in wanted}
+            options = self._options
+            wanted = [*self._columns, *options.value_fields, *options.time, options.split_by]
+            found = {name: find_name(name, names) for name in wanted if name}
             self._places[width] = {n: names.index(match) for n, match in found.items() if match}
         return self._places[width]

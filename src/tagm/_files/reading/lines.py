@@ -10,9 +10,9 @@ import numpy as np
 from tagm._files.reading.cells import (
     ExtraMissing,
     Row,
+    choose_decimal,
     decimal_shown,
     is_ambiguous,
-    settle_decimal,
 )
 from tagm._files.reading.line_fields import Fields, LineState
 from tagm._files.reading.long_lines import Round
@@ -43,7 +43,7 @@ class LineParser:
         self._state = LineState(**(state or {}))
         if state and "above" not in state and state.get("separator"):  # an older checkpoint
             self._state.above = None
-        self.passed_over: str | None = None  # what the last line was, if a title or a footer
+        self.skipped_as: str | None = None  # what the last line was, if a title or a footer
         self._fields = Fields(self._options, self._state)
 
     @property
@@ -64,15 +64,15 @@ class LineParser:
         a total, one reading in long form, and the first row under a transform.
         """
         text = self._decode(line).lstrip("\ufeff").rstrip("\r\n")
-        state, self.passed_over = self._state, None
+        state, self.skipped_as = self._state, None
         if not text.strip(" \t,;|"):
             state.after_break = True
             return None
         if self._fields.take_header(text) or text.startswith("# "):
             return None
         separator, cells = self._fields.split(text)
-        self.passed_over = self._fields.reason_to_skip(text, separator, cells)
-        if self.passed_over:
+        self.skipped_as = self._fields.reason_to_skip(text, separator, cells)
+        if self.skipped_as:
             return None
         self._fields.check(cells)
         return self._read_row(separator, cells)
@@ -96,7 +96,7 @@ class LineParser:
                 own: c for name, c in named.items() if (own := find_name(name, self._columns))
             }
         shown = decimal_shown(wanted.values()) or state.decimal
-        decimal = settle_decimal(shown, separator, options)
+        decimal = choose_decimal(shown, separator, options)
         numbers = {name: self._number(cell, name, decimal) for name, cell in wanted.items()}
         check_transformable(np.array([[*numbers.values()]]), options.transform, list(numbers))
 

@@ -85,15 +85,12 @@ def find_tags(
     for tags in candidates:
         steps = _Steps.of(times, groups, tags)
         for other in candidates:  # such as a field, and the host that measured it
-            if (
-                other.columns[0] not in tags.columns
-                and steps.duplicate_share > _MAX_DUPLICATE_SHARE
-            ):
-                finer = tags_of(grid, [*tags.columns, *other.columns])
-                if (
-                    finer_steps := _Steps.of(times, groups, finer)
-                ).duplicate_share < steps.duplicate_share:
-                    tags, steps = finer, finer_steps
+            if other.columns[0] in tags.columns or steps.duplicate_share <= _MAX_DUPLICATE_SHARE:
+                continue
+            finer = tags_of(grid, [*tags.columns, *other.columns])
+            finer_steps = _Steps.of(times, groups, finer)
+            if finer_steps.duplicate_share < steps.duplicate_share:
+                tags, steps = finer, finer_steps
         if steps.run_side_by_side(_names_variables(tags), tags.columns[0] in text):
             return tags
     return None

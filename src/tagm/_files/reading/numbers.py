@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._compute.threads import parallel_map, using_threads
-from tagm._files.reading.cells import ExtraMissing, decimal_shown, is_ambiguous, settle_decimal
+from tagm._files.reading.cells import ExtraMissing, choose_decimal, decimal_shown, is_ambiguous
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
@@ -68,7 +68,7 @@ class NumberReader:
         }
         marks = [mark for mark in self._decimal_shown.values() if mark]
         commonest = max(".,", key=marks.count) if marks else None
-        self.decimal = settle_decimal(commonest, grid.separator, options)
+        self.decimal = choose_decimal(commonest, grid.separator, options)
         # Page faults are most of the cost of a large clean file, so fill the columns in parallel.
         plain = [name for name, cells in grid.columns.items() if pa.types.is_floating(cells.type)]
         with using_threads(None):

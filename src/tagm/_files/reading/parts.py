@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -55,17 +56,18 @@ def find_parts(
     """
     found: dict[str, str] = {}
     plain = {name: re.sub(r"[(\[].*|[\W_]", "", name.lower()) for name in names}
-    while match := next(
-        (
-            (part, name)
-            for part in _NEXT.get(after, ())
-            for name, key in plain.items()
-            if re.fullmatch(rf"({_PARTS[part].names})s?", key) and _fits(part, read(name).values)
-        ),
-        None,
-    ):
-        after, found[match[0]] = match
-        del plain[match[1]]
+
+    def next_part(previous: str) -> tuple[str, str] | None:
+        for part, name in product(_NEXT.get(previous, ()), plain):
+            is_named = re.fullmatch(rf"({_PARTS[part].names})s?", plain[name])
+            if is_named and _fits(part, read(name).values):
+                return part, name
+        return None
+
+    while match := next_part(after):
+        after, name = match
+        found[after] = name
+        del plain[name]
     return found
 
 

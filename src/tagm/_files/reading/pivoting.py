@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.examples import agreed_labels
+from tagm._files.reading.known_states import agreed_labels
 from tagm._files.reading.long_form import Tags
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
@@ -44,7 +44,7 @@ def pivot_table(
     else:
         stamps, kept = times, kept & times.notna()
     if n_lost := int(((tags.codes < 0) | stamps.isna()).sum()):
-        notices.append(f"Left out {count(n_lost, 'row')}, for want of a tag or a readable time.")
+        notices.append(f"Left out {count(n_lost, 'row')} with no tag or no readable time.")
     if not kept.any():
         raise ValueError(f"No row has both a time and a tag. Check {flag('pivot')}.")
 
@@ -65,9 +65,8 @@ def pivot_table(
         for at, name in enumerate(names):
             if name in used and (tag_rows := rows_of.get(used[name][1])) is not None:
                 rows = bins.rows[tag_rows]
-                table[:, at] = bin_means(rows, values[own[tag_rows], used[name][0]], len(table))[
-                    :, 0
-                ]
+                readings = values[own[tag_rows], used[name][0]]
+                table[:, at] = bin_means(rows, readings, len(table))[:, 0]
                 if len(np.unique(rows)) < len(rows):
                     averaged.add(name)
         tables.append(table)

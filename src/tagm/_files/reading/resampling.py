@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tagm import _limits
-from tagm._files.reading.examples import agreed_labels
+from tagm._files.reading.known_states import agreed_labels
 from tagm._files.reading.options import flag
 from tagm._files.reading.sequences import order_rows
 from tagm._files.reading.steps import parse_step

@@ -18,7 +18,9 @@ def order_rows(
     """The positions of each sequence's rows. Rows that have no time are left out."""
     positions = np.argsort(groups, kind="stable")
     if times is not None and times.hasnans:
-        notices.append(f"Left out {list_rows(rows[times.isna()])}, for want of a readable time.")
+        notices.append(
+            f"Left out {list_rows(rows[times.isna()])}, where the time could not be read."
+        )
         positions = positions[times.notna()[positions]]
     sequences: list[np.ndarray] = np.split(
         positions, np.flatnonzero(np.diff(groups[positions])) + 1
@@ -40,6 +42,10 @@ def order_rows(
 def transform_rows(values: np.ndarray, transform: str) -> np.ndarray:
     """The change from each row to the next."""
     return np.diff(np.log(values) if transform == "log-return" else values, axis=0)
+
+
+def describe_transform(transform: str) -> str:
+    return f"Took the {transform} of each row, so each sequence loses its first."
 
 
 def check_transformable(

@@ -15,7 +15,7 @@ _FILLED_CELL = re.compile(rb"""c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>]
 _WHOLE_CELL = re.compile(rb"<(\w+:|)" + _FILLED_CELL.pattern + rb".*?</\1c>", re.DOTALL)
 _FAR_ROWS, _FAR_COLUMNS = 100, 50
 _FEW_CELLS, _FEW_SHARE = 20, 0.01
-_SMALL_AREA, _MOST_AREA_PER_CELL = 10**6, 100
+_SMALL_AREA, _MAX_AREA_PER_CELL = 10**6, 100
 _BYTES_PER_CELL = 32
 
 
@@ -28,7 +28,7 @@ def without_strays(data: bytes, sheet: str, notices: list[str]) -> bytes:
     rows, columns = _count_cells(text)
     height, width = _extent(rows, _FAR_ROWS), _extent(columns, _FAR_COLUMNS)
     check_unpacked_size(height * width * _BYTES_PER_CELL)
-    if height * width > max(_SMALL_AREA, _MOST_AREA_PER_CELL * rows.total()):
+    if height * width > max(_SMALL_AREA, _MAX_AREA_PER_CELL * rows.total()):
         raise ValueError(
             f"The sheet's cells are scattered as far as {cell_name(width - 1, height)}. "
             "Copy the table to the top of a new sheet."

@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from tagm._files.reading.clocks import Clock
-from tagm._files.reading.examples import exclude_labels, labels_in
 from tagm._files.reading.formats import read_grid
 from tagm._files.reading.grid import Grid
+from tagm._files.reading.known_states import exclude_labels, labels_in
 from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.pivoting import pivot_table
 from tagm._files.reading.resampling import NumericTable, describe_grid, resample_table
 from tagm._files.reading.roles import Roles, assign_roles
-from tagm._files.reading.sequences import check_transformable, order_rows, transform_rows
+from tagm._files.reading.sequences import (
+    check_transformable,
+    describe_transform,
+    order_rows,
+    transform_rows,
+)
 from tagm._files.reading.unpacking import Source, read_bytes
 from tagm._files.reading.wording import count, list_names, quote
 from tagm._notices import warn
@@ -261,7 +266,7 @@ def _report_transform(
     kept = [frame for frame in sequences if len(frame)]
     if not kept:
         raise ValueError(f"{flag('transform')} needs at least two rows in a sequence.")
-    notices.append(f"Took the {transform} of each row, so each sequence loses its first.")
+    notices.append(describe_transform(transform))
     if len(kept) < len(sequences):
         notices.append(f"Left out {count(len(sequences) - len(kept), 'sequence')} of one row.")
     return kept

@@ -21,11 +21,11 @@ from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
-_ROWS_PER_VARIABLE = 10  # What given parameters weigh against the rows that a stream brings.
+_ROWS_PER_VARIABLE = 10  # The weight of the given parameters in a stream, in pseudo-rows.
 
 
-@serial_libraries()  # Once woken, BLAS threads spin, and take a core from the fit that follows.
-def given_model(
+@serial_libraries()  # Idle BLAS threads busy-wait, which would slow the fit that follows.
+def model_from_params(
     startprob: ArrayLike, transmat: ArrayLike, means: ArrayLike, precisions: ArrayLike
 ) -> Model:
     initial_probs = _probabilities("startprob", startprob, 1)
@@ -51,8 +51,8 @@ def given_model(
     return Model(shape, chain, Emissions.of(means, (precisions + precisions.mT) / 2, None))
 
 
-def given_learner(model: Model, settings: Settings) -> Learner:
-    """As if the model had been fitted on a few rows of each state."""
+def learner_from_params(model: Model, settings: Settings) -> Learner:
+    """With the sufficient statistics that a few rows of each state would give."""
     shape, chain, emissions = model
     variances = np.diagonal(emissions.covariances, axis1=1, axis2=2).mean(axis=0)
     scale, d = np.sqrt(variances + emissions.means.var(axis=0)), emissions.n_variables

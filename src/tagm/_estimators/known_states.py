@@ -18,14 +18,14 @@ from tagm._search.shapes import candidate_shapes
 from tagm._types import Integers
 
 
-class Examples(NamedTuple):
-    states: Integers  # (rows,): a position in `labels`, or -1; in the model's row order
+class KnownStates(NamedTuple):
+    states: Integers  # (rows,): a position in `labels`, or -1; in time order
     labels: list[int] | list[str]  # the numbers or the names that the user gave
 
-    def narrowed(
+    def restrict_candidates(
         self, settings: Settings, shapes: list[Shape], data: Input
     ) -> tuple[Settings, list[Shape]]:
-        """Without the candidates that have too few states or, if all rows are known, too many."""
+        """Drop the candidates with too few states and, if every row is known, with too many."""
         counts, numbers, least = settings.state_counts, self._numbers, len(self.labels)
         most = max(counts or [MAX_STATES])
         if least > most:
@@ -49,7 +49,7 @@ class Examples(NamedTuple):
     def numbering(self, n_states: int) -> tuple[Integers, list[str | None]]:
         """The order in which to keep the fitted states, and their names in that order.
 
-        A fit gives the examples' states the first numbers. Those given as numbers get their own.
+        A fit numbers the known states first. One that the user gave as a number is moved to it.
         """
         order, numbers = np.arange(n_states), self._numbers
         if numbers and max(numbers) < n_states:
@@ -64,7 +64,7 @@ class Examples(NamedTuple):
         names: list[str | None] = list(map(str, self.labels))
         return order, (names + [None] * n_states)[:n_states]
 
-    def of_model(self, names: Sequence[str | None]) -> Integers:
+    def in_numbers_of(self, names: Sequence[str | None]) -> Integers:
         """Each row's state in a fitted model that has these names, or -1."""
         numbers = numbers_by_name(names)
         if unknown := [label for label in self.labels if str(label) not in numbers]:
@@ -81,26 +81,26 @@ class Examples(NamedTuple):
         return [label for label in self.labels if isinstance(label, int)]
 
 
-def read_examples(known: Known, data: Input) -> Examples | None:
+def read_known_states(known: Known, data: Input) -> KnownStates | None:
     """None if no row is known."""
     if known is None:
         return None
-    values = _end_to_end(known, data)
-    codes, distinct = pd.factorize(data.from_caller(values))
+    values = _concatenated(known, data)
+    codes, distinct = pd.factorize(data.to_time_order(values))
     labels = list(map(_label, distinct))
     are_names = any(isinstance(label, str) for label in labels)
     labels = [str(each) if are_names and each is not None else each for each in labels]
     kept: list = list(dict.fromkeys(label for label in labels if label is not None))
     if not kept:
-        warn("known gives no row a state, so the fit has no examples.")
+        warn("known gives no row a state, so it is ignored.")
         return None
     kept = kept if are_names else sorted(kept)
     positions = {label: position for position, label in enumerate(kept)}
     table = np.array([*(positions.get(label, -1) for label in labels), -1], np.int32)
-    return Examples(table[codes], kept)
+    return KnownStates(table[codes], kept)
 
 
-def _end_to_end(known: Known, data: Input) -> np.ndarray:
+def _concatenated(known: Known, data: Input) -> np.ndarray:
     if isinstance(known, str | dict) or not hasattr(known, "__len__"):
         raise ValueError(
             f"known must have an entry for each row, such as a column of X; got {known!r:.60}."
@@ -133,7 +133,7 @@ def _label(value: object) -> int | str | None:
         return None
     if not (float(value) >= 0 and float(value).is_integer()):
         raise ValueError(
-            f"known holds {value}, which is no state. Give whole numbers from 0, or names, with "
-            "None, NaN or -1 where the state is not known."
+            f"known holds {value}, which is not a valid state. Give whole numbers from 0, or "
+            "names, with None, NaN or -1 where the state is not known."
         )
     return int(float(value))

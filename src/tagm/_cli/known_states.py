@@ -12,7 +12,7 @@ from tagm._files.reading.wording import count, list_names, quote
 from tagm._limits import MAX_STATES
 
 
-def examples_for(
+def known_states_for(
     model: SeriesModel, labels: Sequence[np.ndarray], column: str, notices: Notices
 ) -> np.ndarray:
     """Whole numbers are states' numbers if the model can have such states, and else names."""
