@@ -134,3 +134,13 @@ def test_stability_with_lags():
 def test_stability_of_a_given_model(planted):
     table = TAGM.from_params(*params_of(planted)).edge_stability(planted.X, 10, random_state=0)
     assert table["stability"].median() == 1
+
+
+@pytest.mark.parametrize("n_rows", [25, 100])
+def test_two_parts_of_a_near_total_are_joined_though_uncorrelated(n_rows):
+    a, b, other, noise = np.random.default_rng(0).normal(size=(4, n_rows))
+    a -= a.mean()
+    b -= a * (a @ b) / (a @ a)
+    X = np.c_[a, 0.3 * b, a + 0.3 * b + 0.05 * noise, other]
+    precision = TAGM(1, timescale=1).fit(X).precisions_[0]
+    assert -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]) < -0.6

@@ -146,3 +146,9 @@ def test_partial_fit_finds_a_sequences_offsets_by_its_name():
     model = IncTAGM(2, baseline="sequence", random_state=0).fit(pd.concat(named))
     means = model.means_
     assert_allclose(model.partial_fit(pd.concat({"a": named["a"][100:]})).means_, means, atol=0.1)
+
+
+def test_the_notice_for_two_sequences_of_several_states():
+    X = tagm.datasets.make_regimes(1_200, 4, 3, separation=3, random_state=0).X
+    with pytest.warns(TAGMWarning, match="baseline='sequence'"):
+        TAGM(random_state=0).fit([X[:600], X[600:] + 15])

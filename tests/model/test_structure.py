@@ -174,3 +174,24 @@ def test_align_with_other_numbers_of_states():
         assert given(90, 0).align(given(0, 10)).means_[:, 0].tolist() == [0, 90]
     with pytest.raises(ValueError, match="same columns"):
         given(0).align(TAGM(1).fit(pd.DataFrame(np.random.default_rng(0).random((30, 2)))))
+
+
+def swinging(n=2_000):
+    """The second regime swings between two phases of about five rows."""
+    rng = np.random.default_rng(0)
+    states = np.repeat(np.resize([0, 1], n), rng.integers(150, 300, n))[:n]
+    swing = 3 * np.sign(np.sin(np.arange(n) / 1.5)) * states
+    return np.c_[swing, states, 0 * states] + rng.normal(size=(n, 3)), states
+
+
+def test_min_duration_joins_phases_that_are_briefer():
+    X, states = swinging()
+    assert TAGM(random_state=0).fit(X).n_states_ == 3
+    model = TAGM(min_duration=30, random_state=0).fit(X)
+    assert model.n_states_ == 2
+    assert (model.labels_ == states).mean() > 0.98
+
+
+def test_a_state_that_min_duration_empties_is_named():
+    with pytest.warns(TAGMWarning, match="never lasts the 30 rows"):
+        TAGM(3, min_duration=30, timescale=1, random_state=0).fit(swinging()[0])

@@ -19,7 +19,7 @@ from tagm._graphs.solver import solve_lasso
 from tagm._inference.model import Model
 from tagm._learning.labelling import Labelling, Weights
 from tagm._learning.objective import pseudo_counts
-from tagm._learning.sparsity import RESIDUAL_ALPHA, choose_edges, free_entries, refit_penalties
+from tagm._learning.sparsity import choose_edges, free_entries, refit_penalties, residual_penalty
 from tagm._learning.sums import Sums, sums_by_piece, total
 from tagm._series.changes import ClippedChanges
 from tagm._series.features import Features
@@ -108,7 +108,7 @@ class Describer:
                 free = free_entries(len(units), old.n_variables)
                 allowed = free | ~np.logical_or.outer(self.redundant, self.redundant)
                 edges = choose_edges(correlation, n_rows / self.dependence, free, allowed=allowed)
-                penalty = refit_penalties(free, edges, RESIDUAL_ALPHA / n_rows)
+                penalty = refit_penalties(free, edges, residual_penalty(n_rows, len(units)))
             else:
                 penalty = self.penalties / (n_rows * units)
             precision, fitted = np.eye(len(units)), np.eye(len(units))

@@ -3,6 +3,7 @@
 The lasso alone keeps many weak edges and shrinks the strong. So it only proposes edges. They are
 refitted with almost no penalty, and those whose likelihood-ratio statistic is under a threshold are
 pruned. Pruning goes in stages, weakest first, because an edge grows once correlated ones are gone.
+Each stage also proposes any missing edge that the residuals plainly show.
 """
 
 import math
@@ -26,6 +27,7 @@ from tagm._types import Flags, Floats
 _DISCOUNT = 2.5  # Subtracted from the threshold.
 _SMALL_SAMPLE = 400  # Observations. Beyond this the discount falls as 1 / n.
 _STAGES = 0.25, 0.5, 1.0  # Shares of the threshold.
+_MAX_EXTRA_STAGES = 3  # To test the edges that were proposed late.
 _FALSE_DISCOVERY_RATE = 0.2
 DEFAULT_PENALTY_FACTOR = 0.5  # See `choose_graphs`.
 _MIN_OBSERVATIONS = 3  # Two rows correlate every pair perfectly, and that lasso is slow.
@@ -90,14 +92,33 @@ def choose_edges(
 
     penalty = np.where(allowed, penalty_factor * np.sqrt(math.log(width) / n), np.inf)
     solve_lasso(correlation, np.where(free, 0.0, penalty), precision, covariance, LOOSE_TOLERANCE)
-    kept = precision != 0
-    for share in _STAGES:
-        penalty = refit_penalties(free, kept, RESIDUAL_ALPHA / n)
+    kept = proposed = precision != 0
+    for stage, share in enumerate(_STAGES + _STAGES[-1:] * _MAX_EXTRA_STAGES, 1):
+        penalty = refit_penalties(free, proposed, residual_penalty(n, width))
         if solve_lasso(correlation, penalty, precision, covariance, LOOSE_TOLERANCE) == SINGULAR:
             break
         ratios = edge_likelihood_ratios(precision, covariance)
         kept = np.maximum(ratios, ratios.T) > share * threshold
+        missed = _missed_edges(correlation, precision, threshold) & ~proposed & allowed
+        if stage >= len(_STAGES) and not missed.any():
+            break
+        proposed = kept | missed
     return kept
+
+
+def residual_penalty(observations: float | Floats, width: int) -> Floats:
+    """On a refitted edge. With many observations less is needed, and more hides a near total."""
+    return RESIDUAL_ALPHA / observations * np.clip((width / observations) ** 2, 0.1, 1.0)
+
+
+def _missed_edges(correlation: Floats, precision: Floats, threshold: Floats) -> Flags:
+    """The pairs whose residuals, each given its neighbours, are still clearly correlated.
+
+    The lasso misses such an edge between two parts of a near total, which look independent alone.
+    """
+    residuals = precision @ correlation @ precision
+    missed = (residuals / pair_units(residuals)) ** 2 > threshold
+    return missed & missed.T
 
 
 def _fdr_threshold(correlation: Floats, observations: Floats, free: Flags) -> Floats:

@@ -157,8 +157,9 @@ def advise_on_offsets(series: TimeSeries, path: Integers) -> None:
     sequences, states = np.searchsorted(series.sequence_starts, rows, "right") - 1, path[rows]
     groups = sequences * k + states
     table = np.bincount(groups, minlength=count * k).reshape(count, k)
-    entropy, shared = _entropy(table.sum(axis=0)), _entropy(table.sum(axis=1)) - _entropy(table)
-    if entropy + shared <= _MAX_EXPLAINED * entropy + 1e-9:  # The mutual information.
+    of_states, of_sequences = _entropy(table.sum(axis=0)), _entropy(table.sum(axis=1))
+    mutual_information = of_states + of_sequences - _entropy(table)
+    if mutual_information <= _MAX_EXPLAINED * min(of_states, of_sequences) + 1e-9:
         return
     # Many short sequences may each stay in one state by chance. Then their levels agree.
     cells = np.ma.masked_invalid(series.gather(rows))

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tagm._inference.model import Shape
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.description import Description
@@ -51,11 +53,13 @@ def fit_series(
         seen_names = feature_names(features, names)
         seen_columns = column_stats(seen, seen_names, outlier_threshold(settings))
     states = find_states(
-        seen.with_known(known), seen_columns, seen_names, settings, shapes, previous
+        seen.with_known(known), seen_columns, seen_names, settings, shapes, previous, min_duration
     )
     segmenter = replace(states.segmenter, min_duration=min_duration)
     if known is not None or min_duration > 1:
-        states = states._replace(labels=segmenter.path(series.with_known(known)))
+        path = segmenter.path(series.with_known(known))
+        notices.on_too_brief(np.setdiff1d(states.labels, path).tolist(), min_duration)
+        states = states._replace(labels=path)
 
     # 2. Describe them by their own rows. A Student-t discounts outliers by itself.
     outliers = NO_ROWS if settings.dof else columns.outliers

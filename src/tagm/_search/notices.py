@@ -75,9 +75,12 @@ def on_trends(sample: Problem, names: Sequence[Hashable]) -> None:
         trending &= stride > 2 * step  # Noise about a level that jumps is no trend.
         trending &= (middle > 1.2 * short) & (long > 2 * short) & (long < 50 * short)
     if trending.any():
+        remedy = "Consider fitting differences or log returns (X.diff(), or --transform)."
+        if not trending.all():  # Differences of the others would hide their levels.
+            remedy = "Consider leaving such columns out (--exclude), or fitting their differences."
         warn(
             f"{_columns(names, trending)}: a trend, as in prices, so states may only mark off "
-            "levels. Consider fitting differences or log returns (X.diff(), or --transform)."
+            f"levels. {remedy}"
         )
 
 
@@ -100,6 +103,14 @@ def on_unused(labels: Integers, n_states: int) -> None:
         warn(
             f"{listed('State', unused)} held no row of the most probable path, so the data may not "
             "tell that many apart. Lower n_states, or use 'auto'."
+        )
+
+
+def on_too_brief(states: Sequence[int], min_duration: int) -> None:
+    if states and min_duration > 1:
+        warn(
+            f"{listed('State', states)} never lasts the {min_duration} rows of min_duration, and "
+            "so holds no row of the path. Lower min_duration or n_states."
         )
 
 

@@ -12,6 +12,7 @@ from tagm._learning.em import Fit, run_em
 from tagm._learning.objective import Objective
 from tagm._search import notices
 from tagm._search.examples import read_by_examples
+from tagm._search.min_duration import settle_on_lasting_states
 from tagm._search.problem import Problem
 from tagm._search.reading_choice import ReadingChoice
 from tagm._search.readings import Kind, Reading, ReadingSearch, kind_of, selection_for
@@ -69,6 +70,7 @@ def find_states(
     settings: Settings,
     shapes: Sequence[Shape],
     previous: Previous | None,
+    min_duration: int = 1,
 ) -> FoundStates:
     """`columns` describes `series`, which may already have features but has no lags yet."""
     if previous is not None:
@@ -79,14 +81,13 @@ def find_states(
     problem = Problem.plain(series.with_lags(settings.lags or 0), columns, settings)
     sample, examples = (problem.sample(), None) if known is None else problem.sample_with(known)
     notices.on_trends(sample, names)
-    search, measured = ReadingSearch(sample, settings, shapes), measure_timescale(sample, settings)
+    reading, runner_up, measured = _read(sample, settings, shapes, examples)
+    if not settle_on_lasting_states(reading, sample, min_duration) and settings.timescale is None:
+        # These states are phases of the regimes that the user wants, so look on a longer timescale.
+        settings = settings._replace(timescale=max(min_duration / 2, reading.problem.row_timescale))
+        reading, runner_up, measured = _read(sample, settings, shapes, examples)
     if examples is None:
-        choice = ReadingChoice(search, measured)
-        reading = choice.best()
-        runner_up = find_runner_up(choice, reading)
         notices.on_range(reading.selection.winner, shapes, settings)
-    else:
-        reading, runner_up = read_by_examples(search, measured, examples), None
 
     series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
     clamped = series if known is None else series.with_known(known, series.features.delay)
@@ -101,6 +102,18 @@ def find_states(
         states = states._replace(fit=fit, labels=labels)
     independent = measured == 1 and problem.timescale == 1
     return states._replace(is_independent=independent, runner_up=runner_up)
+
+
+def _read(
+    sample: Problem, settings: Settings, shapes: Sequence[Shape], examples: Integers | None
+) -> tuple[Reading, RunnerUp | None, float]:
+    """The best reading of the sample, the next best, and the timescale measured on its levels."""
+    search, measured = ReadingSearch(sample, settings, shapes), measure_timescale(sample, settings)
+    if examples is not None:
+        return read_by_examples(search, measured, examples), None, measured
+    choice = ReadingChoice(search, measured)
+    best = choice.best()
+    return best, find_runner_up(choice, best), measured
 
 
 def _resume(
