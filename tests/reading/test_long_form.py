@@ -140,3 +140,12 @@ def test_a_stream_ends_a_row_when_a_tag_comes_again(remember):
     rows = [parser.parse(f"10:00,{line}") for line in ("a,1", "other,9", "a,2", "b,3", "b,4")]
     found = [row.values for row in [*rows, parser.finish()] if row]
     np.testing.assert_array_equal(found, [[1, np.nan], [2, 3], [np.nan, 4]])
+
+
+@pytest.mark.parametrize("marked", ["\x1b[32ma\x1b[0m", "a\u200b"])
+def test_invisible_characters_make_no_new_tag(read, marked):
+    long = readings({"a": 60, "b": 60}).reset_index(drop=True)
+    long.loc[(long["tag"] == "a") & (long.index < 60), "tag"] = marked
+    frame, _ = read(text(long))
+    assert sorted(frame.columns) == ["a", "b"]
+    assert frame.notna().all(axis=None)

@@ -1,6 +1,5 @@
 """A column that gives the state of some rows."""
 
-import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -12,9 +11,6 @@ from tagm._files.reading.cells import ExtraMissing
 from tagm._files.reading.names import clean_name, find_name, find_names
 from tagm._files.reading.options import ReadOptions
 from tagm._files.reading.wording import quote
-
-# Padding, invisible marks and a terminal's colour codes would split one state in two.
-_INVISIBLE = re.compile(r"[\0\u200b\u200e\u200f]|\x1b\[[0-9;]*m")
 
 
 def exclude_labels(name: str, columns: Collection[str], options: ReadOptions) -> ReadOptions:
@@ -35,7 +31,7 @@ def labels_in(cells: pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
     missing = ExtraMissing(options.na)
 
     def label(cell: str) -> str | None:
-        cell = clean_name(_INVISIBLE.sub("", cell))
+        cell = clean_name(cell)
         number = missing.parse_number(cell, ".")
         if number is None:
             return cell

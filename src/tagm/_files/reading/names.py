@@ -1,14 +1,18 @@
 """Column names: making them usable, and finding the ones that the user means."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, quote
 
+# Null padding, invisible marks and a terminal's colour codes, which would split one name in two.
+_INVISIBLE = re.compile(r"[\0\u200b\u200e\u200f\ufeff]|\x1b\[[0-9;]*m")
+
 
 def clean_name(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", cell).replace("\ufeff", "").split())
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
 
 
 def default_name(position: int) -> str:
