@@ -12,7 +12,7 @@ import pandas as pd
 from labelled import COLLECTIONS, read, trial
 from tables import DOCS, markdown, replace_block, show
 
-from tagm._compute.threads import using_threads
+from tagm._compute.threads import serial_libraries, using_threads
 from tagm._inference.model import Shape
 from tagm._search import tuning
 from tagm._search.columns import prepare
@@ -84,5 +84,5 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
     warnings.simplefilter("ignore")
-    with using_threads(1):
+    with using_threads(1), serial_libraries():
         main(**vars(parser.parse_args()))

@@ -94,3 +94,8 @@ def test_a_checkpoint_is_checked_before_any_row(run, model, flags, message):
     result = run(f"stream m.tagm {flags}", "1,2,3\n")
     assert message in result.error
     assert not result.out
+
+
+def test_rows_that_arrive_newest_first_get_a_notice(run, data, model):
+    assert run("stream m.tagm", data[9::-1].to_csv()).err.count("newest first") == 1
+    assert "newest first" not in run("stream m.tagm", data[:9].to_csv()).err

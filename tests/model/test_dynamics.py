@@ -265,3 +265,11 @@ def test_a_column_that_its_past_determines():
     X = np.c_[autoregression(600, dof=3), np.sin(np.arange(600) / 3)]
     forecast = TAGM(1, dof=4).fit(X[:590]).forecast(X[:590], 10)
     assert_allclose(forecast.mean[:, 2], X[590:, 2], atol=1e-3)
+
+
+def test_samples_of_a_machine_that_idles_at_zero_have_its_spread():
+    rng, running = np.random.default_rng(0), np.repeat(np.resize([0, 1], 20), 150)
+    load = rng.multivariate_normal([100, 50], [[25, 13.5], [13.5, 9]], 3_000)
+    model = TAGM(random_state=0).fit(np.c_[load * running[:, None], rng.normal(size=3_000)])
+    rows, states = model.sample(30_000, random_state=0)
+    assert_allclose(rows[states == 1].std(axis=0), [5, 3, 1], rtol=0.1)

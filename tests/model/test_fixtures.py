@@ -76,6 +76,6 @@ def test_version_2(name):
     model = tagm.load(folder / f"{name}.tagm")
     with np.load(folder / f"{name}.npz") as expected:
         for key, found in results_2(model, expected["rows"]).items():
-            assert_allclose(
-                found, expected[key], atol=1e-2 if key == "means" else 1e-6, err_msg=key
-            )
+            # A stream learns its waiting rows first, by the rules of the release that runs.
+            is_learned = key == "means" or (key == "precisions" and isinstance(model, tagm.IncTAGM))
+            assert_allclose(found, expected[key], atol=1e-2 if is_learned else 1e-6, err_msg=key)

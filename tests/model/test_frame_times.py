@@ -102,3 +102,13 @@ def test_a_dask_frame_out_of_order_is_reported():
     read_input(dd.from_pandas(FRAME, 3), None)
     with pytest.warns(TAGMWarning, match="oldest first"):
         read_input(dd.from_pandas(FRAME[::-1], 3, sort=False), None)
+
+
+def test_examples_and_targets_in_another_order_are_matched_by_their_times(planted, frame):
+    backwards, known = frame[::-1], pd.Series(planted.states, frame.index)
+    model = TAGM(random_state=0).fit(backwards, known=known)
+    assert (model.labels_ == planted.states[::-1]).all()
+
+    X, y = backwards.iloc[:, 1:], frame.iloc[:, 0]
+    one, other = (TAGMRegressor(2, random_state=0).fit(X, each) for each in (y, y[::-1]))
+    assert one.score(X, y) == other.score(X, y[::-1])

@@ -1,7 +1,10 @@
 """A model that follows lines of text, and all that it takes to carry on from a checkpoint."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 from tagm._cli.messages import Notices, with_flags
@@ -16,6 +19,8 @@ from tagm._files.reading.names import default_name, distinct_names, find_name
 from tagm._files.reading.wording import list_names
 
 Reply = dict[str, object]  # A row's answer, with the keys of `Follower.fields` in their order.
+
+_FIRST_ROWS = 3
 
 
 class Follower:
@@ -42,6 +47,7 @@ class Follower:
         self._n_rows = saved.get("n_rows", 0) if saved else 0
         self._starts_sequence = saved.get("opens", False) if saved else False
         self._parser: LineParser | None = None
+        self._first_times: list[datetime] = []
         self.skipped_as: str | None = None  # what the last line was, if a title or a footer
         if options.resample:
             notices.add(
@@ -78,6 +84,7 @@ class Follower:
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
         model._fitted.sequence_name = sequence_name
         self._starts_sequence |= parsed.starts_sequence or self._is_other_than_fitted(sequence_name)
+        self._check_direction(parsed.time)
         try:
             if self._false_alarm:
                 (proba, surprise), alarm = answer_with_alarm(
@@ -97,6 +104,16 @@ class Follower:
             "state_name": model._fitted.names[state] or str(state),
         }
         return {field: reply[field] for field in self.fields}
+
+    def _check_direction(self, time: str | None) -> None:
+        """Say so if the first rows run newest first. A stream cannot be sorted."""
+        times = self._first_times
+        if not time or len(times) == _FIRST_ROWS:
+            return
+        with suppress(ValueError):  # Only ISO times are plain enough to compare.
+            times.append(datetime.fromisoformat(time).replace(tzinfo=None))
+        if len(times) == _FIRST_ROWS and all(a > b for a, b in pairwise(times)):
+            self._notices.add("The rows arrive newest first, and a stream must run oldest first.")
 
     def _is_other_than_fitted(self, sequence_name: str | None) -> bool:
         """Whether a stream begins in another sequence than the one that an online fit ended in."""

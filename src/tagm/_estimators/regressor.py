@@ -19,6 +19,7 @@ from tagm._estimators.forecast import Forecast
 from tagm._estimators.frames import Columns
 from tagm._estimators.inputs import Input, read_input
 from tagm._estimators.notes import RegressionNote
+from tagm._estimators.sequences import in_order_of
 from tagm._estimators.targets import join_columns, read_targets
 from tagm._inference.inference import Inference
 from tagm._inference.regression import has_recent_targets, predict_by_dynamics, predict_by_states
@@ -95,11 +96,10 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
         inputs = self._read_inputs(X, lengths) if self._is_warm_start() else read_input(X, lengths)
         targets, flat = read_targets(
-            y, inputs, self._target_columns() if self._is_warm_start() else None
+            in_order_of(X, y), inputs, self._target_columns() if self._is_warm_start() else None
         )
-        self._fit(
-            join_columns(inputs, targets), None, known, partial(self._learn_regression, inputs)
-        )
+        complete = partial(self._learn_regression, inputs)
+        self._fit(join_columns(inputs, targets), None, in_order_of(X, known), complete)
         self._fitted.notes["regression"] = {
             "n_inputs": len(inputs.columns.names),
             "inputs_named": inputs.columns.named,
@@ -158,7 +158,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             If the model is not fitted, X or y does not match it, or every target is missing.
         """
         inputs = self._read_inputs(X, None)
-        targets = read_targets(y, inputs, self._target_columns())[0]
+        targets = read_targets(in_order_of(X, y), inputs, self._target_columns())[0]
         true = np.concatenate([np.asarray(table.values, float) for table in targets.tables])
         predicted, scores = self.predict(X).reshape(true.shape), []
         for target, prediction in zip(true.T, predicted.T, strict=True):
@@ -275,4 +275,4 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         inputs, columns = self._read_inputs(X, lengths), self._target_columns()
         if y is None:
             y = np.full((inputs.n_rows, len(columns.names)), np.nan)
-        return join_columns(inputs, read_targets(y, inputs, columns)[0])
+        return join_columns(inputs, read_targets(in_order_of(X, y), inputs, columns)[0])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from numbers import Integral
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from tagm._estimators.arguments import Data, Lengths
 from tagm._estimators.arranging import clock_of
 from tagm._estimators.frames import Columns, is_polars
 from tagm._types import Integers
+
+_PerRow = TypeVar("_PerRow")
 
 
 def is_row_numbers(times: pd.Index | pd.Series) -> bool:
@@ -57,6 +60,24 @@ def series_as_frames(sequences: Sequence[pd.Series]) -> Sequence[object]:
             frame.attrs = {**frame.attrs, "tagm_sequence": each.name}
         frames.append(frame)
     return frames
+
+
+def in_order_of(X: Data, per_row: _PerRow) -> _PerRow:
+    """A pandas Series or frame that has X's times in another order, put in X's order.
+
+    Anything else is matched to X by position, and comes back as it is.
+    """
+    pandas_types = pd.Series, pd.DataFrame
+    if not (isinstance(X, pandas_types) and isinstance(per_row, pandas_types)):
+        return per_row
+    index, own = X.index, per_row.index
+    is_timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.MultiIndex)
+    if not is_timed or type(own) is not type(index) or len(own) != len(index) or own.equals(index):
+        return per_row
+    if not (index.is_unique and own.is_unique and own.nlevels == index.nlevels):
+        return per_row
+    positions = own.get_indexer(index)
+    return per_row.iloc[positions] if (positions >= 0).all() else per_row
 
 
 def lengths_from(y: object, lengths: Lengths, X: Data) -> Lengths:

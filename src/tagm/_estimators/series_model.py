@@ -16,7 +16,7 @@ from tagm._estimators.inputs import read_input
 from tagm._estimators.labelling import LabellingMethods
 from tagm._estimators.parameters import check_integer, settings_of
 from tagm._estimators.prediction import PredictionMethods
-from tagm._estimators.sequences import lengths_from, sequences_of
+from tagm._estimators.sequences import in_order_of, lengths_from, sequences_of
 from tagm._inference.model import Shape
 from tagm._learning.stability import sign_stability
 from tagm._online.stream import Stream
@@ -125,7 +125,7 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         """
         lengths = lengths_from(y, lengths, X)
         data = self._read(X, lengths) if self._is_warm_start() else read_input(X, lengths)
-        self._fit(data, sequences_of(X)[0], known)
+        self._fit(data, sequences_of(X)[0], in_order_of(X, known))
         return self
 
     def fit_predict(

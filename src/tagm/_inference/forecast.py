@@ -1,5 +1,6 @@
 """The predictive distribution of future rows: a mixture over paths of states."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +17,9 @@ from tagm._inference.simulation import simulate
 from tagm._inference.volatility import REVERSION
 from tagm._types import Floats
 
-_MAX_PATHS = 1_024  # Components of a mixture.
 _MAX_CELLS = 2**21  # In the covariances of all components together.
-_BISECTIONS = 48  # Enough for nearly every digit of a float.
+_MAX_STEPS = 64  # Enough for every digit of a float, even by bisection alone.
+_TOLERANCE = 1e-10  # Of the probability in a quantile's tail.
 _NEGLIGIBLE = 1e-12  # A component's weight, as a share of the smallest tail that is asked for.
 _SIMULATED_CELLS = 2**23  # Bounds the memory of a simulation.
 
@@ -34,19 +35,36 @@ class Mixture(NamedTuple):
     spreads: Floats  # (components, variables): standard deviations, or a Student-t's scales
 
     def quantiles(self, levels: Floats, dof: float | None) -> Floats:
-        """Marginal quantiles, of shape (levels, variables), by bisection on the mixture's CDF."""
+        """Marginal quantiles, of shape (levels, variables).
+
+        They are roots of the mixture's CDF, by Newton's method with bisection where it overshoots.
+        """
+        tolerances = _TOLERANCE * np.minimum(levels, 1 - levels)[:, None] + 1e-15
         standard = special.ndtri(levels) if dof is None else special.stdtrit(dof, levels)
         used = self.weights > _NEGLIGIBLE * min(levels.min(initial=1), 1 - levels.max(initial=0))
         weights, centres, spreads = self.weights[used], self.centres[used], self.spreads[used]
         bounds = centres + standard[:, None, None] * spreads
-        low, high = bounds.min(axis=1), bounds.max(axis=1)
-        for _ in range(_BISECTIONS if len(weights) > 1 else 0):
-            middle = (low + high) / 2
-            scores = (middle[:, None] - centres) / spreads
+        low, high, guess = bounds.min(axis=1), bounds.max(axis=1), bounds[:, weights.argmax()]
+        for _ in range(_MAX_STEPS if len(weights) > 1 else 0):
+            scores = (guess[:, None] - centres) / spreads
             below = special.ndtr(scores) if dof is None else special.stdtr(dof, scores)
-            is_too_low = weights @ below < levels[:, None]
-            low, high = np.where(is_too_low, middle, low), np.where(is_too_low, high, middle)
-        return (low + high) / 2
+            excess = weights @ below - levels[:, None]
+            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
+            with np.errstate(all="ignore"):
+                newton = guess - excess / (weights @ (_density(scores, dof) / spreads))
+            is_found = np.abs(excess) <= tolerances
+            if is_found.all():
+                break
+            step = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            guess = np.where(is_found, guess, step)
+        return guess
+
+
+def _density(scores: Floats, dof: float | None) -> Floats:
+    """Of the standard Gaussian or Student-t."""
+    if dof is None:
+        return np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+    return (1 + scores**2 / dof) ** (-(dof + 1) / 2) / (math.sqrt(dof) * special.beta(0.5, dof / 2))
 
 
 @dataclass(frozen=True)
@@ -57,10 +75,13 @@ class PredictiveDistribution:
     belief: Belief
     horizon: int
     max_paths: int = 8_192  # simulated paths, where quantiles have no closed form
+    max_components: int = 1_024  # of a mixture
 
     @cached_property
     def steps(self) -> list[Mixture]:
-        return list(islice(mixtures(self.predictor, self.belief), self.horizon))
+        return list(
+            islice(mixtures(self.predictor, self.belief, self.max_components), self.horizon)
+        )
 
     def quantiles(self, levels: Floats, first: int = 0) -> Floats:
         """Of shape (levels, steps, variables), for the steps from `first` on."""
@@ -90,7 +111,7 @@ class _Paths(NamedTuple):
     scatters: Floats  # (paths, cells, cells)
 
 
-def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
+def mixtures(predictor: Predictor, belief: Belief, max_components: int) -> Iterator[Mixture]:
     """Yield the predictive distribution of each future row in turn, without end.
 
     With lags, a row depends on every state since the last observed row. Once those paths are too
@@ -102,7 +123,7 @@ def mixtures(predictor: Predictor, belief: Belief) -> Iterator[Mixture]:
     d, k, dof = emissions.n_variables, shape.n_states, emissions.dof
     inflation = 1.0 if dof is None else dof / (dof - 2) if dof > 2 else np.inf
     regression, size = predictor.regression, len(past)
-    max_size = min(_MAX_PATHS, _MAX_CELLS // (d + size) ** 2) // k if size else 0
+    max_size = min(max_components, _MAX_CELLS // (d + size) ** 2) // k if size else 0
     paths = _Paths(proba, np.tile(past, (len(proba), 1)), np.tile(uncertainty, (len(proba), 1, 1)))
     while True:
         spread = np.sqrt(volatility)

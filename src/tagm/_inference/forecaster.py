@@ -14,7 +14,8 @@ from tagm._inference.segmenter import Segmenter
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
-_PATHS = 1_024  # For each row, where quantiles must be simulated.
+# A backtest has a distribution for every row, so each has fewer simulated paths and components.
+_PATHS, _COMPONENTS = 1_024, 16
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ class Forecaster:
                 _, belief = self.predictor.step(None if is_start else belief, row)
                 if number + horizon < ends[number]:
                     start = self._forecast_belief(belief, filtered[number])
-                    predictive = PredictiveDistribution(self.predictor, start, horizon, _PATHS)
+                    predictive = PredictiveDistribution(
+                        self.predictor, start, horizon, _PATHS, _COMPONENTS
+                    )
                     yield number + horizon, predictive
 
     def imputed(self, series: TimeSeries) -> Floats:

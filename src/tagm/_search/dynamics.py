@@ -84,11 +84,14 @@ def learn_dynamics(
         if not (dynamics.dof or sample.series.has_gaps):
             break
     dynamics = _with_best_correlations(dynamics, statistics.plain, robust)
-    if sample.series.n_rows < n_rows:
-        statistics = dynamics.statistics(labelling, dynamics.maximize(statistics, stable=False))
     limits = np.maximum(columns.outlier_limits, _SPIKE * columns.scale)
-    learned = Autoregression(dynamics, statistics, dynamics.maximize(statistics), limits)
-    return _with_best_volatility(learned, described, sample, settings, least_gain / 4)
+    emissions = dynamics.maximize(statistics, stable=False)
+    learned = Autoregression(dynamics, statistics, emissions, limits)
+    learned = _with_best_volatility(learned, described, sample, settings, least_gain / 4)
+    # The scales are refitted if the tails became lighter, or the variances would be too small.
+    if sample.series.n_rows < n_rows or learned.dynamics.dof != dynamics.dof:
+        statistics = learned.dynamics.statistics(labelling, learned.emissions)
+    return replace(learned, statistics=statistics, emissions=learned.dynamics.maximize(statistics))
 
 
 def _most_lags(labelling: Labelling, d: int) -> int:
