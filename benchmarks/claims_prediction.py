@@ -67,7 +67,7 @@ def _errors(X: np.ndarray, n_train: int, seed: int) -> dict[str, float]:
         return -tuned(partial(fit, X, n_train), settings, lambda means: -error(means))
 
     return {
-        "tagm": error(_tagm_means(X, n_train, seed, lags=0)),
+        "tagm": error(_tagm_means(X, n_train, seed)),
         LAGGED: error(_tagm_means(X, n_train, seed, lags=1)),
         "training mean": error(X[:n_train].mean(axis=0)),
         "last value": error(X[n_train - 1 : -1]),
@@ -76,13 +76,6 @@ def _errors(X: np.ndarray, n_train: int, seed: int) -> dict[str, float]:
     }
 
 
-def _tagm_means(X: np.ndarray, n_train: int, seed: int, lags: int) -> np.ndarray:
-    model = tagm.TAGM(N_STATES, lags=lags, random_state=seed).fit(X[:n_train])
-    ahead = model.filter(X)[n_train - 1 : -1] @ model.transmat_
-    means = ahead @ model.intercepts_
-    for lag in range(1, lags + 1):
-        slopes = model.autoregression_[:, lag - 1]
-        means += np.einsum("nk,kij,nj->ni", ahead, slopes, X[n_train - lag : -lag])
-    # This shortcut must be what a user gets from `forecast`, a row at a time.
-    np.testing.assert_allclose(means[-1], np.asarray(model.forecast(X[:-1]).mean)[0], atol=1e-8)
-    return means
+def _tagm_means(X: np.ndarray, n_train: int, seed: int, **options: int) -> np.ndarray:
+    model = tagm.TAGM(N_STATES, random_state=seed).set_params(**options)
+    return model.fit(X[:n_train]).backtest(X).mean[n_train:]

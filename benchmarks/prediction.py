@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.stats import multivariate_normal
+from sklearn.covariance import GraphicalLassoCV
 from sklearn.linear_model import Ridge
 from sklearn.metrics import matthews_corrcoef
 from tables import DOCS, markdown, replace_block, show
@@ -144,6 +145,7 @@ def graphs(folder: Path) -> pd.DataFrame:
         partial /= np.sqrt(np.outer(partial.diagonal(), partial.diagonal()))
         guesses = {
             "tagm, one state": TAGM(1).fit(X).precisions_[0] != 0,
+            "graphical lasso, cross-validated": GraphicalLassoCV().fit(X / X.std()).precision_ != 0,
             "partial correlations over 2 / sqrt(N)": np.abs(partial) > 2 / np.sqrt(len(X)),
         }
         found[name] = {
@@ -153,19 +155,19 @@ def graphs(folder: Path) -> pd.DataFrame:
     return table.assign(mean=table.mean(axis=1)).rename_axis("method")
 
 
-def report(name: str, table: pd.DataFrame) -> None:
+def report(name: str, table: pd.DataFrame, page: str = "prediction.md") -> None:
     text = table.map(
         lambda value: "over 100" if value > 100 else f"{value + 0:.2f}".replace("-0.00", "0.00")
     )
     show(name, text)
     if "--write" in sys.argv:
-        replace_block(DOCS / "prediction.md", name, markdown(text))
+        replace_block(DOCS / page, name, markdown(text))
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
-    report("netsim", graphs(folder))
+    report("netsim", graphs(folder), "comparisons.md")
     table = pd.DataFrame(
         {
             name: pd.DataFrame(scores(X, n < REGRESSED_SERIES) for n, X in enumerate(series)).mean()

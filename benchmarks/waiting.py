@@ -13,6 +13,7 @@ from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
+import labelled
 import numpy as np
 import pandas as pd
 from hmmlearn.hmm import GaussianHMM
@@ -34,6 +35,17 @@ tagm.TAGM(random_state=0).fit(X[:1_000, :30])
 start = time.perf_counter()
 model = tagm.TAGM(random_state=0).fit(X)
 print(time.perf_counter() - start, len(model.means_))
+"""
+COLLECTIONS = """
+import sys, time, warnings, pathlib, tagm, labelled
+warnings.simplefilter("ignore")
+collection = labelled.read(pathlib.Path(sys.argv[1]))
+tagm.TAGM(random_state=0).fit(collection[0].X[:500])
+for given in False, True:
+    start = time.perf_counter()
+    for series in collection:
+        tagm.TAGM(series.n_states if given else "auto", random_state=0).fit(series.X)
+    print(time.perf_counter() - start)
 """
 REAL = "mocap/86_01", "actrectut/subject1_walk", "skab/other_2", "tennessee_eastman/fault01"
 
@@ -81,15 +93,34 @@ def lagged(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "`lags=0`, s", "`lags=2`, s", "ratio"])
 
 
-def wide(before: Path | None) -> pd.DataFrame:
-    """Each version in a process of its own, once a small fit has loaded its kernels."""
-    rows = []
+def in_each_version(script: str, before: Path | None, *arguments: Path) -> pd.DataFrame:
+    """The numbers that a script prints, in a process for this version and in one for 0.1.0."""
+    found = {}
     for name, source in {"this one": None, **({"0.1.0": before} if before else {})}.items():
         environment = os.environ | ({"PYTHONPATH": str(source.resolve())} if source else {})
-        said = subprocess.check_output([sys.executable, "-c", WIDE], env=environment).split()
-        rows.append([name, float(said[0]), int(said[1])])
-    frame = pd.DataFrame(rows, columns=["version", "seconds", "states found, of 3"])
-    return frame.assign(ratio=frame["seconds"] / frame["seconds"][0])
+        command = [sys.executable, "-c", script, *arguments]
+        said = subprocess.check_output(command, env=environment, cwd=Path(__file__).parent)
+        found[name] = list(map(float, said.split()))
+    return pd.DataFrame(found).T.rename_axis("version")
+
+
+def wide(before: Path | None) -> pd.DataFrame:
+    frame = in_each_version(WIDE, before).set_axis(["seconds", "states found, of 3"], axis=1)
+    return frame.assign(ratio=frame["seconds"] / frame["seconds"].iloc[0])
+
+
+def collections(folder: Path, before: Path | None) -> pd.DataFrame:
+    """The versions take turns, a collection at a time."""
+    times = {
+        name: in_each_version(COLLECTIONS, before, folder.resolve() / name)
+        for name in labelled.COLLECTIONS
+    }
+    every = sum(times.values())
+    frame = pd.concat([every, every - times["tssb"]], axis=1)
+    frame.columns = ["K not given", "K given", "without `tssb`: K not given", "and K given"]
+    if before:
+        frame.loc["ratio"] = frame.iloc[0] / frame.iloc[1]
+    return frame
 
 
 def backtests(folder: Path) -> pd.DataFrame:
@@ -144,6 +175,7 @@ if __name__ == "__main__":
     publish("fits", fits())
     publish("lagged", lagged(arguments.folder))
     publish("wide", wide(arguments.before))
+    publish("collections", collections(arguments.folder, arguments.before))
     publish("backtest", backtests(arguments.folder))
     publish("commands", commands())
     publish("report", reports())

@@ -68,4 +68,5 @@ def test_links_and_tables(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    assert not re.search(r"<!-- (.*) -->\s*<!-- /\1 -->", text), "a benchmark's table is empty"
+    for name, block in re.findall(r"<!-- (.*) -->((?s:.*?))<!-- /\1 -->", text):
+        assert re.search(r"\d", block), f"the benchmark's table {name!r} has no figures"

@@ -106,9 +106,9 @@ def test_a_dask_frame_out_of_order_is_reported():
 
 def test_examples_and_targets_in_another_order_are_matched_by_their_times(planted, frame):
     backwards, known = frame[::-1], pd.Series(planted.states, frame.index)
-    model = TAGM(random_state=0).fit(backwards, known=known)
-    assert (model.labels_ == planted.states[::-1]).all()
-
     X, y = backwards.iloc[:, 1:], frame.iloc[:, 0]
-    one, other = (TAGMRegressor(2, random_state=0).fit(X, each) for each in (y, y[::-1]))
-    assert one.score(X, y) == other.score(X, y[::-1])
+    with pytest.warns(TAGMWarning, match="newest first"):
+        model = TAGM(random_state=0).fit(backwards, known=known)
+        one, other = (TAGMRegressor(2, random_state=0).fit(X, each) for each in (y, y[::-1]))
+        assert one.score(X, y) == other.score(X, y[::-1])
+    assert (model.labels_ == planted.states[::-1]).all()
