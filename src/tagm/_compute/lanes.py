@@ -12,6 +12,7 @@ from numba.core.datamodel import DataModelManager
 from numba.extending import models, register_model
 
 from tagm._compute.kernels import borrowing_kernel
+from tagm._compute.registers import HAS_MANY_REGISTERS
 from tagm._compute.vector_ir import (
     INT32,
     INT64,
@@ -104,7 +105,16 @@ def store_first(_: object, array: Type, offset: Type, count: Type, lanes: Type) 
     def build(context: Context, builder: Builder, signature: Signature, values: Values) -> ir.Value:
         address = argument_address(context, builder, signature, values)
         arguments = [values[3], address, INT32(8), first_lanes_mask(builder, values[2])]
-        call_llvm(builder, f"llvm.masked.store.v{LANES}f64.p0", arguments, ir.VoidType())
+        # Before AVX-512, a masked store can cost ten plain ones, so a whole vector avoids it.
+        is_whole = builder.icmp_signed(">=", values[2], INT64(LANES))
+        with builder.if_else(cgutils.false_bit if HAS_MANY_REGISTERS else is_whole) as (
+            whole,
+            part,
+        ):
+            with whole:
+                builder.store(values[3], address, align=8)
+            with part:
+                call_llvm(builder, f"llvm.masked.store.v{LANES}f64.p0", arguments, ir.VoidType())
         return context.get_dummy_value()
 
     return types.none(array, types.int64, types.int64, _lanes), build

@@ -18,9 +18,11 @@ from tagm._compute.lanes import (
     splat,
     store,
 )
+from tagm._compute.registers import HAS_MANY_REGISTERS
 from tagm._emissions.narrow import narrow_moments
 from tagm._types import Floats
 
+_TILE = 2 * LANES if HAS_MANY_REGISTERS else LANES  # Columns.
 _BATCH = 96  # Rows that are gathered before their products are summed.
 _AHEAD = 8  # How many rows ahead to prefetch.
 _NARROW = 17  # Up to this width, `narrow_moments` is used.
@@ -85,13 +87,13 @@ def _wide_moments(rows: Floats, weights: Floats, centres: Floats, negligible: fl
 def _add_products(
     plain: Floats, weighted: Floats, count: int, size: int, padded: int, sums: Floats
 ) -> None:
-    """Add the lower triangle of `weighted' @ plain` to `sums`, in tiles of four by sixteen.
+    """Add the lower triangle of `weighted' @ plain` to `sums`, in tiles of four by `_TILE`.
 
-    Beside the diagonal, a tile's right half lies above it and is left out.
+    Beside the diagonal, a wide tile's right half lies above it and is left out.
     """
-    for j in range(0, size, 2 * LANES):
+    for j in range(0, size, _TILE):
         for i in range(j, size, 4):
-            a, whole = i * padded + j, i >= j + LANES
+            a, whole = i * padded + j, _TILE > LANES and i >= j + LANES
             b, c, d = a + padded, a + 2 * padded, a + 3 * padded
             a0, b0, c0, d0 = load(sums, a), load(sums, b), load(sums, c), load(sums, d)
             a1 = b1 = c1 = d1 = splat(0.0)

@@ -21,6 +21,7 @@ from tagm._compute.lanes import (
     store_three,
     total,
 )
+from tagm._compute.registers import HAS_MANY_REGISTERS
 from tagm._types import Floats
 
 _BLOCK = 16 * LANES
@@ -56,7 +57,12 @@ def narrow_moments(rows: Floats, weights: Floats, centres: Floats, negligible: f
                 for j in range(width):
                     cells, shift = load(block, j * _BLOCK + t), splat(-centres[state, j])
                     store(scaled, at + j * LANES, multiply(fma(cells, splat(1.0), shift), root))
-            _add_products(scaled, filled, size, sums, state * size * size * LANES)
+            if HAS_MANY_REGISTERS:
+                _add_products(scaled, filled, size, sums, state * size * size * LANES)
+            else:
+                _add_row_products(
+                    scaled, filled, width + 1, size, sums, state * size * size * LANES
+                )
 
     moments = np.empty((n_states, width + 1, width + 1))
     for state in range(n_states):
@@ -94,3 +100,22 @@ def _add_products(scaled: Floats, filled: int, size: int, sums: Floats, first: i
             store_three(sums, a, a0, a1, a2)
             store_three(sums, b, b0, b1, b2)
             store_three(sums, c, c0, c1, c2)
+
+
+@borrowing_kernel
+def _add_row_products(
+    scaled: Floats, filled: int, n_columns: int, size: int, sums: Floats, first: int
+) -> None:
+    """As `_add_products`, in tiles of one by three."""
+    step = size * LANES
+    for i in range(0, n_columns * LANES if filled else 0, LANES):
+        for j in range(0, i + 1, 3 * LANES):
+            a, at = first + i * size + j, 0
+            a0, a1, a2 = load(sums, a), load(sums, a + 8), load(sums, a + 16)
+            while at < filled:
+                y = load(scaled, at + i)
+                a0 = fma(y, load(scaled, at + j), a0)
+                a1 = fma(y, load(scaled, at + j + 8), a1)
+                a2 = fma(y, load(scaled, at + j + 16), a2)
+                at += step
+            store_three(sums, a, a0, a1, a2)

@@ -116,6 +116,8 @@ def _sample(labelling: Labelling, emitters: Integers, d: int) -> tuple[Integers,
     for emitter in np.flatnonzero(is_present & (counts < wanted)):
         own = np.flatnonzero(emitters == emitter)
         chosen.append(own[:: -(-len(own) // wanted)])
+    if len(chosen) == 1:
+        return typical, np.ones(len(typical), bool)
     rows = np.unique(np.concatenate(chosen))
     return rows, np.isin(rows, typical)
 
