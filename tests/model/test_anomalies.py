@@ -215,12 +215,16 @@ def test_a_stream_agrees_with_the_batch_and_resumes_exactly(kind, tmp_path):
 
 
 def test_a_new_regime_raises_alarms_until_its_state_opens():
-    model, X = fit(draw(1_000, 0), IncTAGM, max_states=3), draw(1_000, 1)
-    X -= MEANS[np.arange(1_000) // 100 % 2] + 9
-    with pytest.warns(tagm.TAGMWarning):
-        alarms = follow(model, X, learn=True)["alarm"]
-    assert alarms[:5].all() and alarms[200:].mean() < 0.04
-    assert model.anomalies(X.assign(e=X.e + 8))["alarm"].mean() > 0.98
+    rates = []  # One run's rate depends on the few rows that open the state, so take several.
+    for seed in range(0, 10, 2):
+        model, X = fit(draw(1_000, seed), IncTAGM, max_states=3), draw(1_000, seed + 1)
+        X -= MEANS[np.arange(1_000) // 100 % 2] + 9
+        with pytest.warns(tagm.TAGMWarning):
+            alarms = follow(model, X, learn=True)["alarm"]
+        assert alarms[:5].all()
+        assert model.anomalies(X.assign(e=X.e + 8))["alarm"].mean() > 0.98
+        rates.append(alarms[200:].mean())
+    assert np.mean(rates) < 0.025
 
 
 def test_the_monitor_outlives_the_rows_and_a_pickle_holds_none():
