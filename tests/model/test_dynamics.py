@@ -116,6 +116,16 @@ def test_imputation_beats_interpolation_and_survives_a_shift(gaussian, run):
         assert error(filled, X + shift) < most * error(interpolated(gappy), X + shift)
 
 
+def test_a_spike_does_not_reach_the_gaps_around_it(gaussian):
+    X = autoregression(500, 1)
+    X[200:250, 1] = X[219, 0] = X[220, 0] = np.nan
+    spiked = X.copy()
+    spiked[220, 0] = 1e5
+    expected = gaussian.impute(X)
+    expected[220, 0] = 1e5
+    assert_allclose(gaussian.impute(spiked), expected, atol=1)
+
+
 @pytest.mark.parametrize("share", [0.1, 0.3])
 def test_dynamics_are_learned_through_gaps(share):
     model = TAGM(1, random_state=0).fit(with_gaps(autoregression(4_000), share))

@@ -93,7 +93,7 @@ class Forecaster:
         if not emissions.lags:
             return Inference(model, self.segmenter.timescale).imputed(series)
         histories = shape.histories_of(self.segmenter.path(series), series.sequence_starts)
-        return impute(emissions, series, histories % shape.n_emitters, self.predictor.is_tuned)
+        return impute(emissions, series, histories % shape.n_emitters, self.predictor.spike_limits)
 
     def _histories(self, series: TimeSeries) -> Floats:
         return self.segmenter.inference.filtered_histories(self.segmenter.view(series))

@@ -8,11 +8,13 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solveh_banded
 
 from tagm._compute.kernels import kernel
 from tagm._emissions.model import Emissions
 from tagm._inference.interpolation import blend_with_interpolation
+from tagm._series.column_stats import LONGEST_OUTLIER_RUN
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -21,10 +23,13 @@ _MARGIN = 512  # Rows on each side that are solved along with a block, and then 
 _REWEIGHTINGS = 1  # Extra solves, with Student-t weights.
 
 
-def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, blend: bool) -> Floats:
+def impute(
+    emissions: Emissions, series: TimeSeries, emitters: Integers, spike_limits: Floats | None
+) -> Floats:
     """The rows with their gaps filled, given each row's emitter.
 
-    With `blend`, the result is blended with linear interpolation where that is more accurate.
+    A tuned predictor has `spike_limits`. Its gaps are filled without the spikes, and blended with
+    linear interpolation where that is more accurate.
     """
     cells = series.viewed().gather(np.arange(series.n_rows))
     filled, width = cells.copy(), emissions.means.shape[1]
@@ -36,9 +41,20 @@ def impute(emissions: Emissions, series: TimeSeries, emitters: Integers, blend: 
                 low, high = max(first - _MARGIN, sequence_start), min(stop + _MARGIN, end)
                 fill = partial(_smooth, emissions, emitters[low:high].astype(np.int64))
                 block = cells[low:high]
-                solved = blend_with_interpolation(block, fill) if blend else fill(block)
-                filled[first:stop] = solved[first - low : stop - low]
+                if spike_limits is None:
+                    solved = fill(block)
+                else:
+                    solved = blend_with_interpolation(_without_spikes(block, spike_limits), fill)
+                gaps = np.isnan(cells[first:stop])
+                np.copyto(filled[first:stop], solved[first - low : stop - low], where=gaps)
     return filled
+
+
+def _without_spikes(rows: Floats, limits: Floats) -> Floats:
+    """NaN for each row that has a cell far from the median of its neighbours: a Hampel filter."""
+    windows = pd.DataFrame(rows).rolling(2 * LONGEST_OUTLIER_RUN + 1, min_periods=1, center=True)
+    is_spike = (np.abs(rows - windows.median().to_numpy()) > limits).any(axis=1)
+    return np.where(is_spike[:, None], np.nan, rows)
 
 
 def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
