@@ -32,6 +32,15 @@ def test_means_spreads_and_stays_are_those_of_the_path(options):
     assert_allclose(1 / (1 - model.transmat_.diagonal()), 100, rtol=0.15)
 
 
+def test_a_state_that_is_never_left_lasts_as_long_as_its_segment():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.standard_normal((600, 7)), autocorrelated(600, 1, 0.3, rng)]
+    X[400:, :3] += 4
+    model = TAGM(2, random_state=0).fit(X)
+    assert model.timescale_ == 1
+    assert_allclose(1 / (1 - model.transmat_.diagonal()), [400, 200], rtol=0.1)
+
+
 @pytest.mark.parametrize("share", [0, 0.15])
 def test_the_planted_edge_and_spreads(share):
     X, _ = slow_regimes(6_000)

@@ -23,6 +23,7 @@ _MIN_OBSERVATIONS = 40  # A column drifts if a state sees fewer independent valu
 _SLOW = 4.0  # Rows per independent observation.
 _SPANS_PER_STATE, _SPANS_PER_STAY, _LONGEST_SPAN = 100, 8, 64
 _CLIPPED = 0.99
+_FEW_EXITS = 5  # With fewer, an exit more or less changes the mean stay by over a fifth.
 
 
 def describe_states(
@@ -61,7 +62,7 @@ def describe_states(
         scale,
         None if settings.ridge is None else settings.ridge * scale**2,
         None if found.penalty_factor is not None else _penalties(found, scale, d, settings),
-        _stickiness(labelling, found, settings),
+        _stickiness(labelling, found, settings, dependent_rows),
         dependence,
         drifting,
         changes,
@@ -93,9 +94,16 @@ def _has_regularized_chain(labelling: Labelling, found: FoundStates, settings: S
     return sticky or labelling.prefers_path
 
 
-def _stickiness(labelling: Labelling, found: FoundStates, settings: Settings) -> float | None:
-    """EM's own chain is the better one where it is untempered, as a path misses brief visits."""
-    if not _has_regularized_chain(labelling, found, settings):
+def _stickiness(
+    labelling: Labelling, found: FoundStates, settings: Settings, dependent_rows: bool
+) -> float | None:
+    """None keeps EM's own chain, the better one where it is untempered: a path misses brief visits.
+
+    But EM counts no exit from the last state, which overstates its stays if it has few exits.
+    """
+    is_last = found.labels == found.labels[-1]
+    overstated = dependent_rows and np.count_nonzero(is_last[:-1] & ~is_last[1:]) < _FEW_EXITS
+    if not (overstated or _has_regularized_chain(labelling, found, settings)):
         return None
     return 1.0 if settings.stickiness is None else settings.stickiness
 
