@@ -14,7 +14,6 @@ from scipy.linalg import solveh_banded
 from tagm._compute.kernels import kernel
 from tagm._emissions.model import Emissions
 from tagm._inference.interpolation import blend_with_interpolation
-from tagm._series.column_stats import LONGEST_OUTLIER_RUN
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -51,9 +50,11 @@ def impute(
 
 
 def _without_spikes(rows: Floats, limits: Floats) -> Floats:
-    """NaN for each row that has a cell far from the median of its neighbours: a Hampel filter."""
-    windows = pd.DataFrame(rows).rolling(2 * LONGEST_OUTLIER_RUN + 1, min_periods=1, center=True)
-    is_spike = (np.abs(rows - windows.median().to_numpy()) > limits).any(axis=1)
+    """NaN for each row with a cell far above, or far below, both its observed neighbours."""
+    frame = pd.DataFrame(rows)
+    before, after = frame.ffill().shift(1).to_numpy(), frame.bfill().shift(-1).to_numpy()
+    excess = np.maximum(rows - np.maximum(before, after), np.minimum(before, after) - rows)
+    is_spike = (excess > limits).any(axis=1)
     return np.where(is_spike[:, None], np.nan, rows)
 
 
