@@ -103,6 +103,12 @@ def test_all_rows_known_gives_each_groups_own_mean(X):
     assert_allclose(model.means_, [X[known == k].mean(axis=0) for k in (0, 1)], atol=1e-6)
 
 
+def test_known_rows_beyond_the_sample_count_in_the_means():
+    X, known = np.random.default_rng(0).standard_normal((80_000, 2)), np.arange(80_000) // 50 % 2
+    model = TAGM(2, n_init=1, random_state=0).fit(X, known=known)
+    assert_allclose(model.means_, [X[known == k].mean(axis=0) for k in (0, 1)], atol=1e-8)
+
+
 def test_examples_follow_a_frame_that_runs_backwards(planted, frame):
     known = some_examples(planted.states, {0: 0, 1: 1, 2: 2})
     with pytest.warns(TAGMWarning):

@@ -1,7 +1,7 @@
 """Letting rows of known state choose the reading, and number its states.
 
-A reading that was found without the examples, and agrees with them, needs no other test.
-Failing that, each reading starts from the examples, and is scored on examples that it did not see.
+Each reading starts from the examples, and is scored on examples that it did not see. The readings
+then vote on the other rows, and are fitted again to the outcome: self-training by committee.
 """
 
 from collections.abc import Callable
@@ -11,13 +11,15 @@ from statistics import fmean
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import softmax
 
 from tagm._search.reading_choice import ReadingChoice
 from tagm._search.readings import Reading, ReadingSearch
 from tagm._types import Flags, Floats, Integers
 
 _AGREES, _MOSTLY = 0.95, 0.85  # Shares of the examples.
-_TIE_BREAK = 0.2  # The weight of each label-unsupervised measure, against a share of the examples.
+_FIT_WEIGHT = 0.35  # Of each measure that needs no examples, against a share of the examples.
+_TEMPERATURE = 0.1  # A reading that scores this much less has 1/e of the vote.
 _MUCH_MORE = 1.25
 _MAX_LAGGED_COLUMNS = 20
 
@@ -60,24 +62,33 @@ def _best_on_examples(
     unsupervised: Reading, accuracy: float, choice: ReadingChoice, known: Integers
 ) -> Reading:
     """The unsupervised reading, unless one started from the examples does better on them."""
-    if accuracy >= _AGREES:
+    if accuracy >= _AGREES and choice.evidence.timescale == 1:
         return unsupervised
     # States without examples start from the rows that the unsupervised reading gave them.
     path = unsupervised.path()
     seeds = np.where((known >= 0) | np.isin(path, known), known, path)
     first = _first_halves(known)
     folds = [half for half in (first, (known >= 0) & ~first) if half.any()]
-    readings, scores = [], []
-    for method in _methods(choice):
-        readings.append(method(replace(choice.search, seeds=seeds)))
-        scores.append(fmean(_held_out(method, choice.search, seeds, half) for half in folds))
+    methods, search = _methods(choice), choice.search
+    held_out = [fmean(_held_out(m, search, seeds, half) for half in folds) for m in methods]
+    paths = [path, *(method(replace(search, seeds=seeds)).path() for method in methods)]
     # The halves of one example are alike under most readings, so ties are common.
-    paths = [reading.path() for reading in readings]
-    bonus = _shares([*map(choice.evidence.separation, paths)]) + _shares(
-        [*map(choice.evidence.saving, paths)]
-    )
-    best = int(np.argmax(np.array(scores) + _TIE_BREAK * bonus))
-    return unsupervised if accuracy > max(scores[best], _MOSTLY) else readings[best]
+    weights = softmax((np.array([accuracy, *held_out]) + _fit_bonus(choice, paths)) / _TEMPERATURE)
+    rows, votes = np.arange(len(path)), np.zeros((len(path), unsupervised.n_states))
+    for each, weight in zip(paths, weights, strict=True):
+        votes[rows, each] += weight
+
+    voted = replace(search, seeds=np.where(known >= 0, known, votes.argmax(axis=1)))
+    readings = [unsupervised, *(method(voted) for method in methods)]
+    paths = [reading.path(hold_seeds=False) for reading in readings]
+    agreement = np.array([votes[rows, each].mean() for each in paths])
+    return readings[int(np.argmax(agreement + _fit_bonus(choice, paths)))]
+
+
+def _fit_bonus(choice: ReadingChoice, paths: list[Integers]) -> Floats:
+    """How well each path explains the rows, beside the best of them."""
+    measures = choice.evidence.separation, choice.evidence.saving
+    return _FIT_WEIGHT * np.sum([_shares([*map(measure, paths)]) for measure in measures], axis=0)
 
 
 def _methods(choice: ReadingChoice) -> list[_Method]:

@@ -56,9 +56,10 @@ class Reading(NamedTuple):
         model = self.selection.winner.fit.model
         return model if self.order is None else model.relabelled(self.order)
 
-    def path(self) -> Integers:
+    def path(self, hold_seeds: bool = True) -> Integers:
         """Over the rows of the sample."""
-        return Inference(self.model, self.problem.timescale).path(self.problem.series)[self.rows]
+        series = self.problem.series if hold_seeds else self.problem.series.with_known(None)
+        return Inference(self.model, self.problem.timescale).path(series)[self.rows]
 
 
 @dataclass(frozen=True)

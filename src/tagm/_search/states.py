@@ -156,7 +156,8 @@ def _on_all_rows(
 ) -> FoundStates:
     """Finish the search's winner. `series`, which is labelled, has the outliers too."""
     selection, winner = reading.selection, reading.selection.winner
-    model, penalty_factor = _row_by_row(reading.model, reading.problem.step), winner.penalty_factor
+    model = chosen = _row_by_row(reading.model, reading.problem.step)
+    penalty_factor = winner.penalty_factor
     if penalty_factor is None:
         alpha, objective = winner.alpha, problem.objective(winner.alpha)
     else:
@@ -165,11 +166,15 @@ def _on_all_rows(
             run_em(problem.series, model, objective, 0, 0.0), penalty_factor
         )
         alpha = penalty_factor * problem.usual_alpha(winner.shape)
-    if reading.is_seeded:  # It stops early by design.
+    if not reading.is_seeded:
+        fit = _finish(problem, model, objective, settings)
+    elif problem.timescale == 1 and series.lags == (settings.lags or 0):
+        # This model may also describe the states, so it needs a step on all the rows.
         fit = run_em(problem.series, model, objective, 1, settings.tol, final=True)
         fit = fit._replace(converged=True)
-    else:
-        fit = _finish(problem, model, objective, settings)
+    else:  # It is kept as it was judged: even one more step can forget the examples.
+        fit = run_em(problem.series, chosen, objective, 0, settings.tol)
+        fit = fit._replace(history=[fit.value], converged=True)
     trials = [selection.trials[key] for key in sorted(selection.trials)]
     states = FoundStates(fit, problem, NO_ROWS, alpha, penalty_factor, trials, winner)
     return states._replace(labels=states.segmenter.path(series))
