@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import with_gaps
-from slow_series import slow_regimes
+from slow_series import autocorrelated, slow_regimes
 
 import tagm
 from tagm import TAGM, IncTAGM, MemTAGM, TAGMRegressor, TAGMWarning
@@ -107,6 +107,14 @@ def test_known_rows_beyond_the_sample_count_in_the_means():
     X, known = np.random.default_rng(0).standard_normal((80_000, 2)), np.arange(80_000) // 50 % 2
     model = TAGM(2, n_init=1, random_state=0).fit(X, known=known)
     assert_allclose(model.means_, [X[known == k].mean(axis=0) for k in (0, 1)], atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_objective_is_finite_with_examples(seed):
+    states, known = np.arange(1_200) // 200 % 2, np.full(1_200, -1)
+    X = autocorrelated(1_200, 6, 0.9, np.random.default_rng(seed)) + 1.5 * states[:, None]
+    known[50:150], known[250:350] = 0, 1
+    assert np.isfinite(TAGM(2, random_state=0).fit(X, known=known).objective_history_).all()
 
 
 def test_examples_follow_a_frame_that_runs_backwards(planted, frame):

@@ -156,15 +156,14 @@ def _on_all_rows(
 ) -> FoundStates:
     """Finish the search's winner. `series`, which is labelled, has the outliers too."""
     selection, winner = reading.selection, reading.selection.winner
-    model = chosen = _row_by_row(reading.model, reading.problem.step)
-    penalty_factor = winner.penalty_factor
+    model, penalty_factor = _row_by_row(reading.model, reading.problem.step), winner.penalty_factor
+    unpruned = None
     if penalty_factor is None:
         alpha, objective = winner.alpha, problem.objective(winner.alpha)
     else:
         objective = problem.objective(problem.search_alpha(winner.shape))
-        model, objective, *_ = prune_edges(
-            run_em(problem.series, model, objective, 0, 0.0), penalty_factor
-        )
+        unpruned = run_em(problem.series, model, objective, 0, 0.0)
+        model, objective, *_ = prune_edges(unpruned, penalty_factor)
         alpha = penalty_factor * problem.usual_alpha(winner.shape)
     if not reading.is_seeded:
         fit = _finish(problem, model, objective, settings)
@@ -173,8 +172,9 @@ def _on_all_rows(
         fit = run_em(problem.series, model, objective, 1, settings.tol, final=True)
         fit = fit._replace(converged=True)
     else:  # It is kept as it was judged: even one more step can forget the examples.
-        fit = run_em(problem.series, chosen, objective, 0, settings.tol)
-        fit = fit._replace(history=[fit.value], converged=True)
+        fit = unpruned or run_em(problem.series, model, objective, 0, 0.0)
+        # The pruned objective may forbid some of its edges, so it serves only later updates.
+        fit = fit._replace(objective=objective, history=[fit.value], converged=True)
     trials = [selection.trials[key] for key in sorted(selection.trials)]
     states = FoundStates(fit, problem, NO_ROWS, alpha, penalty_factor, trials, winner)
     return states._replace(labels=states.segmenter.path(series))
