@@ -61,7 +61,7 @@ def _numbered(reading: Reading, known: Integers) -> tuple[Reading, float]:
 def _best_on_examples(
     unsupervised: Reading, accuracy: float, choice: ReadingChoice, known: Integers
 ) -> Reading:
-    """The unsupervised reading, unless one started from the examples does better on them."""
+    """The reading that best agrees with the readings' vote, and best explains the rows."""
     if accuracy >= _AGREES and choice.evidence.timescale == 1:
         return unsupervised
     # States without examples start from the rows that the unsupervised reading gave them.
