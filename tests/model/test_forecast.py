@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import Enumeration, params_of, random_params, switching_autoregression, with_gaps
@@ -153,3 +154,13 @@ def test_samples_with_lags_give_the_model_back():
     model = TAGM(1, lags=2, alpha=0).fit(switching_autoregression(500)[0])
     again = TAGM(1, lags=2, alpha=0).fit(model.sample(10_000, random_state=0)[0])
     assert_allclose(again.autoregression_, model.autoregression_, atol=0.05)
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_a_backtest_keeps_its_own_rows(fitted, X, as_frame):
+    rows = X[:60]
+    right = fitted.backtest(rows.copy())
+    held = fitted.backtest(pd.DataFrame(rows, copy=False) if as_frame else rows)
+    rows[:] = 0
+    assert_allclose(held.quantile(0.9), right.quantile(0.9))
+    assert_allclose(held.state_proba, right.state_proba)

@@ -152,3 +152,17 @@ def test_the_notice_for_two_sequences_of_several_states():
     X = tagm.datasets.make_regimes(1_200, 4, 3, separation=3, random_state=0).X
     with pytest.warns(TAGMWarning, match="baseline='sequence'"):
         TAGM(random_state=0).fit([X[:600], X[600:] + 15])
+
+
+@pytest.mark.parametrize("opening", [[np.nan], [0.0], [0.0] * 3, [np.nan, 1.0, 2.0]], ids=str)
+def test_a_new_sequence_that_opens_like_a_fitted_one(opening):
+    X = tagm.datasets.make_regimes(2400, 5, 2, random_state=0).X
+    fitted, new = [X[:600] + 0, X[600:1200] + 3, X[1200:1800] + 6], X[1800:] - 3
+    fitted[0][: len(opening)] = new[: len(opening)] = np.array(opening)[:, None]
+    model = tagm.TAGM(2, baseline="sequence", random_state=0).fit(fitted)
+    assert model.anomalies(new)["alarm"][50:].mean() < 0.05
+    assert np.mean(model.predict(new)[50:] == model.predict(new[50:])) > 0.98
+    own = model.score_samples(fitted[0])
+    fitted[0][300] += 50  # A later change does not make it another sequence.
+    assert np.array_equal(model.score_samples(fitted[0])[:300], own[:300])
+    assert model.score_samples(fitted[0])[320:] == pytest.approx(own[320:], abs=1e-3)

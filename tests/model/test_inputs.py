@@ -177,3 +177,10 @@ def test_given_means_can_name_the_columns(frame, planted):
     params = params_of(planted)
     model = TAGM.from_params(*params._replace(means=pd.DataFrame(params.means, columns=[*"abcde"])))
     assert model.score(frame[list("edcba")]) == TAGM.from_params(*params).score(planted.X)
+
+
+@pytest.mark.parametrize("lengths", [[300, 600], (300.0, 600.0)], ids=str)
+@pytest.mark.parametrize("form", [np.ndarray.tolist, list, tuple, pd.DataFrame, lambda X: [X]])
+def test_lengths_in_second_place(fitted, X, form, lengths):
+    right = fitted.score(X, lengths=[300, 600])
+    assert fitted.score(form(X), lengths) == right != fitted.score(X)

@@ -245,6 +245,7 @@ class RegimeEstimator(GraphMethods):
                 fitted.running = RunningOffsets(baseline.offsets[-1])
         if previous is not None:
             fitted.given_names = names_kept(self._fitted, fitted)
+            fitted.notes["state_counts"] = sorted(self._fitted.state_counts)
         elif known_states is not None:
             fitted = fitted.relabelled(*known_states.numbering(len(fitted.names)))
         fitted.labels = data.to_input_order(fitted.labels)
@@ -264,8 +265,7 @@ class RegimeEstimator(GraphMethods):
             return None
         model = self._segmenter.model
         shape, emissions = model.shape, self._model.emissions
-        # A fit that dropped a state has fewer than were asked for.
-        counts = {shape.n_states, *self._fitted.selection["n_states"]}
+        counts = self._fitted.state_counts
         same = (
             counts.intersection(settings.state_counts or counts)
             and shape.transition_order in settings.transition_orders

@@ -57,6 +57,12 @@ class FittedModel:
             *[None] * (self.learner.model.shape.n_states - len(self.given_names)),
         ]
 
+    @property
+    def state_counts(self) -> set[int]:
+        """The numbers of states that it has had: a fit may drop states, and a stream open them."""
+        now, tried = len(self.names), map(int, self.selection["n_states"])
+        return {now, now - len(self.stream.opened), *tried, *self.notes.get("state_counts", ())}
+
     @classmethod
     def of(cls, result: FitResult, columns: Columns, first_table: object) -> Self:
         found, segmenter = result.states, result.segmenter

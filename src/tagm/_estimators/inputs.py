@@ -1,6 +1,7 @@
 """Whatever the user passes as X, as one checked series."""
 
 from collections.abc import Hashable, Iterator
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -40,6 +41,14 @@ class Input(NamedTuple):
     @property
     def n_rows(self) -> int:
         return int(self.lengths.sum())
+
+    def copied(self) -> "Input":
+        """For a result that reads the rows later, when the caller may have changed them."""
+        tables = [
+            table._replace(values=table.values.copy(), times=copy(table.times))
+            for table in self.tables
+        ]
+        return self._replace(tables=tables)
 
     def to_input_order(self, rows: np.ndarray) -> np.ndarray:
         """Reorder per-row results to match the rows of X as it was given."""

@@ -36,5 +36,6 @@ class Notes(TypedDict, total=False):
     reading: dict[str, object]  # the `ReadOptions` of the file that was fitted
     regression: RegressionNote
     examples: KnownStatesNote
+    state_counts: list[int]  # how many states it had before warm starts
     last_sequence: str | None  # the name of the sequence in which the fitted rows end
     stream: StreamNote

@@ -133,8 +133,9 @@ class PredictionMethods(RegimeEstimator):
         >>> errors = model.backtest(X).mean[500:] - X[500:]
         """
         horizon = check_integer("horizon", horizon, 1, _MAX_BACKTEST_HORIZON)
-        with self._prepared(X, lengths, causal=True) as (data, series):
-            return Backtest(self._forecaster, data, series, horizon)
+        data = self._read(X, lengths).copied()
+        with self._computing():
+            return Backtest(self._forecaster, data, self._without_offsets(data, True), horizon)
 
     def anomalies(
         self, X: Data, false_alarm: float = 0.01, lengths: Lengths = None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -82,11 +82,15 @@ def in_order_of(X: Data, per_row: _PerRow) -> _PerRow:
 
 def lengths_from(y: object, lengths: Lengths, X: Data) -> Lengths:
     """hmmlearn takes `lengths` second, where scikit-learn passes a `y` that is to be ignored."""
-    if lengths is not None or y is None or not hasattr(X, "shape"):
+    if lengths is not None or y is None or len(sequences := sequences_of(X)) > 1:
         return lengths
-    values = np.asarray(y)
-    looks_like_lengths = values.ndim == 1 and values.dtype.kind in "iu" and len(values) < X.shape[0]
-    return values if looks_like_lengths else None
+    values, table = np.asarray(y), cast(Any, sequences[0])
+    if values.ndim != 1 or values.dtype.kind not in "iuf" or (values % 1).any():
+        return None
+    # The shape of a Dask frame is lazy, and a sparse matrix has no `len`.
+    is_counted = isinstance(table, list | tuple) or hasattr(table, "columns")
+    n_rows = len(table) if is_counted else getattr(table, "shape", [0])[0]
+    return values if len(values) < n_rows else None
 
 
 def checked_lengths(lengths: Lengths, sizes: Integers) -> Integers:

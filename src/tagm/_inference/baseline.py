@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,30 @@ from tagm._types import Floats, Integers
 _ITERATIONS = 5  # Of EM, from each start.
 _ROWS = (64, 8_192)  # The fewest and the most rows that are sampled from a sequence.
 _CELLS = 2**22  # The most that are sampled from all sequences together.
+_OPENING_ROWS = 8  # A sequence is recognised by this many, since one can match by chance.
 _STRETCHES = 8  # How many runs of consecutive rows make a sequence's sample.
 # The row counts at which a causal estimate is updated: geometric, since later rows add less.
 _UPDATE_ROWS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
+
+
+class Opening(NamedTuple):
+    """The first rows of a sequence that are not empty, and differ from the row before."""
+
+    rows: Integers
+    hashes: list[str]
+
+    @classmethod
+    def of(cls, cells: Floats) -> "Opening":
+        rows = np.flatnonzero(~np.isnan(cells).all(axis=1))
+        seen = np.nan_to_num(cells[rows])
+        rows = rows[np.diff(seen, axis=0, prepend=np.nan).any(axis=1)][:_OPENING_ROWS]
+        # Adding 0.0 makes -0.0 and 0.0 hash alike.
+        texts = (repr(row).encode() for row in (cells[rows] + 0.0).tolist())
+        return cls(rows, [hashlib.sha256(text).hexdigest()[:16] for text in texts])
+
+    def fingerprint(self, n_rows: float = np.inf) -> str:
+        """Of the sequence's first `n_rows` rows. That of more rows begins with that of fewer."""
+        return "".join(self.hashes[: np.count_nonzero(self.rows < n_rows)])
 
 
 @dataclass(frozen=True)
@@ -30,47 +52,51 @@ class Baseline:
     spread: Floats  # (variables,): the prior standard deviation of an offset
     offsets: Floats  # (fitted sequences, variables): after a fresh fit, they average zero
     names: Sequence[str | None]  # of the fitted sequences
-    fingerprints: Sequence[str]  # hashes of their first rows
+    fingerprints: Sequence[str]  # of their openings
 
-    def fitted_offsets(self, first_row: Floats, name: Hashable = None) -> Floats | None:
-        """The offsets of the fitted sequence with this name or else this first row, if unique."""
-        for keys, key in ((self.names, name), (self.fingerprints, fingerprint(first_row))):
-            if key is not None and keys.count(str(key)) == 1:
-                return self.offsets[keys.index(str(key))]
-        return None
+    def named(self, name: Hashable) -> int | None:
+        """The number of the only fitted sequence with this name."""
+        is_unique = name is not None and self.names.count(str(name)) == 1
+        return self.names.index(str(name)) if is_unique else None
+
+    def opening_with(self, fingerprint: str) -> int | None:
+        """The number of the only fitted sequence that begins alike, as far as both are known."""
+        alike = [
+            number
+            for number, own in enumerate(self.fingerprints)
+            if own and fingerprint and (own.startswith(fingerprint) or fingerprint.startswith(own))
+        ]
+        return alike[0] if len(alike) == 1 else None
 
     def offsets_of(
         self, series: TimeSeries, names: Sequence[Hashable] | None, causal: bool
     ) -> Offsets:
         """The offsets of every row: the fitted ones for a known sequence, else estimated.
 
-        If `causal`, the estimate at a row uses only earlier rows, except that a sequence's first
-        row uses itself. The last entry also holds for the row after the series, which a forecast
-        needs.
+        If `causal`, a row's offsets use only earlier rows, except that a sequence's first row uses
+        itself. The last entry also holds for the row after the series, which a forecast needs.
         """
-        sequence_starts, firsts = series.sequence_starts, series.gather(series.sequence_starts)
-        fitted = list(map(self.fitted_offsets, firsts, names or [None] * len(firsts)))
-        new = [number for number, each in enumerate(fitted) if each is None]
-        starts = [[sequence_start] for sequence_start in sequence_starts.tolist()]
-        levels = [[each] for each in fitted]
-        if new:
-            picked = [sample_rows(series, number) for number in new]
-            for place, number in enumerate(new if causal else []):
-                n_served = series.lengths[number] + (number == len(firsts) - 1)
-                counts = _UPDATE_ROWS[n_served > _UPDATE_ROWS]
-                starts[number] += (sequence_starts[number] + counts[1:]).tolist()
-                picked[place] = sequence_starts[number] + np.arange(counts.max(initial=1))
-            cells = series.gather(np.concatenate(picked))
-            parts = np.split(cells, np.cumsum(list(map(len, picked)))[:-1])
-            prefixes = [
-                part[: max(start - sequence_starts[number], 1)] if causal else part
-                for number, part in zip(new, parts, strict=True)
-                for start in starts[number]
-            ]
-            found = iter(self.estimate(prefixes))
-            for number in new:
-                levels[number] = [next(found) for _ in starts[number]]
-        return Offsets(np.concatenate(starts), np.vstack([np.array(each) for each in levels]))
+        starts, last = series.sequence_starts, len(series.lengths) - 1
+        known = list(map(self.named, names or [None] * len(starts)))
+        unnamed = [number for number, each in enumerate(known) if each is None]
+        heads = dict(zip(unnamed, first_rows(series, unnamed), strict=True))
+        samples = heads if causal else dict(zip(unnamed, sampled(series, unnamed), strict=True))
+        firsts, sources, waiting = [], [], []
+        for number, start in enumerate(starts.tolist()):
+            if number not in heads:
+                firsts.append(start)
+                sources.append(known[number])
+                continue
+            opening, served = Opening.of(heads[number]), series.lengths[number] + (number == last)
+            counts = _UPDATE_ROWS[: max(np.count_nonzero(served > _UPDATE_ROWS), 1)]
+            for count in counts.tolist() if causal else [int(series.lengths[number])]:
+                firsts.append(start + count * (causal and count > 1))
+                sources.append(self.opening_with(opening.fingerprint(count)))
+                if sources[-1] is None:
+                    waiting.append(samples[number][:count])
+        estimated = iter(self.estimate(waiting) if waiting else ())
+        levels = [next(estimated) if each is None else self.offsets[each] for each in sources]
+        return Offsets(np.array(firsts), np.array(levels))
 
     def estimate(self, sequences: Sequence[Floats]) -> Floats:
         """The MAP offsets of each sequence, by EM, of shape (sequences, variables).
@@ -83,7 +109,8 @@ class Baseline:
         counts = np.add.reduceat(~np.isnan(cells), firsts, dtype=float)
         centres = np.add.reduceat(np.nan_to_num(cells), firsts) / np.maximum(counts, 1)
         best, highest = np.zeros(centres.shape), np.full(len(lengths), -np.inf)
-        for mean in [means.mean(axis=0), *means][: 1 + len(means) * (len(means) > 1)]:
+        pooled = means.mean(axis=0)
+        for mean in [pooled, *means] if len(means) > 1 else [pooled]:
             offsets = np.where(counts > 0, centres - mean, 0.0)
             for _ in range(_ITERATIONS):
                 offsets = self._em_step(cells, lengths, offsets)
@@ -134,31 +161,50 @@ class RunningOffsets:
     def starting_with(
         cls, baseline: Baseline, row: Floats, name: Hashable = None
     ) -> "RunningOffsets":
-        fitted = baseline.fitted_offsets(row, name)
-        return cls(baseline.estimate([row[None]])[0], []) if fitted is None else cls(fitted)
+        if (number := baseline.named(name)) is not None:
+            return cls(baseline.offsets[number])
+        return cls(cls._given(baseline, [row]).offsets, [])
 
     def after(self, baseline: Baseline, row: Floats) -> "RunningOffsets":
         if self.rows is None:
             return self
-        rows, offsets = [*self.rows, row], self.offsets
+        rows = [*self.rows, row]
         if len(rows) in _UPDATE_ROWS:
-            offsets = baseline.estimate([np.array(rows)])[0]
-        return RunningOffsets(offsets, rows if len(rows) < _UPDATE_ROWS[-1] else None)
+            return self._given(baseline, rows)
+        return RunningOffsets(self.offsets, rows)
+
+    @classmethod
+    def _given(cls, baseline: Baseline, rows: list[Floats]) -> "RunningOffsets":
+        cells = np.array(rows)
+        fingerprint, is_final = Opening.of(cells).fingerprint(), len(rows) >= _UPDATE_ROWS[-1]
+        if (number := baseline.opening_with(fingerprint)) is None:
+            return cls(baseline.estimate([cells])[0], None if is_final else rows)
+        is_final |= fingerprint.startswith(baseline.fingerprints[number])
+        return cls(baseline.offsets[number], None if is_final else rows)
 
 
-def sample_rows(series: TimeSeries, sequence: int) -> Integers:
-    """Indices of evenly spaced runs of one sequence: a sample of bounded size."""
+def first_rows(series: TimeSeries, sequences: Sequence[int]) -> list[Floats]:
+    """Of each of these sequences, as many as a causal estimate ever uses."""
+    sizes = np.minimum(series.lengths, _UPDATE_ROWS[-1])
+    return _gathered(series, sequences, [np.arange(sizes[number]) for number in sequences])
+
+
+def sampled(series: TimeSeries, sequences: Sequence[int]) -> list[Floats]:
+    """Of each of these sequences, evenly spaced runs of rows: a sample of bounded size."""
     most = int(np.clip(_CELLS // (len(series.lengths) * series.n_variables), *_ROWS))
-    length, rows = int(series.lengths[sequence]), np.arange(most // _STRETCHES)
-    if length <= most:
-        return series.sequence_starts[sequence] + np.arange(length)
-    firsts = np.linspace(0, length - len(rows), _STRETCHES).astype(np.int64)
-    return series.sequence_starts[sequence] + (firsts[:, None] + rows).ravel()
+    run, picked = np.arange(most // _STRETCHES), []
+    for length in series.lengths[list(sequences)].tolist():
+        firsts = np.linspace(0, length - len(run), _STRETCHES).astype(np.int64)
+        picked.append(np.arange(length) if length <= most else (firsts[:, None] + run).ravel())
+    return _gathered(series, sequences, picked)
 
 
-def fingerprint(row: Floats) -> str:
-    """A hash of the row's values. Adding 0.0 makes -0.0 and 0.0 hash alike."""
-    return hashlib.sha256(repr((row + 0.0).tolist()).encode()).hexdigest()[:16]
+def _gathered(series: TimeSeries, sequences: Sequence[int], rows: list[Integers]) -> list[Floats]:
+    if not rows:
+        return []
+    sizes = list(map(len, rows))
+    starts = np.repeat(series.sequence_starts[list(sequences)], sizes)
+    return np.split(series.gather(starts + np.concatenate(rows)), np.cumsum(sizes)[:-1])
 
 
 def centred(cells: Floats, lengths: Integers, offsets: Floats) -> TimeSeries:

@@ -10,7 +10,7 @@ import numpy as np
 from tagm._chain.model import Chain, normalized
 from tagm._compute.matrices import inverse
 from tagm._emissions.model import Emissions
-from tagm._inference.baseline import Baseline, centred, fingerprint, sample_rows
+from tagm._inference.baseline import Baseline, Opening, centred, first_rows, sampled
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Shape
 from tagm._learning.em import run_em
@@ -40,9 +40,9 @@ def learn_baseline(
     Means mislead where sequences spend unequal time in the states, and a lone sequence may lack
     some states. A wrong alignment needs more states or wider ones, which BIC sees.
     """
-    picked = [sample_rows(series, number) for number in range(len(series.lengths))]
-    cells, lengths = series.gather(np.concatenate(picked)), np.array(list(map(len, picked)))
-    parts = np.split(cells, np.cumsum(lengths)[:-1])
+    numbers = range(len(series.lengths))
+    parts = sampled(series, numbers)
+    cells, lengths = np.concatenate(parts), np.array(list(map(len, parts)))
     columns = column_stats(series, names, outlier_threshold(settings))
     standard = [np.ma.masked_invalid((part - columns.centre) / columns.scale) for part in parts]
     means = np.array([part.mean(axis=0).filled(0.0) for part in standard]) * columns.scale
@@ -87,7 +87,7 @@ def learn_baseline(
         np.sqrt(((offsets**2).sum(axis=0) + columns.scale**2) / len(offsets)),
         offsets,
         [name if name is None else str(name) for name in sequence_names or [None] * len(parts)],
-        list(map(fingerprint, series.gather(series.sequence_starts))),
+        [Opening.of(rows).fingerprint() for rows in first_rows(series, numbers)],
     )
 
 

@@ -121,16 +121,22 @@ def _resume(
 ) -> FoundStates:
     """A warm start keeps its reading, and its states' numbers."""
     series = series.with_lags(previous.model.emissions.lags)
-    settings = settings._replace(timescale=settings.timescale or previous.timescale)
     clamped = (
         series if series.known is None else series.with_known(series.known, series.features.delay)
     )
     problem, alphas = Problem.plain(clamped, columns, settings), settings.alphas or []
+    # The floors follow from the user's settings, which the earlier timescale is not among.
+    asked, settings = (
+        settings,
+        settings._replace(timescale=settings.timescale or previous.timescale),
+    )
+    problem = replace(problem, timescale=settings.timescale or 1.0)
     sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
     if kind_of(series.features.transforms, series.lags) == "windows":
         sample = adapt_to_windows(sample, settings, previous.timescale)
     else:
-        sample = adapt_to_timescale(sample, settings, measure_timescale(sample, settings))
+        measured = measure_timescale(sample, asked) if asked.timescale else previous.timescale
+        sample = adapt_to_timescale(sample, settings, measured)
     problem = _with_sample_settings(problem, sample, settings)
     if len(alphas) == 1:  # Nothing is left to search for.
         fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
