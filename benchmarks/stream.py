@@ -32,7 +32,7 @@ def megabytes() -> float:
 
 def window_error(model: IncTAGM, last_rows: np.ndarray) -> float:
     """The running moments against plain sums over the window's own rows and weights."""
-    learner = model._fitted.learner
+    learner = model._state.learner
     weights = np.roll(learner.window.counts, -learner.n_rows, axis=0)
     centred = np.insert(last_rows - model.means_[:, None], last_rows.shape[1], 1.0, axis=2)
     plain = np.einsum("tk,kti,ktj->kij", weights, centred, centred)

@@ -12,14 +12,9 @@ import pandas as pd
 from labelled import COLLECTIONS, read, trial
 from tables import DOCS, markdown, replace_block, show
 
+from tagm import TAGM
 from tagm._compute.threads import serial_libraries, using_threads
-from tagm._inference.model import Shape
 from tagm._search import tuning
-from tagm._search.columns import prepare
-from tagm._search.settings import Settings
-from tagm._search.states import find_states, outlier_threshold
-from tagm._series.column_stats import column_stats
-from tagm._series.series import TimeSeries
 
 PAGE = DOCS / "finding-states.md"
 # Where a constant can be switched off, its first value does that.
@@ -43,16 +38,7 @@ OTHER_VALUES = {
 
 
 def labels(X: np.ndarray, n_states: int) -> np.ndarray:
-    """Those of `TAGM(n_states, random_state=0)`, but for the seed, without the later steps."""
-    settings = Settings([n_states], [1], [1], None, True, *[None] * 5, 8, 200, 1e-4, seed=0)
-    names = range(X.shape[1])
-    series = TimeSeries.of([X], np.array([len(X)])).checked(names)
-    series = series.viewed(
-        prepare(series, column_stats(series, names, outlier_threshold(settings)), names, settings)
-    )
-    names = range(series.n_variables)
-    columns = column_stats(series, names, outlier_threshold(settings))
-    return find_states(series, columns, names, settings, [Shape(n_states)], None).labels
+    return TAGM(n_states, random_state=0, n_jobs=1).fit(X).labels_
 
 
 def main(folder: Path, write: bool) -> None:

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from tagm._estimators import progress as module
-from tagm._estimators.progress import showing_progress
+from tagm import _progress as module
 from tagm._notices import listening, progress
+from tagm._progress import showing_progress
 
 
 class Terminal(io.StringIO):

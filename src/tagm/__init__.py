@@ -7,8 +7,8 @@ __version__ = "0.2.0"
 
 # Loaded on first use, so that `tagm --help` does not wait for NumPy, Numba and scikit-learn.
 _MODULES = {
-    "Backtest": "tagm._estimators.backtest",
-    "Forecast": "tagm._estimators.forecast",
+    "Backtest": "tagm._fitted.backtest",
+    "Forecast": "tagm._fitted.forecast",
     "IncTAGM": "tagm._estimators.incremental",
     "MemTAGM": "tagm._estimators.batch",
     "TAGM": "tagm._estimators.batch",
@@ -36,13 +36,13 @@ __all__ = [
 
 if _typing.TYPE_CHECKING:
     from tagm import datasets, plot
-    from tagm._estimators.backtest import Backtest
     from tagm._estimators.batch import TAGM, MemTAGM
-    from tagm._estimators.forecast import Forecast
     from tagm._estimators.incremental import IncTAGM
     from tagm._estimators.loading import load
     from tagm._estimators.regressor import TAGMRegressor
     from tagm._files.reading import read_table
+    from tagm._fitted.backtest import Backtest
+    from tagm._fitted.forecast import Forecast
     from tagm._graphs.lasso import graphical_lasso
     from tagm._notices import TAGMWarning
 else:  # A type checker that saw this function would accept any name, even a misspelled one.

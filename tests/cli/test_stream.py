@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import tagm
-from tagm._cli import follower
+from tagm._estimators.base import stream_of
+from tagm._online.stream import Stream
 
 
 def n_learned(path="live.tagm"):
-    return tagm.load(path)._fitted.learner.n_rows
+    return stream_of(tagm.load(path)).learner.n_rows
 
 
 def test_answers_are_the_filter(run, data, model):
@@ -52,7 +53,7 @@ def test_a_restart_continues_exactly(run, data, model, learn):
 
 
 def test_a_signal_waits_for_the_row_and_checkpoints_are_periodic(run, data, model, monkeypatch):
-    answer, saved = follower.answer, []
+    answer, saved = Stream.advance, []
 
     def interrupted_in_the_fifth(*arguments):
         saved.append(Path("live.tagm").exists() and n_learned())
@@ -60,7 +61,7 @@ def test_a_signal_waits_for_the_row_and_checkpoints_are_periodic(run, data, mode
             signal.raise_signal(signal.SIGINT)
         return answer(*arguments)
 
-    monkeypatch.setattr(follower, "answer", interrupted_in_the_fifth)
+    monkeypatch.setattr(Stream, "advance", interrupted_in_the_fifth)
     result = run("stream m.tagm --learn --checkpoint live.tagm --checkpoint-every 2", data.to_csv())
     assert saved == [0, 0, 2, 2, 4]
     assert (result.status, len(result.out.splitlines()), n_learned()) == (130, 1 + 5, 5)

@@ -13,8 +13,8 @@ from scipy.signal import lfilter
 
 import tagm
 from tagm import TAGM, IncTAGM, MemTAGM
-from tagm._estimators.stream import answer_with_alarm
-from tagm._inference.residuals import Gaussians
+from tagm._alarms.residuals import Gaussians
+from tagm._estimators.base import stream_of
 
 NAMES = list("abcde")
 MEANS = np.array([[0.0, 0, 0, 0, 0], [7, 7, -6, 6, 0]])
@@ -55,7 +55,7 @@ def given(kind=TAGM, **parameters):
 
 def follow(model, X, learn=False):
     rows = X.to_numpy()
-    return pd.DataFrame([answer_with_alarm(model, row, False, learn, 0.01)[1] for row in rows])
+    return pd.DataFrame([stream_of(model).watch(row, False, learn, 2.0)[1] for row in rows])
 
 
 @pytest.mark.parametrize("kind", ["independent", "autocorrelated", "heavy", "gaps"])

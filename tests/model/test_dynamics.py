@@ -11,7 +11,7 @@ from slow_series import autocorrelated, error, interpolated, slow_regimes
 
 import tagm
 from tagm import TAGM, MemTAGM, TAGMRegressor
-from tagm._estimators.stream import answer
+from tagm._estimators.base import stream_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*a trend")
 SLOPES = np.array([[[1.2, 0.0], [0.3, 0.5]], [[-0.5, 0.0], [0.0, 0.2]]])
@@ -29,7 +29,7 @@ def autoregression(n_rows, seed=0, dof=None):
 
 def stacked_gaussian(model, n_rows):
     """The mean and covariance of a one-state model's first rows, built up a row at a time."""
-    emissions = model._fitted.stream.predictor.model.emissions
+    emissions = model._fitted.predictor.model.emissions
     d, lags = emissions.n_variables, model.lags_
     oldest_first = np.arange(d, d * (lags + 1)).reshape(lags, d)[::-1].ravel()
     mean = emissions.means[0, oldest_first]
@@ -225,7 +225,7 @@ def test_a_saved_model_and_a_stream_give_the_same_numbers(heavy, tmp_path):
     X = with_gaps(heavy[0][:150], 0.1)
     heavy[1].save(tmp_path / "model.tagm")
     loaded = tagm.load(tmp_path / "model.tagm")
-    surprises = [answer(loaded, row, is_start=False, learn=False).surprise for row in X]
+    surprises = [stream_of(loaded).advance(row, is_start=False, learn=False).surprise for row in X]
     assert_allclose(surprises, -heavy[1].score_samples(X))
     assert_array_equal(loaded.impute(X), heavy[1].impute(X))
     assert_array_equal(loaded.precisions_, heavy[1].precisions_)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tagm import TAGM, TAGMRegressor, TAGMWarning
-from tagm._estimators.inputs import read_input
+from tagm._data.dataset import as_dataset
 
 DAYS = pd.date_range("2024", periods=120, name="day")
 STATES = np.arange(120) // 30 % 2
@@ -77,20 +77,20 @@ def test_a_panel_is_several_sequences(model, levels):
     assert_array_equal(model.score_samples(panel), apart.reorder_levels(levels)[panel.index])
     expected = model.segments(list(units.values()))
     assert model.segments(panel)[expected.columns].equals(expected)
-    assert read_input(panel, None).sequence_names == ["p", "q"]
+    assert as_dataset(panel, None).sequence_names == ["p", "q"]
 
 
 def test_a_time_in_two_levels_is_one_sequence():
     index = pd.MultiIndex.from_product([DAYS[:5], range(24)], names=["date", "hour"])
-    assert read_input(FRAME.set_axis(index), None).lengths.tolist() == [120]
+    assert as_dataset(FRAME.set_axis(index), None).lengths.tolist() == [120]
 
 
 def test_a_list_of_series_is_sequences_unless_they_are_rows():
-    data = read_input([FRAME["a"], FRAME["b"][:50]], None)
+    data = as_dataset([FRAME["a"], FRAME["b"][:50]], None)
     assert (data.lengths.tolist(), data.sequence_names) == ([120, 50], ["a", "b"])
-    assert read_input([FRAME["a"], FRAME["a"]], None).columns.names == ["a"]
+    assert as_dataset([FRAME["a"], FRAME["a"]], None).columns.names == ["a"]
     for frame in (FRAME, pd.DataFrame(VALUES)):
-        [table] = read_input([row for _, row in frame.iterrows()], None).tables
+        [table] = as_dataset([row for _, row in frame.iterrows()], None).tables
         assert_array_equal(table.values, VALUES)
 
 
@@ -99,9 +99,9 @@ def test_a_forecast_has_future_times(model):
 
 
 def test_a_dask_frame_out_of_order_is_reported():
-    read_input(dd.from_pandas(FRAME, 3), None)
+    as_dataset(dd.from_pandas(FRAME, 3), None)
     with pytest.warns(TAGMWarning, match="oldest first"):
-        read_input(dd.from_pandas(FRAME[::-1], 3, sort=False), None)
+        as_dataset(dd.from_pandas(FRAME[::-1], 3, sort=False), None)
 
 
 def test_examples_and_targets_in_another_order_are_matched_by_their_times(planted, frame):

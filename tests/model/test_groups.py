@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import tagm
 from tagm import TAGM, IncTAGM, TAGMRegressor, TAGMWarning
-from tagm._estimators.stream import answer
+from tagm._estimators.base import stream_of
 
 
 def subjects(shares=(0.1, 0.9, 0.5, 0.2, 0.8, 0.9), seed=0):
@@ -79,7 +79,7 @@ def test_causal_methods_stay_causal_and_a_stream_agrees(model, seed, tmp_path):
     for part in np.split(X, [20]):
         follower.save(tmp_path / "model.tagm")
         follower = tagm.load(tmp_path / "model.tagm")
-        answers += [answer(follower, row, is_start=False, learn=False) for row in part]
+        answers += [stream_of(follower).advance(row, is_start=False, learn=False) for row in part]
     assert_allclose([each.surprise for each in answers], -model.score_samples(X), atol=1e-8)
 
 

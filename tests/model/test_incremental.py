@@ -114,7 +114,7 @@ def test_window_statistics_equal_a_recomputation(offset, n_rows):
     X = make_regimes(300 + n_rows, 3, 2, stay=0.8, random_state=0).X + offset
     model = started(X[:300], 2, window=100)
     weights, rows = follow(model, X[300:])[-100:], X[-100:]
-    statistics = model._fitted.learner.statistics
+    statistics = model._state.learner.statistics
     assert_allclose(statistics.counts, weights.sum(axis=0), atol=1e-9)
     assert_allclose(statistics.transition_counts.sum(axis=0), weights.sum(axis=0), atol=1e-9)
     for weight, mean, moments in zip(weights.T, model.means_, statistics.moments, strict=True):

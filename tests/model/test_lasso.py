@@ -127,7 +127,7 @@ def test_the_m_step_is_a_lasso_with_alpha_over_the_states_rows(planted, standard
     weights = model.predict_proba(X)
     model.fit(X)
     units = np.outer(X.std(axis=0), X.std(axis=0)) if standardize else 1
-    precisions = model._segmenter.model.emissions.precisions
+    precisions = model._fitted.segmenter.model.emissions.precisions
     assert (precisions == 0).any()
     for weight, precision in zip(weights.T, precisions, strict=True):
         sample = np.cov(X.T, aweights=weight, bias=True)

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tagm._chain.model import Chain, marginalize
-from tagm._chain.row import filter_row
+from tagm._chain.model import Chain, Shape, marginalize
 from tagm._emissions.densities import accumulate, evaluate
 from tagm._emissions.model import Emissions, Rows
-from tagm._inference.model import Model, Shape, Statistics
+from tagm._inference.model import Model, Statistics
 from tagm._learning.em import LOOSE_TOLERANCE, maximize
 from tagm._learning.objective import Objective
-from tagm._learning.one_row import learn_row
+from tagm._online.one_row import learn_row
+from tagm._online.row_filter import filter_row
 from tagm._series.pieces import NO_ROWS
 
 LIMITS, LEAST_ROWS, LEAST_WEIGHT = np.full(5, 20.0), 2.0, 1e-3

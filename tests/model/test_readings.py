@@ -10,7 +10,7 @@ from slow_series import autocorrelated
 
 import tagm
 from tagm import TAGM, IncTAGM, MemTAGM
-from tagm._search import fitting
+from tagm._fitting import steps as fitting
 from tagm._series.features import Features
 from tagm._series.window_features import FilterBank, WindowMeans
 from tagm.datasets import make_regimes

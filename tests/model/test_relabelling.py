@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from oracles import switching_autoregression, with_gaps
 
 import tagm
-from tagm._online.relabelling import relabelled
+from tagm._estimators.base import stream_of
 
 X = with_gaps(switching_autoregression(700)[0], 0.02)
 
@@ -23,7 +23,7 @@ def model(request):
 
 def with_states(model, states):
     twin = copy.deepcopy(model)
-    twin._fitted.stream = relabelled(model._fitted.stream, np.array(states))
+    twin._state = stream_of(twin).relabelled(np.array(states))
     return twin
 
 
@@ -31,7 +31,10 @@ def test_renumbering_changes_only_the_numbers(model):
     states = [2, 0, 1]
     twin, model = with_states(model, states), copy.deepcopy(model)
     for row in X[610:650]:
-        old, new = model._fitted.stream.learn(row), twin._fitted.stream.learn(row)
+        old, new = (
+            stream_of(model).advance(row, False, True),
+            stream_of(twin).advance(row, False, True),
+        )
         assert_allclose(new.proba, old.proba[states], atol=1e-8)
         assert_allclose(new.surprise, old.surprise, atol=1e-6)
     assert_allclose(twin.predict_proba(X), model.predict_proba(X)[:, states], atol=1e-7)
@@ -44,6 +47,6 @@ def test_fewer_or_more_states_still_learn_and_load(model, states, tmp_path):
     if len(states) > 3:
         assert_allclose(twin.score(X), model.score(X), atol=1e-3)
     for row in X[610:650]:
-        assert_allclose(twin._fitted.stream.learn(row).proba.sum(), 1)
+        assert_allclose(stream_of(twin).advance(row, False, True).proba.sum(), 1)
     assert twin.n_states_ == len(states)
     assert np.isfinite(twin.score(X))

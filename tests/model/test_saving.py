@@ -128,7 +128,7 @@ def test_a_loaded_stream_continues_exactly(X, path, window, options, share):
 def test_the_file_is_json_and_plain_arrays(path, fitted):
     with np.load(path, allow_pickle=False) as arrays:
         assert_array_equal(arrays["means"], fitted.means_)
-        assert json.loads(arrays["model.json"])["version"] == 2
+        assert json.loads(arrays["model.json"])["version"] == 3
     first = path.read_bytes()
     tagm.load(str(path)).save(path)
     assert path.read_bytes() == first
@@ -173,8 +173,8 @@ def test_a_foreign_archive(path, entries):
 
 
 def test_a_newer_file(path):
-    write(path, edited(entries_of(path), version=3))
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+    write(path, edited(entries_of(path), version=4))
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         tagm.load(path)
 
 

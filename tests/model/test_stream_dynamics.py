@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import assert_same_model, matching, sticky_states, with_gaps
 
 import tagm
-from tagm._estimators.stream import answer
+from tagm._estimators.base import stream_of
 
 STATES = sticky_states(5_000, 2, 0.99, np.random.default_rng(0))
 CLEAN = autocorrelated_noise(5_000, 4, 0.8) * (1 + STATES[:, None] / 2) + 4 * STATES[:, None]
@@ -32,7 +32,9 @@ def test_surprise_is_minus_the_score(case):
     model, X = copy.deepcopy(case[0]), case[1][: START + 100]
     expected = -model.score_samples(X, [500, 760, 40])[START:]
     rows = enumerate(X[START:])
-    surprises = [answer(model, row, number == 60, learn=False).surprise for number, row in rows]
+    surprises = [
+        stream_of(model).advance(row, number == 60, learn=False).surprise for number, row in rows
+    ]
     assert_allclose(surprises, expected, atol=1e-8)
     assert_same_model(model, case[0])
 
@@ -62,6 +64,6 @@ def test_saving_and_asking_at_any_row_change_nothing(case, tmp_path):
         cut.save(tmp_path / "model")
         cut = pickle.loads(pickle.dumps(tagm.load(tmp_path / "model")))
     assert_same_model(cut, whole)
-    last = [answer(each, X[0], False, learn=True) for each in (cut, whole)]
+    last = [stream_of(each).advance(X[0], False, learn=True) for each in (cut, whole)]
     assert_array_equal(last[0].proba, last[1].proba)
     assert last[0].surprise == last[1].surprise

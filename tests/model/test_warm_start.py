@@ -40,6 +40,6 @@ def test_the_floors_stay(planted):
     flag = (planted.states == 0) ^ (np.random.default_rng(0).random(len(planted.X)) < 0.02)
     X = np.c_[planted.X, flag]
     model = TAGM(3, warm_start=True, random_state=0).fit(X)
-    floors, proba = model._fitted.learner.objective.floor, model.predict_proba(X)
-    assert_allclose(model.fit(X)._fitted.learner.objective.floor, floors)
+    floors, proba = model._fitted.segmentation.family.objective.floor, model.predict_proba(X)
+    assert_allclose(model.fit(X)._fitted.segmentation.family.objective.floor, floors)
     assert_allclose(model.predict_proba(X), proba, atol=0.05)

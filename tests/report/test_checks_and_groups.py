@@ -5,7 +5,7 @@ import pytest
 from plot.scenes import planted, scene
 from report.pages import page_of, words_of
 
-from tagm._estimators.skill import Skill, skill_of
+from tagm._fitted.skill import Skill, skill_of
 from tagm._report import checks
 
 

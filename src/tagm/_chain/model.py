@@ -14,7 +14,45 @@ import numpy as np
 
 from tagm._compute.kernels import kernel
 from tagm._compute.lanes import LANES
-from tagm._types import Floats, Integers
+from tagm._types import Flags, Floats, Integers
+
+
+class Shape(NamedTuple):
+    """The sizes of a model."""
+
+    n_states: int
+    transition_order: int = 1
+    emission_order: int = 1
+
+    @property
+    def order(self) -> int:
+        return max(self.transition_order, self.emission_order)
+
+    @property
+    def n_histories(self) -> int:
+        return self.n_states**self.order
+
+    @property
+    def n_contexts(self) -> int:
+        return self.n_states**self.transition_order
+
+    @property
+    def n_emitters(self) -> int:
+        return self.n_states**self.emission_order
+
+    @property
+    def stays(self) -> Flags:
+        """Of shape (contexts, K): which transitions keep the state."""
+        return np.arange(self.n_contexts)[:, None] % self.n_states == np.arange(self.n_states)
+
+    def histories_of(self, path: Integers, sequence_starts: Integers) -> Integers:
+        """Each row's history on a path. A sequence's first state is repeated before its start."""
+        earlier, histories = path.astype(np.int32), path.astype(np.int32)
+        for age in range(1, self.order if self.n_states > 1 else 0):
+            earlier = np.roll(earlier, 1)
+            earlier[sequence_starts] = path[sequence_starts]
+            histories += earlier * self.n_states**age
+        return histories
 
 
 class Trellis(NamedTuple):
@@ -68,31 +106,12 @@ class Chain:
         """The prediction step: probabilities of the histories one row later."""
         return (proba[..., self.trellis.sources] * self.incoming).sum(axis=-1)
 
-    def relabelled(self, states: Integers) -> "Chain":
-        """The chain whose state k is this one's `states[k]`. Other states are dropped."""
-        initial_probs = self.initial_probs[histories_of(states, self.n_states, self.n_histories)]
-        rows = histories_of(states, self.n_states, len(self.transition_matrix))
-        transition_matrix = self.transition_matrix[np.ix_(rows, states)]
-        if len(states) < self.n_states:
-            initial_probs = normalized(initial_probs)
-            transition_matrix = normalized(transition_matrix)
-        n_emitters = len(histories_of(states, self.n_states, self.n_emitters))
-        return Chain(initial_probs, transition_matrix, n_emitters)
-
 
 def marginalize(values: Floats, size: int) -> Floats:
     """Sum the oldest states out of the last axis, from all histories to `size` shorter ones."""
     if values.shape[-1] == size:
         return values
     return values.reshape(*values.shape[:-1], values.shape[-1] // size, size).sum(axis=-2)
-
-
-def histories_of(states: Integers, n_states: int, n_histories: int) -> Integers:
-    """The indices of the histories that use only `states`, ordered as if those were 0, 1, ..."""
-    histories, span = states, n_states
-    while span < n_histories:
-        histories, span = (histories[:, None] * n_states + states).ravel(), span * n_states
-    return histories
 
 
 def normalized(counts: Floats) -> Floats:

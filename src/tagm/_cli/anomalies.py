@@ -8,6 +8,7 @@ from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
 from tagm._cli.results import Names, print_table, sequence_numbers, text_cells, times_of
 from tagm._cli.sources import options_for, read_for
+from tagm._estimators.base import fitted_model
 from tagm._files.reading.wording import count
 
 
@@ -19,7 +20,7 @@ def run(
     with notices.from_library(), activity("Looking for anomalies"):
         table = model.anomalies(sequences, false_alarm)
     # A model without column names gives a position, so look up the file's name for it.
-    blamed = pd.Index(model._fitted.columns.names).get_indexer(table["variable"])
+    blamed = pd.Index(fitted_model(model).columns.names).get_indexer(table["variable"])
     scores, alarms = table["score"].to_numpy(), table["alarm"].to_numpy()
     columns = {
         "time": times_of(sequences),

@@ -16,8 +16,8 @@ from tagm._cli.results import (
     times_of,
 )
 from tagm._cli.sources import options_for, read_for
-from tagm._estimators.skill import skill_of
 from tagm._files.reading.wording import count
+from tagm._fitted.skill import skill_of
 
 
 def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json: bool) -> None:

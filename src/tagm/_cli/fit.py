@@ -20,14 +20,14 @@ from tagm._cli.results import Names, edge_columns, probability_columns, state_co
 from tagm._cli.sources import name_of
 from tagm._cli.summary import as_text, summary_of
 from tagm._cli.training import Training, open_training
-from tagm._estimators.durations import duration_in_rows
-from tagm._estimators.inputs import read_input
-from tagm._estimators.segments import Segments
+from tagm._data.dataset import as_dataset, duration_in_rows
+from tagm._estimators.base import amend, fitted_model
 from tagm._estimators.series_model import SeriesModel
-from tagm._estimators.tables import visit_table
 from tagm._files.atomic import atomic_write
 from tagm._files.reading import ReadOptions
 from tagm._files.writing import Column, json_text, write_csv
+from tagm._fitted.notes import Notes
+from tagm._fitted.segments import Segments, visit_table
 from tagm._series.pieces import within
 
 
@@ -99,27 +99,30 @@ def _fit(
     with notices.from_library(), activity("Fitting"):
         if isinstance(model.min_duration, str) and not data.in_memory:
             # A folder's Dask frames carry no times, but its sample does.
-            sample = read_input(data.sample()[0], None)
+            sample = as_dataset(data.sample()[0], None)
             model.set_params(min_duration=duration_in_rows(model.min_duration, sample))
         model.fit(data.sequences, known=known)
         if reference is not None:
             model.align(reference)
-    fitted = model._fitted
-    fitted.notes["reading"] = data.options.to_dict()
+    notes: Notes = {"reading": data.options.to_dict()}
     if data.names and data.options.split_by:
-        fitted.notes["last_sequence"] = data.names[-1]
+        notes["last_sequence"] = data.names[-1]
     if column:
         n_rows = sum(int(pd.notna(labels).sum()) for labels in data.labels)
-        fitted.notes["examples"] = {"column": column, "n_rows": n_rows}
-    if fitted.baseline is not None and data.names:  # A folder's Dask frames carry no names.
-        fitted.baseline = replace(fitted.baseline, names=data.names)
+        notes["examples"] = {"column": column, "n_rows": n_rows}
+    baseline = fitted_model(model).baseline
+    if baseline is not None and data.names:  # A folder's Dask frames carry no names.
+        baseline = replace(baseline, names=data.names)
+    amend(model, lambda fitted: replace(fitted.noting(notes), baseline=baseline))
 
 
 def _write_states(
     path: Path, model: SeriesModel, data: Training, names: Names
 ) -> dict[str, Column]:
     """Write a part at a time, and return the segments, whose times are picked up on the way."""
-    labels = model._fitted.labels  # A byte for each row, where `labels_` would take eight.
+    labels = fitted_model(
+        model
+    ).record.labels  # A byte for each row, where `labels_` would take eight.
     lengths = np.array(data.lengths)
     segments = Segments.of(labels, lengths, data.holes())
     rows = {"start": segments.starts, "end": segments.ends}
@@ -159,7 +162,7 @@ def _report(
         title=", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more",
         notices=list(notices.shown),
         command=request.command,
-        states=model._fitted.labels[rows].astype(np.int64),
+        states=fitted_model(model).record.labels[rows].astype(np.int64),
         stability=stability,
         n_rows_total=n_rows if len(rows) < n_rows else None,
         visits=visits,

@@ -9,14 +9,15 @@ from pathlib import Path
 
 from tagm._cli.messages import Notices, with_flags
 from tagm._cli.sources import check_width, options_for, overridden_by
-from tagm._estimators.anomalies import Alarm
+from tagm._estimators.base import amend, fitted_model, stream_of
 from tagm._estimators.series_model import SeriesModel
-from tagm._estimators.stream import answer, answer_with_alarm
 from tagm._files.reading import LineParser, ParsedLine, ReadOptions
 from tagm._files.reading.cells import Kind, kind_of
 from tagm._files.reading.delimited import best_separator, split_lines
 from tagm._files.reading.names import default_name, distinct_names, find_name
 from tagm._files.reading.wording import list_names
+from tagm._fitted.anomalies import Alarm, alarm_threshold
+from tagm._fitted.notes import StreamNote
 
 Reply = dict[str, object]  # A row's answer, with the keys of `Follower.fields` in their order.
 
@@ -33,7 +34,7 @@ class Follower:
         notices: Notices,
     ) -> None:
         self._model, self._learn, self._notices = model, learn, notices
-        options, saved = options_for(model, flags), model._fitted.notes.get("stream")
+        options, saved = options_for(model, flags), fitted_model(model).notes.get("stream")
         if saved:
             options = overridden_by(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_split_names(options.time, options))
@@ -42,7 +43,7 @@ class Follower:
         self.n_probabilities = max(model.n_states_, getattr(model, "max_states", None) or 0)
         self.fields = ["time", "state", "surprise", "probabilities"]
         self.fields += Alarm._fields if false_alarm else []
-        self.fields += ["state_name"] if any(model._fitted.names) else []
+        self.fields += ["state_name"] if any(fitted_model(model).names) else []
         self.fields += ["sequence_name"] if options.split_by else []
         self._n_rows = saved.get("n_rows", 0) if saved else 0
         self._starts_sequence = saved.get("opens", False) if saved else False
@@ -80,19 +81,19 @@ class Follower:
     def _answer(self, parsed: ParsedLine | None) -> Reply | None:
         if parsed is None or self._parser is None:
             return None
-        model, row, sequence_name = self._model, parsed.values, self._parser.sequence_name
+        stream, sequence_name = stream_of(self._model), self._parser.sequence_name
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
-        model._fitted.sequence_name = sequence_name
+        stream.sequence_name = sequence_name
         self._starts_sequence |= parsed.starts_sequence or self._is_other_than_fitted(sequence_name)
         self._check_direction(parsed.time)
+        step = parsed.values, self._starts_sequence, self._learn
         try:
             if self._false_alarm:
-                (proba, surprise), alarm = answer_with_alarm(
-                    model, row, self._starts_sequence, self._learn, self._false_alarm
-                )
+                threshold = alarm_threshold(self._false_alarm)
+                (proba, surprise), alarm = stream.watch(*step, threshold)
                 reply |= alarm._asdict() | {"variable": self._name_of(alarm.variable)}
             else:
-                proba, surprise = answer(model, row, self._starts_sequence, self._learn)
+                proba, surprise = stream.advance(*step)
         except ValueError as error:
             raise ValueError(with_flags(str(error))) from error
         self._starts_sequence, self._n_rows = False, self._n_rows + 1
@@ -101,7 +102,7 @@ class Follower:
             "state": state,
             "surprise": float(surprise),
             "probabilities": proba.tolist() + [0.0] * (self.n_probabilities - len(proba)),
-            "state_name": model._fitted.names[state] or str(state),
+            "state_name": stream.model.names[state] or str(state),
         }
         return {field: reply[field] for field in self.fields}
 
@@ -117,23 +118,24 @@ class Follower:
 
     def _is_other_than_fitted(self, sequence_name: str | None) -> bool:
         """Whether a stream begins in another sequence than the one that an online fit ended in."""
-        last = self._model._fitted.notes.get("last_sequence")
+        last = stream_of(self._model).model.notes.get("last_sequence")
         if self._n_rows or last is None or sequence_name is None:
             return False
         return last != sequence_name and not last.endswith(f": {sequence_name}")
 
     def _name_of(self, variable: Hashable | None) -> str | None:
         """The stream's name for a variable, which a model without names gives as a position."""
-        names = self._model._fitted.columns.names
+        names = stream_of(self._model).model.columns.names
         return None if variable is None else self._options.columns[names.index(variable)]
 
     def save(self, path: Path) -> None:
-        self._model._fitted.notes["stream"] = {
+        note: StreamNote = {
             "reading": self._options.to_dict(),
             "parser": self._parser.state if self._parser else None,
             "n_rows": self._n_rows,
             "opens": self._starts_sequence,
         }
+        amend(self._model, lambda fitted: fitted.noting({"stream": note}))
         self._model.save(path)
 
     def _use_columns(

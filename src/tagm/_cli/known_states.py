@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tagm._cli.messages import Notices
-from tagm._estimators.parameters import settings_of
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count, list_names, quote
 from tagm._limits import MAX_STATES
+from tagm._settings import settings_of
 
 
 def known_states_for(

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from tagm._estimators.flag_names import RENAMED, flag_of
+from tagm._flags import RENAMED, flag_of
 from tagm._notices import TAGMWarning, listening
 
 # The estimators' parameters that have a flag, except those that are also ordinary words.

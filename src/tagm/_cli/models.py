@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tagm._checks import check_integer
+from tagm._estimators.base import fitted_model
 from tagm._estimators.batch import TAGM, MemTAGM
-from tagm._estimators.flag_names import RENAMED, flag_of
-from tagm._estimators.incremental import IncTAGM
+from tagm._estimators.incremental import IncTAGM, ready_to_learn
 from tagm._estimators.loading import load
-from tagm._estimators.parameters import check_integer
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import list_names
+from tagm._flags import RENAMED, flag_of
 from tagm._limits import MAX_STATES
+from tagm._settings import settings_of
 
 _ORDERS = {"transition_order": 1, "emission_order": 1}
 
@@ -36,7 +38,7 @@ def new_model(flags: Mapping[str, object]) -> SeriesModel:
     if orders:
         parameters = _ORDERS | parameters
     model = (MemTAGM if orders else IncTAGM if online else TAGM)(**parameters)
-    model._settings()
+    settings_of(model.get_params())
     return model
 
 
@@ -49,7 +51,7 @@ def saved_model(path: str) -> SeriesModel:
 
 def check_alignable(reference: SeriesModel, names: Sequence[str]) -> None:
     """`align` would find this out only after the fit."""
-    columns = reference._fitted.columns
+    columns = fitted_model(reference).columns
     theirs = list(map(str, columns.names))
     if len(theirs) != len(names) or (columns.named and set(theirs) != set(names)):
         raise ValueError(
@@ -62,4 +64,4 @@ def allow_new_states(model: SeriesModel, max_states: int) -> None:
     if not isinstance(model, IncTAGM):
         raise ValueError("--max-states needs an online model. Fit it again with --online.")
     check_integer("--max-states", max_states, model.n_states_, MAX_STATES)
-    model.set_params(max_states=max_states)._prepare_to_learn()
+    ready_to_learn(model.set_params(max_states=max_states))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.writing import Column, Columns, time_cells, write_csv, write_json
 from tagm._types import Floats, Integers
@@ -41,7 +42,7 @@ def print_table(columns: Columns, as_json: bool) -> None:
 
 
 def state_names(model: SeriesModel) -> list[str] | None:
-    return model.state_names_.tolist() if any(model._fitted.names) else None
+    return model.state_names_.tolist() if any(fitted_model(model).names) else None
 
 
 def sequence_names(sequences: Sequence[pd.DataFrame]) -> list[str | None] | None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tagm._cli.messages import Notices, activity, say
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading import Reading, ReadOptions, read_sequences
 from tagm._files.reading.names import find_name
@@ -81,8 +82,8 @@ def no_such_column(known: str, options: ReadOptions) -> ValueError:
 
 def options_for(model: SeriesModel, flags: Mapping[str, object]) -> ReadOptions:
     """How the model's own data was read, with the flags on top."""
-    columns = model._fitted.columns
-    options = ReadOptions.from_dict(model._fitted.notes.get("reading", {}))
+    columns = fitted_model(model).columns
+    options = ReadOptions.from_dict(fitted_model(model).notes.get("reading", {}))
     if not columns.named:
         options = replace(options, columns=(), known_columns=())
     elif "columns" in flags:
@@ -102,7 +103,7 @@ def overridden_by(options: ReadOptions, flags: Mapping[str, object]) -> ReadOpti
 def read_for(
     model: SeriesModel, files: Sequence[str], options: ReadOptions, notices: Notices
 ) -> list[pd.DataFrame]:
-    columns = model._fitted.columns
+    columns = fitted_model(model).columns
     try:
         sequences = read_files(files, options, notices).frames
     except ValueError as error:
@@ -121,7 +122,9 @@ def read_for(
 
 def check_width(model: SeriesModel, names: Sequence[str]) -> None:
     if len(names) != model.n_features_in_:
-        remedy = "Leave out --exclude" if model._fitted.columns.named else "Choose with --columns"
+        remedy = (
+            "Leave out --exclude" if fitted_model(model).columns.named else "Choose with --columns"
+        )
         raise ValueError(
             f"The model needs {count(model.n_features_in_, 'variable')}, but there are "
             f"{len(names)}: {list_names(names)}. {remedy}."

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from tagm._checks import check_integer
 from tagm._cli.follower import Follower, Reply
 from tagm._cli.interrupts import Interrupts
 from tagm._cli.messages import Notices, say
@@ -16,7 +17,6 @@ from tagm._cli.models import allow_new_states, saved_model
 from tagm._cli.outputs import check_writable
 from tagm._cli.results import PROBABILITY_DECIMALS, probability_names
 from tagm._cli.sources import standard_input
-from tagm._estimators.parameters import check_integer
 from tagm._files.reading.wording import count
 from tagm._files.writing import csv_line, json_text
 

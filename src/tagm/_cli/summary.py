@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from tagm._cli.messages import printable
 from tagm._cli.results import Names
-from tagm._estimators.flag_names import as_flags
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
 from tagm._files.writing import Columns
+from tagm._flags import as_flags
 from tagm._search.runner_up import RunnerUp
 
 _EDGES_SHOWN = 5
@@ -71,7 +72,7 @@ def summary_of(
     notices: list[str],
     files: dict[str, str],
 ) -> FitSummary:
-    shape, notes = model._model.shape, model._fitted.notes
+    shape, notes = fitted_model(model).shape, fitted_model(model).notes
     segment_table, edge_table = pa.table(dict(segments)), pa.table(dict(edges))
     summary: FitSummary = {
         "model": type(model).__name__,
@@ -80,7 +81,7 @@ def summary_of(
         "emission_order": int(shape.emission_order),
         "n_rows": int(segment_table["n_rows"].to_numpy().sum()),
         "n_sequences": segment_table["sequence"][-1].as_py() + 1,
-        "columns": model._fitted.columns.names,
+        "columns": fitted_model(model).columns.names,
         "alpha": float(model.alpha_),
         "timescale": float(model.timescale_),
         "lags": model.lags_,

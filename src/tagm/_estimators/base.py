@@ -1,17 +1,22 @@
-"""What all estimators share: the parameters, the fit, reading X and saving."""
+"""What all estimators share: the parameters, the fitted attributes, the graphs and saving."""
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from tagm._checks import check_integer
 from tagm._compute.threads import serial_libraries, using_threads
-from tagm._estimators.aligning import aligned, names_kept
-from tagm._estimators.arguments import (
+from tagm._data.arguments import (
     Alphas,
     Auto,
     BaselineKind,
@@ -21,32 +26,36 @@ from tagm._estimators.arguments import (
     Known,
     Lengths,
     Seed,
+    StateKey,
 )
-from tagm._estimators.durations import duration_in_rows
-from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.forecast import Forecast
-from tagm._estimators.graphs import GraphMethods
-from tagm._estimators.inputs import Input, read_input
-from tagm._estimators.known_states import read_known_states
-from tagm._estimators.parameters import check_integer, generator, settings_of
-from tagm._estimators.progress import showing_progress
-from tagm._estimators.saving import save_fitted
-from tagm._inference.baseline import RunningOffsets
-from tagm._inference.forecaster import Forecaster
-from tagm._inference.segmenter import Segmenter
+from tagm._data.dataset import Dataset, duration_in_rows
+from tagm._data.known_states import read_known_states
+from tagm._data.state_keys import emitter_of, names_or_numbers, with_names
+from tagm._fitted.aligning import alignment, names_kept
+from tagm._fitted.edges import difference_table, edge_table, graph_of
+from tagm._fitted.model import FittedModel
+from tagm._fitting.steps import fit_dataset
 from tagm._learning.precompile import compile_kernels
-from tagm._limits import MAX_WORKING_BYTES
 from tagm._notices import listening
-from tagm._search import shapes
-from tagm._search.baseline import advise_on_offsets, learn_baseline
-from tagm._search.fitting import fit_series
-from tagm._search.settings import Settings
-from tagm._search.states import Previous
-from tagm._series.pieces import Offsets
+from tagm._online.stream import Stream
+from tagm._plan import Plan, WarmStart
+from tagm._progress import showing_progress
+from tagm._saving.schema import save_model
 from tagm._series.series import TimeSeries
+from tagm._settings import settings_of
+from tagm._types import Floats, Integers
+
+if TYPE_CHECKING:
+    import networkx
 
 
-class RegimeEstimator(GraphMethods):
+_Completion = Callable[[FittedModel, TimeSeries], FittedModel | Stream]
+
+
+class RegimeEstimator(BaseEstimator):
+    """It checks arguments and hands the work to its fitted model. Attributes are copies."""
+
+    _state: FittedModel | Stream
     n_states: Counts
     alpha: Alphas
     standardize: bool
@@ -88,6 +97,68 @@ class RegimeEstimator(GraphMethods):
     ) -> None:
         self._store_parameters(locals())
 
+    def edges(self) -> pd.DataFrame:
+        """Every edge of every state, strongest first.
+
+        Returns
+        -------
+        DataFrame, with a row for each edge
+            `state`, `source`, `target`, `lag` and `partial_correlation`. An edge with lag 0 has no
+            direction; any other runs from the source's past to the target's present. Above
+            emission order 1, `history` names the graph. Named states add `state_name`.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted.
+        """
+        table = edge_table(self._fitted.described, self._fitted.columns.names)
+        return with_names(table, self._fitted.names)
+
+    def edge_differences(self, first: StateKey, second: StateKey) -> pd.DataFrame:
+        """How the edges of one state change in another, largest change first.
+
+        Parameters
+        ----------
+        first, second : int or str
+            A state's number or name. Above emission order 1, a tuple of them, oldest first.
+
+        Returns
+        -------
+        DataFrame, with a row for each edge that differs
+            `source`, `target`, `lag`, the partial correlations `first` and `second`, their
+            `difference`, and `change`, which says it in words.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or has no such state.
+        """
+        model, names = self._fitted.described, self._fitted.names
+        pair = (emitter_of(model.shape, state, names) for state in (first, second))
+        return difference_table(model, self._fitted.columns.names, *pair)
+
+    def to_networkx(self, state: StateKey) -> "networkx.Graph":
+        """One state's graph.
+
+        Parameters
+        ----------
+        state : int or str
+            A state's number or name. Above emission order 1, a tuple of them, oldest first.
+
+        Returns
+        -------
+        networkx.Graph
+            Edges have `lag`, `partial_correlation` and its size as `weight`. With a number of
+            `lags` it is a MultiDiGraph, where an edge of lag 0 runs both ways.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or has no such state.
+        """
+        return graph_of(self._fitted, state)
+
     def align(self, reference: "RegimeEstimator") -> Self:
         """Renumber the states to match another model's, and take over its names.
 
@@ -115,7 +186,7 @@ class RegimeEstimator(GraphMethods):
             raise TypeError(
                 f"reference must be a fitted tagm model, not {type(reference).__name__}."
             )
-        self._fitted_model = aligned(self._fitted, reference._fitted)
+        self._state = _renumbered(self._state, *alignment(self._fitted, reference._fitted))
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -133,7 +204,97 @@ class RegimeEstimator(GraphMethods):
         OSError
             If the file cannot be written.
         """
-        save_fitted(path, self._public_class_name(), self.get_params(), self._fitted)
+        save_model(path, class_name(self), self.get_params(), stream_of(self, keep=False))
+
+    @property
+    def n_states_(self) -> int:
+        """The number of states."""
+        return self._fitted.shape.n_states
+
+    @property
+    def state_names_(self) -> NDArray[np.object_]:
+        """Each state's name or else its number as text, of shape (n_states,)."""
+        return np.array(names_or_numbers(self._fitted.names), dtype=object)
+
+    @property
+    def startprob_(self) -> Floats:
+        """The initial state probabilities, of shape (n_states,)."""
+        return self._fitted.described.chain.initial_probs.copy()
+
+    @property
+    def transmat_(self) -> Floats:
+        """The transition matrix, of shape (n_states, n_states). Each row sums to 1."""
+        return self._fitted.described.chain.transition_matrix.copy()
+
+    @property
+    def means_(self) -> Floats:
+        """Each state's mean, of shape (n_states, n_variables)."""
+        return self._fitted.described.emissions.means[:, self._present].copy()
+
+    @property
+    def precisions_(self) -> Floats:
+        """Each state's sparse inverse covariance, of shape (n_states, n_variables, n_variables)."""
+        return self._fitted.described.emissions.precisions[:, self._present, self._present].copy()
+
+    @property
+    def covariances_(self) -> Floats:
+        """Each state's covariance, of shape (n_states, n_variables, n_variables)."""
+        return self._fitted.described.emissions.autoregression().scatter
+
+    @property
+    def labels_(self) -> Integers:
+        """The Viterbi path of the rows that were fitted, of shape (n_rows,)."""
+        return self._fitted.record.labels.astype(np.int64)
+
+    @property
+    def alpha_(self) -> float:
+        """The graphical lasso's penalty that was used."""
+        return self._fitted.record.alpha
+
+    @property
+    def timescale_(self) -> float:
+        """The number of consecutive rows that counted as one independent observation."""
+        return self._fitted.segmenter.timescale
+
+    @property
+    def lags_(self) -> int:
+        """The number of past rows that a forecast uses."""
+        return self._fitted.predictor.model.emissions.lags
+
+    @property
+    def objective_history_(self) -> Floats:
+        """The objective at each iteration of the final run of EM, of shape (n_iter_,)."""
+        return np.array(self._fitted.record.history, dtype=float)
+
+    @property
+    def n_iter_(self) -> int:
+        """The number of iterations in the final run of EM."""
+        return len(self._fitted.record.history)
+
+    @property
+    def converged_(self) -> bool:
+        """Whether the final run of EM met `tol`."""
+        return self._fitted.record.converged
+
+    @property
+    def selection_(self) -> pd.DataFrame:
+        """A row for each candidate model that the fit tried, with its BIC."""
+        table = pd.DataFrame(self._fitted.record.selection)
+        if "transition_order" in self.get_params():
+            return table
+        return table.drop(columns=["transition_order", "emission_order"])
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns of X."""
+        return len(self._features)
+
+    @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        """The names of the columns of X, of shape (n_features_in_,), if they are all strings."""
+        if not all(isinstance(name, str) for name in self._features):
+            raise AttributeError("The model was fitted without column names.")
+        return np.array(self._features, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -145,135 +306,99 @@ class RegimeEstimator(GraphMethods):
         for name in arguments.keys() - {"self"}:
             setattr(self, name, arguments[name])
 
-    @property
-    def _segmenter(self) -> Segmenter:
-        return self._fitted.learner.segmenter
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_state" in vars(self)
 
     @property
-    def _forecaster(self) -> Forecaster:
-        return Forecaster(self._segmenter, self._fitted.stream.predictor)
+    def _fitted(self) -> FittedModel:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._state.current if isinstance(self._state, Stream) else self._state
 
-    def _forecast(self, data: Input, horizon: int) -> Forecast:
-        # Each step holds covariance matrices, so memory limits the horizon.
-        most = MAX_WORKING_BYTES // (16 * (len(data.columns.names) + 16) ** 2)
-        horizon = check_integer("horizon", horizon, 1, most)
-        with self._computing():
-            series = self._without_offsets(data, causal=True)
-            predictive, state_proba = self._forecaster.predictive(series, horizon)
-            times = data.future_times(horizon)
-            [offsets] = series.offsets_at(np.array([data.n_rows]))
-            return Forecast(predictive, state_proba, data.columns.names, times, offsets)
+    @property
+    def _features(self) -> list[Hashable]:
+        return self._fitted.columns.names
 
-    @classmethod
-    def _public_class_name(cls) -> str:
-        """The name of this class or, for a user's subclass, of the tagm class that it extends."""
-        return next(each.__name__ for each in cls.__mro__ if each.__module__.startswith("tagm"))
+    @property
+    def _present(self) -> slice:
+        """The entries of the current row, in a vector that also holds its lags."""
+        return slice(len(self._fitted.columns.names))
 
-    @contextmanager
-    def _computing(self) -> Iterator[None]:
-        """Apply `n_jobs` and `verbose` within the block."""
-        jobs = None if self.n_jobs is None else check_integer("n_jobs", self.n_jobs, -1_024, 1_024)
-        with using_threads(jobs), serial_libraries(), ExitStack() as stack:
-            if self.verbose:
-                stack.enter_context(listening(lambda message: print(message, file=sys.stderr)))
-            stack.enter_context(showing_progress())
-            yield
-
-    def _generator(self, random_state: Seed) -> np.random.Generator:
-        return generator(self.random_state if random_state is None else random_state)
-
-    def _read(self, X: Data, lengths: Lengths) -> Input:
-        return read_input(X, lengths, self._fitted.columns, type(self).__name__)
-
-    def _series_of(self, data: Input) -> TimeSeries:
-        return data.series(shapes.needs_whole_sequences(self._segmenter.model.shape))
-
-    def _without_offsets(self, data: Input, causal: bool) -> TimeSeries:
-        """The rows minus their sequences' offsets. Every part of the model works on these."""
-        series, baseline = self._series_of(data), self._fitted.baseline
-        if baseline is None:
-            return series
-        return series.minus(baseline.offsets_of(series, data.sequence_names, causal))
-
-    @contextmanager
-    def _prepared(
-        self, X: Data, lengths: Lengths, causal: bool
-    ) -> Iterator[tuple[Input, TimeSeries]]:
-        """X, checked and as the model sees it. If `causal`, no offset depends on later rows."""
-        data = self._read(X, lengths)
-        with self._computing():
-            yield data, self._without_offsets(data, causal)
-
-    def _fit(
-        self,
-        data: Input,
-        first_table: object,
-        known: Known,
-        finish: Callable[[FittedModel, TimeSeries], None] | None = None,
-    ) -> None:
-        """The estimator changes only once the whole fit has succeeded."""
-        settings, known_states = self._settings(), read_known_states(known, data)
-        previous, names = self._warm_start_point(settings), data.columns.names
-        min_duration, known_path = duration_in_rows(self.min_duration, data), None
-        candidates = shapes.candidate_shapes(settings, data.lengths, len(names))
-        if previous is not None:
-            candidates = [previous.model.shape]
-            known_path = known_states and known_states.in_numbers_of(self._fitted.names)
-        elif known_states is not None:
-            settings, candidates = known_states.restrict_candidates(settings, candidates, data)
-            known_path = known_states.states
-
-        with self._computing():
-            compile_kernels(self.n_jobs)
-            series = data.series(any(map(shapes.needs_whole_sequences, candidates)))
-            baseline = None
-            if self.baseline == "sequence":
-                baseline = learn_baseline(
-                    series, names, data.sequence_names, settings, previous and self._model
-                )
-                series = series.minus(Offsets(series.sequence_starts, baseline.offsets))
-            result = fit_series(
-                series, names, settings, candidates, previous, known_path, min_duration
-            )
-            if baseline is None and known_path is None:
-                advise_on_offsets(series, result.states.labels)
-            fitted = FittedModel.of(result, data.columns, first_table)
-            if baseline is not None:
-                fitted.baseline = baseline
-            (finish or self._finish_fit)(fitted, series)
-            if baseline is not None and fitted.learner.filter_state is not None:
-                fitted.running = RunningOffsets(baseline.offsets[-1])
-        if previous is not None:
-            fitted.given_names = names_kept(self._fitted, fitted)
-            fitted.notes["state_counts"] = sorted(self._fitted.state_counts)
-        elif known_states is not None:
-            fitted = fitted.relabelled(*known_states.numbering(len(fitted.names)))
-        fitted.labels = data.to_input_order(fitted.labels)
-        self._fitted_model = fitted
-
-    def _settings(self) -> Settings:
-        return settings_of(self.get_params())
-
-    def _finish_fit(self, fitted: FittedModel, series: TimeSeries) -> None:
-        """A hook for a subclass to add to a new fit, before it replaces the old one."""
+    def _read(self, X: Data, lengths: Lengths) -> Dataset:
+        return self._fitted.read(X, lengths, type(self).__name__)
 
     def _is_warm_start(self) -> bool:
         return bool(self.warm_start) and self.__sklearn_is_fitted__()
 
-    def _warm_start_point(self, settings: Settings) -> Previous | None:
-        if not self._is_warm_start():
-            return None
-        model = self._segmenter.model
-        shape, emissions = model.shape, self._model.emissions
-        counts = self._fitted.state_counts
-        same = (
-            counts.intersection(settings.state_counts or counts)
-            and shape.transition_order in settings.transition_orders
-            and shape.emission_order in settings.emission_orders
-            and settings.lags in (None, emissions.lags)
-        )
-        if not same:
-            raise ValueError(
-                "warm_start cannot change n_states, the orders or lags. Turn it off to start anew."
-            )
-        return Previous(model.with_dof(settings.dof), self.timescale_, self._segmenter.features)
+    def _fit(self, data: Dataset, known: Known, complete: _Completion | None = None) -> None:
+        """The estimator changes only once the whole fit, and `complete`, have succeeded."""
+        settings, examples = settings_of(self.get_params()), read_known_states(known, data)
+        before = self._fitted if self._is_warm_start() else None
+        plan = Plan.of(settings, data.lengths, len(data.columns.names))
+        plan = replace(plan, min_duration=duration_in_rows(self.min_duration, data))
+        if before is not None:
+            warm = WarmStart(before.segmenter, before.described, before.state_counts)
+            plan = plan.resuming(warm, examples and examples.in_numbers_of(before.names))
+        elif examples is not None:
+            plan = examples.restricted(plan, data)
+        with computing(self):
+            compile_kernels(self.n_jobs)
+            fitted, series = fit_dataset(data, plan)
+            if before is not None:
+                fitted = replace(fitted, given_names=tuple(names_kept(before, fitted)))
+            state = (complete or self._completed)(fitted, series)
+        if before is None and examples is not None:
+            state = _renumbered(state, *examples.numbering(fitted.shape.n_states))
+        self._state = state
+
+    def _completed(self, fitted: FittedModel, series: TimeSeries) -> FittedModel | Stream:
+        """What this class keeps of a new fit."""
+        return fitted
+
+
+def fitted_model(estimator: RegimeEstimator) -> FittedModel:
+    """How the command, the report and the plots read an estimator."""
+    return estimator._fitted
+
+
+def stream_of(estimator: RegimeEstimator, keep: bool = True) -> Stream:
+    """The estimator's stream, or else a new one. With `keep`, the estimator advances with it."""
+    state = vars(estimator).get("_state") or estimator._fitted
+    stream = state if isinstance(state, Stream) else Stream.of(state)
+    if keep:
+        estimator._state = stream
+    return stream
+
+
+def amend(estimator: RegimeEstimator, change: Callable[[FittedModel], FittedModel]) -> None:
+    """Change the names or the notes of an estimator's model."""
+    estimator._state = _amended(estimator._state, change)
+
+
+def class_name(estimator: RegimeEstimator) -> str:
+    """Its own or, for a user's subclass, that of the tagm class that it extends."""
+    return next(c.__name__ for c in type(estimator).__mro__ if c.__module__.startswith("tagm"))
+
+
+@contextmanager
+def computing(estimator: RegimeEstimator) -> Iterator[None]:
+    """Apply the estimator's `n_jobs` and `verbose` within the block."""
+    jobs = estimator.n_jobs
+    jobs = None if jobs is None else check_integer("n_jobs", jobs, -1_024, 1_024)
+    with using_threads(jobs), serial_libraries(), ExitStack() as stack:
+        if estimator.verbose:
+            stack.enter_context(listening(lambda message: print(message, file=sys.stderr)))
+        stack.enter_context(showing_progress())
+        yield
+
+
+def _amended(
+    state: FittedModel | Stream, change: Callable[[FittedModel], FittedModel]
+) -> FittedModel | Stream:
+    return state.wrapping(change(state.model)) if isinstance(state, Stream) else change(state)
+
+
+def _renumbered(
+    state: FittedModel | Stream, order: Integers, names: list[str | None]
+) -> FittedModel | Stream:
+    return _amended(state.relabelled(order), lambda each: replace(each, given_names=tuple(names)))

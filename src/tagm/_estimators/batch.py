@@ -1,6 +1,6 @@
 """The batch models."""
 
-from tagm._estimators.arguments import Alphas, Auto, BaselineKind, Counts, Duration, Seed
+from tagm._data.arguments import Alphas, Auto, BaselineKind, Counts, Duration, Seed
 from tagm._estimators.series_model import SeriesModel
 
 
@@ -164,9 +164,9 @@ class MemTAGM(SeriesModel):
     @property
     def transition_order_(self) -> int:
         """The number of past states that the next one depends on."""
-        return self._model.shape.transition_order
+        return self._fitted.shape.transition_order
 
     @property
     def emission_order_(self) -> int:
         """The number of states, the present one included, that a row depends on."""
-        return self._model.shape.emission_order
+        return self._fitted.shape.emission_order

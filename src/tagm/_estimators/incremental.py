@@ -7,7 +7,8 @@ from typing import Self, cast
 import numpy as np
 import pandas as pd
 
-from tagm._estimators.arguments import (
+from tagm._checks import check_integer
+from tagm._data.arguments import (
     Alphas,
     Auto,
     BaselineKind,
@@ -18,15 +19,15 @@ from tagm._estimators.arguments import (
     Row,
     Seed,
 )
-from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.parameters import check_integer
-from tagm._estimators.sequences import lengths_from
+from tagm._data.sequences import lengths_from
+from tagm._estimators.base import stream_of
 from tagm._estimators.series_model import SeriesModel
-from tagm._limits import MAX_STATES, MAX_WORKING_BYTES
-from tagm._online.learner import Learner
+from tagm._fitted.model import FittedModel
+from tagm._limits import MAX_WORKING_BYTES
+from tagm._online.stream import Stream
 from tagm._online.window import SlidingWindow
-from tagm._search.settings import Settings
 from tagm._series.series import TimeSeries
+from tagm._settings import checked_max_states
 from tagm._types import Floats
 
 
@@ -118,18 +119,18 @@ class IncTAGM(SeriesModel):
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, lengths)
-        data = self._read(X, lengths_from(y, lengths, X))
-        series, fitted = self._series_of(data), self._prepare_to_learn()
-        names = dict(zip(series.sequence_starts.tolist(), data.sequence_names or [], strict=False))
-        sequence_starts = set(
-            series.sequence_starts[0 if fitted.is_other_sequence(names.get(0)) else 1 :].tolist()
-        )
-        with fitted.all_or_nothing(series.n_rows):
+        stream = ready_to_learn(self)
+        data = stream.model.read(X, lengths_from(y, lengths, X), type(self).__name__)
+        series = stream.model.given_series(data)
+        starts = series.sequence_starts.tolist()
+        names = dict(zip(starts, data.sequence_names or [], strict=False))
+        begins = set(starts if stream.is_other_sequence(names.get(0)) else starts[1:])
+        with stream.all_or_nothing(series.n_rows):
             for piece in series.pieces:
                 rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
                 for number, row in enumerate(rows, piece.first):
-                    fitted.sequence_name = names.get(number)
-                    fitted.advance(row, number in sequence_starts, learn=True)
+                    stream.sequence_name = names.get(number)
+                    stream.advance(row, number in begins, learn=True)
         return self
 
     def update(self, row: Row) -> Floats:
@@ -151,12 +152,11 @@ class IncTAGM(SeriesModel):
             If the row has the wrong columns, or a value that is infinite or not a number. The
             model is then unchanged.
         """
-        return (
-            self._prepare_to_learn().advance(self._checked_row(row), False, learn=True).proba.copy()
-        )
+        stream = ready_to_learn(self)
+        return stream.advance(self._checked_row(stream.model, row), False, learn=True).proba.copy()
 
-    def _checked_row(self, row: Row) -> Floats:
-        width = len(self._fitted.columns.names)
+    def _checked_row(self, fitted: FittedModel, row: Row) -> Floats:
+        width = len(fitted.columns.names)
         if type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf":
             cells = row.astype(float)
             if not any(map(math.isinf, cells.tolist())):
@@ -166,46 +166,33 @@ class IncTAGM(SeriesModel):
             table = pd.DataFrame([row if isinstance(row, pd.Series) else dict(row)]).infer_objects()
         elif not hasattr(row, "columns") and np.ndim(table) < 2:
             table = np.ma.atleast_2d(table) if np.ma.isMaskedArray(row) else np.atleast_2d(table)
-        series = self._series_of(self._read(table, None))
+        series = fitted.given_series(fitted.read(table, None, type(self).__name__))
         if series.n_rows != 1:
             raise ValueError(
                 f"update takes one row, not {series.n_rows}. Use partial_fit for more."
             )
         return series.gather(np.zeros(1, np.int64))[0]
 
-    def _prepare_to_learn(self) -> FittedModel:
-        """The fitted model, with any `window` or `max_states` that was set since the fit."""
-        fitted = self._fitted
-        stream, learner = fitted.stream, fitted.stream.learner
-        if self.window != (learner.window and len(learner.window)):
-            if learner.n_rows or (stream.detector or learner).filter_state is not None:
-                raise ValueError("window has changed since the fit. Fit again, or set it back.")
-            learner.window = SlidingWindow.empty(self._window_size(learner), learner.model)
-        if self.max_states is not (stream.detector and stream.detector.max_states):
-            stream.allow_states(self._max_states())
-        return fitted
+    def _completed(self, fitted: FittedModel, series: TimeSeries) -> Stream:
+        window = None if self.window is None else _window_size(self.window, fitted)
+        stream = Stream.after(fitted, series, window)
+        stream.allow_states(checked_max_states(self.max_states), series)
+        return stream
 
-    def _max_states(self) -> int | None:
-        if self.max_states is None:
-            return None
-        return check_integer("max_states", self.max_states, 1, MAX_STATES, "None or ")
 
-    def _settings(self) -> Settings:
-        settings, most = super()._settings(), self._max_states()
-        if most is not None and most < min(settings.state_counts or [1]):
-            raise ValueError(
-                f"max_states={most} is less than n_states={self.n_states!r}. It counts the fitted "
-                "states too, so raise it."
-            )
-        return settings
+def ready_to_learn(estimator: IncTAGM) -> Stream:
+    """Its stream, with any `window` or `max_states` that was set since the fit."""
+    stream = stream_of(estimator)
+    if estimator.window != (stream.learner.window and len(stream.learner.window)):
+        if stream.has_begun:
+            raise ValueError("window has changed since the fit. Fit again, or set it back.")
+        size = _window_size(estimator.window, stream.model)
+        stream.learner.window = SlidingWindow.empty(size, stream.learner.model)
+    if estimator.max_states is not (stream.detector and stream.detector.max_states):
+        stream.allow_states(checked_max_states(estimator.max_states))
+    return stream
 
-    def _window_size(self, learner: Learner) -> int:
-        k, width = learner.model.emissions.means.shape
-        return check_integer(
-            "window", self.window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3)))
-        )
 
-    def _finish_fit(self, fitted: FittedModel, series: TimeSeries) -> None:
-        window = None if self.window is None else self._window_size(fitted.learner)
-        fitted.stream.start_after(series, window)
-        fitted.stream.allow_states(self._max_states(), series)
+def _window_size(window: int | None, fitted: FittedModel) -> int:
+    k, width = fitted.segmenter.model.emissions.means.shape
+    return check_integer("window", window, 2, MAX_WORKING_BYTES // (8 * (width + k * (k + 3))))

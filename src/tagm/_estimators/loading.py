@@ -5,8 +5,8 @@ import os
 from tagm._estimators.batch import TAGM, MemTAGM
 from tagm._estimators.incremental import IncTAGM
 from tagm._estimators.regressor import TAGMRegressor
-from tagm._estimators.saving import restore_fitted, restore_parameters
-from tagm._files.model_file import damaged, read_model_file
+from tagm._saving.container import damaged, read_model_file
+from tagm._saving.schema import restore_parameters, restore_state
 
 _CLASSES: dict[str, type[TAGM | MemTAGM | IncTAGM | TAGMRegressor]] = {
     each.__name__: each for each in (TAGM, MemTAGM, IncTAGM, TAGMRegressor)
@@ -36,7 +36,7 @@ def load(path: str | os.PathLike[str]) -> TAGM | MemTAGM | IncTAGM | TAGMRegress
     document, arrays = read_model_file(path)
     try:
         estimator = _CLASSES[document["estimator"]](**restore_parameters(document))
-        estimator._fitted_model = restore_fitted(document, arrays)
+        estimator._state = restore_state(document, arrays)
         _ = estimator.n_features_in_, estimator.selection_  # Damage in these shows now.
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from None

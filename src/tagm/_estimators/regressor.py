@@ -1,7 +1,7 @@
 """Regression whose coefficients switch with the state."""
 
 from collections.abc import Hashable
-from functools import partial
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,20 +10,19 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
+from tagm._data.arguments import Data, Known, Lengths, Targets
+from tagm._data.dataset import Dataset, as_dataset
+from tagm._data.frames import Columns
+from tagm._data.sequences import in_order_of
+from tagm._data.targets import join_columns, read_targets
 from tagm._emissions.model import Regression
-from tagm._estimators.arguments import Data, Known, Lengths, Targets
-from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.base import RegimeEstimator, computing
 from tagm._estimators.batch import TAGM
-from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.forecast import Forecast
-from tagm._estimators.frames import Columns
-from tagm._estimators.inputs import Input, read_input
-from tagm._estimators.notes import RegressionNote
-from tagm._estimators.sequences import in_order_of
-from tagm._estimators.targets import join_columns, read_targets
-from tagm._inference.inference import Inference
-from tagm._inference.regression import has_recent_targets, predict_by_dynamics, predict_by_states
-from tagm._search.regression import learn_regression
+from tagm._fitted.forecast import Forecast
+from tagm._fitted.model import FittedModel
+from tagm._fitted.notes import RegressionNote
+from tagm._fitted.rows import expected_targets
+from tagm._regression.learning import learn_regression
 from tagm._series.series import TimeSeries
 from tagm._types import Floats
 
@@ -94,18 +93,25 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             )
         if y is None:
             raise ValueError("TAGMRegressor requires y to be passed, but the target y is None.")
-        inputs = self._read_inputs(X, lengths) if self._is_warm_start() else read_input(X, lengths)
+        inputs = self._read_inputs(X, lengths) if self._is_warm_start() else as_dataset(X, lengths)
         targets, flat = read_targets(
             in_order_of(X, y), inputs, self._target_columns() if self._is_warm_start() else None
         )
-        complete = partial(self._learn_regression, inputs)
-        self._fit(join_columns(inputs, targets), None, in_order_of(X, known), complete)
-        self._fitted.notes["regression"] = {
+        layout: RegressionNote = {
             "n_inputs": len(inputs.columns.names),
             "inputs_named": inputs.columns.named,
             "targets_named": targets.columns.named,
             "flat": flat,
         }
+
+        def complete(fitted: FittedModel, series: TimeSeries) -> FittedModel:
+            if fitted.has_own_description and self.timescale != 1:
+                use_past = self.lags == "auto"
+                pooled = learn_regression(series, fitted.described, layout["n_inputs"], use_past)
+                fitted = replace(fitted, regression=pooled)
+            return fitted.noting({"regression": layout})
+
+        self._fit(join_columns(inputs, targets), in_order_of(X, known), complete)
         return self
 
     def predict(self, X: Data, y: Targets | None = None, lengths: Lengths = None) -> Floats:
@@ -113,12 +119,10 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
         Parameters
         ----------
-        X : array or frame of shape (n_rows, n_inputs), or a list of them
-            Inputs in time order, with NaN for a missing value. A list is several sequences.
+        X, lengths
+            The inputs, as in `fit`.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets), optional
             If given, the targets of earlier rows are used too, and never a row's own.
-        lengths : array-like of shape (n_sequences,), optional
-            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -131,8 +135,8 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             If the model is not fitted, or X or y does not match it.
         """
         data = self._read_both(X, y, lengths)
-        with self._computing():
-            predicted = data.to_input_order(self._predicted(self._series_of(data)))
+        with computing(self):
+            predicted = expected_targets(self._fitted, data, self.n_features_in_)
         return predicted[:, 0] if self._layout["flat"] else predicted
 
     def score(self, X: Data, y: Targets, sample_weight: ArrayLike | None = None) -> float:
@@ -140,8 +144,8 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
         Parameters
         ----------
-        X : array or frame of shape (n_rows, n_inputs), or a list of them
-            Inputs in time order, with NaN for a missing value. A list is several sequences.
+        X
+            The inputs, as in `fit`.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets)
             The true targets.
         sample_weight : array of shape (n_rows,), optional
@@ -176,14 +180,12 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
 
         Parameters
         ----------
-        X : array or frame of shape (n_rows, n_inputs), or a list of them
-            Inputs in time order, with NaN for a missing value. A list is several sequences.
+        X, lengths
+            The inputs, as in `fit`.
         horizon : int
             How many rows ahead to forecast.
         y : array or frame of shape (n_rows,) or (n_rows, n_targets), optional
             The targets so far. Without them, the forecast rests on the inputs alone.
-        lengths : array-like of shape (n_sequences,), optional
-            The lengths of the sequences that X holds end to end. By default, X is one sequence.
 
         Returns
         -------
@@ -195,7 +197,9 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         ValueError
             If the model is not fitted, or X or y does not match it.
         """
-        return self._forecast(self._read_both(X, y, lengths), horizon)
+        data = self._read_both(X, y, lengths)
+        with computing(self):
+            return Forecast(self._fitted, data, horizon)
 
     @property
     def coef_(self) -> Floats:
@@ -213,7 +217,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     def joint_(self) -> TAGM:
         """The `TAGM` of the inputs and the targets side by side."""
         joint = TAGM(**self.get_params())
-        joint._fitted_model = self._fitted
+        joint._state = self._fitted
         return joint
 
     def __sklearn_tags__(self) -> Tags:
@@ -229,49 +233,21 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
     def _features(self) -> list[Hashable]:
         return self._fitted.columns.names[: self._layout["n_inputs"]]
 
-    def _learn_regression(self, inputs: Input, fitted: FittedModel, series: TimeSeries) -> None:
-        if (description := fitted.stream.description) is not None and self.timescale != 1:
-            n_inputs, use_past = len(inputs.columns.names), self.lags == "auto"
-            fitted.regression = learn_regression(series, description.model, n_inputs, use_past)
-
-    def _predicted(self, series: TimeSeries) -> Floats:
-        stream = self._fitted.stream
-        regression = self._fitted.regression
-        n_inputs = self.n_features_in_
-        inference = Inference(self._model, 1.0 if stream.description else self.timescale_)
-        if regression is None:
-            return predict_by_states(inference, series, n_inputs)
-        predicted = regression.predict(inference, series)
-        has_recent_target = has_recent_targets(series, n_inputs)
-        if not has_recent_target.any():
-            return predicted
-        # Where a recent target is known, it identifies the state and, with lags, predicts the next
-        # target better than the inputs do.
-        if self.lags_:
-            return np.where(
-                has_recent_target,
-                predict_by_dynamics(stream.predictor, series, n_inputs),
-                predicted,
-            )
-        return np.where(
-            has_recent_target, predict_by_states(inference, series, n_inputs), predicted
-        )
-
     def _regression(self) -> Regression:
         n_inputs = self.n_features_in_
-        return self._model.emissions.regression(slice(n_inputs, None), slice(n_inputs))
+        return self._fitted.described.emissions.regression(slice(n_inputs, None), slice(n_inputs))
 
     def _target_columns(self) -> Columns:
         return Columns(
             self._fitted.columns.names[self.n_features_in_ :], self._layout["targets_named"]
         )
 
-    def _read_inputs(self, X: Data, lengths: Lengths) -> Input:
-        return read_input(
+    def _read_inputs(self, X: Data, lengths: Lengths) -> Dataset:
+        return as_dataset(
             X, lengths, Columns(self._features, self._layout["inputs_named"]), type(self).__name__
         )
 
-    def _read_both(self, X: Data, y: Targets | None, lengths: Lengths) -> Input:
+    def _read_both(self, X: Data, y: Targets | None, lengths: Lengths) -> Dataset:
         inputs, columns = self._read_inputs(X, lengths), self._target_columns()
         if y is None:
             y = np.full((inputs.n_rows, len(columns.names)), np.nan)

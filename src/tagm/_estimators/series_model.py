@@ -1,30 +1,37 @@
-"""Fitting a model of a whole series."""
+"""The methods of a model of a whole series."""
 
-from collections.abc import Container, Mapping
-from typing import Any, Self, Unpack
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Self, Unpack, overload
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tagm._estimators import tables
-from tagm._estimators.arguments import Data, Keywords, Known, Lengths, Seed
-from tagm._estimators.durations import duration_in_rows
-from tagm._estimators.fitted_model import FittedModel
-from tagm._estimators.frames import Columns
-from tagm._estimators.from_params import learner_from_params, model_from_params
-from tagm._estimators.inputs import read_input
-from tagm._estimators.labelling import LabellingMethods
-from tagm._estimators.parameters import check_integer, settings_of
-from tagm._estimators.prediction import PredictionMethods
-from tagm._estimators.sequences import in_order_of, lengths_from, sequences_of
-from tagm._inference.model import Shape
+from tagm._chain.model import Shape
+from tagm._checks import check_integer, generator
+from tagm._data.arguments import DaskCollection, Data, Frame, FrameT, Keywords, Known, Lengths, Seed
+from tagm._data.dataset import Dataset, as_dataset, duration_in_rows
+from tagm._data.frames import with_values
+from tagm._data.sequences import in_order_of, lengths_from, sequences_of
+from tagm._data.state_keys import with_names
+from tagm._estimators.base import RegimeEstimator, computing
+from tagm._fitted.anomalies import alarm_threshold, anomaly_table
+from tagm._fitted.backtest import Backtest
+from tagm._fitted.edges import edge_table
+from tagm._fitted.forecast import Forecast
+from tagm._fitted.model import FittedModel
+from tagm._fitted.rows import imputed
+from tagm._fitted.segments import segment_table, visit_table
+from tagm._fitting.from_params import fitted_from_params, model_from_params
+from tagm._inference.prediction.simulation import simulate
 from tagm._learning.stability import sign_stability
-from tagm._online.stream import Stream
 from tagm._search.selection import criterion
-from tagm._types import Integers
+from tagm._settings import settings_of
+from tagm._types import Floats, Integers
 
 
-class SeriesModel(LabellingMethods, PredictionMethods):
+class SeriesModel(RegimeEstimator):
     """X is an array, a pandas, polars or Dask frame, or a list of them for several sequences.
 
     `lengths` splits one array into sequences. Per-row results have sequences end to end.
@@ -82,11 +89,8 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         if estimator.baseline != "shared" and not estimator.warm_start:
             raise ValueError("from_params cannot be combined with baseline. Fit the model instead.")
         names = list(means.columns) if isinstance(means, pd.DataFrame) else None
-        columns = Columns(names or list(range(model.emissions.n_variables)), names is not None)
-        learner = learner_from_params(model.with_dof(settings.dof), settings)
-        learner.min_duration = duration_in_rows(estimator.min_duration, None)
-        alpha = settings.alphas[0] if settings.alphas else 0.0
-        estimator._fitted_model = FittedModel(Stream(learner), columns, alpha)
+        min_duration = duration_in_rows(estimator.min_duration, None)
+        estimator._state = fitted_from_params(model, names, settings, min_duration)
         return estimator
 
     def fit(
@@ -124,8 +128,8 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         >>> model = tagm.TAGM(3, random_state=0).fit(X, lengths=[400, 200])
         """
         lengths = lengths_from(y, lengths, X)
-        data = self._read(X, lengths) if self._is_warm_start() else read_input(X, lengths)
-        self._fit(data, sequences_of(X)[0], in_order_of(X, known))
+        data = self._read(X, lengths) if self._is_warm_start() else as_dataset(X, lengths)
+        self._fit(data, in_order_of(X, known))
         return self
 
     def fit_predict(
@@ -150,15 +154,340 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         """
         return self.fit(X, y, lengths, known=known).labels_
 
+    def predict(self, X: Data, lengths: Lengths = None) -> Integers:
+        """The most probable sequence of states (the Viterbi path).
+
+        Later rows affect the states of earlier ones; for a causal answer, use `filter`. The path
+        keeps to `min_duration`.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            Each row's state, from 0 to ``n_states_ - 1``, with the sequences end to end.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return data.to_input_order(fitted.path(data)).astype(np.int64)
+
+    def segments(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
+        """The path of `predict` as runs of one state. A long gap in time also ends a run.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        DataFrame, with a row for each run
+            `start` and `end` are the times of its first and last rows, or their numbers. Then come
+            `state`, `n_rows`, `sequence` and, where there are names, `state_name` and
+            `sequence_name`.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> list(model.segments(X).columns)
+        ['start', 'end', 'state', 'n_rows', 'sequence']
+        """
+        with self._using(X, lengths) as (fitted, data):
+            table = segment_table(fitted.path(data), data)
+        return with_names(table, fitted.names, data.sequence_names)
+
+    def visits(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
+        """How often and how long each sequence is in each state, according to `segments`.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        DataFrame, with a row for each sequence and state
+            `sequence`, `state`, the `share` of the sequence's rows, `n_visits`, and
+            `mean_duration` in rows, which is NaN with no visit. Names come last, as in `segments`.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            table = visit_table(segment_table(fitted.path(data), data), self.n_states_)
+        return with_names(table, fitted.names, data.sequence_names)
+
+    def predict_proba(self, X: Data, lengths: Lengths = None) -> Floats:
+        """The smoothed state probabilities: given all rows, both earlier and later.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        array of shape (n_rows, n_states)
+            Each row sums to 1.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return data.to_input_order(fitted.segmenter.smoothed(fitted.series(data, causal=False)))
+
+    def filter(self, X: Data, lengths: Lengths = None) -> Floats:
+        """The filtered state probabilities: given the rows up to and including each row.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        array of shape (n_rows, n_states)
+            Each row sums to 1.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return data.to_input_order(fitted.segmenter.filtered(fitted.series(data, causal=True)))
+
+    def score_samples(self, X: Data, lengths: Lengths = None) -> Floats:
+        """The log-density of each row given the rows before it.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            In nats. A row with missing values is scored on the values that it has.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            series = fitted.series(data, causal=True)
+            return data.to_input_order(fitted.predictor.log_densities(series))
+
+    def score(self, X: Data, y: object = None, lengths: Lengths = None) -> float:
+        """The mean log-likelihood per row, which is the mean of `score_samples`.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+        y : ignored
+            Accepted for the sake of scikit-learn. Lengths given here, as in hmmlearn, are used.
+
+        Returns
+        -------
+        float
+            In nats per row; higher is better.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths_from(y, lengths, X)) as (fitted, data):
+            return fitted.predictor.log_likelihood(fitted.series(data, causal=True)) / data.n_rows
+
+    def forecast(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Forecast:
+        """The distribution of the rows that follow the last sequence of X.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+        horizon : int
+            How many rows ahead to forecast.
+
+        Returns
+        -------
+        Forecast
+            With an entry for each of the `horizon` steps.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> low, high = model.forecast(X, horizon=5).quantile([0.05, 0.95])
+        >>> low.shape
+        (5, 4)
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return Forecast(fitted, data, horizon)
+
+    def backtest(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Backtest:
+        """For every row, the forecast made `horizon` rows before it, in one causal pass.
+
+        The parameters stay as they were fitted. So for a fair test, fit on the earlier rows and
+        read the later ones' forecasts.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+        horizon : int
+            How many rows ahead to forecast.
+
+        Returns
+        -------
+        Backtest
+            Its `mean` has the shape of X, with NaN in each sequence's first `horizon` rows.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X[:500])
+        >>> errors = model.backtest(X).mean[500:] - X[500:]
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return Backtest(fitted, data, horizon)
+
+    def anomalies(
+        self, X: Data, false_alarm: float = 0.01, lengths: Lengths = None
+    ) -> pd.DataFrame:
+        """Which rows are unlike the fitted ones, and which variable is most responsible.
+
+        A row's score depends only on that row and the ones before it.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+        false_alarm : float
+            The share of normal rows that may raise an alarm, strictly between 0 and 1.
+
+        Returns
+        -------
+        DataFrame of shape (n_rows, 3), with the index of X
+            `score` is 2 where one normal row in 100 scores higher, 3 for one in 1,000, and so on.
+            `alarm` is whether it exceeds ``-log10(false_alarm)``. `variable` is the column most
+            to blame, and is missing for an empty row.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `false_alarm` is not
+            between 0 and 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> X[100, 2] += 20
+        >>> model.anomalies(X).loc[100, "variable"]
+        2
+        """
+        threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._fitted.columns)
+        with self._using(X, lengths) as (fitted, data):
+            return anomaly_table(fitted, data, given, threshold)
+
+    @overload
+    def impute(
+        self, X: np.ndarray | DaskCollection | Sequence[DaskCollection], lengths: Lengths = None
+    ) -> Floats: ...
+
+    @overload
+    def impute(  # type: ignore[overload-overlap]
+        self, X: FrameT | Sequence[FrameT], lengths: Lengths = None
+    ) -> FrameT: ...
+
+    @overload
+    def impute(self, X: Data, lengths: Lengths = None) -> Floats: ...
+
+    def impute(self, X: Data, lengths: Lengths = None) -> Floats | Frame:
+        """Replace each missing value with its expectation, given the rows on both sides.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+
+        Returns
+        -------
+        array or frame of shape (n_rows, n_variables)
+            A pandas or polars frame stays one. Observed values are unchanged.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            values = imputed(fitted, data)
+        return with_values(sequences_of(X, fitted.columns), values, fitted.columns.names)
+
+    def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
+        """Draw a new series from the model.
+
+        Parameters
+        ----------
+        n : int
+            How many rows to draw.
+        random_state : int, Generator, RandomState or None
+            The seed. By default, the model's `random_state`.
+
+        Returns
+        -------
+        rows : array of shape (n, n_variables)
+        states : array of shape (n,)
+            The state that each row was drawn from.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or `n` is below 1.
+        """
+        predictor, rng = self._fitted.predictor, self._generator(random_state)
+        rows, states = simulate(predictor, None, 1, check_integer("n", n, 1), rng)
+        return rows[0], states[0]
+
     def bic(self, X: Data, lengths: Lengths = None) -> float:
         """The Bayesian information criterion of the model that finds the states.
 
         Parameters
         ----------
-        X : array or frame of shape (n_rows, n_variables), or a list of them
-            Rows in time order, with NaN for a missing value. A list is several sequences.
-        lengths : array-like of shape (n_sequences,), optional
-            The lengths of the sequences that X holds end to end. By default, X is one sequence.
+        X, lengths
+            The rows, as in `fit`.
 
         Returns
         -------
@@ -171,8 +500,8 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         ValueError
             If the model is not fitted, or X does not match its columns.
         """
-        segmenter = self._segmenter
-        with self._prepared(X, lengths, causal=False) as (_, series):
+        with self._using(X, lengths) as (fitted, data):
+            segmenter, series = fitted.segmenter, fitted.series(data, causal=False)
             return criterion(segmenter.model, segmenter.view(series), segmenter.timescale).bic
 
     def edge_stability(
@@ -182,12 +511,10 @@ class SeriesModel(LabellingMethods, PredictionMethods):
 
         Parameters
         ----------
-        X : array or frame of shape (n_rows, n_variables), or a list of them
-            Rows in time order, with NaN for a missing value. A list is several sequences.
+        X, lengths
+            The rows, as in `fit`.
         n_resamples : int
             How many bootstrap samples to draw.
-        lengths : array-like of shape (n_sequences,), optional
-            The lengths of the sequences that X holds end to end. By default, X is one sequence.
         random_state : int, Generator, RandomState or None
             The seed. By default, the model's `random_state`.
 
@@ -204,11 +531,47 @@ class SeriesModel(LabellingMethods, PredictionMethods):
         seeds = self._generator(random_state).integers(
             2**63, size=check_integer("n_resamples", n_resamples, 1)
         )
-        with self._prepared(X, lengths, causal=False) as (_, series):
-            refit = self._fitted.stream.refit(series)
-            stability = sign_stability(self._model, refit, series.n_rows, self.timescale_, seeds)
-        table = tables.edge_table(self._model, self._fitted.columns.names, stability=stability)
-        return tables.with_names(table, self._fitted.names)
+        with self._using(X, lengths) as (fitted, data):
+            stability = sign_stability(fitted.description, fitted.labelling(data), seeds)
+        table = edge_table(fitted.described, fitted.columns.names, stability=stability)
+        return with_names(table, fitted.names)
+
+    @property
+    def autoregression_(self) -> Floats:
+        """The autoregressive coefficients, of shape (n_states, lags_, n_variables, n_variables).
+
+        Entry `[k, p, i, j]` is state k's coefficient of variable j, p + 1 rows earlier, in the
+        equation for variable i.
+        """
+        slopes = self._fitted.predictor.regression.slopes.copy()
+        count, d, _ = slopes.shape
+        return slopes.reshape(count, d, self.lags_, d).swapaxes(1, 2)
+
+    @property
+    def intercepts_(self) -> Floats:
+        """The autoregression's constant term, of shape (n_states, n_variables).
+
+        Without lags, it is the mean.
+        """
+        return self._fitted.predictor.regression.intercepts.copy()
+
+    @property
+    def offsets_(self) -> Floats:
+        """What each fitted sequence adds to `means_`, of shape (n_sequences, n_variables).
+
+        With a shared baseline, it is one row of zeros.
+        """
+        baseline = self._fitted.baseline
+        return np.zeros((1, self.n_features_in_)) if baseline is None else baseline.offsets.copy()
+
+    @contextmanager
+    def _using(self, X: Data, lengths: Lengths) -> Iterator[tuple[FittedModel, Dataset]]:
+        data = self._read(X, lengths)
+        with computing(self):
+            yield self._fitted, data
+
+    def _generator(self, random_state: Seed) -> np.random.Generator:
+        return generator(self.random_state if random_state is None else random_state)
 
 
 def _with_shape(

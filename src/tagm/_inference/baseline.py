@@ -11,14 +11,13 @@ from tagm._emissions.densities import filled_in
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._series.pieces import Offsets
+from tagm._series.sampling import Budget, in_memory, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _ITERATIONS = 5  # Of EM, from each start.
-_ROWS = (64, 8_192)  # The fewest and the most rows that are sampled from a sequence.
-_CELLS = 2**22  # The most that are sampled from all sequences together.
+_SAMPLE, _RUNS = Budget(64, 8_192, 2**22), 8  # Of each sequence. They share the cells.
 _OPENING_ROWS = 8  # A sequence is recognised by this many, since one can match by chance.
-_STRETCHES = 8  # How many runs of consecutive rows make a sequence's sample.
 # The row counts at which a causal estimate is updated: geometric, since later rows add less.
 _UPDATE_ROWS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
 
@@ -191,11 +190,8 @@ def first_rows(series: TimeSeries, sequences: Sequence[int]) -> list[Floats]:
 
 def sampled(series: TimeSeries, sequences: Sequence[int]) -> list[Floats]:
     """Of each of these sequences, evenly spaced runs of rows: a sample of bounded size."""
-    most = int(np.clip(_CELLS // (len(series.lengths) * series.n_variables), *_ROWS))
-    run, picked = np.arange(most // _STRETCHES), []
-    for length in series.lengths[list(sequences)].tolist():
-        firsts = np.linspace(0, length - len(run), _STRETCHES).astype(np.int64)
-        picked.append(np.arange(length) if length <= most else (firsts[:, None] + run).ravel())
+    most = _SAMPLE.rows(len(series.lengths) * series.n_variables)
+    picked = [spread_rows(series.lengths[number], most, _RUNS) for number in sequences]
     return _gathered(series, sequences, picked)
 
 
@@ -209,5 +205,4 @@ def _gathered(series: TimeSeries, sequences: Sequence[int], rows: list[Integers]
 
 def centred(cells: Floats, lengths: Integers, offsets: Floats) -> TimeSeries:
     """The sequences, each minus its own offsets."""
-    rows = cells - np.repeat(offsets, lengths, axis=0)
-    return TimeSeries.of([rows], lengths).checked(range(cells.shape[1]))
+    return in_memory(cells - np.repeat(offsets, lengths, axis=0), lengths)

@@ -4,49 +4,10 @@ import operator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from tagm._chain.model import Chain, histories_of
+from tagm._chain.model import Chain, Shape
+from tagm._chain.relabelling import Relabelling
 from tagm._emissions.model import Emissions
-from tagm._types import Flags, Floats, Integers
-
-
-class Shape(NamedTuple):
-    """The sizes of a model. `_chain/model.py` defines histories, contexts and emitters."""
-
-    n_states: int
-    transition_order: int = 1
-    emission_order: int = 1
-
-    @property
-    def order(self) -> int:
-        return max(self.transition_order, self.emission_order)
-
-    @property
-    def n_histories(self) -> int:
-        return self.n_states**self.order
-
-    @property
-    def n_contexts(self) -> int:
-        return self.n_states**self.transition_order
-
-    @property
-    def n_emitters(self) -> int:
-        return self.n_states**self.emission_order
-
-    @property
-    def stays(self) -> Flags:
-        """Of shape (contexts, K): which transitions keep the state."""
-        return np.arange(self.n_contexts)[:, None] % self.n_states == np.arange(self.n_states)
-
-    def histories_of(self, path: Integers, sequence_starts: Integers) -> Integers:
-        """Each row's history on a path. A sequence's first state is repeated before its start."""
-        earlier, histories = path.astype(np.int32), path.astype(np.int32)
-        for age in range(1, self.order if self.n_states > 1 else 0):
-            earlier = np.roll(earlier, 1)
-            earlier[sequence_starts] = path[sequence_starts]
-            histories += earlier * self.n_states**age
-        return histories
+from tagm._types import Floats, Integers
 
 
 class Model(NamedTuple):
@@ -57,18 +18,12 @@ class Model(NamedTuple):
     emissions: Emissions
 
     def relabelled(self, states: Integers) -> "Model":
-        """The model whose state k is this one's `states[k]`. Other states are dropped."""
-        return Model(
-            self.shape._replace(n_states=len(states)),
-            self.chain.relabelled(states),
-            self.emissions.select(self.emitters_of(states)),
-        )
+        """The model whose state k is this one's `states[k]`."""
+        new = Relabelling(self.shape, states)
+        return Model(new.after, new.chain(self.chain), self.emissions.select(new.emitters))
 
     def with_dof(self, dof: float | None) -> "Model":
         return self._replace(emissions=replace(self.emissions, dof=dof))
-
-    def emitters_of(self, states: Integers) -> Integers:
-        return histories_of(states, self.shape.n_states, self.shape.n_emitters)
 
 
 class Statistics(NamedTuple):
@@ -85,3 +40,12 @@ class Statistics(NamedTuple):
 
     def minus(self, other: "Statistics") -> "Statistics":
         return Statistics._make(map(operator.sub, self, other))
+
+    def relabelled(self, new: Relabelling) -> "Statistics":
+        return Statistics(
+            new.per_history(self.initial_counts),
+            new.per_transition(self.transition_counts),
+            new.per_emitter(self.moments),
+            new.per_emitter(self.counts),
+            self.log_likelihood,
+        )

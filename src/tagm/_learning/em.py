@@ -1,12 +1,9 @@
 """Expectation-maximisation: the loop, and the M-step that fits, streams and the bootstrap share."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from tagm._chain.model import Chain, histories_of, marginalize, normalized
-from tagm._emissions.estimate import estimate
+from tagm._chain.model import Chain, marginalize, normalized
+from tagm._chain.relabelling import Relabelling
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model, Statistics
 from tagm._learning.objective import Objective
@@ -35,20 +32,12 @@ class Fit(NamedTuple):
 
     def relabelled(self, states: Integers) -> "Fit":
         """The fit whose state k is this one's `states[k]`. Other states are dropped."""
-        shape, old, objective = self.model.shape, self.statistics, self.objective
-        emitters = self.model.emitters_of(states)
-        contexts = histories_of(states, shape.n_states, shape.n_contexts)
-        statistics = Statistics(
-            old.initial_counts[histories_of(states, shape.n_states, shape.n_histories)],
-            old.transition_counts[np.ix_(contexts, states)],
-            old.moments[emitters],
-            old.counts[emitters],
-            old.log_likelihood,
+        new = Relabelling(self.model.shape, states)
+        return self._replace(
+            model=self.model.relabelled(states),
+            objective=self.objective.relabelled(new),
+            statistics=self.statistics.relabelled(new),
         )
-        if len(objective.penalties) > 1:
-            objective = replace(objective, penalties=objective.penalties[emitters])
-        model = self.model.relabelled(states)
-        return self._replace(model=model, objective=objective, statistics=statistics)
 
     @property
     def rows_per_state(self) -> Floats:
@@ -117,11 +106,9 @@ def maximize(
     )
     if to_update is None:
         to_update = statistics.counts >= MIN_COUNT
-    emissions = model.emissions.copy()
-    solved = estimate(
-        emissions, statistics.moments, statistics.counts, objective.row_penalties,
-        objective.floor, lasso_tolerance, to_update,
-    )  # fmt: skip
+    emissions, solved = objective.emissions(
+        model.emissions, statistics.moments, statistics.counts, lasso_tolerance, to_update
+    )
     return Model(model.shape, chain, emissions), solved
 
 

@@ -3,19 +3,44 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from tagm._chain.joins import Boundary
-from tagm._inference.model import Shape
+from tagm._chain.model import Shape
+from tagm._chain.relabelling import Relabelling
 from tagm._inference.segmenter import Segmenter
 from tagm._series.features import NO_FEATURES, Features
 from tagm._series.pieces import NO_ROWS, Piece
+from tagm._series.sampling import in_memory, run_lengths, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 # Computes a piece's weights, (emitters, rows), on the worker that holds it.
 Weights = Callable[[Piece], Floats]
+
+
+_RUNS = 8  # In a sample.
+
+
+class ChainCounts(NamedTuple):
+    """The sufficient statistics of a chain."""
+
+    initial: Floats  # (histories,): how many sequences begin in each
+    transitions: Floats  # (contexts, K)
+    last: Floats  # (contexts,): the share of sequences that end in each
+
+    def plus(self, later: "ChainCounts") -> "ChainCounts":
+        initial, transitions = self.initial + later.initial, self.transitions + later.transitions
+        return ChainCounts(initial, transitions, later.last)
+
+    def relabelled(self, new: Relabelling) -> "ChainCounts":
+        return ChainCounts(
+            new.per_history(self.initial),
+            new.per_transition(self.transitions),
+            new.per_context(self.last),
+        )
 
 
 @dataclass(frozen=True)
@@ -58,10 +83,7 @@ class Labelling:
         changes = np.flatnonzero(self.path[1:] != self.path[:-1]) + 1
         for age in range(burn_in):
             emitters[changes[changes + age < len(emitters)] + age] = -1
-        return [
-            partial(_one_hot, self.shape.n_emitters, emitters[p.first : p.first + p.n_rows])
-            for p in self.series.pieces
-        ]
+        return one_hot(self.series, emitters, self.shape)
 
     def by_probability(self) -> list[Weights]:
         """Each row counts for each state by its smoothed probability."""
@@ -69,22 +91,15 @@ class Labelling:
         boundaries = segmenter.inference.boundaries(segmenter.view(self.series), causal=False)
         return [partial(_smoothed, segmenter, boundary) for boundary in boundaries]
 
-    def repeated(self, weights: list[Weights], repeats: Floats) -> list[Weights]:
-        """The weights of a bootstrap resample, in which row t occurs `repeats[t]` times."""
-        return [
-            partial(_repeated, piece_weights, repeats[piece.first : piece.first + piece.n_rows])
-            for piece_weights, piece in zip(weights, self.series.pieces, strict=True)
-        ]
-
-    def chain_counts(self) -> tuple[Floats, Floats, Floats]:
-        """The path's initial counts, its transition counts, and the shares of its last contexts."""
+    @cached_property
+    def counts(self) -> ChainCounts:
         shape, sequence_starts = self.shape, self.series.sequence_starts
         contexts, size = self.histories % shape.n_contexts, shape.n_contexts * shape.n_states
         pairs = contexts[:-1] * shape.n_states + self.path[1:]
         pairs[sequence_starts[1:] - 1] = pairs[: max(self.n_context - 1, 0)] = size  # Not counted.
         firsts = self.histories[sequence_starts[sequence_starts >= self.n_context]]
         lasts = contexts[sequence_starts + self.series.lengths - 1]
-        return (
+        return ChainCounts(
             np.bincount(firsts, minlength=shape.n_histories).astype(float),
             np.bincount(pairs, minlength=size)[:size].reshape(-1, shape.n_states).astype(float),
             np.bincount(lasts, minlength=shape.n_contexts) / len(lasts),
@@ -92,15 +107,10 @@ class Labelling:
 
     def sample(self, n_rows: int, n_pieces: int = 1) -> "Labelling":
         """The labelling of evenly spaced runs of rows, about `n_rows` in all, held in memory."""
-        rows, lengths = self.series.stretches(n_rows, n_rows // 8)
-        cells = self.series.viewed().gather(rows)
-        bounds = np.linspace(0, len(rows), min(n_pieces, len(rows)) + 1).astype(np.int64)
-        blocks = [[block] for block in np.split(cells, bounds[1:-1])]
-        series = TimeSeries.of_blocks(blocks, bounds, lengths, cells.shape[1])
-        outliers = np.flatnonzero(np.isin(rows, self.outliers))
-        return Labelling(
-            series.checked(range(cells.shape[1])), self.segmenter, self.path[rows], outliers
-        )
+        rows = spread_rows(self.series.n_rows, n_rows, _RUNS)
+        cells, outliers = self.series.viewed().gather(rows), np.isin(rows, self.outliers)
+        series = in_memory(cells, run_lengths(self.series, rows), n_pieces)
+        return Labelling(series, self.segmenter, self.path[rows], np.flatnonzero(outliers))
 
     def cells(self) -> Floats:
         """All rows in one array, with NaN for outliers. Meant for a sample, not a whole series."""
@@ -109,12 +119,14 @@ class Labelling:
         return cells
 
 
+def one_hot(series: TimeSeries, emitters: Integers, shape: Shape) -> list[Weights]:
+    """Weight 1 for each row's emitter, and none for a row whose emitter is -1."""
+    parts = (emitters[piece.first :][: piece.n_rows] for piece in series.pieces)
+    return [partial(_one_hot, shape.n_emitters, part) for part in parts]
+
+
 def _one_hot(n_emitters: int, emitters: Integers, piece: Piece) -> Floats:
     return (np.arange(n_emitters)[:, None] == emitters).astype(float)
-
-
-def _repeated(weights: Weights, repeats: Floats, piece: Piece) -> Floats:
-    return weights(piece) * repeats
 
 
 def _smoothed(segmenter: Segmenter, boundary: Boundary, piece: Piece) -> Floats:

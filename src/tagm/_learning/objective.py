@@ -1,14 +1,17 @@
 """The objective of EM: the tempered log-likelihood, the lasso penalty and the chain's prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import xlogy
 
+from tagm._chain.model import Shape
+from tagm._chain.relabelling import Relabelling
+from tagm._emissions.estimate import estimate
 from tagm._emissions.model import Emissions
-from tagm._inference.model import Model, Shape
-from tagm._types import Floats
+from tagm._inference.model import Model
+from tagm._types import Flags, Floats
 
 _SWITCH_PSEUDO_COUNT = 0.01  # Keeps a switch that was never seen possible.
 
@@ -26,6 +29,20 @@ class Objective:
     def row_penalties(self) -> Floats:
         """The penalties times the timescale, since the M-step divides them by counts of rows."""
         return self.penalties * self.timescale
+
+    def relabelled(self, new: Relabelling) -> "Objective":
+        is_shared = len(self.penalties) == 1
+        return self if is_shared else replace(self, penalties=self.penalties[new.emitters])
+
+    def emissions(
+        self, old: Emissions, moments: Floats, counts: Floats, tolerance: float, to_update: Flags
+    ) -> tuple[Emissions, bool]:
+        """Their M-step, and whether every lasso was solved. The moments are recentred in place."""
+        new = old.copy()
+        solved = estimate(
+            new, moments, counts, self.row_penalties, self.floor, tolerance, to_update
+        )
+        return new, solved
 
     def pseudo_counts(self, model: Model) -> tuple[Floats, Floats]:
         """The Dirichlet prior's initial and transition counts. Zero where the model has zero."""
@@ -62,3 +79,15 @@ def pseudo_counts(stickiness: float, shape: Shape) -> tuple[float, Floats]:
     return weight / shape.n_histories, np.where(
         shape.stays, stickiness, weight * _SWITCH_PSEUDO_COUNT
     )
+
+
+def pair_penalties(alpha: float, units: Floats, n_variables: int) -> Floats:
+    """The lasso's penalty in the columns' units. The diagonal is free, and so is past with past."""
+    return np.where(free_entries(len(units), n_variables), 0.0, alpha * np.outer(units, units))
+
+
+def free_entries(width: int, n_variables: int) -> Flags:
+    """The entries of a precision that are never penalised: the diagonal, and past with past."""
+    free = np.eye(width, dtype=bool)
+    free[n_variables:, n_variables:] = True
+    return free

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from tagm._chain import passes
-from tagm._chain.model import Chain, normalized
+from tagm._chain.model import Chain, Shape, normalized
 from tagm._compute.kernels import awaits_compiling
 from tagm._compute.lanes import LANES
 from tagm._compute.matrices import read_only
@@ -32,8 +32,8 @@ from tagm._emissions.narrow import narrow_moments
 from tagm._graphs.components import descend_components
 from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
 from tagm._graphs.solver import solve_lasso
-from tagm._inference.model import Model, Shape
-from tagm._inference.predictor import Predictor
+from tagm._inference.model import Model
+from tagm._inference.prediction.predictor import Predictor
 from tagm._types import Flags, Floats
 
 _MAX_WORKERS = 2  # The lasso is a third of the work, so more would wait for it.

@@ -20,7 +20,8 @@ from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
 from tagm._graphs.solver import solve_lasso
 from tagm._inference.model import Statistics
 from tagm._learning.em import LOOSE_TOLERANCE, MIN_COUNT
-from tagm._learning.objective import Objective
+from tagm._learning.objective import Objective, free_entries
+from tagm._learning.sums import Sums
 from tagm._types import Flags, Floats
 
 # The threshold is the extended BIC's, lowered in small samples where it would miss many edges.
@@ -35,7 +36,7 @@ RESIDUAL_ALPHA = 0.5  # Too little to bias an edge, enough to keep any refit sol
 
 
 def choose_graphs(
-    statistics: Statistics,
+    statistics: Statistics | Sums,
     objective: Objective,
     n_variables: int,
     penalty_factor: float,
@@ -61,13 +62,6 @@ def choose_graphs(
         return refit_penalties(free, edges, RESIDUAL_ALPHA * units)
 
     return replace(objective, penalties=np.array(list(parallel_map(choose, range(len(samples))))))
-
-
-def free_entries(width: int, n_variables: int) -> Flags:
-    """The entries of a precision that are never penalised: the diagonal, and past with past."""
-    free = np.eye(width, dtype=bool)
-    free[n_variables:, n_variables:] = True
-    return free
 
 
 def refit_penalties(free: Flags, edges: Flags, penalty: float | Floats) -> Floats:

@@ -1,11 +1,12 @@
 """Each state's sufficient statistics, for given weights of the rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from tagm._chain.relabelling import Relabelling
 from tagm._emissions.densities import accumulate, evaluate
 from tagm._emissions.model import Emissions
 from tagm._emissions.moments import recentred
@@ -24,11 +25,25 @@ class Sums(NamedTuple):
     moments: Floats  # (emitters, width + 1, width + 1): of `[row - centre, 1]`
     counts: Floats  # (emitters,): numbers of rows, without the Student-t weights of `moments`
 
+    @classmethod
+    def implied(cls, emissions: Emissions, counts: Floats) -> "Sums":
+        """What this many rows from each of the densities would give, on average."""
+        count, width = emissions.means.shape
+        moments = np.zeros((count, width + 1, width + 1))
+        moments[:, :-1, :-1] = counts[:, None, None] * emissions.covariances
+        moments[:, -1, -1] = counts
+        return cls(emissions.means, moments, counts)
+
     def plus(self, other: "Sums") -> "Sums":
-        moments = other.moments
-        if other.centres is not self.centres:
-            moments = recentred(moments, other.centres - self.centres)
-        return Sums(self.centres, self.moments + moments, self.counts + other.counts)
+        other = other if other.centres is self.centres else other.about(self.centres)
+        return Sums(self.centres, self.moments + other.moments, self.counts + other.counts)
+
+    def about(self, centres: Floats) -> "Sums":
+        return Sums(centres, recentred(self.moments, self.centres - centres), self.counts)
+
+    def relabelled(self, new: Relabelling) -> "Sums":
+        moments, counts = new.per_emitter(self.moments), new.per_emitter(self.counts)
+        return Sums(self.centres[new.emitters], moments, counts)
 
     @property
     def weights(self) -> Floats:
@@ -56,16 +71,49 @@ class Sums(NamedTuple):
         return Sums(self.centres[..., :width], self.moments[..., kept[:, None], kept], self.counts)
 
 
-def sums_by_piece(
-    series: TimeSeries, weights: Sequence[Weights], emissions: Emissions
-) -> Iterator[Sums]:
-    """Yield each piece's sums. `emissions` gives the centres, fills gaps and sets t weights."""
-    for moments, counts in series.map(partial(_add_up, emissions), weights):
-        yield Sums(emissions.means, moments, counts)
+Refit = Callable[[Sums, Emissions], Emissions | None]
 
 
-def total(parts: Iterable[Sums]) -> Sums:
-    return reduce(Sums.plus, parts)
+class WeightedRows(NamedTuple):
+    """What one set of sums is made from."""
+
+    series: TimeSeries
+    weights: Sequence[Weights]  # one for each piece
+    guess: Emissions  # gives the centres, fills the gaps and sets the Student-t weights
+
+    def by_piece(self) -> Sums:
+        """With a first axis that runs over the pieces."""
+        moments, counts = zip(*self._parts(), strict=True)
+        return Sums(self.guess.means, np.array(moments), np.array(counts))
+
+    def sums(self) -> Sums:
+        return reduce(Sums.plus, (Sums(self.guess.means, *part) for part in self._parts()))
+
+    def iterated(self, refit: Refit, passes: int) -> tuple[Sums, Emissions]:
+        """EM, which gaps and a Student-t need. Returns the last sums, and the guess from them.
+
+        `refit(sums, guess)` is the M-step, and returns None once the guess is good enough.
+        """
+        guess = self.guess
+        for _ in range(passes):
+            sums = self._replace(guess=guess).sums()
+            if (better := refit(sums, guess)) is None:
+                break
+            guess = better
+        return sums, guess
+
+    def resampled(self, repeats: Floats) -> Self:
+        """A bootstrap resample, in which row t occurs `repeats[t]` times."""
+        pairs = zip(self.weights, self.series.pieces, strict=True)
+        weights = [partial(_repeated, own, repeats[p.first :][: p.n_rows]) for own, p in pairs]
+        return self._replace(weights=weights)
+
+    def _parts(self) -> Iterator[tuple[Floats, Floats]]:
+        return self.series.map(partial(_add_up, self.guess), self.weights)
+
+
+def _repeated(weights: Weights, repeats: Floats, piece: Piece) -> Floats:
+    return weights(piece) * repeats
 
 
 def _add_up(emissions: Emissions, piece: Piece, weights: Weights) -> tuple[Floats, Floats]:

@@ -2,25 +2,27 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tagm._chain.model import marginalize
+from tagm._chain.relabelling import Relabelling
+from tagm._columns.statistics import LONGEST_OUTLIER_RUN, outlier_scores
 from tagm._emissions.densities import accumulate
 from tagm._emissions.estimate import SingularStateError
 from tagm._emissions.model import Rows
 from tagm._inference.model import Model, Statistics
-from tagm._inference.row_filter import FilterState, Step, step
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.em import LOOSE_TOLERANCE, maximize
+from tagm._learning.families.base import Estimate
+from tagm._learning.families.lasso import Lasso
 from tagm._learning.objective import Objective
-from tagm._learning.one_row import learn_row
 from tagm._learning.sparsity import choose_graphs
+from tagm._online.one_row import learn_row
+from tagm._online.row_filter import FilterState, Step, step
 from tagm._online.window import SlidingWindow
-from tagm._series.column_stats import LONGEST_OUTLIER_RUN, outlier_scores
-from tagm._series.features import NO_FEATURES, Features
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats
@@ -57,22 +59,38 @@ class ExternalPosterior(NamedTuple):
 class Learner:
     """A segmenter that learns one row at a time, with its running sufficient statistics."""
 
+    family: Lasso
     model: Model
-    objective: Objective
     statistics: Statistics
-    penalty_factor: float | None  # as in `choose_graphs`; None never selects edges again
-    outlier_limits: Floats  # (variables,): a row this far from every state is an outlier
     filter_state: FilterState | None = None
     window: SlidingWindow | None = None
     n_rows: int = 0
-    outlier_run: int = 0  # how many of the latest rows were beyond those limits
-    features: Features = NO_FEATURES
-    min_duration: int = 1
+    outlier_run: int = 0  # how many of the latest rows were outliers
     rows_for_edges: int = 0  # a state's edges are not selected again until it has this many rows
+
+    @classmethod
+    def of(cls, estimate: Estimate[Lasso]) -> "Learner":
+        [sums], (initial, transitions, _) = estimate.sums, estimate.counts
+        statistics = Statistics(initial, transitions, sums.moments, sums.counts, 0.0)
+        return cls(estimate.family, estimate.model, statistics)
+
+    @property
+    def estimate(self) -> Estimate[Lasso]:
+        return self.family.estimate(self.model, self.statistics)
 
     @property
     def segmenter(self) -> Segmenter:
-        return Segmenter(self.model, self.objective.timescale, self.features, self.min_duration)
+        return self.family.segmenter(self.model)
+
+    def relabelled(self, new: Relabelling) -> "Learner":
+        return replace(
+            self,
+            family=self.family.relabelled(new),
+            model=self.model.relabelled(new.states),
+            statistics=self.statistics.relabelled(new),
+            filter_state=self.filter_state and self.filter_state.relabelled(new),
+            window=self.window and self.window.relabelled(new),
+        )
 
     def fill_window(self, size: int, series: TimeSeries) -> None:
         """Start a sliding window, and make the statistics those of the series' last `size` rows."""
@@ -108,15 +126,14 @@ class Learner:
             statistics, leaving, recompute = self.window.without(slot, statistics, means)
             changed = changed + leaving
 
-        objective, to_update = self.objective, statistics.counts + added.counts >= self.min_rows
+        objective, factor = self.family.objective, self.family.penalty_factor
+        to_update = statistics.counts + added.counts >= self.min_rows
         if (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL:
             to_update &= changed > _MIN_WEIGHT
-        elif self.penalty_factor is not None:
-            total = statistics.plus(added)
+        elif factor is not None:
+            total, d = statistics.plus(added), self.model.emissions.n_variables
             ready = to_update & (total.counts >= self.rows_for_edges)
-            objective = choose_graphs(
-                total, objective, self.model.emissions.n_variables, self.penalty_factor, ready
-            )
+            objective = choose_graphs(total, objective, d, factor, ready)
         try:
             model, statistics = self._maximize(statistics.plus(added), objective, to_update)
         except SingularStateError:  # Later rows may mend it, so they must not be turned away.
@@ -126,7 +143,9 @@ class Learner:
             self.window.put(slot, row_step.rows.values[0], added, means)
             if recompute:
                 statistics = self.window.statistics(0, len(self.window), model.emissions.means)
-        self.model, self.objective, self.statistics = model, objective, statistics
+        if objective is not self.family.objective:
+            self.family = replace(self.family, objective=objective)
+        self.model, self.statistics = model, statistics
         self.filter_state, self.outlier_run = row_step.after, outlier_run
         self.n_rows += 1
         return row_step
@@ -135,11 +154,11 @@ class Learner:
         """`learn` by the fast path of `one_row`, or None where that does not apply."""
         filter_state = self.filter_state
         selects_edges = (self.n_rows + 1) % _EDGE_SELECTION_INTERVAL == 0
-        if filter_state is None or selects_edges or self.window is not None or self.features:
+        if filter_state is None or selects_edges or self.window is not None or self.family.features:
             return None
         update = learn_row(
-            self.model, self.statistics, self.objective, filter_state.proba, row,
-            self.outlier_limits, self.min_rows, _MIN_WEIGHT,
+            self.model, self.statistics, self.family.objective, filter_state.proba, row,
+            self.family.outlier_limits, self.min_rows, _MIN_WEIGHT,
         )  # fmt: skip
         if update is None:
             return None
@@ -178,7 +197,7 @@ class Learner:
         """The row's statistics, and the new length of the run of outlying rows."""
         shape, _, emissions = self.model
         values = row_step.rows.values
-        outlier_score = outlier_scores(values, emissions.means, self.outlier_limits)[0]
+        outlier_score = outlier_scores(values, emissions.means, self.family.outlier_limits)[0]
         outlier_run = self.outlier_run + 1 if outlier_score > 1 else 0
         is_outlier = (
             0 < outlier_run <= LONGEST_OUTLIER_RUN + emissions.lags

@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from tagm._columns.statistics import find_outliers, outlier_scores
 from tagm._compute.matrices import read_only
 from tagm._online.learner import GROSS_OUTLIER_SCORE
-from tagm._series.column_stats import find_outliers, outlier_scores
+from tagm._series.sampling import in_memory
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -49,9 +50,7 @@ class RecentRows:
     def series(self, count: int = 0) -> TimeSeries:
         """The last `count` rows as a series; all of them if `count` is 0."""
         cells, is_start = np.array(self.rows[-count:]), [True, *self.is_start[-count:][1:], True]
-        return TimeSeries.of([cells], np.diff(np.flatnonzero(is_start))).checked(
-            range(cells.shape[1])
-        )
+        return in_memory(cells, np.diff(np.flatnonzero(is_start)))
 
     def outliers(self, series: TimeSeries, means: Floats, emitters: Integers) -> Integers:
         """Short runs of rows far from every state, and rows so far that they must be faults.

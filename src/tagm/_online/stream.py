@@ -1,4 +1,4 @@
-"""A whole fitted model (segmenter, description and predictor), updated one row at a time.
+"""A fitted model, and where it stands in a stream of rows.
 
 The segmenter learns from each row. The description and the predictor learn from short batches of
 recent rows, with the code of a batch fit, so that a row's label can depend on later rows. A stream
@@ -6,35 +6,34 @@ that may open states still returns each row's result at once, but its `RegimeDet
 back from learning until it has been tested for a new regime.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from tagm._alarms.calibration import LazyMonitor
 from tagm._chain.model import marginalize
-from tagm._inference.model import Model
-from tagm._inference.predictor import Belief, Predictor
-from tagm._inference.row_filter import Step, filter_state_after, step
-from tagm._learning.description import Description
-from tagm._learning.dynamics import Autoregression
+from tagm._chain.relabelling import Relabelling
+from tagm._fitted.anomalies import Alarm
+from tagm._fitted.model import FittedModel
+from tagm._inference.baseline import RunningOffsets
+from tagm._inference.prediction.predictor import Belief
 from tagm._learning.labelling import Labelling
-from tagm._learning.stability import Refit, refit_by_em, refit_description
-from tagm._learning.sums import Sums
 from tagm._notices import warn
-from tagm._online.detector import RegimeDetector
 from tagm._online.learner import ExternalPosterior, Learner
-from tagm._online.new_state import with_new_state
-from tagm._online.novelty import KnownStates, Novelty, with_all_edges
+from tagm._online.opening.detector import RegimeDetector
+from tagm._online.opening.new_state import with_new_state
+from tagm._online.opening.novelty import KnownStates, Novelty, known_states
 from tagm._online.recent import RecentRows
-from tagm._series.column_stats import find_outliers
+from tagm._online.row_filter import Step, filter_state_after, step
 from tagm._series.series import TimeSeries
-from tagm._types import Floats
+from tagm._types import Floats, Integers
 
 _BATCH_ROWS = 16, 200  # The fewest and the most.
 _BURN_IN_ROWS = 32  # Kept before a batch, so that its first labels are as good as the rest.
-_MIN_RIDGE = 1e-6  # As a share of each column's variance.
 
 
 class RowResult(NamedTuple):
@@ -44,58 +43,72 @@ class RowResult(NamedTuple):
 
 @dataclass
 class Stream:
+    model: FittedModel  # as of the last full batch; `learner` has its segmenter's later state
     learner: Learner
-    description: Description | None = None  # None where the segmenter is also the description
-    autoregression: Autoregression | None = None  # None where the description is also the predictor
+    recent: RecentRows
     belief: Belief | None = None  # the predictor's, where that is not the learner's model
-    recent: RecentRows = field(default_factory=RecentRows)
     detector: RegimeDetector | None = None  # only where states may be opened
-    opened: tuple[int, ...] = ()  # the states that were not in the fit
-    _predictor: Predictor | None = field(default=None, repr=False)  # caches `_batch_predictor`
-    _latest: Model | None = field(default=None, repr=False)  # caches `described`
+    running: RunningOffsets | None = None  # the offsets of the current sequence
+    averages: Floats | None = None  # (variables,): those of the monitor's drift chart
+    sequence_name: Hashable = None  # of the next row; not saved
+    _current: FittedModel | None = field(default=None, repr=False)
 
-    @property
-    def is_single_model(self) -> bool:
-        """Whether one model finds the states, describes them and predicts."""
-        return self.description is None and self.autoregression is None
+    def __setstate__(self, values: dict[str, object]) -> None:
+        vars(self).update(deepcopy(values))  # As for `FittedModel`.
 
-    @property
-    def described(self) -> Model:
-        """The description's model, including the rows of a batch that is not yet full."""
-        if self.description is None:
-            return self.learner.model
-        if not self.recent.n_new:
-            return self.description.model
-        if self._latest is None:
-            labelling = self._labelling()
-            self._latest = self.description.updated(labelling, *self._forgetting()).model
-        return self._latest
+    @classmethod
+    def of(cls, model: FittedModel) -> "Stream":
+        """Its first row will begin a sequence."""
+        return cls(model, Learner.of(model.segmentation), RecentRows(model.outlier_limits))
 
-    @property
-    def predictor(self) -> Predictor:
-        if self.autoregression is None:
-            return Predictor(self.described, is_segmenter=self.is_single_model)
-        return self._batch_predictor()
-
-    def refit(self, series: TimeSeries) -> Refit:
-        """The function that refits a bootstrap resample of these rows."""
-        learner, segmenter = self.learner, self.learner.segmenter
-        if self.description is None:
-            outliers = find_outliers(series, learner.model.emissions.means, learner.outlier_limits)
-            rows = segmenter.view(series).for_fitting(outliers)
-            return refit_by_em(rows, learner.model, learner.objective, learner.penalty_factor)
-        outliers = find_outliers(series, self.described.emissions.means, self.recent.outlier_limits)
-        labelling = Labelling(series, segmenter, segmenter.path(series), outliers)
-        return refit_description(labelling, self.description)
-
-    def start_after(self, series: TimeSeries, window: int | None) -> None:
-        """Set the filters and buffers to continue from the last row of the fitted series."""
-        self.learner.filter_state = filter_state_after(self.learner.segmenter, series)
+    @classmethod
+    def after(cls, model: FittedModel, series: TimeSeries, window: int | None) -> "Stream":
+        """The stream that continues from the last row of the fitted series."""
+        stream = cls.of(model)
+        stream.learner.filter_state = filter_state_after(model.segmenter, series)
         if window is not None:
-            self.learner.fill_window(window, series)
-        if not self.is_single_model:
-            self.belief = self.predictor.belief_after(series)
-            self.recent = self.recent.with_last_rows(series, self._rows_kept)
+            stream.learner.fill_window(window, series)
+        if not model.is_single_model:
+            stream.belief = model.predictor.belief_after(series)
+            stream.recent = stream.recent.with_last_rows(series, stream._rows_kept)
+        if model.baseline is not None:
+            stream.running = RunningOffsets(model.baseline.offsets[-1])
+        return stream
+
+    @property
+    def has_begun(self) -> bool:
+        return self.learner.n_rows > 0 or (self.detector or self.learner).filter_state is not None
+
+    @property
+    def settled(self) -> FittedModel:
+        """The model with the segmenter as it is now."""
+        return self.model.with_roles(self.learner.estimate)
+
+    @property
+    def current(self) -> FittedModel:
+        """The settled model, whose description also has the rows of a batch not yet full."""
+        if self._current is None:
+            self._current = self._updated(predictor=False) if self.recent.n_new else self.settled
+        return self._current
+
+    def wrapping(self, model: FittedModel) -> "Stream":
+        """The same position, in a model that differs only in its names or notes."""
+        return replace(self, model=model, _current=None)
+
+    def relabelled(self, states: Integers) -> "Stream":
+        new, belief = Relabelling(self.model.shape, states), self.belief
+        if belief is not None:
+            volatility = belief.volatility[new.emitters]
+            belief = belief._replace(proba=new.proba(belief.proba), volatility=volatility)
+        if detector := self.detector and self.detector.copy():
+            detector.filter_state = detector.filter_state and detector.filter_state.relabelled(new)
+        return replace(
+            self.wrapping(self.model.relabelled(states)),
+            learner=self.learner.relabelled(new),
+            recent=self.recent.copy(),
+            belief=belief,
+            detector=detector,
+        )
 
     def allow_states(self, max_states: int | None, fitted: TimeSeries | None = None) -> None:
         """Allow new states up to `max_states`, or stop detecting them if it is None.
@@ -113,43 +126,47 @@ class Stream:
             detector.has_met_limit &= max_states <= detector.max_states
             detector.max_states = max_states
         else:
-            outlier_limits = (
-                learner.outlier_limits if self.is_single_model else self.recent.outlier_limits
-            )
-            window = None if learner.window is None else len(learner.window)
-            detector = RegimeDetector.of(
-                max_states, outlier_limits, learner.features.n_past, window, learner.filter_state
-            )
+            limits = (learner.family if self.model.is_single_model else self.model).outlier_limits
+            detector = RegimeDetector.of(max_states, limits, learner)
             if fitted is not None:
                 detector.calibrate(fitted, self._known_states())
             detector.held.has_skipped_rows = self.recent.has_skipped_rows
             self.recent.has_skipped_rows = False
             self.detector = detector
 
-    def follow(self, row: Floats, is_start: bool) -> RowResult:
-        """Filter one row without learning from it."""
-        (self.detector.held if self.detector else self.recent).has_skipped_rows = True
-        return self._step(row, is_start)
+    def advance(self, row: Floats, is_start: bool, learn: bool) -> RowResult:
+        """Filter one row, and learn from it if asked. If that fails, nothing has changed."""
+        take = self._learn if learn else self._follow
+        if (baseline := self.model.baseline) is None:
+            return take(row, is_start)
+        running = self._offsets_for(row, is_start)
+        result = take(row - running.offsets, is_start)
+        self.running = running.after(baseline, row)
+        return result
 
-    def learn(self, row: Floats, is_start: bool = False) -> RowResult:
-        """Learn from one row. If that fails, nothing has changed."""
-        is_start = is_start or (self.detector or self.learner).filter_state is None
-        if self.detector is None:
-            return self._learn_now(row, is_start)
-        if not self.detector.is_test_due:
-            return self._hold(self.detector, row, is_start)
-        with self.all_or_nothing(1):
-            self._test_and_release(self.detector)
-            return self._hold(self.detector, row, is_start)
+    def watch(
+        self, row: Floats, is_start: bool, learn: bool, threshold: float
+    ) -> tuple[RowResult, Alarm]:
+        """`advance`, and the row's line of `anomalies`."""
+        model, centred = self.model, row - self._offsets_for(row, is_start).offsets
+        if model.opened or model.calibration.get() is None:
+            model = self.settled if learn else self.current  # The latter is slow to update.
+        ([score], [blamed]), averages = model.monitor.check(
+            centred[None], np.array([is_start]), self.averages
+        )
+        result, self.averages = self.advance(row, is_start, learn), averages
+        if model.calibration.get() is None:
+            # Rebuilt for each row, it would come to accept a lasting fault as normal.
+            self.model = replace(self.model, calibration=LazyMonitor(model.monitor))
+        variable = model.columns.names[blamed] if blamed >= 0 else None
+        return result, Alarm(float(score), bool(score > threshold), variable)
 
-    def learn_recent(self) -> None:
-        """Bring the description and the predictor up to the last row."""
-        labelling, (forget, min_rows) = self._labelling(), self._forgetting()
-        if self.description:
-            self.description = self.description.updated(labelling, forget, min_rows)
-        if self.autoregression:
-            self.autoregression = self.autoregression.updated(labelling, forget, min_rows)
-        self.recent, self._predictor, self._latest = self.recent.last(self._rows_kept), None, None
+    def is_other_sequence(self, name: Hashable) -> bool:
+        """Whether this names a fitted sequence other than the one that the stream is in."""
+        baseline = self.model.baseline
+        if baseline is None or self.running is None or (number := baseline.named(name)) is None:
+            return False
+        return not np.array_equal(baseline.offsets[number], self.running.offsets)
 
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
@@ -163,38 +180,56 @@ class Stream:
             vars(self).update(before)
             raise
 
+    def _offsets_for(self, row: Floats, is_start: bool) -> RunningOffsets:
+        if self.model.baseline is None:
+            return RunningOffsets(np.zeros(len(row)))
+        if is_start or self.running is None:
+            return RunningOffsets.starting_with(self.model.baseline, row, self.sequence_name)
+        return self.running
+
+    def _follow(self, row: Floats, is_start: bool) -> RowResult:
+        (self.detector.held if self.detector else self.recent).has_skipped_rows = True
+        return self._step(row, is_start)
+
+    def _learn(self, row: Floats, is_start: bool) -> RowResult:
+        is_start = is_start or (self.detector or self.learner).filter_state is None
+        if self.detector is None:
+            return self._learn_now(row, is_start)
+        if not self.detector.is_test_due:
+            return self._hold(self.detector, row, is_start)
+        with self.all_or_nothing(1):
+            self._test_and_release(self.detector)
+            return self._hold(self.detector, row, is_start)
+
     def _learn_now(self, row: Floats, is_start: bool) -> RowResult:
-        if self.is_single_model:
+        if self.model.is_single_model:
             row_step = self.learner.learn(row, is_start)
             log_density = row_step.log_density
         else:
-            log_density, belief = self._batch_predictor().step(
-                None if is_start else self.belief, row
-            )
+            log_density, belief = self.model.predictor.step(None if is_start else self.belief, row)
             external = self._external_posterior(belief.proba, False) if self._is_tempered else None
             row_step, self.belief = self.learner.learn(row, is_start, external), belief
-            self._add_to_batch(row, is_start)
+        self._add_to_batch(row, is_start)
         return self._result(row_step, log_density)
 
     @property
     def _is_tempered(self) -> bool:
         """Whether the learner is tempered, and a description can supply an `ExternalPosterior`."""
-        tempered = self.learner.objective.timescale > 1 and self.learner.model.shape.n_states > 1
-        return tempered and self.description is not None
+        tempered = self.learner.family.objective.timescale > 1 and self.model.shape.n_states > 1
+        return tempered and self.model.has_own_description
 
     def _external_posterior(self, proba: Floats, is_smoothed: bool) -> ExternalPosterior:
-        return ExternalPosterior(
-            proba, is_smoothed, self._batch_predictor().model.chain.transition_matrix
-        )
+        transition_matrix = self.model.prediction.model.chain.transition_matrix
+        return ExternalPosterior(proba, is_smoothed, transition_matrix)
 
     def _step(self, row: Floats, is_start: bool) -> RowResult:
         """Advance the filters by one row."""
         holder = self.detector or self.learner
         row_step = step(self.learner.segmenter, None if is_start else holder.filter_state, row)
         holder.filter_state, log_density = row_step.after, row_step.log_density
-        if not self.is_single_model:
+        if not self.model.is_single_model:
             belief = None if is_start else self.belief
-            log_density, self.belief = self._batch_predictor().step(belief, row)
+            log_density, self.belief = self.model.predictor.step(belief, row)
         return self._result(row_step, log_density)
 
     def _result(self, row_step: Step, log_density: float) -> RowResult:
@@ -203,11 +238,28 @@ class Stream:
 
     def _add_to_batch(self, row: Floats, is_start: bool) -> None:
         """Queue a row for the description and the predictor, which learn when the batch is full."""
-        if not self.is_single_model:
+        self._current = None
+        if not self.model.is_single_model:
             self.recent.add(row, is_start)
-            self._latest = None
             if self.recent.n_new >= self._batch_rows:
-                self.learn_recent()
+                self.model = self._updated(predictor=True)
+                self.recent = self.recent.last(self._rows_kept)
+
+    def _updated(self, predictor: bool) -> FittedModel:
+        """With the description, and the predictor if asked, brought up to the last row."""
+        model = self.settled
+        roles = model.has_own_description, predictor and model.has_own_predictor
+        if not any(roles):
+            return model
+        labelling = self._labelling()
+        how = self.learner.window is not None, self.learner.min_rows
+        if roles[0]:
+            chain = self.learner.model.chain
+            model = model.with_roles(description=model.description.updated(labelling, chain, *how))
+        if roles[1]:
+            chain = model.described.chain
+            model = model.with_roles(prediction=model.prediction.updated(labelling, chain, *how))
+        return model
 
     def _hold(self, detector: RegimeDetector, row: Floats, is_start: bool) -> RowResult:
         result = self._step(row, is_start)
@@ -230,7 +282,7 @@ class Stream:
         """
         segmenter, held, smoothed = self.learner.segmenter, detector.held, None
         held.n_new = 0
-        lags_behind = self.opened and segmenter.n_past and not self.is_single_model
+        lags_behind = self.model.opened and segmenter.n_past and not self.model.is_single_model
         if count and (self._is_tempered or lags_behind):
             series = self.recent.last(segmenter.n_past + _BURN_IN_ROWS).followed_by(held).series()
             smoothed = segmenter.inference.smoothed(segmenter.view(series))[-len(held.rows) :]
@@ -244,8 +296,9 @@ class Stream:
 
     def _open(self, detector: RegimeDetector, novelty: Novelty) -> None:
         """Add the novelty as a state and warn of it, or warn that `max_states` is reached."""
-        series, new = detector.held.series(), self.learner.model.shape.n_states
-        if (extended := with_new_state(self, series, novelty)) is None:
+        series, new = detector.held.series(), self.model.shape.n_states
+        extended = with_new_state(self.settled, self.learner, self.recent, series, novelty)
+        if extended is None:
             return
         first = detector.n_rows - series.n_rows + int(novelty.members.argmax())
         finding = f"a regime that fits no known state began near row {first:,}"
@@ -257,48 +310,21 @@ class Stream:
                 f"from {detector.max_states} to keep such regimes apart."
             )
             return
-        vars(self).update(vars(extended), detector=detector)
+        (self.model, self.learner), self._current = extended, None
         detector.filter_state = filter_state_after(self.learner.segmenter, series)
-        if not self.is_single_model:
-            self.belief = self._batch_predictor().belief_after(series)
+        if not self.model.is_single_model:
+            self.belief = self.model.predictor.belief_after(series)
         warn(f"Opened state {new} at row {detector.n_rows:,} of the stream: {finding}.")
 
     def _known_states(self) -> KnownStates:
-        """The current states, as the null hypothesis of the novelty test."""
-        learner = self.learner
-        model = learner.model if self.is_single_model else self._batch_predictor().model
-        emissions, floor = model.emissions, learner.objective.floor
-        sums = Sums(emissions.means, learner.statistics.moments, learner.statistics.counts)
-        if self.autoregression is not None:
-            dynamics, sums = self.autoregression.dynamics, self.autoregression.statistics.plain
-            floor = (dynamics.ridge + _MIN_RIDGE) * dynamics.scale**2
-        else:
-            if self.description is not None:
-                describer, sums = self.description.describer, self.description.statistics.levels
-                floor = _MIN_RIDGE * describer.scale**2
-                floor = floor if describer.floor is None else describer.floor
-            emissions = with_all_edges(emissions, sums, floor)
-        # Discount an opened state's count: it has its seed rows twice, and they gave its slopes.
-        counts = np.maximum(sums.counts, learner.min_rows)
-        counts[list(self.opened)] /= 2 + emissions.lags
-        return KnownStates(model.chain, emissions, counts, floor[: emissions.n_variables])
-
-    def _batch_predictor(self) -> Predictor:
-        """The predictor as of the last full batch."""
-        if self._predictor is None:
-            model = self.description.model if self.description else self.learner.model
-            autoregression = self.autoregression
-            self._predictor = (
-                autoregression.predictor(model) if autoregression else Predictor(model)
-            )
-        return self._predictor
+        return known_states(self.settled, self.learner.min_rows)
 
     def _labelling(self) -> Labelling:
         """The recent rows and their Viterbi path, which looks ahead into any held rows."""
         window, n_new = self.learner.window, self.recent.n_new
         series = self.recent.series(len(window) if window else self._rows_kept + n_new)
         segmenter, n_context = self.learner.segmenter, 0 if window else series.n_rows - n_new
-        shape, _, emissions = self._batch_predictor().model
+        shape, _, emissions = self.model.prediction.model
         with_lookahead = series
         if self.detector is not None:
             held = self.detector.held
@@ -308,21 +334,18 @@ class Stream:
         outliers = self.recent.outliers(series, emissions.means, emitters)
         return Labelling(series, segmenter, path, outliers, n_context)
 
-    def _forgetting(self) -> tuple[bool, float]:
-        """The `forget` and `min_rows` arguments of `Description.updated`."""
-        return self.learner.window is not None, self.learner.min_rows
-
     @property
     def _rows_kept(self) -> int:
         if self.learner.window is not None:
             return len(self.learner.window)
-        parts = self.description, self.autoregression, self.learner.segmenter
-        return _BURN_IN_ROWS + max(part.n_past for part in parts if part is not None)
+        parts = self.model.description, self.model.prediction, self.learner.segmenter
+        return _BURN_IN_ROWS + max(part.n_past for part in parts)
 
     @property
     def _batch_rows(self) -> int:
         """An eighth of the window, or of the rows learned, so that a young model adapts soon."""
         if self.learner.window is not None:
             return max(len(self.learner.window) // 8, _BATCH_ROWS[0])
-        part = self.description or self.autoregression
-        return min(max(int(part.n_rows) // 8, _BATCH_ROWS[0]), _BATCH_ROWS[1]) if part else 0
+        model = self.model
+        n_rows = (model.description if model.has_own_description else model.prediction).n_rows
+        return min(max(int(n_rows) // 8, _BATCH_ROWS[0]), _BATCH_ROWS[1])

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from tagm._chain.relabelling import Relabelling
 from tagm._compute.matrices import read_only
 from tagm._emissions.moments import recentred, weighted_moments
 from tagm._inference.model import Model, Statistics
@@ -51,6 +52,19 @@ class SlidingWindow:
             self.counts,
             self.initial_counts,
             self.transition_counts,
+        )
+
+    def relabelled(self, new: Relabelling) -> "SlidingWindow":
+        return SlidingWindow(
+            self.values.copy(),
+            new.per_emitter(self.moment_weights, 1),
+            new.per_emitter(self.counts, 1),
+            new.per_history(self.initial_counts),
+            new.per_transition(self.transition_counts),
+            {
+                slot: (new.per_emitter(moments), means[new.emitters])
+                for slot, (moments, means) in self.incomplete.items()
+            },
         )
 
     def put(self, slot: int, values: Floats, row: Statistics, means: Floats) -> None:

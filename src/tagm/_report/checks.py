@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tagm._estimators.inputs import Input
-from tagm._estimators.segments import Segments
+from tagm._data.dataset import Dataset
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
-from tagm._estimators.skill import Skill, skill_of
+from tagm._fitted.segments import Segments
+from tagm._fitted.skill import Skill, skill_of
 
 _FALSE_ALARM = 0.01
 _MAX_EPISODES = 5
@@ -47,14 +48,14 @@ def forecast_check(model: SeriesModel, sequences: Sequence[pd.DataFrame]) -> For
     if sum(map(len, chosen)) > most:
         chosen = chosen[:: math.ceil(len(chosen) / _BACKTEST_SEQUENCES)]
         chosen = [frame.iloc[: most // len(chosen)] for frame in chosen]
-    data = model._read(chosen, None)
+    data = fitted_model(model).read(chosen)
     forecasts = data.to_time_order(model.backtest(chosen).mean)
     values = np.concatenate([np.asarray(table.values, float) for table in data.tables])
     skill = skill_of(np.split(values, np.cumsum(data.lengths)[:-1]), forecasts, horizon=1)
     return skill and ForecastCheck(skill, data.n_rows)
 
 
-def alarms_of(model: SeriesModel, data: Input, sequences: Sequence[pd.DataFrame]) -> Alarms:
+def alarms_of(model: SeriesModel, data: Dataset, sequences: Sequence[pd.DataFrame]) -> Alarms:
     table = model.anomalies(list(sequences), _FALSE_ALARM)
     scores, raised, blamed = (
         data.to_time_order(table[name].to_numpy()) for name in ("score", "alarm", "variable")

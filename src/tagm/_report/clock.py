@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
 from tagm._files.reading.wording import count
 from tagm.plot._names import sequence_names, shortened
 from tagm.plot._timeline import joined_times
@@ -20,7 +20,7 @@ _UNITS = {
 
 
 class Clock:
-    def __init__(self, data: Input) -> None:
+    def __init__(self, data: Dataset) -> None:
         times = joined_times(data.tables)
         self._times = pd.RangeIndex(data.n_rows) if times is None else times
         self._ends = np.cumsum(data.lengths)

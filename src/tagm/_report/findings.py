@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._estimators.inputs import Input
-from tagm._estimators.segments import Segments
+from tagm._data.dataset import Dataset
 from tagm._estimators.series_model import SeriesModel
+from tagm._fitted.segments import Segments
 from tagm._report.levels import (
     Shift,
     SpreadRatio,
@@ -53,7 +53,7 @@ class Findings(NamedTuple):
         return sorted(self.profiles, key=lambda profile: -profile.share)
 
 
-def findings_of(model: SeriesModel, data: Input, path: Integers) -> Findings:
+def findings_of(model: SeriesModel, data: Dataset, path: Integers) -> Findings:
     shares = np.bincount(path, minlength=model.n_states_) / len(path)
     segments = Segments.of(path, data.lengths, data.holes())
     seen = np.flatnonzero(shares)

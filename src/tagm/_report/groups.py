@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tagm._estimators import tables
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
+from tagm._data.state_keys import with_names
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
+from tagm._fitted.segments import segment_table, visit_table
 from tagm._types import Floats, Integers
 from tagm.plot._names import labels_of, sequence_label
 
@@ -32,10 +34,10 @@ class Groups(NamedTuple):
     offsets: Offsets | None
 
 
-def visits_of(model: SeriesModel, data: Input, path: Integers) -> pd.DataFrame:
+def visits_of(model: SeriesModel, data: Dataset, path: Integers) -> pd.DataFrame:
     """The table of `model.visits`, for a path that is already known."""
-    table = tables.visit_table(tables.segment_table(path, data), model.n_states_)
-    return tables.with_names(table, model._fitted.names, data.sequence_names)
+    table = visit_table(segment_table(path, data), model.n_states_)
+    return with_names(table, fitted_model(model).names, data.sequence_names)
 
 
 def groups_of(model: SeriesModel, visits: pd.DataFrame | None) -> Groups | None:
@@ -49,7 +51,7 @@ def groups_of(model: SeriesModel, visits: pd.DataFrame | None) -> Groups | None:
         visits[name].to_numpy().reshape(-1, model.n_states_)
         for name in ("share", "n_visits", "mean_duration")
     )
-    has_offsets = model._fitted.baseline is not None and len(model.offsets_) == len(shares)
+    has_offsets = fitted_model(model).baseline is not None and len(model.offsets_) == len(shares)
     offsets = _offsets_of(model) if has_offsets else None
     return Groups(labels_of(labels, _LONGEST_NAME_EMS), shares, n_visits, durations, offsets)
 

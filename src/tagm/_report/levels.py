@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
 from tagm._types import Floats, Integers
 
 MAX_ROWS = 10_000
@@ -42,7 +42,7 @@ class SpreadRatio(NamedTuple):
     ratio: float  # of the spread here to the spread elsewhere
 
 
-def summary_of(data: Input, rows: Integers) -> Summary:
+def summary_of(data: Dataset, rows: Integers) -> Summary:
     if len(rows) > MAX_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False))
     ends = np.cumsum(data.lengths)

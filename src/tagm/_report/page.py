@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tagm import __version__
-from tagm._estimators.flag_names import as_flags
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
+from tagm._flags import as_flags
 from tagm._report import levels, tables
 from tagm._report.checks import alarms_of, forecast_check
 from tagm._report.clock import Clock
@@ -47,7 +48,7 @@ def render_report(
     sample of the data, and then the `visits` of the whole. `model_path` is where the model is
     saved, for the commands that the page suggests.
     """
-    data = model._read(list(sequences), None)
+    data = fitted_model(model).read(list(sequences))
     path = np.asarray(model.predict(list(sequences)) if states is None else states, np.int64)
     if path.shape != (data.n_rows,):
         raise ValueError(f"states has shape {path.shape}, but there are {data.n_rows} rows.")
@@ -65,8 +66,8 @@ def render_report(
         n_sequences=len(data.lengths),
         names=names,
         state_labels=state_labels(model, _LONGEST_STATE_EMS),
-        state_names=model._fitted.names,
-        shape=model._model.shape,
+        state_names=fitted_model(model).names,
+        shape=fitted_model(model).shape,
         clock=Clock(data),
         found=findings,
         last_state=int(path[-1]),
@@ -75,8 +76,8 @@ def render_report(
         units=tables.units_of(findings.profiles),
         links=tables.links_to_list(model, stability, [each.state for each in findings.profiles]),
         has_stability=stability is not None,
-        found_by=model._fitted.notes.get("found_by"),
-        runner_up=model._fitted.notes.get("runner_up"),
+        found_by=fitted_model(model).notes.get("found_by"),
+        runner_up=fitted_model(model).notes.get("runner_up"),
         groups=groups_of(model, visits),
         forecasts=forecast_check(model, sequences),
         alarms=alarms_of(model, data, sequences),

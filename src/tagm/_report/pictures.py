@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
 from tagm._estimators.series_model import SeriesModel
 from tagm._report.findings import Findings
 from tagm._types import Integers
@@ -54,7 +54,7 @@ class Exhibit(NamedTuple):
 
 
 def exhibits_of(
-    model: SeriesModel, data: Input, path: Integers, findings: Findings
+    model: SeriesModel, data: Dataset, path: Integers, findings: Findings
 ) -> dict[str, Exhibit]:
     """Leaves out the pictures that would have nothing to say."""
     with matplotlib.rc_context(_defaults()):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from tagm._estimators.base import class_name, fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
 from tagm._report.findings import StateProfile
@@ -37,7 +38,7 @@ def links_to_list(
     edges = model.edges() if stability is None else stability
     if "history" in edges:
         edges = edges.loc[[len(set(history)) == 1 for history in edges["history"]]]
-    positions = {name: position for position, name in enumerate(model._fitted.columns.names)}
+    positions = {name: position for position, name in enumerate(fitted_model(model).columns.names)}
     links: dict[int, list[dict[str, object]]] = {state: [] for state in states}
     for edge in (
         edges[edges["state"].isin(states)].groupby("state").head(_MAX_LINKS).to_dict("records")
@@ -48,10 +49,13 @@ def links_to_list(
 
 
 def settings_to_list(model: SeriesModel) -> dict[str, str]:
-    shape, emissions = model._model.shape, model._model.emissions
-    examples, shortest = model._fitted.notes.get("examples"), model._fitted.learner.min_duration
+    shape, emissions = fitted_model(model).shape, fitted_model(model).described.emissions
+    examples, shortest = (
+        fitted_model(model).notes.get("examples"),
+        fitted_model(model).segmenter.min_duration,
+    )
     settings = {
-        "Model": model._public_class_name(),
+        "Model": class_name(model),
         "States": shape.n_states,
         "Transition order": shape.transition_order > 1 and shape.transition_order,
         "Emission order": shape.emission_order > 1 and shape.emission_order,
@@ -59,7 +63,9 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
         "Examples (known)": examples
         and f"{count(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
         "Shortest stay (min_duration)": shortest > 1 and count(shortest, "row"),
-        "Offsets (baseline)": "shared" if model._fitted.baseline is None else "for each sequence",
+        "Offsets (baseline)": "shared"
+        if fitted_model(model).baseline is None
+        else "for each sequence",
         "Earlier rows used to forecast (lags)": str(model.lags_),
         "Heavy tails (dof)": emissions.dof and f"{emissions.dof:g}",
         "Sparsity (alpha)": f"{model.alpha_:.4g}",

@@ -1,1 +1,1 @@
-"""Which model: starts, the number of states, timescale and lags. Tuned constants live here."""
+"""Finding the states: the starts of EM, the number of states, the timescale and the view."""

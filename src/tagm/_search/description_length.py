@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from tagm._emissions.regression import residuals
 from tagm._search.clusters import principal_axes
 from tagm._search.problem import Problem
 from tagm._types import Flags, Floats, Integers
@@ -51,7 +52,7 @@ class Coder:
         self.coded = np.flatnonzero(usable & (positions >= self._lags[-1]))
         self._rows, self._continues = rows, positions[1:] > 0
         self._targets, self._past = self._design(rows)
-        self._errors = _regress(self._targets, self._past)
+        self._errors = residuals(self._targets, self._past)
         self._floor = _VARIANCE_FLOOR * _mean_square(self._errors) + 1e-12
         self.one_state = self.code(np.zeros(n_rows, np.int64))
 
@@ -81,14 +82,14 @@ class Coder:
         # The states drive one process; or shift it; or each has dynamics of its own.
         indicators = np.eye(n_states)[path]
         driven = np.hstack([self._past, indicators[self.coded, 1:]])
-        yield _regress(self._targets, driven), width + n_states - 1
+        yield residuals(self._targets, driven), width + n_states - 1
         means = indicators.T @ self._rows / indicators.sum(axis=0)[:, None]
-        yield _regress(*self._design(self._rows - means[path])), width + n_states - 1
+        yield residuals(*self._design(self._rows - means[path])), width + n_states - 1
         for size in sorted({1 + d, min(1 + _SHORT_LAGS * d, width), width}):
             if min(own.sum() for own in members) > 2 * size:
                 errors = np.empty_like(self._targets)
                 for own in members:
-                    errors[own] = _regress(self._targets[own], self._past[own, :size])
+                    errors[own] = residuals(self._targets[own], self._past[own, :size])
                 yield errors, size * n_states
 
     def _design(self, rows: Floats) -> tuple[Floats, Floats]:
@@ -145,12 +146,6 @@ def is_white_noise(errors: Floats, uncorrelated: bool = True) -> bool:
         and bursts < _TOLERANCE + 0.4 / math.sqrt(len(errors))
         and (not uncorrelated or correlation < _TOLERANCE + 2 / math.sqrt(errors.size))
     )
-
-
-def _regress(targets: Floats, regressors: Floats) -> Floats:
-    gram = regressors.T @ regressors
-    gram[np.diag_indices_from(gram)] += 1e-9 * len(targets) + 1e-12
-    return targets - regressors @ np.linalg.solve(gram, regressors.T @ targets)
 
 
 def _mean_square(errors: Floats) -> Floats:

@@ -26,6 +26,11 @@ class Evidence:
     search: ReadingSearch
     timescale: float  # as measured on the levels; 1 where rows seem independent given their state
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether the rows turned out to be independent given their states."""
+        return self.timescale == 1
+
     @cached_property
     def period(self) -> int:
         """Of the dominant cycle, in rows, or 1 if there is none."""
@@ -43,9 +48,9 @@ class Evidence:
     @cached_property
     def windows(self) -> list[Windows]:
         """The window statistics, from the short windows to the long."""
-        if self.timescale == 1 and self.period == 1:
+        if self.is_independent and self.period == 1:
             return []
-        sample, given = self.search.sample, self.search.settings.timescale
+        sample, given = self.search.sample, self.search.plan.timescale
         lengths = window_lengths(sample.series.n_rows, self.period, given)
         found = (describe_windows(sample, length, self.period) for length in lengths)
         return [w for w in found if w and len(w.centres) >= 2 * self.search.counts[-1]]
@@ -84,7 +89,7 @@ class Evidence:
         if code.length >= self.coder.one_state.length or self.mean_stay(path) < SHORTEST_STAY:
             return False
         several = self.search.sample.series.n_variables > 1
-        independent = self.timescale == 1 and (several or self._jumps_at_switches(path))
+        independent = self.is_independent and (several or self._jumps_at_switches(path))
         return independent or is_white_noise(code.errors)
 
     def has_plateaus(self) -> bool:

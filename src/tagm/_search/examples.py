@@ -62,7 +62,7 @@ def _best_on_examples(
     unsupervised: Reading, accuracy: float, choice: ReadingChoice, known: Integers
 ) -> Reading:
     """The reading that best agrees with the readings' vote, and best explains the rows."""
-    if accuracy >= _AGREES and choice.evidence.timescale == 1:
+    if accuracy >= _AGREES and choice.evidence.is_independent:
         return unsupervised
     # States without examples start from the rows that the unsupervised reading gave them.
     path = unsupervised.path()
@@ -100,7 +100,7 @@ def _methods(choice: ReadingChoice) -> list[_Method]:
             partial(ReadingSearch.windows, windows=windows, discriminant=d) for d in (False, True)
         ]
     narrow = choice.search.sample.series.n_variables <= _MAX_LAGGED_COLUMNS
-    if choice.evidence.timescale > 1 and narrow and choice.search.settings.timescale is None:
+    if choice.evidence.timescale > 1 and narrow and choice.search.plan.timescale is None:
         methods.append(partial(ReadingSearch.untempered, lags=1))
     return methods
 

@@ -1,17 +1,18 @@
 """Ways to make a model to start EM from: out of labels, or out of a model with more states."""
 
-from functools import partial, reduce
+from dataclasses import replace
 
 import numpy as np
 
-from tagm._emissions.densities import accumulate
+from tagm._chain.model import Shape
 from tagm._emissions.model import Emissions
 from tagm._emissions.moments import recentred
-from tagm._inference.model import Model, Shape, Statistics
+from tagm._inference.model import Model, Statistics
 from tagm._learning.em import LOOSE_TOLERANCE, Fit, maximize
+from tagm._learning.labelling import one_hot
 from tagm._learning.objective import Objective
+from tagm._learning.sums import WeightedRows
 from tagm._search.problem import Problem
-from tagm._series.pieces import Piece
 from tagm._types import Floats, Integers
 
 
@@ -29,18 +30,11 @@ def from_labels(problem: Problem, objective: Objective, shape: Shape, labels: In
     np.add.at(transition_counts, (histories[:-1][steps] % shape.n_contexts, labels[1:][steps]), 1.0)
 
     blank = problem.blank(shape)
-    own = (emitters[piece.first : piece.first + piece.n_rows] for piece in problem.series.pieces)
-    sums = problem.series.map(partial(_labelled_statistics, blank), own)
-    statistics = reduce(Statistics.plus, sums)._replace(transition_counts=transition_counts)
+    gaussians = replace(blank.emissions, dof=None)
+    sums = WeightedRows(problem.series, one_hot(problem.series, emitters, shape), gaussians).sums()
+    initial_counts = len(problem.series.pieces) * blank.chain.initial_probs
+    statistics = Statistics(initial_counts, transition_counts, sums.moments, sums.counts, 0.0)
     return maximize(blank, statistics, objective, LOOSE_TOLERANCE)[0]
-
-
-def _labelled_statistics(blank: Model, piece: Piece, emitters: Integers) -> Statistics:
-    weights = (np.arange(blank.shape.n_emitters)[:, None] == emitters).astype(float)
-    moments, counts = accumulate(blank.emissions, piece.read()[0], weights, None)
-    return Statistics(
-        blank.chain.initial_probs, blank.chain.transition_matrix, moments, counts, 0.0
-    )
 
 
 def merged(fit: Fit) -> Model:

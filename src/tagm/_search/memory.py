@@ -13,13 +13,12 @@ from itertools import combinations
 import numpy as np
 
 from tagm._chain.model import normalized
+from tagm._columns.pulses import PULSE_SHARE
 from tagm._compute.matrices import inverse
 from tagm._inference.inference import Inference
 from tagm._learning.em import Fit
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
-
-PULSE_SHARE = 0.15  # Pulses fill less than this share of the rows.
 
 _MIXING_ITERATIONS = 20
 _PULSE_DISTANCE = 6.0  # Standard deviations.

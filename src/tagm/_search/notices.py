@@ -5,62 +5,22 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from tagm._inference.model import Shape
+from tagm._chain.model import Shape
+from tagm._columns.notices import named
 from tagm._learning.em import Fit
 from tagm._notices import TAGMWarning, listed, warn
-from tagm._search.dependence import Dependence
+from tagm._plan import Plan
 from tagm._search.problem import Problem
 from tagm._search.selection import Trial
-from tagm._search.settings import Settings
 from tagm._series.autocorrelation import allan_variances, next_row_correlations
-from tagm._series.column_stats import ColumnStats
 from tagm._types import Integers
 
-_MAX_NAMED = 3
 _MIN_ROWS_FOR_A_TREND = 50
 _MAX_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
 
 
 class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
     """Caught by a filter on either of its parents."""
-
-
-def on_columns(columns: ColumnStats, names: Sequence[Hashable], settings: Settings) -> None:
-    if columns.constant.any():
-        aside = " apart from the outliers" if len(columns.outliers) else ""
-        warn(
-            f"{_columns(names, columns.constant)}: constant{aside}, so of no use in telling states "
-            "apart. Leave such columns out."
-        )
-    if len(columns.outliers) and settings.dof is None:
-        warn(
-            f"Outliers in {listed('row', columns.outliers.tolist())} (counting from 0). They get "
-            "a state, but were left out of the fit. If such values are usual here, set dof=4."
-        )
-
-
-def on_dependence(found: Sequence[Dependence], names: Sequence[Hashable]) -> None:
-    if found:
-        each = [
-            f"Column {names[column]!r} is a linear function of "
-            f"{listed('column', [names[j] for j in sources])}."
-            for column, sources in found[:_MAX_NAMED]
-        ]
-        if rest := [names[column] for column, _ in found[_MAX_NAMED:]]:
-            each.append(f"The same kind of dependence holds for {listed('column', rest)}.")
-        warn(
-            f"{' '.join(each)} A total, an average or a copy adds nothing, so it is not used to "
-            "find the states, and gets no edges. Leave such columns out."
-        )
-
-
-def on_switches(names: Sequence[Hashable]) -> None:
-    if names:
-        warn(
-            f"{listed('Column', names)}: switches while no other column changes, so it is not "
-            "used to find the states. If it marks the regimes that you want, group the rows by it, "
-            "or set timescale=1."
-        )
 
 
 def on_trends(sample: Problem, names: Sequence[Hashable]) -> None:
@@ -79,15 +39,15 @@ def on_trends(sample: Problem, names: Sequence[Hashable]) -> None:
         if not trending.all():  # Differences of the others would hide their levels.
             remedy = "Consider leaving such columns out (--exclude), or fitting their differences."
         warn(
-            f"{_columns(names, trending)}: a trend, as in prices, so states may only mark off "
+            f"{named(names, trending)}: a trend, as in prices, so states may only mark off "
             f"levels. {remedy}"
         )
 
 
-def on_range(winner: Trial, shapes: Sequence[Shape], settings: Settings) -> None:
-    for name, tried in zip(Shape._fields, zip(*shapes, strict=True), strict=True):
+def on_range(winner: Trial, plan: Plan) -> None:
+    for name, tried in zip(Shape._fields, zip(*plan.shapes, strict=True), strict=True):
         _on_edge(name, getattr(winner.shape, name), tried, lowest=1)
-    _on_edge("alpha", winner.alpha, settings.alphas or [], lowest=0)
+    _on_edge("alpha", winner.alpha, plan.alphas or [], lowest=0)
 
 
 def on_dropping(before: int, after: int, timescale: float) -> None:
@@ -114,9 +74,9 @@ def on_too_brief(states: Sequence[int], min_duration: int) -> None:
         )
 
 
-def on_convergence(fit: Fit, settings: Settings) -> None:
-    if not fit.converged and settings.tol > 0:
-        remedy = "max_iter or tol" if len(fit.history) == settings.max_iter else "ridge or alpha"
+def on_convergence(fit: Fit, plan: Plan) -> None:
+    if not fit.converged and plan.tol > 0:
+        remedy = "max_iter or tol" if len(fit.history) == plan.max_iter else "ridge or alpha"
         warn(
             f"EM had not converged after {len(fit.history)} iterations. Raise {remedy}.",
             NotConvergedWarning,
@@ -130,7 +90,3 @@ def _on_edge(name: str, value: float, tried: Iterable[float], lowest: float) -> 
             f"The best {name}, {value:g}, is at the edge of the range tried ({tried[0]:g} to "
             f"{tried[-1]:g}). Give {name} a wider range."
         )
-
-
-def _columns(names: Sequence[Hashable], chosen: Iterable[bool]) -> str:
-    return listed("Column", [name for name, pick in zip(names, chosen, strict=True) if pick])

@@ -6,20 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from tagm._chain.model import Chain, normalized
+from tagm._chain.model import Chain, Shape, normalized
+from tagm._columns.statistics import ColumnStats
+from tagm._columns.ties import tie_floors
 from tagm._emissions.model import Emissions
-from tagm._inference.model import Model, Shape
-from tagm._learning.objective import Objective
-from tagm._search.floors import tie_floors
-from tagm._search.settings import Settings
+from tagm._inference.model import Model
+from tagm._learning.objective import Objective, pair_penalties
+from tagm._plan import Plan
 from tagm._series.autocorrelation import next_row_correlations
-from tagm._series.column_stats import ColumnStats
 from tagm._series.pieces import NO_ROWS
+from tagm._series.sampling import Budget, in_memory, run_lengths, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
-_SAMPLE_ROWS, _SAMPLE_CELLS, _STRETCHES = (8_192, 65_536), 2**22, 32
-_MIN_RIDGE = 1e-6
+_SAMPLE, _STRETCHES = Budget(8_192, 65_536, 2**22), 32
+MIN_RIDGE = 1e-6
 _LIGHTEST = 0.25
 
 
@@ -37,17 +38,16 @@ class Problem:
     penalty_scale: float = 1.0  # a factor on the lasso penalty during the search
 
     @classmethod
-    def plain(cls, series: TimeSeries, columns: ColumnStats, settings: Settings) -> "Problem":
+    def plain(cls, series: TimeSeries, columns: ColumnStats, plan: Plan) -> "Problem":
         """The problem as asked, where "auto" takes the rows to be independent."""
-        ridge = _MIN_RIDGE + tie_floors(columns, settings)
-        if settings.ridge is not None:
-            ridge = np.full(series.n_variables, settings.ridge)
-        series = series.for_fitting(NO_ROWS if settings.dof else columns.outliers)
-        stickiness = 1.0 if settings.stickiness is None else settings.stickiness
-        timescale = settings.timescale or 1.0
-        return cls(
-            series, columns, settings.standardize, settings.dof, ridge, ridge, timescale, stickiness
-        )
+        ties = None if plan.is_papers_model else columns.ties
+        ridge = MIN_RIDGE + tie_floors(columns.tied, ties, columns.scale)
+        if plan.ridge is not None:
+            ridge = np.full(series.n_variables, plan.ridge)
+        series = series.for_fitting(NO_ROWS if plan.dof else columns.outliers)
+        stickiness = 1.0 if plan.stickiness is None else plan.stickiness
+        timescale = plan.timescale or 1.0
+        return cls(series, columns, plan.standardize, plan.dof, ridge, ridge, timescale, stickiness)
 
     @property
     def n_effective(self) -> float:
@@ -105,27 +105,26 @@ class Problem:
         series, length = self.series, self._sample_rows // _STRETCHES
         if series.n_rows <= self._sample_rows:
             return self.sample(), known
-        rows, states = series.stretches(self._sample_rows, length)[0], np.unique(known[known >= 0])
+        rows = spread_rows(series.n_rows, self._sample_rows, _STRETCHES)
+        states = np.unique(known[known >= 0])
         for state in states:
             own = np.flatnonzero(known == state)
             picks = np.linspace(0, len(own) - 1, max(_STRETCHES // (2 * len(states)), 1))
             around = own[picks.astype(int), None] + np.arange(length) - length // 2
             rows = np.union1d(rows, around.clip(0, series.n_rows - 1))
-        firsts = np.flatnonzero(
-            np.r_[True, np.diff(rows) != 1] | np.isin(rows, series.sequence_starts)
-        )
-        return self._on_rows(rows, np.diff(firsts, append=len(rows))), known[rows]
+        return self._on_rows(rows, run_lengths(series, rows)), known[rows]
 
     @property
     def _sample_rows(self) -> int:
-        return int(np.clip(_SAMPLE_CELLS // self.width, *_SAMPLE_ROWS))
+        return _SAMPLE.rows(self.width)
 
     def on_stretches(self, n_rows: int) -> "Problem":
         """The problem on contiguous stretches of about this many rows in all, in memory."""
         series = self.series
         if series.in_memory and series.n_rows <= n_rows:
             return self
-        return self._on_rows(*series.stretches(n_rows, n_rows // _STRETCHES))
+        rows = spread_rows(series.n_rows, n_rows, _STRETCHES)
+        return self._on_rows(rows, run_lengths(series, rows))
 
     def thinned(self, step: int) -> "Problem":
         """The same problem on every `step`-th row, which loses little where rows are slow."""
@@ -171,8 +170,8 @@ class Problem:
         return replace(self, series=series, columns=self.columns._replace(outliers=outliers))
 
     def _in_memory(self, cells: Floats, lengths: Integers, outliers: Integers) -> TimeSeries:
-        series = TimeSeries.of([cells], lengths).checked(range(cells.shape[1]))
-        return series.with_lags(self.series.lags).for_fitting(NO_ROWS if self.dof else outliers)
+        series = in_memory(cells, lengths).with_lags(self.series.lags)
+        return series.for_fitting(NO_ROWS if self.dof else outliers)
 
     def usual_alpha(self, shape: Shape) -> float:
         """The penalty that is about as large as the sampling noise in a state's covariance."""
@@ -185,12 +184,10 @@ class Problem:
         return self.penalty_scale * self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
 
     def objective(self, alpha: float) -> Objective:
-        """The paper's objective. The diagonal is free, and so is the past with the past."""
+        """The paper's objective."""
         d, repeats = self.series.n_variables, self.series.lags + 1
         units = np.tile(self.columns.scale if self.standardize else np.ones(d), repeats)
-        penalties = alpha * np.outer(units, units)
-        penalties[d:, d:] = 0.0
-        np.fill_diagonal(penalties, 0.0)
+        penalties = pair_penalties(alpha, units, d)
         floor = np.tile(self.ridge * self.columns.scale**2, repeats)
         return Objective(penalties[None], floor, self.timescale, self.stickiness)
 

@@ -26,8 +26,8 @@ class ReadingChoice:
     @property
     def is_open(self) -> bool:
         """Whether the settings leave the reading open, and there is anything to choose by."""
-        settings, constant = self.search.settings, self.search.sample.columns.constant
-        fixed = settings.lags is not None or settings.timescale == 1
+        plan, constant = self.search.plan, self.search.sample.columns.constant
+        fixed = not plan.chooses_lags
         return not (fixed or self.search.counts == [1] or constant.all())
 
     def best(self) -> Reading:
@@ -37,7 +37,7 @@ class ReadingChoice:
         # In a waveform, a regime is a change in the cycle, and levels see only its phases.
         if evidence.is_waveform and (found := self._by_windows()) and self._holds(found):
             return found
-        if evidence.timescale == 1:
+        if evidence.is_independent:
             lasting = evidence.period == 1 or evidence.is_piecewise_constant(self.levels.path())
             return self.levels if lasting else self._by_windows() or self.levels
         if self.levels.n_states == 1 or evidence.follows_phases(self.levels.path()):
@@ -53,7 +53,7 @@ class ReadingChoice:
     def levels(self) -> Reading:
         evidence, counts = self.evidence, self.search.counts
         reading = self.search.levels(evidence.timescale)
-        if evidence.timescale == 1:  # Even so, the states may be the phases of a noisy wave.
+        if evidence.is_independent:  # Even so, the states may be the phases of a noisy wave.
             is_cyclic = evidence.period > 2 * SHORTEST_STAY
             return self._without_spurious_states(reading) if is_cyclic else reading
         if reading.n_states == 1 and len(counts) > 1:
@@ -118,7 +118,7 @@ class ReadingChoice:
 
     def _untempered(self) -> Reading | None:
         """A chain that switches often and leaves white noise fits as it is, with no tempering."""
-        if self.search.settings.timescale is not None or not self.evidence.coder.is_exact:
+        if self.search.plan.timescale is not None or not self.evidence.coder.is_exact:
             return None
         chains = [(*found, lags) for lags in (0, 1) if (found := self._best_rough_fit(lags))]
         if not chains:

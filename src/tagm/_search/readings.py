@@ -7,18 +7,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tagm._columns.statistics import column_stats
 from tagm._inference.inference import Inference
-from tagm._inference.model import Model, Shape
+from tagm._inference.model import Model
+from tagm._plan import Plan
 from tagm._search.initial_models import from_labels
 from tagm._search.problem import Problem
 from tagm._search.selection import Selection
-from tagm._search.settings import Settings
 from tagm._search.starts import Starts, best_of
 from tagm._search.timescale import adapt_to_timescale, adapt_to_windows
 from tagm._search.windows import Windows
-from tagm._series.column_stats import column_stats
 from tagm._series.features import Transform
-from tagm._series.series import TimeSeries
+from tagm._series.sampling import in_memory
 from tagm._series.window_features import WindowMeans
 from tagm._types import Integers
 
@@ -65,29 +65,27 @@ class Reading(NamedTuple):
 @dataclass(frozen=True)
 class ReadingSearch:
     sample: Problem  # untempered, and in memory
-    settings: Settings
-    shapes: Sequence[Shape]
+    plan: Plan
     seeds: Integers | None = None  # states to start from and hold, in place of a search; or -1
 
     @property
     def counts(self) -> list[int]:
-        return sorted({shape.n_states for shape in self.shapes})
+        return self.plan.counts
 
     def given(self, n_states: int) -> "ReadingSearch":
         """The search for one number of states."""
-        shapes = sorted({shape._replace(n_states=n_states) for shape in self.shapes})
-        return ReadingSearch(self.sample, self.settings._replace(state_counts=[n_states]), shapes)
+        return ReadingSearch(self.sample, self.plan.with_states([n_states]))
 
     def levels(self, timescale: float) -> Reading:
         """States that differ in means and covariances, tempered by the measured timescale."""
-        problem = adapt_to_timescale(self.sample, self.settings, timescale)
+        problem = adapt_to_timescale(self.sample, self.plan, timescale)
         series = self.sample.series
         step = min(
             problem.timescale / _ROWS_PER_OBSERVATION,
             series.n_rows / _MIN_THINNED_ROWS,
             float(np.median(series.lengths)) / _SHORTEST_THINNED,
         )
-        plain = not series.lags and all(shape.order == 1 for shape in self.shapes)
+        plain = not series.lags and all(shape.order == 1 for shape in self.plan.shapes)
         problem = problem.thinned(max(int(step), 1) if plain else 1)
         rows = np.cumsum(self.sample.positions % problem.step == 0) - 1
         return self._read(problem, rows)
@@ -100,11 +98,9 @@ class ReadingSearch:
             directions = windows.slowest(max(_MIN_SLOW_FEATURES, self.counts[0]))
         transforms, values = windows.transforms_along(directions), windows.statistics @ directions
         names = range(values.shape[1])
-        series = TimeSeries.of([values], windows.lengths).checked(names)
-        problem = Problem.plain(series, column_stats(series, names, np.inf), self.settings)
-        problem = adapt_to_windows(
-            replace(problem, step=windows.step), self.settings, windows.length
-        )
+        series = in_memory(values, windows.lengths)
+        problem = Problem.plain(series, column_stats(series, names, np.inf), self.plan)
+        problem = adapt_to_windows(replace(problem, step=windows.step), self.plan, windows.length)
         halfway = (windows.centres[1:] + windows.centres[:-1]) // 2
         rows = np.searchsorted(halfway, np.arange(self.sample.series.n_rows))
         return self._read(problem, rows, thorough=False)._replace(transforms=transforms)
@@ -120,7 +116,7 @@ class ReadingSearch:
         most = problem.series.n_rows // (_ROUGH_ROWS_PER_MEAN * problem.width)
         if not (counts := [k for k in counts if k <= most]):
             return {}
-        starts = Starts(problem, None, 2, self.settings.max_iter, 1e-3, self.settings.seed)
+        starts = Starts(problem, n_init=2, max_iter=self.plan.max_iter, seed=self.plan.seed)
         swept = starts.sweep(counts).items()
         return {k: best_of(fits).inference().path(problem.series) for k, fits in swept}
 
@@ -130,16 +126,16 @@ class ReadingSearch:
 
     def _read(self, problem: Problem, rows: Integers, thorough: bool = True) -> Reading:
         if self.seeds is None:
-            selection = selection_for(problem, self.settings, thorough)
-            selection.search(self.shapes, open_ended=self.settings.state_counts is None)
+            selection = selection_for(problem, self.plan, thorough)
+            selection.search(self.plan.shapes, open_ended=self.plan.state_counts is None)
             return Reading(selection, rows)
         labels, seeded = np.full(problem.series.n_rows, -1), self.seeds >= 0
         labels[rows[seeded]] = self.seeds[seeded]
-        shape = self.shapes[0]
+        shape = self.plan.shapes[0]
         model = from_labels(problem, problem.objective(problem.search_alpha(shape)), shape, labels)
         # Left to converge, EM would forget a few examples for what most rows prefer.
         held = replace(problem, series=problem.series.with_known(labels))
-        selection = selection_for(held, self.settings._replace(max_iter=1), thorough=False)
+        selection = selection_for(held, replace(self.plan, max_iter=1), thorough=False)
         selection.resume(model)
         return Reading(selection, rows, is_seeded=True)
 
@@ -150,10 +146,12 @@ def kind_of(transforms: Sequence[Transform], lags: int) -> Kind:
     return "autoregression" if lags else "levels"
 
 
-def selection_for(problem: Problem, settings: Settings, thorough: bool = True) -> Selection:
-    alphas, n_init = settings.alphas, settings.n_init if thorough else -(-settings.n_init // 2)
+def selection_for(problem: Problem, plan: Plan, thorough: bool = True) -> Selection:
+    alphas, n_init = plan.alphas, plan.n_init if thorough else -(-plan.n_init // 2)
     alpha = alphas[0] if alphas is not None and len(alphas) == 1 else None
-    starts = Starts(problem, alpha, n_init, settings.max_iter, settings.tol, settings.seed)
-    competing = settings.state_counts is None or len(settings.state_counts) > 1
-    needs_memory = competing and settings.timescale != 1 and settings.ridge != 0
+    starts = Starts(
+        problem, alpha=alpha, n_init=n_init, max_iter=plan.max_iter, tol=plan.tol, seed=plan.seed
+    )
+    competing = plan.state_counts is None or len(plan.state_counts) > 1
+    needs_memory = competing and plan.guards_shapes
     return Selection(starts, alphas, needs_memory, thorough)

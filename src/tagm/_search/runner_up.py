@@ -27,7 +27,7 @@ class RunnerUp(TypedDict):
 
 def find_runner_up(choice: ReadingChoice, winner: Reading) -> RunnerUp | None:
     """What other options really give, if that has support and differs from the winner."""
-    if winner.n_states == 1 or choice.evidence.timescale == 1 or not choice.is_open:
+    if winner.n_states == 1 or choice.evidence.is_independent or not choice.is_open:
         return None
     # A tempered copy of an untempered winner agrees with it only loosely, yet says nothing new.
     alike, winning = _ALIKE / (3 if winner.problem.timescale == 1 else 1), winner.path()
@@ -54,14 +54,14 @@ def _alternatives(
         selectable = not choice.levels.selection.rejected  # `lags=0` would reject no states.
         if selectable and evidence.saving(choice.levels.path()) > 0:
             yield choice.levels, {"lags": 0}
-    if search.settings.timescale is not None:
+    if search.plan.timescale is not None:
         return
 
     fewest = next(count for count in search.counts if count > 1)
     stay, windows = evidence.mean_stay(winner.path()), evidence.slow_windows
     if winner.kind != "windows" and windows and stay < 3 * windows[-1].length:
         slower, length = search.given(fewest), windows[-1].length
-        slower = replace(slower, settings=slower.settings._replace(timescale=length))
+        slower = replace(slower, plan=replace(slower.plan, timescale=length))
         other = ReadingChoice(slower, evidence.timescale).best()
         if evidence.saving(other.path()) > 0:
             yield other, {"timescale": length, "n_states": fewest}

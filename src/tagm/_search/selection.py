@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tagm._chain.model import Shape
 from tagm._compute.threads import parallel_map
 from tagm._inference.inference import Inference
-from tagm._inference.model import Model, Shape
+from tagm._inference.model import Model
 from tagm._learning.em import LOOSE_TOLERANCE, Fit, maximize, run_em
 from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR, choose_graphs
 from tagm._notices import progress
@@ -212,3 +213,9 @@ def adjusted_rand(one: Integers, other: Integers) -> float:
     )
     chance, most = first * second / total, (first + second) / 2
     return (both - chance) / (most - chance) if most > chance else 1.0
+
+
+def selection_table(trials: Sequence[Trial], winner: Trial | None) -> dict[str, list[float]]:
+    names = [*Shape._fields, "alpha", *Criterion._fields, "agreement", "chosen"]
+    rows = [[*t.shape, t.alpha, *t.criterion, t.agreement, t is winner] for t in trials]
+    return {name: [row[position] for row in rows] for position, name in enumerate(names)}

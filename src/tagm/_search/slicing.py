@@ -6,7 +6,7 @@ An autoregression then predicts the rows better than any number of states, and w
 
 import numpy as np
 
-from tagm._inference.model import Shape
+from tagm._chain.model import Shape
 from tagm._learning.em import Fit
 from tagm._search.description_length import Coder
 from tagm._search.problem import Problem
@@ -31,9 +31,9 @@ def states_are_slices(sample: Problem, most_states: int) -> bool:
         return False
     one = -coder.one_state.length - len(coder.coded) * np.log(sample.columns.scale).sum()
     lagged = sample.with_lags(1)
-    few = best_of(_starts(lagged).at(Shape(_AUTOREGRESSIVE_STATES)))
+    few = best_of(Starts.pilot(lagged).at(Shape(_AUTOREGRESSIVE_STATES)))
     to_beat = max(one, _penalized_likelihood(few, lagged, coder.coded)) - _MARGIN
-    swept = _starts(sample).sweep(range(2, most_states + 1)).values()
+    swept = Starts.pilot(sample).sweep(range(2, most_states + 1)).values()
     return all(
         _penalized_likelihood(best_of(fits), sample, coder.coded) < to_beat for fits in swept
     )
@@ -42,10 +42,6 @@ def states_are_slices(sample: Problem, most_states: int) -> bool:
 def two_valued(sample: Problem) -> Flags:
     low, high = np.fmin.reduce(sample.cells), np.fmax.reduce(sample.cells)
     return np.asarray((low < high) & ~((sample.cells > low) & (sample.cells < high)).any(axis=0))
-
-
-def _starts(sample: Problem) -> Starts:
-    return Starts(sample, None, 2, 6, 1e-3, seed=0, thorough=False)
 
 
 def _penalized_likelihood(fit: Fit, sample: Problem, rows: Integers) -> float:

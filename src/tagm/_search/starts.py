@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from tagm._chain.model import Shape
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import SingularStateError
-from tagm._inference.model import Model, Shape
+from tagm._inference.model import Model
 from tagm._learning.em import Fit, run_em
 from tagm._search.clusters import Stretches, cluster
 from tagm._search.initial_models import from_labels, merged
@@ -47,13 +48,19 @@ class Starts:
     """Each start has its own random generator, so threads do not change what it finds."""
 
     problem: Problem
-    alpha: float | None  # None for the problem's own
+    _: KW_ONLY
     n_init: int
     max_iter: int
-    tol: float
     seed: int
+    tol: float = 1e-3
+    alpha: float | None = None  # None for the problem's own
     thorough: bool = True  # if not, no start merges down from more states, and none is added
     _windows: dict[int, Stretches] = field(default_factory=dict)
+
+    @classmethod
+    def pilot(cls, problem: Problem, n_init: int = 2) -> "Starts":
+        """A few quick starts, which do not depend on the seed."""
+        return cls(problem, n_init=n_init, max_iter=_BRIEF, seed=0, thorough=False)
 
     def at(self, shape: Shape) -> list[Fit]:
         """One brief fit for each start that survives."""

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._inference.model import Model, Shape
+from tagm._columns.statistics import ColumnStats
+from tagm._inference.model import Model
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.em import Fit, run_em
 from tagm._learning.objective import Objective
+from tagm._plan import Plan
 from tagm._search import notices
 from tagm._search.examples import read_by_examples
 from tagm._search.min_duration import settle_on_lasting_states
@@ -18,15 +20,11 @@ from tagm._search.reading_choice import ReadingChoice
 from tagm._search.readings import Kind, Reading, ReadingSearch, kind_of, selection_for
 from tagm._search.runner_up import RunnerUp, find_runner_up
 from tagm._search.selection import Trial, prune_edges
-from tagm._search.settings import Settings
 from tagm._search.timescale import adapt_to_timescale, adapt_to_windows, measure_timescale
-from tagm._series.column_stats import ColumnStats
-from tagm._series.features import Features
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
 from tagm._types import Integers
 
-_OUTLIER_THRESHOLD = 12.0  # Robust standard deviations.
 _EMPTY = 1.5  # A state with fewer expected rows is dropped.
 
 
@@ -50,52 +48,31 @@ class FoundStates(NamedTuple):
         return Segmenter(self.fit.model, self.problem.timescale, self.problem.series.features)
 
 
-class Previous(NamedTuple):
-    """What a warm start carries over."""
-
-    model: Model
-    timescale: float
-    features: Features
-
-
-def outlier_threshold(settings: Settings) -> float:
-    """In robust standard deviations. With `ridge=0` the fit is the plain one, with no outliers."""
-    return np.inf if settings.ridge == 0 else _OUTLIER_THRESHOLD
-
-
 def find_states(
-    series: TimeSeries,
-    columns: ColumnStats,
-    names: Sequence[Hashable],
-    settings: Settings,
-    shapes: Sequence[Shape],
-    previous: Previous | None,
-    min_duration: int = 1,
+    series: TimeSeries, columns: ColumnStats, names: Sequence[Hashable], plan: Plan
 ) -> FoundStates:
     """`columns` describes `series`, which may already have features but has no lags yet."""
-    if previous is not None:
-        return _resume(series, columns, settings, previous)
+    if plan.warm is not None:
+        return _resume(series, columns, plan, plan.warm.segmenter)
     known = series.known
     if known is not None:  # The search must be able to do without them.
         series, known = series.with_known(None), known if (known >= 0).any() else None
-    problem = Problem.plain(series.with_lags(settings.lags or 0), columns, settings)
+    problem = Problem.plain(series.with_lags(plan.lags or 0), columns, plan)
     sample, examples = (problem.sample(), None) if known is None else problem.sample_with(known)
     notices.on_trends(sample, names)
-    reading, runner_up, measured = _read(sample, settings, shapes, examples)
-    if not settle_on_lasting_states(reading, sample, min_duration) and settings.timescale is None:
+    reading, runner_up, measured = _read(sample, plan, examples)
+    if not settle_on_lasting_states(reading, sample, plan.min_duration) and plan.timescale is None:
         # These states are phases of the regimes that the user wants, so look on a longer timescale.
-        settings = settings._replace(timescale=max(min_duration / 2, reading.problem.row_timescale))
-        reading, runner_up, measured = _read(sample, settings, shapes, examples)
+        plan = replace(plan, timescale=max(plan.min_duration / 2, reading.problem.row_timescale))
+        reading, runner_up, measured = _read(sample, plan, examples)
     if examples is None:
-        notices.on_range(reading.selection.winner, shapes, settings)
+        notices.on_range(reading.selection.winner, plan)
 
     series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
     clamped = series if known is None else series.with_known(known, series.features.delay)
     columns = reading.problem.columns if reading.transforms else columns
-    problem = _with_sample_settings(
-        Problem.plain(clamped, columns, settings), reading.problem, settings
-    )
-    states = _on_all_rows(reading, problem, series, settings)
+    problem = _with_sample_settings(Problem.plain(clamped, columns, plan), reading.problem, plan)
+    states = _on_all_rows(reading, problem, series, plan)
     if known is None:
         fit, labels = _in_order_of_appearance(states.fit, states.labels)
         notices.on_unused(labels, fit.model.shape.n_states)
@@ -105,10 +82,10 @@ def find_states(
 
 
 def _read(
-    sample: Problem, settings: Settings, shapes: Sequence[Shape], examples: Integers | None
+    sample: Problem, plan: Plan, examples: Integers | None
 ) -> tuple[Reading, RunnerUp | None, float]:
     """The best reading of the sample, the next best, and the timescale measured on its levels."""
-    search, measured = ReadingSearch(sample, settings, shapes), measure_timescale(sample, settings)
+    search, measured = ReadingSearch(sample, plan), measure_timescale(sample, plan)
     if examples is not None:
         return read_by_examples(search, measured, examples), None, measured
     choice = ReadingChoice(search, measured)
@@ -117,49 +94,48 @@ def _read(
 
 
 def _resume(
-    series: TimeSeries, columns: ColumnStats, settings: Settings, previous: Previous
+    series: TimeSeries, columns: ColumnStats, plan: Plan, previous: Segmenter
 ) -> FoundStates:
     """A warm start keeps its reading, and its states' numbers."""
-    series = series.with_lags(previous.model.emissions.lags)
+    model = previous.model.with_dof(plan.dof)
+    series = series.with_lags(model.emissions.lags)
     clamped = (
         series if series.known is None else series.with_known(series.known, series.features.delay)
     )
-    problem, alphas = Problem.plain(clamped, columns, settings), settings.alphas or []
+    problem, alphas = Problem.plain(clamped, columns, plan), plan.alphas or []
     # The floors follow from the user's settings, which the earlier timescale is not among.
-    asked, settings = (
-        settings,
-        settings._replace(timescale=settings.timescale or previous.timescale),
+    asked, plan = (
+        plan,
+        replace(plan, timescale=plan.timescale or previous.timescale),
     )
-    problem = replace(problem, timescale=settings.timescale or 1.0)
+    problem = replace(problem, timescale=plan.timescale or 1.0)
     sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
     if kind_of(series.features.transforms, series.lags) == "windows":
-        sample = adapt_to_windows(sample, settings, previous.timescale)
+        sample = adapt_to_windows(sample, plan, previous.timescale)
     else:
         measured = measure_timescale(sample, asked) if asked.timescale else previous.timescale
-        sample = adapt_to_timescale(sample, settings, measured)
-    problem = _with_sample_settings(problem, sample, settings)
+        sample = adapt_to_timescale(sample, plan, measured)
+    problem = _with_sample_settings(problem, sample, plan)
     if len(alphas) == 1:  # Nothing is left to search for.
-        fit = _finish(problem, previous.model, problem.objective(alphas[0]), settings)
+        fit = _finish(problem, model, problem.objective(alphas[0]), plan)
         states = FoundStates(fit, problem, NO_ROWS, alphas[0], None, [], None)
         states = states._replace(labels=states.segmenter.path(series))
     else:
-        selection = selection_for(sample, settings)
-        selection.resume(previous.model)
-        states = _on_all_rows(Reading(selection, NO_ROWS), problem, series, settings)
+        selection = selection_for(sample, plan)
+        selection.resume(model)
+        states = _on_all_rows(Reading(selection, NO_ROWS), problem, series, plan)
     return states._replace(is_independent=problem.timescale == 1)
 
 
-def _with_sample_settings(problem: Problem, sample: Problem, settings: Settings) -> Problem:
+def _with_sample_settings(problem: Problem, sample: Problem, plan: Plan) -> Problem:
     """The whole problem, with what was settled on its sample."""
-    timescale, stickiness = settings.timescale or round(sample.row_timescale, 1), problem.stickiness
-    if settings.stickiness is None and timescale != 1:
+    timescale, stickiness = plan.timescale or round(sample.row_timescale, 1), problem.stickiness
+    if plan.stickiness is None and timescale != 1:
         stickiness = sample.stickiness * problem.series.n_rows / sample.series.n_rows
     return replace(problem, timescale=timescale, stickiness=stickiness, ridge=sample.final_ridge)
 
 
-def _on_all_rows(
-    reading: Reading, problem: Problem, series: TimeSeries, settings: Settings
-) -> FoundStates:
+def _on_all_rows(reading: Reading, problem: Problem, series: TimeSeries, plan: Plan) -> FoundStates:
     """Finish the search's winner. `series`, which is labelled, has the outliers too."""
     selection, winner = reading.selection, reading.selection.winner
     model, penalty_factor = _row_by_row(reading.model, reading.problem.step), winner.penalty_factor
@@ -172,10 +148,10 @@ def _on_all_rows(
         model, objective, *_ = prune_edges(unpruned, penalty_factor)
         alpha = penalty_factor * problem.usual_alpha(winner.shape)
     if not reading.is_seeded:
-        fit = _finish(problem, model, objective, settings)
-    elif problem.timescale == 1 and series.lags == (settings.lags or 0):
+        fit = _finish(problem, model, objective, plan)
+    elif problem.timescale == 1 and series.lags == (plan.lags or 0):
         # This model may also describe the states, so it needs a step on all the rows.
-        fit = run_em(problem.series, model, objective, 1, settings.tol, final=True)
+        fit = run_em(problem.series, model, objective, 1, plan.tol, final=True)
         fit = fit._replace(converged=True)
     else:  # It is kept as it was judged: even one more step can forget the examples.
         fit = unpruned or run_em(problem.series, model, objective, 0, 0.0)
@@ -196,14 +172,14 @@ def _row_by_row(model: Model, step: int) -> Model:
     return model._replace(chain=chain)
 
 
-def _finish(problem: Problem, model: Model, objective: Objective, settings: Settings) -> Fit:
+def _finish(problem: Problem, model: Model, objective: Objective, plan: Plan) -> Fit:
     """Run EM on all the rows, and again without any state that it leaves empty."""
     while True:
-        fit = run_em(problem.series, model, objective, settings.max_iter, settings.tol, final=True)
+        fit = run_em(problem.series, model, objective, plan.max_iter, plan.tol, final=True)
         rows = fit.rows_per_state
         kept = np.flatnonzero(rows >= min(_EMPTY, rows.max()))
         if len(kept) == len(rows) or problem.series.known is not None:  # Examples fix the numbers.
-            notices.on_convergence(fit, settings)
+            notices.on_convergence(fit, plan)
             return fit
         notices.on_dropping(len(rows), len(kept), problem.timescale)
         fit = fit.relabelled(kept)

@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from tagm._inference.model import Shape
+from tagm._chain.model import Shape
+from tagm._plan import Plan
 from tagm._search import tuning
 from tagm._search.problem import Problem
-from tagm._search.settings import Settings
 from tagm._search.slicing import states_are_slices, two_valued
 from tagm._search.starts import Starts, best_of
 from tagm._series import autocorrelation
@@ -26,13 +26,13 @@ _EXPLAINED = 0.05
 _MAX_DRIFT, _FINAL_RIDGE = 2.0, 0.01
 
 
-def adapt_to_timescale(sample: Problem, settings: Settings, measured: float) -> Problem:
+def adapt_to_timescale(sample: Problem, plan: Plan, measured: float) -> Problem:
     """A problem in memory, with whatever is "auto" adapted to its measured timescale."""
     # A variance floor would hide the small errors of an autoregression.
-    floors = settings.ridge is None and not settings.lags
-    timescale = settings.timescale or measured
+    floors = plan.ridge is None and not plan.lags
+    timescale = plan.timescale or measured
     sample = replace(sample, timescale=timescale)
-    if settings.stickiness is None:
+    if plan.stickiness is None:
         # Under tempering a switch can fall at more rows, which raises its odds. This offsets that.
         extra = tuning.TUNING.stickiness * sample.series.n_rows * (timescale - 1)
         sample = replace(sample, stickiness=sample.stickiness + extra)
@@ -41,15 +41,15 @@ def adapt_to_timescale(sample: Problem, settings: Settings, measured: float) -> 
     return sample
 
 
-def adapt_to_windows(problem: Problem, settings: Settings, length: float) -> Problem:
+def adapt_to_windows(problem: Problem, plan: Plan, length: float) -> Problem:
     """An untempered problem on window statistics, of which one window makes one observation."""
     stickiness = 1 + tuning.TUNING.window_stickiness * problem.series.n_rows
-    if settings.stickiness is not None:
-        stickiness = settings.stickiness / problem.step
-    if settings.ridge is None:
+    if plan.stickiness is not None:
+        stickiness = plan.stickiness / problem.step
+    if plan.ridge is None:
         ridge = np.full(problem.series.n_variables, tuning.TUNING.window_ridge)
         problem = replace(problem, ridge=ridge, final_ridge=ridge)
-    timescale = (settings.timescale or length) / problem.step
+    timescale = (plan.timescale or length) / problem.step
     return replace(problem, timescale=timescale, stickiness=stickiness)
 
 
@@ -65,17 +65,17 @@ def _with_floors(sample: Problem, share: float) -> Problem:
     return replace(sample, ridge=ridge, final_ridge=final)
 
 
-def measure_timescale(sample: Problem, settings: Settings) -> float:
+def measure_timescale(sample: Problem, plan: Plan) -> float:
     """The autocorrelation time of what is left once states have explained what they can."""
     n_rows = sample.series.n_rows
     most = n_rows // _ROWS_PER_PILOT_STATE
-    given = settings.timescale is not None and (settings.ridge is not None or settings.lags)
-    if most < 2 or settings.timescale == 1 or given:
+    given = plan.timescale is not None and (plan.ridge is not None or plan.lags)
+    if most < 2 or plan.is_papers_model or given:
         return 1.0
     sample = _for_pilots(replace(sample, timescale=1.0))
     # Too few states leave dependence too, but only that goes away with more of them.
-    plenty = min(max(2 * _PILOT_STATES, *(2 * k for k in settings.state_counts or [0])), most)
-    floored = sample if settings.lags else replace(sample, ridge=sample.ridge + _PILOT_RIDGE)
+    plenty = min(max(2 * _PILOT_STATES, *(2 * k for k in plan.state_counts or [0])), most)
+    floored = sample if plan.lags else replace(sample, ridge=sample.ridge + _PILOT_RIDGE)
     residuals = cache(lambda: _residuals(floored, min(_PILOT_STATES, most)))
     dependent = (
         _dependent(sample.standardized)
@@ -83,7 +83,7 @@ def measure_timescale(sample: Problem, settings: Settings) -> float:
         and _stays_dependent(sample, plenty)
     )
     if not dependent and not (
-        settings.lags is None and states_are_slices(_with_least_floor(sample), plenty)
+        plan.lags is None and states_are_slices(_with_least_floor(sample), plenty)
     ):
         return 1.0
     # A column that drifts gets a floor instead, so it need not slow the others down.
@@ -128,7 +128,7 @@ def _with_least_floor(sample: Problem) -> Problem:
 
 def _residuals(sample: Problem, n_states: int, n_init: int = 2) -> Floats:
     """Of a pilot fit: standardised, and zero where a cell is missing or a row is ignored."""
-    starts = Starts(_with_least_floor(sample), None, n_init, 6, 1e-3, seed=0, thorough=False)
+    starts = Starts.pilot(_with_least_floor(sample), n_init)
     fit = best_of(starts.at(Shape(n_states)))
     path, d = fit.inference().path(sample.series), sample.series.n_variables
     intercepts, slopes, _ = fit.model.emissions.autoregression()

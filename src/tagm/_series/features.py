@@ -73,3 +73,61 @@ class Features:
 
 
 NO_FEATURES = Features()
+
+
+_SPANS = 2, 8
+
+
+@dataclass(frozen=True, eq=False)
+class ClippedChanges(Transform, kind="clipped-changes"):
+    span: int
+    limits: Floats  # (variables,): so that a few jumps of all columns do not make them correlated
+
+    @property
+    def n_past(self) -> int:
+        return self.span
+
+    def __call__(self, rows: Floats) -> Floats:
+        return np.clip(rows[self.span :] - rows[: -self.span], -self.limits, self.limits)
+
+
+@dataclass(frozen=True, eq=False)
+class RecentChanges(Transform, kind="recent-changes"):
+    """Each row, then how far it is from the means of the last 2 and the last 8 rows."""
+
+    @property
+    def n_past(self) -> int:
+        return _SPANS[-1]
+
+    def __call__(self, rows: Floats) -> Floats:
+        now, parts = rows[self.n_past :], []
+        total, count = np.zeros(now.shape), np.zeros(now.shape)
+        for age in range(1, self.n_past + 1):
+            change = now - rows[self.n_past - age : -age]
+            total, count = total + np.nan_to_num(change), count + ~np.isnan(change)
+            if age in _SPANS:
+                parts.append(total / np.maximum(count, 1))
+        return np.hstack([now, *parts])
+
+
+@dataclass(frozen=True, eq=False)
+class SelectColumns(Transform, kind="select_columns"):
+    columns: Floats  # the positions of those that are kept
+
+    def __call__(self, rows: Floats) -> Floats:
+        return rows.take(self.columns.astype(np.int64), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalScores(Transform, kind="normal_scores"):
+    """Replaces some columns by piecewise linear functions of them, constant beyond the knots."""
+
+    columns: Floats  # their positions
+    knots: Floats  # (columns, knots), never falling along a row
+    scores: Floats  # the value at each knot
+
+    def __call__(self, rows: Floats) -> Floats:
+        rows = np.array(rows)
+        for j, knots, scores in zip(self.columns.astype(int), self.knots, self.scores, strict=True):
+            rows[:, j] = np.interp(rows[:, j], knots, scores)
+        return rows

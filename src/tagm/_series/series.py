@@ -207,15 +207,6 @@ class TimeSeries:
     def has_gaps(self) -> bool:
         return any(piece.may_have_gaps for piece in self.pieces)
 
-    def stretches(self, n_rows: int, length: int) -> tuple[Integers, Integers]:
-        """About `n_rows` rows in evenly spread runs that respect sequences; and their lengths."""
-        if self.n_rows <= n_rows:
-            return np.arange(self.n_rows), self.lengths
-        firsts = np.linspace(0, self.n_rows - length, max(n_rows // length, 1)).astype(np.int64)
-        rows = (firsts[:, None] + np.arange(length)).ravel()
-        breaks = np.r_[True, np.diff(rows) != 1] | np.isin(rows, self.sequence_starts)
-        return rows, np.diff(np.r_[np.flatnonzero(breaks), len(rows)])
-
 
 def _pick(piece: Piece, rows: Integers) -> Floats:
     return piece.cells(rows[0], rows[-1] + 1)[rows - rows[0]]

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tagm._estimators.arguments import StateKey
-from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.state_keys import state_numbers
+from tagm._data.arguments import StateKey
+from tagm._data.state_keys import state_numbers
+from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
 from tagm.plot._names import FONT_SIZE, column_names, history_label, labels_of, widest, write
 from tagm.plot._numbers import DASH
@@ -30,7 +30,7 @@ def changes_picture(
     if len(every) > len(table):
         notes.append(f"Only the {len(table)} largest of {len(every):,} changes are shown.")
     short = labels_of(column_names(model), 12 if inches > 6 else 8)
-    names = dict(zip(model._fitted.columns.names, short, strict=True))
+    names = dict(zip(fitted_model(model).columns.names, short, strict=True))
     labels = [
         f"{names[source]} → {names[target]} (lag {lag})"
         if lag
@@ -39,9 +39,9 @@ def changes_picture(
     ]
     margins = Margins(widest(labels) + 0.2, 0.2, 0.55, 0.5)
     width = max(inches - margins.left - margins.right, 1.6)
-    histories = [state_numbers(state, model._fitted.names) for state in (first, second)]
+    histories = [state_numbers(state, fitted_model(model).names) for state in (first, second)]
     legend = [history_label(model, each, 6.5 * (width + margins.left) - 3) for each in histories]
-    is_named = any(model._fitted.names)
+    is_named = any(fitted_model(model).names)
 
     def draw(ax: Axes) -> None:
         if table.empty:

@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from tagm._estimators.arguments import StateKey
-from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.state_keys import emitter_of
-from tagm._estimators.tables import partial_correlations
+from tagm._data.arguments import StateKey
+from tagm._data.state_keys import emitter_of
+from tagm._estimators.base import RegimeEstimator, fitted_model
+from tagm._fitted.edges import partial_correlations
 from tagm._notices import listed
 from tagm._types import Floats
 
@@ -26,18 +26,20 @@ class Graphs(NamedTuple):
 
 
 def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
-    shape, d = model._model.shape, model._model.emissions.n_variables
+    shape, d = fitted_model(model).shape, fitted_model(model).described.emissions.n_variables
     digits, notes = [shape.n_states] * shape.emission_order, []
     if states is not None:
         wanted: list[StateKey] = _as_list(states, "states")
-        emitters = [emitter_of(shape, state, model._fitted.names) for state in wanted]
+        emitters = [emitter_of(shape, state, fitted_model(model).names) for state in wanted]
     elif shape.n_emitters <= _MAX_GRAPHS:
         emitters = sorted(range(shape.n_emitters), key=lambda emitter: emitter % shape.n_states)
     else:
         shown = range(min(shape.n_states, _MAX_GRAPHS))
         emitters = [emitter_of(shape, constant_history(model, state)) for state in shown]
         notes = [f"Only {len(emitters)} of {shape.n_emitters:,} graphs are shown."]
-    correlations = partial_correlations(model._model)[emitters, :d].reshape(len(emitters), d, -1, d)
+    correlations = partial_correlations(fitted_model(model).described)[emitters, :d].reshape(
+        len(emitters), d, -1, d
+    )
     correlations[:, range(d), 0, range(d)] = 0
     histories = [tuple(map(int, np.unravel_index(emitter, digits))) for emitter in emitters]
     return Graphs(histories, correlations, notes)
@@ -45,11 +47,11 @@ def graphs_of(model: RegimeEstimator, states: States) -> Graphs:
 
 def constant_history(model: RegimeEstimator, state: int) -> tuple[int, ...]:
     """The history in which the state has held throughout."""
-    return (state,) * model._model.shape.emission_order
+    return (state,) * fitted_model(model).shape.emission_order
 
 
 def _positions_of(model: RegimeEstimator, columns: Iterable[Hashable] | int) -> list[int]:
-    names = model._fitted.columns.names
+    names = fitted_model(model).columns.names
     known = {str(name): position for position, name in enumerate(names)}
     wanted: list[Hashable] = _as_list(columns, "columns")
     if unknown := [name for name in wanted if str(name) not in known]:
@@ -65,12 +67,14 @@ def distinguishing_columns(
     """Those asked for, or else those that differ most by state, and a note of any left out."""
     if columns is not None:
         return _positions_of(model, columns), []
-    means, d = model.means_, model._model.emissions.n_variables
+    means, d = model.means_, fitted_model(model).described.emissions.n_variables
     if d <= most:
         return list(range(d)), []
     if len(means) == 1:
         return list(range(most)), [f"Only the first {most} of {d:,} columns are shown."]
-    variances = np.diagonal(model._model.emissions.covariances, axis1=1, axis2=2)[:, :d]
+    variances = np.diagonal(fitted_model(model).described.emissions.covariances, axis1=1, axis2=2)[
+        :, :d
+    ]
     # The log of the overall variance over the geometric mean of the variances within states.
     contrast = np.log(variances.mean(axis=0) + means.var(axis=0)) - np.log(variances).mean(axis=0)
     chosen = np.sort(np.argsort(-contrast, kind="stable")[:most]).tolist()

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from tagm._data.dataset import Dataset
 from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.forecast import Forecast
-from tagm._estimators.inputs import Input
+from tagm._fitted.forecast import Forecast
 from tagm.plot._choosing import Columns, distinguishing_columns
 from tagm.plot._colours import FAINT, INK, POSITIVE
 from tagm.plot._names import column_names, labels_of, write
@@ -21,7 +21,7 @@ _BANDS = (0.5, 0.8, 0.95)
 
 
 def forecast_picture(
-    model: RegimeEstimator, data: Input, forecast: Forecast, columns: Columns
+    model: RegimeEstimator, data: Dataset, forecast: Forecast, columns: Columns
 ) -> Picture:
     positions, notes = distinguishing_columns(model, columns, _MAX_COLUMNS)
     labels, horizon = labels_of(column_names(model), 22), len(forecast.mean)

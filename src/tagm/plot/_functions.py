@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tagm._estimators.arguments import Data, Lengths, StateKey
-from tagm._estimators.base import RegimeEstimator
+from tagm._data.arguments import Data, Lengths, StateKey
+from tagm._estimators.base import RegimeEstimator, computing, fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm.plot._changes import changes_picture
 from tagm.plot._choosing import Columns, States
@@ -55,8 +55,9 @@ def regimes(
         If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
     _check(model, needs_series=True)
-    data = model._read(X, lengths)
-    path = model._path(data)
+    data = fitted_model(model).read(X, lengths)
+    with computing(model):
+        path = fitted_model(model).path(data)
     return _on_axes(regimes_picture(model, data, path, columns), ax)
 
 
@@ -251,7 +252,9 @@ def forecast(
     """
     _check(model, needs_series=True)
     coming = model.forecast(X, horizon, lengths)
-    return _on_figure(forecast_picture(model, model._read(X, lengths), coming, columns))
+    return _on_figure(
+        forecast_picture(model, fitted_model(model).read(X, lengths), coming, columns)
+    )
 
 
 def _check(model: object, needs_series: bool = False) -> None:

@@ -17,8 +17,8 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
-from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
+from tagm._estimators.base import RegimeEstimator, fitted_model
 
 FONT_SIZE = 9.0
 _LONGEST = 200
@@ -71,13 +71,13 @@ def labels_of(names: Sequence[Hashable], max_ems: float = 13) -> list[str]:
 
 
 def column_names(model: RegimeEstimator) -> list[Hashable]:
-    columns = model._fitted.columns
+    columns = fitted_model(model).columns
     return columns.names if columns.named else [f"column {name}" for name in columns.names]
 
 
 def state_labels(model: RegimeEstimator, max_ems: float, prefix: str = "State ") -> list[str]:
     """Each state's name, or else its number after the prefix."""
-    names = model._fitted.names
+    names = fitted_model(model).names
     labels = labels_of([name or state for state, name in enumerate(names)], max_ems)
     return [label if name else prefix + label for name, label in zip(names, labels, strict=True)]
 
@@ -100,7 +100,7 @@ def sequence_label(name: Hashable, number: int) -> str:
     return ", ".join(map(str, name if isinstance(name, tuple) else [name]))
 
 
-def sequence_names(data: Input) -> list[str]:
+def sequence_names(data: Dataset) -> list[str]:
     given = data.sequence_names or [None] * len(data.lengths)
     return [sequence_label(name, number) for number, name in enumerate(given)]
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from tagm._data.dataset import Dataset
 from tagm._estimators.base import RegimeEstimator
-from tagm._estimators.inputs import Input
 from tagm._types import Floats, Integers
 from tagm.plot._choosing import Columns, distinguishing_columns
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
@@ -55,7 +55,7 @@ class _Lanes(NamedTuple):
 
 def regimes_picture(
     model: RegimeEstimator,
-    data: Input,
+    data: Dataset,
     path: Integers,
     columns: Columns = None,
     inches: float = 10.0,
@@ -102,7 +102,7 @@ def regimes_picture(
     return Picture([draw], width, trace_inches * (len(traces) - top), margins, notes)
 
 
-def _sequence_titles(data: Input, timeline: Timeline, inches: float) -> list[tuple[float, str]]:
+def _sequence_titles(data: Dataset, timeline: Timeline, inches: float) -> list[tuple[float, str]]:
     """The middle and the name of each sequence that is wide enough to carry one."""
     if data.sequence_names is None or len(data.lengths) == 1:
         return []

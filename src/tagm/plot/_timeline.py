@@ -10,8 +10,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from tagm._estimators.frames import Table, as_index
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
+from tagm._data.frames import Table, as_index
 from tagm._types import Floats, Integers
 from tagm.plot._names import shortened
 
@@ -55,7 +55,7 @@ class Timeline(NamedTuple):
         ax.xaxis.set_major_formatter(_date_formatter(locator, zone))
 
 
-def timeline_of(data: Input) -> Timeline:
+def timeline_of(data: Dataset) -> Timeline:
     """By time where that orders the rows and they fill enough of it, and otherwise by row."""
     sequence_starts = np.cumsum(data.lengths)[:-1]
     times = joined_times(data.tables)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tagm._estimators.inputs import Input
+from tagm._data.dataset import Dataset
 from tagm._types import Flags, Floats, Integers
 from tagm.plot._numbers import rounded
 from tagm.plot._timeline import Timeline, joined_times
@@ -70,16 +70,16 @@ def cells_of(timeline: Timeline, pixels: int) -> Cells:
     return Cells(starts, stops - starts, left, (x[starts] + x[stops - 1]) / 2, right, breaks)
 
 
-def latest_rows(data: Input, most: int) -> Input:
+def latest_rows(data: Dataset, most: int) -> Dataset:
     """The end of the last sequence."""
     table, count = data.tables[-1], min(most, int(data.lengths[-1]))
     if (times := joined_times([table])) is None:
         times = pd.RangeIndex(len(table.values))
     latest = table._replace(values=table.values[-count:], times=times[-count:])
-    return Input([latest], np.array([count]), data.columns)
+    return Dataset([latest], np.array([count]), data.columns)
 
 
-def column_of(data: Input, position: int) -> Floats:
+def column_of(data: Dataset, position: int) -> Floats:
     return np.concatenate([np.asarray(table.values[:, position], float) for table in data.tables])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm._types import Floats
 from tagm.plot._colours import state_colour
 from tagm.plot._names import FONT_SIZE, state_labels, widest, write
@@ -17,7 +17,7 @@ _MAX_PIXEL_ROWS = 1_024
 
 
 def transitions_picture(model: RegimeEstimator) -> Picture:
-    probabilities, order = model.transmat_, model._model.shape.transition_order
+    probabilities, order = model.transmat_, fitted_model(model).shape.transition_order
     notes = []
     if len(probabilities) > _MAX_PIXEL_ROWS:
         notes.append(

@@ -1,0 +1,1 @@
+"""Control charts on the rows, and their calibration."""

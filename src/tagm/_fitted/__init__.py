@@ -1,0 +1,1 @@
+"""A fitted model, and its answers under the user's names and times."""

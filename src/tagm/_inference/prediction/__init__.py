@@ -1,0 +1,1 @@
+"""What a predictor computes: densities, forecasts, imputation and simulated rows."""

@@ -1,0 +1,1 @@
+"""The families of emission densities. `base.py` has what they share."""

@@ -1,0 +1,1 @@
+"""Predicting a row's last columns from its first."""

@@ -1,0 +1,544 @@
+"""Every field of a model file. Saving, loading and checking follow from this table.
+
+Keys keep the names that they had when they were added. See docs/model-file.md.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tagm._alarms.calibration import LazyMonitor
+from tagm._alarms.monitor import DriftChart, Monitor, Tail
+from tagm._alarms.residuals import Gaussians
+from tagm._chain.model import Chain, Shape
+from tagm._data.frames import Columns
+from tagm._emissions.model import Emissions
+from tagm._fitted.model import FittedModel, Record
+from tagm._inference.baseline import Baseline, RunningOffsets
+from tagm._inference.model import Model, Statistics
+from tagm._inference.prediction.predictor import Belief
+from tagm._learning.families.base import Estimate
+from tagm._learning.families.describer import Describer
+from tagm._learning.families.dynamics import Dynamics
+from tagm._learning.families.lasso import Lasso
+from tagm._learning.labelling import ChainCounts
+from tagm._learning.objective import Objective
+from tagm._learning.sums import Sums
+from tagm._limits import MAX_COLUMNS, MAX_ORDER, MAX_STATES
+from tagm._online.learner import Learner
+from tagm._online.opening.calibration import Calibration
+from tagm._online.opening.detector import RegimeDetector
+from tagm._online.recent import RecentRows
+from tagm._online.row_filter import FilterState
+from tagm._online.stream import Stream
+from tagm._online.window import SlidingWindow
+from tagm._regression.pooled import PooledRegression
+from tagm._saving.container import write_model_file
+from tagm._saving.fields import (
+    Array,
+    Derived,
+    Field,
+    Group,
+    Integer,
+    Maybe,
+    Number,
+    Plain,
+    Section,
+    Sizes,
+    Store,
+    joined,
+    require,
+)
+from tagm._series.features import ClippedChanges, Features, Transform
+from tagm._types import Floats
+
+_MAX_FEATURE_MEMORY = 2**24  # In cells.
+_MATRICES = "emitters width width"
+
+
+def save_model(
+    path: str | os.PathLike[str], kind: str, parameters: Mapping[str, object], stream: Stream
+) -> None:
+    plain = {name: _parameter_as_json(value) for name, value in parameters.items()}
+    store = Store({"estimator": kind, "parameters": plain}, {})
+    _FILE.write(store, "", stream)
+    write_model_file(path, store.document, store.arrays)
+
+
+def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedModel | Stream:
+    """A file of an older version is one of the newest that lacks some optional fields."""
+    stream: Stream = _FILE.read(Store(document, arrays), "", Sizes())
+    return stream if stream.has_begun or stream.detector or stream.learner.window else stream.model
+
+
+def restore_parameters(document: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: range(*value["range"]) if isinstance(value, dict) else value
+        for name, value in dict(document["parameters"]).items()
+    }
+
+
+def _parameter_as_json(value: object) -> object:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return None  # Its state has moved on since the fit, and no result depends on it.
+    if isinstance(value, timedelta | np.timedelta64):
+        return str(pd.Timedelta(value))
+    if isinstance(value, range):
+        return {"range": [value.start, value.stop, value.step]}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_parameter_as_json(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _name_as_json(name: object) -> str | int:
+    name = name.item() if isinstance(name, np.integer) else name
+    return name if isinstance(name, str | int) else str(name)
+
+
+class _Transforms(Field):
+    """Each is a numbered section with its `kind` and its dataclass's fields."""
+
+    def write(self, store: Store, key: str, value: Features) -> None:
+        for number, transform in enumerate(value.transforms):
+            [kind] = (name for name, each in Transform.kinds.items() if each is type(transform))
+            store.put(f"{key}/{number}/kind", kind)
+            for each in fields(transform):
+                store.put(f"{key}/{number}/{each.name}", getattr(transform, each.name))
+
+    def read(self, store: Store, key: str, sizes: Sizes) -> Features:
+        features, n_columns = Features(), sizes["columns"]
+        for number in range(len(store.get(key)) if store.has(key) else 0):
+            kind = Transform.kinds[store.get(f"{key}/{number}/kind")]
+            values = (store.get(joined(key, str(number), each.name)) for each in fields(kind))
+            features = features.then(kind(*values))
+            is_near = 0 <= features.n_past * n_columns <= _MAX_FEATURE_MEMORY
+            require(is_near and features.delay >= 0, "a feature looks too far back")
+            require(0 < features.width(n_columns) <= MAX_COLUMNS, "the features are too many")
+        sizes.update(d=features.width(n_columns), looks_back=features.n_past)
+        return features
+
+
+# What builds an object from its fields, where that takes more than its class.
+
+
+def _columns(names: list[Any], named: bool, sizes: Sizes) -> Columns:
+    require(0 < len(names) <= MAX_COLUMNS, "the columns are too few or too many")
+    sizes["columns"] = len(names)
+    return Columns(names, named)
+
+
+def _first_order(n_states: int, sizes: Sizes) -> Shape:
+    sizes.update(transition_order=1, emission_order=1)
+    return Shape(n_states)
+
+
+def _chain(initial_probs: Floats, transition_matrix: Floats, sizes: Sizes) -> Chain:
+    for proba in (initial_probs, transition_matrix):
+        is_valid = proba.min() >= 0 and np.allclose(proba.sum(axis=-1), 1)
+        require(is_valid, "the chain's probabilities do not sum to 1")
+    return Chain(initial_probs, transition_matrix, sizes["emitters"])
+
+
+def _emissions(lags: int, **parts: Any) -> Emissions:
+    for name in ("precisions", "covariances"):
+        require(np.einsum("kii->ki", parts[name]).min() > 0, "a variance is not positive")
+    return Emissions(**parts)
+
+
+def _objective(sizes: Sizes, **parts: Any) -> Objective:
+    require(sizes["penalised"] in (1, sizes["emitters"]), "penalties has the wrong shape")
+    sizes["past"] = (sizes["looks_back"] + sizes["lags"]) * sizes["columns"]
+    return Objective(**parts)
+
+
+def _window(slots: Any, moments: Any, means: Any, **parts: Any) -> SlidingWindow:
+    require(len(parts["values"]) >= 2, "the window is too short")
+    kept = (
+        {} if slots is None else zip(map(int, slots), zip(moments, means, strict=True), strict=True)
+    )
+    return SlidingWindow(**parts, incomplete=dict(kept))
+
+
+def _window_parts(window: SlidingWindow) -> dict[str, Any]:
+    moments, means = list(zip(*window.incomplete.values(), strict=True)) or (None, None)
+    return {"slots": list(window.incomplete) or None, "moments": moments, "means": means}
+
+
+def _learner(model: Model, features: Features, family: dict[str, Any], **position: Any) -> Learner:
+    return Learner(Lasso(features=features, **family), model, **position)
+
+
+def _description(
+    family: Describer, levels: Sums, changes: Sums | None, counts: ChainCounts, model: Model
+) -> Estimate[Describer]:
+    require((changes is None) == (family.changes is None), "the changes are missing")
+    return Estimate(family, (levels,) if changes is None else (levels, changes), counts, model)
+
+
+def _prediction(
+    emissions: Emissions, chain: Chain | None, plain: Sums, robust: Sums, family: dict[str, Any]
+) -> Any:
+    """A function of the description, whose chain it has unless a stream has moved that on."""
+    dynamics = Dynamics(lags=emissions.lags, dof=emissions.dof, **family)
+    sums = (plain,) if emissions.dof is None else (plain, robust)
+    return lambda described: Estimate(
+        dynamics,
+        sums,
+        described.counts,
+        Model(described.model.shape, chain or described.model.chain, emissions),
+    )
+
+
+def _rows(rows: Floats, is_start: Any, **parts: Any) -> RecentRows:
+    require(parts["n_new"] <= len(rows), "more rows are new than are kept")
+    return RecentRows(rows=list(rows), is_start=is_start.tolist(), **parts)
+
+
+def _detector(sizes: Sizes, **parts: Any) -> RegimeDetector:
+    require(sizes["histories"] == sizes["states"], "a chain with memory cannot open states")
+    require(sizes["d"] + 8 <= parts["min_rows"] <= parts["n_held"], "too few rows are held")
+    return RegimeDetector(**parts)
+
+
+def _monitor(states: Gaussians, tail: Tail, drift: DriftChart | None) -> Monitor:
+    diagonals = np.einsum("kii->ki", states.precisions)
+    require(diagonals.size and diagonals.min() > 0, "the monitor's precisions are not positive")
+    rises = np.diff([tail.nominal, tail.actual])
+    require(rises.size and rises.min() > 0, "the monitor's quantiles do not rise")
+    return Monitor(states, tail, drift)
+
+
+def _baseline(sizes: Sizes, **parts: Any) -> Baseline:
+    counts = {len(parts["names"]), len(parts["fingerprints"]), sizes["sequences"]}
+    require(len(counts) == 1 and not sizes["lags"], "the baseline contradicts itself")
+    return Baseline(**parts)
+
+
+def _regression(sizes: Sizes, **parts: Floats) -> PooledRegression:
+    n, e = sizes["inputs"], sizes["emitters"]
+    targets = sizes["d"] - n
+    shapes = (n,), (3 * n,), (n + 1, targets), (2 * n, targets), (e, n + 1, targets)
+    found = [part.shape for part in parts.values()]
+    require(found == [*shapes, (e, n + 1, n + 1)], "the regression has the wrong shape")
+    return PooledRegression(**parts)
+
+
+def _stream(
+    learner: Learner,
+    description: Estimate[Describer] | None,
+    prediction: Any,
+    recent: RecentRows | None,
+    monitor: Monitor | None,
+    model: dict[str, Any],
+    **position: Any,
+) -> Stream:
+    segmentation, n_states = learner.estimate, learner.model.shape.n_states
+    require(description or not learner.family.features, "the description is missing")
+    require(recent or not (description or prediction), "the recent rows are missing")
+    require(len(model["given_names"]) <= n_states, "there are more names than states")
+    require(all(0 <= k < n_states for k in model["opened"]), "an opened state does not exist")
+    described, recent = (
+        description or segmentation,
+        recent or RecentRows(learner.family.outlier_limits),
+    )
+    fitted = FittedModel(
+        columns=position.pop("columns"),
+        segmentation=segmentation,
+        description=described,
+        prediction=prediction(described) if prediction else described,
+        outlier_limits=recent.outlier_limits,
+        calibration=LazyMonitor(monitor),
+        **model,
+    )
+    if (belief := position["belief"]) is not None:
+        expected = map(np.shape, fitted.predictor.before_any_row())
+        require([*map(np.shape, belief)] == [*expected], "the belief has the wrong shape")
+    return Stream(fitted, learner, recent, **position)
+
+
+def _stream_parts(stream: Stream) -> dict[str, Any]:
+    model = stream.model
+    return {
+        "columns": model.columns,
+        "description": model.description if model.has_own_description else None,
+        "prediction": model.prediction if model.has_own_predictor else None,
+        "recent": None if model.is_single_model else stream.recent,
+        "monitor": model.calibration.get(),
+        "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
+    }
+
+
+def _as_dict(**parts: Any) -> dict[str, Any]:
+    return parts
+
+
+# The table. Groups that occur in several places are made anew for each.
+
+
+def _chain_field() -> Field:
+    initial_probs, matrix = (
+        Array("histories").at("start"),
+        Array("contexts states").at("transitions"),
+    )
+    return Group(_chain, initial_probs=initial_probs, transition_matrix=matrix).at("")
+
+
+def _emissions_field() -> Field:
+    return Group(
+        _emissions,
+        lags=Integer(axis="lags"),
+        dof=Maybe(Number(1e-9, 1e15)),
+        n_variables=Derived(lambda sizes: sizes["d"]),
+        means=Array("emitters width"),
+        precisions=Array(_MATRICES),
+        covariances=Array(_MATRICES),
+        forms=Array(_MATRICES),
+        log_dets=Array("emitters"),
+    ).at("")
+
+
+def _model_field(shape: Field | None = None) -> Field:
+    same = Derived(lambda s: Shape(s["states"], s["transition_order"], s["emission_order"]))
+    parts = {"shape": shape or same, "chain": _chain_field(), "emissions": _emissions_field()}
+    return Group(Model, **parts).at("")
+
+
+def _sums_field() -> Field:
+    moments = Array("emitters bordered bordered")
+    return Group(Sums, centres=Array("emitters width"), moments=moments, counts=Array("emitters"))
+
+
+def _filter_state_field() -> Field:
+    histories, past = Array("histories"), Array("past", "any")
+    return Maybe(
+        Group(FilterState, proba=histories, untempered=histories, past=past).at("position")
+    )
+
+
+def _rows_field() -> Field:
+    return Section(
+        _rows,
+        lambda recent: {"rows": np.reshape(recent.rows, (-1, len(recent.outlier_limits)))},
+        outlier_limits=Array("d", "limits").at("reach"),
+        rows=Array("*rows d", "any"),
+        is_start=Array("rows", "flags").at("opens"),
+        n_new=Integer(),
+        has_skipped_rows=Plain(bool).at("is_broken"),
+    )
+
+
+_SEGMENTER = Group(
+    _learner,
+    lambda learner: {"features": learner.family.features},
+    features=_Transforms(),
+    model=_model_field(
+        Group(
+            Shape,
+            n_states=Integer(1, MAX_STATES, "states"),
+            transition_order=Integer(1, MAX_ORDER, "transition_order"),
+            emission_order=Integer(1, MAX_ORDER, "emission_order"),
+        ).at("")
+    ),
+    family=Group(
+        _as_dict,
+        objective=Group(
+            _objective,
+            penalties=Array("*penalised width width", "any"),
+            floor=Array("width"),
+            timescale=Number(1),
+            stickiness=Number(),
+        ).at(""),
+        penalty_factor=Maybe(Number(1e-9).at("strength")),
+        outlier_limits=Array("d", "any").at("reach"),
+        min_duration=Maybe(Integer(1), 1),
+    ).at(""),
+    statistics=Group(
+        Statistics,
+        initial_counts=Array("histories").at("openings"),
+        transition_counts=Array("contexts states").at("moves"),
+        moments=Array("emitters bordered bordered"),
+        counts=Array("emitters"),
+        log_likelihood=Derived(lambda _: 0.0),
+    ),
+    filter_state=_filter_state_field(),
+    window=Maybe(
+        Group(
+            _window,
+            _window_parts,
+            values=Array("*slots width").at("window/values"),
+            moment_weights=Array("slots emitters").at("window/trusted"),
+            counts=Array("slots emitters").at("window/counts"),
+            initial_counts=Array("slots histories").at("window/openings"),
+            transition_counts=Array("slots contexts states").at("window/moves"),
+            slots=Maybe(Array("*gappy").at("gappy/slots")),
+            moments=Maybe(Array("gappy emitters bordered bordered").at("gappy/moments")),
+            means=Maybe(Array("gappy emitters width").at("gappy/means")),
+        ).at(""),
+        shown_by="window",
+    ),
+    n_rows=Integer().at("n_rows_learned"),
+    outlier_run=Integer().at("far_run"),
+    rows_for_edges=Maybe(Integer(), 0),
+)
+_DESCRIPTION = Section(
+    _description,
+    lambda own: {"levels": own.sums[0], "changes": own.sums[1] if own.sums[1:] else None},
+    model=_model_field(),
+    family=Group(
+        Describer,
+        scale=Array("width", "positive"),
+        floor=Maybe(Array("width")),
+        penalties=Maybe(Array("width width")),
+        stickiness=Maybe(Number()),
+        dependence=Array("width width", "positive"),
+        drifting=Array("width", "flags"),
+        changes=Maybe(
+            Group(ClippedChanges, span=Integer(1, 2**16), limits=Array("width", "positive")).at(""),
+            shown_by="span",
+        ),
+        redundant=Array("width", "flags"),
+    ).at(""),
+    levels=_sums_field(),
+    changes=Maybe(_sums_field()),
+    counts=Group(
+        ChainCounts,
+        initial=Array("histories").at("first_states"),
+        transitions=Array("contexts states"),
+        last=Array("contexts").at("last_context"),
+    ),
+)
+_PREDICTION = Section(
+    _prediction,
+    lambda own: {"plain": own.sums[0], "robust": own.sums[-1], **own.model._asdict()},
+    emissions=_emissions_field(),
+    chain=Maybe(_chain_field(), shown_by="start"),
+    family=Group(
+        _as_dict,
+        scale=Array("d", "positive"),
+        spike_limits=Array("d", "limits"),
+        cross_ridge=Number(),
+        pooled_rows=Maybe(Number(1e-9), math.inf),
+        own_levels=Plain(bool),
+        correlation_rows=Number(),
+        correlation_ridge=Number(),
+        optimism=Number(),
+        ridge=Number(),
+        volatility_rate=Number(0, 0.5),
+        on_path=Plain(bool),
+    ).at(""),
+    plain=_sums_field(),
+    robust=_sums_field(),
+)
+_DETECTOR = Section(
+    _detector,
+    max_states=Integer(1, MAX_STATES),
+    min_rows=Integer().at("least_rows"),
+    n_held=Integer(),
+    held=_rows_field().at(""),
+    filter_state=_filter_state_field(),
+    calibration=Group(
+        Calibration,
+        log_likelihoods=Array("{} {}".format(*Calibration.blank(1).log_likelihoods.shape)),
+        products=Array("2 d"),
+        n_rows=Integer().at("n_ordinary_rows"),
+    ).at(""),
+    threshold=Number(1),
+    n_rows=Integer(),
+    has_met_limit=Plain(bool),
+)
+_SHARE = Number(1e-12, 1 - 1e-12)
+_MONITOR = Section(
+    _monitor,
+    states=Group(Gaussians, means=Array("*known d"), precisions=Array("known d d")).at(""),
+    tail=Group(Tail, dof=Number(0.1), nominal=Array("*knots"), actual=Array("knots")).at(""),
+    drift=Maybe(
+        Group(
+            DriftChart,
+            rate=_SHARE,
+            share=_SHARE,
+            clip=Number(1e-12),
+            ceiling=Number(1e-12),
+            gross=_SHARE,
+            centre=Array("d"),
+            spread=Array("d", "positive"),
+            weights=Array("known"),
+        )
+    ),
+)
+_BASELINE = Section(
+    _baseline,
+    model=_model_field(Group(_first_order, n_states=Integer(1, MAX_STATES, "states")).at("")),
+    timescale=Number(1),
+    spread=Array("d", "positive"),
+    offsets=Array("*sequences d"),
+    names=Plain(list, list),
+    fingerprints=Plain(lambda texts: [*map(str, texts)], list),
+)
+_REGRESSION = Section(
+    _regression,
+    centre=Array("*inputs"),
+    scale=Array("*i"),
+    pooled=Array("*i *j"),
+    recent=Array("*i *j"),
+    local=Array("*i *j *k"),
+    leverage=Array("*i *j *k"),
+)
+_FILE = Group(
+    _stream,
+    _stream_parts,
+    columns=Group(
+        _columns,
+        names=Plain(list, lambda names: [*map(_name_as_json, names)]).at("columns"),
+        named=Plain(bool),
+    ).at(""),
+    learner=_SEGMENTER.at(""),
+    description=Maybe(_DESCRIPTION),
+    prediction=Maybe(_PREDICTION.at("predictor")),
+    monitor=Maybe(_MONITOR),
+    model=Group(
+        _as_dict,
+        record=Group(
+            Record,
+            alpha=Number(),
+            labels=Plain(lambda labels: labels.astype(np.uint8)),
+            history=Plain(np.ndarray.tolist, np.array).at("objective_history"),
+            converged=Plain(bool),
+            selection=Plain(dict),
+        ).at(""),
+        given_names=Maybe(
+            Plain(lambda names: tuple(n and str(n) for n in names), list).at("state_names"), ()
+        ),
+        opened=Maybe(Plain(lambda states: tuple(map(int, states)), list), ()),
+        baseline=Maybe(_BASELINE),
+        regression=Maybe(_REGRESSION.at("cautious")),
+        notes=Plain(dict),
+    ).at(""),
+    recent=Maybe(_rows_field()),
+    belief=Maybe(
+        Group(
+            Belief,
+            proba=Array("*i"),
+            past=Array("*i"),
+            uncertainty=Array("*i *j"),
+            volatility=Array("*i *j"),
+            after_spike=Array("1"),
+        )
+    ),
+    detector=Maybe(_DETECTOR.at("scout")),
+    running=Maybe(
+        Group(
+            lambda offsets, rows: RunningOffsets(offsets, None if rows is None else list(rows)),
+            lambda own: {"rows": np.empty((0, len(own.offsets)))} if own.rows == [] else {},
+            offsets=Array("columns").at("running"),
+            rows=Maybe(Array("*rows columns", "any")),
+        ).at("baseline"),
+        shown_by="running",
+    ),
+    averages=Maybe(Array("columns").at("monitor/position")),
+)

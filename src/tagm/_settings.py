@@ -1,0 +1,109 @@
+"""An estimator's parameters, once checked."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+from tagm._checks import check_float, check_integer, generator
+from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
+
+_Number = TypeVar("_Number", int, float)
+_AUTO_ORDERS = [1, 2, 3]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None stands for "auto"."""
+
+    state_counts: list[int] | None
+    transition_orders: list[int]
+    emission_orders: list[int]
+    alphas: list[float] | None
+    standardize: bool
+    ridge: float | None
+    timescale: float | None
+    stickiness: float | None
+    lags: int | None
+    dof: float | None
+    n_init: int
+    max_iter: int
+    tol: float
+    seed: int
+    baseline: str
+
+
+def settings_of(parameters: Mapping[str, object]) -> Settings:
+    def single(name: str, check: Callable[..., _Number], *bounds: float) -> _Number:
+        return check(name, parameters[name], *bounds)
+
+    def optional(name: str, least: float) -> float | None:
+        value = parameters[name]
+        return None if _is_auto(value) else check_float(name, value, least, "'auto' or ")
+
+    def orders(name: str) -> list[int]:
+        return (
+            _candidates(name, parameters.get(name, 1), check_integer, 1, MAX_ORDER) or _AUTO_ORDERS
+        )
+
+    lags = parameters["lags"]
+    dof = (
+        None
+        if parameters["dof"] is None
+        else check_float("dof", parameters["dof"], 0.1, "None or ")
+    )
+    if parameters["standardize"] not in (True, False):
+        raise ValueError(f"standardize must be True or False, not {parameters['standardize']!r}.")
+    if parameters["baseline"] not in ("shared", "sequence"):
+        raise ValueError(
+            f"baseline must be 'shared' or 'sequence', not {parameters['baseline']!r}."
+        )
+    state_counts = _candidates("n_states", parameters["n_states"], check_integer, 1, MAX_STATES)
+    most = checked_max_states(parameters.get("max_states"))
+    if most is not None and most < min(state_counts or [1]):
+        raise ValueError(
+            f"max_states={most} is less than n_states={parameters['n_states']!r}. It counts the "
+            "fitted states too, so raise it."
+        )
+    return Settings(
+        state_counts=state_counts,
+        transition_orders=orders("transition_order"),
+        emission_orders=orders("emission_order"),
+        alphas=_candidates("alpha", parameters["alpha"], check_float, 0),
+        standardize=bool(parameters["standardize"]),
+        ridge=optional("ridge", 0),
+        timescale=optional("timescale", 1),
+        stickiness=optional("stickiness", 0),
+        lags=None if _is_auto(lags) else check_integer("lags", lags, 0, alternative="'auto' or "),
+        dof=dof,
+        n_init=single("n_init", check_integer, 1),
+        max_iter=single("max_iter", check_integer, 1),
+        tol=single("tol", check_float, 0),
+        seed=int(generator(parameters["random_state"]).integers(2**63)),
+        baseline=str(parameters["baseline"]),
+    )
+
+
+def checked_max_states(value: object) -> int | None:
+    return None if value is None else check_integer("max_states", value, 1, MAX_STATES, "None or ")
+
+
+def _candidates(
+    name: str, value: object, check: Callable[..., _Number], *bounds: float
+) -> list[_Number] | None:
+    if _is_auto(value):
+        return None
+    values = [value]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        values = list(islice(value, MAX_CANDIDATES + 1))
+    try:
+        checked = sorted({check(name, each, *bounds) for each in values})
+    except ValueError as error:
+        raise ValueError(f"{error} It may also be 'auto', or a list of candidates.") from None
+    if not 0 < len(values) <= MAX_CANDIDATES:
+        raise ValueError(f"{name} must have from 1 to {MAX_CANDIDATES} candidates.")
+    return checked
+
+
+def _is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
