@@ -14,7 +14,7 @@ from tagm._cli.sources import name_of, no_such_column
 from tagm._files.parquet_folder import Part, PartSummary, list_parts
 from tagm._files.reading import ReadOptions
 from tagm._files.reading.names import find_name
-from tagm._files.reading.sequences import describe_transform
+from tagm._files.reading.rows.sequences import describe_transform
 from tagm._files.reading.wording import count, list_names, list_rows
 from tagm._files.writing import TIME_UNITS, time_cells
 from tagm._series.distributed import require

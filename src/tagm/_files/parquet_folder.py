@@ -12,17 +12,16 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from tagm._files.reading import ReadOptions
-from tagm._files.reading.clocks import read_clock
-from tagm._files.reading.grid import Grid
-from tagm._files.reading.known_states import exclude_labels, labels_in
+from tagm._files.reading.columns.clocks import read_clock
+from tagm._files.reading.columns.known_states import exclude_labels, labels_in
+from tagm._files.reading.columns.numbers import NumberReader
+from tagm._files.reading.columns.roles import assign_roles
+from tagm._files.reading.formats.parquet import read_column, row_labels, stored_places
+from tagm._files.reading.formats.unpacking import damaged
+from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
 from tagm._files.reading.names import find_name
-from tagm._files.reading.numbers import NumberReader
-from tagm._files.reading.options import flag
-from tagm._files.reading.parquet import read_column, row_labels, stored_places
-from tagm._files.reading.roles import assign_roles
-from tagm._files.reading.sequences import check_transformable, transform_rows
-from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged
+from tagm._files.reading.options import ReadOptions, flag
+from tagm._files.reading.rows.sequences import check_transformable, transform_rows
 from tagm._files.reading.wording import list_names, list_rows
 from tagm._files.writing import time_unit
 from tagm._types import Floats

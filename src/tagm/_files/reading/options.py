@@ -1,11 +1,16 @@
 """What the user may say about a file, and what a model remembers of it."""
 
 import codecs
+import math
+import re
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
-from tagm._files.reading.steps import parse_step
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 _CHOICES = {
     "transform": ("difference", "log-return"),
@@ -13,6 +18,8 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
 }
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_CALENDAR = {"M": "MS", "month": "MS", "Q": "QS", "quarter": "QS", "Y": "YS", "year": "YS"}
+_SPELLINGS = _CALENDAR | {"week": "W", "w": "W", "d": "D", "H": "h", "T": "min", "S": "s"}
 
 
 @dataclass(frozen=True)
@@ -107,3 +114,24 @@ def _as_strings(value: object) -> tuple[str, ...]:
     if isinstance(value, str) or not isinstance(value, Iterable):
         return (str(value),)
     return tuple(map(str, value))
+
+
+def parse_step(text: str) -> pd.DateOffset | float | None:
+    """One of pandas' offsets, or a plain number for a clock of numbers. None if it is neither."""
+    with suppress(ValueError):
+        return float(text) if 0 < float(text) < math.inf else None
+    if found := re.fullmatch(r"\s*([\d.]*)\s*([A-Za-z]+)\s*", text):
+        number, unit = found.groups()
+        if unit == "m":  # Minutes to some, and months to pandas.
+            unit = "min"
+        text = number + _SPELLINGS.get(
+            unit, _SPELLINGS.get(unit.removesuffix("s") if len(unit) > 4 else "", unit)
+        )
+    for parse in (to_offset, lambda text: to_offset(pd.Timedelta(text))):
+        with (
+            suppress(ValueError, OverflowError, TypeError),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            step = parse(text)
+            return step if step is not None and step.n > 0 else None
+    return None

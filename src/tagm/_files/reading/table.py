@@ -8,23 +8,23 @@ from typing import Literal, TypedDict, Unpack, overload
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.clocks import Clock
-from tagm._files.reading.formats import read_grid
+from tagm._files.reading.columns.clocks import Clock
+from tagm._files.reading.columns.known_states import exclude_labels, labels_in
+from tagm._files.reading.columns.numbers import NumberReader
+from tagm._files.reading.columns.roles import Roles, assign_roles
+from tagm._files.reading.formats.dispatch import read_grid
+from tagm._files.reading.formats.unpacking import Source, read_bytes
 from tagm._files.reading.grid import Grid
-from tagm._files.reading.known_states import exclude_labels, labels_in
 from tagm._files.reading.names import find_name, find_names
-from tagm._files.reading.numbers import NumberReader
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.pivoting import pivot_table
-from tagm._files.reading.resampling import NumericTable, describe_grid, resample_table
-from tagm._files.reading.roles import Roles, assign_roles
-from tagm._files.reading.sequences import (
+from tagm._files.reading.rows.pivoting import pivot_table
+from tagm._files.reading.rows.resampling import NumericTable, describe_grid, resample_table
+from tagm._files.reading.rows.sequences import (
     check_transformable,
     describe_transform,
     order_rows,
     transform_rows,
 )
-from tagm._files.reading.unpacking import Source, read_bytes
 from tagm._files.reading.wording import count, list_names, quote
 from tagm._notices import warn
 

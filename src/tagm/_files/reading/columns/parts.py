@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.numbers import Numbers
+from tagm._files.reading.columns.numbers import Numbers
 
 
 class _Part(NamedTuple):

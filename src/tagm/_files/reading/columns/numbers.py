@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from tagm._compute.threads import parallel_map, using_threads
 from tagm._files.reading.cells import ExtraMissing, choose_decimal, decimal_shown, is_ambiguous
-from tagm._files.reading.grid import Grid
+from tagm._files.reading.grid import Grid, is_textual, sample
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
 
@@ -40,18 +40,6 @@ class Numbers:
     @property
     def is_mostly_numbers(self) -> bool:
         return int(np.count_nonzero(~np.isnan(self.values))) > len(self.words)
-
-
-def sample(cells: pa.ChunkedArray, size: int = 200) -> list[str]:
-    """Text cells from all along a column."""
-    if not is_textual(cells):
-        return []
-    positions = range(0, len(cells), 1 + len(cells) // size)
-    return [text for at in positions if (text := cells[at].as_py())]
-
-
-def is_textual(cells: pa.ChunkedArray) -> bool:
-    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
 
 
 class NumberReader:

@@ -2,23 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tagm._files.reading.cells import (
-    ExtraMissing,
-    Row,
-    choose_decimal,
-    decimal_shown,
-    is_ambiguous,
-)
-from tagm._files.reading.line_fields import Fields, LineState
-from tagm._files.reading.long_lines import Round
+from tagm._files.reading.cells import ExtraMissing, Row, choose_decimal, decimal_shown, is_ambiguous
 from tagm._files.reading.names import clean_name, find_name
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.sequences import check_transformable, transform_rows
+from tagm._files.reading.rows.sequences import check_transformable, transform_rows
+from tagm._files.reading.stream.fields import Fields, LineState
 from tagm._files.reading.wording import quote
 
 
@@ -150,3 +143,25 @@ class LineParser:
         if label and state.label not in (None, label):
             state.previous, state.is_new, state.round = None, True, {}
         state.label = label or state.label
+
+
+@dataclass
+class Round:
+    """The readings since the last row. Plain JSON, so that a checkpoint can hold them."""
+
+    readings: dict[str, float | None] = field(default_factory=dict)
+    time: str | None = None
+
+    def add(
+        self, readings: dict[str, float], time: str | None, columns: list[str]
+    ) -> tuple[list[float], str | None] | None:
+        """A row and its time, once every column has a reading or one of them has a second."""
+        done = self.take(columns) if readings.keys() & self.readings.keys() else None
+        if not self.readings:
+            self.time = time
+        self.readings |= {name: None if math.isnan(n) else n for name, n in readings.items()}
+        return done or (self.take(columns) if len(self.readings) == len(columns) else None)
+
+    def take(self, columns: list[str]) -> tuple[list[float], str | None]:
+        found, self.readings = [self.readings.get(name) for name in columns], {}
+        return [math.nan if number is None else number for number in found], self.time

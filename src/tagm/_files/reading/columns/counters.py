@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from tagm._files.reading.columns.dates import as_dates, from_digits, is_unix_time
 from tagm._files.reading.grid import Grid
-from tagm._files.reading.stamps import as_dates, from_digits, is_unix_time
 
 _UNIT = r"([ _.]?[(\[].*|[ _.](s|secs?|seconds|ms|us|ns|min|h|utc))?"
 CLOCK_NAME = re.compile(

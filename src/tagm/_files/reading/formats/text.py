@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tagm._files.reading.cells import Row
-from tagm._files.reading.layout import Layout
+from tagm._files.reading.layout.headers import Layout
 from tagm._files.reading.options import ReadOptions
 
 _PLAIN_NUMBER = re.compile(r" *(-?\d+(\.\d*)?([eE][-+]?\d+)?|nan|NaN)? *")

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tagm._files.reading.columns.numbers import Numbers
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import clean_name
-from tagm._files.reading.numbers import Numbers
 from tagm._files.reading.options import flag
 from tagm._files.reading.wording import list_names, quote
 from tagm._series.times.spacing import ticks_of

@@ -11,18 +11,18 @@ import pandas as pd
 import pyarrow as pa
 
 from tagm import _limits
-from tagm._files.reading import delimited
 from tagm._files.reading.cells import Row
-from tagm._files.reading.edf import is_edf, read_edf
-from tagm._files.reading.grid import Grid, make_grid, names_without_header, stack_rows
-from tagm._files.reading.layout import Layout, find_layout, runs_along_columns, take_head
+from tagm._files.reading.delimited import WHITESPACE, find_separator, lines_of, split_lines
+from tagm._files.reading.formats.edf import is_edf, read_edf
+from tagm._files.reading.formats.parquet import read_parquet
+from tagm._files.reading.formats.text import read_rectangle
+from tagm._files.reading.formats.unpacking import damaged, refuse_other_formats, to_utf8
+from tagm._files.reading.formats.workbooks import read_sheet
+from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
+from tagm._files.reading.layout.body import make_grid, names_without_header, stack_rows
+from tagm._files.reading.layout.headers import Layout, find_layout, runs_along_columns, take_head
 from tagm._files.reading.names import distinct_names
 from tagm._files.reading.options import ReadOptions
-from tagm._files.reading.parquet import read_parquet
-from tagm._files.reading.rectangle import read_rectangle
-from tagm._files.reading.signatures import refuse_other_formats
-from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged, to_utf8
-from tagm._files.reading.workbooks import read_sheet
 
 
 def read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
@@ -40,9 +40,9 @@ def read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     text = to_utf8(data, options.encoding, notices)
     if not text or text.isspace():
         raise ValueError("The file is empty. Export or copy it again.")
-    separator = delimited.find_separator(text, options, notices)
+    separator = find_separator(text, options, notices)
     return _from_rows(
-        lambda: delimited.split_lines(delimited.lines_of(text), separator),
+        lambda: split_lines(lines_of(text), separator),
         separator,
         options,
         notices,
@@ -79,7 +79,7 @@ def _from_rows(
         return _from_rows(lambda: transposed_rows, separator, as_transposed, notices)
 
     check_width(n_fields)
-    if separator == delimited.WHITESPACE:
+    if separator == WHITESPACE:
         _check_spaced_header(head, layout)
     body = fast_path(head, layout)
     if body is None:

@@ -9,10 +9,10 @@ from datetime import datetime
 import numpy as np
 import pyarrow as pa
 
-from tagm._files.reading.grid import Grid
+from tagm._files.reading.formats.unpacking import damaged
+from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
 from tagm._files.reading.names import distinct_names, find_names
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged
 from tagm._files.reading.wording import count, list_names
 
 _BDF = b"\xffBIOSEMI"

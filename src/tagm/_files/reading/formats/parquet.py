@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tagm._files.reading.grid import Grid
-from tagm._files.reading.levels import join_levels
+from tagm._files.reading.formats.unpacking import damaged
+from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
+from tagm._files.reading.layout.headers import join_levels
 from tagm._files.reading.names import default_name, name_columns
 from tagm._files.reading.options import ReadOptions
-from tagm._files.reading.unpacking import check_unpacked_size, check_width, damaged
 
 _STORED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
 

@@ -9,15 +9,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, kind_of, parse_number
-from tagm._files.reading.counters import CLOCK_NAME
-from tagm._files.reading.dates import ORDER_NAMES, parse_times
-from tagm._files.reading.grid import Grid
-from tagm._files.reading.numbers import Numbers, is_textual, sample
+from tagm._files.reading.cells import Kind, kind_of, looks_like_time, parse_number
+from tagm._files.reading.columns.counters import CLOCK_NAME
+from tagm._files.reading.columns.dates import ORDER_NAMES, as_dates, from_digits, parse_times
+from tagm._files.reading.columns.numbers import Numbers
+from tagm._files.reading.columns.parts import (
+    find_parts,
+    join_date,
+    join_time_of_day,
+    parts_in_order,
+)
+from tagm._files.reading.grid import Grid, is_textual, sample
 from tagm._files.reading.options import flag
-from tagm._files.reading.parts import find_parts, join_date, join_time_of_day, parts_in_order
-from tagm._files.reading.spellings import looks_like_time
-from tagm._files.reading.stamps import as_dates, from_digits
 from tagm._files.reading.wording import list_names
 
 _PERIOD_MARKS = {"quarter": "-q", "month": "-"}

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.known_states import agreed_labels
-from tagm._files.reading.long_form import Tags
+from tagm._files.reading.columns.known_states import agreed_labels
+from tagm._files.reading.columns.tags import Tags
+from tagm._files.reading.grid import check_unpacked_size, check_width
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.resampling import Bins, NumericTable, bin_means, even_bins
-from tagm._files.reading.unpacking import check_unpacked_size, check_width
+from tagm._files.reading.rows.resampling import Bins, NumericTable, bin_means, even_bins
 from tagm._files.reading.wording import count, list_names
 from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 

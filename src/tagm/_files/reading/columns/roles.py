@@ -9,14 +9,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.clocks import Clock, find_time_columns, holds_times, read_clock
-from tagm._files.reading.counters import is_counter, is_row_label, is_wrapping_counter
+from tagm._files.reading.columns.clocks import Clock, find_time_columns, holds_times, read_clock
+from tagm._files.reading.columns.counters import is_counter, is_row_label, is_wrapping_counter
+from tagm._files.reading.columns.numbers import NumberReader, Numbers
+from tagm._files.reading.columns.parts import find_parts
+from tagm._files.reading.columns.tags import (
+    Tags,
+    find_tags,
+    refuse_if_panel,
+    tags_of,
+    value_columns,
+)
 from tagm._files.reading.grid import Grid
-from tagm._files.reading.long_form import Tags, find_tags, refuse_if_panel, tags_of, value_columns
 from tagm._files.reading.names import clean_name, find_name, find_names, require_names
-from tagm._files.reading.numbers import NumberReader, Numbers
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.parts import find_parts
 from tagm._files.reading.wording import list_names, list_rows, quote
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tagm import _limits
-from tagm._files.reading.known_states import agreed_labels
-from tagm._files.reading.options import flag
-from tagm._files.reading.sequences import order_rows
-from tagm._files.reading.steps import parse_step
+from tagm._files.reading.columns.known_states import agreed_labels
+from tagm._files.reading.options import flag, parse_step
+from tagm._files.reading.rows.sequences import order_rows
 from tagm._files.reading.wording import count, quote
 
 _SECONDS = {

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.cells import Kind, Row, kind_of
-from tagm._files.reading.layout import Layout
+from tagm._files.reading.layout.headers import Layout
 from tagm._files.reading.names import clean_name
 from tagm._files.reading.wording import count, list_rows, quote
 

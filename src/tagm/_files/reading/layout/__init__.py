@@ -1,0 +1,1 @@
+"""Step 2: finding the table among titles, notes and footers."""

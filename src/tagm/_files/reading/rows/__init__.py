@@ -1,0 +1,1 @@
+"""Step 4: one row for each time, in order."""

@@ -1,0 +1,1 @@
+"""A table that arrives one line at a time."""
