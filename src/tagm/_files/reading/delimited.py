@@ -41,6 +41,11 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
+def split_line(line: str, separator: str) -> Row:
+    [cells] = split_lines([line], separator)
+    return cells or [""]
+
+
 def _contains_rows(row: Row, separator: str) -> bool:
     return any(cell.count(separator) >= cell.count("\n") > 2 for cell in row)
 
@@ -77,7 +82,7 @@ def best_separator(lines: list[str]) -> str:
 
 def _score(lines: list[str], separator: str) -> tuple[int, int]:
     """How many digits end up in values, and how many cells end up as words."""
-    rows = [row for line in lines for row in split_lines([line], separator)]
+    rows = [split_line(line, separator) for line in lines]
     digits = words = 0
     for row in rows:
         for cell in row:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
+from tagm._files.reading.cells import Row
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, quote
 
@@ -95,3 +96,18 @@ def require_names(wanted: Iterable[str], names: Collection[str], option: str) ->
 def loosely(name: str) -> str:
     """A key for comparing names regardless of case, spaces and underscores."""
     return clean_name(name).casefold().replace(" ", "").replace("_", "")
+
+
+def names_without_header(width: int, options: ReadOptions) -> Row:
+    """Names for `width` bare fields: the model's whole file, or just the columns that it used."""
+    split = [options.split_by] if options.split_by else []
+    needed = options.value_fields
+    used = {*options.time, *split, *needed}
+    layouts = (
+        options.known_columns,
+        needed,
+        [name for name in options.known_columns if name in used],
+        [*options.time, *needed],
+    )
+    complete = (names for names in layouts if set(names) >= set(needed))
+    return next((list(names) for names in complete if len(names) == width), [])

@@ -12,8 +12,12 @@ from tagm._files.reading.columns.clocks import Clock
 from tagm._files.reading.columns.known_states import exclude_labels, labels_in
 from tagm._files.reading.columns.numbers import NumberReader
 from tagm._files.reading.columns.roles import Roles, assign_roles
-from tagm._files.reading.formats.dispatch import read_grid
-from tagm._files.reading.formats.unpacking import Source, read_bytes
+from tagm._files.reading.formats.edf import is_edf, read_edf
+from tagm._files.reading.formats.npy import read_npy
+from tagm._files.reading.formats.parquet import read_parquet
+from tagm._files.reading.formats.text import read_rows, read_text
+from tagm._files.reading.formats.unpacking import Source, read_bytes, refuse_other_formats
+from tagm._files.reading.formats.workbooks import read_sheet
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.options import ReadOptions, flag
@@ -158,12 +162,26 @@ def read_sequences(source: Source, options: ReadOptions, known: str | None = Non
     """
     notices: list[str] = []
     try:
-        grid = read_grid(read_bytes(source), options, notices)
+        grid = _read_grid(read_bytes(source), options, notices)
         return _read(grid, options, known, notices)
     except ValueError as error:
         if not isinstance(source, str | os.PathLike):
             raise
         raise ValueError(f"{os.fspath(source)}: {error}") from error.__cause__
+
+
+def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
+    """The content tells the kind of file, never the name."""
+    if data.startswith(b"PAR1"):
+        return read_parquet(data, options, notices)
+    if data.startswith(b"\x93NUMPY"):
+        return read_npy(data, options, notices)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_rows(read_sheet(data, options, notices), None, options, notices)
+    if is_edf(data):
+        return read_edf(data, options, notices)
+    refuse_other_formats(data)
+    return read_text(data, options, notices)
 
 
 def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str]) -> Reading:

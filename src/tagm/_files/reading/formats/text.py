@@ -1,24 +1,86 @@
-"""The fast way through delimited text whose rows all have the same number of fields."""
+"""From rows of text, out of a delimited file or a sheet, to a grid."""
 
 import io
 import re
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 
 import pyarrow as pa
 import pyarrow.csv
 
+from tagm import _limits
 from tagm._files.reading.cells import Row
-from tagm._files.reading.layout.headers import Layout
+from tagm._files.reading.delimited import WHITESPACE, find_separator, lines_of, split_lines
+from tagm._files.reading.formats.unpacking import to_utf8
+from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
+from tagm._files.reading.layout.body import Body
+from tagm._files.reading.layout.headers import Layout, find_layout, runs_along_columns, take_head
 from tagm._files.reading.options import ReadOptions
 
 _PLAIN_NUMBER = re.compile(r" *(-?\d+(\.\d*)?([eE][-+]?\d+)?|nan|NaN)? *")
 
 
-def read_rectangle(
-    data: bytes, separator: str, head: list[Row], layout: Layout, options: ReadOptions
+@dataclass(frozen=True)
+class _Text:
+    """Rows that are split afresh at each pass, since most files need only their first few."""
+
+    data: bytes
+    separator: str
+
+    def __iter__(self) -> Iterator[Row]:
+        return split_lines(lines_of(self.data), self.separator)
+
+
+def read_text(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
+    text = to_utf8(data, options.encoding, notices)
+    if not text or text.isspace():
+        raise ValueError("The file is empty. Export or copy it again.")
+    separator = find_separator(text, options, notices)
+    return read_rows(_Text(text, separator), separator, options, notices)
+
+
+def read_rows(
+    rows: _Text | list[Row], separator: str | None, options: ReadOptions, notices: list[str]
+) -> Grid:
+    head = take_head(rows, at_least=options.header_row or 0)
+    n_fields = max(map(len, head), default=0)
+    if n_fields > _limits.MAX_COLUMNS:  # Too wide unless transposed; 100 cells show which.
+        head = [row[:100] for row in head]
+    layout = find_layout(head, options)
+    is_along = runs_along_columns(head, layout)
+    if is_along if options.transposed is None else options.transposed:
+        table = [*filter(any, islice(rows, min([*layout.header_rows, layout.data_at]), None))]
+        check_width(len(table))
+        check_unpacked_size(8 * len(table) * max(map(len, table)))
+        turned = [list(column) for column in zip_longest(*table, fillvalue="")]
+        if is_along:
+            turned[0][0] = "time"  # the corner cell described the names, not the times
+        notices.append(
+            "Time runs along the columns, so the table was transposed; "
+            "row numbers in other messages count the file's columns."
+        )
+        options = replace(options, transposed=False, header_row=None)
+        return read_rows(turned, separator, options, notices)
+
+    check_width(n_fields)
+    if separator == WHITESPACE and all(len(row) < layout.width for row in head[layout.data_at :]):
+        raise ValueError(
+            "The header has more words than the rows have fields. Put quotes around names that "
+            "hold spaces, or save the file with commas."
+        )
+    cells = _read_rectangle(rows, head, layout, options) if isinstance(rows, _Text) else None
+    if cells is None:
+        cells = _stack_rows(islice(rows, layout.data_at, None), layout.width)
+    return Body(cells, head, layout, notices).to_grid(separator, options)
+
+
+def _read_rectangle(
+    text: _Text, head: list[Row], layout: Layout, options: ReadOptions
 ) -> pa.Table | None:
-    """The rows of data, as text or as plain numbers; None if they need `split_lines`."""
+    """The fast way through rows of one length, as text or plain numbers. None if it cannot be."""
+    data, separator = text.data, text.separator
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     above = list(islice(lines, layout.data_at))
     if any(line.count('"') % 2 for line in [*above, next(lines, "")]) or not separator.isascii():
@@ -54,3 +116,17 @@ def read_rectangle(
     with suppress(pa.ArrowInvalid):
         return read([])
     return None
+
+
+def _stack_rows(rows: Iterator[Row], width: int) -> pa.Table:
+    """Rows of any length as `width` columns, and one more for what overflows them.
+
+    A cell that its row lacks is null.
+    """
+    schema = pa.schema([(str(position), pa.string()) for position in range(width + 1)])
+    batches = []
+    while batch := list(islice(rows, 1 + 100_000 // width)):
+        fitted = [r if len(r) <= width else [*r[:width], "".join(r[width:]).strip()] for r in batch]
+        columns = [column[1:] for column in zip_longest([""] * (width + 1), *fitted)]
+        batches.append(pa.record_batch(columns, schema=schema))
+    return pa.Table.from_batches(batches, schema)

@@ -1,187 +1,195 @@
-"""The cells of a table, without the titles, notes and footers around them."""
+"""The cells under a file's header, without the notes beside, between and below them."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice, zip_longest
+import re
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.cells import Kind, Row, kind_of, parse_number
-from tagm._files.reading.grid import Grid
+from tagm._files.reading.grid import Grid, is_textual
 from tagm._files.reading.layout.headers import Layout, table_columns
-from tagm._files.reading.layout.margins import data_rows, row_text
-from tagm._files.reading.names import default_name, name_columns
+from tagm._files.reading.layout.margins import is_start, lone_number, row_text
+from tagm._files.reading.names import default_name, name_columns, names_without_header
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import cell_name, count, list_names, list_rows, quote
 
-_MAX_NOTE_CELLS = 30
-_FEW_CELLS = 3
+_ANNOTATION = re.compile(r"#(group|datatype|default)")  # InfluxDB repeats these over each table.
+_FOOTER_ROWS = 30
+_MAX_NOTE_CELLS, _FEW_CELLS = 30, 3
 
 
-def stack_rows(rows: Iterator[Row], width: int) -> pa.Table:
-    """Rows of any length as `width` columns, and one more for what overflows them.
+class Body:
+    """A table from its first row of data on, which is trimmed down to the data."""
 
-    A cell that its row lacks is null.
-    """
-    schema = pa.schema([(str(position), pa.string()) for position in range(width + 1)])
-    batches = []
-    while batch := list(islice(rows, 1 + 100_000 // width)):
-        fitted = [r if len(r) <= width else [*r[:width], "".join(r[width:]).strip()] for r in batch]
-        columns = [column[1:] for column in zip_longest([""] * (width + 1), *fitted)]
-        batches.append(pa.record_batch(columns, schema=schema))
-    return pa.Table.from_batches(batches, schema)
+    def __init__(
+        self, cells: pa.Table, head: list[Row], layout: Layout, notices: list[str]
+    ) -> None:
+        self._cells, self._rows = cells, np.arange(len(cells)) + layout.data_at + 1
+        self._head, self._layout, self._notices = head, layout, notices
 
+    def to_grid(self, separator: str | None, options: ReadOptions) -> Grid:
+        layout = self._layout
+        self._report_start()
+        self._keep(self._data_rows())
+        header = self._blank_side_notes()
+        if self._cells.num_columns > layout.width:  # the extra column holds what overflows
+            self._check_lengths()
+        if not layout.header_rows:
+            if options.remembered:
+                header = names_without_header(layout.width, options) or header
+            known = "as in the model's data" if any(header) else "x1, x2 and so on"
+            self._notices.append(
+                f"No header was read, so the columns are named {known}. "
+                f"If there is one, set {flag('header_row')}."
+            )
+        others = layout.other_headers
+        # Older versions missed a header beside a side note, so their models say x1, x2 and so on.
+        if len(options.known_columns) == layout.width and not header[-1]:
+            others = [*others, [default_name(at) for at in range(layout.width)]]
+        names = name_columns(header, others, options, self._notices)
+        unnamed = {name for name, cell in zip(names, header, strict=True) if not cell.strip()}
+        columns = {} if layout.header_rows else self._take_start_and_rate()
+        columns |= zip(names, self._cells.columns, strict=False)
+        return Grid(columns, self._rows, unnamed, separator)
 
-def make_grid(
-    body: pa.Table,
-    head: list[Row],
-    layout: Layout,
-    separator: str | None,
-    options: ReadOptions,
-    notices: list[str],
-) -> Grid:
-    """Name the columns of `body`, which starts at the first row of data, and keep its data."""
-    _report_start(head, layout, notices)
-    rows = np.arange(len(body)) + layout.data_at + 1
-    keep = data_rows(body, rows, layout, notices)
-    if not keep.all():
-        body, rows = body.filter(keep), rows[keep]
-    body, rows, header = without_side_notes(body, rows, head, layout.header, notices)
-    if body.num_columns > layout.width:  # from `stack_rows`, so rows may differ in length
-        _check_lengths(body, rows, layout, notices)
+    def _keep(self, keep: np.ndarray) -> None:
+        if not keep.all():
+            self._cells, self._rows = self._cells.filter(keep), self._rows[keep]
 
-    if layout.header_at is None:
-        if options.remembered:
-            header = names_without_header(layout.width, options) or header
-        known = "as in the model's data" if any(header) else "x1, x2 and so on"
-        notices.append(
-            f"No header was read, so the columns are named {known}. "
-            f"If there is one, set {flag('header_row')}."
+    def _row(self, at: int) -> Row:
+        return [str(column[at]) if column[at].is_valid else "" for column in self._cells.columns]
+
+    def _report_start(self) -> None:
+        head, layout, header_rows = self._head, self._layout, self._layout.header_rows
+        if header_rows[1:]:
+            self._notices.append(
+                f"Joined {list_rows([at + 1 for at in header_rows])} into one header, "
+                f"with names such as {quote(layout.header[layout.value_columns[-1]])}."
+            )
+        skipped = [n for n in range(layout.data_at) if n not in header_rows and row_text(head[n])]
+        if skipped:
+            self._notices.append(
+                f"Left out {list_rows([at + 1 for at in skipped])} above the data, "
+                f"starting {quote(row_text(head[skipped[0]]))}."
+            )
+        if any(kind_of(cell) is Kind.VALUE for cell in layout.header):
+            self._notices.append(
+                f"Row {header_rows[0] + 1} was read as the header, although it holds values. "
+                f"If it is data, use {flag('header_row', 0)}."
+            )
+
+    def _data_rows(self) -> np.ndarray:
+        """Mark the rows that are not blank, a note, a footer or part of a second table."""
+        layout, rows, notices = self._layout, self._rows, self._notices
+        keep = np.ones(len(rows), dtype=bool)
+        end, blanks = len(rows), []
+        notes: list[int] = []
+        for at in self._rows_without_digits().tolist():
+            row, after_break = self._row(at), at > 0 and not keep[at - 1]
+            is_titled = bool(notes) and not keep[notes[-1] : at].any()
+            if not row_text(row):
+                blanks.append(at)
+            elif _ANNOTATION.fullmatch(row[0]):
+                pass
+            elif after_break and at + 1 < end and layout.starts_table(row, is_titled):
+                end = int(np.flatnonzero(keep[:at]).max(initial=-1)) + 1
+                notices.append(f"A second table follows at row {rows[at]}, and was left out.")
+                break
+            elif layout.is_note(row):
+                notes.append(at)
+            else:
+                continue
+            keep[at] = False
+        keep[end:] = False
+
+        beside = range(layout.value_columns[-1] + 1, layout.width)
+        for at in np.flatnonzero(keep)[::-1][:_FOOTER_ROWS].tolist():
+            row = self._row(at)
+            edge = next((n for n in beside if not (row[n] or layout.header[n])), layout.width)
+            if not layout.is_footer(row[:edge], at > 0 and not keep[at - 1], is_last=True):
+                break
+            notes.append(at)
+            keep[at] = False
+
+        last = np.flatnonzero(keep).max(initial=0)
+        if blanks := [at for at in blanks if at < last]:
+            notices.append(f"Skipped {count(len(blanks), 'blank row')}: {list_rows(rows[blanks])}.")
+        if notes := sorted(at for at in notes if at < end):
+            example = quote(row_text(self._row(notes[0])))
+            notices.append(f"Left out {list_rows(rows[notes])} as a note or footer: {example}.")
+        return keep
+
+    def _rows_without_digits(self) -> np.ndarray:
+        """The rows with no number in any column of values. Only these can be blanks or notes."""
+        suspects = np.arange(len(self._rows))
+        for cells in sorted(map(self._cells.column, self._layout.value_columns), key=is_textual):
+            cells = cells if len(suspects) == len(cells) else cells.take(suspects)
+            numeric = cells.is_valid()
+            if is_textual(cells):
+                numeric = pc.match_substring_regex(cells, r"^[^\pL#]*\d").fill_null(False)
+            if not len(suspects := suspects[~numeric.to_numpy()]):
+                break
+        return suspects
+
+    def _blank_side_notes(self) -> Row:
+        """Blank the sparse columns that stand apart or have no name, and return the header left.
+
+        A row that held nothing else goes too.
+        """
+        dense, joined = table_columns(self._head)
+        header, n_rows = list(self._layout.header), len(self._rows)
+        notes: dict[str, str] = {}
+        for at, name in enumerate(header):
+            if at in dense or (at in joined and (name.strip() or not any(header))):
+                continue
+            cells = self._cells.column(at)
+            filled = np.flatnonzero(_are_filled(cells))
+            if not 0 < len(filled) <= min(_MAX_NOTE_CELLS, n_rows / 2):
+                continue
+            own = {cell_name(at, self._rows[row]): str(cells[row]) for row in filled.tolist()}
+            are_values = all(kind_of(cell) is not Kind.WORD for cell in own.values())
+            if not (name.strip() and are_values and len(own) > _FEW_CELLS):
+                notes, header[at] = notes | own, ""
+                self._cells = self._cells.set_column(at, str(at), pa.repeat("", n_rows))
+        if notes:
+            self._notices.append(
+                f"Left out {list_names([*notes])} as a note beside the table: "
+                f"{quote(next(iter(notes.values())))}."
+            )
+            self._keep(np.any([_are_filled(cells) for cells in self._cells.columns], axis=0))
+        return header
+
+    def _check_lengths(self) -> None:
+        width, rows = self._layout.width, self._rows
+        if (overflows := _are_filled(self._cells.column(width))).any():
+            raise ValueError(
+                f"There are more than the usual {count(width, 'field')} in "
+                f"{list_rows(rows[overflows])}. Put quotes around cells that hold the separator, "
+                f"or set {flag('separator')}."
+            )
+        if (short := self._cells.column(self._layout.value_columns[-1]).is_null().to_numpy()).any():
+            self._notices.append(
+                f"Too few fields in {list_rows(rows[short])}: the last count as missing."
+            )
+
+    def _take_start_and_rate(self) -> dict[str, pa.ChunkedArray]:
+        """A column of times, if two rows give a Unix time and a rate, as wearables write them."""
+        first, second, third = [*self._head[self._layout.data_at :], [], []][:3]
+        start, rate = lone_number(first) or 0, lone_number(second) or 0
+        if not (is_start(start) and 0.01 <= rate <= 1e5) or any(
+            is_start(parse_number(cell)) for cell in third
+        ):
+            return {}
+        self._notices.append(
+            f"Read {list_rows(self._rows[:2])} as the start time and the rate, {rate:g} Hz, "
+            "not as data."
         )
-    others = layout.other_headers
-    # Older versions missed a header beside a side note, so their models say x1, x2 and so on.
-    if len(options.known_columns) == layout.width and not header[-1]:
-        others = [*others, [default_name(at) for at in range(layout.width)]]
-    names = name_columns(header, others, options, notices)
-    unnamed = {name for name, cell in zip(names, header, strict=True) if not cell.strip()}
-    grid = Grid(dict(zip(names, body.columns, strict=False)), rows, unnamed, separator)
-    if layout.header_at is None and (start := start_and_rate(head[layout.data_at :])):
-        return _with_sample_times(grid, *start, notices)
-    return grid
-
-
-def _with_sample_times(grid: Grid, start: float, rate: float, notices: list[str]) -> Grid:
-    notices.append(
-        f"Read {list_rows(grid.rows[:2])} as the start time and the rate, {rate:g} Hz, not as data."
-    )
-    columns = {name: cells[2:] for name, cells in grid.columns.items()}
-    times = sample_times(start, rate, len(grid.rows[2:]))
-    return replace(grid, columns={"time": times} | columns, rows=grid.rows[2:])
-
-
-def names_without_header(width: int, options: ReadOptions) -> Row:
-    """Names for `width` bare fields: the model's whole file, or just the columns that it used."""
-    split = [options.split_by] if options.split_by else []
-    needed = options.value_fields
-    used = {*options.time, *split, *needed}
-    layouts = (
-        options.known_columns,
-        needed,
-        [name for name in options.known_columns if name in used],
-        [*options.time, *needed],
-    )
-    complete = (names for names in layouts if set(names) >= set(needed))
-    return next((list(names) for names in complete if len(names) == width), [])
-
-
-def _report_start(head: list[Row], layout: Layout, notices: list[str]) -> None:
-    header_rows = {*layout.levels, layout.header_at}
-    if layout.levels:
-        notices.append(
-            f"Joined {list_rows([at + 1 for at in layout.levels])} into one header, "
-            f"with names such as {quote(layout.header[layout.value_columns[-1]])}."
-        )
-    skipped = [at for at in range(layout.data_at) if at not in header_rows and row_text(head[at])]
-    if skipped:
-        notices.append(
-            f"Left out {list_rows([at + 1 for at in skipped])} above the data, "
-            f"starting {quote(row_text(head[skipped[0]]))}."
-        )
-    if any(kind_of(cell) is Kind.VALUE for cell in layout.header):
-        notices.append(
-            f"Row {(layout.header_at or 0) + 1} was read as the header, although it holds values. "
-            f"If it is data, use {flag('header_row', 0)}."
-        )
-
-
-def _check_lengths(body: pa.Table, rows: np.ndarray, layout: Layout, notices: list[str]) -> None:
-    overflows = pc.not_equal(body.column(layout.width), "").fill_null(False).to_numpy()
-    if overflows.any():
-        raise ValueError(
-            f"There are more than the usual {count(layout.width, 'field')} in "
-            f"{list_rows(rows[overflows])}. Put quotes around cells that hold the separator, "
-            f"or set {flag('separator')}."
-        )
-    short = body.column(layout.value_columns[-1]).is_null().to_numpy()
-    if short.any():
-        notices.append(f"Too few fields in {list_rows(rows[short])}: the last count as missing.")
-
-
-def without_side_notes(
-    body: pa.Table, rows: np.ndarray, head: list[Row], header: Row, notices: list[str]
-) -> tuple[pa.Table, np.ndarray, Row]:
-    """Blank the sparse columns that stand apart from the table, or have no name in its header.
-
-    A row that held nothing else goes too.
-    """
-    dense, joined = table_columns(head)
-    header, places, texts = list(header), [], []
-    for at, name in enumerate(header):
-        is_nameless = any(header) and not name.strip()
-        if at in dense or (at in joined and not is_nameless):
-            continue
-        cells = body.column(at)
-        filled = np.flatnonzero(_are_filled(cells))
-        if len(filled) > min(_MAX_NOTE_CELLS, len(body) / 2):
-            continue
-        own = [str(cells[row]) for row in filled.tolist()]
-        are_values = all(kind_of(cell) is not Kind.WORD for cell in own)
-        if not own or (name.strip() and are_values and len(own) > _FEW_CELLS):
-            continue
-        places += [cell_name(at, rows[row]) for row in filled]
-        texts += own
-        header[at] = ""
-        body = body.set_column(at, str(at), pa.repeat("", len(body)))
-    if places:
-        notices.append(
-            f"Left out {list_names(places)} as a note beside the table: {quote(texts[0])}."
-        )
-        keep = np.any([_are_filled(cells) for cells in body.columns], axis=0)
-        body, rows = body.filter(keep), rows[keep]
-    return body, rows, header
+        self._cells, self._rows = self._cells[2:], self._rows[2:]
+        ticks = round(start * 1e6) + np.round(np.arange(len(self._rows)) * 1e6 / rate).astype(int)
+        return {"time": pa.chunked_array([pa.array(ticks, pa.timestamp("us", "UTC"))])}
 
 
 def _are_filled(cells: pa.ChunkedArray) -> np.ndarray:
-    filled = pc.not_equal(cells, "") if pa.types.is_string(cells.type) else cells.is_valid()
+    filled = pc.not_equal(cells, "") if is_textual(cells) else cells.is_valid()
     return filled.fill_null(False).to_numpy()
-
-
-def start_and_rate(rows: list[Row]) -> tuple[float, float] | None:
-    """Wearables write the Unix time of the start, then the rate, in every column."""
-    numbers = [{parse_number(cell) or 0.0 for cell in row} for row in rows[:3]]
-    if [len(each) for each in numbers[:2]] != [1, 1]:
-        return None
-    [start], [rate], *data = numbers
-    is_plausible = is_start(start) and 0.01 <= rate <= 1e5
-    return (start, rate) if is_plausible and not any(map(is_start, set().union(*data))) else None
-
-
-def is_start(number: float) -> bool:
-    return 1e9 < number < 2.2e9
-
-
-def sample_times(start: float, rate: float, n_rows: int) -> pa.ChunkedArray:
-    ticks = round(start * 1e6) + np.round(np.arange(n_rows) * 1e6 / rate).astype(np.int64)
-    return pa.chunked_array([pa.array(ticks, pa.timestamp("us", "UTC"))])

@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise, zip_longest
+from dataclasses import dataclass
+from itertools import pairwise, product, zip_longest
 
 import numpy as np
 
 from tagm._files.reading.cells import Kind, Row, kind_of, looks_like_time, parse_number
-from tagm._files.reading.names import clean_name
+from tagm._files.reading.delimited import split_line
+from tagm._files.reading.layout.margins import Shape
+from tagm._files.reading.names import clean_name, distinct_names, find_name
 from tagm._files.reading.options import ReadOptions, flag
 
 _MAX_HEADER_ROWS = 6
@@ -17,21 +19,16 @@ _RULED_LINE = re.compile(r"\s*[-*=_]{3}")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|deg ?[cf]|hz|bar|pp[mb]", re.I
 )
-_BLANK_LEVEL = re.compile(r"Unnamed: \d+_level_\d+")
+_BLANK_LEVEL = re.compile(r"^Unnamed: \d+_level_\d+$")
 
 
-@dataclass(frozen=True)
-class Layout:
-    header: Row  # one name per column, empty where there is none
-    header_at: int | None
+@dataclass(frozen=True, kw_only=True)
+class Layout(Shape):
+    """A file's shape, and where its table lies."""
+
+    header_rows: list[int]
     data_at: int
-    value_columns: list[int]  # the columns that hold numbers or times
-    levels: list[int] = field(default_factory=list)  # the rows of a header that has several
-    other_headers: list[Row] = field(default_factory=list)  # names that older models may use
-
-    @property
-    def width(self) -> int:
-        return len(self.header)
+    other_headers: Sequence[Row] = ()  # names that older models may use
 
 
 def take_head(rows: Iterable[Row], at_least: int) -> list[Row]:
@@ -49,51 +46,60 @@ def find_layout(head: list[Row], options: ReadOptions) -> Layout:
     """Locate the header and the first row of data, ignoring notes beside the table."""
     dense, joined = table_columns(head)
     table = [[cell if at in joined else "" for at, cell in enumerate(row)] for row in head]
-    kinds = [[kind_of(cell) for cell in row] for row in table]
-    width, value_columns = _table_shape(kinds[options.header_row or 0 :])
-    header_at: int | None
+    shape = _table_shape(table[options.header_row or 0 :])
+    width, columns = shape.width, shape.value_columns
     if options.header_row is None:
-        above, data_at = _find_start(table, kinds, width, value_columns)
+        above, data_at = _find_start(table, shape)
         header_at = _best_header(table, above, width, dense)
         first = head[data_at]
         if tuple(map(clean_name, first)) == options.known_columns or (
-            _is_numeric_header(first, kinds[data_at:], value_columns)
-            and (header_at is None or _are_times(first))
+            _is_numeric_header(first, shape) and (header_at < 0 or _are_times(first))
         ):
             above, header_at, data_at = [], data_at, data_at + 1
     else:
         above, header_at, data_at = [], options.header_row - 1, options.header_row
-    if header_at is None or header_at < 0:
-        return Layout([""] * width, None, data_at, value_columns)
+    if header_at < 0:
+        return Layout(shape.header, columns, header_rows=[], data_at=data_at)
 
-    header = uncomment(head[header_at])
+    header = _uncomment(head[header_at])
     if len(header) == width - 1 and any(_n_filled(row[width - 1 :]) for row in head[data_at:]):
         header = ["", *header]  # R leaves its row names out of the header
-    layout = Layout(header + [""] * (width - len(header)), header_at, data_at, value_columns)
-    return _with_levels(layout, table, kinds, above) if above else layout
+    layout = Layout(_padded(header, width), columns, header_rows=[header_at], data_at=data_at)
+    return _with_levels(layout, table, above) if above else layout
 
 
-def _with_levels(
-    layout: Layout, head: list[Row], kinds: list[list[Kind]], above: list[int]
-) -> Layout:
+def _with_levels(layout: Layout, head: list[Row], above: list[int]) -> Layout:
     """Join the rows of the header, if it takes several to name the columns."""
     data_at, columns = layout.data_at, layout.value_columns
-    starts = [row[0] for row in kinds[data_at : data_at + 3] if row]
+    starts = [kind_of(row[0]) for row in head[data_at : data_at + 3] if row]
     tops = [layout.header[at].strip() for at in columns if at]
     # A level of numbers, such as sensors 1 and 2, looks like a row of data that has no time.
     is_numbered = len(starts) == 3 and starts[0] is not Kind.VALUE and starts[1] is Kind.VALUE
     if is_numbered and data_at == above[-1] + 1 and len(set(tops) - {""}) < len(tops):
         above, data_at = [*above, data_at], data_at + 1
-    rows = [head[at] for at in above]
-    levels = [above[at] for at in pick_levels(rows, above.index(layout.header_at or 0), columns)]
+    names_at = above.index(layout.header_rows[0])
+    levels = [above[at] for at in _pick_levels([head[at] for at in above], names_at, columns)]
     if not levels:
         return layout
-    rows = [uncomment(head[at]) for at in levels]
-    header = join_levels(rows)
+    rows = [_uncomment(head[at]) for at in levels]
     named = [row for row in rows if _n_filled(row[columns[-1] :]) or row is rows[0]]
-    as_tuples = [str(cells) for cells in zip(*unmerged(named), strict=True)]
-    header += [""] * (layout.width - len(header))
-    return Layout(header, levels[0], data_at, columns, levels, [layout.header, as_tuples])
+    others = [layout.header, [str(cells) for cells in zip(*_unmerged(named), strict=True)]]
+    header = _padded(join_levels(rows), layout.width)
+    return Layout(header, columns, header_rows=levels, data_at=data_at, other_headers=others)
+
+
+def find_named_header(
+    lines: Sequence[str], needed: Sequence[str], separators: Iterable[str]
+) -> tuple[Row, str] | None:
+    """A header that has all the needed names and ends with the last line, and its separator."""
+    for n_levels, separator in product(range(1, len(lines) + 1), separators):
+        header = join_levels(
+            [_uncomment(split_line(line, separator)) for line in lines[-n_levels:]]
+        )
+        names = distinct_names(header, [])
+        if all(find_name(name, names) for name in needed):
+            return header, separator if len(header) > 1 else ";"
+    return None
 
 
 def runs_along_columns(head: list[Row], layout: Layout) -> bool:
@@ -102,15 +108,16 @@ def runs_along_columns(head: list[Row], layout: Layout) -> bool:
     return kind_of(first_cell) is not Kind.VALUE and _are_times(layout.header)
 
 
-def uncomment(row: Row) -> Row:
+def _uncomment(row: Row) -> Row:
     """A header without the # that NumPy and gnuplot put before it."""
     if row[:1] == ["#"] and len(row) > 1:
         return ["", *row[1:]]
     return [cell.removeprefix("#") for cell in row[:1]] + row[1:]
 
 
-def _table_shape(kinds: list[list[Kind]]) -> tuple[int, list[int]]:
+def _table_shape(rows: list[Row]) -> Shape:
     """The number of fields in the rows that hold most of the values, and where they hold them."""
+    kinds = [[kind_of(cell) for cell in row] for row in rows]
     values_by_width: Counter[int] = Counter()
     for row in kinds:
         values_by_width[len(row)] += row.count(Kind.VALUE)
@@ -121,16 +128,13 @@ def _table_shape(kinds: list[list[Kind]]) -> tuple[int, list[int]]:
         )
     width = max(values_by_width, key=values_by_width.__getitem__)
     typical = [row for row in kinds if len(row) == width and Kind.VALUE in row]
-    columns = enumerate(zip(*typical, strict=True))
-    surplus = {at: column.count(Kind.VALUE) - column.count(Kind.WORD) for at, column in columns}
-    return width, [at for at, lead in surplus.items() if lead > 0] or list(surplus)
+    leads = [each.count(Kind.VALUE) - each.count(Kind.WORD) for each in zip(*typical, strict=True)]
+    return Shape([""] * width, [at for at in range(width) if leads[at] > 0] or [*range(width)])
 
 
-def _find_start(
-    head: list[Row], kinds: list[list[Kind]], width: int, value_columns: list[int]
-) -> tuple[list[int], int]:
+def _find_start(head: list[Row], shape: Shape) -> tuple[list[int], int]:
     """The positions of the rows that may be the header, and of the first row of data."""
-    tallies = [Counter(row[at] for at in value_columns if at < len(row)) for row in kinds]
+    width, value_columns, tallies = shape.width, shape.value_columns, [*map(shape.tally, head)]
     values = np.array([tally[Kind.VALUE] for tally in tallies])
     words = np.array([tally[Kind.WORD] for tally in tallies])
     filled = np.array([_n_filled(row) for row in head])
@@ -138,16 +142,14 @@ def _find_start(
     # Start from a row that is surely data, then add those above it that have gaps or typos.
     sure = (values > np.median(values[values > 0]) / 2) & (words == words[values > 0].min())
     # A setting such as "Samples 8192 8192" has a word where the data has none.
-    labelled = np.array([row[:1] == [Kind.WORD] for row in kinds])
+    labelled = np.array([kind_of(_cell(row, 0)) is Kind.WORD for row in head])
     if 2 * labelled[sure].sum() < sure.sum() and 0 not in value_columns:
         later_headers = np.flatnonzero((words > len(value_columns) / 2) & (values == 0))
         first_plain = np.argmax(sure & ~labelled)
         sure[: later_headers[later_headers < first_plain].max(initial=0)] = False
     data_at = int(np.argmax(sure))
     above = [at for at in range(data_at) if filled[at]]
-    while above and words[above[-1]] <= values[above[-1]] and len(head[above[-1]]) > width / 2:
-        if set("".join(head[above[-1]])) - {" "} == {"-"}:  # an underline, or "no unit"
-            break
+    while above and not shape.is_title(head[above[-1]]) and len(head[above[-1]]) > width / 2:
         data_at = above.pop()
 
     adjoining: list[int] = []
@@ -169,30 +171,29 @@ def _names_index(row: Row, width: int) -> bool:
     return len(row) == width > 2 and _n_filled(row) == _n_filled(row[:1])
 
 
-def _best_header(head: list[Row], above: list[int], width: int, dense: range) -> int | None:
-    """Tell the names from titles, group labels and units among the rows just above the data."""
+def _best_header(head: list[Row], above: list[int], width: int, dense: range) -> int:
+    """Tell the names from titles, group labels and units just above the data. -1 if none."""
     needed = min(width, len(dense) + 1) // 2
     candidates = [at for at in reversed(above) if _n_filled(head[at][1:width]) >= needed]
 
     def rank(at: int) -> tuple[int, int, int]:
-        names = {clean_name(cell) for cell in uncomment(head[at])} - {""}
-        units = count_units(list(names))
+        names = {clean_name(cell) for cell in _uncomment(head[at])} - {""}
+        units = _count_units(list(names))
         # Above a narrow table, "key, value" lines look just like a header.
         return -abs(len(names) - width), -units, at if width <= 2 else -at
 
-    return max(candidates, key=rank, default=None)
+    return max(candidates, key=rank, default=-1)
 
 
-def _is_numeric_header(row: Row, kinds: list[list[Kind]], value_columns: list[int]) -> bool:
+def _is_numeric_header(row: Row, shape: Shape) -> bool:
     """Whether a row of values names the columns: times, "0, 1, 2" or "depth, 10, 20"."""
-    cells = [cell.strip() for cell in row]
-    numbered = [cell for cell in cells if kind_of(cell) is Kind.VALUE]
+    numbered = [cell.strip() for cell in row if kind_of(cell) is Kind.VALUE]
     counts_from_zero = numbered == [str(n) for n in range(len(numbered))]
-    labels_first_column = value_columns[0] == 0 and kinds[0][0] is not Kind.VALUE
+    has_corner = shape.value_columns[0] == 0 and kind_of(row[0]) is not Kind.VALUE
     return (
         _are_times(row)
-        or (counts_from_zero and (len(numbered) > 2 or labels_first_column))
-        or (labels_first_column and kinds[0][0] is Kind.WORD and len(numbered) > 0)
+        or (counts_from_zero and (len(numbered) > 2 or has_corner))
+        or (shape.is_labelled(row) and len(numbered) > 0)
     )
 
 
@@ -211,7 +212,7 @@ def _n_filled(row: Row) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def count_units(cells: Sequence[str]) -> int:
+def _count_units(cells: Sequence[str]) -> int:
     return sum(bool(_UNIT.fullmatch(name)) for name in set(map(clean_name, cells)))
 
 
@@ -220,13 +221,13 @@ def join_levels(levels: Sequence[Row]) -> Row:
     *upper, index_names = levels
     if len(upper) > 1 and (n_named := _n_index_names(index_names)):
         return [*map(clean_name, index_names[:n_named]), *join_levels(upper)[n_named:]]
-    return [" ".join(filter(None, cells)) for cells in zip(*unmerged(levels), strict=True)]
+    return [" ".join(filter(None, cells)) for cells in zip(*_unmerged(levels), strict=True)]
 
 
-def unmerged(levels: Sequence[Row]) -> list[Row]:
+def _unmerged(levels: Sequence[Row]) -> list[Row]:
     """The levels, with the name of a merged cell repeated over all the columns under it."""
     width = max(map(len, levels))
-    rows = [[_cleaned(cell) for cell in row] + [""] * (width - len(row)) for row in levels]
+    rows = [[clean_name(_BLANK_LEVEL.sub("", c)) for c in _padded(row, width)] for row in levels]
     for row, below in reversed(list(pairwise(rows))):
         for at in range(1, width):
             if not row[at] and below[at] and below[at - 1]:
@@ -234,7 +235,7 @@ def unmerged(levels: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def pick_levels(rows: Sequence[Row], names_at: int, columns: Sequence[int]) -> list[int]:
+def _pick_levels(rows: Sequence[Row], names_at: int, columns: Sequence[int]) -> list[int]:
     """Which of the rows just above the data name `columns` together; none if one row does.
 
     `names_at` is the best header of a single row. The others may be titles, groups or units.
@@ -250,8 +251,8 @@ def pick_levels(rows: Sequence[Row], names_at: int, columns: Sequence[int]) -> l
         return len({_cell(names, at) for at in columns} - {""})
 
     lowest = [_cell(rows[levels[-1]], at) for at in columns]
-    are_units = count_units(lowest) > len(set(lowest)) / 2
-    is_titled = not count_units([_cell(rows[levels[-1]], 0) or "-"])  # as by "Ticker"
+    are_units = _count_units(lowest) > len(set(lowest)) / 2
+    is_titled = not _count_units([_cell(rows[levels[-1]], 0) or "-"])  # as by "Ticker"
     is_from_pandas = n_index > 0 and (
         is_titled or not are_units or n_names([names_at]) < len(columns)
     )
@@ -279,8 +280,8 @@ def _cell(row: Row, at: int) -> str:
     return row[at].strip() if at < len(row) else ""
 
 
-def _cleaned(cell: str) -> str:
-    return "" if _BLANK_LEVEL.fullmatch(cell) else clean_name(cell)
+def _padded(row: Row, width: int) -> Row:
+    return row + [""] * (width - len(row))
 
 
 def table_columns(head: list[Row]) -> tuple[range, range]:

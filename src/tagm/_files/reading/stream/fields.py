@@ -1,15 +1,21 @@
 """Which field of a stream's line is which, and which lines hold no row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from tagm._files.reading.cells import Kind, Row, kind_of, parse_number
-from tagm._files.reading.delimited import DELIMITERS, WHITESPACE, best_separator, split_lines
-from tagm._files.reading.layout.body import is_start, names_without_header
-from tagm._files.reading.layout.headers import join_levels, uncomment
-from tagm._files.reading.layout.margins import SUMMARY
-from tagm._files.reading.names import clean_name, default_name, distinct_names, find_name, loosely
+from tagm._files.reading.cells import Kind, Row, kind_of
+from tagm._files.reading.delimited import DELIMITERS, WHITESPACE, best_separator, split_line
+from tagm._files.reading.layout.headers import find_named_header
+from tagm._files.reading.layout.margins import Shape, is_start, lone_number
+from tagm._files.reading.names import (
+    clean_name,
+    default_name,
+    distinct_names,
+    find_name,
+    loosely,
+    names_without_header,
+)
 from tagm._files.reading.options import ReadOptions
 from tagm._files.reading.wording import count, list_names
 
@@ -38,7 +44,8 @@ class Fields:
 
     def __init__(self, options: ReadOptions, state: LineState) -> None:
         self._options, self._state, self._columns = options, state, list(options.columns)
-        self._places: dict[int, dict[str, int]] = {}
+        self._marks = [*filter(None, [options.separator, *DELIMITERS, WHITESPACE])]
+        self._known: dict[int, tuple[dict[str, int], Shape]] = {}
 
     def take_header(self, text: str) -> bool:
         """Adopt the line as the header, or as its last level, if that names every column."""
@@ -49,33 +56,64 @@ class Fields:
         for needed in [*long_form, self._columns]:
             if state.above is None and loosely(needed[-1]) not in loosely(text):
                 continue
-            found = find_header(lines, needed, self._options)
-            if found and not self._is_first_row(*split_lines([text], found[1])):
+            found = find_named_header(lines, needed, self._marks)
+            if found and not self._is_first_row(split_line(text, found[1])):
                 state.header, state.separator = found
                 state.above, state.lacking = lines, None
-                self._places.clear()
+                self._known.clear()
                 return True
         return False
 
     def reason_to_skip(self, text: str, separator: str, cells: Row) -> str | None:
         """What the line is, such as "a title or units", if it is no data. Otherwise None."""
-        state, names = self._state, self.names(len(cells))
+        state, (_, shape) = self._state, self.match(len(cells))
         if state.above is None:
-            if not is_footer(cells, names, self._options, state.after_break):
+            if not shape.is_footer(cells, state.after_break, is_last=False):
                 return None
             state.after_break = True
             return "a note or footer"
         if state.header is None:
             self._check_for_other_header(text, separator, cells)
-            if self._is_start_or_rate(cells):
+            number = lone_number(cells)
+            is_wearable = self._options.known_columns[:2] == ("time", default_name(0))
+            if is_wearable and number is not None and (state.rate_follows or is_start(number)):
                 state.rate_follows = not state.rate_follows
                 return "the start time or the rate"
-        if self._is_first_row(cells) or not is_title(
-            cells, names, self._options, bool(state.above)
-        ):
+        is_title = shape.is_title(["" if cell in self._options.na else cell for cell in cells])
+        if self._is_first_row(cells) or not (is_title or self._is_setting(cells)):
             return None
         state.above = [*state.above, text][-_MAX_LEVELS:]
         return "a title or units"
+
+    def _is_first_row(self, cells: Row) -> bool:
+        """Whether this is the first line with values after a complete header."""
+        is_open = self._state.header is not None and self._state.above is not None
+        return is_open and any(kind_of(cell) is Kind.VALUE for cell in cells)
+
+    def _is_setting(self, cells: Row) -> bool:
+        """A file tells "Height, 41.5" from data by the header below it, which is yet to come."""
+        kinds, (_, shape) = [kind_of(cell) for cell in cells], self.match(len(cells))
+        if not shape.width or Kind.VALUE not in kinds:
+            return Kind.WORD in kinds or not (shape.width or Kind.VALUE in kinds)
+        # A row's time may be any text, so one word makes a setting only among other titles.
+        could_be_row = self._options.time and kinds.count(Kind.WORD) == 1 and ":" not in cells[0]
+        is_named = shape.is_labelled(cells) and not any(map(str.isdigit, cells[0]))
+        return is_named and bool(self._state.above or not could_be_row)
+
+    def _check_for_other_header(self, text: str, separator: str, cells: Row) -> None:
+        """Note a header that lacks a model's column, so that no row is matched by position."""
+        is_prose = separator == WHITESPACE  # A title may mention a column.
+        if is_prose and not self.names(len(cells)):
+            return
+        needed = self._options.value_fields
+        for row in (split_line(text, mark) for mark in self._marks):
+            lacking = [name for name in needed if not find_name(name, [*map(clean_name, row)])]
+            if 0 < len(lacking) < len(needed) and Kind.VALUE not in map(kind_of, row):
+                self._state.lacking = lacking
+                is_upper_level = len(set(cells)) < len(cells)
+                if not is_prose and not is_upper_level and len(cells) > len(lacking):
+                    self.check(cells)
+                return
 
     def check(self, cells: Row) -> None:
         """Refuse a row whose fields cannot be matched with the model's columns."""
@@ -91,40 +129,18 @@ class Fields:
                 "Send those, or a header that names all of the model's columns."
             )
 
-    def _is_first_row(self, cells: Row) -> bool:
-        """Whether this is the first line with values after a complete header."""
-        is_open = self._state.header is not None and self._state.above is not None
-        return is_open and any(kind_of(cell) is Kind.VALUE for cell in cells)
-
-    def _check_for_other_header(self, text: str, separator: str, cells: Row) -> None:
-        """Note a header that lacks a model's column, so that no row is matched by position."""
-        lacking = lacking_names(text, self._options.value_fields, self._options)
-        is_prose = separator == WHITESPACE  # A title may mention a column.
-        if lacking and (not is_prose or self.names(len(cells))):
-            self._state.lacking = lacking
-            is_upper_level = len(set(cells)) < len(cells)
-            if not is_prose and not is_upper_level and len(cells) > len(lacking):
-                self.check(cells)
-
-    def _is_start_or_rate(self, cells: Row) -> bool:
-        """Whether this is a wearable's start time or rate, if the model's own file had those."""
-        if self._options.known_columns[:2] != ("time", default_name(0)):
-            return False
-        numbers = {parse_number(cell) or 0.0 for cell in cells}
-        return len(numbers) == 1 and (self._state.rate_follows or is_start(*numbers))
-
     def split(self, text: str) -> tuple[str, Row]:
         """Cut the line with the first separator that gives a number of fields that makes sense."""
         expected = self._state.header or self._columns
         for separator in self._separators(text):
-            [cells] = split_lines([text], separator)
+            cells = split_line(text, separator)
             while (
                 len(cells) > len(expected) and not cells[-1].strip() and not self.names(len(cells))
             ):
                 cells.pop()
             if self.names(len(cells)):
                 break
-        return separator, cells or [""]
+        return separator, cells
 
     def _separators(self, text: str) -> Iterator[str]:
         if self._state.separator:
@@ -148,93 +164,19 @@ class Fields:
         is_needed = find_name(header[-1] or default_name(width), self._columns)
         return header[:width] if width == len(header) or (lacks_comment and not is_needed) else []
 
-    def places(self, width: int) -> dict[str, int]:
-        """The position of each column that matters, in a line of this many fields."""
-        if width not in self._places:
-            names = distinct_names(self.names(width), [])
-            options = self._options
-            wanted = [*self._columns, *options.value_fields, *options.time, options.split_by]
-            found = {name: find_name(name, names) for name in wanted if name}
-            self._places[width] = {n: names.index(match) for n, match in found.items() if match}
-        return self._places[width]
-
-
-def find_header(
-    lines: Sequence[str], needed: Sequence[str], options: ReadOptions
-) -> tuple[Row, str] | None:
-    """A header that has all the needed names, and its separator.
-
-    The header is the last of `lines`, or several levels that end with it.
-    """
-    for n_levels in range(1, len(lines) + 1):
-        for separator, levels in _splits(lines[-n_levels:], options):
-            header = join_levels([uncomment(cells) for cells in levels])
-            names = distinct_names(header, [])
-            if all(find_name(name, names) for name in needed):
-                return header, separator if len(header) > 1 else ";"
-    return None
-
-
-def lacking_names(line: str, needed: Sequence[str], options: ReadOptions) -> list[str]:
-    """What a header that has only some of the needed names lacks. Nothing, if it is no header."""
-    for _, [cells] in _splits([line], options):
-        names = [clean_name(cell) for cell in cells]
-        names_some = any(find_name(name, names) for name in needed)
-        if names_some and all(kind_of(cell) is not Kind.VALUE for cell in cells):
-            return [name for name in needed if not find_name(name, names)]
-    return []
-
-
-def is_title(cells: Row, names: Row, options: ReadOptions, after_title: bool) -> bool:
-    """Whether a line before the first row is a title, a setting or units.
-
-    `names` are those of its fields, or none if a row cannot have that many.
-    """
-    kinds = [kind_of(cell) for cell in cells]
-    if Kind.WORD not in kinds:
-        return not names and Kind.VALUE not in kinds
-    if not names or Kind.VALUE not in kinds:
-        return True
-    # A row's time may be any text, so "Height, 41.5" is a setting only among other titles.
-    could_be_row = options.time and kinds.count(Kind.WORD) == 1 and ":" not in cells[0]
-    is_setting = after_title or not could_be_row
-    return is_setting and _has_label(cells, names, options) and not any(map(str.isdigit, cells[0]))
-
-
-def is_footer(cells: Row, names: Row, options: ReadOptions, after_break: bool) -> bool:
-    """Whether a line after the first row is a total or a closing note, not a faulty row."""
-    if not (after_break or any(map(SUMMARY.match, cells))):
-        return False
-    words = [cell for cell in cells if kind_of(cell) is Kind.WORD]
-    if not words:
-        return False
-    is_labelled = _has_label(cells, names, options)
-    if label := SUMMARY.match(words[0]):
-        # In a column of labels, "Max" may be somebody's name.
-        is_total = "total" in label[0].lower() and not (options.pivot or options.split_by)
-        return is_labelled or (is_total and not _has_time(cells, names, options))
-    return after_break and is_labelled and (not names or len(words) >= len(cells) / 2)
-
-
-def _has_label(cells: Row, names: Row, options: ReadOptions) -> bool:
-    """Whether the line starts with a word, where a row has none."""
-    if kind_of(cells[0]) is not Kind.WORD:
-        return False
-    if not names or find_name(names[0], [*options.time, *options.columns]):
-        return True
-    may_be_text = options.text_columns is None or names[0] not in options.known_columns
-    text = [*(options.text_columns or ()), *options.exclude, *options.pivot, options.split_by]
-    return not may_be_text and names[0] not in text
-
-
-def _has_time(cells: Row, names: Row, options: ReadOptions) -> bool:
-    pairs = zip(names, cells, strict=False)
-    return any(name in options.time and kind_of(cell) is Kind.VALUE for name, cell in pairs)
-
-
-def _splits(lines: Sequence[str], options: ReadOptions) -> Iterator[tuple[str, list[Row]]]:
-    for separator in filter(None, [options.separator, *DELIMITERS, WHITESPACE]):
-        yield (
-            separator,
-            [cells or [""] for line in lines for cells in split_lines([line], separator)],
-        )
+    def match(self, width: int) -> tuple[dict[str, int], Shape]:
+        """The position of each column that matters in a line of this width, and its shape."""
+        if width not in self._known:
+            options, names = self._options, distinct_names(self.names(width), [])
+            keys = [*options.time, *options.pivot, options.split_by or ""]
+            found = {n: find_name(n, names) for n in [*self._columns, *options.pivoted, *keys] if n}
+            places = {name: names.index(match) for name, match in found.items() if match}
+            text = {*(options.text_columns or ()), *options.exclude, *keys}
+            others = set() if options.text_columns is None else set(options.known_columns) - text
+            numeric = others | {found[name] for name in [*options.time, *self._columns]}
+            values = [at for at in range(width) if not names or names[at] in numeric]
+            self._known[width] = (
+                places,
+                Shape(names, values, [places[n] for n in keys if n in places]),
+            )
+        return self._known[width]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tagm._files.reading.cells import ExtraMissing, Row, choose_decimal, decimal_shown, is_ambiguous
+from tagm._files.reading.layout.margins import is_comment
 from tagm._files.reading.names import clean_name, find_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.rows.sequences import check_transformable, transform_rows
@@ -61,7 +62,7 @@ class LineParser:
         if not text.strip(" \t,;|"):
             state.after_break = True
             return None
-        if self._fields.take_header(text) or text.startswith("# "):
+        if self._fields.take_header(text) or is_comment(text):
             return None
         separator, cells = self._fields.split(text)
         self.skipped_as = self._fields.reason_to_skip(text, separator, cells)
@@ -78,7 +79,7 @@ class LineParser:
 
     def _read_row(self, separator: str, cells: Row) -> ParsedLine | None:
         state, options = self._state, self._options
-        places = self._fields.places(len(cells))
+        places, _ = self._fields.match(len(cells))
         is_long = bool(options.pivot) and all(name in places for name in options.value_fields)
         names = list(options.pivoted) if is_long else self._columns
         wanted = {name: cells[places[name]] for name in names}
