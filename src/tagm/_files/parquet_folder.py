@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,15 +12,13 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from tagm._files.reading.columns.clocks import read_clock
-from tagm._files.reading.columns.known_states import exclude_labels, labels_in
-from tagm._files.reading.columns.numbers import NumberReader
-from tagm._files.reading.columns.roles import assign_roles
-from tagm._files.reading.formats.parquet import read_column, row_labels, stored_places
-from tagm._files.reading.formats.unpacking import damaged
-from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
-from tagm._files.reading.names import find_name
+from tagm._files.reading.columns.numbers import Columns
+from tagm._files.reading.columns.roles import assign_roles, labels_in
+from tagm._files.reading.formats.parquet import read_parquet
+from tagm._files.reading.formats.unpacking import damaged, errors_naming
+from tagm._files.reading.grid import check_unpacked_size, check_width
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.rows.sequences import check_transformable, transform_rows
+from tagm._files.reading.rows.sequences import are_whole, check_transformable, transform_rows
 from tagm._files.reading.wording import list_names, list_rows
 from tagm._files.writing import time_unit
 from tagm._types import Floats
@@ -34,11 +31,11 @@ class PartSummary(NamedTuple):
     """A summary of a part, small enough to send back from a worker."""
 
     last_row: Floats
-    ends: pd.Index | None  # the first and the last time
-    unit: str
-    in_order: bool
-    whole_times: bool
     notices: list[str]
+    ends: pd.Index | None = None  # the first and the last time
+    unit: str = "D"
+    in_order: bool = True
+    whole_times: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,92 +52,70 @@ class Part:
         return self.n_stored - bool(options.transform and self.previous is None)
 
     def frame(self, options: ReadOptions) -> pd.DataFrame:
-        with _errors_naming(self.path):
-            values = self._values(options, [])
+        values = self._values(options, [])
         if options.transform:
             rows = values if self.previous is None else np.vstack([self.previous, values])
             values = transform_rows(rows, options.transform)
         return pd.DataFrame(values, columns=list(options.columns), copy=False)
 
     def times(self, options: ReadOptions) -> pd.Index:
-        with _errors_naming(self.path):
-            grid = self._grid(options.time, options)
-            read = NumberReader(grid, options).read
-            times = read_clock(grid, list(options.time), read, options.date_order).index
+        with errors_naming(self.path):
+            columns = self._columns(options.time, options)
+            times = read_clock(columns, list(options.time), options.date_order).index
             if times.hasnans:
                 raise ValueError(
-                    f"No time could be read in {list_rows(grid.rows[times.isna()])}. Correct "
-                    f"that, or leave {list_names(options.time)} out with {flag('exclude')}."
+                    f"No time could be read in {list_rows(columns.grid.rows[times.isna()])}. "
+                    f"Correct that, or leave {list_names(options.time)} out with {flag('exclude')}."
                 )
         return times[self.n_stored - self.n_rows(options) :]
 
     def labels(self, known: str, options: ReadOptions) -> np.ndarray:
         """Each row's entry in the column of known states."""
-        with _errors_naming(self.path):
-            labels = labels_in(self._grid([known], options).columns[known], options)
+        with errors_naming(self.path):
+            labels = labels_in(self._columns([known], options).cells[known], options)
         return labels[self.n_stored - self.n_rows(options) :]
 
     def summary(self, options: ReadOptions) -> PartSummary:
         notices: list[str] = []
-        with _errors_naming(self.path):
-            last_row = self._values(options, notices)[-1].copy()
-        notices = [f"{self.path.name}: {notice}" for notice in notices]
+        last_row = self._values(options, notices)[-1].copy()
+        summary = PartSummary(last_row, [f"{self.path.name}: {notice}" for notice in notices])
         if not options.time:
-            return PartSummary(last_row, None, "D", True, False, notices)
+            return summary
         times = self.times(replace(options, transform=None))
-        whole = times.dtype.kind == "f" and bool(((times % 1 == 0) & (abs(times) < 2**53)).all())
-        in_order = times.is_monotonic_increasing
-        return PartSummary(last_row, times[[0, -1]], time_unit(times), in_order, whole, notices)
+        return summary._replace(
+            ends=times[[0, -1]],
+            unit=time_unit(times),
+            in_order=times.is_monotonic_increasing,
+            whole_times=are_whole(times),
+        )
 
     def choose_columns(
         self, options: ReadOptions, known: str | None, notices: list[str]
     ) -> ReadOptions:
         """The options that read the time and the variables which this part shows."""
-        with _errors_naming(self.path):
-            grid = self._grid(None, options)
-            if known and (name := find_name(known, grid.columns)):
-                options = exclude_labels(name, grid.columns, options)
-            roles = assign_roles(grid, NumberReader(grid, options), options, notices)
+        with errors_naming(self.path):
+            roles = assign_roles(self._columns(None, options), options, known, notices)
             if roles.tags:
                 raise ValueError(
                     f"It is in long form, by {list_names(roles.tags.columns)}, and a folder cannot "
                     "be pivoted. Name its files instead, or write a column for each variable."
                 )
-        clock = roles.clock
-        return replace(
-            options,
-            time=tuple(roles.time),
-            columns=tuple(roles.variables),
-            exclude=tuple(roles.excluded),
-            na=(*options.na, *roles.markers),
-            date_order=(clock and clock.date_order) or options.date_order,
-            known_columns=tuple(grid.columns),
-        )
+        return replace(roles.options, columns=tuple(roles.variables))
 
     def _values(self, options: ReadOptions, notices: list[str]) -> Floats:
         names = list(options.columns)
-        grid = self._grid(names, options)
-        numbers = NumberReader(grid, options)
-        numbers.report({name: numbers.read(name) for name in names}, notices)
-        values = numbers.stack(names)
-        check_transformable(values, options.transform, names, grid.rows)
+        with errors_naming(self.path):
+            columns = self._columns(names, options)
+            columns.report(names, notices)
+            values = columns.stack(names)
+            check_transformable(values, options.transform, names, columns.grid.rows)
         return values
 
-    def _grid(self, names: Sequence[str] | None, options: ReadOptions) -> Grid:
-        with damaged("Parquet"):
-            file = pq.ParquetFile(self.path)
-        with file:
-            schema = file.schema_arrow
-            stored = stored_places(schema, options, [])
-            names = names or list(stored)
-            if lacking := [name for name in names if name not in stored]:
-                raise ValueError(f"It lacks {list_names(lacking)}, which the first file has.")
-            with damaged("Parquet"):
-                raw = [schema.field(stored[name]).name for name in names]
-                table = file.read_row_groups(self.groups, raw)
-                cells = {name: read_column(table, at) for at, name in enumerate(names)}
-        rows = np.arange(self.n_stored) + self.first + 1
-        return Grid(cells, rows, row_labels=row_labels(schema, stored))
+    def _columns(self, names: Sequence[str] | None, options: ReadOptions) -> Columns:
+        grid = read_parquet(self.path, options, [], groups=self.groups, names=names)
+        if lacking := [name for name in names or () if name not in grid.columns]:
+            raise ValueError(f"It lacks {list_names(lacking)}, which the first file has.")
+        return Columns(replace(grid, rows=grid.rows + self.first), options)
 
 
 def list_parts(folder: str) -> list[Part]:
@@ -168,7 +143,7 @@ def _natural_order(path: Path) -> tuple[list[str | int], Path]:
 
 
 def _parts_of(path: Path) -> Iterator[Part]:
-    with _errors_naming(path), open(path, "rb") as file:
+    with errors_naming(path), open(path, "rb") as file:
         with damaged("Parquet"):
             metadata = pq.read_metadata(file)
         check_width(metadata.num_columns)
@@ -180,11 +155,3 @@ def _parts_of(path: Path) -> Iterator[Part]:
                 check_unpacked_size(8 * n_cells)
                 yield Part(path, range(start, stop), first, n_rows)
                 start, first, n_rows = stop, first + n_rows, 0
-
-
-@contextmanager
-def _errors_naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tagm import _limits
+from tagm._files.reading.names import clean_name
 from tagm._files.reading.options import flag
 
 
@@ -46,3 +47,9 @@ def check_width(n_columns: int) -> None:
             f"The table has {n_columns:,} columns, and the limit is {_limits.MAX_COLUMNS:,}. "
             f"Keep fewer, or use {flag('transposed', True)} if time runs along the columns."
         )
+
+
+def spellings_in(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
+    """Each cell's place in a list of the distinct ones, as clean text in order of appearance."""
+    encoded = cells.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
+    return encoded.indices.to_numpy(), [*map(clean_name, encoded.dictionary.to_pylist())]

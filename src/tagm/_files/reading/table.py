@@ -1,6 +1,5 @@
 """Reading a whole file: the steps, in order."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypedDict, Unpack, overload
@@ -8,22 +7,27 @@ from typing import Literal, TypedDict, Unpack, overload
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.columns.clocks import Clock
-from tagm._files.reading.columns.known_states import exclude_labels, labels_in
-from tagm._files.reading.columns.numbers import NumberReader
-from tagm._files.reading.columns.roles import Roles, assign_roles
+from tagm._files.reading.columns.numbers import Columns
+from tagm._files.reading.columns.roles import Roles, assign_roles, labels_in
 from tagm._files.reading.formats.edf import is_edf, read_edf
 from tagm._files.reading.formats.npy import read_npy
 from tagm._files.reading.formats.parquet import read_parquet
 from tagm._files.reading.formats.text import read_rows, read_text
-from tagm._files.reading.formats.unpacking import Source, read_bytes, refuse_other_formats
+from tagm._files.reading.formats.unpacking import (
+    Source,
+    errors_naming,
+    read_bytes,
+    refuse_other_formats,
+)
 from tagm._files.reading.formats.workbooks import read_sheet
 from tagm._files.reading.grid import Grid
 from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.rows.pivoting import pivot_table
-from tagm._files.reading.rows.resampling import NumericTable, describe_grid, resample_table
+from tagm._files.reading.rows.resampling import describe_grid, resample_table
 from tagm._files.reading.rows.sequences import (
+    NumericTable,
+    are_whole,
     check_transformable,
     describe_transform,
     order_rows,
@@ -161,13 +165,28 @@ def read_sequences(source: Source, options: ReadOptions, known: str | None = Non
     `known` names a column that gives the state of some rows, and so is no variable.
     """
     notices: list[str] = []
-    try:
+    with errors_naming(source):
         grid = _read_grid(read_bytes(source), options, notices)
-        return _read(grid, options, known, notices)
-    except ValueError as error:
-        if not isinstance(source, str | os.PathLike):
-            raise
-        raise ValueError(f"{os.fspath(source)}: {error}") from error.__cause__
+        if not len(grid.rows):
+            raise ValueError("The table has no rows. Export it again.")
+        columns = Columns(grid, options)
+        roles = assign_roles(columns, options, known, notices)
+        notices.append(_describe_time(roles, grid, options))
+        columns.report(roles.variables, notices)
+        name = find_name(known, grid.columns) if known else None
+        table = NumericTable(
+            values=columns.stack(roles.variables),
+            names=roles.variables,
+            times=roles.clock.index if roles.clock else None,
+            groups=roles.groups,
+            rows=grid.rows,
+            labels=labels_in(grid.columns[name], options) if name else None,
+        )
+        table = _one_row_per_time(table, roles, options, notices)
+        # A model finds its columns by name, so they keep its spelling.
+        keeps_spelling = options.remembered and len(options.columns) == len(table.names)
+        names = options.columns if keeps_spelling else tuple(table.names)
+        return _split(table, roles.group_names, replace(roles.options, columns=names), notices)
 
 
 def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
@@ -184,92 +203,53 @@ def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     return read_text(data, options, notices)
 
 
-def _read(grid: Grid, options: ReadOptions, known: str | None, notices: list[str]) -> Reading:
-    if not len(grid.rows):
-        raise ValueError("The table has no rows. Export it again.")
-    labels = None
-    if known and (name := find_name(known, grid.columns)):
-        labels = labels_in(grid.columns[name], options)
-        options = exclude_labels(name, grid.columns, options)
-    numbers = NumberReader(grid, options)
-    roles = assign_roles(grid, numbers, options, notices)
-    clock = roles.clock
-    notices.append(_describe_time(clock, roles.time, grid, options))
-    if options.resample and clock is None:
+def _one_row_per_time(
+    table: NumericTable, roles: Roles, options: ReadOptions, notices: list[str]
+) -> NumericTable:
+    if options.resample and table.times is None:
         raise ValueError(f"{flag('resample')} needs a time column. Name it with {flag('time')}.")
-    numbers.report({name: numbers.read(name) for name in roles.variables}, notices)
-
-    times = clock.index if clock else None
-    table = NumericTable(
-        numbers.stack(roles.variables), roles.variables, times, roles.groups, labels
-    )
-    rows = grid.rows
     if roles.tags:
-        table = pivot_table(table, roles.tags, _options_for_tags(options, grid), notices)
+        if not options.remembered:  # Names that match no column may be tags.
+            known = roles.options.known_columns
+            columns, exclude = (find_names(n, known)[1] for n in (options.columns, options.exclude))
+            options = replace(options, columns=tuple(columns), exclude=tuple(exclude))
+        table = pivot_table(table, roles.tags, options, notices)
     elif options.resample:
-        table = resample_table(table, rows, options.resample, notices)
+        table = resample_table(table, options.resample, notices)
     if options.resample:
         notices.append(describe_grid(options.resample, table.values))
-    if is_rebuilt := bool(roles.tags or options.resample):
-        rows = np.arange(len(table.values)) + 1
-    check_transformable(table.values, options.transform, table.names, None if is_rebuilt else rows)
-    remembered = replace(
-        _options_to_remember(options, roles, table.names),
-        decimal=options.decimal or numbers.decimal,
-        known_columns=tuple(grid.columns),
-    )
+    return table
 
-    sequences, examples = [], []
-    for positions in order_rows(table.times, table.groups, rows, notices):
-        sequences.append(_make_frame(table.values, table.times, positions, remembered))
-        if table.labels is not None and len(sequences[-1]):
-            examples.append(table.labels[positions[-len(sequences[-1]) :]])
-        if roles.split_by:
-            sequences[-1].attrs["tagm_sequence"] = roles.group_names[table.groups[positions[0]]]
-    if roles.split_by:
-        notices.append(
-            f"Split by {quote(roles.split_by)} into {count(len(sequences), 'sequence')}."
-        )
+
+def _split(
+    table: NumericTable, names: Sequence[str | None], options: ReadOptions, notices: list[str]
+) -> Reading:
+    check_transformable(table.values, options.transform, table.names, table.rows)
+    frames, labels, sequences = [], [], order_rows(table, notices)
+    for positions in sequences:
+        if len(frame := _make_frame(table, positions, options)):
+            frames.append(frame)
+            if options.split_by:
+                frame.attrs["tagm_sequence"] = names[table.groups[positions[0]]]
+            if table.labels is not None:
+                labels.append(table.labels[positions[-len(frame) :]])
+    if not frames:
+        raise ValueError(f"{flag('transform')} needs at least two rows in a sequence.")
+    if column := options.split_by:
+        notices.append(f"Split by {quote(column)} into {count(len(sequences), 'sequence')}.")
     if options.transform:
-        sequences = _report_transform(sequences, options.transform, notices)
-    return Reading(sequences, notices, remembered, examples or None)
+        notices.append(describe_transform(options.transform))
+    if len(frames) < len(sequences):
+        notices.append(f"Left out {count(len(sequences) - len(frames), 'sequence')} of one row.")
+    return Reading(frames, notices, options, labels or None)
 
 
-def _options_for_tags(options: ReadOptions, grid: Grid) -> ReadOptions:
-    """Keep the names in `columns` and `exclude` that match no column, since they may be tags."""
-    if options.remembered:
-        return options
-    columns, exclude = (
-        find_names(each, grid.columns)[1] for each in (options.columns, options.exclude)
-    )
-    return replace(options, columns=tuple(columns), exclude=tuple(exclude))
-
-
-def _options_to_remember(options: ReadOptions, roles: Roles, names: list[str]) -> ReadOptions:
-    # A model finds its columns by name, so they keep its spelling.
-    keeps_spelling = options.remembered and len(options.columns) == len(names)
-    return replace(
-        options,
-        time=tuple(roles.time),
-        columns=options.columns if keeps_spelling else tuple(names),
-        exclude=tuple(roles.excluded),
-        split_by=roles.split_by,
-        na=tuple(dict.fromkeys([*options.na, *roles.markers])),
-        date_order=(roles.clock and roles.clock.date_order) or options.date_order,
-        header_row=None,
-        pivot=tuple(roles.tags.columns if roles.tags else ()),
-        pivoted=tuple(roles.variables if roles.tags else ()),
-        text_columns=tuple(roles.text),
-    )
-
-
-def _make_frame(
-    values: np.ndarray, times: pd.Index | None, positions: np.ndarray, options: ReadOptions
-) -> pd.DataFrame:
+def _make_frame(table: NumericTable, positions: np.ndarray, options: ReadOptions) -> pd.DataFrame:
+    values, times = table.values, table.times
     if len(positions) < len(values) or (np.diff(positions) != 1).any():
         values = values[positions]
     index = pd.RangeIndex(len(positions)) if times is None else times[positions]
-    if index.dtype.kind == "f" and (index % 1 == 0).all() and abs(index).max() < 2**53:
+    if are_whole(index):
         index = index.astype(np.int64)
     if options.transform:
         values, index = transform_rows(values, options.transform), index[1:]
@@ -278,19 +258,8 @@ def _make_frame(
     return frame
 
 
-def _report_transform(
-    sequences: list[pd.DataFrame], transform: str, notices: list[str]
-) -> list[pd.DataFrame]:
-    kept = [frame for frame in sequences if len(frame)]
-    if not kept:
-        raise ValueError(f"{flag('transform')} needs at least two rows in a sequence.")
-    notices.append(describe_transform(transform))
-    if len(kept) < len(sequences):
-        notices.append(f"Left out {count(len(sequences) - len(kept), 'sequence')} of one row.")
-    return kept
-
-
-def _describe_time(clock: Clock | None, names: list[str], grid: Grid, options: ReadOptions) -> str:
+def _describe_time(roles: Roles, grid: Grid, options: ReadOptions) -> str:
+    clock, names = roles.clock, roles.options.time
     if clock is None:
         return f"No time column was found, so rows stay in file order; {flag('time')} names one."
     origin = ("the unnamed column " if names[0] in grid.unnamed else "") + list_names(names)

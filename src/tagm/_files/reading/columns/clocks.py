@@ -1,7 +1,6 @@
 """Which columns tell the time, and the index that they make."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,17 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, kind_of, looks_like_time, parse_number
-from tagm._files.reading.columns.counters import CLOCK_NAME
 from tagm._files.reading.columns.dates import ORDER_NAMES, as_dates, from_digits, parse_times
-from tagm._files.reading.columns.numbers import Numbers
+from tagm._files.reading.columns.kinds import CLOCK_NAME, Kinds, holds_times
+from tagm._files.reading.columns.numbers import Columns
 from tagm._files.reading.columns.parts import (
     find_parts,
     join_date,
     join_time_of_day,
     parts_in_order,
 )
-from tagm._files.reading.grid import Grid, is_textual, sample
+from tagm._files.reading.grid import is_textual, sample
 from tagm._files.reading.options import flag
 from tagm._files.reading.wording import list_names
 
@@ -33,49 +31,34 @@ class Clock:
     reading: str = ""  # how the cells were understood, where that is not obvious
 
 
-def holds_times(cells: pa.ChunkedArray) -> bool:
-    """Whether a column is mostly dates or times of day that cannot be taken for numbers."""
-    if not is_textual(cells):
-        return pa.types.is_temporal(cells.type)
-    present = [cell for cell in sample(cells, size=20) if kind_of(cell) is not Kind.MISSING]
-    n_times = sum(parse_number(cell) is None and looks_like_time(cell) for cell in present)
-    return n_times > len(present) / 2
-
-
-def find_time_columns(
-    grid: Grid,
-    read: Callable[[str], Numbers],
-    dated: list[str],
-    numeric: list[str],
-    text: list[str],
-    counters: list[str],
-) -> list[str]:
+def find_time_columns(columns: Columns, dated: list[str], kinds: Kinds) -> list[str]:
     """The first of: a date (with its time of day), year and month columns, a clock, a counter."""
-    times_of_day = [name for name in dated if _is_time_of_day(grid.columns[name], name != dated[0])]
+    numeric, counters = kinds.numeric, kinds.counters
+    times_of_day = [
+        name for name in dated if _is_time_of_day(columns.cells[name], name != dated[0])
+    ]
     days = [name for name in dated if name not in times_of_day]
     # A stamp that never changes, such as the start of a query, is not the rows' time.
-    days.sort(key=lambda name: pc.count_distinct(grid.columns[name][:10_000]).as_py() < 2)
-    if not days:
-        days = [
-            name
-            for name in numeric
-            if "dat" in name.lower()
-            and (name in counters if times_of_day else _spells_days(read(name).values))
-        ]
-        if not times_of_day and not find_parts(numeric, read, after="day"):
-            days = []
+    days.sort(key=lambda name: pc.count_distinct(columns.cells[name][:10_000]).as_py() < 2)
+    named = [name for name in numeric if "dat" in name.lower()]
+    if not days and times_of_day:
+        days = [name for name in named if name in counters]
+    elif not days and find_parts(numeric, columns, after="day"):
+        days = [name for name in named if _spells_days(columns.values(name))]
     if days:
-        if _has_time_of_day(grid.columns[days[0]]):
+        if _has_time_of_day(columns.cells[days[0]]):
             return days[:1]
         others = [name for name in numeric if name != days[0]]
-        return days[:1] + (times_of_day[:1] or _clock_parts(others, grid.columns[days[0]], read))
+        return days[:1] + (
+            times_of_day[:1] or _clock_parts(others, columns.cells[days[0]], columns)
+        )
 
-    parts = find_parts(numeric, read)
+    parts = find_parts(numeric, columns)
     if len(parts) > 1:
         ends_with_day = list(parts)[-1] in ("day", "day of year")
         return [*parts.values(), *(times_of_day[:1] if ends_with_day else [])]
-    periods = [name for name in numeric + text if name.lower() in _PERIOD_MARKS]
-    if parts and periods and holds_times(_join_period(grid, parts["year"], periods[0])):
+    periods = [name for name in numeric + kinds.text if name.lower() in _PERIOD_MARKS]
+    if parts and periods and holds_times(_join_period(columns, parts["year"], periods[0])):
         return [parts["year"], periods[0]]
     clocks = [name for name in counters if CLOCK_NAME.fullmatch(name)]
     return (times_of_day or clocks or counters)[:1]
@@ -92,36 +75,32 @@ def _has_time_of_day(cells: pa.ChunkedArray) -> bool:
     return bool((early != early.normalize()).any())
 
 
-def _clock_parts(
-    names: list[str], days: pa.ChunkedArray, read: Callable[[str], Numbers]
-) -> list[str]:
+def _clock_parts(names: list[str], days: pa.ChunkedArray, columns: Columns) -> list[str]:
     """The columns, such as hour and minute, that add a time of day to `days`.
 
     If days seldom repeat, a column named "time" is more likely a measurement, such as a duration.
     """
-    parts = find_parts(names, read, after="day")
+    parts = find_parts(names, columns, after="day")
     days_repeat = pc.count_distinct(days).as_py() <= len(days) / 2
     is_hour = parts.get("hour", "").lower() in ("hour", "hr")
     return list(parts.values()) if days_repeat or is_hour else []
 
 
-def read_clock(
-    grid: Grid, names: list[str], read: Callable[[str], Numbers], date_order: str | None
-) -> Clock:
+def read_clock(columns: Columns, names: list[str], date_order: str | None) -> Clock:
     """Join the time columns into one index, which is missing where they cannot be read."""
     first, *rest = names
-    numeric = [name for name in names if rest and not holds_times(grid.columns[name])]
-    parts = max(find_parts(numeric, read), parts_in_order(numeric, read), key=len)
+    numeric = [name for name in names if rest and not holds_times(columns.cells[name])]
+    parts = max(find_parts(numeric, columns), parts_in_order(numeric, columns), key=len)
     if len(parts) > 1:
-        clock = Clock(join_date(parts, read))
+        clock = Clock(join_date(parts, columns))
     elif parts and len(rest) == 1 and rest[0].lower() in _PERIOD_MARKS:
-        clock = Clock(parse_times(_join_period(grid, first, rest[0]).combine_chunks(), None)[0])
+        clock = Clock(parse_times(_join_period(columns, first, rest[0]).combine_chunks(), None)[0])
         parts["period"] = rest[0]
     else:
-        clock = _read_column(first, grid.columns[first], read, date_order)
-        parts = find_parts([name for name in numeric if name != first], read, after="day")
+        clock = _read_column(columns, first, date_order)
+        parts = find_parts([name for name in numeric if name != first], columns, after="day")
         if parts and clock.index.dtype.kind == "M":
-            clock = replace(clock, index=clock.index + join_time_of_day(parts, read))
+            clock = replace(clock, index=clock.index + join_time_of_day(parts, columns))
         else:
             parts = {}
         parts["date"] = first
@@ -129,10 +108,7 @@ def read_clock(
 
     index = clock.index
     for name in rest:
-        cells = grid.columns[name]
-        if is_textual(cells):  # after a date, 10.03.04 is a time of day
-            cells = pc.replace_substring_regex(cells, r"^(\s*\d+)\.(\d\d)\.", r"\1:\2:")
-        offset = _read_column(name, cells, read, None).index
+        offset = _read_column(columns, name, None, after_date=True).index
         if offset.dtype.kind in "if" and offset.max() <= 24:
             offset = pd.to_timedelta(offset, unit="h")
         if index.dtype.kind != "M" or offset.dtype.kind != "m":
@@ -150,35 +126,31 @@ def read_clock(
         index = _past_midnight(index)
     if index.dtype.kind in "mM":
         index = index.as_unit("us")
-    return Clock(
-        index.rename("time" if first in grid.unnamed else " ".join(names)),
-        clock.date_order,
-        clock.reading,
-    )
+    name = "time" if first in columns.grid.unnamed else " ".join(names)
+    return replace(clock, index=index.rename(name))
 
 
-def _join_period(grid: Grid, year: str, period: str) -> pa.ChunkedArray:
+def _join_period(columns: Columns, year: str, period: str) -> pa.ChunkedArray:
     """A year and its quarter or month as one cell, such as 2024-q1 or 2024-March."""
     years, periods = (
-        pc.replace_substring_regex(
-            grid.columns[name].cast(pa.string()), r"^\s*[Qq]?|(\.0*)?\s*$", ""
-        )
-        for name in (year, period)
+        pc.replace_substring_regex(cells.cast(pa.string()), r"^\s*[Qq]?|(\.0*)?\s*$", "")
+        for cells in (columns.cells[year], columns.cells[period])
     )
     return pc.binary_join_element_wise(years, periods, _PERIOD_MARKS[period.lower()])
 
 
-def _read_column(
-    name: str, cells: pa.ChunkedArray, read: Callable[[str], Numbers], date_order: str | None
-) -> Clock:
+def _read_column(columns: Columns, name: str, order: str | None, after_date: bool = False) -> Clock:
+    cells = columns.cells[name]
+    if after_date and is_textual(cells):  # Then 10.03.04 is a time of day.
+        cells = pc.replace_substring_regex(cells, r"^(\s*\d+)\.(\d\d)\.", r"\1:\2:")
     if pa.types.is_temporal(cells.type):
         return Clock(pd.Index(cells.to_pandas()))
     if holds_times(cells):
-        times, order = parse_times(cells.combine_chunks(), date_order)
+        times, order = parse_times(cells.combine_chunks(), order)
         if order:
             return Clock(times, order, f"read {ORDER_NAMES[order]}")
         return Clock(times, reading="in UTC" if getattr(times, "tz", None) else "")
-    values = read(name).values
+    values = columns.values(name)
     values = np.where(np.isinf(values), np.nan, values)
     dates = as_dates(name, values)
     return Clock(dates[0], reading=dates[1]) if dates else Clock(pd.Index(values))

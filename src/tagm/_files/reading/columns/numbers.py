@@ -30,23 +30,21 @@ class Numbers:
         return bool(np.isnan(self.extremes[0]))
 
     @property
-    def is_text(self) -> bool:
-        """Whether there are more words than a few typos would explain."""
-        if not len(self.words):
-            return False
-        n_numbers = int(np.count_nonzero(~np.isnan(self.values)))
-        return len(self.words) > min(n_numbers, max(_MAX_TYPOS, n_numbers / 9))
+    def n_numbers(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.values)))
 
     @property
-    def is_mostly_numbers(self) -> bool:
-        return int(np.count_nonzero(~np.isnan(self.values))) > len(self.words)
+    def is_text(self) -> bool:
+        """Whether there are more words than a few typos would explain."""
+        n_words = len(self.words)
+        return n_words > 0 and n_words > min(self.n_numbers, max(_MAX_TYPOS, self.n_numbers / 9))
 
 
-class NumberReader:
-    """Reads the columns of one grid. A column that shows no decimal mark follows the others."""
+class Columns:
+    """A grid's columns, each read once. One that shows no decimal mark follows the others."""
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
-        self._grid = grid
+        self.grid, self.cells = grid, grid.columns
         self._missing = ExtraMissing(options.na)
         self._places = {name: place for place, name in enumerate(grid.columns)}
         self._block = np.empty((len(grid.columns), len(grid.rows)))
@@ -67,11 +65,14 @@ class NumberReader:
             self._read[name] = self._fill(name, self._block[self._places[name]])
         return self._read[name]
 
+    def values(self, name: str) -> np.ndarray:
+        return self.read(name).values
+
     def adopt_missing_words(self, names: list[str], notices: list[str]) -> list[str]:
         """Read a word such as "MM" as missing, if several numeric columns have no other."""
         holders: dict[str, list[str]] = {}
         for name in names:
-            cells, words = self._grid.columns[name], self.read(name).words
+            cells, words = self.cells[name], self.read(name).words
             if len(words) and is_textual(cells):
                 spellings = pc.unique(pc.utf8_trim_whitespace(cells.take(words)))
                 if len(spellings) == 1:
@@ -93,7 +94,7 @@ class NumberReader:
         return self._block[slice(places[0], places[-1] + 1) if are_neighbours else places].T
 
     def _fill(self, name: str, values: np.ndarray) -> Numbers:
-        cells, words = self._grid.columns[name], _NO_WORDS
+        cells, words = self.cells[name], _NO_WORDS
         if is_textual(cells):
             values[:], words = self._parse(cells, self._decimal_shown[name] or self.decimal or ".")
         elif pa.types.is_floating(cells.type):
@@ -125,10 +126,11 @@ class NumberReader:
         values[odd] = np.array(parsed, dtype=float)[codes]
         return values, odd[np.array([n is None for n in parsed], dtype=bool)[codes]]
 
-    def report(self, variables: dict[str, Numbers], notices: list[str]) -> None:
+    def report(self, names: list[str], notices: list[str]) -> None:
         """Make infinities missing, and say what else was assumed, or refuse to assume it."""
+        variables = {name: self.read(name) for name in names}
         for name, numbers in variables.items():
-            cells, rows = self._grid.columns[name], self._grid.rows
+            cells, rows = self.cells[name], self.grid.rows
             if is_textual(cells) and not self._decimal_shown[name]:
                 self._report_ambiguity(name, notices)
             if len(numbers.words):
@@ -143,19 +145,18 @@ class NumberReader:
                     "which was read as missing."
                 )
                 numbers.values[infinite] = np.nan
-        columns = self._grid.columns
-        if percents := [n for n in variables if "%" in "".join(sample(columns[n], size=20))]:
+        if percents := [n for n in names if "%" in "".join(sample(self.cells[n], size=20))]:
             notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")
         _report_sentinels(variables, notices)
 
     def _report_ambiguity(self, name: str, notices: list[str]) -> None:
-        cells = self._grid.columns[name]
+        cells = self.cells[name]
         thousands = "." if self.decimal == "," else ","
         marked = np.flatnonzero(pc.match_substring(cells, thousands).fill_null(False).to_numpy())
         at = next((at for at in marked[:200] if is_ambiguous(cells[at].as_py())), None)
         if at is None:
             return
-        where = f"{quote(cells[at])} (column {quote(name)}, row {self._grid.rows[at]})"
+        where = f"{quote(cells[at])} (column {quote(name)}, row {self.grid.rows[at]})"
         if self.decimal is None:
             raise ValueError(
                 f"The comma in {where} may mark decimals or thousands. "

@@ -1,21 +1,21 @@
 """Time that is spread over columns of numbers, such as YY MM DD hh mm."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.columns.numbers import Numbers
+from tagm._files.reading.columns.numbers import Columns
 
 
 class _Part(NamedTuple):
     names: str
     low: int
     high: int
-    seconds: int = 0  # in one of its units, for a part of the time of day
+    seconds: float = 0  # in one of its units, for a part of the time of day
 
 
 _PARTS = {
@@ -28,7 +28,7 @@ _PARTS = {
     "hhmmss": _Part("hhmmss|time|utc|gmt", 0, 240_000),
     "minute": _Part("minute|min|mn|mi|mm|mm2|minuto", 0, 59, 60),
     "second": _Part("second|sec|ss|sekunde", 0, 61, 1),
-    "millisecond": _Part("millisecond|msec|ms", 0, 999),
+    "millisecond": _Part("millisecond|msec|ms", 0, 999, 1e-3),
 }
 # What may come after each part, in order of preference.
 _CLOCKS = ("hour", "hhmm", "hhmmss")
@@ -47,39 +47,28 @@ _MAY_HAVE_FRACTIONS = "day of year", "hour", "second"
 _IN_ORDER = "year", "month", "day", "hour", "minute", "second"
 
 
-def find_parts(
-    names: Sequence[str], read: Callable[[str], Numbers], after: str = ""
-) -> dict[str, str]:
+def find_parts(names: Sequence[str], columns: Columns, after: str = "") -> dict[str, str]:
     """The column of each part, from the year on or from the one that follows `after`.
 
     A column needs both the name and the values of a part: "min" may be a temperature.
     """
-    found: dict[str, str] = {}
     plain = {name: re.sub(r"[(\[].*|[\W_]", "", name.lower()) for name in names}
-
-    def next_part(previous: str) -> tuple[str, str] | None:
-        for part, name in product(_NEXT.get(previous, ()), plain):
-            is_named = re.fullmatch(rf"({_PARTS[part].names})s?", plain[name])
-            if is_named and _fits(part, read(name).values):
-                return part, name
-        return None
-
-    while match := next_part(after):
-        after, name = match
-        found[after] = name
-        del plain[name]
-    return found
+    for part, name in product(_NEXT.get(after, ()), names):
+        is_named = re.fullmatch(rf"({_PARTS[part].names})s?", plain[name])
+        if is_named and _fits(part, columns.values(name)):
+            return {part: name} | find_parts([n for n in names if n != name], columns, part)
+    return {}
 
 
-def parts_in_order(names: Sequence[str], read: Callable[[str], Numbers]) -> dict[str, str]:
+def parts_in_order(names: Sequence[str], columns: Columns) -> dict[str, str]:
     """The parts of columns that the user listed from the year down, whatever their names."""
     parts = dict(zip(_IN_ORDER, names, strict=False))
-    fit = len(parts) > 2 and all(_fits(part, read(name).values) for part, name in parts.items())
+    fit = len(parts) > 2 and all(_fits(part, columns.values(name)) for part, name in parts.items())
     return parts if fit else {}
 
 
-def join_date(parts: dict[str, str], read: Callable[[str], Numbers]) -> pd.DatetimeIndex:
-    fields = {part: _in_range(part, read(name).values) for part, name in parts.items()}
+def join_date(parts: dict[str, str], columns: Columns) -> pd.DatetimeIndex:
+    fields = {part: _in_range(part, columns.values(name)) for part, name in parts.items()}
     years = fields["year"]
     years = years + np.select([years < 69, years < 100], [2000, 1900])  # as strptime does
     months = 1 if "day of year" in fields else fields.get("month", 1)
@@ -87,18 +76,18 @@ def join_date(parts: dict[str, str], read: Callable[[str], Numbers]) -> pd.Datet
     dates = pd.DatetimeIndex(pd.to_datetime(calendar, errors="coerce")).as_unit("us")
     if "day of year" in fields:
         dates += _duration((fields["day of year"] - 1) * 86_400)
-    return dates + join_time_of_day(parts, read)
+    return dates + join_time_of_day(parts, columns)
 
 
-def join_time_of_day(parts: dict[str, str], read: Callable[[str], Numbers]) -> pd.TimedeltaIndex:
-    seconds = np.zeros(len(read(next(iter(parts.values()))).values))
+def join_time_of_day(parts: dict[str, str], columns: Columns) -> pd.TimedeltaIndex:
+    seconds = np.zeros(len(columns.grid.rows))
     for part, name in parts.items():
-        values = _in_range(part, read(name).values)
+        values = _in_range(part, columns.values(name))
         if part in ("hhmm", "hhmmss"):
             digits = values * 100 if part == "hhmm" else values
             seconds += digits // 10_000 * 3_600 + digits // 100 % 100 * 60 + digits % 100
         else:
-            seconds += values / 1_000 if part == "millisecond" else values * _PARTS[part].seconds
+            seconds += values * _PARTS[part].seconds
     return _duration(seconds)
 
 

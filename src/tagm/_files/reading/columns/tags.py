@@ -1,19 +1,16 @@
 """Recognising a table in long form, where each row is one reading: a time, a tag and a value."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.columns.numbers import Numbers
-from tagm._files.reading.grid import Grid
-from tagm._files.reading.names import clean_name
+from tagm._files.reading.columns.numbers import Columns
+from tagm._files.reading.grid import Grid, spellings_in
 from tagm._files.reading.options import flag
 from tagm._files.reading.wording import list_names, quote
 from tagm._series.times.spacing import ticks_of
@@ -46,11 +43,9 @@ def tags_of(grid: Grid, columns: Sequence[str]) -> Tags:
     """Tags in order of appearance. Those of several columns are joined by spaces."""
     codes, names = np.zeros(len(grid.rows), np.int64), [""]
     for column in columns:
-        cells = grid.columns[column].cast(pa.string()).fill_null("").combine_chunks()
-        encoded = cells.dictionary_encode()
-        own = encoded.dictionary.to_pylist()
-        codes, pairs = pd.factorize(codes * len(own) + encoded.indices.to_numpy())
-        names = [clean_name(f"{names[pair // len(own)]} {own[pair % len(own)]}") for pair in pairs]
+        own_codes, own = spellings_in(grid.columns[column])
+        codes, pairs = pd.factorize(codes * len(own) + own_codes)
+        names = [f"{names[pair // len(own)]} {own[pair % len(own)]}".strip() for pair in pairs]
     names = _merge_typos(names, np.bincount(codes, minlength=len(names)))
     merged, distinct = pd.factorize(np.array([name or None for name in names], object))
     return Tags(list(columns), merged[codes], list(distinct))
@@ -68,13 +63,15 @@ def _merge_typos(names: list[str], counts: np.ndarray) -> list[str]:
 
 
 def find_tags(
-    grid: Grid, times: pd.Index, groups: np.ndarray, text: list[str], whole: list[str]
+    columns: Columns, names: list[str], times: pd.Index, groups: np.ndarray
 ) -> Tags | None:
     """The columns that tell apart series which run side by side in time, if there are any.
 
-    `whole` are the columns of whole numbers. These count only with a name such as "sensor_id".
+    Whole numbers count only under a name such as "sensor_id".
     """
-    hints = [_NAMES_VARIABLES]
+    grid, hints = columns.grid, [_NAMES_VARIABLES]
+    text = [name for name in names if columns.read(name).is_text]
+    whole = [n for n in names if n not in text and _are_whole(columns.values(n)[:100])]
     if times.dtype.kind == "M":  # Numbered runs with clocks of their own are plainly stacked.
         hints += [_NAMES_SEQUENCES, _NAMES_SOURCES]
     named = [name for name in whole if any(hint.fullmatch(name) for hint in hints)]
@@ -83,12 +80,12 @@ def find_tags(
     candidates = [tags for tags in candidates if 1 < len(tags.names) <= len(times) / 2]
     candidates.sort(key=lambda tags: (not _names_variables(tags), -len(tags.names)))
     for tags in candidates:
-        steps = _Steps.of(times, groups, tags)
+        steps = _Steps(times, groups, tags)
         for other in candidates:  # such as a field, and the host that measured it
             if other.columns[0] in tags.columns or steps.duplicate_share <= _MAX_DUPLICATE_SHARE:
                 continue
             finer = tags_of(grid, [*tags.columns, *other.columns])
-            finer_steps = _Steps.of(times, groups, finer)
+            finer_steps = _Steps(times, groups, finer)
             if finer_steps.duplicate_share < steps.duplicate_share:
                 tags, steps = finer, finer_steps
         if steps.run_side_by_side(_names_variables(tags), tags.columns[0] in text):
@@ -96,14 +93,16 @@ def find_tags(
     return None
 
 
-def value_columns(
-    tags: Tags, numeric: list[str], text: list[str], read: Callable[[str], Numbers]
-) -> list[str]:
+def _are_whole(values: np.ndarray) -> bool:
+    return bool((values == values.round()).all())
+
+
+def value_columns(tags: Tags, numeric: list[str], text: list[str], columns: Columns) -> list[str]:
     """Those that hold the readings, rather than a tag's own number or a reading's quality."""
-    named = [n for n in numeric + text if _VALUE.fullmatch(n) and not read(n).is_empty]
+    named = [n for n in numeric + text if _VALUE.fullmatch(n) and not columns.read(n).is_empty]
     others = [name for name in numeric if name not in named]
     varying = [
-        name for name in others if pd.Series(read(name).values).groupby(tags.codes).std().any()
+        name for name in others if pd.Series(columns.values(name)).groupby(tags.codes).std().any()
     ]
     if named and _names_variables(tags):
         return named[:1]
@@ -128,36 +127,21 @@ def _names_variables(tags: Tags) -> bool:
     return bool(_NAMES_VARIABLES.fullmatch(tags.columns[0]))
 
 
-@dataclass(frozen=True)
 class _Steps:
     """The steps in time between all the rows, and between those of one tag."""
 
-    overall: np.ndarray  # between consecutive rows in time order
-    switches: np.ndarray  # whether each overall step leads to another tag
-    own: np.ndarray  # between consecutive rows of the same tag
-    own_tags: np.ndarray  # the tag of each of those steps
-    counts: np.ndarray  # rows of each tag
-    n_blocks: int  # runs of one tag, in the file's order
-
-    @classmethod
-    def of(cls, times: pd.Index, groups: np.ndarray, tags: Tags) -> "_Steps":
+    def __init__(self, times: pd.Index, groups: np.ndarray, tags: Tags) -> None:
         kept = times.notna() & (tags.codes >= 0)
         ticks, groups, codes = ticks_of(times)[kept], groups[kept], tags.codes[kept]
         by_time, by_tag = np.lexsort([ticks, groups]), np.lexsort([ticks, codes, groups])
         within = np.diff(groups[by_time]) == 0
         same = (np.diff(codes[by_tag]) == 0) & within
-        return cls(
-            np.diff(ticks[by_time])[within],
-            (np.diff(codes[by_time]) != 0)[within],
-            np.diff(ticks[by_tag])[same],
-            codes[by_tag][1:][same],
-            np.bincount(codes, minlength=1),
-            int(np.count_nonzero(np.diff(codes))) + 1,
-        )
-
-    @property
-    def duplicate_share(self) -> float:
-        return float(np.mean(self.own == 0)) if len(self.own) else 1.0
+        self.overall = np.diff(ticks[by_time])[within]
+        self.switches = (np.diff(codes[by_time]) != 0)[within]  # which of those change the tag
+        self.own, self.own_tags = np.diff(ticks[by_tag])[same], codes[by_tag][1:][same]
+        self.counts = np.bincount(codes, minlength=1)
+        self.n_blocks = np.count_nonzero(np.diff(codes)) + 1  # runs of one tag, in the file's order
+        self.duplicate_share = np.mean(self.own == 0) if len(self.own) else 1.0
 
     def run_side_by_side(self, names_variables: bool, is_text: bool) -> bool:
         """Whether each tag is a series of its own, rather than a label on the rows of one series.
@@ -168,21 +152,16 @@ class _Steps:
         n_tags, n_rows = len(self.counts), self.counts.sum()
         enough = max(n_tags, (n_rows - self.counts.max()) / 2)
         least_rows = n_tags * (2 if names_variables else 3)
-        if (
-            self.duplicate_share > _MAX_DUPLICATE_SHARE
-            or self.switches.sum() < enough
-            or n_rows < least_rows
-        ):
+        has_enough = self.switches.sum() >= enough and n_rows >= least_rows
+        if self.duplicate_share > _MAX_DUPLICATE_SHARE or not has_enough:
             return False
         own_step = np.median(self.own)
         n_together = np.count_nonzero(self.switches & (self.overall <= own_step / 20))
         come_in_rounds = self.overall[self.overall >= own_step / 2].sum() >= self.overall.sum() / 2
         if (come_in_rounds and n_together >= enough / 2 + 0.5) or self.n_blocks == n_tags:
             return True
-        are_even = (
-            _share_near(self.own, pd.Series(self.own).groupby(self.own_tags).transform("median"))
-            >= 0.8
-        )
+        own_steps = pd.Series(self.own).groupby(self.own_tags).transform("median")
+        are_even = _share_near(self.own, own_steps) >= 0.8
         all_are_uneven = _share_near(self.overall, np.median(self.overall)) < 0.6
         return is_text and are_even + all_are_uneven + names_variables >= 2
 

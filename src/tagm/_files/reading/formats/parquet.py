@@ -3,7 +3,9 @@
 import ast
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,27 +20,42 @@ from tagm._files.reading.options import ReadOptions
 _STORED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
 
 
-def read_parquet(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
-    import pyarrow.parquet
+def read_parquet(
+    source: bytes | Path,
+    options: ReadOptions,
+    notices: list[str],
+    *,
+    groups: range | None = None,
+    names: Sequence[str] | None = None,
+) -> Grid:
+    """A whole file, or some of its row groups. Of `names`, those that it lacks are passed over."""
+    import pyarrow.parquet as pq
 
     with damaged("Parquet"):
-        metadata = pyarrow.parquet.read_metadata(pa.BufferReader(data))
-        groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
-        n_bytes = sum(group.total_byte_size for group in groups)
-    check_width(metadata.num_columns)
-    check_unpacked_size(max(n_bytes, 8 * metadata.num_columns * sum(g.num_rows for g in groups)))
-    with damaged("Parquet"):
-        n_values = sum(g.column(at).num_values for g in groups for at in range(g.num_columns))
-    check_unpacked_size(8 * n_values)
-    with damaged("Parquet"):
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
-        table.validate(full=True)
-        places = stored_places(table.schema, options, notices)
-        columns = {name: read_column(table, at) for name, at in places.items()}
-    return Grid(columns, np.arange(len(table)) + 1, row_labels=row_labels(table.schema, places))
+        file = pq.ParquetFile(pa.BufferReader(source) if isinstance(source, bytes) else source)
+        groups, width = groups or range(file.num_row_groups), file.metadata.num_columns
+        parts = [file.metadata.row_group(at) for at in groups]
+        n_values = sum(p.column(at).num_values for p in parts for at in range(p.num_columns))
+        n_cells = max(n_values, width * sum(part.num_rows for part in parts))
+    with file:
+        check_width(width)
+        check_unpacked_size(max(8 * n_cells, sum(part.total_byte_size for part in parts)))
+        with damaged("Parquet"):
+            schema = file.schema_arrow
+            places = _stored_places(schema, options, notices)
+            labels = {n for n, at in places.items() if _STORED_INDEX.fullmatch(schema[at].name)}
+            if names is None:
+                table = file.read_row_groups(groups)
+            else:
+                stored = {name: schema[places[name]].name for name in names if name in places}
+                table = file.read_row_groups(groups, list(stored.values()))
+                places = {name: at for at, name in enumerate(stored)}
+            table.validate(full=True)
+            columns = {name: _read_column(table, at) for name, at in places.items()}
+    return Grid(columns, np.arange(len(table)) + 1, row_labels=labels)
 
 
-def stored_places(schema: pa.Schema, options: ReadOptions, notices: list[str]) -> dict[str, int]:
+def _stored_places(schema: pa.Schema, options: ReadOptions, notices: list[str]) -> dict[str, int]:
     """Each column's name and position in the file, with the index first: pandas stores it last."""
     index: list[str] = []
     with suppress(ValueError, TypeError, KeyError):
@@ -52,13 +69,7 @@ def stored_places(schema: pa.Schema, options: ReadOptions, notices: list[str]) -
     return dict(zip(name_columns(header, earlier, options, notices), order, strict=True))
 
 
-def row_labels(schema: pa.Schema, places: dict[str, int]) -> set[str]:
-    """The columns that were a frame's unnamed index."""
-    stored = schema.names
-    return {name for name, at in places.items() if _STORED_INDEX.fullmatch(stored[at])}
-
-
-def read_column(table: pa.Table, position: int) -> pa.ChunkedArray:
+def _read_column(table: pa.Table, position: int) -> pa.ChunkedArray:
     """A column as floats, times, or else text."""
     cells, types = table.column(position), pa.types
     if frequency := _period_frequency(table.schema.field(position)):

@@ -95,6 +95,17 @@ def damaged(kind: str) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def errors_naming(source: Source) -> Iterator[None]:
+    """Start each error with the path, if there is one."""
+    try:
+        yield
+    except ValueError as error:
+        if not isinstance(source, str | os.PathLike):
+            raise
+        raise ValueError(f"{os.fspath(source)}: {error}") from error.__cause__
+
+
 def _gunzip(data: bytes) -> bytes:
     packed, unpacked = io.BytesIO(data), io.BytesIO()
     with gzip.GzipFile(fileobj=packed) as file:

@@ -1,14 +1,16 @@
 """From long form to a column for each tag, on a grid that the tags share."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
-from tagm._files.reading.columns.known_states import agreed_labels
 from tagm._files.reading.columns.tags import Tags
-from tagm._files.reading.grid import check_unpacked_size, check_width
+from tagm._files.reading.grid import check_width
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
-from tagm._files.reading.rows.resampling import Bins, NumericTable, bin_means, even_bins
+from tagm._files.reading.rows.resampling import Bins, bin_means, even_bins, rebuilt
+from tagm._files.reading.rows.sequences import NumericTable
 from tagm._files.reading.wording import count, list_names
 from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 
@@ -30,7 +32,7 @@ def pivot_table(
     long: NumericTable, tags: Tags, options: ReadOptions, notices: list[str]
 ) -> NumericTable:
     """Make a column of each tag that the options ask for. Only those tags determine the grid."""
-    values, value_columns, times, groups, labels = long
+    values, value_columns, times, groups, *_ = long
     every_name = _wide_names(value_columns, tags.names)
     counts = pd.DataFrame(values).groupby(tags.codes).count().reindex(range(len(tags.names)))
     has_numbers = dict(zip(every_name, counts.to_numpy().T.ravel() > 0, strict=True))
@@ -48,44 +50,32 @@ def pivot_table(
     if not kept.any():
         raise ValueError(f"No row has both a time and a tag. Check {flag('pivot')}.")
 
-    tables: list[np.ndarray] = []
-    known: list[np.ndarray] = []
-    indexes, grids, averaged, positions = [], [], set(), np.flatnonzero(kept)
-    members = pd.Series(groups[kept]).groupby(groups[kept]).indices
-    for own in members.values():
-        own = positions[own]
-        codes = tags.codes[own]
-        if options.resample:
-            bins, grid = even_bins(stamps[own], options.resample, len(names)), ""
-        else:
-            bins, grid = _shared_bins(stamps[own], codes)
-        check_unpacked_size(8 * len(names) * (len(bins.times) + sum(map(len, tables))))
-        table = np.full((len(bins.times), len(names)), np.nan)
-        rows_of = pd.Series(codes).groupby(codes).indices
-        for at, name in enumerate(names):
-            if name in used and (tag_rows := rows_of.get(used[name][1])) is not None:
-                rows = bins.rows[tag_rows]
-                readings = values[own[tag_rows], used[name][0]]
-                table[:, at] = bin_means(rows, readings, len(table))[:, 0]
-                if len(np.unique(rows)) < len(rows):
-                    averaged.add(name)
-        tables.append(table)
-        indexes.append(bins.times)
-        grids.append(grid)
-        if labels is not None:
-            known.append(agreed_labels(bins.rows, labels[own], len(table)))
-
-    wide = np.concatenate(tables)
+    positions = np.flatnonzero(kept)
+    members = [
+        positions[own] for own in pd.Series(positions).groupby(groups[kept]).indices.values()
+    ]
+    if rule := options.resample:
+        bins = [even_bins(stamps[own], rule, len(names)) for own in members]
+    else:
+        bins = [_shared_bins(stamps[own], tags.codes[own]) for own in members]
+    wide, rows = rebuilt(long, names, members, bins)
+    positions, averaged = np.concatenate(members), set()
+    readings_of = pd.Series(positions).groupby(tags.codes[positions]).indices
+    for at, name in enumerate(names):
+        if name in used and (own := readings_of.get(used[name][1])) is not None:
+            readings = values[positions[own], used[name][0]]
+            wide.values[:, at] = bin_means(rows[own], readings, len(wide.values))[:, 0]
+            if len(np.unique(rows[own])) < len(own):
+                averaged.add(name)
     notices.append(
         f"The table is in long form, so {list_names(value_columns)} was pivoted by "
         f"{list_names(tags.columns)} into {count(len(names), 'variable')} and "
-        f"{count(len(wide), 'row')}{grids[0]}. For sequences instead, use {flag('split_by')}."
+        f"{count(len(wide.values), 'row')}{bins[0].description}. "
+        f"For sequences instead, use {flag('split_by')}."
     )
-    if not options.resample:
-        notices += _describe_rates(wide, names, averaged)
-    index = None if times is None else indexes[0].append(indexes[1:])
-    groups = np.repeat(list(members), list(map(len, tables)))
-    return NumericTable(wide, names, index, groups, np.concatenate(known) if known else None)
+    if not rule:
+        _report_rates(wide, averaged, notices)
+    return wide
 
 
 def _choose_variables(
@@ -111,8 +101,8 @@ def _choose_variables(
     return [name for name in names if has_numbers[name]]
 
 
-def _shared_bins(times: pd.Index, codes: np.ndarray) -> tuple[Bins, str]:
-    """A row for each round if the tags keep in step, or else an even grid; and a description."""
+def _shared_bins(times: pd.Index, codes: np.ndarray) -> Bins:
+    """A row for each round if the tags keep in step, or else an even grid."""
     ticks = ticks_of(times)
     order = np.argsort(ticks, kind="stable")
     times, ticks, codes = times[order], ticks[order], codes[order]
@@ -124,27 +114,27 @@ def _shared_bins(times: pd.Index, codes: np.ndarray) -> tuple[Bins, str]:
     for tolerance in (_SAME_ROUND * usual_step, 0):
         starts_round = np.r_[True, steps > tolerance]
         rows = np.cumsum(starts_round) - 1
-        if not usual_step or _are_rounds(rows, codes, ticks, usual_step, exactly=not tolerance):
+        readings = pd.DataFrame({"row": rows, "tag": codes, "tick": ticks}).drop_duplicates()
+        if not usual_step or _are_rounds(readings, usual_step, exactly=not tolerance):
             spread = (ticks - ticks[starts_round][rows]).max() * seconds_per_tick(times)
             grid = ", on the grid of the file's own times"
             if spread:
                 apart = step_name(spread) if times.dtype.kind in "mM" else f"{spread:g}"
                 grid = f", on a grid of rounds of readings, whose times differ by up to {apart}"
-            return Bins(rows[np.argsort(order)], times[starts_round]), grid
+            return Bins(rows[np.argsort(order)], times[starts_round], grid)
 
     slow = np.isin(codes, rates.index[rates >= usual_step])
     jitter = (own_steps / rates.reindex(codes).to_numpy() - 1).abs().median()
     if jitter > _SAME_ROUND and times.dtype.kind in "mM":  # No steady rate: use a round step.
         sizes = np.array(_ROUND_SECONDS) / seconds_per_tick(times)
-        usual_step = (
-            sizes[sizes >= usual_step].min() if sizes[0] <= usual_step <= sizes[-1] else usual_step
-        )
-    bins, step = _regular_bins(times, usual_step, slow)
-    return Bins(bins.rows[np.argsort(order)], bins.times), f", on a grid of {step}"
+        if sizes[0] <= usual_step <= sizes[-1]:
+            usual_step = sizes[sizes >= usual_step].min()
+    rows, starts, step = _regular_bins(times, usual_step, slow)
+    return Bins(rows[np.argsort(order)], starts, f", on a grid of {step}")
 
 
-def _regular_bins(times: pd.Index, usual_step: float, slow: np.ndarray) -> tuple[Bins, str]:
-    """Even bins of about `usual_step`, without the empty ones, and the name of their size."""
+def _regular_bins(times: pd.Index, usual_step: float, slow: np.ndarray) -> Bins:
+    """Even bins of about `usual_step`, without the empty ones, described by their size."""
     ticks, is_timed = ticks_of(times), times.dtype.kind in "mM"
     name = f"{usual_step:.3g}"
     step: float = float(name)
@@ -157,41 +147,32 @@ def _regular_bins(times: pd.Index, usual_step: float, slow: np.ndarray) -> tuple
     border = (phases[gaps.argmax()] + gaps.max() / 2) % step if gaps.max() >= step / 4 else step
     places, rows = np.unique((ticks - ticks.dtype.type(border)) // step + 1, return_inverse=True)
     if not is_timed:
-        return Bins(rows, pd.Index(places * step, name=times.name)), name
+        return Bins(rows, pd.Index(places * step, name=times.name), name)
     since_first = (places * step - ticks[0]).astype(f"m8[{times.unit}]")
-    return Bins(rows, times[:1].repeat(len(places)) + since_first), name
+    return Bins(rows, times[:1].repeat(len(places)) + since_first, name)
 
 
-def _are_rounds(
-    rows: np.ndarray, codes: np.ndarray, ticks: np.ndarray, usual_step: float, exactly: bool
-) -> bool:
+def _are_rounds(readings: pd.DataFrame, usual_step: float, exactly: bool) -> bool:
     """Whether these rows hold each tag at most once, and bring the tags together."""
-    readings = pd.DataFrame({"row": rows, "tag": codes, "tick": ticks}).drop_duplicates()
     if readings.duplicated(["row", "tag"]).mean() > _MAX_DUPLICATE_SHARE:
         return False
-    counts, n_rows = readings["tag"].value_counts(), rows[-1] + 1
+    counts, n_rows = readings["tag"].value_counts(), readings["row"].max() + 1
     fill = counts.quantile(0.5, interpolation="higher") / n_rows
     is_shared = readings.duplicated("row", keep=False)
     all_share = is_shared.groupby(readings["tag"]).mean().min() >= 0.5
     if fill >= 0.99 or (exactly and all_share and fill > 0.5):
         return True
     # Jitter may have cut one round into two, which then follow each other closely.
-    between = np.diff(ticks[np.r_[True, np.diff(rows) > 0]])
+    between = np.diff(readings.drop_duplicates("row")["tick"])
     are_apart = n_rows == 1 or np.mean(between < usual_step / 2) <= _MAX_DUPLICATE_SHARE
     return bool(are_apart and (counts.max() >= 0.8 * n_rows or (all_share and fill > 0.5)))
 
 
-def _describe_rates(wide: np.ndarray, names: list[str], averaged: set[str]) -> list[str]:
-    sentences = []
+def _report_rates(wide: NumericTable, averaged: set[str], notices: list[str]) -> None:
+    notice = ""
     if averaged:
-        sentences.append(
-            f"Readings of {list_names(sorted(averaged))} that share a row were averaged."
-        )
-    shares = np.isnan(wide).mean(axis=0)
-    if sparse := [name for name, share in zip(names, shares, strict=True) if share > 0.3]:
-        sentences.append(
-            f"Many rows have no reading of {list_names(sparse)}, and count it as missing."
-        )
-    return (
-        [" ".join([*sentences, f"For another grid, use {flag('resample')}."])] if sentences else []
-    )
+        notice = f"Readings of {list_names(sorted(averaged))} that share a row were averaged. "
+    if sparse := [*compress(wide.names, np.isnan(wide.values).mean(axis=0) > 0.3)]:
+        notice += f"Many rows have no reading of {list_names(sparse)}, and count it as missing. "
+    if notice:
+        notices.append(f"{notice}For another grid, use {flag('resample')}.")

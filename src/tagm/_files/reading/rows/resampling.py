@@ -1,15 +1,16 @@
 """Rows at any times, averaged onto an even grid."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tagm import _limits
-from tagm._files.reading.columns.known_states import agreed_labels
+from tagm._files.reading.grid import check_unpacked_size
 from tagm._files.reading.options import flag, parse_step
-from tagm._files.reading.rows.sequences import order_rows
+from tagm._files.reading.rows.sequences import NumericTable, order_rows
 from tagm._files.reading.wording import count, quote
 
 _SECONDS = {
@@ -27,38 +28,53 @@ class Bins(NamedTuple):
 
     rows: np.ndarray
     times: pd.Index
+    description: str = ""
 
 
-class NumericTable(NamedTuple):
-    """Columns of numbers, with each row's time and sequence."""
-
-    values: np.ndarray
-    names: list[str]
-    times: pd.Index | None
-    groups: np.ndarray
-    labels: np.ndarray | None = None  # each row's known state, or None
-
-
-def resample_table(
-    table: NumericTable, rows: np.ndarray, rule: str, notices: list[str]
-) -> NumericTable:
-    assert table.times is not None
-    parts, indexes, groups, labels = [], [], [], []
-    for positions in order_rows(table.times, table.groups, rows, notices, spacing=False):
+def resample_table(table: NumericTable, rule: str, notices: list[str]) -> NumericTable:
+    def bins_of(positions: np.ndarray) -> Bins:
+        assert table.times is not None
         times = table.times[positions]
         if not times.is_monotonic_increasing and times.duplicated().mean() > 0.3:
             raise ValueError(
                 f"Time starts over, so {flag('resample')} would average separate recordings. "
                 f"Tell them apart with {flag('split_by')}."
             )
-        bins = even_bins(times, rule, len(table.names))
-        parts.append(bin_means(bins.rows, table.values[positions], len(bins.times)))
-        indexes.append(bins.times)
-        groups.append(np.full(len(bins.times), table.groups[positions[0]]))
-        if table.labels is not None:
-            labels.append(agreed_labels(bins.rows, table.labels[positions], len(bins.times)))
-    times, known = indexes[0].append(indexes[1:]), np.concatenate(labels) if labels else None
-    return NumericTable(np.concatenate(parts), table.names, times, np.concatenate(groups), known)
+        return even_bins(times, rule, len(table.names))
+
+    sequences = order_rows(table, notices, spacing=False)
+    new, rows = rebuilt(table, table.names, sequences, map(bins_of, sequences))
+    new.values[:] = bin_means(rows, table.values[np.concatenate(sequences)], len(new.values))
+    return new
+
+
+def rebuilt(
+    table: NumericTable, names: list[str], sequences: list[np.ndarray], bins: Iterable[Bins]
+) -> tuple[NumericTable, np.ndarray]:
+    """An empty table with a row for each bin, and the new row of each one in `sequences`."""
+    parts, indexes, n_rows = [], [], 0
+    for each in bins:
+        parts.append(each.rows + n_rows)
+        indexes.append(each.times)
+        n_rows += len(each.times)
+        check_unpacked_size(8 * len(names) * n_rows)
+    rows, labels = np.concatenate(parts), table.labels
+    if labels is not None:
+        labels = _agreed_labels(rows, labels[np.concatenate(sequences)], n_rows)
+    times = None if table.times is None else indexes[0].append(indexes[1:])
+    groups = np.repeat([table.groups[each[0]] for each in sequences], [*map(len, indexes)])
+    values = np.full((n_rows, len(names)), np.nan)
+    return NumericTable(values, names, times, groups, rows=None, labels=labels), rows
+
+
+def _agreed_labels(rows: np.ndarray, labels: np.ndarray, n_rows: int) -> np.ndarray:
+    """The label of each merged row, or None if its rows disagree. Row i goes to `rows[i]`."""
+    codes, names = pd.factorize(labels)
+    rows, codes = rows[codes >= 0], codes[codes >= 0]
+    merged = np.full(n_rows, -1)
+    merged[rows] = codes
+    merged[rows[merged[rows] != codes]] = -1
+    return np.array([*names, None], object)[merged]
 
 
 def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:
@@ -71,9 +87,7 @@ def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:
             places = np.floor(times.to_numpy(float) / size + 1e-9)
         _check_size(places.max() - places.min(), len(times), n_columns, rule)
         grid = (places.min() + np.arange(places.max() - places.min() + 1)) * size
-        return Bins(
-            (places - places.min()).astype(np.int64), pd.Index(grid.round(12), name=times.name)
-        )
+        return Bins((places - places.min()).astype(int), pd.Index(grid.round(12), name=times.name))
     if isinstance(step, float):
         raise ValueError(f"{flag('resample')} needs a unit, as in {step:g}s or {step:g}min.")
     order = np.argsort(times.asi8, kind="stable")

@@ -1,5 +1,7 @@
 """From rows in file order to sequences in time order."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -8,23 +10,29 @@ from tagm._files.reading.wording import list_rows, quote
 from tagm._series.times.checks import Wording, describe_spacing, in_time_order
 
 
-def order_rows(
-    times: pd.Index | None,
-    groups: np.ndarray,
-    rows: np.ndarray,
-    notices: list[str],
-    spacing: bool = True,
-) -> list[np.ndarray]:
+class NumericTable(NamedTuple):
+    """Columns of numbers, with each row's time and sequence."""
+
+    values: np.ndarray
+    names: list[str]
+    times: pd.Index | None
+    groups: np.ndarray
+    rows: np.ndarray | None  # each row's number in the file, unless the table was rebuilt
+    labels: np.ndarray | None  # each row's known state, or None
+
+
+def order_rows(table: NumericTable, notices: list[str], spacing: bool = True) -> list[np.ndarray]:
     """The positions of each sequence's rows. Rows that have no time are left out."""
+    times, groups = table.times, table.groups
+    rows = np.arange(len(groups)) + 1 if table.rows is None else table.rows
     positions = np.argsort(groups, kind="stable")
     if times is not None and times.hasnans:
         notices.append(
             f"Left out {list_rows(rows[times.isna()])}, where the time could not be read."
         )
         positions = positions[times.notna()[positions]]
-    sequences: list[np.ndarray] = np.split(
-        positions, np.flatnonzero(np.diff(groups[positions])) + 1
-    )
+    starts = np.flatnonzero(np.diff(groups[positions])) + 1
+    sequences: list[np.ndarray] = np.split(positions, starts)
     if times is None:
         return sequences
 
@@ -58,3 +66,7 @@ def check_transformable(
             f"{values[row, column]:g}{'' if rows is None else f' in row {rows[row]}'}. "
             f"Use {flag('transform', 'difference')}, or leave the column out."
         )
+
+
+def are_whole(times: pd.Index) -> bool:
+    return times.dtype.kind == "f" and bool(((times % 1 == 0) & (abs(times) < 2**53)).all())

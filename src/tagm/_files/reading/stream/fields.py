@@ -36,7 +36,7 @@ class LineState:
     above: list[str] | None = field(default_factory=list)  # the latest lines; None after a row
     after_break: bool = False  # the line before was blank, or a footer
     rate_follows: bool = False  # the line before was a wearable's start time
-    round: dict[str, Any] = field(default_factory=dict)  # the unfinished `Round`, in long form
+    round: dict[str, Any] = field(default_factory=dict)  # in long form, a row's readings so far
 
 
 class Fields:

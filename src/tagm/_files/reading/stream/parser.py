@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from copy import deepcopy
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class LineParser:
         self._columns = list(columns)
         self._options = replace(options, columns=tuple(columns))
         self._missing = ExtraMissing(options.na)
-        self._state = LineState(**(state or {}))
+        self._state = LineState(**deepcopy(dict(state or {})))
         if state and "above" not in state and state.get("separator"):  # an older checkpoint
             self._state.above = None
         self.skipped_as: str | None = None  # what the last line was, if a title or a footer
@@ -72,10 +73,11 @@ class LineParser:
         return self._read_row(separator, cells)
 
     def finish(self) -> ParsedLine | None:
-        """The last row of a stream in long form, if it never became complete."""
-        pending = Round(**self._state.round)
-        self._state.round = {}
-        return self._emit(*pending.take(self._columns)) if pending.readings else None
+        """The row of the readings so far in long form, even if some columns have none."""
+        pending, self._state.round = self._state.round, {}
+        if not (readings := pending.get("readings")):
+            return None
+        return self._emit([readings.get(name) for name in self._columns], pending["time"])
 
     def _read_row(self, separator: str, cells: Row) -> ParsedLine | None:
         state, options = self._state, self._options
@@ -92,7 +94,9 @@ class LineParser:
         shown = decimal_shown(wanted.values()) or state.decimal
         decimal = choose_decimal(shown, separator, options)
         numbers = {name: self._number(cell, name, decimal) for name, cell in wanted.items()}
-        check_transformable(np.array([[*numbers.values()]]), options.transform, list(numbers))
+        check_transformable(
+            np.array([[*numbers.values()]], float), options.transform, list(numbers)
+        )
 
         state.separator, state.decimal = separator, shown
         state.above, state.after_break = None, False
@@ -101,19 +105,25 @@ class LineParser:
         time = " ".join(cells[places[n]].strip() for n in options.time if n in places) or None
         if not is_long:
             return self._emit(list(numbers.values()), time)
-        pending = Round(**state.round)
-        row = pending.add(numbers, time, self._columns) if numbers else None
-        state.round = asdict(pending)
-        return self._emit(*row) if row else None
+        return self._gather(numbers, time) if numbers else None
 
-    def _emit(self, row: list[float], time: str | None) -> ParsedLine | None:
-        state, values = self._state, np.array(row)
+    def _gather(self, numbers: dict[str, float | None], time: str | None) -> ParsedLine | None:
+        """A row in long form is complete once every column has a reading, or one has a second."""
+        state = self._state
+        row = self.finish() if numbers.keys() & state.round.get("readings", ()) else None
+        if not state.round.get("readings"):
+            state.round = {"readings": {}, "time": time}
+        state.round["readings"] |= numbers
+        is_complete = len(state.round["readings"]) == len(self._columns)
+        return row or (self.finish() if is_complete else None)
+
+    def _emit(self, row: list[float | None], time: str | None) -> ParsedLine | None:
+        state, values = self._state, np.array(row, float)
         if self._options.transform:
-            previous = state.previous
-            state.previous = [None if math.isnan(value) else value for value in row]
+            previous, state.previous = state.previous, row
             if previous is None:
                 return None
-            [values] = transform_rows(np.array([previous, values], float), self._options.transform)
+            [values] = transform_rows(np.array([previous, row], float), self._options.transform)
         starts_sequence, state.is_new = state.is_new, False
         return ParsedLine(values, time, starts_sequence)
 
@@ -125,7 +135,8 @@ class LineParser:
         except UnicodeDecodeError:
             return line.decode(self._options.encoding or "cp1252", errors="replace")
 
-    def _number(self, cell: str, name: str, decimal: str | None) -> float:
+    def _number(self, cell: str, name: str, decimal: str | None) -> float | None:
+        """None if it is missing, since a checkpoint cannot hold NaN."""
         number = self._missing.parse_number(cell, decimal or ".")
         if number is None or math.isinf(number):
             raise ValueError(
@@ -137,32 +148,10 @@ class LineParser:
                 f"The comma in {quote(cell)} may mark decimals or thousands. "
                 f"Give the decimal mark with {flag('decimal')}."
             )
-        return number
+        return None if math.isnan(number) else number
 
     def _follow_label(self, label: str) -> None:
         state = self._state
         if label and state.label not in (None, label):
             state.previous, state.is_new, state.round = None, True, {}
         state.label = label or state.label
-
-
-@dataclass
-class Round:
-    """The readings since the last row. Plain JSON, so that a checkpoint can hold them."""
-
-    readings: dict[str, float | None] = field(default_factory=dict)
-    time: str | None = None
-
-    def add(
-        self, readings: dict[str, float], time: str | None, columns: list[str]
-    ) -> tuple[list[float], str | None] | None:
-        """A row and its time, once every column has a reading or one of them has a second."""
-        done = self.take(columns) if readings.keys() & self.readings.keys() else None
-        if not self.readings:
-            self.time = time
-        self.readings |= {name: None if math.isnan(n) else n for name, n in readings.items()}
-        return done or (self.take(columns) if len(self.readings) == len(columns) else None)
-
-    def take(self, columns: list[str]) -> tuple[list[float], str | None]:
-        found, self.readings = [self.readings.get(name) for name in columns], {}
-        return [math.nan if number is None else number for number in found], self.time

@@ -1,11 +1,16 @@
-"""Columns of numbers that count, label or time the rows, and so are no variables."""
+"""What each column holds: dates, text, nothing, a measurement, or a count of the rows."""
 
 import re
 
 import numpy as np
+import pyarrow as pa
 
+from tagm._files.reading.cells import Kind, kind_of, looks_like_time, parse_number
 from tagm._files.reading.columns.dates import as_dates, from_digits, is_unix_time
-from tagm._files.reading.grid import Grid
+from tagm._files.reading.columns.numbers import Columns
+from tagm._files.reading.grid import Grid, is_textual, sample
+from tagm._files.reading.options import flag
+from tagm._files.reading.wording import list_names, list_rows, quote
 
 _UNIT = r"([ _.]?[(\[].*|[ _.](s|secs?|seconds|ms|us|ns|min|h|utc))?"
 CLOCK_NAME = re.compile(
@@ -24,7 +29,69 @@ _ROW_LABEL_NAME = re.compile(r"Unnamed: 0(\.\d+)?|index|level_0|__index_level_0_
 _MIN_MODULUS = 16
 
 
-def is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -> bool:
+class Kinds:
+    """Sorts the columns that no option has given a role. `chosen` are to be variables."""
+
+    def __init__(
+        self, columns: Columns, names: list[str], chosen: list[str], groups: np.ndarray
+    ) -> None:
+        self._columns, grid, values = columns, columns.grid, columns.values
+        rest = [name for name in names if name not in chosen]
+        self.text = [name for name in rest if columns.read(name).is_text]
+        self.empty = [n for n in rest if n not in self.text and columns.read(n).is_empty]
+        self.numeric = [name for name in rest if name not in self.text and name not in self.empty]
+        self.counters: list[str] = []  # may serve as the time
+        self.labels: list[str] = []  # a frame's former index
+        self.wrapping: list[str] = []  # counters that overflow and restart
+        self.measured: list[str] = []
+        for name in self.numeric:
+            # If every numeric column looks like a counter, keep the last as a variable.
+            if name == self.numeric[-1] and not self.measured and not chosen:
+                self.measured.append(name)
+            elif _is_wrapping_counter(name, values(name), groups):
+                self.wrapping.append(name)
+            elif _is_counter(name, values(name), grid, groups):
+                self.counters.append(name)
+            else:
+                is_label = _is_row_label(name, values(name), grid)
+                (self.labels if is_label else self.measured).append(name)
+        # A counter that seldom changes numbers the recordings, so it is the last choice of time.
+        self.counters.sort(key=lambda n: 2 * np.count_nonzero(np.diff(values(n))) < len(groups))
+
+    def report_left_out(self, dated: list[str], taken: list[str], notices: list[str]) -> None:
+        grid, text = self._columns.grid, []
+        for name in (name for name in self.text if name not in taken):
+            numbers = self._columns.read(name)
+            if numbers.n_numbers <= len(numbers.words):
+                text.append(name)
+                continue
+            example, rows = quote(grid.columns[name][numbers.words[0]]), grid.rows[numbers.words]
+            notices.append(
+                f"Left out {quote(name)}, which has text such as {example} "
+                f"in {list_rows(rows)}. If that means missing, use {flag('na')}."
+            )
+        left_out = {
+            "text.": text,
+            "empty.": [name for name in self.empty if name not in grid.unnamed | grid.row_labels],
+            "further dates or times.": dated,
+            "a row counter or clock.": [n for n in self.counters + self.labels if n not in dated],
+            f"a counter that wraps. If runs restart it, use {flag('split_by')}.": self.wrapping,
+        }
+        for reason, names in left_out.items():
+            if names := [name for name in names if name not in taken]:
+                notices.append(f"Left out {list_names(names)} as {reason}")
+
+
+def holds_times(cells: pa.ChunkedArray) -> bool:
+    """Whether a column is mostly dates or times of day that cannot be taken for numbers."""
+    if not is_textual(cells):
+        return pa.types.is_temporal(cells.type)
+    present = [cell for cell in sample(cells, size=20) if kind_of(cell) is not Kind.MISSING]
+    n_times = sum(parse_number(cell) is None and looks_like_time(cell) for cell in present)
+    return n_times > len(present) / 2
+
+
+def _is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -> bool:
     """Whether a numeric column counts rows or tells the time.
 
     The values must rise or fall steadily. A name such as "time" or "sample" relaxes the test.
@@ -74,7 +141,7 @@ def _are_stamps(values: np.ndarray) -> bool:
     return is_unix_time(values) or from_digits(values) is not None
 
 
-def is_row_label(name: str, values: np.ndarray, grid: Grid) -> bool:
+def _is_row_label(name: str, values: np.ndarray, grid: Grid) -> bool:
     """Whether this is a frame's old index, which sorting or joining may have left in any order."""
     if name in grid.row_labels:
         return True
@@ -87,7 +154,7 @@ def is_row_label(name: str, values: np.ndarray, grid: Grid) -> bool:
     return is_whole and values.max() < 100 * len(values) and len(np.unique(values)) == len(values)
 
 
-def is_wrapping_counter(name: str, values: np.ndarray, groups: np.ndarray) -> bool:
+def _is_wrapping_counter(name: str, values: np.ndarray, groups: np.ndarray) -> bool:
     """Whether a counter runs up to a fixed limit and starts again, as one of 8 or 16 bits does."""
     early = values[:1_000]
     if (
