@@ -6,39 +6,28 @@ Keys keep the names that they had when they were added. See docs/model-file.md.
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tagm._alarms.calibration import LazyMonitor
-from tagm._alarms.monitor import DriftChart, Monitor, Tail
+from tagm._alarms.monitor import DriftChart, Tail
 from tagm._alarms.residuals import Gaussians
-from tagm._chain.model import Chain, Shape
-from tagm._data.frames import Columns
-from tagm._emissions.model import Emissions
+from tagm._chain.model import Shape
 from tagm._fitted.model import FittedModel, Record
-from tagm._inference.baseline import Baseline, RunningOffsets
+from tagm._inference.baseline import RunningOffsets
 from tagm._inference.model import Model, Statistics
 from tagm._inference.prediction.predictor import Belief
-from tagm._learning.families.base import Estimate
 from tagm._learning.families.describer import Describer
-from tagm._learning.families.dynamics import Dynamics
-from tagm._learning.families.lasso import Lasso
 from tagm._learning.labelling import ChainCounts
-from tagm._learning.objective import Objective
 from tagm._learning.sums import Sums
 from tagm._limits import MAX_COLUMNS, MAX_ORDER, MAX_STATES
-from tagm._online.learner import Learner
 from tagm._online.opening.calibration import Calibration
-from tagm._online.opening.detector import RegimeDetector
-from tagm._online.recent import RecentRows
 from tagm._online.row_filter import FilterState
 from tagm._online.stream import Stream
-from tagm._online.window import SlidingWindow
-from tagm._regression.pooled import PooledRegression
+from tagm._saving import building
 from tagm._saving.container import write_model_file
 from tagm._saving.fields import (
     Array,
@@ -56,7 +45,6 @@ from tagm._saving.fields import (
     require,
 )
 from tagm._series.features import ClippedChanges, Features, Transform
-from tagm._types import Floats
 
 _MAX_FEATURE_MEMORY = 2**24  # In cells.
 _MATRICES = "emitters width width"
@@ -124,160 +112,6 @@ class _Transforms(Field):
         return features
 
 
-# What builds an object from its fields, where that takes more than its class.
-
-
-def _columns(names: list[Any], named: bool, sizes: Sizes) -> Columns:
-    require(0 < len(names) <= MAX_COLUMNS, "the columns are too few or too many")
-    sizes["columns"] = len(names)
-    return Columns(names, named)
-
-
-def _first_order(n_states: int, sizes: Sizes) -> Shape:
-    sizes.update(transition_order=1, emission_order=1)
-    return Shape(n_states)
-
-
-def _chain(initial_probs: Floats, transition_matrix: Floats, sizes: Sizes) -> Chain:
-    for proba in (initial_probs, transition_matrix):
-        is_valid = proba.min() >= 0 and np.allclose(proba.sum(axis=-1), 1)
-        require(is_valid, "the chain's probabilities do not sum to 1")
-    return Chain(initial_probs, transition_matrix, sizes["emitters"])
-
-
-def _emissions(lags: int, **parts: Any) -> Emissions:
-    for name in ("precisions", "covariances"):
-        require(np.einsum("kii->ki", parts[name]).min() > 0, "a variance is not positive")
-    return Emissions(**parts)
-
-
-def _objective(sizes: Sizes, **parts: Any) -> Objective:
-    require(sizes["penalised"] in (1, sizes["emitters"]), "penalties has the wrong shape")
-    sizes["past"] = (sizes["looks_back"] + sizes["lags"]) * sizes["columns"]
-    return Objective(**parts)
-
-
-def _window(slots: Any, moments: Any, means: Any, **parts: Any) -> SlidingWindow:
-    require(len(parts["values"]) >= 2, "the window is too short")
-    kept = (
-        {} if slots is None else zip(map(int, slots), zip(moments, means, strict=True), strict=True)
-    )
-    return SlidingWindow(**parts, incomplete=dict(kept))
-
-
-def _window_parts(window: SlidingWindow) -> dict[str, Any]:
-    moments, means = list(zip(*window.incomplete.values(), strict=True)) or (None, None)
-    return {"slots": list(window.incomplete) or None, "moments": moments, "means": means}
-
-
-def _learner(model: Model, features: Features, family: dict[str, Any], **position: Any) -> Learner:
-    return Learner(Lasso(features=features, **family), model, **position)
-
-
-def _description(
-    family: Describer, levels: Sums, changes: Sums | None, counts: ChainCounts, model: Model
-) -> Estimate[Describer]:
-    require((changes is None) == (family.changes is None), "the changes are missing")
-    return Estimate(family, (levels,) if changes is None else (levels, changes), counts, model)
-
-
-def _prediction(
-    emissions: Emissions, chain: Chain | None, plain: Sums, robust: Sums, family: dict[str, Any]
-) -> Any:
-    """A function of the description, whose chain it has unless a stream has moved that on."""
-    dynamics = Dynamics(lags=emissions.lags, dof=emissions.dof, **family)
-    sums = (plain,) if emissions.dof is None else (plain, robust)
-    return lambda described: Estimate(
-        dynamics,
-        sums,
-        described.counts,
-        Model(described.model.shape, chain or described.model.chain, emissions),
-    )
-
-
-def _rows(rows: Floats, is_start: Any, **parts: Any) -> RecentRows:
-    require(parts["n_new"] <= len(rows), "more rows are new than are kept")
-    return RecentRows(rows=list(rows), is_start=is_start.tolist(), **parts)
-
-
-def _detector(sizes: Sizes, **parts: Any) -> RegimeDetector:
-    require(sizes["histories"] == sizes["states"], "a chain with memory cannot open states")
-    require(sizes["d"] + 8 <= parts["min_rows"] <= parts["n_held"], "too few rows are held")
-    return RegimeDetector(**parts)
-
-
-def _monitor(states: Gaussians, tail: Tail, drift: DriftChart | None) -> Monitor:
-    diagonals = np.einsum("kii->ki", states.precisions)
-    require(diagonals.size and diagonals.min() > 0, "the monitor's precisions are not positive")
-    rises = np.diff([tail.nominal, tail.actual])
-    require(rises.size and rises.min() > 0, "the monitor's quantiles do not rise")
-    return Monitor(states, tail, drift)
-
-
-def _baseline(sizes: Sizes, **parts: Any) -> Baseline:
-    counts = {len(parts["names"]), len(parts["fingerprints"]), sizes["sequences"]}
-    require(len(counts) == 1 and not sizes["lags"], "the baseline contradicts itself")
-    return Baseline(**parts)
-
-
-def _regression(sizes: Sizes, **parts: Floats) -> PooledRegression:
-    n, e = sizes["inputs"], sizes["emitters"]
-    targets = sizes["d"] - n
-    shapes = (n,), (3 * n,), (n + 1, targets), (2 * n, targets), (e, n + 1, targets)
-    found = [part.shape for part in parts.values()]
-    require(found == [*shapes, (e, n + 1, n + 1)], "the regression has the wrong shape")
-    return PooledRegression(**parts)
-
-
-def _stream(
-    learner: Learner,
-    description: Estimate[Describer] | None,
-    prediction: Any,
-    recent: RecentRows | None,
-    monitor: Monitor | None,
-    model: dict[str, Any],
-    **position: Any,
-) -> Stream:
-    segmentation, n_states = learner.estimate, learner.model.shape.n_states
-    require(description or not learner.family.features, "the description is missing")
-    require(recent or not (description or prediction), "the recent rows are missing")
-    require(len(model["given_names"]) <= n_states, "there are more names than states")
-    require(all(0 <= k < n_states for k in model["opened"]), "an opened state does not exist")
-    described, recent = (
-        description or segmentation,
-        recent or RecentRows(learner.family.outlier_limits),
-    )
-    fitted = FittedModel(
-        columns=position.pop("columns"),
-        segmentation=segmentation,
-        description=described,
-        prediction=prediction(described) if prediction else described,
-        outlier_limits=recent.outlier_limits,
-        calibration=LazyMonitor(monitor),
-        **model,
-    )
-    if (belief := position["belief"]) is not None:
-        expected = map(np.shape, fitted.predictor.before_any_row())
-        require([*map(np.shape, belief)] == [*expected], "the belief has the wrong shape")
-    return Stream(fitted, learner, recent, **position)
-
-
-def _stream_parts(stream: Stream) -> dict[str, Any]:
-    model = stream.model
-    return {
-        "columns": model.columns,
-        "description": model.description if model.has_own_description else None,
-        "prediction": model.prediction if model.has_own_predictor else None,
-        "recent": None if model.is_single_model else stream.recent,
-        "monitor": model.calibration.get(),
-        "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
-    }
-
-
-def _as_dict(**parts: Any) -> dict[str, Any]:
-    return parts
-
-
 # The table. Groups that occur in several places are made anew for each.
 
 
@@ -286,12 +120,12 @@ def _chain_field() -> Field:
         Array("histories").at("start"),
         Array("contexts states").at("transitions"),
     )
-    return Group(_chain, initial_probs=initial_probs, transition_matrix=matrix).at("")
+    return Group(building.chain_of, initial_probs=initial_probs, transition_matrix=matrix).at("")
 
 
 def _emissions_field() -> Field:
     return Group(
-        _emissions,
+        building.emissions_of,
         lags=Integer(axis="lags"),
         dof=Maybe(Number(1e-9, 1e15)),
         n_variables=Derived(lambda sizes: sizes["d"]),
@@ -323,7 +157,7 @@ def _filter_state_field() -> Field:
 
 def _rows_field() -> Field:
     return Section(
-        _rows,
+        building.rows_of,
         lambda recent: {"rows": np.reshape(recent.rows, (-1, len(recent.outlier_limits)))},
         outlier_limits=Array("d", "limits").at("reach"),
         rows=Array("*rows d", "any"),
@@ -334,7 +168,7 @@ def _rows_field() -> Field:
 
 
 _SEGMENTER = Group(
-    _learner,
+    building.learner_of,
     lambda learner: {"features": learner.family.features},
     features=_Transforms(),
     model=_model_field(
@@ -346,9 +180,9 @@ _SEGMENTER = Group(
         ).at("")
     ),
     family=Group(
-        _as_dict,
+        building.as_dict,
         objective=Group(
-            _objective,
+            building.objective_of,
             penalties=Array("*penalised width width", "any"),
             floor=Array("width"),
             timescale=Number(1),
@@ -369,8 +203,8 @@ _SEGMENTER = Group(
     filter_state=_filter_state_field(),
     window=Maybe(
         Group(
-            _window,
-            _window_parts,
+            building.window_of,
+            building.window_parts,
             values=Array("*slots width").at("window/values"),
             moment_weights=Array("slots emitters").at("window/trusted"),
             counts=Array("slots emitters").at("window/counts"),
@@ -387,7 +221,7 @@ _SEGMENTER = Group(
     rows_for_edges=Maybe(Integer(), 0),
 )
 _DESCRIPTION = Section(
-    _description,
+    building.description_of,
     lambda own: {"levels": own.sums[0], "changes": own.sums[1] if own.sums[1:] else None},
     model=_model_field(),
     family=Group(
@@ -414,12 +248,12 @@ _DESCRIPTION = Section(
     ),
 )
 _PREDICTION = Section(
-    _prediction,
+    building.prediction_of,
     lambda own: {"plain": own.sums[0], "robust": own.sums[-1], **own.model._asdict()},
     emissions=_emissions_field(),
     chain=Maybe(_chain_field(), shown_by="start"),
     family=Group(
-        _as_dict,
+        building.as_dict,
         scale=Array("d", "positive"),
         spike_limits=Array("d", "limits"),
         cross_ridge=Number(),
@@ -436,7 +270,7 @@ _PREDICTION = Section(
     robust=_sums_field(),
 )
 _DETECTOR = Section(
-    _detector,
+    building.detector_of,
     max_states=Integer(1, MAX_STATES),
     min_rows=Integer().at("least_rows"),
     n_held=Integer(),
@@ -454,7 +288,7 @@ _DETECTOR = Section(
 )
 _SHARE = Number(1e-12, 1 - 1e-12)
 _MONITOR = Section(
-    _monitor,
+    building.monitor_of,
     states=Group(Gaussians, means=Array("*known d"), precisions=Array("known d d")).at(""),
     tail=Group(Tail, dof=Number(0.1), nominal=Array("*knots"), actual=Array("knots")).at(""),
     drift=Maybe(
@@ -472,8 +306,10 @@ _MONITOR = Section(
     ),
 )
 _BASELINE = Section(
-    _baseline,
-    model=_model_field(Group(_first_order, n_states=Integer(1, MAX_STATES, "states")).at("")),
+    building.baseline_of,
+    model=_model_field(
+        Group(building.first_order_of, n_states=Integer(1, MAX_STATES, "states")).at("")
+    ),
     timescale=Number(1),
     spread=Array("d", "positive"),
     offsets=Array("*sequences d"),
@@ -481,7 +317,7 @@ _BASELINE = Section(
     fingerprints=Plain(lambda texts: [*map(str, texts)], list),
 )
 _REGRESSION = Section(
-    _regression,
+    building.regression_of,
     centre=Array("*inputs"),
     scale=Array("*i"),
     pooled=Array("*i *j"),
@@ -490,10 +326,10 @@ _REGRESSION = Section(
     leverage=Array("*i *j *k"),
 )
 _FILE = Group(
-    _stream,
-    _stream_parts,
+    building.stream_of,
+    building.stream_parts,
     columns=Group(
-        _columns,
+        building.columns_of,
         names=Plain(list, lambda names: [*map(_name_as_json, names)]).at("columns"),
         named=Plain(bool),
     ).at(""),
@@ -502,7 +338,7 @@ _FILE = Group(
     prediction=Maybe(_PREDICTION.at("predictor")),
     monitor=Maybe(_MONITOR),
     model=Group(
-        _as_dict,
+        building.as_dict,
         record=Group(
             Record,
             alpha=Number(),

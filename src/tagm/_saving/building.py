@@ -1,0 +1,189 @@
+"""Objects from the fields of a model file, where that takes checks or more than their class."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tagm._alarms.calibration import LazyMonitor
+from tagm._alarms.monitor import DriftChart, Monitor, Tail
+from tagm._alarms.residuals import Gaussians
+from tagm._chain.model import Chain, Shape
+from tagm._data.frames import Columns
+from tagm._emissions.model import Emissions
+from tagm._fitted.model import FittedModel
+from tagm._inference.baseline import Baseline
+from tagm._inference.model import Model
+from tagm._learning.families.base import Estimate
+from tagm._learning.families.describer import Describer
+from tagm._learning.families.dynamics import Dynamics
+from tagm._learning.families.lasso import Lasso
+from tagm._learning.labelling import ChainCounts
+from tagm._learning.objective import Objective
+from tagm._learning.sums import Sums
+from tagm._limits import MAX_COLUMNS
+from tagm._online.learner import Learner
+from tagm._online.opening.detector import RegimeDetector
+from tagm._online.recent import RecentRows
+from tagm._online.stream import Stream
+from tagm._online.window import SlidingWindow
+from tagm._regression.pooled import PooledRegression
+from tagm._saving.fields import (
+    Sizes,
+    require,
+)
+from tagm._series.features import Features
+from tagm._types import Floats
+
+
+def columns_of(names: list[Any], named: bool, sizes: Sizes) -> Columns:
+    require(0 < len(names) <= MAX_COLUMNS, "the columns are too few or too many")
+    sizes["columns"] = len(names)
+    return Columns(names, named)
+
+
+def first_order_of(n_states: int, sizes: Sizes) -> Shape:
+    sizes.update(transition_order=1, emission_order=1)
+    return Shape(n_states)
+
+
+def chain_of(initial_probs: Floats, transition_matrix: Floats, sizes: Sizes) -> Chain:
+    for proba in (initial_probs, transition_matrix):
+        is_valid = proba.min() >= 0 and np.allclose(proba.sum(axis=-1), 1)
+        require(is_valid, "the chain's probabilities do not sum to 1")
+    return Chain(initial_probs, transition_matrix, sizes["emitters"])
+
+
+def emissions_of(lags: int, **parts: Any) -> Emissions:
+    for name in ("precisions", "covariances"):
+        require(np.einsum("kii->ki", parts[name]).min() > 0, "a variance is not positive")
+    return Emissions(**parts)
+
+
+def objective_of(sizes: Sizes, **parts: Any) -> Objective:
+    require(sizes["penalised"] in (1, sizes["emitters"]), "penalties has the wrong shape")
+    sizes["past"] = (sizes["looks_back"] + sizes["lags"]) * sizes["columns"]
+    return Objective(**parts)
+
+
+def window_of(slots: Any, moments: Any, means: Any, **parts: Any) -> SlidingWindow:
+    require(len(parts["values"]) >= 2, "the window is too short")
+    kept = (
+        {} if slots is None else zip(map(int, slots), zip(moments, means, strict=True), strict=True)
+    )
+    return SlidingWindow(**parts, incomplete=dict(kept))
+
+
+def window_parts(window: SlidingWindow) -> dict[str, Any]:
+    moments, means = list(zip(*window.incomplete.values(), strict=True)) or (None, None)
+    return {"slots": list(window.incomplete) or None, "moments": moments, "means": means}
+
+
+def learner_of(
+    model: Model, features: Features, family: dict[str, Any], **position: Any
+) -> Learner:
+    return Learner(Lasso(features=features, **family), model, **position)
+
+
+def description_of(
+    family: Describer, levels: Sums, changes: Sums | None, counts: ChainCounts, model: Model
+) -> Estimate[Describer]:
+    require((changes is None) == (family.changes is None), "the changes are missing")
+    return Estimate(family, (levels,) if changes is None else (levels, changes), counts, model)
+
+
+def prediction_of(
+    emissions: Emissions, chain: Chain | None, plain: Sums, robust: Sums, family: dict[str, Any]
+) -> Any:
+    """A function of the description, whose chain it has unless a stream has moved that on."""
+    dynamics = Dynamics(lags=emissions.lags, dof=emissions.dof, **family)
+    sums = (plain,) if emissions.dof is None else (plain, robust)
+    return lambda described: Estimate(
+        dynamics,
+        sums,
+        described.counts,
+        Model(described.model.shape, chain or described.model.chain, emissions),
+    )
+
+
+def rows_of(rows: Floats, is_start: Any, **parts: Any) -> RecentRows:
+    require(parts["n_new"] <= len(rows), "more rows are new than are kept")
+    return RecentRows(rows=list(rows), is_start=is_start.tolist(), **parts)
+
+
+def detector_of(sizes: Sizes, **parts: Any) -> RegimeDetector:
+    require(sizes["histories"] == sizes["states"], "a chain with memory cannot open states")
+    require(sizes["d"] + 8 <= parts["min_rows"] <= parts["n_held"], "too few rows are held")
+    return RegimeDetector(**parts)
+
+
+def monitor_of(states: Gaussians, tail: Tail, drift: DriftChart | None) -> Monitor:
+    diagonals = np.einsum("kii->ki", states.precisions)
+    require(diagonals.size and diagonals.min() > 0, "the monitor's precisions are not positive")
+    rises = np.diff([tail.nominal, tail.actual])
+    require(rises.size and rises.min() > 0, "the monitor's quantiles do not rise")
+    return Monitor(states, tail, drift)
+
+
+def baseline_of(sizes: Sizes, **parts: Any) -> Baseline:
+    counts = {len(parts["names"]), len(parts["fingerprints"]), sizes["sequences"]}
+    require(len(counts) == 1 and not sizes["lags"], "the baseline contradicts itself")
+    return Baseline(**parts)
+
+
+def regression_of(sizes: Sizes, **parts: Floats) -> PooledRegression:
+    n, e = sizes["inputs"], sizes["emitters"]
+    targets = sizes["d"] - n
+    shapes = (n,), (3 * n,), (n + 1, targets), (2 * n, targets), (e, n + 1, targets)
+    found = [part.shape for part in parts.values()]
+    require(found == [*shapes, (e, n + 1, n + 1)], "the regression has the wrong shape")
+    return PooledRegression(**parts)
+
+
+def stream_of(
+    learner: Learner,
+    description: Estimate[Describer] | None,
+    prediction: Any,
+    recent: RecentRows | None,
+    monitor: Monitor | None,
+    model: dict[str, Any],
+    **position: Any,
+) -> Stream:
+    segmentation, n_states = learner.estimate, learner.model.shape.n_states
+    require(description or not learner.family.features, "the description is missing")
+    require(recent or not (description or prediction), "the recent rows are missing")
+    require(len(model["given_names"]) <= n_states, "there are more names than states")
+    require(all(0 <= k < n_states for k in model["opened"]), "an opened state does not exist")
+    described, recent = (
+        description or segmentation,
+        recent or RecentRows(learner.family.outlier_limits),
+    )
+    fitted = FittedModel(
+        columns=position.pop("columns"),
+        segmentation=segmentation,
+        description=described,
+        prediction=prediction(described) if prediction else described,
+        outlier_limits=recent.outlier_limits,
+        calibration=LazyMonitor(monitor),
+        **model,
+    )
+    if (belief := position["belief"]) is not None:
+        expected = map(np.shape, fitted.predictor.before_any_row())
+        require([*map(np.shape, belief)] == [*expected], "the belief has the wrong shape")
+    return Stream(fitted, learner, recent, **position)
+
+
+def stream_parts(stream: Stream) -> dict[str, Any]:
+    model = stream.model
+    return {
+        "columns": model.columns,
+        "description": model.description if model.has_own_description else None,
+        "prediction": model.prediction if model.has_own_predictor else None,
+        "recent": None if model.is_single_model else stream.recent,
+        "monitor": model.calibration.get(),
+        "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
+    }
+
+
+def as_dict(**parts: Any) -> dict[str, Any]:
+    return parts
