@@ -7,18 +7,24 @@ they are safe inside the threads and forks of the caller.
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import Context, ContextVar
 from functools import cache
-from typing import TypeVar
+from threading import Lock, Thread, current_thread
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-# A pool's own threads see None here, so work nested inside a parallel map stays in its thread.
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+# A pool serves only the thread that opened it, so work nested inside a parallel map stays in its
+# thread. The owner is named because new threads may inherit the context, as without the GIL.
+_pool: ContextVar[tuple[ThreadPoolExecutor, Thread] | None] = ContextVar("pool", default=None)
+
+_lock = Lock()
+_limiting: list[Thread] = []  # the threads within `serial_libraries`
+_first_limit: Any = None  # of the earliest of them, which alone saw the original settings
 
 
 def count_jobs(n_jobs: int | None) -> int:
@@ -33,7 +39,7 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
     """Let `parallel_map` use `n_jobs` threads."""
     count = count_jobs(n_jobs)
     pool = ThreadPoolExecutor(count, thread_name_prefix="tagm")
-    token = _pool.set(pool if count > 1 else None)
+    token = _pool.set((pool, current_thread()) if count > 1 else None)
     try:
         yield
     finally:
@@ -43,8 +49,8 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
 
 def parallel_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """`map`, in the pool of `using_threads` if there is one. Results keep their order."""
-    work, pool = list(items), _pool.get()
-    if pool is None or len(work) < 2:
+    work, (pool, owner) = list(items), _pool.get() or (None, None)
+    if pool is None or owner is not current_thread() or len(work) < 2:
         return map(function, work)
     if len(work) > 2:
         return pool.map(function, work)
@@ -56,8 +62,30 @@ def parallel_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -
 @contextmanager
 def serial_libraries() -> Iterator[None]:
     """Hold BLAS and OpenMP to one thread, so they neither oversubscribe nor reorder sums."""
-    with _libraries().limit(limits=1):
+    global _first_limit
+    thread, stack = current_thread(), ExitStack()
+    with _lock:
+        limit = stack.enter_context(_libraries().limit(limits=1))
+        _first_limit = _first_limit if _limiting else limit
+        _limiting.append(thread)
+    try:
         yield
+    finally:
+        with _lock:
+            _limiting.remove(thread)
+            stack.close()
+            # Some libraries have one setting for the process, which overlapping fits must share.
+            if _limiting and thread not in _limiting:
+                _for_the_process(lambda: _libraries().limit(limits=1))
+            elif not _limiting and limit is not _first_limit:
+                _for_the_process(_first_limit.restore_original_limits)
+
+
+def _for_the_process(action: Callable[[], object]) -> None:
+    """Run in a thread that ends at once, which leaves the settings of single threads alone."""
+    thread = Thread(target=action)
+    thread.start()
+    thread.join()
 
 
 @cache
