@@ -54,6 +54,7 @@ def test_long_tables_and_numbers_that_are_not_finite():
         (pd.date_range("2024-01-01", periods=2, freq="50ms"), "2024-01-01 00:00:00.050"),
         (pd.date_range("2024-01-01", periods=2, tz="UTC"), "2024-01-02 00:00:00Z"),
         (pd.date_range("2024-01-01", periods=2, tz="Europe/Rome"), "2024-01-02 00:00:00+0100"),
+        (pd.date_range("2024-01-01T00:00-03:30", periods=2), "2024-01-02 00:00:00-0330"),
         (pd.to_timedelta(["1s", "26h 5min"]), "26:05:00"),
         (pd.to_timedelta(["-1.5s"]), "-00:00:01.500"),
         (pd.Index([0.5]), 0.5),

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timezone
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
@@ -72,11 +73,18 @@ def time_cells(times: pd.Index, unit: str | None = None) -> pa.Array:
     unit = unit or time_unit(times)
     if times.dtype.kind == "m":
         return _durations(times.to_numpy(f"m8[{unit}]"))
-    if str(times.tz) == "UTC":  # Arrow is far slower with a zone.
-        return pc.binary_join_element_wise(time_cells(times.tz_localize(None), unit), "Z", "")
-    if times.tz is not None:
-        return pa.array(times.as_unit(unit)).cast(pa.string())
+    if times.tz is not None:  # Arrow is slow with a zone, and knows fewer of them than pandas.
+        wall = times.tz_localize(None)
+        zones = "Z" if str(times.tz) == "UTC" else _offsets(wall - times.tz_convert(None))
+        return pc.binary_join_element_wise(time_cells(wall, unit), zones, "")
     return pa.array(times.to_numpy().astype(f"M8[{unit}]")).cast(pa.string())
+
+
+def _offsets(east: pd.TimedeltaIndex) -> pa.Array:
+    """Such as +0530."""
+    codes, distinct = pd.factorize(east)
+    texts = [datetime.now(timezone(offset)).strftime("%z") for offset in distinct]
+    return pa.array(texts, pa.string()).take(pa.array(codes, mask=codes < 0))
 
 
 def _durations(durations: np.ndarray) -> pa.Array:
