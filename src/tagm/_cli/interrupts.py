@@ -1,4 +1,4 @@
-"""SIGINT and SIGTERM as a KeyboardInterrupt that can be put off until a step is complete."""
+"""Signals to stop, as a KeyboardInterrupt that can be put off until a step is complete."""
 
 import signal
 import sys
@@ -17,7 +17,10 @@ class Interrupts:
         self._pending = False
 
     def __enter__(self) -> Self:
-        stops = signal.SIGINT, signal.SIGTERM
+        stops = [signal.SIGINT, signal.SIGTERM]
+        # Windows has no SIGHUP, and nohup asks that it be ignored.
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+            stops.append(signal.SIGHUP)
         self._handlers = {number: signal.signal(number, self._handle) for number in stops}
         self._hook, sys.unraisablehook = sys.unraisablehook, self._retry
         return self

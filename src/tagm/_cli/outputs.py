@@ -1,10 +1,11 @@
 """The output folder: checked before the fit, and replaced together after it."""
 
 import os
+import secrets
+import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from tagm._cli.interrupts import Interrupts
@@ -18,14 +19,15 @@ OUTPUTS = {
     "model": "model.tagm",
     "report": "report.html",
 }
+_IS_WINDOWS = os.name == "nt"
 
 
 def check_writable(folder: Path) -> None:
     """Write a temporary file in the folder or, if it is missing, in its nearest parent."""
     try:
         nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
-            probe.write(b"?")
+        with _scratch_folder(nearest) as scratch:
+            (scratch / "probe").write_bytes(b"?")
     except OSError as error:
         raise _cannot_write(folder, error) from error
 
@@ -35,6 +37,11 @@ def check_outputs(folder: Path, inputs: Sequence[str]) -> None:
     for target in (folder / name for name in OUTPUTS.values()):
         if target.is_dir():
             raise ValueError(f"{target} is a folder. Move it, or choose another --out.")
+        if _IS_WINDOWS and target.exists():  # There, a program such as Excel locks what it shows.
+            try:
+                target.open("r+b").close()
+            except PermissionError as error:
+                raise OSError(_cannot_replace(target, error)) from error
         for file in inputs:
             if _is_same(file, target):
                 raise ValueError(
@@ -45,18 +52,67 @@ def check_outputs(folder: Path, inputs: Sequence[str]) -> None:
 
 @contextmanager
 def replacing(folder: Path, interrupts: Interrupts) -> Iterator[dict[str, Path]]:
-    """Yield where to draft each output. None replaces an earlier one until all are on disk."""
+    """Yield where to draft each output. All of them replace the earlier ones, or none does."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            drafts = stack.enter_context(_scratch_folder(folder))
+            earlier = stack.enter_context(_scratch_folder(folder))
+            yield {kind: drafts / name for kind, name in OUTPUTS.items()}
+        except OSError as error:
+            raise _cannot_write(folder, error) from error
+        with interrupts.held():
+            _replace_all(drafts, folder, earlier)
+
+
+def _replace_all(drafts: Path, folder: Path, earlier: Path) -> None:
+    replaced = []
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".tagm-", suffix=".part", dir=folder) as drafts:
-            yield {kind: Path(drafts, name) for kind, name in OUTPUTS.items()}
-            with interrupts.held():
-                for name in OUTPUTS.values():
-                    with suppress(FileNotFoundError):  # A private file stays private.
-                        Path(drafts, name).chmod((folder / name).stat().st_mode)
-                    os.replace(Path(drafts, name), folder / name)
+        for name in OUTPUTS.values():
+            if (folder / name).exists():
+                (drafts / name).chmod((folder / name).stat().st_mode)  # A private file stays so.
+                _back_up(folder / name, earlier / name)
+            os.replace(drafts / name, folder / name)
+            replaced.append(name)
     except OSError as error:
-        raise _cannot_write(folder, error) from error
+        cause = _cannot_replace(folder / name, error)
+        # Out of the scratch folders first, so that nothing is lost if the undoing fails too.
+        new = drafts.rename(folder / f"new-{secrets.token_hex(4)}")
+        old = earlier.rename(folder / new.name.replace("new", "old"))
+        for name in replaced:
+            os.replace(folder / name, new / name)
+            if (old / name).exists():
+                os.replace(old / name, folder / name)
+        shutil.rmtree(old, ignore_errors=True)
+        raise OSError(f"{cause} Nothing was replaced; the new files are in {new}.") from error
+
+
+def _back_up(file: Path, backup: Path) -> None:
+    """A link takes no time or space, but Windows could not delete one to an open file."""
+    if not _IS_WINDOWS:
+        with suppress(OSError):
+            os.link(file, backup)
+            return
+    shutil.copy2(file, backup)
+
+
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """On Windows, `tempfile` retries an unwritable folder for ever, and what is made in one of
+    its folders stays closed to other users after it is moved out.
+    """
+    scratch = parent / f".tagm-{secrets.token_hex(4)}.part"
+    scratch.mkdir()
+    try:
+        with suppress(OSError):  # This hides the drafts on POSIX, and does nothing on Windows.
+            scratch.chmod(scratch.stat().st_mode & ~0o077)
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _cannot_replace(file: Path, error: OSError) -> str:
+    return f"Cannot replace {file}: {error.strerror or error}. Close it wherever it is open."
 
 
 def _cannot_write(folder: Path, error: OSError) -> OSError:
