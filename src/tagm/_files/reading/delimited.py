@@ -12,11 +12,12 @@ from tagm._files.reading.options import ReadOptions, flag
 
 WHITESPACE = " "
 DELIMITERS = "\t;|,"
+_HEADER_MARK = re.compile(r"\A(#|~A\w*)\s*")  # It stands before the names, and is none of them.
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == WHITESPACE:
-        lines = (line.replace("\t", " ").strip().removeprefix("#").lstrip() for line in lines)
+        lines = (_HEADER_MARK.sub("", line.replace("\t", " ").strip()) for line in lines)
     ran_out = False
 
     def tracked_lines() -> Iterator[str]:

@@ -19,6 +19,9 @@ class Grid:
     unnamed: set[str] = field(default_factory=set)
     separator: str | None = None
     row_labels: set[str] = field(default_factory=set)  # known not to be variables
+    units: dict[str, str] = field(default_factory=dict)
+    time: str | None = None  # the column that the format names as its index
+    na: tuple[str, ...] = ()  # what the file says stands for missing
 
 
 def sample(cells: pa.ChunkedArray, size: int = 200) -> list[str]:

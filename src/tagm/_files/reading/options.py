@@ -49,6 +49,7 @@ class ReadOptions:
     pivot: tuple[str, ...] = ()
     pivoted: tuple[str, ...] = ()  # the columns of values that were pivoted
     text_columns: tuple[str, ...] | None = None  # None if it is not known which hold text
+    units: dict[str, str] | None = None  # of the variables that had one; None if not recorded
 
     def __post_init__(self) -> None:
         for name in ("time", "columns", "exclude", "na", "known_columns", "pivot", "pivoted"):
@@ -83,6 +84,11 @@ class ReadOptions:
     @property
     def remembered(self) -> bool:
         return bool(self.known_columns)
+
+    @property
+    def keeps_stored_units(self) -> bool:
+        """Whether these are a model's that recorded no units, so that none may be converted."""
+        return self.remembered and self.units is None
 
     @property
     def value_fields(self) -> list[str]:

@@ -95,7 +95,7 @@ def read_table(
     pivot: str | Sequence[str] | None = None,
     resample: str | float | None = None,
 ) -> pd.DataFrame | list[pd.DataFrame]:
-    """Read a time series from delimited text, gzip, xlsx, Parquet, npy, EDF or BDF.
+    """Read a time series from delimited text, gzip, xlsx, Parquet, npy, EDF, BDF or LAS.
 
     Whatever is assumed, left out or reordered is reported as a `TAGMWarning`.
 

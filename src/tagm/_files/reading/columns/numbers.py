@@ -11,10 +11,13 @@ import pyarrow.compute as pc
 from tagm._compute.threads import parallel_map, using_threads
 from tagm._files.reading.cells import ExtraMissing, choose_decimal, decimal_shown, is_ambiguous
 from tagm._files.reading.grid import Grid, is_textual, sample
+from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
 
-_SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535")
+_SENTINEL = re.compile(
+    r"-99+(\.9+|\.25)?|-[09]\.99+|-9\.9|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535"
+)
 _MAX_TYPOS = 3
 _NO_WORDS = np.empty(0, dtype=int)
 
@@ -45,7 +48,8 @@ class Columns:
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         self.grid, self.cells = grid, grid.columns
-        self._missing = ExtraMissing(options.na)
+        self._missing = ExtraMissing([*options.na, *grid.na])
+        self._expected_units = options.units if options.remembered else None
         self._places = {name: place for place, name in enumerate(grid.columns)}
         self._block = np.empty((len(grid.columns), len(grid.rows)))
         self._read: dict[str, Numbers] = {}
@@ -145,9 +149,29 @@ class Columns:
                     "which was read as missing."
                 )
                 numbers.values[infinite] = np.nan
-        if percents := [n for n in names if "%" in "".join(sample(self.cells[n], size=20))]:
-            notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")
+        self._report_units(self.units(names), names, notices)
         _report_sentinels(variables, notices)
+
+    def units(self, names: list[str]) -> dict[str, str]:
+        percents = {n: "%" for n in names if "%" in "".join(sample(self.cells[n], size=20))}
+        return percents | {name: unit for name, unit in self.grid.units.items() if name in names}
+
+    def _report_units(self, units: dict[str, str], names: list[str], notices: list[str]) -> None:
+        percents = [name for name in units if name not in self.grid.units]
+        if percents:
+            notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")
+        for name in percents:
+            has_sign = pc.match_substring(self.cells[name], "%").fill_null(False).to_numpy()
+            if len(bare := self.grid.rows[~has_sign & (abs(self.values(name)) > 0)]):
+                notices.append(f"Column {quote(name)} has no percent sign in {list_rows(bare)}.")
+        if (expected := self._expected_units) is not None:
+            had = {name: expected.get(find_name(name, expected) or name, "") for name in names}
+            if differing := [name for name in names if units.get(name, "") != had[name]]:
+                now, before = (each.get(differing[0]) or "none" for each in (units, had))
+                notices.append(
+                    f"The unit of {list_names(differing)} is {now} here, and was {before} in the "
+                    "model's data. Check that the scale is the same."
+                )
 
     def _report_ambiguity(self, name: str, notices: list[str]) -> None:
         cells = self.cells[name]

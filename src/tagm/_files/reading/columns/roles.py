@@ -52,6 +52,8 @@ def assign_roles(
     if known and (name := find_name(known, names)):
         options = _exclude_labels(name, names, options)
     time = resolve("time", options.time)
+    if not time and grid.time and not find_name(grid.time, [*options.columns, *options.exclude]):
+        time = [grid.time]
     split = resolve("split_by", (options.split_by,) if options.split_by else ())
     groups, group_names = _sequence_numbers(grid, split, notices)
     pivot = resolve("pivot", options.pivot)
@@ -98,7 +100,7 @@ def assign_roles(
         time=tuple(time),
         exclude=tuple(excluded),
         split_by=split[0] if split else None,
-        na=tuple(dict.fromkeys([*options.na, *markers])),
+        na=tuple(dict.fromkeys([*options.na, *grid.na, *markers])),
         decimal=options.decimal or columns.decimal,
         date_order=(clock and clock.date_order) or options.date_order,
         header_row=None,
@@ -106,6 +108,7 @@ def assign_roles(
         pivot=tuple(tags.columns if tags else ()),
         pivoted=tuple(variables if tags else ()),
         text_columns=tuple(kinds.text),
+        units=options.units if options.remembered else columns.units(variables),
     )
     return Roles(remembered, variables, groups, group_names, clock, tags)
 

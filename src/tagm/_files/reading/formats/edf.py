@@ -5,24 +5,31 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from tagm._files.reading.formats.unpacking import damaged
 from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
-from tagm._files.reading.names import distinct_names, find_names
+from tagm._files.reading.names import distinct_names, find_name, find_names
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import count, list_names
 
 _BDF = b"\xffBIOSEMI"
 _EDF = re.compile(rb"0 {7}[^\n]{160}\d\d\D\d\d\D")
+_UNIT = re.compile(r"(n|u|â?µ|m|k|)(v|a|t|s|g|pa|ohm)")
+_PREFIXES = {"n": -9, "m": -3, "": 0, "k": 3}  # Any other is micro.
+_UNCALIBRATED = "uncalibrated"
 _RECORD_ONSET = re.compile(rb"(\+\d+(?:\.\d+)?)\x14\x14")
 _TRIGGERS = "Status"  # BioSemi's channel of event codes
 
 
 def is_edf(data: bytes) -> bool:
-    return data.startswith(_BDF) or bool(_EDF.match(data))
+    """By its start date or, as that is spelled in many ways, by the size that it states."""
+    size, n_signals = data[184:192].strip(), data[252:256].strip()
+    is_sized = size.isdigit() and n_signals.isdigit() and int(size) == 256 * (int(n_signals) + 1)
+    return data.startswith(_BDF) or bool(_EDF.match(data)) or (is_sized and data[:2] == b"0 ")
 
 
 def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
@@ -54,6 +61,9 @@ def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     max_samples = max((size for name, size in sizes.items() if name not in unused), default=1)
     check_unpacked_size(8 * n_records * max_samples * (len(names) + 1))
 
+    with damaged(kind):
+        stored = {name: _unit_of(signals[name]) for name in names if name not in unused}
+    units, factors = _choose_units(stored, options, notices)
     columns: dict[str, pa.Array] = {}
     with damaged(kind), warnings.catch_warnings(action="ignore"):
         offsets = np.add.outer(
@@ -70,7 +80,7 @@ def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
             values = np.full((n_records, max_samples), np.nan)
             if name not in unused:
                 own = np.arange(sizes[name]) * max_samples // sizes[name]
-                values[:, own] = signal.data.reshape(n_records, -1)
+                values[:, own] = signal.data.reshape(n_records, -1) * factors[name]
             columns[name] = pa.array(values.ravel())
     with suppress(ValueError, IndexError), warnings.catch_warnings(action="ignore"):
         if recording.annotations:
@@ -82,7 +92,7 @@ def read_edf(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
             f"For full rows, use {flag('resample')}, or choose with {flag('columns')}."
         )
     cells = {name: pa.chunked_array([column]) for name, column in columns.items()}
-    return Grid(cells, np.arange(len(times)) + 1, row_labels=unused)
+    return Grid(cells, np.arange(len(times)) + 1, row_labels=unused, units=units)
 
 
 def _unused(names: list[str], options: ReadOptions) -> set[str]:
@@ -90,11 +100,55 @@ def _unused(names: list[str], options: ReadOptions) -> set[str]:
     return set(names) - set(chosen or names) | set(excluded)
 
 
+def _unit_of(signal: Any) -> str:
+    """edfio gives the stored integers of a signal whose ranges are empty or unreadable."""
+    with suppress(ValueError):
+        if signal.physical_max != signal.physical_min and signal.digital_max != signal.digital_min:
+            return signal.physical_dimension.strip()
+    return _UNCALIBRATED
+
+
+def _choose_units(
+    stored: dict[str, str], options: ReadOptions, notices: list[str]
+) -> tuple[dict[str, str], dict[str, float]]:
+    """Each signal's unit, the model's or else uV if it can be, and the factor that leads to it."""
+    units, factors, known = dict(stored), dict.fromkeys(stored, 1.0), options.units or {}
+    changes: dict[str, list[str]] = {}
+    for name, unit in () if options.keeps_stored_units else stored.items():
+        wanted = known.get(find_name(name, known) or name, "uV")
+        old, new = _UNIT.fullmatch(unit.lower()), _UNIT.fullmatch(wanted.lower())
+        if old and new and old[2] == new[2]:
+            units[name] = wanted
+            factors[name] = 10.0 ** (_PREFIXES.get(old[1], -6) - _PREFIXES.get(new[1], -6))
+            if factors[name] != 1:
+                changes.setdefault(f"from {unit} to {wanted}", []).append(name)
+    notices += [f"Converted {list_names(names)} {change}." for change, names in changes.items()]
+    if raw := [name for name, unit in units.items() if unit == _UNCALIBRATED]:
+        notices.append(
+            f"The header gives no usable range for {list_names(raw)}, so the values are the "
+            "stored integers, in no unit. Correct the header, or leave them out."
+        )
+    units = {name: unit for name, unit in units.items() if unit}
+    if units and options.keeps_stored_units:
+        notices.append(
+            "The model did not record its units, so the signals stay in "
+            f"{list_names(sorted(set(units.values())))}. Check that its data had the same."
+        )
+    return units, factors
+
+
 def _onsets(data: bytes, n_records: int, seconds: float, notices: list[str]) -> np.ndarray:
     """When each record starts. edfio does not tell this for an interrupted recording."""
     if data[195:197] == b"+D":
-        onsets = np.array(_RECORD_ONSET.findall(data), float)
-        if len(onsets) == n_records:
-            return onsets - onsets[0]
+        n_signals, sample_size = int(data[252:256]), 3 if data.startswith(_BDF) else 2
+        labels = np.frombuffer(data, "S16", n_signals, offset=256)
+        counts = np.frombuffer(data, "S8", n_signals, offset=256 + 216 * n_signals).astype(int)
+        places = np.cumsum([0, *counts]) * sample_size
+        # Each record's first signal of annotations opens with its onset.
+        for at in np.flatnonzero(np.char.find(labels, b"DF Annotations") == 1)[:1]:
+            starts = 256 * (n_signals + 1) + places[at] + np.arange(n_records) * places[-1]
+            onsets = [found[1] for start in starts if (found := _RECORD_ONSET.match(data, start))]
+            if len(onsets) == n_records:
+                return np.array(onsets, float) - float(onsets[0])
         notices.append("The recording was interrupted, and its times leave the pauses out.")
     return np.arange(n_records) * seconds

@@ -13,6 +13,7 @@ import pyarrow.csv
 from tagm import _limits
 from tagm._files.reading.cells import Row
 from tagm._files.reading.delimited import WHITESPACE, find_separator, lines_of, split_lines
+from tagm._files.reading.formats.las import is_las, split_las
 from tagm._files.reading.formats.unpacking import to_utf8
 from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
 from tagm._files.reading.layout.body import Body
@@ -37,6 +38,12 @@ def read_text(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     text = to_utf8(data, options.encoding, notices)
     if not text or text.isspace():
         raise ValueError("The file is empty. Export or copy it again.")
+    if is_las(text):
+        rows, header_row, null = split_las(text)
+        options = replace(options, header_row=header_row, transposed=False)
+        grid = read_rows(rows, ",", options, notices)  # As among commas, a point marks decimals.
+        notices += [f"Read {value} as missing, as the file's header says." for value in null]
+        return replace(grid, time=next(iter(grid.columns)), na=null)
     separator = find_separator(text, options, notices)
     return read_rows(_Text(text, separator), separator, options, notices)
 
