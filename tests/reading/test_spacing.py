@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from writers import saved
 
 from tagm._series.times.future import future_times
 from tagm._series.times.spacing import spacing_of
@@ -97,3 +98,42 @@ def test_resample_without_dates_comes_before_a_transform(read, name, times, rule
 def test_resample_mistakes(read, text, rule, message):
     with pytest.raises(ValueError, match=message):
         read(text, resample=rule)
+
+
+@pytest.mark.parametrize("rule", ["1D", "B", "24h"])
+def test_no_step_passes_over_the_row_limit(read, rule):
+    with pytest.raises(ValueError, match="would turn 3 rows into"):
+        read("date,x\n2024-01-01,1\n2024-01-02,5\n9000-01-01,2\n", resample=rule)
+
+
+# The first two skip midnight on that day, and the last has it twice.
+MIDNIGHT_CHANGES = [
+    ("America/Sao_Paulo", "2018-11-04"),
+    ("Asia/Beirut", "2024-03-31"),
+    ("America/Havana", "2023-11-05"),
+]
+
+
+@pytest.mark.parametrize(("zone", "day"), MIDNIGHT_CHANGES)
+@pytest.mark.parametrize("hours_before", [-12, 72])
+def test_zones_whose_clocks_change_at_midnight(read, zone, day, hours_before):
+    start = pd.Timestamp(day, tz="UTC") - pd.Timedelta(hours=hours_before)
+    times = pd.date_range(start, periods=200, freq="h").tz_convert(zone)
+    x = pd.Series(np.arange(200.0) % 7, times, name="x")
+    data = saved(x.to_frame().to_parquet)
+    assert list(read(data)[0].index) == list(times)
+    assert read(data, resample="1h")[0]["x"].tolist() == x.tolist()
+    daily, means = read(data, resample="1D")[0], x.groupby(times.date).mean()
+    assert list(daily.index.date) == list(means.index)
+    np.testing.assert_allclose(daily["x"], means)
+    assert list(read(saved(daily.to_parquet))[0].index) == list(daily.index)
+
+
+@pytest.mark.parametrize(("zone", "day"), MIDNIGHT_CHANGES)
+@pytest.mark.parametrize("n_known", [18, 21, 24])
+def test_coming_days_pass_such_a_midnight(zone, day, n_known):
+    days = pd.date_range(pd.Timestamp(day) - pd.Timedelta(days=20), periods=30)
+    days = days.tz_localize(zone, ambiguous=np.ones(30, bool), nonexistent="shift_forward")
+    assert list(future_times(days[:n_known], 30 - n_known)) == list(days[n_known:])
+    regular = pd.date_range(days[0], periods=18, freq="D")
+    assert list(future_times(regular, 12)) == list(days[18:])

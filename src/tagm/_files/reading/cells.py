@@ -16,7 +16,7 @@ from tagm._files.reading.options import ReadOptions
 Row = list[str]
 
 _MISSING = re.compile(
-    r"[-.?*_\u2013\u2014]*|[-+]?nan|#?n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|\\n|k\.a\."
+    r"[-.:?*_\u2013\u2014]*|[-+]?nan|#?n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|\\n|k\.a\."
     r"|#(div/0|value|ref|num|null|name|nv|wert)[!?]?|-?1\.#(ind|qnan)"
 )
 _WORDS = {"true": 1.0, "false": 0.0} | {
@@ -171,6 +171,11 @@ def looks_like_time(cell: str) -> bool:
         for pattern, new in _REWRITE_PATTERNS:
             text = pattern.sub(new, text)
     return bool(text and _TIME_PATTERN.match(text))
+
+
+def is_time(cell: str) -> bool:
+    """Whether this is a date or a time of day that cannot be taken for a number."""
+    return parse_number(cell) is None and looks_like_time(cell)
 
 
 def split_times(cells: pa.Array) -> pa.StructArray:

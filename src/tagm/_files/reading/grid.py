@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tagm import _limits
 from tagm._files.reading.names import clean_name
@@ -56,3 +57,8 @@ def spellings_in(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
     """Each cell's place in a list of the distinct ones, as clean text in order of appearance."""
     encoded = cells.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
     return encoded.indices.to_numpy(), [*map(clean_name, encoded.dictionary.to_pylist())]
+
+
+def are_filled(cells: pa.ChunkedArray) -> np.ndarray:
+    filled = pc.not_equal(cells, "") if is_textual(cells) else cells.is_valid()
+    return filled.fill_null(False).to_numpy()

@@ -1,11 +1,21 @@
 """The times of the rows to come."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from tagm._series.times.schedule import DAY, EVERY_DAY, HOUR, are_closures, wall_clock, weekmask_of
+from tagm._series.times.schedule import (
+    DAY,
+    EVERY_DAY,
+    HOUR,
+    are_closures,
+    in_zone,
+    is_fixed,
+    wall_clock,
+    weekmask_of,
+)
 from tagm._types import Flags
 
 _RECENT_ROWS = 100  # An old gap says little about the next step.
@@ -32,6 +42,9 @@ def _continued(times: pd.Index, horizon: int) -> pd.Index | None:
         return (
             times[-1:].repeat(horizon) + ahead if stamps is None else stamps.to_period(times.freq)
         )
+    if isinstance(times, pd.DatetimeIndex) and (wall := _by_wall_clock(times)) is not None:
+        coming = _continued(wall, horizon)
+        return None if coming is None else in_zone(coming, times.tz)
     if getattr(times, "freq", None) is not None and times.freq.n > 0:
         return pd.Index([times[-1] + step * times.freq for step in range(1, horizon + 1)])
     recent = times[-_RECENT_ROWS:]
@@ -53,6 +66,21 @@ def _continued(times: pd.Index, horizon: int) -> pd.Index | None:
         coming = times[-1] + ahead * steps[is_usual].to_numpy().mean()
         return pd.Index([float(f"{time:.15g}") for time in coming])
     return pd.Index([times[-1] + step * usual for step in ahead])
+
+
+def _by_wall_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Days or longer steps without their zone, whose clocks may skip the hour that they keep."""
+    if times.tz is None or is_fixed(times.freq):
+        return None
+    recent = times[-_RECENT_ROWS:]
+    wall = recent.tz_localize(None)
+    days = wall.normalize()
+    usual = days + (wall - days).value_counts().idxmax()
+    if not days.is_unique or not (in_zone(usual, times.tz) == recent).all():
+        return None
+    with suppress(ValueError):  # A skipped hour may have put it out of step.
+        return pd.DatetimeIndex(usual, freq=times.freq)
+    return usual
 
 
 def _is_regular(is_usual: Flags) -> bool:
@@ -78,8 +106,7 @@ def _by_schedule(times: pd.DatetimeIndex, usual: np.timedelta64, horizon: int) -
         slots = np.unique((wall - _MONDAY) % _WEEK)  # Some days may have shorter hours.
     monday = wall[-1] - (wall[-1] - _MONDAY) % _WEEK
     coming = np.add.outer(monday + np.arange(horizon // len(slots) + 2) * _WEEK, slots).ravel()
-    coming = pd.DatetimeIndex(coming[coming > wall[-1]][:horizon])
-    return coming.tz_localize(times.tz, np.ones(horizon, bool), "shift_forward")
+    return in_zone(pd.DatetimeIndex(coming[coming > wall[-1]][:horizon]), times.tz)
 
 
 def _by_month(times: pd.DatetimeIndex) -> pd.DateOffset | None:

@@ -1,5 +1,7 @@
 """The days and hours in which a market or an office is closed, which do not count as gaps."""
 
+from datetime import tzinfo
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,16 @@ _LONGEST_HOLIDAY = 6  # in open days, as at the Chinese New Year
 
 def wall_clock(times: pd.DatetimeIndex) -> np.ndarray:
     return times.tz_localize(None).to_numpy()
+
+
+def in_zone(wall: pd.DatetimeIndex, zone: tzinfo | None) -> pd.DatetimeIndex:
+    """A time that the clocks repeat is the first of the two, and one that they skip moves on."""
+    return wall.tz_localize(zone, np.ones(len(wall), bool), "shift_forward")
+
+
+def is_fixed(step: pd.DateOffset | None) -> bool:
+    """Whether a step always lasts the same. A day does not, although pandas 2 calls it a tick."""
+    return isinstance(step, pd.offsets.Tick) and not isinstance(step, pd.offsets.Day)
 
 
 def weekmask_of(wall: np.ndarray) -> str:

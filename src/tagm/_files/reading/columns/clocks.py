@@ -8,7 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.columns.dates import ORDER_NAMES, as_dates, from_digits, parse_times
+from tagm._files.reading.columns.dates import (
+    ORDER_NAMES,
+    as_dates,
+    format_named,
+    from_digits,
+    order_named,
+    parse_times,
+)
 from tagm._files.reading.columns.kinds import CLOCK_NAME, Kinds, holds_times
 from tagm._files.reading.columns.numbers import Columns
 from tagm._files.reading.columns.parts import (
@@ -20,8 +27,18 @@ from tagm._files.reading.columns.parts import (
 from tagm._files.reading.grid import is_textual, sample
 from tagm._files.reading.options import flag
 from tagm._files.reading.wording import list_names
+from tagm._series.times.schedule import wall_clock
+from tagm._series.times.spacing import seconds_per_tick, ticks_of
 
 _PERIOD_MARKS = {"quarter": "-q", "month": "-"}
+_TIME_WORD = re.compile(
+    r"time|dat[eu]|zeit|stamp|epoch|clock|elapsed|year|day|hour|sec|hhmm|\b(m?jd|doy|utc|tow)\b",
+    re.I,
+)
+_YEAR = 365.25 * 86_400
+_TIME_UNITS = 1, 60, 3_600, 86_400, 7 * 86_400, _YEAR / 12, _YEAR  # in seconds
+_TICKS_PER_UNIT = 1, 1e3, 1e6, 1e7, 1e9
+_COMPARED_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -72,7 +89,9 @@ def _has_time_of_day(cells: pa.ChunkedArray) -> bool:
     if not pa.types.is_timestamp(cells.type):
         return any(":" in cell for cell in sample(cells, size=20))
     early = pd.DatetimeIndex(cells[:1_000].to_pandas()).dropna()
-    return bool((early != early.normalize()).any())
+    # Not every day starts at 00:00, since some zones change their clocks then.
+    before = early - pd.Timedelta(1, early.unit)
+    return bool((wall_clock(early).astype("M8[D]") == wall_clock(before).astype("M8[D]")).any())
 
 
 def _clock_parts(names: list[str], days: pa.ChunkedArray, columns: Columns) -> list[str]:
@@ -146,7 +165,7 @@ def _read_column(columns: Columns, name: str, order: str | None, after_date: boo
     if pa.types.is_temporal(cells.type):
         return Clock(pd.Index(cells.to_pandas()))
     if holds_times(cells):
-        times, order = parse_times(cells.combine_chunks(), order)
+        times, order = parse_times(cells.combine_chunks(), order or order_named(name))
         if order:
             return Clock(times, order, f"read {ORDER_NAMES[order]}")
         return Clock(times, reading="in UTC" if getattr(times, "tz", None) else "")
@@ -169,3 +188,34 @@ def _past_midnight(times: pd.TimedeltaIndex) -> pd.TimedeltaIndex:
     hours = times.total_seconds().to_numpy() / 3600
     wraps = np.diff(hours, prepend=hours[:1]) < -12
     return times + pd.to_timedelta(np.cumsum(wraps), unit="D") if times.max().days < 1 else times
+
+
+def is_named_for_format(columns: Columns, name: str) -> bool:
+    return bool(format_named(name)) and as_dates(name, columns.values(name)) is not None
+
+
+def keeps_time(name: str, values: np.ndarray, times: pd.Index) -> bool:
+    """Whether a column of numbers is a second clock: it advances as the time does.
+
+    A meter may rise as steadily, so a clock also needs a unit of time, and a name or an epoch.
+    """
+    ticks, values = ticks_of(times[:_COMPARED_ROWS]), values[:_COMPARED_ROWS]
+    present = np.isfinite(values) & times[:_COMPARED_ROWS].notna()
+    seconds, values = ticks[present] * seconds_per_tick(times), values[present]
+    moves = np.flatnonzero(np.diff(seconds))
+    if len(moves) < 5 or values.min() == values.max():
+        return False
+    is_named, has_unit = bool(_TIME_WORD.search(name)), times.dtype.kind in "mM"
+    if times.dtype.kind == "M" and (dates := from_digits(values)) is not None:
+        return bool((abs(ticks_of(dates) * seconds_per_tick(dates) - seconds) < 32 * 86_400).all())
+    with np.errstate(all="ignore"):
+        rates = np.diff(values)[moves] / np.diff(seconds)[moves]
+        rate = np.median(rates)
+        if not np.mean(abs(rates - rate) < 0.12 * rate) >= 0.9:  # Months differ by that much.
+            if not np.corrcoef(seconds, values)[0, 1] > 0.9999:  # as if one of them is rounded
+                return False
+            rate = values.std() / seconds.std()
+        age = values[0] / rate
+        has_epoch = age == 0 or age > 10 * _YEAR
+        is_unit = (abs(rate * np.divide.outer(_TIME_UNITS, _TICKS_PER_UNIT) - 1) < 0.03).any()
+    return bool(is_unit and (is_named or has_epoch)) if has_unit else is_named

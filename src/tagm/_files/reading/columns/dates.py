@@ -26,6 +26,8 @@ _DIGIT_FORMATS = {
     12: "%Y%m%d%H%M",
     14: "%Y%m%d%H%M%S",
 }
+_FIELDS = {"yyyy": "%Y", "yy": "%y", "mm": "%m", "ddd": "%j", "dd": "%d", "hh": "%H", "ss": "%S"}
+_FORMAT_NAME = re.compile(r"(?<![a-z])(?:(?:yy|mm|ddd?|hh|ss)[-/._: ]?){2,8}(?![a-z])")
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
 
@@ -156,7 +158,7 @@ def _unevenness(times: pd.DatetimeIndex) -> float:
 def as_dates(name: str, values: np.ndarray) -> tuple[pd.DatetimeIndex, str] | None:
     """Numbers that spell dates, or count from the Unix or the Excel epoch, and which of those."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if (dates := from_digits(values)) is not None:
+    if (dates := from_digits(values, format_named(name))) is not None:
         return dates, "read as digits of a date"
     for unit, per_second in _EPOCH_UNITS.items():
         if low > 3e8 * per_second and high < 4e9 * per_second:
@@ -168,16 +170,36 @@ def as_dates(name: str, values: np.ndarray) -> tuple[pd.DatetimeIndex, str] | No
     return None
 
 
-def from_digits(values: np.ndarray) -> pd.DatetimeIndex | None:
+def format_named(name: str) -> str | None:
+    """The format that a column's name spells, such as YYYYMMDD or "Date (dd/mm/yy)"."""
+    if not (found := _FORMAT_NAME.search(name.lower().replace("jj", "yy").replace("tt", "dd"))):
+        return None
+    fields = [_FIELDS[letters] for letters in re.findall("|".join(_FIELDS), found[0])]
+    spelled = "".join(fields).replace("%H%m", "%H%M")
+    is_date = "%y" in spelled.lower() and ("%m" in spelled or "%j" in spelled)
+    return spelled if is_date and len(set(spelled[1::2])) == len(fields) else None
+
+
+def order_named(name: str) -> str | None:
+    order = (format_named(name) or "")[1:6:2].lower()
+    return order if order in ORDER_NAMES else None
+
+
+def from_digits(values: np.ndarray, named: str | None = None) -> pd.DatetimeIndex | None:
+    """Numbers as dates in the `named` format, or in the one that their length suggests."""
     present = values[np.isfinite(values)]
     if not len(present) or (present % 1).any() or np.abs(present).max() > 1e15:
         return None
     first = f"{present[0]:.0f}"
-    if len(first) not in _DIGIT_FORMATS or not "1800" <= first[:4] <= "2100":
+    if not named and (len(first) not in _DIGIT_FORMATS or not "1800" <= first[:4] <= "2100"):
         return None
     digits = pd.Index(values).astype("Int64").astype(str)
-    dates = pd.to_datetime(digits, format=_DIGIT_FORMATS[len(first)], errors="coerce")
-    return dates if dates.notna().sum() == len(present) else None
+    if named:  # As a number, 010224 has lost its zero.
+        digits = digits.str.zfill(len(date(2000, 1, 1).strftime(named)))
+    dates = pd.to_datetime(digits, format=named or _DIGIT_FORMATS[len(first)], errors="coerce")
+    if dates.notna().sum() >= len(present) * (0.9 if named else 1):
+        return dates
+    return from_digits(values) if named else None
 
 
 def is_unix_time(values: np.ndarray) -> bool:

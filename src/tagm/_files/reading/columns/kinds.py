@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from tagm._files.reading.cells import Kind, kind_of, looks_like_time, parse_number
+from tagm._files.reading.cells import Kind, is_time, kind_of
 from tagm._files.reading.columns.dates import as_dates, from_digits, is_unix_time
 from tagm._files.reading.columns.numbers import Columns
 from tagm._files.reading.grid import Grid, is_textual, sample
@@ -17,7 +17,7 @@ CLOCK_NAME = re.compile(
     rf"((unix|epoch|elapsed)[ _]?)?(time[ _]?(stamp)?|date[ _]?(time)?|datum|zeit|fecha){_UNIT}",
     re.I,
 )
-_COUNTER_NAME = re.compile(
+COUNTER_NAME = re.compile(
     r"((sample|packet|package|frame|record|row|scan|seq|sequence|msg)[ _]?"
     r"(index|idx|no|nr|num|number|count|counter|id|#)|packet|\w+[ _]counter"
     r"|t|ts|unix|epoch|elapsed|year|month|week|day|hour|minute|sec|second|ms|millis|period|step"
@@ -87,7 +87,7 @@ def holds_times(cells: pa.ChunkedArray) -> bool:
     if not is_textual(cells):
         return pa.types.is_temporal(cells.type)
     present = [cell for cell in sample(cells, size=20) if kind_of(cell) is not Kind.MISSING]
-    n_times = sum(parse_number(cell) is None and looks_like_time(cell) for cell in present)
+    n_times = sum(map(is_time, present))
     return n_times > len(present) / 2
 
 
@@ -96,7 +96,7 @@ def _is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -
 
     The values must rise or fall steadily. A name such as "time" or "sample" relaxes the test.
     """
-    is_clock, is_named = bool(CLOCK_NAME.fullmatch(name)), bool(_COUNTER_NAME.fullmatch(name))
+    is_clock, is_named = bool(CLOCK_NAME.fullmatch(name)), bool(COUNTER_NAME.fullmatch(name))
     if groups.any():
         order = np.argsort(groups, kind="stable")
         values, groups = values[order], groups[order]
@@ -126,6 +126,8 @@ def _is_counter(name: str, values: np.ndarray, grid: Grid, groups: np.ndarray) -
         # T and n are also temperatures and counts, which may happen to rise.
         return is_even or (is_whole and len(name) > 1) or (is_first and len(steps) >= 20)
     if is_first and steps.all() and _are_stamps(values):
+        return True
+    if len(steps) >= 10 and values[0] > 1e7 and from_digits(values) is not None:
         return True
     counts_rows = values[0] in (0, 1) and bool(np.all(steps == 1))
     return len(steps) >= 10 and (counts_rows or (is_first and is_even))
@@ -169,7 +171,7 @@ def _is_wrapping_counter(name: str, values: np.ndarray, groups: np.ndarray) -> b
     if not np.isfinite(steps).all() or not (steps < 0).any() or values.min() < 0:
         return False
     step = np.median(steps)
-    is_named = bool(_COUNTER_NAME.fullmatch(name) or CLOCK_NAME.fullmatch(name))
+    is_named = bool(COUNTER_NAME.fullmatch(name) or CLOCK_NAME.fullmatch(name))
     is_steady = (
         np.mean(np.abs(steps - step) <= step / 4) >= 0.8 if is_named else np.mean(steps == 1) >= 0.9
     )

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from tagm._compute.threads import parallel_map, using_threads
 from tagm._files.reading.cells import ExtraMissing, choose_decimal, decimal_shown, is_ambiguous
-from tagm._files.reading.grid import Grid, is_textual, sample
+from tagm._files.reading.grid import Grid, are_filled, is_textual, sample
 from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
@@ -71,6 +71,15 @@ class Columns:
 
     def values(self, name: str) -> np.ndarray:
         return self.read(name).values
+
+    def fill_down(self, name: str) -> bool:
+        """Fill in a column if it is written only where it changes, and say whether it was."""
+        filled = are_filled(self.cells[name])
+        if not filled[0] or filled.mean() > 0.5:
+            return False
+        self.cells[name] = self.cells[name].take(np.flatnonzero(filled)[np.cumsum(filled) - 1])
+        self._read.pop(name, None)
+        return True
 
     def adopt_missing_words(self, names: list[str], notices: list[str]) -> list[str]:
         """Read a word such as "MM" as missing, if several numeric columns have no other."""

@@ -8,7 +8,13 @@ import pandas as pd
 import pyarrow as pa
 
 from tagm._files.reading.cells import ExtraMissing
-from tagm._files.reading.columns.clocks import Clock, find_time_columns, read_clock
+from tagm._files.reading.columns.clocks import (
+    Clock,
+    find_time_columns,
+    is_named_for_format,
+    keeps_time,
+    read_clock,
+)
 from tagm._files.reading.columns.kinds import Kinds, holds_times
 from tagm._files.reading.columns.numbers import Columns
 from tagm._files.reading.columns.parts import find_parts
@@ -63,23 +69,36 @@ def assign_roles(
     chosen, unknown = find_names(wanted, names)
 
     free = [name for name in names if name not in {*time, *split, *pivot, *excluded}]
-    dated = [name for name in free if holds_times(names[name])]
+    formatted = [n for n in free if n not in chosen and is_named_for_format(columns, n)]
+    dated = [name for name in free if name in formatted or holds_times(names[name])]
     free = [name for name in free if name not in dated]
     markers = columns.adopt_missing_words(free, notices)
     chosen = [name for name in chosen if name in free]
     kinds = Kinds(columns, free, chosen, groups)
     time = time or find_time_columns(columns, dated, kinds)
+    # Days are often written once, beside each of their hours or tags.
+    filled = [name for name in time if columns.fill_down(name)]
     clock = read_clock(columns, time, options.date_order) if time else None
     # Columns such as year and month are variables, unless the rows have dates.
     parts = list(find_parts(kinds.numeric, columns).values())
     dated += parts if len(parts) > 1 and clock and clock.index.dtype.kind == "M" else []
     measured = [name for name in kinds.measured if name not in time and name not in dated]
+    if clock:
+        clocks = [name for name in measured if keeps_time(name, columns.values(name), clock.index)]
+        dated += clocks[: len(measured) - 1 + len(chosen)]  # One stays, if there is nothing else.
+        measured = [name for name in measured if name not in dated]
 
     tags = tags_of(grid, pivot) if pivot else None
     # Do not look for long form if the file already has all of a model's columns.
     if not tags and clock and (unknown or not options.remembered):
-        others = [name for name in kinds.text + kinds.numeric if name not in time]
+        others = [name for name in kinds.text + kinds.numeric if name not in time + dated]
         tags = find_tags(columns, others, clock.index, groups)
+    if filled and filled[-1] == time[-1] and not tags:
+        raise ValueError(
+            f"Most rows have no time in {quote(time[-1])}. Fill it in, or keep the file's order "
+            f"by naming it with {flag('exclude')}."
+        )
+    notices += [f"Blank cells of {quote(name)} repeat the one above." for name in filled]
     if tags:
         measured, text = ([n for n in c if n not in tags.columns] for c in (measured, kinds.text))
         variables = chosen or value_columns(tags, measured, text, columns)

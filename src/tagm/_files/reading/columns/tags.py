@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from tagm._files.reading.columns.kinds import COUNTER_NAME
 from tagm._files.reading.columns.numbers import Columns
 from tagm._files.reading.grid import Grid, spellings_in
 from tagm._files.reading.options import flag
@@ -27,8 +28,10 @@ _NAMES_SEQUENCES = re.compile(
     re.I,
 )
 _NAMES_SOURCES = re.compile(rf"(station|site|device|node|meter){_ID}|id", re.I)
-_VALUE = re.compile(r"_?(value|val|state|reading|obs_value|wert)", re.I)
-_REMARK = re.compile(r".*(quality|status|flag).*", re.I)
+_VALUE = re.compile(
+    r"_?((var|tag|obs|raw|real|ist|mess)?[ _]?(value|wert)|val|state|reading)", re.I
+)
+_REMARK = re.compile(r".*(qual(ity|it[äé])|status|flag|valid).*|(.*[ _])?(q[cf]?|qual)", re.I)
 _MAX_TYPO_SHARE = 0.1
 _MAX_DUPLICATE_SHARE = 0.1  # the share of rows that repeat another's time and tag
 
@@ -37,6 +40,7 @@ class Tags(NamedTuple):
     columns: list[str]
     codes: np.ndarray  # -1 where a row has no tag
     names: list[str]
+    are_plain_numbers: bool = False  # under a name that does not say what they are
 
 
 def tags_of(grid: Grid, columns: Sequence[str]) -> Tags:
@@ -75,8 +79,8 @@ def find_tags(
     if times.dtype.kind == "M":  # Numbered runs with clocks of their own are plainly stacked.
         hints += [_NAMES_SEQUENCES, _NAMES_SOURCES]
     named = [name for name in whole if any(hint.fullmatch(name) for hint in hints)]
-    text = [n for n in text if pc.count_distinct(grid.columns[n]).as_py() <= len(times) / 2]
-    candidates = [tags_of(grid, [name]) for name in text + named if not _VALUE.fullmatch(name)]
+    few = [n for n in text if pc.count_distinct(grid.columns[n]).as_py() <= len(times) / 2]
+    candidates = [tags_of(grid, [name]) for name in few + named if not _VALUE.fullmatch(name)]
     candidates = [tags for tags in candidates if 1 < len(tags.names) <= len(times) / 2]
     candidates.sort(key=lambda tags: (not _names_variables(tags), -len(tags.names)))
     for tags in candidates:
@@ -90,6 +94,30 @@ def find_tags(
                 tags, steps = finer, finer_steps
         if steps.run_side_by_side(_names_variables(tags), tags.columns[0] in text):
             return tags
+    numbers = [name for name in names if name not in text and not COUNTER_NAME.fullmatch(name)]
+    return _find_numeric_tags(columns, numbers, times, groups)
+
+
+def _find_numeric_tags(
+    columns: Columns, names: list[str], times: pd.Index, groups: np.ndarray
+) -> Tags | None:
+    """A column that takes each of its few values once at every time, whatever its name."""
+    if times.is_unique:
+        return None
+    moments = pd.DataFrame({"group": groups, "time": ticks_of(times)})
+    moments = moments.groupby(["group", "time"], dropna=False).ngroup().to_numpy()
+    most = np.bincount(moments).max()
+    for name in names:
+        values = columns.values(name)
+        if len(np.unique(values[:1_000])) > 2 * most:  # Most measurements are ruled out quickly.
+            continue
+        codes, distinct = pd.factorize(values)
+        n_pairs = len(pd.unique(moments * (len(distinct) + 1) + codes))
+        is_full = n_pairs >= 0.8 * max(len(codes), (moments.max() + 1) * len(distinct))
+        # Numbered runs with clocks of their own are plainly stacked.
+        is_stacked = times.dtype.kind != "M" and np.count_nonzero(np.diff(codes)) < len(distinct)
+        if len(distinct) > 1 and moments.max() > 2 and is_full and not is_stacked:
+            return tags_of(columns.grid, [name])._replace(are_plain_numbers=True)
     return None
 
 
@@ -102,17 +130,30 @@ def value_columns(tags: Tags, numeric: list[str], text: list[str], columns: Colu
     named = [n for n in numeric + text if _VALUE.fullmatch(n) and not columns.read(n).is_empty]
     others = [name for name in numeric if name not in named]
     varying = [
-        name for name in others if pd.Series(columns.values(name)).groupby(tags.codes).std().any()
+        name
+        for name in others
+        if pd.Series(columns.values(name)).groupby(tags.codes).std().any()
+        and not _REMARK.fullmatch(name)
     ]
+    readings = [name for name in named + varying if not _is_code(columns.values(name))]
     if named and _names_variables(tags):
+        named.sort(key=lambda name: name.lower() == "state")  # Beside a value, it is a quality.
         return named[:1]
-    return [*named, *(name for name in varying if not _REMARK.fullmatch(name))] or others
+    if len(readings) == 1 and set(named) <= set(readings):
+        return readings
+    return named + varying or others
+
+
+def _is_code(values: np.ndarray) -> bool:
+    """Whether these are whole numbers that are nearly all the same, as "good" is."""
+    shares = pd.Series(values).value_counts(normalize=True)
+    return _are_whole(shares.index.to_numpy()) and shares.max() >= 0.8
 
 
 def refuse_if_panel(tags: Tags, values: list[str]) -> None:
     """Raise if the tags could as well name separate sequences as variables."""
     units = [name for name in tags.columns if _NAMES_SEQUENCES.fullmatch(name)]
-    if len(values) > 1 or units:
+    if len(values) > 1 or units or tags.are_plain_numbers:
         split = (units or tags.columns)[0]
         raise ValueError(
             f"The rows of {list_names(tags.names, shown=3)} in {list_names(tags.columns)} run "

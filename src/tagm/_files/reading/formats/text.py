@@ -2,23 +2,31 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from itertools import groupby, islice, zip_longest
 
 import pyarrow as pa
 import pyarrow.csv
 
 from tagm import _limits
-from tagm._files.reading.cells import Row
+from tagm._files.reading.cells import Kind, Row, kind_of
 from tagm._files.reading.delimited import WHITESPACE, find_separator, lines_of, split_lines
 from tagm._files.reading.formats.las import is_las, split_las
 from tagm._files.reading.formats.unpacking import to_utf8
 from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
 from tagm._files.reading.layout.body import Body
-from tagm._files.reading.layout.headers import Layout, find_layout, runs_along_columns, take_head
+from tagm._files.reading.layout.headers import (
+    Layout,
+    find_layout,
+    first_table,
+    runs_along_columns,
+    take_head,
+)
+from tagm._files.reading.layout.margins import row_text
 from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.wording import list_names, quote
 
 _PLAIN_NUMBER = re.compile(r" *(-?\d+(\.\d*)?([eE][-+]?\d+)?|nan|NaN)? *")
 
@@ -55,14 +63,13 @@ def read_rows(
     n_fields = max(map(len, head), default=0)
     if n_fields > _limits.MAX_COLUMNS:  # Too wide unless transposed; 100 cells show which.
         head = [row[:100] for row in head]
+    head = first_table(head, start=max(0, (options.header_row or 0) - 1))
     layout = find_layout(head, options)
     is_along = runs_along_columns(head, layout)
     if is_along if options.transposed is None else options.transposed:
-        table = [*filter(any, islice(rows, min([*layout.header_rows, layout.data_at]), None))]
-        check_width(len(table))
-        check_unpacked_size(8 * len(table) * max(map(len, table)))
-        turned = [list(column) for column in zip_longest(*table, fillvalue="")]
+        turned = _turned(islice(rows, min([*layout.header_rows, layout.data_at]), None), notices)
         if is_along:
+            turned = _without_flags(turned, notices)
             turned[0][0] = "time"  # the corner cell described the names, not the times
         notices.append(
             "Time runs along the columns, so the table was transposed; "
@@ -81,6 +88,34 @@ def read_rows(
     if cells is None:
         cells = _stack_rows(islice(rows, layout.data_at, None), layout.width)
     return Body(cells, head, layout, notices).to_grid(separator, options)
+
+
+def _turned(rows: Iterable[Row], notices: list[str]) -> list[Row]:
+    """Each column as a row. Blocks at the end that hold no values are notes."""
+    blocks = [[*block] for is_filled, block in groupby(rows, any) if is_filled]
+    notes: list[Row] = []
+    while blocks[1:] and not any(Kind.VALUE in map(kind_of, row[1:]) for row in blocks[-1]):
+        notes = blocks.pop() + notes
+    if notes:
+        notices.append(f"Left out the notes below the table: {quote(row_text(notes[0]))}.")
+    table = [row for block in blocks for row in block]
+    check_width(len(table))
+    check_unpacked_size(8 * len(table) * max(map(len, table)))
+    return [list(column) for column in zip_longest(*table, fillvalue="")]
+
+
+def _without_flags(turned: list[Row], notices: list[str]) -> list[Row]:
+    """Drop the columns between the times that hold marks such as "p" for provisional."""
+    first = next((at for at, row in enumerate(turned) if kind_of(row[0]) is Kind.VALUE), 0)
+    kept, flags = turned[: first + 1], set()
+    for row in turned[first + 1 :]:
+        if Kind.VALUE in map(kind_of, row):
+            kept.append(row)
+        else:
+            flags |= {cell for cell in row[1:] if kind_of(cell) is Kind.WORD}
+    if flags:
+        notices.append(f"Left out the flags beside the values: {list_names(sorted(flags))}.")
+    return kept
 
 
 def _read_rectangle(

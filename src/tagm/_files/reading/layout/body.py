@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.cells import Kind, Row, kind_of, parse_number
-from tagm._files.reading.grid import Grid, is_textual
+from tagm._files.reading.cells import Kind, Row, is_time, kind_of, parse_number
+from tagm._files.reading.grid import Grid, are_filled, is_textual
 from tagm._files.reading.layout.headers import Layout, table_columns
 from tagm._files.reading.layout.margins import is_start, lone_number, row_text
 from tagm._files.reading.names import default_name, name_columns, names_without_header
@@ -27,6 +27,7 @@ class Body:
     ) -> None:
         self._cells, self._rows = cells, np.arange(len(cells)) + layout.data_at + 1
         self._head, self._layout, self._notices = head, layout, notices
+        self._above = {row_text(row) for row in head[: layout.data_at]}  # Each page repeats them.
 
     def to_grid(self, separator: str | None, options: ReadOptions) -> Grid:
         layout = self._layout
@@ -83,21 +84,23 @@ class Body:
         """Mark the rows that are not blank, a note, a footer or part of a second table."""
         layout, rows, notices = self._layout, self._rows, self._notices
         keep = np.ones(len(rows), dtype=bool)
-        end, blanks = len(rows), []
+        end, blanks, title_at = len(rows), [], -1
         notes: list[int] = []
         for at in self._rows_without_digits().tolist():
             row, after_break = self._row(at), at > 0 and not keep[at - 1]
-            is_titled = bool(notes) and not keep[notes[-1] : at].any()
+            is_titled = title_at >= 0 and not keep[title_at:at].any()
             if not row_text(row):
                 blanks.append(at)
             elif _ANNOTATION.fullmatch(row[0]):
                 pass
-            elif after_break and at + 1 < end and layout.starts_table(row, is_titled):
+            elif at + 1 < end and self._starts_table(at, after_break, is_titled):
                 end = int(np.flatnonzero(keep[:at]).max(initial=-1)) + 1
                 notices.append(f"A second table follows at row {rows[at]}, and was left out.")
                 break
-            elif layout.is_note(row):
+            elif layout.repeats_header(row) or row_text(row) in self._above:
                 notes.append(at)
+            elif layout.is_note(row):
+                notes.append(title_at := at)
             else:
                 continue
             keep[at] = False
@@ -119,6 +122,19 @@ class Body:
             example = quote(row_text(self._row(notes[0])))
             notices.append(f"Left out {list_rows(rows[notes])} as a note or footer: {example}.")
         return keep
+
+    def _starts_table(self, at: int, after_break: bool, is_titled: bool) -> bool:
+        """Whether a row heads a new table. With no break before it, its words could be faults."""
+        layout, row = self._layout, self._row(at)
+        if layout.repeats_header(row) or row_text(row) in self._above:
+            return after_break and is_titled and layout.is_header(row)
+        if after_break or at == 0:
+            return after_break and layout.is_header(row)
+        if not layout.is_header(row := _trimmed(row)):
+            return False
+        first, before, after = (_trimmed(self._row(n)) for n in (0, at - 1, at + 1))
+        starts_over = any(a == b and is_time(a) for a, b in zip(first, after, strict=False))
+        return layout.is_other_header(row) or starts_over or len(before) != len(row) == len(after)
 
     def _rows_without_digits(self) -> np.ndarray:
         """The rows with no number in any column of values. Only these can be blanks or notes."""
@@ -144,7 +160,7 @@ class Body:
             if at in dense or (at in joined and (name.strip() or not any(header))):
                 continue
             cells = self._cells.column(at)
-            filled = np.flatnonzero(_are_filled(cells))
+            filled = np.flatnonzero(are_filled(cells))
             if not 0 < len(filled) <= min(_MAX_NOTE_CELLS, n_rows / 2):
                 continue
             own = {cell_name(at, self._rows[row]): str(cells[row]) for row in filled.tolist()}
@@ -157,12 +173,12 @@ class Body:
                 f"Left out {list_names([*notes])} as a note beside the table: "
                 f"{quote(next(iter(notes.values())))}."
             )
-            self._keep(np.any([_are_filled(cells) for cells in self._cells.columns], axis=0))
+            self._keep(np.any([are_filled(cells) for cells in self._cells.columns], axis=0))
         return header
 
     def _check_lengths(self) -> None:
         width, rows = self._layout.width, self._rows
-        if (overflows := _are_filled(self._cells.column(width))).any():
+        if (overflows := are_filled(self._cells.column(width))).any():
             raise ValueError(
                 f"There are more than the usual {count(width, 'field')} in "
                 f"{list_rows(rows[overflows])}. Put quotes around cells that hold the separator, "
@@ -190,6 +206,5 @@ class Body:
         return {"time": pa.chunked_array([pa.array(ticks, pa.timestamp("us", "UTC"))])}
 
 
-def _are_filled(cells: pa.ChunkedArray) -> np.ndarray:
-    filled = pc.not_equal(cells, "") if is_textual(cells) else cells.is_valid()
-    return filled.fill_null(False).to_numpy()
+def _trimmed(row: Row) -> Row:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)]

@@ -8,13 +8,14 @@ from itertools import pairwise, product, zip_longest
 
 import numpy as np
 
-from tagm._files.reading.cells import Kind, Row, kind_of, looks_like_time, parse_number
+from tagm._files.reading.cells import Kind, Row, is_time, kind_of
 from tagm._files.reading.delimited import split_line
 from tagm._files.reading.layout.margins import Shape
 from tagm._files.reading.names import clean_name, distinct_names, find_name
 from tagm._files.reading.options import ReadOptions, flag
 
 _MAX_HEADER_ROWS = 6
+_TABLE_ROWS, _TIMED_ROW_WEIGHT = 20, 4
 _RULED_LINE = re.compile(r"\s*[-*=_]{3}")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[%°/].*|-+|units?|[kmµc]?[gmsvaw]|[hk]?pa|deg ?[cf]|hz|bar|pp[mb]", re.I
@@ -39,6 +40,23 @@ def take_head(rows: Iterable[Row], at_least: int) -> list[Row]:
         n_cells += len(row) + 5
         if n_cells > 6_000 and len(head) >= at_least + 20:
             break
+    return head
+
+
+def first_table(head: list[Row], start: int) -> list[Row]:
+    """The rows up to a second header, so that a table below does not decide the layout.
+
+    Settings may also have a header, but are few, or have no times and hold words.
+    """
+    width, weight = 0, 0
+    for at, row in enumerate(head[start:], start):
+        kinds = Counter(map(kind_of, row))
+        if kinds[Kind.WORD] > 1 and not kinds[Kind.VALUE]:
+            if weight >= _TABLE_ROWS:
+                return head[:at]
+            width, weight = len(row), 0
+        elif len(row) == width and kinds[Kind.VALUE] > 1 and weight < _TABLE_ROWS:
+            weight += _TIMED_ROW_WEIGHT if any(map(is_time, row)) else not kinds[Kind.WORD]
     return head
 
 
@@ -200,12 +218,12 @@ def _is_numeric_header(row: Row, shape: Shape) -> bool:
 def _are_times(row: Row) -> bool:
     """Whether the row is mostly dates, or evenly spaced years."""
     cells = [cell.strip() for cell in row if kind_of(cell) is Kind.VALUE]
-    if len(cells) < 3 or len(cells) < _n_filled(row) - 4:
+    if len(cells) < 3 or len({cell.strip() for cell in row} - {*cells, ""}) > 4:
         return False
     if all(re.fullmatch(r"(1[89]|20)\d\d", cell) for cell in cells):
         steps = set(np.diff([int(cell) for cell in cells]))
         return len(steps) == 1 and steps != {0}
-    return all(looks_like_time(cell) and parse_number(cell) is None for cell in cells)
+    return all(map(is_time, cells))
 
 
 def _n_filled(row: Row) -> int:

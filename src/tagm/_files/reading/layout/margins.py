@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tagm._files.reading.cells import Kind, Row, kind_of, parse_number
-from tagm._files.reading.names import clean_name
+from tagm._files.reading.names import loosely
 
 _SUMMARY = re.compile(
     r"\W*((grand |sub)?totals?|sum(me|mary)?|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
     r"|count|std|stdev|source|notes?|copyright|end)\b",
     re.I,
 )
+_RULE = re.compile(r"[-=_\u2013\u2014+| ]+")  # an underline, or "no unit"
 
 
 @dataclass(frozen=True)
@@ -31,28 +32,40 @@ class Shape:
         """What the row holds where data holds values."""
         return Counter(kind_of(row[at]) for at in self.value_columns if at < len(row))
 
+    def words(self, row: Row) -> set[str]:
+        cells = (row[at] for at in self.value_columns if at < len(row))
+        return {cell for cell in cells if kind_of(cell) is Kind.WORD}
+
     def is_labelled(self, row: Row) -> bool:
         """Whether the row starts with a word, where data has a value."""
         return 0 in self.value_columns[:1] and kind_of(row[0]) is Kind.WORD
 
     def is_title(self, row: Row) -> bool:
         """Whether a row before the data is a title, a header, units or an underline."""
-        tally = self.tally(row)
-        return tally[Kind.WORD] > tally[Kind.VALUE] or set("".join(row)) - {" "} == {"-"}
+        # A word that fills several cells, such as "Bad", is one fault.
+        words, n_values = self.words(row), self.tally(row)[Kind.VALUE]
+        if n_values:
+            return len(words) > n_values
+        return Kind.WORD in map(kind_of, row) or bool(_RULE.fullmatch(row_text(row)))
 
     def repeats_header(self, row: Row) -> bool:
-        return [*map(clean_name, row[: self.width])] == [*map(clean_name, self.header)]
+        return [*map(loosely, row[: self.width])] == [*map(loosely, self.header)]
 
     def is_note(self, row: Row) -> bool:
-        """A comment, a repeated header, or words alone where a row has several values."""
+        """A comment, or words alone where a row has several values."""
         is_lone_word = kind_of(row[0]) is Kind.WORD and not row_text(row[1:]) and self.width > 1
-        return is_comment(row[0]) or self.repeats_header(row) or is_lone_word
+        return is_comment(row[0]) or is_lone_word
 
-    def starts_table(self, row: Row, is_titled: bool) -> bool:
-        """Whether a row after a break heads a new table. A repeated header needs a title."""
-        words = {row[at] for at in self.value_columns if kind_of(row[at]) is Kind.WORD}
-        is_header = len(words) > max(1, len(self.value_columns) / 2)
-        return is_header and (is_titled or not self.repeats_header(row))
+    def is_header(self, row: Row) -> bool:
+        return len(self.words(row)) > max(1, sum(at < len(row) for at in self.value_columns) / 2)
+
+    def is_other_header(self, row: Row) -> bool:
+        """Whether the row keeps one of the table's names in its place, and changes others."""
+        pairs = zip(row, self.header, strict=False)
+        shares_name = any(cell.strip("# ") == name.strip() != "" for cell, name in pairs)
+        if not shares_name or self.repeats_header(row):
+            return False
+        return self.is_header(row) and Kind.VALUE not in map(kind_of, row)
 
     def is_footer(self, row: Row, after_break: bool, is_last: bool) -> bool:
         """Whether a row is a total or a closing note, rather than data with a fault.

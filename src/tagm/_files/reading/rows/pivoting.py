@@ -1,5 +1,6 @@
 """From long form to a column for each tag, on a grid that the tags share."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -10,7 +11,7 @@ from tagm._files.reading.grid import check_width
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.rows.resampling import Bins, bin_means, even_bins, rebuilt
-from tagm._files.reading.rows.sequences import NumericTable
+from tagm._files.reading.rows.sequences import NumericTable, check_few_lost
 from tagm._files.reading.wording import count, list_names
 from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 
@@ -18,6 +19,7 @@ from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 # they differ by less than this share of the usual step.
 _SAME_ROUND = 0.25
 _MAX_DUPLICATE_SHARE = 0.02
+_RARE_SHARE = 0.1  # of the commonest tag's readings
 _ROUND_SECONDS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1_800, 3_600, 7_200, 21_600, 86_400
 
 
@@ -34,8 +36,17 @@ def pivot_table(
     """Make a column of each tag that the options ask for. Only those tags determine the grid."""
     values, value_columns, times, groups, *_ = long
     every_name = _wide_names(value_columns, tags.names)
-    counts = pd.DataFrame(values).groupby(tags.codes).count().reindex(range(len(tags.names)))
-    has_numbers = dict(zip(every_name, counts.to_numpy().T.ravel() > 0, strict=True))
+    by_tag, every_tag = pd.DataFrame(values).groupby(tags.codes), range(len(tags.names))
+    counts = by_tag.count().reindex(every_tag).to_numpy().T.ravel()
+    has_numbers = dict(zip(every_name, counts > 0, strict=True))
+    # A rare tag whose value never changes marks an event, such as a shutdown.
+    is_fixed = (by_tag.min() == by_tag.max()).reindex(every_tag).to_numpy().T.ravel()
+    marks = [*compress(every_name, is_fixed & (counts < _RARE_SHARE * counts.max()))]
+    if marks and not options.columns:
+        notices.append(
+            f"Left out {list_names(marks)} as rare and constant; {flag('columns')} keeps any tag."
+        )
+        options = replace(options, exclude=(*options.exclude, *marks))
     names = _choose_variables(has_numbers, value_columns, options, notices)
     check_width(len(names))
     places = {name: divmod(at, len(tags.names)) for at, name in enumerate(every_name)}
@@ -45,8 +56,10 @@ def pivot_table(
         stamps = pd.Index(pd.Series(tags.codes).groupby([groups, tags.codes]).cumcount())
     else:
         stamps, kept = times, kept & times.notna()
-    if n_lost := int(((tags.codes < 0) | stamps.isna()).sum()):
-        notices.append(f"Left out {count(n_lost, 'row')} with no tag or no readable time.")
+    if (lost := (tags.codes < 0) | stamps.isna()).any():
+        remedy = f"check {flag('pivot')} and {flag('time')}"
+        check_few_lost(long, lost, "there is no tag or no readable time", remedy)
+        notices.append(f"Left out {count(lost.sum(), 'row')} with no tag or no readable time.")
     if not kept.any():
         raise ValueError(f"No row has both a time and a tag. Check {flag('pivot')}.")
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from tagm._files.reading.grid import check_unpacked_size
 from tagm._files.reading.options import flag, parse_step
 from tagm._files.reading.rows.sequences import NumericTable, order_rows
 from tagm._files.reading.wording import count, quote
+from tagm._series.times.schedule import in_zone, is_fixed
+from tagm._series.times.spacing import seconds_per_tick
 
 _SECONDS = {
     "s|secs?|seconds?": 1,
@@ -91,19 +94,39 @@ def even_bins(times: pd.Index, rule: str, n_columns: int) -> Bins:
     if isinstance(step, float):
         raise ValueError(f"{flag('resample')} needs a unit, as in {step:g}s or {step:g}min.")
     order = np.argsort(times.asi8, kind="stable")
-    if times.dtype.kind == "m" or isinstance(step, pd.offsets.Tick):
-        span = (times.max() - times.min()).total_seconds()
-        _check_size(span / _seconds(step), len(times), n_columns, rule)
-        if _seconds(step) < 1e-6:
-            raise ValueError(f"{flag('resample')} must be at least 1us.")
-    # From midnight, so that a time of day gets the grid that it would get with a date.
-    origin = pd.Timestamp(0).as_unit("us") if times.dtype.kind == "m" else None
-    stamps = times if origin is None else origin + times
-    sizes = pd.Series(0, stamps[order]).resample(step).size()
-    grid = sizes.index if origin is None else sizes.index - origin
+    seconds = _seconds(step, by_calendar=times.dtype.kind == "M")
+    span = (float(times.asi8.max()) - float(times.asi8.min())) * seconds_per_tick(times)
+    _check_size(span / seconds, len(times), n_columns, rule)
+    if seconds < 1e-6:
+        raise ValueError(f"{flag('resample')} must be at least 1us.")
+    try:
+        sizes = _bin_sizes(times[order], step)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(
+            f"A grid of {rule} cannot be laid from {times.min()} to {times.max()}. Correct a time "
+            f"that lies far from the others, or give {flag('resample')} another step."
+        ) from error
     rows = np.empty(len(times), np.int64)
     rows[order] = np.repeat(np.arange(len(sizes)), sizes)
-    return Bins(rows, grid.rename(times.name))
+    return Bins(rows, sizes.index.rename(times.name))
+
+
+def _bin_sizes(times: pd.Index, step: pd.DateOffset) -> pd.Series:
+    """How many of the ordered times fall in each bin. The bins start from a midnight."""
+    if times.dtype.kind == "m":
+        origin = pd.Timestamp(0).as_unit("us")
+        sizes = _bin_sizes(origin + times, step)
+        return sizes.set_axis(sizes.index - origin)
+    if times.tz is None:
+        return pd.Series(0, times).resample(step).size()
+    # pandas fails in a zone whose clocks skip or repeat a midnight.
+    wall = times.tz_localize(None)
+    if is_fixed(step):
+        origin = in_zone(wall[:1].normalize(), times.tz)[0].tz_convert("UTC")
+        sizes = pd.Series(0, times.tz_convert("UTC")).resample(step, origin=origin).size()
+        return sizes.tz_convert(times.tz)
+    sizes = _bin_sizes(wall, step)
+    return sizes.set_axis(in_zone(sizes.index, times.tz))
 
 
 def bin_means(rows: np.ndarray, values: np.ndarray, n_rows: int) -> np.ndarray:
@@ -120,13 +143,16 @@ def describe_grid(rule: str, values: np.ndarray) -> str:
     )
 
 
-def _seconds(step: pd.DateOffset) -> float:
-    try:
+def _seconds(step: pd.DateOffset, by_calendar: bool = False) -> float:
+    """The length of a step. That of a calendar's, such as a month, is about right."""
+    with suppress(ValueError):
         return step.nanos / 1e9
-    except ValueError:
+    if not by_calendar:
         raise ValueError(
             f"The time has no dates, so {flag('resample')} needs a fixed step, such as 10s."
-        ) from None
+        )
+    start = pd.Timestamp(0) + step.base
+    return step.n * (start + 10 * step.base - start).total_seconds() / 10
 
 
 def _in_own_units(step: pd.DateOffset, name: str) -> float:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tagm._files.reading.options import flag
-from tagm._files.reading.wording import list_rows, quote
+from tagm._files.reading.wording import count, list_rows, quote
 from tagm._series.times.checks import Wording, describe_spacing, in_time_order
+
+_FEW_ROWS, _FEW_SHARE = 3, 0.01
 
 
 class NumericTable(NamedTuple):
@@ -27,6 +29,8 @@ def order_rows(table: NumericTable, notices: list[str], spacing: bool = True) ->
     rows = np.arange(len(groups)) + 1 if table.rows is None else table.rows
     positions = np.argsort(groups, kind="stable")
     if times is not None and times.hasnans:
+        remedy = f"keep the file's order by naming the time with {flag('exclude')}"
+        check_few_lost(table, times.isna(), "the time could not be read", remedy)
         notices.append(
             f"Left out {list_rows(rows[times.isna()])}, where the time could not be read."
         )
@@ -70,3 +74,14 @@ def check_transformable(
 
 def are_whole(times: pd.Index) -> bool:
     return times.dtype.kind == "f" and bool(((times % 1 == 0) & (abs(times) < 2**53)).all())
+
+
+def check_few_lost(table: NumericTable, lost: np.ndarray, cause: str, remedy: str) -> None:
+    """Refuse to leave out more rows of values than a few slips would explain."""
+    lost = np.flatnonzero(lost)
+    lost = lost[~np.isnan(table.values[lost]).all(axis=1)]
+    if table.rows is not None and len(lost) > max(_FEW_ROWS, _FEW_SHARE * len(table.rows)):
+        raise ValueError(
+            f"{len(lost):,} of {count(len(table.rows), 'row')} would be lost, as {cause} in "
+            f"{list_rows(table.rows[lost])}. Correct or delete those, or {remedy}."
+        )

@@ -28,7 +28,7 @@ class LineState:
 
     separator: str | None = None
     header: Row | None = None
-    lacking: Row | None = None  # the model's columns that the opening header did not name
+    lacking: Row | None = None  # the model's columns that the latest header did not name
     decimal: str | None = None
     label: str | None = None  # the split column's last value
     previous: list[float | None] | None = None  # the last row before any transform
@@ -64,6 +64,11 @@ class Fields:
                 return True
         return False
 
+    def follow_other_table(self, cells: Row) -> None:
+        """If the line heads a table of other columns, refuse the rows below it."""
+        if self._state.above is None and self.match(len(cells))[1].is_other_header(cells):
+            self._state.lacking = self._lacking(cells) or None
+
     def reason_to_skip(self, text: str, separator: str, cells: Row) -> str | None:
         """What the line is, such as "a title or units", if it is no data. Otherwise None."""
         state, (_, shape) = self._state, self.match(len(cells))
@@ -79,8 +84,7 @@ class Fields:
             if is_wearable and number is not None and (state.rate_follows or is_start(number)):
                 state.rate_follows = not state.rate_follows
                 return "the start time or the rate"
-        is_title = shape.is_title(["" if cell in self._options.na else cell for cell in cells])
-        if self._is_first_row(cells) or not (is_title or self._is_setting(cells)):
+        if self._is_first_row(cells) or not (shape.is_title(cells) or self._is_setting(cells)):
             return None
         state.above = [*state.above, text][-_MAX_LEVELS:]
         return "a title or units"
@@ -93,8 +97,8 @@ class Fields:
     def _is_setting(self, cells: Row) -> bool:
         """A file tells "Height, 41.5" from data by the header below it, which is yet to come."""
         kinds, (_, shape) = [kind_of(cell) for cell in cells], self.match(len(cells))
-        if not shape.width or Kind.VALUE not in kinds:
-            return Kind.WORD in kinds or not (shape.width or Kind.VALUE in kinds)
+        if not shape.width:
+            return Kind.WORD in kinds or Kind.VALUE not in kinds
         # A row's time may be any text, so one word makes a setting only among other titles.
         could_be_row = self._options.time and kinds.count(Kind.WORD) == 1 and ":" not in cells[0]
         is_named = shape.is_labelled(cells) and not any(map(str.isdigit, cells[0]))
@@ -105,15 +109,18 @@ class Fields:
         is_prose = separator == WHITESPACE  # A title may mention a column.
         if is_prose and not self.names(len(cells)):
             return
-        needed = self._options.value_fields
         for row in (split_line(text, mark) for mark in self._marks):
-            lacking = [name for name in needed if not find_name(name, [*map(clean_name, row)])]
+            lacking, needed = self._lacking(row), self._options.value_fields
             if 0 < len(lacking) < len(needed) and Kind.VALUE not in map(kind_of, row):
                 self._state.lacking = lacking
                 is_upper_level = len(set(cells)) < len(cells)
                 if not is_prose and not is_upper_level and len(cells) > len(lacking):
                     self.check(cells)
                 return
+
+    def _lacking(self, header: Row) -> list[str]:
+        names = [*map(clean_name, header)]
+        return [name for name in self._options.value_fields if not find_name(name, names)]
 
     def check(self, cells: Row) -> None:
         """Refuse a row whose fields cannot be matched with the model's columns."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
@@ -52,8 +53,8 @@ class LineParser:
         return self._state.label
 
     def parse(self, line: str | bytes) -> ParsedLine | None:
-        """Read one line. A bad one raises ValueError and changes nothing, except that an opening
-        header that lacks a column of the model also refuses the rows under it.
+        """Read one line. A bad one raises ValueError and changes nothing, except that a header
+        that lacks a column of the model also refuses the rows under it.
 
         Returns None for a line that completes no row: a blank one, a comment, a title, a header,
         a total, one reading in long form, and the first row under a transform.
@@ -63,9 +64,14 @@ class LineParser:
         if not text.strip(" \t,;|"):
             state.after_break = True
             return None
-        if self._fields.take_header(text) or is_comment(text):
+        if self._fields.take_header(text):
+            return None
+        if is_comment(text):
+            with suppress(ValueError):  # It may have a stray quotation mark.
+                self._fields.follow_other_table(self._fields.split(text)[1])
             return None
         separator, cells = self._fields.split(text)
+        self._fields.follow_other_table(cells)
         self.skipped_as = self._fields.reason_to_skip(text, separator, cells)
         if self.skipped_as:
             return None
