@@ -95,3 +95,58 @@ def test_without_dask_the_error_says_how_to_install_it(run, data, monkeypatch):
     write_folder(data)
     monkeypatch.setitem(sys.modules, "dask", None)
     assert "pip install" in run("fit parts").error
+
+
+def partition(frame, *keys):
+    frame.to_parquet("parts", partition_cols=list(keys), index=False)
+
+
+def long_form(data, tag="sensor"):
+    return data.stack().rename("value").rename_axis(["day", tag]).reset_index()
+
+
+@pytest.mark.parametrize("keys", [["sensor"], ["year", "month", "sensor"], ["sensor", "month"]])
+def test_the_keys_of_partitions_name_variables(run, data, reports, keys):
+    long = long_form(data).assign(year=2024, month=lambda frame: frame["day"].dt.month)
+    partition(long[["day", "value", *keys]], *keys)
+    assert run(f"fit parts {QUICK} --out folder --json").json["columns"] == ["a", "b", "c"]
+    run(f"fit data.csv {QUICK} --out file")
+    assert_same_results("folder", "file")
+    assert len(run("predict folder/model.tagm data.csv").table) == len(data)
+
+
+def test_partitions_that_may_be_sequences_need_a_choice(run, data, reports):
+    partition(pd.concat(data.reset_index().assign(site=site) for site in ("N/1", "S")), "site")
+    assert all(words in run("fit parts").error for words in ("site=*", "--pivot site"))
+    assert "a N/1" in run(f"fit parts {QUICK} --pivot site --json").json["columns"]
+    assert run(f"fit parts {QUICK} --exclude site --json").json["n_rows"] == 600
+    folders = " ".join(map(str, Path("parts").iterdir()))
+    assert run(f"fit {folders} {QUICK} --json").json["n_sequences"] == 2
+
+
+def test_partitions_without_a_time_need_a_choice(run, data):
+    partition(long_form(data).drop(columns="day"), "sensor")
+    assert "--pivot sensor" in run("fit parts").error
+
+
+def test_partitions_that_follow_each_other_are_one_sequence(run, data, reports):
+    partition(data.reset_index().assign(batch=np.arange(300) // 25), "batch")
+    result = run(f"fit parts {QUICK} --json")
+    assert (result.json["n_rows"], result.json["columns"]) == (300, ["a", "b", "c"])
+    assert "'batch' follow each other" in result.err
+
+
+@pytest.mark.parametrize("keys", [["date"], ["year", "month", "day"]])
+def test_a_time_of_day_takes_its_date_from_the_keys(run, data, reports, keys):
+    times = pd.date_range("2024-01-30", periods=300, freq="h")
+    days = {"date": times.date, "year": times.year, "month": times.month, "day": times.day}
+    partition(data.assign(clock=times.strftime("%H:%M"), **{k: days[k] for k in keys}), *keys)
+    assert run(f"fit parts {QUICK} --out . --json").json["columns"] == ["a", "b", "c"]
+    assert list(pd.read_csv("states.csv", parse_dates=["time"])["time"]) == list(times)
+
+
+def test_long_form_in_a_folder_is_pivoted_on_request(run, data, reports):
+    write_folder(long_form(data), cuts=(0, 400, 900))
+    assert "--pivot sensor" in run("fit parts").error
+    result = run(f"fit parts {QUICK} --pivot sensor --transform difference --json")
+    assert (result.json["n_rows"], result.json["columns"]) == (299, ["a", "b", "c"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from writers import saved, workbook
+from writers import CONTAINERS
 
 from tagm._files.reading import LineParser, ReadOptions
 
@@ -37,14 +37,13 @@ def test_time_along_a_row_between_flags(read, times, over_flags, is_workbook):
         [],
         ["TIME", *spaced(map(str, times), [over_flags] * 6)],
         ["Region"],
-        ["North", *spaced(A[:6], ["", "", "", "", "p", "ep"])],
-        ["South", *spaced([":", *B[1:6]], ["c", "", "", "", "", ""])],
+        ["North", *spaced(A[:6].tolist(), ["", "", "", "", "p", "ep"])],
+        ["South", *spaced([":", *B[1:6].tolist()], ["c", "", "", "", "", ""])],
         [],
         [":", "not available"],
         ["p", "provisional"],
     ]
-    data = saved(workbook(data=rows).save) if is_workbook else pd.DataFrame(rows)
-    frame, notices = read(data if is_workbook else data.to_csv(index=False, header=False))
+    frame, notices = read(CONTAINERS["xlsx" if is_workbook else "CSV"](rows))
     assert list(frame.columns) == ["North", "South"]
     np.testing.assert_array_equal(frame, np.c_[A[:6], [np.nan, *B[1:6]]])
     assert str(frame.index[0]).startswith(str(times[0]))

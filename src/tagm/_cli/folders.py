@@ -1,5 +1,6 @@
-"""Folders of Parquet files as Dask frames. This process holds one part at a time, at most."""
+"""Folders of Parquet files as Dask frames. Unless they are pivoted, one part is held at a time."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,12 +12,20 @@ import pyarrow as pa
 
 from tagm._cli.messages import Notices
 from tagm._cli.sources import name_of, no_such_column
-from tagm._files.parquet_folder import Part, PartSummary, list_parts
+from tagm._files.parquet_folder import (
+    LoadedPart,
+    Part,
+    PartSummary,
+    list_parts,
+    load_folder,
+    series_keys,
+)
 from tagm._files.reading import ReadOptions
+from tagm._files.reading.columns.tags import may_be_panel
 from tagm._files.reading.names import find_name
 from tagm._files.reading.rows.sequences import describe_transform
 from tagm._files.reading.wording import count, list_names, list_rows
-from tagm._files.writing import TIME_UNITS, time_cells
+from tagm._files.writing import TIME_UNITS, time_cells, time_unit
 from tagm._series.distributed import require
 from tagm._series.times.checks import Wording, describe_spacing
 from tagm._series.times.spacing import spacing_of
@@ -36,32 +45,25 @@ class Folders:
     def __init__(
         self, folders: Sequence[str], options: ReadOptions, known: str | None, notices: Notices
     ) -> None:
-        listed = [list_parts(folder) for folder in folders]
-        messages: list[str] = []
-        self.options = options = listed[0][0].choose_columns(options, known, messages)
-        column = known and find_name(known, options.known_columns)
-        if known and not column:
-            raise no_such_column(known, options)
-        dask = require("dask")
-        summary = dask.delayed(partial(Part.summary, options=options), pure=False)
-        [summaries] = dask.compute(
-            [[summary(dask.delayed(part, traverse=False)) for part in parts] for parts in listed]
-        )
-        for folder, parts, found in zip(folders, listed, summaries, strict=True):
-            notices.add(*_describe(folder, parts, found))
-        everything = [each for found in summaries for each in found]
-        notices.add(*_describe_reading(options), *messages, *_notices_of(everything))
-        self._unit = max((each.unit for each in everything), key=TIME_UNITS.index)
-        self._whole_times = all(each.whole_times for each in everything)
-        if len({str(each.ends.dtype) for each in everything if each.ends is not None}) > 1:
-            raise ValueError(
-                f"The files store {list_names(options.time)} in different ways. Make them agree, "
-                "or leave it out with --exclude."
-            )
-
-        self._parts = [
-            _with_previous_rows(*pair, options) for pair in zip(listed, summaries, strict=True)
-        ]
+        listed = {folder: list_parts(folder) for folder in folders}
+        survey = None if options.pivot else _Survey(listed, options, known)
+        pivot = survey.keys_to_pivot() if survey else options.pivot
+        self._parts: Sequence[Sequence[Part | LoadedPart]]
+        if survey and not pivot:
+            self.options, self._parts = survey.options, [survey.parts(each) for each in folders]
+            self._unit, self._whole_times = survey.time_unit(), survey.has_whole_times()
+            notices.add(*survey.describe())
+        else:
+            self.options, loaded = replace(options, pivot=pivot), []
+            for folder in folders:  # The first decides which variables the rest must have.
+                loaded.append(load_folder(folder, listed[folder], self.options, known))
+                self.options = loaded[0].reading.options
+                notices.add(f"Read all of {folder} into memory.", *loaded[-1].reading.notices)
+            units = (time_unit(part.times(options)) for part in loaded)
+            self._unit, self._whole_times = max(units, key=TIME_UNITS.index), False
+            self._parts = [[part] for part in loaded]
+        options = self.options
+        column = _known_column(known, options)
         self.lengths = [sum(part.n_rows(options) for part in parts) for parts in self._parts]
         self.names: list[str | None] | None = list(map(name_of, folders)) if folders[1:] else None
         self.labels = [
@@ -69,12 +71,11 @@ class Folders:
             for parts in self._parts
             if column
         ]
-        self._holes = self._find_holes(notices)
+        self._holes = self._find_holes(None if pivot else notices)  # A reading names its own.
         meta = pd.DataFrame(columns=list(options.columns), dtype=float)
         from_map = require("dask.dataframe").from_map
         self.sequences = [
-            from_map(partial(Part.frame, options=options), parts, meta=meta)
-            for parts in self._parts
+            from_map(partial(_frame_of, options=options), parts, meta=meta) for parts in self._parts
         ]
 
     def times(self) -> Iterator[pa.Array]:
@@ -108,7 +109,7 @@ class Folders:
                 frame.attrs = {"tagm_sequence": self.names[owner]}
         return frames, rows
 
-    def _find_holes(self, notices: Notices) -> Integers:
+    def _find_holes(self, notices: Notices | None) -> Integers:
         """Each part is checked with the end of the one before, as holes often lie between files."""
         holes, messages = [np.empty(0, np.int64)], []
         sequence_starts, tail = np.cumsum([0, *self.lengths]), None
@@ -122,10 +123,11 @@ class Folders:
                 messages += describe_spacing(
                     times, [np.arange(len(times))], _WORDING, holes_only=True
                 )
-        notices.add(*messages[:_NOTICES_OF_PARTS])
+        if notices is not None:
+            notices.add(*messages[:_NOTICES_OF_PARTS])
         return np.concatenate(holes)
 
-    def _parts_in_order(self) -> Iterator[tuple[int, Part, int]]:
+    def _parts_in_order(self) -> Iterator[tuple[int, Part | LoadedPart, int]]:
         """Each part, with its sequence and how many rows of that come before it."""
         for sequence, parts in enumerate(self._parts):
             first = 0
@@ -133,7 +135,7 @@ class Folders:
                 yield sequence, part, first
                 first += part.n_rows(self.options)
 
-    def _index(self, part: Part, first: int) -> pd.Index:
+    def _index(self, part: Part | LoadedPart, first: int) -> pd.Index:
         if not self.options.time:
             first += bool(self.options.transform)
             return pd.RangeIndex(first, first + part.n_rows(self.options))
@@ -141,15 +143,82 @@ class Folders:
         return times.astype(np.int64) if self._whole_times else times
 
 
-def _with_previous_rows(
-    parts: list[Part], summaries: list[PartSummary], options: ReadOptions
-) -> list[Part]:
-    """Hand each part the row before it, so that a transform runs across the files."""
-    before = [None, *(summary.last_row for summary in summaries[:-1])]
-    linked = [replace(part, previous=row) for part, row in zip(parts, before, strict=True)]
-    if kept := [part for part in linked if part.n_rows(options)]:
-        return kept
-    raise ValueError("--transform needs at least two rows in a sequence.")
+class _Survey:
+    """What one pass over the parts shows of the folders."""
+
+    def __init__(
+        self, listed: dict[str, list[Part]], options: ReadOptions, known: str | None
+    ) -> None:
+        self._listed, self._messages = listed, list[str]()
+        self.options = next(iter(listed.values()))[0].choose_columns(options, known, self._messages)
+        _known_column(known, self.options)  # A mistyped name need not wait for the pass.
+        dask = require("dask")
+        summary = dask.delayed(partial(Part.summary, options=self.options), pure=False)
+        tasks = [[summary(dask.delayed(p, traverse=False)) for p in ps] for ps in listed.values()]
+        self._found = dict(zip(listed, dask.compute(tasks)[0], strict=True))
+        self._summaries: list[PartSummary] = [s for found in self._found.values() for s in found]
+
+    def keys_to_pivot(self) -> tuple[str, ...]:
+        """The keys of partitions that do not follow each other in time, if they name variables."""
+        used = {*self.options.time, *self.options.columns, *self.options.exclude}
+        for folder, parts in self._listed.items():
+            keys = [key for key in series_keys(parts) if key not in used]
+            pairs = pairwise(zip(parts, self._found[folder], strict=True))
+            changes = [(s, t) for (p, s), (q, t) in pairs if p.keys != q.keys]
+            if not keys or (self.options.time and not any(_goes_back(*pair) for pair in changes)):
+                continue
+            if not self.options.time or may_be_panel(keys, self.options.columns):
+                raise ValueError(
+                    f"{folder} is partitioned by {list_names(keys)}, so it may hold several "
+                    "series. If each is a sequence, give each a folder of its own, as in "
+                    f"{os.path.join(folder, keys[0])}=*. If they are variables of one, use --pivot "
+                    f"{','.join(keys)}. To read them in a row, use --exclude {','.join(keys)}."
+                )
+            return tuple(keys)
+        return ()
+
+    def parts(self, folder: str) -> list[Part]:
+        """Each is handed the row before it, so that a transform runs across the files."""
+        before = [None, *(summary.last_row for summary in self._found[folder][:-1])]
+        pairs = zip(self._listed[folder], before, strict=True)
+        linked = [replace(part, previous=row) for part, row in pairs]
+        if kept := [part for part in linked if part.n_rows(self.options)]:
+            return kept
+        raise ValueError("--transform needs at least two rows in a sequence.")
+
+    def time_unit(self) -> str:
+        if len({str(each.ends.dtype) for each in self._summaries if each.ends is not None}) > 1:
+            raise ValueError(
+                f"The files store {list_names(self.options.time)} in different ways. Make them "
+                "agree, or leave it out with --exclude."
+            )
+        return max((each.unit for each in self._summaries), key=TIME_UNITS.index)
+
+    def has_whole_times(self) -> bool:
+        return all(each.whole_times for each in self._summaries)
+
+    def describe(self) -> Iterator[str]:
+        for folder, parts in self._listed.items():
+            yield from _describe(folder, parts, self._found[folder])
+            if keys := [key for key in series_keys(parts) if key not in self.options.known_columns]:
+                yield (
+                    f"The partitions by {list_names(keys)} follow each other in time, and were "
+                    "joined. For separate sequences, give their folders."
+                )
+        yield from _describe_reading(self.options)
+        yield from self._messages
+        yield from _notices_of(self._summaries)
+
+
+def _known_column(known: str | None, options: ReadOptions) -> str | None:
+    column = known and find_name(known, options.known_columns)
+    if known and not column:
+        raise no_such_column(known, options)
+    return column
+
+
+def _frame_of(part: Part | LoadedPart, options: ReadOptions) -> pd.DataFrame:
+    return part.frame(options)
 
 
 def _describe(folder: str, parts: list[Part], summaries: list[PartSummary]) -> Iterator[str]:

@@ -167,26 +167,31 @@ def read_sequences(source: Source, options: ReadOptions, known: str | None = Non
     notices: list[str] = []
     with errors_naming(source):
         grid = _read_grid(read_bytes(source), options, notices)
-        if not len(grid.rows):
-            raise ValueError("The table has no rows. Export it again.")
-        columns = Columns(grid, options)
-        roles = assign_roles(columns, options, known, notices)
-        notices.append(_describe_time(roles, grid, options))
-        columns.report(roles.variables, notices)
-        name = find_name(known, grid.columns) if known else None
-        table = NumericTable(
-            values=columns.stack(roles.variables),
-            names=roles.variables,
-            times=roles.clock.index if roles.clock else None,
-            groups=roles.groups,
-            rows=grid.rows,
-            labels=labels_in(grid.columns[name], options) if name else None,
-        )
-        table = _one_row_per_time(table, roles, options, notices)
-        # A model finds its columns by name, so they keep its spelling.
-        keeps_spelling = options.remembered and len(options.columns) == len(table.names)
-        names = options.columns if keeps_spelling else tuple(table.names)
-        return _split(table, roles.group_names, replace(roles.options, columns=names), notices)
+        return read_series(grid, options, known, notices)
+
+
+def read_series(grid: Grid, options: ReadOptions, known: str | None, notices: list[str]) -> Reading:
+    """The steps from a table's cells on."""
+    if not len(grid.rows):
+        raise ValueError("The table has no rows. Export it again.")
+    columns = Columns(grid, options)
+    roles = assign_roles(columns, options, known, notices)
+    notices.append(_describe_time(roles, grid, options))
+    columns.report(roles.variables, notices)
+    name = find_name(known, grid.columns) if known else None
+    table = NumericTable(
+        values=columns.stack(roles.variables),
+        names=roles.variables,
+        times=roles.clock.index if roles.clock else None,
+        groups=roles.groups,
+        rows=grid.rows,
+        labels=labels_in(grid.columns[name], options) if name else None,
+    )
+    table = _one_row_per_time(table, roles, options, notices)
+    # A model finds its columns by name, so they keep its spelling.
+    keeps_spelling = options.remembered and len(options.columns) == len(table.names)
+    names = options.columns if keeps_spelling else tuple(table.names)
+    return _split(table, roles.group_names, replace(roles.options, columns=names), notices)
 
 
 def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:

@@ -150,11 +150,14 @@ def _is_code(values: np.ndarray) -> bool:
     return _are_whole(shares.index.to_numpy()) and shares.max() >= 0.8
 
 
+def may_be_panel(tag_columns: Sequence[str], values: Sequence[str]) -> bool:
+    """Whether the tags could as well name separate sequences as variables."""
+    return len(values) > 1 or any(map(_NAMES_SEQUENCES.fullmatch, tag_columns))
+
+
 def refuse_if_panel(tags: Tags, values: list[str]) -> None:
-    """Raise if the tags could as well name separate sequences as variables."""
-    units = [name for name in tags.columns if _NAMES_SEQUENCES.fullmatch(name)]
-    if len(values) > 1 or units or tags.are_plain_numbers:
-        split = (units or tags.columns)[0]
+    if may_be_panel(tags.columns, values) or tags.are_plain_numbers:
+        split = next(filter(_NAMES_SEQUENCES.fullmatch, tags.columns), tags.columns[0])
         raise ValueError(
             f"The rows of {list_names(tags.names, shown=3)} in {list_names(tags.columns)} run "
             f"side by side in time. If each is a sequence of its own, use "
