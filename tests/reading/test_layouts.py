@@ -38,6 +38,12 @@ FORMS = {
     "second table": (CLEAN + "\nYearly\nyear,flow,level\n2024,1,2\n", "second table follows"),
     "wider second table": (CLEAN + "\nid,a,b,c,d\n7,1,2,3,4\n", "second table follows"),
     "row names": (HEADER + "".join(f'"{n}",{r}' for n, r in enumerate([FIRST, SECOND, THIRD])), ""),
+    "row names and trailing separators": (
+        (HEADER + "".join(f"{n},{r}" for n, r in enumerate([FIRST, SECOND, THIRD]))).replace(
+            "\n", ",\n"
+        ),
+        "",
+    ),
     "newest first": (HEADER + THIRD + SECOND + FIRST, "newest first"),
     "shuffled": (HEADER + SECOND + FIRST + THIRD, "backwards at row 3"),
     "transposed": (

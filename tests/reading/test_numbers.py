@@ -106,3 +106,10 @@ def test_extra_missing_values(read):
     np.testing.assert_array_equal(frame["x"], [1.5, np.nan, 2.5, 2, np.nan])
     assert "-200" not in notices
     assert "Off" not in notices
+
+
+def test_points_between_semicolons_may_mark_thousands(read):
+    assert read("a;b\n1.200.300;10.266\n900;9.913\n")[0]["b"].tolist() == [10_266, 9_913]
+    frame, notices = read(column("10.266", "9.913"))
+    assert frame["x"].tolist() == [10.266, 9.913]
+    assert "If it marks thousands, use --decimal ," in notices

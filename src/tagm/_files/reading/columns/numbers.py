@@ -183,13 +183,16 @@ class Columns:
                 )
 
     def _report_ambiguity(self, name: str, notices: list[str]) -> None:
-        cells = self.cells[name]
-        thousands = "." if self.decimal == "," else ","
-        marked = np.flatnonzero(pc.match_substring(cells, thousands).fill_null(False).to_numpy())
-        at = next((at for at in marked[:200] if is_ambiguous(cells[at].as_py())), None)
-        if at is None:
+        if self.decimal is None and self.grid.separator == ";" and not self._ambiguous(name, ","):
+            if where := self._ambiguous(name, "."):  # Semicolons mostly go with decimal commas.
+                notices.append(
+                    f"The '.' in {where} was read as a decimal point. "
+                    f"If it marks thousands, use {flag('decimal', ',')}."
+                )
             return
-        where = f"{quote(cells[at])} (column {quote(name)}, row {self.grid.rows[at]})"
+        thousands = "." if self.decimal == "," else ","
+        if not (where := self._ambiguous(name, thousands)):
+            return
         if self.decimal is None:
             raise ValueError(
                 f"The comma in {where} may mark decimals or thousands. "
@@ -199,6 +202,14 @@ class Columns:
             f"The {thousands!r} in {where} was read as a thousands mark. "
             f"If it marks decimals, use {flag('decimal', thousands)}."
         )
+
+    def _ambiguous(self, name: str, mark: str) -> str | None:
+        """The first cell in which the mark may be either, and its place."""
+        cells = self.cells[name]
+        marked = np.flatnonzero(pc.match_substring(cells, mark).fill_null(False).to_numpy())
+        for at in (at for at in marked[:200] if is_ambiguous(cells[at].as_py())):
+            return f"{quote(cells[at])} (column {quote(name)}, row {self.grid.rows[at]})"
+        return None
 
 
 def _extremes(values: np.ndarray) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tagm import _limits
-from tagm._files.reading.cells import Kind, Row, kind_of
+from tagm._files.reading.cells import Kind, Row, decimal_shown, is_ambiguous, kind_of
 from tagm._files.reading.delimited import WHITESPACE, find_separator, lines_of, split_lines
 from tagm._files.reading.formats.las import is_las, split_las
 from tagm._files.reading.formats.unpacking import to_utf8
@@ -147,8 +147,10 @@ def _read_rectangle(
 
     # Text is kept where 1.234 might be a thousand, or a label that differs from 1.2340.
     rows = head[layout.data_at :]
-    has_commas = any("," in c for row in rows for c in row) if separator == "," else b"," in data
-    if not (has_commas or options.decimal == "," or options.split_by):
+    cells = [cell for row in rows for cell in row]
+    has_commas = "," in "".join(cells) if separator == "," else b"," in data
+    is_unsure = separator != "," and decimal_shown(cells) != "." and any(map(is_ambiguous, cells))
+    if not (has_commas or is_unsure or options.decimal == "," or options.split_by):
         columns = zip(names, zip(*filter(None, rows), strict=False), strict=False)
         plain = [
             n for n, cells in columns if any(cells) and all(map(_PLAIN_NUMBER.fullmatch, cells))

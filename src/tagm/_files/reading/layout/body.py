@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from tagm._files.reading.cells import Kind, Row, is_time, kind_of, parse_number
 from tagm._files.reading.grid import Grid, are_filled, is_textual
 from tagm._files.reading.layout.headers import Layout, table_columns
-from tagm._files.reading.layout.margins import is_start, lone_number, row_text
+from tagm._files.reading.layout.margins import is_start, lone_number, row_text, trimmed
 from tagm._files.reading.names import default_name, name_columns, names_without_header
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import cell_name, count, list_names, list_rows, quote
@@ -130,9 +130,9 @@ class Body:
             return after_break and is_titled and layout.is_header(row)
         if after_break or at == 0:
             return after_break and layout.is_header(row)
-        if not layout.is_header(row := _trimmed(row)):
+        if not layout.is_header(row := trimmed(row)):
             return False
-        first, before, after = (_trimmed(self._row(n)) for n in (0, at - 1, at + 1))
+        first, before, after = (trimmed(self._row(n)) for n in (0, at - 1, at + 1))
         starts_over = any(a == b and is_time(a) for a, b in zip(first, after, strict=False))
         return layout.is_other_header(row) or starts_over or len(before) != len(row) == len(after)
 
@@ -204,7 +204,3 @@ class Body:
         self._cells, self._rows = self._cells[2:], self._rows[2:]
         ticks = round(start * 1e6) + np.round(np.arange(len(self._rows)) * 1e6 / rate).astype(int)
         return {"time": pa.chunked_array([pa.array(ticks, pa.timestamp("us", "UTC"))])}
-
-
-def _trimmed(row: Row) -> Row:
-    return row[: max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from tagm._files.reading.cells import Kind, Row, is_time, kind_of
 from tagm._files.reading.delimited import split_line
-from tagm._files.reading.layout.margins import Shape
+from tagm._files.reading.layout.margins import Shape, trimmed
 from tagm._files.reading.names import clean_name, distinct_names, find_name
 from tagm._files.reading.options import ReadOptions, flag
 
@@ -80,7 +80,8 @@ def find_layout(head: list[Row], options: ReadOptions) -> Layout:
         return Layout(shape.header, columns, header_rows=[], data_at=data_at)
 
     header = _uncomment(head[header_at])
-    if len(header) == width - 1 and any(_n_filled(row[width - 1 :]) for row in head[data_at:]):
+    n_names = len(trimmed(header))
+    if len(header) == width - 1 and any(trimmed(row)[n_names:] for row in table[data_at:]):
         header = ["", *header]  # R leaves its row names out of the header
     layout = Layout(_padded(header, width), columns, header_rows=[header_at], data_at=data_at)
     return _with_levels(layout, table, above) if above else layout

@@ -106,3 +106,7 @@ def lone_number(row: Row) -> float | None:
 def is_start(number: float | None) -> bool:
     """Whether this is a Unix time between 2001 and 2039."""
     return number is not None and 1e9 < number < 2.2e9
+
+
+def trimmed(row: Row) -> Row:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)]
