@@ -50,6 +50,11 @@ def test_time_along_a_row_between_flags(read, times, over_flags, is_workbook):
     assert "flags beside the values: 'c', 'ep', 'p'" in notices
 
 
+def test_time_along_a_row_with_the_names_last(read):
+    frame, _ = read("2011,2012,2013,TIME\n,,,Region\n4.5,1.5,9.5,North\n2.5,7.5,3.5,South\n")
+    assert frame.to_dict("list") == {"North": [4.5, 1.5, 9.5], "South": [2.5, 7.5, 3.5]}
+
+
 @pytest.mark.parametrize(
     ("value", "quality"),
     [("VarValue", "Validity"), ("Result", "QC"), ("y", "Code"), ("Value", "State")],

@@ -31,6 +31,7 @@ from tagm._series.times.schedule import wall_clock
 from tagm._series.times.spacing import seconds_per_tick, ticks_of
 
 _PERIOD_MARKS = {"quarter": "-q", "month": "-"}
+_NO_MONTH = re.compile(r"\s*\d\d?\.(00|1[3-9]|[2-5]\d)\.\d\d\s*$")  # so 18.00.00 is no date
 _TIME_WORD = re.compile(
     r"time|dat[eu]|zeit|stamp|epoch|clock|elapsed|year|day|hour|sec|hhmm|\b(m?jd|doy|utc|tow)\b",
     re.I,
@@ -51,9 +52,9 @@ class Clock:
 def find_time_columns(columns: Columns, dated: list[str], kinds: Kinds) -> list[str]:
     """The first of: a date (with its time of day), year and month columns, a clock, a counter."""
     numeric, counters = kinds.numeric, kinds.counters
-    times_of_day = [
-        name for name in dated if _is_time_of_day(columns.cells[name], name != dated[0])
-    ]
+    dates = [name for name in dated if not any(map(_NO_MONTH.match, sample(columns.cells[name])))]
+    first = (dates or dated)[:1]
+    times_of_day = [n for n in dated if _is_time_of_day(columns.cells[n], n not in first)]
     days = [name for name in dated if name not in times_of_day]
     # A stamp that never changes, such as the start of a query, is not the rows' time.
     days.sort(key=lambda name: pc.count_distinct(columns.cells[name][:10_000]).as_py() < 2)

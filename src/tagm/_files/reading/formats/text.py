@@ -107,8 +107,12 @@ def _turned(rows: Iterable[Row], notices: list[str]) -> list[Row]:
 def _without_flags(turned: list[Row], notices: list[str]) -> list[Row]:
     """Drop the columns between the times that hold marks such as "p" for provisional."""
     first = next((at for at, row in enumerate(turned) if kind_of(row[0]) is Kind.VALUE), 0)
-    kept, flags = turned[: first + 1], set()
-    for row in turned[first + 1 :]:
+    if not first:  # The names stand after the values, or there are none.
+        named = (row for row in turned if kind_of(row[0]) is Kind.WORD)
+        names = max(named, key=lambda row: len(set(row)), default=[""] * len(turned[0]))
+        first, turned = 1, [names, *(row for row in turned if row is not names)]
+    kept, flags = turned[:first], set()
+    for row in turned[first:]:
         if Kind.VALUE in map(kind_of, row):
             kept.append(row)
         else:
