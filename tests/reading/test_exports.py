@@ -94,6 +94,7 @@ def test_whole_measurements_under_coarse_times_are_no_tags(read):
     "second",
     [
         {"time": TIMES, "c": B},
+        {"time": TIMES, "a": B, "b": A, "c": B},
         {"time": TIMES, "c": B, "d": A},
         {"stamp": TIMES, "c": B, "d": A},
         {"time": TIMES, "c": B, "d": A, "e": B, "f": A},
@@ -238,6 +239,17 @@ def test_losing_more_than_a_few_rows_is_an_error(read, more):
     cells[9:14] = ["soon"] * 5
     with pytest.raises(ValueError, match=r"5 of 24 rows would be lost.*rows 11, 12"):
         read(csv(time=cells, **more, a=A))
+
+
+def test_rows_with_another_separator_are_not_dropped(read):
+    lines = csv(time=TIMES, a=A, b=B).splitlines(keepends=True)
+    lines[5:11] = [line.replace(",", "|") for line in lines[5:11]]
+    with pytest.raises(ValueError, match="6 of 24 rows would be lost"):
+        read("".join(lines))
+
+
+def test_rows_that_hold_nothing_are_no_loss(read):
+    assert read(csv(time=TIMES, a=A, b=B) + ",#N/A,#N/A\n" * 50)[0]["a"].tolist() == [*A]
 
 
 def test_a_time_that_is_mostly_blank_is_an_error(read):

@@ -20,7 +20,7 @@ from tagm._files.reading.formats.unpacking import (
     refuse_other_formats,
 )
 from tagm._files.reading.formats.workbooks import read_sheet
-from tagm._files.reading.grid import Grid
+from tagm._files.reading.grid import Grid, are_filled
 from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.rows.pivoting import pivot_table
@@ -28,6 +28,7 @@ from tagm._files.reading.rows.resampling import describe_grid, resample_table
 from tagm._files.reading.rows.sequences import (
     NumericTable,
     are_whole,
+    check_few_lost,
     check_transformable,
     describe_transform,
     order_rows,
@@ -187,6 +188,7 @@ def read_series(grid: Grid, options: ReadOptions, known: str | None, notices: li
         rows=grid.rows,
         labels=labels_in(grid.columns[name], options) if name else None,
     )
+    _check_keys(table, roles, grid)
     table = _one_row_per_time(table, roles, options, notices)
     # A model finds its columns by name, so they keep its spelling.
     keeps_spelling = options.remembered and len(options.columns) == len(table.names)
@@ -206,6 +208,18 @@ def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
         return read_edf(data, options, notices)
     refuse_other_formats(data)
     return read_text(data, options, notices)
+
+
+def _check_keys(table: NumericTable, roles: Roles, grid: Grid) -> None:
+    """A row needs its time and its tag, unless it holds nothing."""
+    if table.times is not None and table.times.hasnans:
+        is_written = are_filled(grid.columns[roles.options.time[0]])
+        is_used = is_written | ~np.isnan(table.values).all(axis=1)
+        remedy = f"keep the file's order by naming the time with {flag('exclude')}"
+        check_few_lost(grid.rows, table.times.isna() & is_used, "readable time", remedy)
+    if roles.tags:
+        lost = (roles.tags.codes < 0) & ~np.isnan(table.values).all(axis=1)
+        check_few_lost(grid.rows, lost, "tag", f"name another column with {flag('pivot')}")
 
 
 def _one_row_per_time(

@@ -195,28 +195,38 @@ def is_named_for_format(columns: Columns, name: str) -> bool:
     return bool(format_named(name)) and as_dates(name, columns.values(name)) is not None
 
 
-def keeps_time(name: str, values: np.ndarray, times: pd.Index) -> bool:
-    """Whether a column of numbers is a second clock: it advances as the time does.
+def second_clocks(columns: Columns, names: list[str], times: pd.Index) -> list[str]:
+    """The columns of numbers that advance as the time does."""
+    early = times[:_COMPARED_ROWS]
+    seconds = np.where(early.notna(), ticks_of(early) * seconds_per_tick(times), np.nan)
+    directions, found = np.diff(seconds), []
+    for name in names:
+        values = columns.values(name)[: len(seconds)]
+        with np.errstate(all="ignore"):
+            # Most measurements are ruled out because they often go back while the time goes on.
+            if 10 * np.count_nonzero(np.diff(values) * directions < 0) > len(values):
+                continue
+            present = np.isfinite(values + seconds)
+            if _keeps_time(name, values[present], seconds[present], times.dtype.kind):
+                found.append(name)
+    return found
 
-    A meter may rise as steadily, so a clock also needs a unit of time, and a name or an epoch.
-    """
-    ticks, values = ticks_of(times[:_COMPARED_ROWS]), values[:_COMPARED_ROWS]
-    present = np.isfinite(values) & times[:_COMPARED_ROWS].notna()
-    seconds, values = ticks[present] * seconds_per_tick(times), values[present]
+
+def _keeps_time(name: str, values: np.ndarray, seconds: np.ndarray, kind: str) -> bool:
+    """A meter may rise as steadily, so a clock needs a unit of time, and a name or an epoch."""
     moves = np.flatnonzero(np.diff(seconds))
     if len(moves) < 5 or values.min() == values.max():
         return False
-    is_named, has_unit = bool(_TIME_WORD.search(name)), times.dtype.kind in "mM"
-    if times.dtype.kind == "M" and (dates := from_digits(values)) is not None:
+    if kind == "M" and (dates := from_digits(values)) is not None:
         return bool((abs(ticks_of(dates) * seconds_per_tick(dates) - seconds) < 32 * 86_400).all())
-    with np.errstate(all="ignore"):
-        rates = np.diff(values)[moves] / np.diff(seconds)[moves]
-        rate = np.median(rates)
-        if not np.mean(abs(rates - rate) < 0.12 * rate) >= 0.9:  # Months differ by that much.
-            if not np.corrcoef(seconds, values)[0, 1] > 0.9999:  # as if one of them is rounded
-                return False
-            rate = values.std() / seconds.std()
-        age = values[0] / rate
-        has_epoch = age == 0 or age > 10 * _YEAR
-        is_unit = (abs(rate * np.divide.outer(_TIME_UNITS, _TICKS_PER_UNIT) - 1) < 0.03).any()
-    return bool(is_unit and (is_named or has_epoch)) if has_unit else is_named
+    rates = np.diff(values)[moves] / np.diff(seconds)[moves]
+    rate = np.median(rates)
+    if not np.mean(abs(rates - rate) < 0.12 * rate) >= 0.9:  # Months differ by that much.
+        if not np.corrcoef(seconds, values)[0, 1] > 0.9999:  # as if one of them is rounded
+            return False
+        rate = values.std() / seconds.std()
+    is_named, age = bool(_TIME_WORD.search(name)), values[0] / rate
+    if kind not in "mM":  # The time is plain numbers, of no known unit.
+        return is_named
+    has_unit = (abs(rate * np.divide.outer(_TIME_UNITS, _TICKS_PER_UNIT) - 1) < 0.03).any()
+    return bool(has_unit and (is_named or age == 0 or age > 10 * _YEAR))

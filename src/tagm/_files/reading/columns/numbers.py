@@ -75,7 +75,8 @@ class Columns:
     def fill_down(self, name: str) -> bool:
         """Fill in a column if it is written only where it changes, and say whether it was."""
         filled = are_filled(self.cells[name])
-        if not filled[0] or filled.mean() > 0.5:
+        last = np.flatnonzero(filled).max(initial=0)  # Blanks at the end show nothing.
+        if not filled[0] or filled[: last or None].mean() > 0.5:
             return False
         self.cells[name] = self.cells[name].take(np.flatnonzero(filled)[np.cumsum(filled) - 1])
         self._read.pop(name, None)

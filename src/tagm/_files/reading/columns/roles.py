@@ -12,8 +12,8 @@ from tagm._files.reading.columns.clocks import (
     Clock,
     find_time_columns,
     is_named_for_format,
-    keeps_time,
     read_clock,
+    second_clocks,
 )
 from tagm._files.reading.columns.kinds import Kinds, holds_times
 from tagm._files.reading.columns.numbers import Columns
@@ -84,7 +84,7 @@ def assign_roles(
     dated += parts if len(parts) > 1 and clock and clock.index.dtype.kind == "M" else []
     measured = [name for name in kinds.measured if name not in time and name not in dated]
     if clock:
-        clocks = [name for name in measured if keeps_time(name, columns.values(name), clock.index)]
+        clocks = second_clocks(columns, measured, clock.index)
         dated += clocks[: len(measured) - 1 + len(chosen)]  # One stays, if there is nothing else.
         measured = [name for name in measured if name not in dated]
 

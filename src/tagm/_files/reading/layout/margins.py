@@ -49,7 +49,7 @@ class Shape:
         return Kind.WORD in map(kind_of, row) or bool(_RULE.fullmatch(row_text(row)))
 
     def repeats_header(self, row: Row) -> bool:
-        return [*map(loosely, row[: self.width])] == [*map(loosely, self.header)]
+        return [*map(loosely, trimmed(row))] == [*map(loosely, trimmed(self.header))]
 
     def is_note(self, row: Row) -> bool:
         """A comment, or words alone where a row has several values."""

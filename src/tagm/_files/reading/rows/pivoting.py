@@ -11,7 +11,7 @@ from tagm._files.reading.grid import check_width
 from tagm._files.reading.names import distinct_names, find_names, require_names
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.rows.resampling import Bins, bin_means, even_bins, rebuilt
-from tagm._files.reading.rows.sequences import NumericTable, check_few_lost
+from tagm._files.reading.rows.sequences import NumericTable
 from tagm._files.reading.wording import count, list_names
 from tagm._series.times.spacing import seconds_per_tick, step_name, ticks_of
 
@@ -57,8 +57,6 @@ def pivot_table(
     else:
         stamps, kept = times, kept & times.notna()
     if (lost := (tags.codes < 0) | stamps.isna()).any():
-        remedy = f"check {flag('pivot')} and {flag('time')}"
-        check_few_lost(long, lost, "there is no tag or no readable time", remedy)
         notices.append(f"Left out {count(lost.sum(), 'row')} with no tag or no readable time.")
     if not kept.any():
         raise ValueError(f"No row has both a time and a tag. Check {flag('pivot')}.")

@@ -29,8 +29,6 @@ def order_rows(table: NumericTable, notices: list[str], spacing: bool = True) ->
     rows = np.arange(len(groups)) + 1 if table.rows is None else table.rows
     positions = np.argsort(groups, kind="stable")
     if times is not None and times.hasnans:
-        remedy = f"keep the file's order by naming the time with {flag('exclude')}"
-        check_few_lost(table, times.isna(), "the time could not be read", remedy)
         notices.append(
             f"Left out {list_rows(rows[times.isna()])}, where the time could not be read."
         )
@@ -76,12 +74,10 @@ def are_whole(times: pd.Index) -> bool:
     return times.dtype.kind == "f" and bool(((times % 1 == 0) & (abs(times) < 2**53)).all())
 
 
-def check_few_lost(table: NumericTable, lost: np.ndarray, cause: str, remedy: str) -> None:
-    """Refuse to leave out more rows of values than a few slips would explain."""
-    lost = np.flatnonzero(lost)
-    lost = lost[~np.isnan(table.values[lost]).all(axis=1)]
-    if table.rows is not None and len(lost) > max(_FEW_ROWS, _FEW_SHARE * len(table.rows)):
+def check_few_lost(rows: np.ndarray, lost: np.ndarray, lacking: str, remedy: str) -> None:
+    """Refuse to leave out more rows than a few slips would explain."""
+    if (n_lost := np.count_nonzero(lost)) > max(_FEW_ROWS, _FEW_SHARE * len(rows)):
         raise ValueError(
-            f"{len(lost):,} of {count(len(table.rows), 'row')} would be lost, as {cause} in "
-            f"{list_rows(table.rows[lost])}. Correct or delete those, or {remedy}."
+            f"{n_lost:,} of {count(len(rows), 'row')} would be lost, as there is no {lacking} in "
+            f"{list_rows(rows[lost])}. Correct or delete those, or {remedy}."
         )
