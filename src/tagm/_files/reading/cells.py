@@ -6,11 +6,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
+from functools import lru_cache
 from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tagm import _limits
 from tagm._files.reading.options import ReadOptions
 
 Row = list[str]
@@ -61,6 +63,7 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 _TIME = rf"^(?:{_WEEKDAY})?(?P<day>{_DAY})?(?:(?:^|[t_, ]+)(?:{_CLOCK}))?$"
+_LONGEST_TIME = 200
 _TIME_PATTERN = re.compile(_TIME)
 
 # Rarer spellings, and how to rewrite each as one of the above.
@@ -167,6 +170,11 @@ def _values_by_mark(text: str) -> dict[str, float]:
 
 def looks_like_time(cell: str) -> bool:
     text = " ".join(cell.lower().split())
+    return len(text) <= _LONGEST_TIME and _is_spelled_as_time(text)
+
+
+@lru_cache(2 * _limits.MAX_COLUMNS)  # Each step of the layout asks about the same header.
+def _is_spelled_as_time(text: str) -> bool:
     if not _TIME_PATTERN.match(text):
         for pattern, new in _REWRITE_PATTERNS:
             text = pattern.sub(new, text)
