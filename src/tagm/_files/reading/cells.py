@@ -6,17 +6,19 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
+from functools import lru_cache
 from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tagm import _limits
 from tagm._files.reading.options import ReadOptions
 
 Row = list[str]
 
 _MISSING = re.compile(
-    r"[-.?*_\u2013\u2014]*|[-+]?nan|#?n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|\\n|k\.a\."
+    r"[-.:?*_\u2013\u2014]*|[-+]?nan|#?n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|\\n|k\.a\."
     r"|#(div/0|value|ref|num|null|name|nv|wert)[!?]?|-?1\.#(ind|qnan)"
 )
 _WORDS = {"true": 1.0, "false": 0.0} | {
@@ -61,6 +63,7 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 _TIME = rf"^(?:{_WEEKDAY})?(?P<day>{_DAY})?(?:(?:^|[t_, ]+)(?:{_CLOCK}))?$"
+_LONGEST_TIME = 200
 _TIME_PATTERN = re.compile(_TIME)
 
 # Rarer spellings, and how to rewrite each as one of the above.
@@ -167,10 +170,20 @@ def _values_by_mark(text: str) -> dict[str, float]:
 
 def looks_like_time(cell: str) -> bool:
     text = " ".join(cell.lower().split())
+    return len(text) <= _LONGEST_TIME and _is_spelled_as_time(text)
+
+
+@lru_cache(2 * _limits.MAX_COLUMNS)  # Each step of the layout asks about the same header.
+def _is_spelled_as_time(text: str) -> bool:
     if not _TIME_PATTERN.match(text):
         for pattern, new in _REWRITE_PATTERNS:
             text = pattern.sub(new, text)
     return bool(text and _TIME_PATTERN.match(text))
+
+
+def is_time(cell: str) -> bool:
+    """Whether this is a date or a time of day that cannot be taken for a number."""
+    return parse_number(cell) is None and looks_like_time(cell)
 
 
 def split_times(cells: pa.Array) -> pa.StructArray:

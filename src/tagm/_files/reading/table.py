@@ -20,7 +20,7 @@ from tagm._files.reading.formats.unpacking import (
     refuse_other_formats,
 )
 from tagm._files.reading.formats.workbooks import read_sheet
-from tagm._files.reading.grid import Grid
+from tagm._files.reading.grid import Grid, are_filled
 from tagm._files.reading.names import find_name, find_names
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.rows.pivoting import pivot_table
@@ -28,6 +28,7 @@ from tagm._files.reading.rows.resampling import describe_grid, resample_table
 from tagm._files.reading.rows.sequences import (
     NumericTable,
     are_whole,
+    check_few_lost,
     check_transformable,
     describe_transform,
     order_rows,
@@ -95,7 +96,7 @@ def read_table(
     pivot: str | Sequence[str] | None = None,
     resample: str | float | None = None,
 ) -> pd.DataFrame | list[pd.DataFrame]:
-    """Read a time series from delimited text, gzip, xlsx, Parquet, npy, EDF or BDF.
+    """Read a time series from delimited text, gzip, xlsx, Parquet, npy, EDF, BDF or LAS.
 
     Whatever is assumed, left out or reordered is reported as a `TAGMWarning`.
 
@@ -167,26 +168,32 @@ def read_sequences(source: Source, options: ReadOptions, known: str | None = Non
     notices: list[str] = []
     with errors_naming(source):
         grid = _read_grid(read_bytes(source), options, notices)
-        if not len(grid.rows):
-            raise ValueError("The table has no rows. Export it again.")
-        columns = Columns(grid, options)
-        roles = assign_roles(columns, options, known, notices)
-        notices.append(_describe_time(roles, grid, options))
-        columns.report(roles.variables, notices)
-        name = find_name(known, grid.columns) if known else None
-        table = NumericTable(
-            values=columns.stack(roles.variables),
-            names=roles.variables,
-            times=roles.clock.index if roles.clock else None,
-            groups=roles.groups,
-            rows=grid.rows,
-            labels=labels_in(grid.columns[name], options) if name else None,
-        )
-        table = _one_row_per_time(table, roles, options, notices)
-        # A model finds its columns by name, so they keep its spelling.
-        keeps_spelling = options.remembered and len(options.columns) == len(table.names)
-        names = options.columns if keeps_spelling else tuple(table.names)
-        return _split(table, roles.group_names, replace(roles.options, columns=names), notices)
+        return read_series(grid, options, known, notices)
+
+
+def read_series(grid: Grid, options: ReadOptions, known: str | None, notices: list[str]) -> Reading:
+    """The steps from a table's cells on."""
+    if not len(grid.rows):
+        raise ValueError("The table has no rows. Export it again.")
+    columns = Columns(grid, options)
+    roles = assign_roles(columns, options, known, notices)
+    notices.append(_describe_time(roles, grid, options))
+    columns.report(roles.variables, notices)
+    name = find_name(known, grid.columns) if known else None
+    table = NumericTable(
+        values=columns.stack(roles.variables),
+        names=roles.variables,
+        times=roles.clock.index if roles.clock else None,
+        groups=roles.groups,
+        rows=grid.rows,
+        labels=labels_in(grid.columns[name], options) if name else None,
+    )
+    _check_keys(table, roles, grid)
+    table = _one_row_per_time(table, roles, options, notices)
+    # A model finds its columns by name, so they keep its spelling.
+    keeps_spelling = options.remembered and len(options.columns) == len(table.names)
+    names = options.columns if keeps_spelling else tuple(table.names)
+    return _split(table, roles.group_names, replace(roles.options, columns=names), notices)
 
 
 def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
@@ -201,6 +208,18 @@ def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
         return read_edf(data, options, notices)
     refuse_other_formats(data)
     return read_text(data, options, notices)
+
+
+def _check_keys(table: NumericTable, roles: Roles, grid: Grid) -> None:
+    """A row needs its time and its tag, unless it holds nothing."""
+    if table.times is not None and table.times.hasnans:
+        is_written = are_filled(grid.columns[roles.options.time[0]])
+        is_used = is_written | ~np.isnan(table.values).all(axis=1)
+        remedy = f"keep the file's order by naming the time with {flag('exclude')}"
+        check_few_lost(grid.rows, table.times.isna() & is_used, "readable time", remedy)
+    if roles.tags:
+        lost = (roles.tags.codes < 0) & ~np.isnan(table.values).all(axis=1)
+        check_few_lost(grid.rows, lost, "tag", f"name another column with {flag('pivot')}")
 
 
 def _one_row_per_time(

@@ -8,7 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tagm._files.reading.columns.dates import ORDER_NAMES, as_dates, from_digits, parse_times
+from tagm._files.reading.columns.dates import (
+    ORDER_NAMES,
+    as_dates,
+    format_named,
+    from_digits,
+    order_named,
+    parse_times,
+)
 from tagm._files.reading.columns.kinds import CLOCK_NAME, Kinds, holds_times
 from tagm._files.reading.columns.numbers import Columns
 from tagm._files.reading.columns.parts import (
@@ -20,8 +27,19 @@ from tagm._files.reading.columns.parts import (
 from tagm._files.reading.grid import is_textual, sample
 from tagm._files.reading.options import flag
 from tagm._files.reading.wording import list_names
+from tagm._series.times.schedule import wall_clock
+from tagm._series.times.spacing import seconds_per_tick, ticks_of
 
 _PERIOD_MARKS = {"quarter": "-q", "month": "-"}
+_NO_MONTH = re.compile(r"\s*\d\d?\.(00|1[3-9]|[2-5]\d)\.\d\d\s*$")  # so 18.00.00 is no date
+_TIME_WORD = re.compile(
+    r"time|dat[eu]|zeit|stamp|epoch|clock|elapsed|year|day|hour|sec|hhmm|\b(m?jd|doy|utc|tow)\b",
+    re.I,
+)
+_YEAR = 365.25 * 86_400
+_TIME_UNITS = 1, 60, 3_600, 86_400, 7 * 86_400, _YEAR / 12, _YEAR  # in seconds
+_TICKS_PER_UNIT = 1, 1e3, 1e6, 1e7, 1e9
+_COMPARED_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -34,9 +52,9 @@ class Clock:
 def find_time_columns(columns: Columns, dated: list[str], kinds: Kinds) -> list[str]:
     """The first of: a date (with its time of day), year and month columns, a clock, a counter."""
     numeric, counters = kinds.numeric, kinds.counters
-    times_of_day = [
-        name for name in dated if _is_time_of_day(columns.cells[name], name != dated[0])
-    ]
+    dates = [name for name in dated if not any(map(_NO_MONTH.match, sample(columns.cells[name])))]
+    first = (dates or dated)[:1]
+    times_of_day = [n for n in dated if _is_time_of_day(columns.cells[n], n not in first)]
     days = [name for name in dated if name not in times_of_day]
     # A stamp that never changes, such as the start of a query, is not the rows' time.
     days.sort(key=lambda name: pc.count_distinct(columns.cells[name][:10_000]).as_py() < 2)
@@ -72,7 +90,9 @@ def _has_time_of_day(cells: pa.ChunkedArray) -> bool:
     if not pa.types.is_timestamp(cells.type):
         return any(":" in cell for cell in sample(cells, size=20))
     early = pd.DatetimeIndex(cells[:1_000].to_pandas()).dropna()
-    return bool((early != early.normalize()).any())
+    # Not every day starts at 00:00, since some zones change their clocks then.
+    before = early - pd.Timedelta(1, early.unit)
+    return bool((wall_clock(early).astype("M8[D]") == wall_clock(before).astype("M8[D]")).any())
 
 
 def _clock_parts(names: list[str], days: pa.ChunkedArray, columns: Columns) -> list[str]:
@@ -146,7 +166,7 @@ def _read_column(columns: Columns, name: str, order: str | None, after_date: boo
     if pa.types.is_temporal(cells.type):
         return Clock(pd.Index(cells.to_pandas()))
     if holds_times(cells):
-        times, order = parse_times(cells.combine_chunks(), order)
+        times, order = parse_times(cells.combine_chunks(), order or order_named(name))
         if order:
             return Clock(times, order, f"read {ORDER_NAMES[order]}")
         return Clock(times, reading="in UTC" if getattr(times, "tz", None) else "")
@@ -169,3 +189,44 @@ def _past_midnight(times: pd.TimedeltaIndex) -> pd.TimedeltaIndex:
     hours = times.total_seconds().to_numpy() / 3600
     wraps = np.diff(hours, prepend=hours[:1]) < -12
     return times + pd.to_timedelta(np.cumsum(wraps), unit="D") if times.max().days < 1 else times
+
+
+def is_named_for_format(columns: Columns, name: str) -> bool:
+    return bool(format_named(name)) and as_dates(name, columns.values(name)) is not None
+
+
+def second_clocks(columns: Columns, names: list[str], times: pd.Index) -> list[str]:
+    """The columns of numbers that advance as the time does."""
+    early = times[:_COMPARED_ROWS]
+    seconds = np.where(early.notna(), ticks_of(early) * seconds_per_tick(times), np.nan)
+    directions, found = np.diff(seconds), []
+    for name in names:
+        values = columns.values(name)[: len(seconds)]
+        with np.errstate(all="ignore"):
+            # Most measurements are ruled out because they often go back while the time goes on.
+            if 10 * np.count_nonzero(np.diff(values) * directions < 0) > len(values):
+                continue
+            present = np.isfinite(values + seconds)
+            if _keeps_time(name, values[present], seconds[present], times.dtype.kind):
+                found.append(name)
+    return found
+
+
+def _keeps_time(name: str, values: np.ndarray, seconds: np.ndarray, kind: str) -> bool:
+    """A meter may rise as steadily, so a clock needs a unit of time, and a name or an epoch."""
+    moves = np.flatnonzero(np.diff(seconds))
+    if len(moves) < 5 or values.min() == values.max():
+        return False
+    if kind == "M" and (dates := from_digits(values)) is not None:
+        return bool((abs(ticks_of(dates) * seconds_per_tick(dates) - seconds) < 32 * 86_400).all())
+    rates = np.diff(values)[moves] / np.diff(seconds)[moves]
+    rate = np.median(rates)
+    if not np.mean(abs(rates - rate) < 0.12 * rate) >= 0.9:  # Months differ by that much.
+        if not np.corrcoef(seconds, values)[0, 1] > 0.9999:  # as if one of them is rounded
+            return False
+        rate = values.std() / seconds.std()
+    is_named, age = bool(_TIME_WORD.search(name)), values[0] / rate
+    if kind not in "mM":  # The time is plain numbers, of no known unit.
+        return is_named
+    has_unit = (abs(rate * np.divide.outer(_TIME_UNITS, _TICKS_PER_UNIT) - 1) < 0.03).any()
+    return bool(has_unit and (is_named or age == 0 or age > 10 * _YEAR))

@@ -10,11 +10,14 @@ import pyarrow.compute as pc
 
 from tagm._compute.threads import parallel_map, using_threads
 from tagm._files.reading.cells import ExtraMissing, choose_decimal, decimal_shown, is_ambiguous
-from tagm._files.reading.grid import Grid, is_textual, sample
+from tagm._files.reading.grid import Grid, are_filled, is_textual, sample
+from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
 
-_SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535")
+_SENTINEL = re.compile(
+    r"-99+(\.9+|\.25)?|-[09]\.99+|-9\.9|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535"
+)
 _MAX_TYPOS = 3
 _NO_WORDS = np.empty(0, dtype=int)
 
@@ -45,7 +48,8 @@ class Columns:
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         self.grid, self.cells = grid, grid.columns
-        self._missing = ExtraMissing(options.na)
+        self._missing = ExtraMissing([*options.na, *grid.na])
+        self._expected_units = options.units if options.remembered else None
         self._places = {name: place for place, name in enumerate(grid.columns)}
         self._block = np.empty((len(grid.columns), len(grid.rows)))
         self._read: dict[str, Numbers] = {}
@@ -67,6 +71,16 @@ class Columns:
 
     def values(self, name: str) -> np.ndarray:
         return self.read(name).values
+
+    def fill_down(self, name: str) -> bool:
+        """Fill in a column if it is written only where it changes, and say whether it was."""
+        filled = are_filled(self.cells[name])
+        last = np.flatnonzero(filled).max(initial=0)  # Blanks at the end show nothing.
+        if not filled[0] or filled[: last or None].mean() > 0.5:
+            return False
+        self.cells[name] = self.cells[name].take(np.flatnonzero(filled)[np.cumsum(filled) - 1])
+        self._read.pop(name, None)
+        return True
 
     def adopt_missing_words(self, names: list[str], notices: list[str]) -> list[str]:
         """Read a word such as "MM" as missing, if several numeric columns have no other."""
@@ -145,18 +159,41 @@ class Columns:
                     "which was read as missing."
                 )
                 numbers.values[infinite] = np.nan
-        if percents := [n for n in names if "%" in "".join(sample(self.cells[n], size=20))]:
-            notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")
+        self._report_units(self.units(names), names, notices)
         _report_sentinels(variables, notices)
 
+    def units(self, names: list[str]) -> dict[str, str]:
+        percents = {n: "%" for n in names if "%" in "".join(sample(self.cells[n], size=20))}
+        return percents | {name: unit for name, unit in self.grid.units.items() if name in names}
+
+    def _report_units(self, units: dict[str, str], names: list[str], notices: list[str]) -> None:
+        percents = [name for name in units if name not in self.grid.units]
+        if percents:
+            notices.append(f"Dropped the percent signs in {list_names(percents)}: 5% is read as 5.")
+        for name in percents:
+            has_sign = pc.match_substring(self.cells[name], "%").fill_null(False).to_numpy()
+            if len(bare := self.grid.rows[~has_sign & (abs(self.values(name)) > 0)]):
+                notices.append(f"Column {quote(name)} has no percent sign in {list_rows(bare)}.")
+        if (expected := self._expected_units) is not None:
+            had = {name: expected.get(find_name(name, expected) or name, "") for name in names}
+            if differing := [name for name in names if units.get(name, "") != had[name]]:
+                now, before = (each.get(differing[0]) or "none" for each in (units, had))
+                notices.append(
+                    f"The unit of {list_names(differing)} is {now} here, and was {before} in the "
+                    "model's data. Check that the scale is the same."
+                )
+
     def _report_ambiguity(self, name: str, notices: list[str]) -> None:
-        cells = self.cells[name]
-        thousands = "." if self.decimal == "," else ","
-        marked = np.flatnonzero(pc.match_substring(cells, thousands).fill_null(False).to_numpy())
-        at = next((at for at in marked[:200] if is_ambiguous(cells[at].as_py())), None)
-        if at is None:
+        if self.decimal is None and self.grid.separator == ";" and not self._ambiguous(name, ","):
+            if where := self._ambiguous(name, "."):  # Semicolons mostly go with decimal commas.
+                notices.append(
+                    f"The '.' in {where} was read as a decimal point. "
+                    f"If it marks thousands, use {flag('decimal', ',')}."
+                )
             return
-        where = f"{quote(cells[at])} (column {quote(name)}, row {self.grid.rows[at]})"
+        thousands = "." if self.decimal == "," else ","
+        if not (where := self._ambiguous(name, thousands)):
+            return
         if self.decimal is None:
             raise ValueError(
                 f"The comma in {where} may mark decimals or thousands. "
@@ -166,6 +203,14 @@ class Columns:
             f"The {thousands!r} in {where} was read as a thousands mark. "
             f"If it marks decimals, use {flag('decimal', thousands)}."
         )
+
+    def _ambiguous(self, name: str, mark: str) -> str | None:
+        """The first cell in which the mark may be either, and its place."""
+        cells = self.cells[name]
+        marked = np.flatnonzero(pc.match_substring(cells, mark).fill_null(False).to_numpy())
+        for at in (at for at in marked[:200] if is_ambiguous(cells[at].as_py())):
+            return f"{quote(cells[at])} (column {quote(name)}, row {self.grid.rows[at]})"
+        return None
 
 
 def _extremes(values: np.ndarray) -> tuple[float, float]:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tagm._files.reading.options import flag
-from tagm._files.reading.wording import list_rows, quote
+from tagm._files.reading.wording import count, list_rows, quote
 from tagm._series.times.checks import Wording, describe_spacing, in_time_order
+
+_FEW_ROWS, _FEW_SHARE = 3, 0.01
 
 
 class NumericTable(NamedTuple):
@@ -70,3 +72,12 @@ def check_transformable(
 
 def are_whole(times: pd.Index) -> bool:
     return times.dtype.kind == "f" and bool(((times % 1 == 0) & (abs(times) < 2**53)).all())
+
+
+def check_few_lost(rows: np.ndarray, lost: np.ndarray, lacking: str, remedy: str) -> None:
+    """Refuse to leave out more rows than a few slips would explain."""
+    if (n_lost := np.count_nonzero(lost)) > max(_FEW_ROWS, _FEW_SHARE * len(rows)):
+        raise ValueError(
+            f"{n_lost:,} of {count(len(rows), 'row')} would be lost, as there is no {lacking} in "
+            f"{list_rows(rows[lost])}. Correct or delete those, or {remedy}."
+        )
