@@ -10,6 +10,9 @@ from types import FrameType
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
+_is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
+
+
 class TAGMWarning(UserWarning):
     """Something about the data or the fit that the user should know."""
 
@@ -18,11 +21,23 @@ class TAGMWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = TAGMWarning) -> None:
     """Warn at the first line outside this package, which is the line the user wrote."""
+    if _is_muted.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("tagm."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop this thread's warnings. Python's own filters would drop those of every thread."""
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
 
 
 def listed(noun: str, items: Sequence[object], most: int = 6) -> str:

@@ -8,14 +8,14 @@ from sklearn.base import BaseEstimator
 import tagm
 
 SHARED = """
-    align state_names_
+    align rename_states state_names_
     alpha_ converged_ covariances_ edge_differences edges feature_names_in_ fit forecast labels_
     means_ n_features_in_ n_iter_ n_states_ objective_history_ precisions_ predict save score
     lags_ selection_ startprob_ timescale_ to_networkx transmat_
 """
 SERIES = """
     autoregression_ backtest bic edge_stability filter fit_predict from_params impute intercepts_
-    anomalies offsets_ visits predict_proba sample score_samples segments
+    alternatives anomalies offsets_ visits predict_proba sample score_samples segments
 """
 MEMBERS = {
     "TAGM": SHARED + SERIES,

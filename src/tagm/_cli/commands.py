@@ -78,6 +78,17 @@ def fit(
             help="A column that names the state of some rows, and is blank elsewhere.",
         ),
     ] = None,
+    example: Annotated[
+        list[str] | None,
+        Option(
+            metavar="START..END=NAME",
+            help="A stretch of one state, by its times or row numbers. May be repeated.",
+        ),
+    ] = None,
+    alternative: Annotated[
+        int,
+        Option(metavar="N", min=1, help="Fit this one of the divisions that a fit lists."),
+    ] = 1,
     align: Annotated[
         str | None,
         Option(metavar="MODEL", help="Number and name the states as this earlier model does."),
@@ -106,6 +117,7 @@ def fit(
       tagm fit prices.csv --transform log-return --states 2-4 --dof 4
       tagm fit monday.csv tuesday.csv --exclude id --na -999 --out week
       tagm fit pump.csv --known activity --min-duration 5min
+      tagm fit pump.csv --example 120..300=idle --example 900..1100=loaded
       tagm fit fleet.csv --split-by machine --baseline sequence
       tagm fit parquet-folder --states 5
     """
@@ -118,7 +130,18 @@ def fit(
     command = shlex.join(["tagm", *context.obj.arguments])
     reading, model = given(READING, flags), given(MODEL, flags)
     request = Request(
-        files, out, reading, model, known, align, edge_stability, scheduler, as_json, command
+        files=files,
+        out=out,
+        reading=reading,
+        model=model,
+        known=known,
+        examples=example or [],
+        alternative=alternative,
+        align=align,
+        edge_stability=edge_stability,
+        scheduler=scheduler,
+        as_json=as_json,
+        command=command,
     )
     run(request, context.obj.interrupts)
 
@@ -250,3 +273,25 @@ def stream(
         model, reading, learn, alarm, max_states, checkpoint, checkpoint_every, as_json
     )
     run(request, context.obj.interrupts)
+
+
+@app.command()
+def rename(
+    model: _Model,
+    names: Annotated[
+        list[str],
+        Argument(metavar="STATE=NAME", help="A state's number or present name, and its new name."),
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Save here, and leave MODEL as it is.")
+    ] = None,
+) -> None:
+    """Name the states of a saved model, without a refit.
+
+    \b
+    Examples:
+      tagm rename tagm-output/model.tagm 0=off 1=cooling
+    """
+    from tagm._cli.models import rename_states
+
+    rename_states(model, names, out)

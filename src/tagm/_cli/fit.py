@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tagm._cli.interrupts import Interrupts
-from tagm._cli.known_states import known_states_for
+from tagm._cli.known_states import known_states_for, with_examples
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import check_alignable, new_model, saved_model
 from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
@@ -25,9 +25,11 @@ from tagm._estimators.base import amend, fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.atomic import atomic_write
 from tagm._files.reading import ReadOptions
+from tagm._files.reading.wording import count, quote
 from tagm._files.writing import Column, json_text, write_csv
 from tagm._fitted.notes import Notes
 from tagm._fitted.segments import Segments, visit_table
+from tagm._notices import muted
 from tagm._series.pieces import within
 
 
@@ -37,6 +39,8 @@ class Request(NamedTuple):
     reading: Mapping[str, object]
     model: Mapping[str, object]
     known: str | None
+    examples: list[str]
+    alternative: int
     align: str | None
     edge_stability: bool
     scheduler: str | None
@@ -52,13 +56,15 @@ def run(request: Request, interrupts: Interrupts) -> None:
         raise ValueError(
             "--edge-stability cannot be combined with a folder. Name some of its files."
         )
+    if request.alternative > 1 and (request.known or request.examples):
+        raise ValueError("Examples choose the states, so leave out either them or --alternative.")
     check_outputs(request.out, request.files)
     reference = None if request.align is None else saved_model(request.align)
 
     with open_training(
         request.files, options, request.known, request.scheduler, model.n_jobs, notices
     ) as data:
-        _fit(model, data, request.known, reference, notices)
+        model = _fit(model, data, request, reference, notices)
         with notices.from_library(), activity("Finding edges"):
             stability = model.edge_stability(data.sequences) if request.edge_stability else None
             edges = edge_columns(model.edges() if stability is None else stability)
@@ -77,8 +83,10 @@ def run(request: Request, interrupts: Interrupts) -> None:
             page = _report(request, model, data, stability, pa.table(visits).to_pandas(), notices)
             file.write(page.encode(errors="replace"))
 
+    with muted():
+        step = fitted_model(model).read(data.sample()[0]).mean_step()
     paths = {kind: str(request.out / name) for kind, name in OUTPUTS.items()}
-    summary = summary_of(model, segments, edges, names, notices.shown, paths)
+    summary = summary_of(model, segments, edges, names, notices.shown, paths, step)
     if request.as_json:
         sys.stdout.buffer.write(json_text(summary) + b"\n")
     else:
@@ -88,32 +96,51 @@ def run(request: Request, interrupts: Interrupts) -> None:
 def _fit(
     model: SeriesModel,
     data: Training,
-    column: str | None,
+    request: Request,
     reference: SeriesModel | None,
     notices: Notices,
-) -> None:
-    """`column` is that of `--known`, and `reference` the model of `--align`."""
+) -> SeriesModel:
+    """`reference` is the model of `--align`."""
     if reference is not None:
         check_alignable(reference, data.options.columns)
-    known = known_states_for(model, data.labels, column, notices) if column else None
+    labels = with_examples(data, request.examples)
+    source = f"Column {quote(request.known)}" if request.known else "--example"
+    known = known_states_for(model, labels, source, notices) if labels else None
     with notices.from_library(), activity("Fitting"):
         if isinstance(model.min_duration, str) and not data.in_memory:
             # A folder's Dask frames carry no times, but its sample does.
             sample = as_dataset(data.sample()[0], None)
             model.set_params(min_duration=duration_in_rows(model.min_duration, sample))
         model.fit(data.sequences, known=known)
+        if request.alternative > 1:
+            model = _alternative(model, data, request.alternative)
         if reference is not None:
             model.align(reference)
     notes: Notes = {"reading": data.options.to_dict()}
     if data.names and data.options.split_by:
         notes["last_sequence"] = data.names[-1]
-    if column:
-        n_rows = sum(int(pd.notna(labels).sum()) for labels in data.labels)
-        notes["examples"] = {"column": column, "n_rows": n_rows}
+    if labels:
+        n_rows = sum(int(pd.notna(each).sum()) for each in labels)
+        notes["examples"] = {"column": request.known or "--example", "n_rows": n_rows}
     baseline = fitted_model(model).baseline
     if baseline is not None and data.names:  # A folder's Dask frames carry no names.
         baseline = replace(baseline, names=data.names)
     amend(model, lambda fitted: replace(fitted.noting(notes), baseline=baseline))
+    return model
+
+
+def _alternative(model: SeriesModel, data: Training, number: int) -> SeriesModel:
+    """The alternative of this number, which keeps the list of them all."""
+    listed = fitted_model(model).notes.get("alternatives", [])
+    if number > len(listed):
+        raise ValueError(
+            f"There is no alternative {number}: these rows have "
+            f"{count(len(listed), 'sound division')}. "
+            "Fit without --alternative to see the list."
+        )
+    other = model.alternatives(data.sequences, number)[-1]
+    amend(other, lambda fitted: fitted.noting({"alternatives": listed}))
+    return other
 
 
 def _write_states(

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from tagm._flags import RENAMED, flag_of
+from tagm._cli.flag_names import RENAMED, flag_of
 from tagm._notices import TAGMWarning, listening
 
 # The estimators' parameters that have a flag, except those that are also ordinary words.
@@ -21,6 +21,7 @@ _PYTHON_HINT = re.compile(r" \(\w+=.*? in Python\)| \(n_samples=\d+\)")
 _PHRASES = {
     "max_iter or tol": "max_iter",
     "(X.diff(), or --transform)": "with --transform",
+    " (X.mask(X.diff() == 0))": "",
     "Impute them first": "Fill them in",
     "None or ": "",
     "None, a time": "a time",

@@ -1,16 +1,18 @@
 """The estimator that flags describe, or that a file holds."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from tagm._checks import check_integer
+from tagm._cli.flag_names import RENAMED, flag_of
+from tagm._cli.messages import say
 from tagm._estimators.base import fitted_model
 from tagm._estimators.batch import TAGM, MemTAGM
 from tagm._estimators.incremental import IncTAGM, ready_to_learn
 from tagm._estimators.loading import load
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import list_names
-from tagm._flags import RENAMED, flag_of
 from tagm._limits import MAX_STATES
 from tagm._settings import settings_of
 
@@ -65,3 +67,11 @@ def allow_new_states(model: SeriesModel, max_states: int) -> None:
         raise ValueError("--max-states needs an online model. Fit it again with --online.")
     check_integer("--max-states", max_states, model.n_states_, MAX_STATES)
     ready_to_learn(model.set_params(max_states=max_states))
+
+
+def rename_states(path: str, pairs: Sequence[str], out: Path | None) -> None:
+    if wrong := [pair for pair in pairs if "=" not in pair]:
+        raise ValueError(f"{wrong[0]!r} is not like STATE=NAME, such as 0=off.")
+    model = load(path).rename_states(dict(pair.split("=", 1) for pair in pairs))
+    model.save(out or path)
+    say(f"The states of {out or path} are now {list_names([*model.state_names_], shown=20)}.")

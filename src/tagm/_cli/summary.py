@@ -13,8 +13,8 @@ from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
 from tagm._files.writing import Columns
-from tagm._flags import as_flags
-from tagm._search.runner_up import RunnerUp
+from tagm._fitted.notes import AlternativeNote
+from tagm._fitted.wording import alternative_in_words
 
 _EDGES_SHOWN = 5
 
@@ -42,6 +42,12 @@ class StateSummary(TypedDict):
     state_name: NotRequired[str]
 
 
+class Alternative(AlternativeNote):
+    alternative: int  # its number for --alternative
+    description: str
+    chosen: bool
+
+
 class FitSummary(TypedDict):
     """What `tagm fit --json` prints."""
 
@@ -56,7 +62,8 @@ class FitSummary(TypedDict):
     timescale: float
     lags: int
     found_by: str | None
-    runner_up: RunnerUp | None
+    runner_up: None  # `alternatives` has taken its place
+    alternatives: list[Alternative]
     converged: bool
     states: list[StateSummary]
     sequence_names: NotRequired[list[str | None]]
@@ -71,6 +78,7 @@ def summary_of(
     names: Names,
     notices: list[str],
     files: dict[str, str],
+    step: float,
 ) -> FitSummary:
     shape, notes = fitted_model(model).shape, fitted_model(model).notes
     segment_table, edge_table = pa.table(dict(segments)), pa.table(dict(edges))
@@ -86,7 +94,16 @@ def summary_of(
         "timescale": float(model.timescale_),
         "lags": model.lags_,
         "found_by": notes.get("found_by"),
-        "runner_up": notes.get("runner_up"),
+        "runner_up": None,
+        "alternatives": [
+            {
+                **each,
+                "alternative": number,
+                "description": alternative_in_words(each, step),
+                "chosen": number == notes.get("alternative", 1),
+            }
+            for number, each in enumerate(notes.get("alternatives", []), 1)
+        ],
         "converged": bool(model.converged_),
         "states": [_state_summary(k, segment_table, edge_table) for k in range(model.n_states_)],
         "notices": notices,
@@ -133,12 +150,11 @@ def as_text(summary: FitSummary) -> str:
         lines.append(orders.format_map(summary))
     for regime in summary["states"]:
         lines += ["", *_describe(regime)]
-    if other := summary["runner_up"]:
-        lines += [
-            "",
-            f"The data can also be read as {count(other['n_states'], 'regime')} that last about "
-            f"{count(round(other['mean_stay']), 'row')}: fit with {as_flags(other['options'])}.",
-        ]
+    if len(summary["alternatives"]) > 1:
+        lines += ["", "Ways to divide these rows; fit another with --alternative N:"]
+        for each in summary["alternatives"]:
+            remark = "  (this fit)" if each["chosen"] else "  (close)" if each["is_close"] else ""
+            lines.append(f"  {each['alternative']}. {each['description']}{remark}")
     *others, report = summary["files"].values()
     names = ", ".join(map(os.path.basename, others))
     lines += [

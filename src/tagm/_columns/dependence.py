@@ -16,6 +16,7 @@ _SPARE_ROWS = 10  # Beyond two for each column. With fewer, columns fit one anot
 _MAX_UNEXPLAINED = 0.02  # As a share of the column's variance.
 _NEGLIGIBLE = 0.03  # A residual's standard deviation, over the column's small change.
 _ROUNDING_MARGIN = 1.5
+_MIN_STEPS = 8
 _CLEAR = 4.0  # Standard errors that make a column one of the sources.
 _EXACT = 1e-12  # A share of the variance that is lost in floating point.
 
@@ -73,7 +74,7 @@ def _relations(correlations: Floats, rows: Floats, scale: Floats) -> list[Floats
     """
     d, n = len(correlations), len(rows)
     whitener = np.zeros((d, d))  # The inverse of the factor, with zeros for columns passed over.
-    rounding = cache(lambda j: (resolution(rows[:, j]) / scale[j]) ** 2 / 12)
+    rounding = cache(lambda j: _rounding_variance(rows[:, j]) / scale[j] ** 2)
     relations = []
     for j in range(d):
         projection = whitener[:j, :j] @ correlations[:j, j]
@@ -94,6 +95,12 @@ def _relations(correlations: Floats, rows: Floats, scale: Floats) -> list[Floats
                 continue
         whitener[j] = weights / math.sqrt(unexplained)
     return relations
+
+
+def _rounding_variance(column: Floats) -> float:
+    """A flag or a small count is exact: its steps are no rounding of something finer."""
+    step = resolution(column)
+    return step**2 / 12 if np.ptp(column) > _MIN_STEPS * step else 0.0
 
 
 def _most_derived(weights: Floats, involved: Integers, gaps: Integers) -> int:

@@ -70,6 +70,14 @@ class Dataset(NamedTuple):
         found = [first + spacing_of(clock).holes for first, clock in self.sequence_times()]
         return np.concatenate([np.empty(0, np.int64), *found])
 
+    def mean_step(self) -> float:
+        """In seconds, weekends and the like included; 0 if the rows have no such times."""
+        clocks = (clock for _, clock in self.sequence_times() if clock.dtype.kind in "mM")
+        steps = np.concatenate([[], *(np.diff(c.asi8) * seconds_per_tick(c) for c in clocks)])
+        if not (steps > 0).any():
+            return 0.0
+        return float(steps[(steps >= 0) & (steps <= 5 * np.median(steps[steps > 0]))].mean())
+
     def future_times(self, horizon: int) -> pd.Index | None:
         """The times of the rows after the last sequence; None if its own show no pattern."""
         table, n_rows = self.tables[-1], int(self.lengths[-1])

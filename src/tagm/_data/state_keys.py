@@ -1,7 +1,8 @@
 """States as the user names them: by number, by name, or as a history of either."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,3 +56,24 @@ def with_names(
             table["sequence"].to_numpy()
         ]
     return table
+
+
+def renamed(names: Sequence[str | None], changes: Mapping[Any, str]) -> list[str | None]:
+    if not isinstance(changes, Mapping):
+        raise ValueError(f"Give the names as a mapping, such as {{0: 'off'}}, not {changes!r:.60}.")
+    new, numbers = list(names), numbers_by_name(names)
+    for key, name in changes.items():
+        number = numbers.get(key) if isinstance(key, str) else key
+        if not isinstance(number, Integral) or not 0 <= int(number) < len(names):
+            known = ", ".join(map(repr, filter(None, names)))
+            raise ValueError(
+                f"There is no state {key!r}: states run from 0 to {len(names) - 1}"
+                f"{known and f', and are named {known}'}."
+            )
+        if not isinstance(name, str) or not name.strip():
+            raise ValueError(f"The name of state {key!r} must be some text, not {name!r}.")
+        new[int(number)] = name
+    shown = names_or_numbers(new)
+    if twice := [name for name in shown if shown.count(name) > 1]:
+        raise ValueError(f"Two states would be named {twice[0]!r}. Give each its own name.")
+    return new

@@ -2,10 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,11 +30,11 @@ from tagm._data.arguments import (
 )
 from tagm._data.dataset import Dataset, duration_in_rows
 from tagm._data.known_states import read_known_states
-from tagm._data.state_keys import emitter_of, names_or_numbers, with_names
+from tagm._data.state_keys import emitter_of, names_or_numbers, renamed, with_names
 from tagm._fitted.aligning import alignment, names_kept
 from tagm._fitted.edges import difference_table, edge_table, graph_of
 from tagm._fitted.model import FittedModel
-from tagm._fitting.steps import fit_dataset
+from tagm._fitting.steps import Fitting
 from tagm._learning.precompile import compile_kernels
 from tagm._notices import listening
 from tagm._online.stream import Stream
@@ -189,6 +189,33 @@ class RegimeEstimator(BaseEstimator):
         self._state = _renumbered(self._state, *alignment(self._fitted, reference._fitted))
         return self
 
+    def rename_states(self, names: Mapping[Any, str]) -> Self:
+        """Name some states, without a refit. The model is changed in place.
+
+        Parameters
+        ----------
+        names : mapping
+            From a state's number, or its present name, to its new name.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted or has no such state, or two states would have one name.
+
+        Examples
+        --------
+        >>> model = tagm.TAGM(2, random_state=0).fit(tagm.datasets.load_us_macro())
+        >>> model.rename_states({0: "calm"}).state_names_.tolist()
+        ['calm', '1']
+        """
+        given = tuple(renamed(self._fitted.names, names))
+        amend(self, lambda fitted: replace(fitted, given_names=given))
+        return self
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, which `tagm.load` opens.
 
@@ -278,8 +305,10 @@ class RegimeEstimator(BaseEstimator):
 
     @property
     def selection_(self) -> pd.DataFrame:
-        """A row for each candidate model that the fit tried, with its BIC."""
+        """A row for each candidate model in the view that was chosen, with its BIC and merit."""
         table = pd.DataFrame(self._fitted.record.selection)
+        if "merit" in table:
+            table["merit"] = table["merit"].astype(float)
         if "transition_order" in self.get_params():
             return table
         return table.drop(columns=["transition_order", "emission_order"])
@@ -330,12 +359,14 @@ class RegimeEstimator(BaseEstimator):
     def _is_warm_start(self) -> bool:
         return bool(self.warm_start) and self.__sklearn_is_fitted__()
 
+    def _plan(self, data: Dataset) -> Plan:
+        plan = Plan.of(settings_of(self.get_params()), data.lengths, len(data.columns.names))
+        return replace(plan, min_duration=duration_in_rows(self.min_duration, data))
+
     def _fit(self, data: Dataset, known: Known, complete: _Completion | None = None) -> None:
         """The estimator changes only once the whole fit, and `complete`, have succeeded."""
-        settings, examples = settings_of(self.get_params()), read_known_states(known, data)
+        plan, examples = self._plan(data), read_known_states(known, data)
         before = self._fitted if self._is_warm_start() else None
-        plan = Plan.of(settings, data.lengths, len(data.columns.names))
-        plan = replace(plan, min_duration=duration_in_rows(self.min_duration, data))
         if before is not None:
             warm = WarmStart(before.segmenter, before.described, before.state_counts)
             plan = plan.resuming(warm, examples and examples.in_numbers_of(before.names))
@@ -343,7 +374,8 @@ class RegimeEstimator(BaseEstimator):
             plan = examples.restricted(plan, data)
         with computing(self):
             compile_kernels(self.n_jobs)
-            fitted, series = fit_dataset(data, plan)
+            fitting = Fitting(data, plan)
+            fitted, series = fitting.fitted(), fitting.series
             if before is not None:
                 fitted = replace(fitted, given_names=tuple(names_kept(before, fitted)))
             state = (complete or self._completed)(fitted, series)

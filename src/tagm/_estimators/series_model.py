@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import Any, Self, Unpack, overload
 
 import numpy as np
@@ -23,10 +24,11 @@ from tagm._fitted.forecast import Forecast
 from tagm._fitted.model import FittedModel
 from tagm._fitted.rows import imputed
 from tagm._fitted.segments import segment_table, visit_table
+from tagm._fitting.alternatives import alternatives_to
 from tagm._fitting.from_params import fitted_from_params, model_from_params
 from tagm._inference.prediction.simulation import simulate
 from tagm._learning.stability import sign_stability
-from tagm._search.selection import criterion
+from tagm._search.bic.selection import criterion
 from tagm._settings import settings_of
 from tagm._types import Floats, Integers
 
@@ -153,6 +155,40 @@ class SeriesModel(RegimeEstimator):
             As `fit` does.
         """
         return self.fit(X, y, lengths, known=known).labels_
+
+    def alternatives(self, X: Data, n: int = 5, lengths: Lengths = None) -> list[Self]:
+        """This model, and those of other sound ways to divide X that differ from it most.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`.
+        n : int
+            The most models to return. There are fewer where X has fewer sound divisions.
+
+        Returns
+        -------
+        list of fitted models
+            The first is this one. The others have its parameters, and no examples or names.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, or `n` is below 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> [each.n_states_ for each in tagm.TAGM(random_state=0).fit(X).alternatives(X)]
+        [3, 2]
+        """
+        count, models = check_integer("n", n, 1) - 1, [self]
+        with self._using(X, lengths) as (fitted, data):
+            others, series = alternatives_to(fitted, data, self._plan(data), count)
+            for each in others:
+                models.append(model := copy(self))
+                model._state = model._completed(each, series)
+        return models
 
     def predict(self, X: Data, lengths: Lengths = None) -> Integers:
         """The most probable sequence of states (the Viterbi path).

@@ -2,7 +2,15 @@
 
 from typing import TypedDict
 
-from tagm._search.runner_up import RunnerUp
+
+class AlternativeNote(TypedDict):
+    """One way to divide the fitted rows."""
+
+    found_by: str  # the kind of view
+    n_states: int
+    mean_stay: float  # in rows
+    agreement: float  # the adjusted Rand index with the model's own states
+    is_close: bool  # whether it did nearly as well as they did
 
 
 class RegressionNote(TypedDict):
@@ -32,7 +40,9 @@ class StreamNote(TypedDict):
 
 class Notes(TypedDict, total=False):
     found_by: str  # the features in which the states were found
-    runner_up: RunnerUp
+    alternatives: list[AlternativeNote]  # the search's winner, then those that differ most
+    alternative: int  # which of them this model is, if not the first
+    seed: int  # of the search
     reading: dict[str, object]  # the `ReadOptions` of the file that was fitted
     regression: RegressionNote
     examples: KnownStatesNote

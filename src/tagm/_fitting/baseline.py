@@ -1,7 +1,6 @@
 """Learning each sequence's offsets together with the states that all of them share."""
 
 import math
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
@@ -16,9 +15,10 @@ from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._learning.em import run_em
 from tagm._learning.objective import Objective
-from tagm._notices import progress, warn
+from tagm._notices import muted, progress, warn
 from tagm._plan import Plan, candidate_shapes
-from tagm._search.states import find_states
+from tagm._search.states import Search
+from tagm._series.partitions import entropy
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -109,8 +109,9 @@ def _states_of(series: TimeSeries, names: Sequence[Hashable], plan: Plan) -> tup
     """A rough model of the levels of the states that a search finds; and its timescale."""
     columns = column_stats(series, names, plan.outlier_threshold)
     shapes = candidate_shapes(plan, series.lengths, series.n_variables)
-    with warnings.catch_warnings(action="ignore"):  # The fit that follows says what still holds.
-        found = find_states(series, columns, names, replace(plan, shapes=shapes))
+    with muted():  # The fit that follows says what still holds.
+        search = Search(series, columns, replace(plan, shapes=shapes))
+        found = search.finish(search.divisions.best)
     _, path = np.unique(found.labels, return_inverse=True)
     k, rows = path.max() + 1, np.ma.masked_invalid(series.gather(np.arange(series.n_rows)))
     means = np.array(
@@ -155,8 +156,8 @@ def advise_on_offsets(series: TimeSeries, path: Integers) -> None:
     sequences, states = np.searchsorted(series.sequence_starts, rows, "right") - 1, path[rows]
     groups = sequences * k + states
     table = np.bincount(groups, minlength=count * k).reshape(count, k)
-    of_states, of_sequences = _entropy(table.sum(axis=0)), _entropy(table.sum(axis=1))
-    mutual_information = of_states + of_sequences - _entropy(table)
+    of_states, of_sequences = entropy(table.sum(axis=0)), entropy(table.sum(axis=1))
+    mutual_information = of_states + of_sequences - entropy(table)
     if mutual_information <= _MAX_EXPLAINED * min(of_states, of_sequences) + 1e-9:
         return
     # Many short sequences may each stay in one state by chance. Then their levels agree.
@@ -167,11 +168,6 @@ def advise_on_offsets(series: TimeSeries, path: Integers) -> None:
             "The states mostly tell the sequences apart. If each sequence has its own offsets, as "
             "subjects and machines often do, set baseline='sequence' to find the states they share."
         )
-
-
-def _entropy(counts: Integers) -> float:
-    shares = counts[counts > 0] / counts.sum()
-    return float(-shares @ np.log(shares))
 
 
 def _variances_within(cells: np.ma.MaskedArray, groups: Integers) -> Floats:

@@ -66,7 +66,7 @@ def describe_states(
     describer = Describer(
         scale=scale,
         floor=None if plan.ridge is None else plan.ridge * scale**2,
-        penalties=penalties if found.penalty_factor is None else None,
+        penalties=penalties if plan.alphas else None,
         stickiness=_stickiness(labelling, found, plan, dependent_rows),
         dependence=dependence,
         drifting=drifting,
@@ -84,7 +84,8 @@ def _is_regularized(
     labelling: Labelling, found: FoundStates, columns: ColumnStats, plan: Plan
 ) -> bool:
     segmenter, emissions = found.segmenter, found.fit.model.emissions
-    if segmenter.features or _has_regularized_chain(labelling, found, plan):
+    is_dense = plan.alphas is None and found.penalty_factor is None
+    if is_dense or segmenter.features or _has_regularized_chain(labelling, found, plan):
         return True
     if (emissions.lags, emissions.dof) != (plan.lags or 0, plan.dof):
         return True

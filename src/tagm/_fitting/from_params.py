@@ -19,8 +19,8 @@ from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR
 from tagm._learning.sums import Sums
 from tagm._limits import MAX_STATES
 from tagm._plan import outlier_threshold
+from tagm._search.divisions import selection_table
 from tagm._search.problem import MIN_RIDGE
-from tagm._search.selection import selection_table
 from tagm._settings import Settings
 from tagm._types import Floats
 
@@ -79,7 +79,7 @@ def fitted_from_params(
     lasso = Lasso(objective, factor, limits, min_duration=min_duration)
     estimate = lasso.estimate(model, statistics)
     columns = Columns(names or list(range(d)), names is not None)
-    record = Record(alpha, np.empty(0, np.uint8), [], False, selection_table([], None))
+    record = Record(alpha, np.empty(0, np.uint8), [], False, selection_table([]))
     return FittedModel(columns, estimate, estimate, estimate, limits, record)
 
 

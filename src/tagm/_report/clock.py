@@ -5,18 +5,9 @@ import pandas as pd
 
 from tagm._data.dataset import Dataset
 from tagm._files.reading.wording import count
+from tagm._fitted.wording import time_in_words
 from tagm.plot._names import sequence_names, shortened
 from tagm.plot._timeline import joined_times
-
-_DAY = 86_400
-_UNITS = {
-    "year": 365.25 * _DAY,
-    "month": 365.25 * _DAY / 12,
-    "day": _DAY,
-    "hour": 3_600,
-    "minute": 60,
-    "second": 1,
-}
 
 
 class Clock:
@@ -29,7 +20,7 @@ class Clock:
             for table in data.tables
         )
         self._sequence_names = sequence_names(data)
-        self._step = self._usual_seconds()
+        self.step = data.mean_step()
         self._pattern = _pattern(times) if isinstance(times, pd.DatetimeIndex) else ""
         # Otherwise a time alone does not say where in the data it is.
         self.is_ordered = len(self._ends) == 1 or self._times.is_monotonic_increasing
@@ -62,24 +53,10 @@ class Clock:
     def length(self, n_rows: float) -> str:
         """Such as "about 2 years (8 rows)"."""
         rows = count(round(n_rows), "row")
-        seconds = round(n_rows) * self._step
+        seconds = round(n_rows) * self.step
         if not seconds:
             return rows
-        unit = next((unit for unit, size in _UNITS.items() if seconds >= 1.9 * size), "second")
-        in_units = seconds / _UNITS[unit]
-        amount = f"{in_units:,.0f}" if in_units >= 10 or unit == "month" else f"{in_units:.2g}"
-        return f"about {amount} {unit}{'s' * (amount != '1')} ({rows})"
-
-    def _usual_seconds(self) -> float:
-        """From one row to the next, weekends and the like included; 0 if the times do not say."""
-        if not isinstance(self._times, pd.DatetimeIndex | pd.TimedeltaIndex):
-            return 0.0
-        steps = (self._times[1:] - self._times[:-1]).total_seconds().to_numpy()
-        steps = np.delete(steps, self._ends[:-1] - 1)
-        steps = steps[steps >= 0]
-        if not steps.any():
-            return 0.0
-        return float(steps[steps <= 5 * np.median(steps[steps > 0])].mean())
+        return f"about {time_in_words(seconds)} ({rows})"
 
 
 def _pattern(times: pd.DatetimeIndex) -> str:

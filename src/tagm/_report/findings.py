@@ -22,7 +22,7 @@ from tagm.plot._choosing import constant_history, graphs_of
 
 _MAX_PROFILES = 12
 _MAX_LINKS = 3
-_CLOSE_BIC = 6.0
+_CLOSE_MERIT = 1.0
 _LOW_AGREEMENT = 0.5
 
 
@@ -85,6 +85,7 @@ def _uncertainty(model: SeriesModel) -> tuple[list[int], bool]:
     if not table["chosen"].any():
         return [], False
     chosen = table[table["chosen"]].iloc[0]
-    close = table.loc[(table["bic"] - chosen["bic"]).abs() < _CLOSE_BIC, "n_states"]
+    merits = table["merit"] if "merit" in table else (chosen["bic"] - table["bic"]) / 2
+    close = table.loc[merits.abs() < _CLOSE_MERIT, "n_states"]
     close_counts = sorted(set(close) - {chosen["n_states"], model.n_states_})
     return close_counts, bool(chosen["agreement"] < _LOW_AGREEMENT)

@@ -13,7 +13,7 @@ from tagm import __version__
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
-from tagm._flags import as_flags
+from tagm._fitted.wording import alternative_in_words
 from tagm._report import levels, tables
 from tagm._report.checks import alarms_of, forecast_check
 from tagm._report.clock import Clock
@@ -77,7 +77,10 @@ def render_report(
         links=tables.links_to_list(model, stability, [each.state for each in findings.profiles]),
         has_stability=stability is not None,
         found_by=fitted_model(model).notes.get("found_by"),
-        runner_up=fitted_model(model).notes.get("runner_up"),
+        alternatives=[
+            alternative_in_words(each, data.mean_step())
+            for each in fitted_model(model).notes.get("alternatives", [])
+        ],
         groups=groups_of(model, visits),
         forecasts=forecast_check(model, sequences),
         alarms=alarms_of(model, data, sequences),
@@ -98,9 +101,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         optimized=False,  # Each template runs once, so it would cost more than it saves.
     )
-    environment.filters.update(
-        counted=count, percent=percent, rounded=rounded, median=np.median, as_flags=as_flags
-    )
+    environment.filters.update(counted=count, percent=percent, rounded=rounded, median=np.median)
     environment.globals.update(
         colours=_colours, most_summarised_rows=levels.MAX_ROWS, version=__version__
     )

@@ -15,7 +15,26 @@ _VARIANCE_FLOOR = 0.2
 def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Integers:
     """Lloyd's k-means, seeded by greedy k-means++. Fewer clusters if few points are distinct."""
     some = points[:: -(-len(points) // _MAX_POINTS)]
-    centres, labels = _seeds(some, n_clusters, rng), np.full(len(some), -1)
+    return _nearest(points, _lloyd(some, _seeds(some, n_clusters, rng)))
+
+
+def bisect(points: Floats, n_clusters: int) -> Integers:
+    """k-means with no randomness: the widest cluster is split in two, again and again."""
+
+    def spread(part: Floats) -> float:
+        return float(((part - part.mean(axis=0)) ** 2).sum()) if len(part) else 0.0
+
+    parts, spreads = [points], [spread(points)]
+    while len(parts) < n_clusters and max(spreads) > 1e-9 * len(points):
+        centred = (part := parts[at := int(np.argmax(spreads))]) - part.mean(axis=0)
+        side = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1] > 0
+        parts[at : at + 1] = halves = part[side], part[~side]
+        spreads[at : at + 1] = map(spread, halves)
+    return _nearest(points, np.array([part.mean(axis=0) for part in parts if len(part)]))
+
+
+def _lloyd(some: Floats, centres: Floats) -> Floats:
+    labels = np.full(len(some), -1)
     for _ in range(_MAX_ROUNDS):
         previous, labels = labels, _nearest(some, centres)
         if (labels != previous).sum() <= len(some) // 200:
@@ -23,7 +42,7 @@ def cluster(points: Floats, n_clusters: int, rng: np.random.Generator) -> Intege
         members = (np.arange(len(centres))[:, None] == labels).astype(float)
         sizes = members.sum(axis=1, keepdims=True)
         centres = np.where(sizes > 0, members @ some / np.maximum(sizes, 1), centres)
-    return _nearest(points, centres)
+    return centres
 
 
 def _nearest(points: Floats, centres: Floats) -> Integers:

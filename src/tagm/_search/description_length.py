@@ -7,153 +7,211 @@ that path was found.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import ndtri, xlogy
 
-from tagm._emissions.regression import residuals
-from tagm._search.clusters import principal_axes
-from tagm._search.problem import Problem
+from tagm._compute.matrices import read_only
+from tagm._emissions.moments import weighted_moments
+from tagm._emissions.regression import ridge_slopes
+from tagm._series.sampling import spread_rows
 from tagm._types import Flags, Floats, Integers
 
-_MAX_COLUMNS, _MAX_REGRESSORS, _ROWS_PER_REGRESSOR = 64, 24, 30
-_MAX_LAGS, _SHORT_LAGS = 8, 2
+_MAX_ROWS, _RUNS = 8_192, 16
+_MAX_REGRESSORS, _ROWS_PER_REGRESSOR, _MAX_LAGS = 24, 30, 8
 _TOLERANCE = 0.015
 _FAR, _MAX_FAR = 4.0, 0.02  # Standard deviations; share of the rows.
 _VARIANCE_FLOOR = 0.01  # A share of the one-state errors', so repeated values save a finite amount.
 
 
-class Code(NamedTuple):
-    length: float  # in nats
-    errors: Floats  # of the rows that were coded, whitened within their states
+@dataclass(frozen=True)
+class Code:
+    length: float
+    design: Floats  # (rows, width): `[row, past]`
+    states: Integers  # of those rows
+    whiteners: Floats  # (states, variables, width + 1): from `[row, past, 1]` to standard errors
+
+    @cached_property
+    def is_gaussian(self) -> bool:
+        """Whether the errors have Gaussian tails and a steady variance.
+
+        The tolerances allow for chance, and for the few rows that a path puts in the wrong state.
+        """
+        errors = self._errors
+        if len(errors) < max((1 - _MAX_FAR) * len(self.design), 2 * _MAX_LAGS):
+            return False
+        sizes, power = np.abs(errors).mean(axis=1), np.vdot(errors, errors) + 1e-12
+        tails = abs(sizes.mean() / math.sqrt(2 / math.pi * power / errors.size) - 1)
+        bursts = np.mean(_autocorrelations(sizes - sizes.mean()))
+        return bool(
+            tails < _TOLERANCE + 0.4 / math.sqrt(errors.size)
+            and bursts < _TOLERANCE + 0.4 / math.sqrt(len(errors))
+        )
+
+    @property
+    def is_white(self) -> bool:
+        """Whether they have no memory either, so that the code's model is right."""
+        limit = _TOLERANCE + 2 / math.sqrt(self._errors.size + 1)
+        return self.is_gaussian and max(map(abs, _autocorrelations(self._errors))) < limit
+
+    @cached_property
+    def _errors(self) -> Floats:
+        """Whitened within their states, and without the rows that are far out."""
+        errors = np.empty((len(self.design), self.whiteners.shape[1]))
+        for state, whitener in enumerate(self.whiteners):
+            own = self.states == state
+            errors[own] = self.design[own] @ whitener[:, :-1].T + whitener[:, -1]
+        return errors[np.abs(errors).max(axis=1) <= _FAR]
 
 
 class Coder:
-    """Codes the rows of one sample, for any path."""
+    """Codes the rows of one sample, for any path.
 
-    def __init__(self, sample: Problem, period: int = 1) -> None:
-        seen = sample.cells == sample.cells
-        rows = _carried_forward(sample.standardized, seen)[:, ~sample.columns.constant]
-        if rows.shape[1] > _MAX_COLUMNS:
-            rows = rows @ principal_axes(rows, _MAX_COLUMNS)
-        (n_rows, d), positions = rows.shape, sample.positions
+    With `ranked`, it codes their normal scores, so that no state gains from a skewed distribution.
+    """
+
+    def __init__(
+        self,
+        rows: Floats,
+        positions: Integers,
+        complete: Flags,
+        rounding: float,
+        ranked: bool = False,
+    ) -> None:
+        """`positions` counts from each sequence's start. `complete` rows have no filled gap."""
+        self._rows = np.nan_to_num(_normal_scores(rows) if ranked else rows)
+        n_rows, self.n_variables = rows.shape
+        count = min(n_rows // _ROWS_PER_REGRESSOR, _MAX_REGRESSORS) // self.n_variables
         longest = max(int(np.median(positions)) // 2, 1)
-        count = min(n_rows // _ROWS_PER_REGRESSOR, _MAX_REGRESSORS) // max(d, 1)
-        lags = set(range(1, min(max(count, _SHORT_LAGS if d <= 32 else 1), _MAX_LAGS) + 1))
-        if period > 1 and count >= _SHORT_LAGS:
-            lags |= {period - 1, period, period + 1}
-        self._lags = np.array(sorted(lag for lag in lags if lag <= longest))
-
-        complete = seen.all(axis=1)
+        self._ages = np.arange(min(max(count, 2), _MAX_LAGS, longest) + 1)
         usable = complete & np.roll(complete, 1)
-        self.is_exact = bool(4 * usable.sum() >= n_rows)  # If not, gaps take the last value seen.
-        usable = usable if self.is_exact else seen.any(axis=1)
-        self.coded = np.flatnonzero(usable & (positions >= self._lags[-1]))
-        self._rows, self._continues = rows, positions[1:] > 0
-        self._targets, self._past = self._design(rows)
-        self._errors = residuals(self._targets, self._past)
-        self._floor = _VARIANCE_FLOOR * _mean_square(self._errors) + 1e-12
-        self.one_state = self.code(np.zeros(n_rows, np.int64))
+        self.is_exact = bool(4 * usable.sum() >= n_rows)  # If not, rows with filled gaps are used.
+        usable = usable if self.is_exact else ~np.isnan(rows[:, 0] + np.roll(rows[:, 0], 1))
+        coded = np.flatnonzero(usable & (positions >= self._ages[-1]))
+        self.coded = coded[spread_rows(len(coded), _MAX_ROWS, _RUNS)]
+        self._design, self._floor = self._lagged(self._rows), np.full(self.n_variables, 1e-12)
+        self._is_start = positions[self.coded] == self._ages[-1]
+        one = np.zeros(n_rows, np.int64)
+        whitener = self.code(one).whiteners[0, :, : self.n_variables]
+        self._floor += _VARIANCE_FLOOR * (np.linalg.inv(whitener) ** 2).sum(axis=1)
+        self._floor += rounding
+        self.one_state = self.code(one)
 
-    @property
-    def predictability(self) -> float:
-        """The nats a cell that the past saves, beyond what its coefficients cost."""
-        alone = self._gaussian(self._targets - self._targets.mean(axis=0), 0)
-        return (alone.length - self.one_state.length) / max(self._targets.size, 1)
+    def saving(self, path: Integers) -> float:
+        return self.one_state.length - self.code(path).length
 
     def code(self, path: Integers) -> Code:
         """The shortest among several ways in which states might differ."""
-        path = np.unique(path, return_inverse=True)[1]
-        members = [path[self.coded] == state for state in range(path.max() + 1)]
-        codes = []
-        for errors, n_coefficients in self._regressions(path, members):
-            pooled = self._gaussian(errors, n_coefficients)
-            codes += [pooled, self._by_state(errors, members, pooled)] if path.any() else [pooled]
-        best = min(codes, key=lambda code: code.length)
-        return best._replace(length=best.length + self._path_length(path))
+        best = min(self._codes(path), key=lambda code: code.length)
+        return replace(best, length=best.length + self._path_length(path))
 
-    def _regressions(self, path: Integers, members: list[Flags]) -> Iterator[tuple[Floats, int]]:
-        """Errors, and how many coefficients each column took."""
-        width, d, n_states = self._past.shape[1], self._rows.shape[1], len(members)
+    def _codes(self, path: Integers) -> Iterator[Code]:
+        """The states drive one process; or each has dynamics of its own; or they shift one."""
+        n_states, states, d = int(path.max()) + 1, path[self.coded], self.n_variables
+        moments, n_lags = _moments(self._design, states, n_states), len(self._ages) - 1
+        counts, orders = moments[:, -1, -1], sorted({1, min(2, n_lags), n_lags})
+        for lags in orders:
+            if n_states == 1 or counts.min() > 2 * lags * d:
+                yield self._gaussians(self._design, states, moments, *self._each(moments, lags))
         if n_states == 1:
-            yield self._errors, width
             return
-        # The states drive one process; or shift it; or each has dynamics of its own.
-        indicators = np.eye(n_states)[path]
-        driven = np.hstack([self._past, indicators[self.coded, 1:]])
-        yield residuals(self._targets, driven), width + n_states - 1
-        means = indicators.T @ self._rows / indicators.sum(axis=0)[:, None]
-        yield residuals(*self._design(self._rows - means[path])), width + n_states - 1
-        for size in sorted({1 + d, min(1 + _SHORT_LAGS * d, width), width}):
-            if min(own.sum() for own in members) > 2 * size:
-                errors = np.empty_like(self._targets)
-                for own in members:
-                    errors[own] = residuals(self._targets[own], self._past[own, :size])
-                yield errors, size * n_states
+        for lags in {1, n_lags}:
+            maps = self._shared(moments, np.arange(d, d * (lags + 1)))
+            yield self._gaussians(self._design, states, moments, *maps)
+        means = moments[:, -1, : self.n_variables] / np.maximum(counts, 1)[:, None]
+        # The jump of the mean is a regressor too, for a column that takes some rows to follow it.
+        jumps = means[states] - means[path[self.coded - 1]]
+        shifted = read_only(np.hstack([self._lagged(self._rows - means[path]), jumps]))
+        moments = _moments(shifted, states, n_states)
+        every = np.arange(d, shifted.shape[1])
+        for used in (every[:d], every[:-d], np.r_[every[:d], every[-d:]]):
+            yield self._gaussians(shifted, states, moments, *self._shared(moments, used))
 
-    def _design(self, rows: Floats) -> tuple[Floats, Floats]:
-        past = (rows[self.coded - lag] for lag in self._lags)
-        return rows[self.coded], np.hstack([np.ones((len(self.coded), 1)), *past])
+    def _shared(self, moments: Floats, used: Integers) -> tuple[Floats, int]:
+        """The maps to the errors under one set of slopes; and the parameters of each column."""
+        scatters, means = _centred(moments)
+        d, pooled = self.n_variables, scatters.sum(axis=0)
+        slopes, rows = np.zeros((1, len(pooled) - d, d)), pooled[used]
+        slopes[0, used - d] = ridge_slopes(rows[:, used], rows[:, :d], self._ridge(len(used)))
+        return _to_errors(slopes, means), len(used) + len(moments)
 
-    def _gaussian(self, errors: Floats, n_coefficients: int) -> Code:
-        """Each parameter costs one nat, which is twice what it gains by chance."""
-        n_rows, d = errors.shape
-        scatter = errors.T @ errors / max(n_rows, 1)
-        values, vectors = np.linalg.eigh(scatter + np.diag(self._floor))
-        whitened = errors @ (vectors / np.sqrt(values) @ vectors.T)
-        length = (n_rows * np.log(2 * math.pi * values).sum() + np.vdot(whitened, whitened)) / 2
-        return Code(float(length) + d * n_coefficients + d * (d + 1) / 2, whitened)
+    def _each(self, moments: Floats, lags: int) -> tuple[Floats, int]:
+        """The same, with slopes on this many lags for each state."""
+        (scatters, means), d = _centred(moments), self.n_variables
+        past, slopes = slice(d, d * (lags + 1)), np.zeros((len(means), means.shape[1] - d, d))
+        slopes[:, : d * lags] = ridge_slopes(
+            scatters[:, past, past], scatters[:, past, :d], self._ridge(d * lags)
+        )
+        return _to_errors(slopes, means), len(means) * (d * lags + 1)
 
-    def _by_state(self, errors: Floats, members: list[Flags], pooled: Code) -> Code:
-        """The code in which each state with enough rows has a covariance of its own."""
-        whitened, d = pooled.errors.copy(), errors.shape[1]
-        scatter = errors.T @ errors / max(len(errors), 1) + np.diag(self._floor)
-        volume, length = np.linalg.slogdet(2 * math.pi * scatter)[1], pooled.length
-        for own in members:
-            shared = (own.sum() * volume + (pooled.errors[own] ** 2).sum()) / 2
-            if own.sum() > 2 * d and (code := self._gaussian(errors[own], 0)).length < shared:
-                length, whitened[own] = length + code.length - shared, code.errors
-        return Code(length, whitened)
+    def _gaussians(
+        self, design: Floats, states: Integers, moments: Floats, maps: Floats, n_coefficients: int
+    ) -> Code:
+        """Each state has a covariance of its own where that pays. A parameter costs one nat."""
+        d, counts, products = self.n_variables, moments[:, -1, -1], maps @ moments @ maps.mT
+        own = products / np.maximum(counts, 1)[:, None, None]
+        pooled = np.broadcast_to(products.sum(axis=0) / max(counts.sum(), 1), own.shape)
+        factors = np.linalg.cholesky(np.array([pooled, own]) + np.diag(self._floor))
+        whiteners = np.linalg.inv(factors)
+        lengths = np.einsum("skij,skij->sk", whiteners @ products, whiteners) / 2
+        lengths += counts * np.log(math.sqrt(2 * math.pi) * np.diagonal(factors, 0, 2, 3)).sum(2)
+        lengths[1] += np.where(counts > 2 * d, d * (d + 1) / 2, np.inf)
+        length = lengths.min(axis=0).sum() + d * (n_coefficients + (d + 1) / 2)
+        chosen = whiteners[lengths.argmin(axis=0), np.arange(len(maps))]
+        return Code(float(length), design, states, chosen @ maps)
+
+    def _ridge(self, size: int) -> Floats:
+        return (1e-9 * len(self.coded) + 1e-12) * np.eye(size)
+
+    def _lagged(self, rows: Floats) -> Floats:
+        lagged = rows.take(self.coded[:, None] - self._ages, axis=0)
+        return read_only(lagged.reshape(len(self.coded), len(self._ages) * self.n_variables))
 
     def _path_length(self, path: Integers) -> float:
         n_states = int(path.max()) + 1
-        pairs = (path[:-1] * n_states + path[1:])[self._continues]
+        pairs = path[self.coded - 1].astype(np.int64) * n_states + path[self.coded]
         counts = np.bincount(pairs, minlength=n_states**2).reshape(n_states, n_states)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        initial_cost = (len(path) - len(pairs)) * math.log(n_states)
+        n_runs = np.count_nonzero(np.diff(self.coded, prepend=-_MAX_ROWS) > self._ages[-1] + 2)
+        initial_cost = max(n_runs, self._is_start.sum()) * math.log(n_states)
         return float(
             initial_cost + (n_states - 1) * math.log(len(path)) - xlogy(counts, shares).sum()
         )
 
 
-def is_white_noise(errors: Floats, uncorrelated: bool = True) -> bool:
-    """Whether whitened errors have Gaussian tails, a steady variance and, if asked, no memory.
-
-    The tolerances allow for chance, and for the few rows that a path puts in the wrong state.
-    """
-    far, lags = np.abs(errors).max(axis=1) > _FAR, range(1, _MAX_LAGS + 1)
-    if far.mean() > _MAX_FAR:
-        return False
-    errors = errors[~far]
-    sizes, power = np.abs(errors).mean(axis=1), np.vdot(errors, errors) + 1e-12
-    tails = abs(sizes.mean() / math.sqrt(2 / math.pi * power / errors.size) - 1)
-    sizes = sizes - sizes.mean()
-    bursts = np.mean([sizes[lag:] @ sizes[:-lag] for lag in lags]) / (sizes @ sizes + 1e-12)
-    correlation = max(abs(np.vdot(errors[lag:], errors[:-lag])) for lag in lags) / power
-    return bool(
-        tails < _TOLERANCE + 0.4 / math.sqrt(errors.size)
-        and bursts < _TOLERANCE + 0.4 / math.sqrt(len(errors))
-        and (not uncorrelated or correlation < _TOLERANCE + 2 / math.sqrt(errors.size))
-    )
+def _autocorrelations(values: Floats) -> list[float]:
+    power = np.vdot(values, values) + 1e-12
+    return [np.vdot(values[lag:], values[:-lag]) / power for lag in range(1, _MAX_LAGS + 1)]
 
 
-def _mean_square(errors: Floats) -> Floats:
-    return np.einsum("ij,ij->j", errors, errors) / max(len(errors), 1)
+def _moments(design: Floats, states: Integers, n_states: int) -> Floats:
+    members = (np.arange(n_states)[:, None] == states).astype(float)
+    return weighted_moments(design, members, np.zeros((n_states, design.shape[1])), 0.0)
 
 
-def _carried_forward(rows: Floats, seen: Flags) -> Floats:
-    if seen.all():
-        return rows
-    last = np.maximum.accumulate(seen * np.arange(len(rows))[:, None], axis=0)
-    return np.take_along_axis(rows, last, axis=0)
+def _centred(moments: Floats) -> tuple[Floats, Floats]:
+    """Each state's sums of products about its mean, and that mean."""
+    sums = moments[:, -1, :-1]
+    means = sums / np.maximum(moments[:, -1, -1:], 1)
+    return moments[:, :-1, :-1] - sums[:, :, None] * means[:, None], means
+
+
+def _to_errors(slopes: Floats, means: Floats) -> Floats:
+    """For each state, the matrix that turns `[row, past, 1]` into the row's errors."""
+    (n_states, width), d = means.shape, slopes.shape[2]
+    maps = np.zeros((n_states, d, width + 1))
+    maps[:, :, :d], maps[:, :, d:-1] = np.eye(d), -slopes.mT
+    maps[:, :, -1] = -np.einsum("kij,kj->ki", maps[:, :, :-1], means)
+    return maps
+
+
+def _normal_scores(rows: Floats) -> Floats:
+    """Values that differ only by rounding share a rank."""
+    scores = np.empty(rows.shape)
+    for own, column in zip(scores.T, rows.T, strict=True):
+        values = np.sort(column[~np.isnan(column)])
+        ranks = np.searchsorted(values, column - 1e-5) + np.searchsorted(values, column + 1e-5)
+        own[:] = np.where(np.isnan(column), np.nan, ndtri((ranks + 1) / (2 * len(values) + 2)))
+    return scores

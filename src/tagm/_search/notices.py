@@ -1,53 +1,34 @@
 """Warnings about the data or the fit, each with its remedy."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from tagm._chain.model import Shape
-from tagm._columns.notices import named
 from tagm._learning.em import Fit
 from tagm._notices import TAGMWarning, listed, warn
 from tagm._plan import Plan
-from tagm._search.problem import Problem
-from tagm._search.selection import Trial
-from tagm._series.autocorrelation import allan_variances, next_row_correlations
 from tagm._types import Integers
-
-_MIN_ROWS_FOR_A_TREND = 50
-_MAX_RETURNS = 25  # A random walk's next-row correlation is rarely below 1 - this / rows.
 
 
 class NotConvergedWarning(TAGMWarning, ConvergenceWarning):
     """Caught by a filter on either of its parents."""
 
 
-def on_trends(sample: Problem, names: Sequence[Hashable]) -> None:
-    """A price stays close to its last value, yet strays ever farther over longer spans."""
-    rows = sample.standardized
-    if len(rows) < _MIN_ROWS_FOR_A_TREND:
-        return
-    trending = next_row_correlations(rows) > 1 - _MAX_RETURNS / len(rows) - 0.001
-    if trending.any():
-        _, (short, middle, long) = allan_variances(rows)
-        step, stride = (np.median(np.abs(rows[gap:] - rows[:-gap]), axis=0) for gap in (1, 8))
-        trending &= stride > 2 * step  # Noise about a level that jumps is no trend.
-        trending &= (middle > 1.2 * short) & (long > 2 * short) & (long < 50 * short)
-    if trending.any():
-        remedy = "Consider fitting differences or log returns (X.diff(), or --transform)."
-        if not trending.all():  # Differences of the others would hide their levels.
-            remedy = "Consider leaving such columns out (--exclude), or fitting their differences."
-        warn(
-            f"{named(names, trending)}: a trend, as in prices, so states may only mark off "
-            f"levels. {remedy}"
-        )
-
-
-def on_range(winner: Trial, plan: Plan) -> None:
+def on_range(shape: Shape, alpha: float, plan: Plan) -> None:
     for name, tried in zip(Shape._fields, zip(*plan.shapes, strict=True), strict=True):
-        _on_edge(name, getattr(winner.shape, name), tried, lowest=1)
-    _on_edge("alpha", winner.alpha, plan.alphas or [], lowest=0)
+        _on_edge(name, getattr(shape, name), tried, lowest=1)
+    _on_edge("alpha", alpha, plan.alphas or [], lowest=0)
+
+
+def on_close_choice(counts: Sequence[int]) -> None:
+    if counts:
+        warn(
+            f"The choice of states was close: another division, into {counts[0]} states, does "
+            "nearly as well, and a few more rows could tip it. See the alternatives, or give "
+            "examples."
+        )
 
 
 def on_dropping(before: int, after: int, timescale: float) -> None:

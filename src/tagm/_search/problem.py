@@ -13,6 +13,7 @@ from tagm._emissions.model import Emissions
 from tagm._inference.model import Model
 from tagm._learning.objective import Objective, pair_penalties
 from tagm._plan import Plan
+from tagm._search.tuning import TUNING
 from tagm._series.autocorrelation import next_row_correlations
 from tagm._series.pieces import NO_ROWS
 from tagm._series.sampling import Budget, in_memory, run_lengths, spread_rows
@@ -21,7 +22,7 @@ from tagm._types import Floats, Integers
 
 _SAMPLE, _STRETCHES = Budget(8_192, 65_536, 2**22), 32
 MIN_RIDGE = 1e-6
-_LIGHTEST = 0.25
+_LIGHTEST, _ROWS_PER_COLUMN = 0.25, 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,6 @@ class Problem:
     standardize: bool
     dof: float | None
     ridge: Floats  # (variables,): the variance floor, as a share of the variance
-    final_ridge: Floats  # takes its place once the states have been found
     timescale: float
     stickiness: float
     step: int = 1  # how many of the user's rows each of these stands for
@@ -47,7 +47,7 @@ class Problem:
         series = series.for_fitting(NO_ROWS if plan.dof else columns.outliers)
         stickiness = 1.0 if plan.stickiness is None else plan.stickiness
         timescale = plan.timescale or 1.0
-        return cls(series, columns, plan.standardize, plan.dof, ridge, ridge, timescale, stickiness)
+        return cls(series, columns, plan.standardize, plan.dof, ridge, timescale, stickiness)
 
     @property
     def n_effective(self) -> float:
@@ -96,63 +96,39 @@ class Problem:
         errors[self.series.sequence_starts] = 0.0
         return errors / np.maximum(errors.std(axis=0), 1e-9)
 
-    def sample(self) -> "Problem":
-        """The problem on few enough rows to search over in memory."""
-        return self.on_stretches(self._sample_rows)
+    def sample(self, known: Integers | None = None) -> tuple["Problem", Integers]:
+        """The problem on few enough rows to search over in memory; and which rows those are.
 
-    def sample_with(self, known: Integers) -> tuple["Problem", Integers]:
-        """A sample that also has stretches around rows of each known state, and its `known`."""
-        series, length = self.series, self._sample_rows // _STRETCHES
-        if series.n_rows <= self._sample_rows:
-            return self.sample(), known
-        rows = spread_rows(series.n_rows, self._sample_rows, _STRETCHES)
-        states = np.unique(known[known >= 0])
+        It has stretches around rows of each known state too.
+        """
+        series, size = self.series, _SAMPLE.rows(self.width)
+        rows, length = spread_rows(series.n_rows, size, _STRETCHES), size // _STRETCHES
+        if series.in_memory and len(rows) == series.n_rows:
+            return self, rows
+        states = () if known is None else np.unique(known[known >= 0])
         for state in states:
             own = np.flatnonzero(known == state)
             picks = np.linspace(0, len(own) - 1, max(_STRETCHES // (2 * len(states)), 1))
             around = own[picks.astype(int), None] + np.arange(length) - length // 2
             rows = np.union1d(rows, around.clip(0, series.n_rows - 1))
-        return self._on_rows(rows, run_lengths(series, rows)), known[rows]
+        return self._on_rows(rows, run_lengths(series, rows)), rows
 
-    @property
-    def _sample_rows(self) -> int:
-        return _SAMPLE.rows(self.width)
-
-    def on_stretches(self, n_rows: int) -> "Problem":
-        """The problem on contiguous stretches of about this many rows in all, in memory."""
-        series = self.series
-        if series.in_memory and series.n_rows <= n_rows:
-            return self
-        rows = spread_rows(series.n_rows, n_rows, _STRETCHES)
-        return self._on_rows(rows, run_lengths(series, rows))
-
-    def thinned(self, step: int) -> "Problem":
-        """The same problem on every `step`-th row, which loses little where rows are slow."""
-        if step == 1:
-            return self
-        return replace(
-            self._on_rows(
-                np.flatnonzero(self.positions % step == 0), -(-self.series.lengths // step)
-            ),
-            timescale=self.timescale / step,
-            stickiness=self.stickiness / step,
-            step=self.step * step,
-        )
-
-    def on_columns(self, kept: Integers) -> "Problem":
-        """The problem on some of a sample's columns."""
-        series, columns = self.series, self.columns
-        rows = np.concatenate([piece.cells()[:, kept] for piece in series.pieces])
+    def part(self, n_rows: int, kept: Integers) -> "Problem":
+        """The problem on about so many rows of a sample, and on some of its columns."""
+        rows, columns = spread_rows(self.series.n_rows, n_rows, _STRETCHES // 4), self.columns
+        outliers = np.flatnonzero(np.isin(rows, columns.outliers))
+        cells, lengths = self.series.gather(rows)[:, kept], run_lengths(self.series, rows)
         return replace(
             self,
-            series=self._in_memory(rows, series.lengths, columns.outliers),
-            columns=ColumnStats(
-                columns.centre[kept], columns.scale[kept], columns.outlier_limits[kept],
-                columns.constant[kept], columns.tied[kept], columns.outliers,
-            ),
+            series=self._in_memory(cells, lengths, outliers),
+            columns=ColumnStats._make([*(each[kept] for each in columns[:5]), outliers, None]),
             ridge=self.ridge[kept],
-            final_ridge=self.final_ridge[kept],
-        )  # fmt: skip
+        )
+
+    def tempered(self, timescale: float, plan: Plan) -> "Problem":
+        """With a prior on stays, since a tempered switch can fall at more rows."""
+        extra = TUNING.stickiness * self.series.n_rows * (timescale - 1) * (plan.stickiness is None)
+        return replace(self, timescale=timescale, stickiness=self.stickiness + extra)
 
     def with_lags(self, lags: int) -> "Problem":
         """A sample given its past. Precisions grow as errors shrink, so the penalty shrinks too."""
@@ -162,7 +138,7 @@ class Problem:
             NO_ROWS if self.dof else self.columns.outliers
         )
         unexplained = 1 - next_row_correlations(self.standardized) ** 2
-        return replace(self, series=series, penalty_scale=max(float(np.median(unexplained)), 0.01))
+        return replace(self, series=series, penalty_scale=max(float(np.median(unexplained)), 1e-4))
 
     def _on_rows(self, rows: Integers, lengths: Integers) -> "Problem":
         outliers = np.flatnonzero(np.isin(rows, self.columns.outliers))
@@ -182,6 +158,13 @@ class Problem:
         """Lighter where rows are plenty, as the usual one shrinks what tells states apart."""
         crowding = math.sqrt(self.width * shape.n_emitters / (self.series.n_rows * self.step))
         return self.penalty_scale * self.usual_alpha(shape) * min(max(2 * crowding, _LIGHTEST), 1.0)
+
+    def least_alpha(self, shape: Shape) -> float:
+        """No penalty, unless a state has few rows for its width."""
+        is_crowded = (
+            self.series.n_rows * self.step < _ROWS_PER_COLUMN * self.width * shape.n_emitters
+        )
+        return self.search_alpha(shape) if is_crowded else 0.0
 
     def objective(self, alpha: float) -> Objective:
         """The paper's objective."""

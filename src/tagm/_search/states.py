@@ -1,7 +1,7 @@
-"""Finding the states: settle the settings, search, and run EM to the end."""
+"""Finding the states: search a sample for a division, and make it a model of all the rows."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +11,19 @@ from tagm._inference.model import Model
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.em import Fit, run_em
 from tagm._learning.objective import Objective
+from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR
 from tagm._plan import Plan
 from tagm._search import notices
-from tagm._search.examples import read_by_examples
-from tagm._search.min_duration import settle_on_lasting_states
+from tagm._search.bic.initial_models import from_labels
+from tagm._search.bic.selection import Selection, Trial, criterion, prune_edges
+from tagm._search.divisions import Division, Divisions, Row, rows_of
 from tagm._search.problem import Problem
-from tagm._search.reading_choice import ReadingChoice
-from tagm._search.readings import Kind, Reading, ReadingSearch, kind_of, selection_for
-from tagm._search.runner_up import RunnerUp, find_runner_up
-from tagm._search.selection import Trial, prune_edges
-from tagm._search.timescale import adapt_to_timescale, adapt_to_windows, measure_timescale
+from tagm._search.sample import Sample
+from tagm._search.views.levels import Levels
+from tagm._search.views.windows import for_windows
 from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
+from tagm._series.window_features import WindowMeans
 from tagm._types import Integers
 
 _EMPTY = 1.5  # A state with fewer expected rows is dropped.
@@ -31,135 +32,136 @@ _EMPTY = 1.5  # A state with fewer expected rows is dropped.
 class FoundStates(NamedTuple):
     fit: Fit
     problem: Problem  # its series has the features and lags that the fit saw
-    labels: Integers
     alpha: float
-    penalty_factor: float | None
-    trials: list[Trial]
-    winner: Trial | None
-    is_independent: bool = False  # whether the rows were found independent given their states
-    runner_up: RunnerUp | None = None
-
-    @property
-    def reading(self) -> Kind:
-        return kind_of(self.problem.series.features.transforms, self.problem.series.lags)
+    penalty_factor: float | None  # of the lasso that proposed its edges, if they were pruned
+    rows: list[Row]
+    labels: Integers = NO_ROWS
 
     @property
     def segmenter(self) -> Segmenter:
         return Segmenter(self.fit.model, self.problem.timescale, self.problem.series.features)
 
 
-def find_states(
-    series: TimeSeries, columns: ColumnStats, names: Sequence[Hashable], plan: Plan
-) -> FoundStates:
-    """`columns` describes `series`, which may already have features but has no lags yet."""
-    if plan.warm is not None:
-        return _resume(series, columns, plan, plan.warm.segmenter)
-    known = series.known
-    if known is not None:  # The search must be able to do without them.
-        series, known = series.with_known(None), known if (known >= 0).any() else None
-    problem = Problem.plain(series.with_lags(plan.lags or 0), columns, plan)
-    sample, examples = (problem.sample(), None) if known is None else problem.sample_with(known)
-    notices.on_trends(sample, names)
-    reading, runner_up, measured = _read(sample, plan, examples)
-    if not settle_on_lasting_states(reading, sample, plan.min_duration) and plan.timescale is None:
-        # These states are phases of the regimes that the user wants, so look on a longer timescale.
-        plan = replace(plan, timescale=max(plan.min_duration / 2, reading.problem.row_timescale))
-        reading, runner_up, measured = _read(sample, plan, examples)
-    if examples is None:
-        notices.on_range(reading.selection.winner, plan)
+def kind_of(segmenter: Segmenter) -> str:
+    if any(isinstance(each, WindowMeans) for each in segmenter.features.transforms):
+        return "windows"
+    return "autoregression" if segmenter.model.emissions.lags else "levels"
 
-    series = series.viewed(series.features.then(*reading.transforms), reading.problem.series.lags)
-    clamped = series if known is None else series.with_known(known, series.features.delay)
-    columns = reading.problem.columns if reading.transforms else columns
-    problem = _with_sample_settings(Problem.plain(clamped, columns, plan), reading.problem, plan)
-    states = _on_all_rows(reading, problem, series, plan)
-    if known is None:
-        fit, labels = _in_order_of_appearance(states.fit, states.labels)
+
+@dataclass(frozen=True)
+class Search:
+    series: TimeSeries  # it may already have features, but has no lags yet
+    columns: ColumnStats
+    plan: Plan
+
+    @cached_property
+    def sampled(self) -> tuple[Problem, Integers]:
+        """The problem on a sample, and the rows that it holds."""
+        problem = Problem.plain(self.series.with_lags(self.plan.lags or 0), self.columns, self.plan)
+        return problem.sample(self.plan.known)
+
+    @cached_property
+    def divisions(self) -> Divisions:
+        (problem, rows), plan = self.sampled, self.plan
+        known = None if plan.known is None else plan.known[rows]
+        return Divisions(Sample(problem, plan, known))
+
+    def finish(self, division: Division) -> FoundStates:
+        view, trial = division.view, division.trial
+        small, places = view.problem()
+        series = self.series.viewed(self.series.features.then(*view.transforms), small.series.lags)
+        problem = self._whole(series, small.columns if view.transforms else self.columns, small)
+        if trial is None:
+            found = self._from_path(problem, small, division, division.path[places])
+        else:
+            model = trial.fit.model
+            model = model if division.order is None else model.relabelled(division.order)
+            found = self._from_trial(problem, trial, model, division.rows)
+        found = found._replace(labels=found.segmenter.path(series))
+        if self.plan.known is not None:
+            return found
+        fit, labels = _in_order_of_appearance(found.fit, found.labels)
         notices.on_unused(labels, fit.model.shape.n_states)
-        states = states._replace(fit=fit, labels=labels)
-    independent = measured == 1 and problem.timescale == 1
-    return states._replace(is_independent=independent, runner_up=runner_up)
+        return found._replace(fit=fit, labels=labels)
+
+    def resume(self, previous: Segmenter) -> FoundStates:
+        """A warm start keeps its view, and its states' numbers."""
+        plan, model = self.plan, previous.model.with_dof(self.plan.dof)
+        series, timescale = (
+            self.series.with_lags(model.emissions.lags),
+            plan.timescale or previous.timescale,
+        )
+        problem, alphas = Problem.plain(series, self.columns, plan), plan.alphas or []
+        small = problem if len(alphas) == 1 and timescale == 1 else problem.sample()[0]
+        if kind_of(previous) == "windows":
+            small = for_windows(small, timescale, plan)
+        elif series.lags or timescale == 1:
+            small = small.tempered(timescale, plan)
+        else:
+            small = Levels(Sample(small, plan), timescale).problem()[0]
+        problem = self._whole(series, self.columns, small)
+        if len(alphas) == 1:  # Nothing is left to search for.
+            fit = _converged(problem, model, problem.objective(alphas[0]), plan)
+            found = FoundStates(fit, problem, alphas[0], None, [])
+        else:
+            selection = Selection.of(small, plan)
+            trial = selection.resume(model)
+            found = self._from_trial(problem, trial, trial.fit.model, rows_of(selection, trial))
+        return found._replace(labels=found.segmenter.path(series))
+
+    def _from_path(
+        self, problem: Problem, small: Problem, division: Division, labels: Integers
+    ) -> FoundStates:
+        """With examples, EM takes one step only, since more would forget them."""
+        plan, is_held = self.plan.with_states([division.n_states]), self.plan.known is not None
+        # The edges of a model that only finds the states are never seen, so they are not chosen.
+        may_describe = problem.timescale == 1 and small.series.lags == (plan.lags or 0)
+        if plan.alphas is None and len(plan.shapes) == 1 and not may_describe:
+            [shape] = plan.shapes
+            model = from_labels(small, small.objective(small.least_alpha(shape)), shape, labels)
+            objective = problem.objective(problem.least_alpha(shape))
+            fit = _converged(problem, _row_by_row(model, small.step), objective, plan, is_held)
+            alpha = DEFAULT_PENALTY_FACTOR * problem.usual_alpha(shape)
+            rows = division.rows or [_row_of(fit, problem)]
+            return FoundStates(fit, problem, alpha, None, [r._replace(alpha=alpha) for r in rows])
+        selection = Selection.of(small, replace(plan, max_iter=1), thorough=False)
+        for shape in plan.shapes:
+            selection.add(
+                from_labels(small, small.objective(small.search_alpha(shape)), shape, labels)
+            )
+        trial, rows = selection.winner, rows_of(selection, selection.winner)
+        if division.rows and len(rows) == 1:
+            rows = [row._replace(alpha=trial.alpha) for row in division.rows]
+        model = _row_by_row(trial.fit.model, small.step)
+        return self._from_trial(problem, trial, model, rows, is_held)
+
+    def _from_trial(
+        self, problem: Problem, trial: Trial, model: Model, rows: list[Row], is_held: bool = False
+    ) -> FoundStates:
+        alpha, factor = trial.alpha, trial.penalty_factor
+        objective = problem.objective(
+            alpha if factor is None else problem.search_alpha(trial.shape)
+        )
+        if factor is not None:
+            unpruned = run_em(problem.series, model, objective, 0, 0.0)
+            model, objective, *_ = prune_edges(unpruned, factor)
+            alpha = factor * problem.usual_alpha(trial.shape)
+        fit = _converged(problem, model, objective, self.plan, is_held)
+        return FoundStates(fit, problem, alpha, factor, rows)
+
+    def _whole(self, series: TimeSeries, columns: ColumnStats, small: Problem) -> Problem:
+        """The problem on all the rows, with what was settled on the sample."""
+        plan = self.plan
+        problem = Problem.plain(series.with_known(plan.known, series.features.delay), columns, plan)
+        timescale, stickiness = plan.timescale or round(small.row_timescale, 1), problem.stickiness
+        if plan.stickiness is None and timescale != 1:
+            stickiness = small.stickiness * series.n_rows / small.series.n_rows
+        return replace(problem, timescale=timescale, stickiness=stickiness, ridge=small.ridge)
 
 
-def _read(
-    sample: Problem, plan: Plan, examples: Integers | None
-) -> tuple[Reading, RunnerUp | None, float]:
-    """The best reading of the sample, the next best, and the timescale measured on its levels."""
-    search, measured = ReadingSearch(sample, plan), measure_timescale(sample, plan)
-    if examples is not None:
-        return read_by_examples(search, measured, examples), None, measured
-    choice = ReadingChoice(search, measured)
-    best = choice.best()
-    return best, find_runner_up(choice, best), measured
-
-
-def _resume(
-    series: TimeSeries, columns: ColumnStats, plan: Plan, previous: Segmenter
-) -> FoundStates:
-    """A warm start keeps its reading, and its states' numbers."""
-    model = previous.model.with_dof(plan.dof)
-    series = series.with_lags(model.emissions.lags)
-    clamped = (
-        series if series.known is None else series.with_known(series.known, series.features.delay)
-    )
-    problem, alphas = Problem.plain(clamped, columns, plan), plan.alphas or []
-    # The floors follow from the user's settings, which the earlier timescale is not among.
-    asked, plan = (
-        plan,
-        replace(plan, timescale=plan.timescale or previous.timescale),
-    )
-    problem = replace(problem, timescale=plan.timescale or 1.0)
-    sample = problem if len(alphas) == 1 and problem.timescale == 1 else problem.sample()
-    if kind_of(series.features.transforms, series.lags) == "windows":
-        sample = adapt_to_windows(sample, plan, previous.timescale)
-    else:
-        measured = measure_timescale(sample, asked) if asked.timescale else previous.timescale
-        sample = adapt_to_timescale(sample, plan, measured)
-    problem = _with_sample_settings(problem, sample, plan)
-    if len(alphas) == 1:  # Nothing is left to search for.
-        fit = _finish(problem, model, problem.objective(alphas[0]), plan)
-        states = FoundStates(fit, problem, NO_ROWS, alphas[0], None, [], None)
-        states = states._replace(labels=states.segmenter.path(series))
-    else:
-        selection = selection_for(sample, plan)
-        selection.resume(model)
-        states = _on_all_rows(Reading(selection, NO_ROWS), problem, series, plan)
-    return states._replace(is_independent=problem.timescale == 1)
-
-
-def _with_sample_settings(problem: Problem, sample: Problem, plan: Plan) -> Problem:
-    """The whole problem, with what was settled on its sample."""
-    timescale, stickiness = plan.timescale or round(sample.row_timescale, 1), problem.stickiness
-    if plan.stickiness is None and timescale != 1:
-        stickiness = sample.stickiness * problem.series.n_rows / sample.series.n_rows
-    return replace(problem, timescale=timescale, stickiness=stickiness, ridge=sample.final_ridge)
-
-
-def _on_all_rows(reading: Reading, problem: Problem, series: TimeSeries, plan: Plan) -> FoundStates:
-    """Finish the search's winner. `series`, which is labelled, has the outliers too."""
-    selection, winner = reading.selection, reading.selection.winner
-    model, penalty_factor = _row_by_row(reading.model, reading.problem.step), winner.penalty_factor
-    unpruned = None
-    if penalty_factor is None:
-        alpha, objective = winner.alpha, problem.objective(winner.alpha)
-    else:
-        objective = problem.objective(problem.search_alpha(winner.shape))
-        unpruned = run_em(problem.series, model, objective, 0, 0.0)
-        model, objective, *_ = prune_edges(unpruned, penalty_factor)
-        alpha = penalty_factor * problem.usual_alpha(winner.shape)
-    if not reading.is_seeded:
-        fit = _finish(problem, model, objective, plan)
-    elif problem.timescale == 1 and series.lags == (plan.lags or 0):
-        # This model may also describe the states, so it needs a step on all the rows.
-        fit = run_em(problem.series, model, objective, 1, plan.tol, final=True)
-        fit = fit._replace(converged=True)
-    else:  # It is kept as it was judged: even one more step can forget the examples.
-        fit = unpruned or run_em(problem.series, model, objective, 0, 0.0)
-        # The pruned objective may forbid some of its edges, so it serves only later updates.
-        fit = fit._replace(objective=objective, history=[fit.value], converged=True)
-    trials = [selection.trials[key] for key in sorted(selection.trials)]
-    states = FoundStates(fit, problem, NO_ROWS, alpha, penalty_factor, trials, winner)
-    return states._replace(labels=states.segmenter.path(series))
+def _row_of(fit: Fit, problem: Problem) -> Row:
+    found = criterion(fit.model, problem.series, problem.timescale)
+    return Row._make([*fit.model.shape, 0.0, *found, 1.0, True, 0.0])
 
 
 def _row_by_row(model: Model, step: int) -> Model:
@@ -172,8 +174,13 @@ def _row_by_row(model: Model, step: int) -> Model:
     return model._replace(chain=chain)
 
 
-def _finish(problem: Problem, model: Model, objective: Objective, plan: Plan) -> Fit:
+def _converged(
+    problem: Problem, model: Model, objective: Objective, plan: Plan, is_held: bool = False
+) -> Fit:
     """Run EM on all the rows, and again without any state that it leaves empty."""
+    if is_held:
+        fit = run_em(problem.series, model, objective, 1, plan.tol, final=True)
+        return fit._replace(converged=True)
     while True:
         fit = run_em(problem.series, model, objective, plan.max_iter, plan.tol, final=True)
         rows = fit.rows_per_state

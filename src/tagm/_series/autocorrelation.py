@@ -16,9 +16,9 @@ _NEARLY = 0.9
 _SIGNIFICANT = 3.0  # Standard errors.
 
 
-def next_row_correlations(rows: Floats) -> Floats:
-    """Each column's autocorrelation at lag 1."""
-    products = np.einsum("ij,ij->j", rows[1:], rows[:-1])
+def next_row_correlations(rows: Floats, lag: int = 1) -> Floats:
+    """Each column's autocorrelation at one lag."""
+    products = np.einsum("ij,ij->j", rows[lag:], rows[:-lag])
     return products / np.maximum(np.einsum("ij,ij->j", rows, rows), 1e-12 * len(rows))
 
 
@@ -92,7 +92,13 @@ def dominant_cycle(rows: Floats, longest: int) -> Cycle:
 
 def repeats_in_steps(rows: Floats, period: int) -> bool:
     """Whether the rows tend to rise and fall where they did a period earlier."""
-    span = min(max(period // 8, 1), 4)
-    steps = np.sign(rows[span:] - rows[:-span])
-    products = np.einsum("ij,ij->i", steps[period:], steps[:-period])
-    return bool(products.sum() > _SIGNIFICANT * math.sqrt(2 * products @ products))
+    for span in {
+        min(max(period // 8, 1), 4),
+        max(period // 8, 1),
+    }:  # The longer sees through noise.
+        sums = np.cumsum(rows, axis=0)
+        steps = np.sign(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span])
+        products = np.einsum("ij,ij->i", steps[period:], steps[:-period])[::span]
+        if products.sum() > _SIGNIFICANT * math.sqrt(2 * products @ products):
+            return True
+    return False

@@ -22,11 +22,15 @@ _MARKERS = "os^Dv<>PX"
 
 def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
     table = model.selection_
-    table = table[np.isfinite(table["bic"].astype(float))]
+    # BIC is shown where it made the choice. Elsewhere it would seem to contradict it.
+    table = table[np.isfinite(table["merit" if "merit" in table else "bic"].astype(float))]
+    is_by_bic = "merit" not in table or not (table["bic"] + 2 * table["merit"]).std() > 1e-3
+    title = "BIC (lower is better)" if is_by_bic else "Merit (higher is better)"
+    table = table.assign(shown=table["bic" if is_by_bic else "merit"])
     varied = [name for name in _CHOICES if name in table and table[name].nunique() > 1]
     across, *others = varied or ["n_states"]
     orders = [name for name in others if name != "alpha"]
-    left = widest([rounded(bic, 10) for bic in table["bic"]]) + 0.4
+    left = widest([rounded(bic, 10) for bic in table["shown"]]) + 0.4
 
     def draw(ax: Axes) -> None:
         if table.empty:
@@ -34,9 +38,9 @@ def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
             write_instead(ax, "This model was given, not chosen.")
             return
         keep_axes(ax, "bottom", "left")
-        ax.plot(table[across].to_numpy(), table["bic"].to_numpy(), ".", color=MUTED, alpha=0.5)
+        ax.plot(table[across].to_numpy(), table["shown"].to_numpy(), ".", color=MUTED, alpha=0.5)
         _draw_best(ax, table, across, orders)
-        for x, bic in table.loc[table["chosen"], [across, "bic"]].to_numpy():
+        for x, bic in table.loc[table["chosen"], [across, "shown"]].to_numpy():
             ax.plot(x, bic, "o", markersize=13, fillstyle="none", color=NEGATIVE)
             write(ax, "chosen", (x, bic), ax.transData, (0, -14), ha="center", color=NEGATIVE)
         ax.margins(0.07, 0.2)
@@ -45,7 +49,7 @@ def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
         span = float(np.ptp(ax.get_ylim()))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda bic, _: rounded(bic, span)))
         write_below(ax, _CHOICES[across])
-        write(ax, "BIC (lower is better)", (0, 1), ax.transAxes, (4 - 72 * left, 12), color=MUTED)
+        write(ax, title, (0, 1), ax.transAxes, (4 - 72 * left, 12), color=MUTED)
 
     return Picture([draw], inches - left - 0.2, 0.5 * inches, Margins(left, 0.2, 0.55, 0.35))
 
@@ -54,7 +58,7 @@ def _draw_best(ax: Axes, table: pd.DataFrame, across: str, orders: list[str]) ->
     """One line for each combination of orders, through its best penalties."""
     groups = table.groupby(orders) if orders else [((), table)]
     for number, (values, group) in enumerate(groups):
-        best = group.groupby(across)["bic"].min()
+        best = group.sort_values("bic").groupby(across)["shown"].first()
         ax.plot(
             best.index.to_numpy(),
             best.to_numpy(),

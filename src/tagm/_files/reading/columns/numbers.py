@@ -1,6 +1,5 @@
 """Whole columns of cells as numbers, with an account of the cells that are not."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -14,10 +13,8 @@ from tagm._files.reading.grid import Grid, are_filled, is_textual, sample
 from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, list_rows, quote
+from tagm._series.codes import code_in
 
-_SENTINEL = re.compile(
-    r"-99+(\.9+|\.25)?|-[09]\.99+|-9\.9|999+(\.9+)?|-[1-9]00+|-[1-8]999+|-?3276[78]|65535"
-)
 _MAX_TYPOS = 3
 _NO_WORDS = np.empty(0, dtype=int)
 
@@ -223,10 +220,8 @@ def _report_sentinels(variables: dict[str, Numbers], notices: list[str]) -> None
     for name, numbers in variables.items():
         had_infinities = np.isinf(numbers.extremes).any()
         for extreme in set(_extremes(numbers.values) if had_infinities else numbers.extremes):
-            if _SENTINEL.fullmatch(spelling := f"{extreme:.12g}"):
-                rest = numbers.values[np.isfinite(numbers.values) & (numbers.values != extreme)]
-                if len(rest) > 2 and np.abs(rest - extreme).min() > 2 * rest.std():
-                    suspects.setdefault(spelling, []).append(name)
+            if spelling := code_in(numbers.values, [extreme]):
+                suspects.setdefault(spelling, []).append(name)
     for spelling, names in suspects.items():
         notices.append(
             f"{spelling} lies far from the other values of {list_names(names)}. "

@@ -1,6 +1,5 @@
 """Starting EM in several ways, each run briefly."""
 
-import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
@@ -9,15 +8,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from tagm._chain.model import Shape
 from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import SingularStateError
 from tagm._inference.model import Model
 from tagm._learning.em import Fit, run_em
+from tagm._search.bic.initial_models import from_labels, merged
 from tagm._search.clusters import Stretches, cluster
-from tagm._search.initial_models import from_labels, merged
 from tagm._search.problem import Problem
 from tagm._types import Integers
 
@@ -52,29 +50,21 @@ class Starts:
     n_init: int
     max_iter: int
     seed: int
-    tol: float = 1e-3
+    tol: float
     alpha: float | None = None  # None for the problem's own
-    thorough: bool = True  # if not, no start merges down from more states, and none is added
+    merges: bool = True  # if not, no start begins with more states, and none is added
     _windows: dict[int, Stretches] = field(default_factory=dict)
-
-    @classmethod
-    def pilot(cls, problem: Problem, n_init: int = 2) -> "Starts":
-        """A few quick starts, which do not depend on the seed."""
-        return cls(problem, n_init=n_init, max_iter=_BRIEF, seed=0, thorough=False)
 
     def at(self, shape: Shape) -> list[Fit]:
         """One brief fit for each start that survives."""
         if shape.n_states == 1:
             return [self._from_labels(shape, np.zeros(self.problem.series.n_rows, np.int64))]
         found = self._each(lambda index: self._one(shape, index), range(self.n_init))
-        if self.thorough and shape.order == 1 and _switches_fast(best_of(found)):
+        if self.merges and shape.order == 1 and _switches_fast(best_of(found)):
             with suppress(SingularStateError):
                 found += self._each(
                     partial(self._from_random_labels, shape), range(self.n_init // 2)
                 )
-        if self.thorough and self.problem.row_timescale > 1:
-            with suppress(SingularStateError):
-                found.append(self._by_activity(shape))
         if shape.emission_order > 1 and shape.n_emitters <= _MAX_HISTORIES_TO_GROUP:
             with suppress(SingularStateError):
                 found.append(self._from_histories(shape))
@@ -139,9 +129,8 @@ class Starts:
 
     def _one(self, shape: Shape, index: int) -> list[Fit]:
         k = shape.n_states
-        extra = (self.thorough and _INITIALIZATIONS[index % len(_INITIALIZATIONS)].merges_down) * (
-            1 + min(k // 2, 6)
-        )
+        merges_down = self.merges and _INITIALIZATIONS[index % len(_INITIALIZATIONS)].merges_down
+        extra = 1 + min(k // 2, 6) if merges_down else 0
         top = max(k, min(k + extra, self._most_clusters))
         return [self.with_orders(self._merge_down(index, top, k)[-1], shape)]
 
@@ -165,12 +154,6 @@ class Starts:
             fits.append(self.improve(merged(fits[-1]), _BRIEF if k == bottom else _AFTER_A_MERGE))
         return fits
 
-    def _by_activity(self, shape: Shape) -> Fit:
-        """Slow rows cluster by where they are. This start sorts them by how much they move."""
-        steps = np.diff(self.problem.standardized, axis=0, prepend=0.0)
-        sizes = uniform_filter1d((steps**2).sum(axis=1), math.ceil(self.problem.timescale))
-        return self._from_labels(shape, sizes.argsort().argsort() * shape.n_states // len(sizes))
-
     def _from_histories(self, shape: Shape) -> Fit:
         """Give each history a state, then group those that lead to the same states."""
         fit = best_of(self.at(Shape(min(shape.n_emitters, self._most_clusters))))
@@ -184,11 +167,8 @@ class Starts:
         return self.improve(from_labels(self.problem, objective, shape, labels), _BRIEF)
 
     def _window(self, index: int) -> int:
-        """The start's window, stretched to the timescale, or 1 if the rows are too few for it."""
+        """The start's window, or 1 if the rows are too few for it."""
         length = _INITIALIZATIONS[index % len(_INITIALIZATIONS)].window
-        if length > 1:
-            step = self.problem.step
-            length = max(round(length * self.problem.row_timescale**0.5 / step), 3)
         return length if 4 * length <= self.problem.series.n_rows else 1
 
     @property

@@ -1,4 +1,4 @@
-"""Which reading of a series a default fit takes: levels, windows or an autoregression."""
+"""Which view of a series a default fit takes: levels, windows or an autoregression."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,6 @@ from slow_series import autocorrelated
 
 import tagm
 from tagm import TAGM, IncTAGM, MemTAGM
-from tagm._fitting import steps as fitting
 from tagm._series.features import Features
 from tagm._series.window_features import FilterBank, WindowMeans
 from tagm.datasets import make_regimes
@@ -41,16 +40,6 @@ def short_stays(kind):
 
 def mean_stay(path):
     return len(path) / (1 + np.count_nonzero(np.diff(path)))
-
-
-@pytest.fixture
-def found(monkeypatch):
-    """What each fit's search returned."""
-    results, search = [], fitting.find_states
-    monkeypatch.setattr(
-        fitting, "find_states", lambda *a: results.append(search(*a)) or results[-1]
-    )
-    return results
 
 
 def test_a_change_of_waveform_is_found_unless_levels_are_asked_for():
@@ -97,23 +86,11 @@ def test_states_on_a_timetable_are_no_waveform(n_variables, memory):
     assert adjusted_rand_score(states, TAGM(2, **QUICK).fit_predict(X)) > 0.95
 
 
-def test_independent_rows_give_the_plain_model(found):
+def test_independent_rows_give_the_plain_model():
     X = make_regimes(1_500, 2, 3, separation=2, stay=0.995, random_state=0).X
     auto, plain = (TAGM(3, timescale=t, **QUICK).fit(X) for t in ("auto", 1))
-    assert found[0].reading == "levels"
-    assert found[0].runner_up is None
+    assert (auto.timescale_, auto.lags_) == (1, 0)
     assert_array_equal(auto.precisions_, plain.precisions_)
-
-
-def test_the_runner_up_is_what_its_options_give(found):
-    seasons, days = TIME // 750 % 2, TIME // 12 % 2
-    X = np.c_[3 * days, 2 * seasons, 2 * seasons + days]
-    X = X + autocorrelated(3_000, 3, 0.5, np.random.default_rng(0)) / 2
-    assert adjusted_rand_score(seasons, TAGM(2, **QUICK).fit_predict(X)) > 0.95
-    other = found[0].runner_up
-    path = TAGM(**other["options"], **QUICK).fit_predict(X)
-    assert mean_stay(path) == pytest.approx(other["mean_stay"], rel=0.01)
-    assert mean_stay(path) == pytest.approx(12, rel=0.25)
 
 
 @pytest.mark.parametrize("kind", [TAGM, MemTAGM, IncTAGM])
@@ -153,7 +130,7 @@ def test_window_means_against_a_plain_loop():
 
 
 @pytest.mark.parametrize("named", ["level", "rhythm"])
-def test_examples_choose_between_two_readings(named):
+def test_examples_choose_between_two_views(named):
     level, rhythm = TIME // 1_500, TIME // 375 % 2
     rng = np.random.default_rng(0)
     wave = np.sin(np.cumsum(np.where(rhythm, 0.9, 0.3))) + 0.2 * rng.standard_normal(3_000)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from tagm._inference.model import Model
 from tagm._learning.em import LOOSE_TOLERANCE, Fit, maximize, run_em
 from tagm._learning.sparsity import DEFAULT_PENALTY_FACTOR, choose_graphs
 from tagm._notices import progress
-from tagm._search.memory import has_memoryless_state
-from tagm._search.starts import Starts, best_of
+from tagm._plan import Plan
+from tagm._search.bic.memory import has_memoryless_state
+from tagm._search.bic.starts import Starts, best_of
+from tagm._search.problem import Problem
+from tagm._series.partitions import adjusted_rands
 from tagm._series.series import TimeSeries
-from tagm._types import Integers
 
 _OTHER_PENALTY_FACTORS = (1.0, 2.0), (0.25, 0.125)  # Each direction is followed while it helps.
 _UNANIMOUS = 0.97  # Where the starts of a sweep agree this well, more would find nothing new.
@@ -76,18 +78,25 @@ class Selection:
     starts: Starts
     alphas: Sequence[float] | None  # None to prune edges and refit
     needs_memory: bool = False  # whether a state without memory loses to fewer states
-    thorough: bool = True  # if not, the sweep's starts and the usual penalty have to do
+    thorough: bool = True  # if not, the usual penalty has to do
     trials: dict[tuple[Shape, float], Trial] = field(default_factory=dict)
-    rejected: set[int] = field(default_factory=set)  # numbers of states
+
+    @classmethod
+    def of(cls, problem: Problem, plan: Plan, thorough: bool = True) -> Self:
+        alphas = plan.alphas
+        starts = Starts(
+            problem,
+            alpha=alphas[0] if alphas is not None and len(alphas) == 1 else None,
+            n_init=plan.n_init,
+            max_iter=plan.max_iter,
+            tol=plan.tol,
+            seed=plan.seed,
+        )
+        return cls(starts, alphas, len(plan.counts) > 1 and plan.guards_shapes, thorough)
 
     @property
     def winner(self) -> Trial:
-        standing = (t for t in self.trials.values() if t.shape.n_states not in self.rejected)
-        return min(standing, key=lambda trial: trial.rank)
-
-    def reject(self, n_states: int) -> None:
-        """Rule out this many states and any more."""
-        self.rejected.update(shape.n_states for shape, _ in self.trials if shape[0] >= n_states)
+        return min(self.trials.values(), key=lambda trial: trial.rank)
 
     def search(self, shapes: Sequence[Shape], open_ended: bool) -> Trial:
         """Sweep the shapes cheaply, then run every start for the best and its neighbours."""
@@ -110,7 +119,7 @@ class Selection:
         agreed = winner.agreement > _UNANIMOUS and winner.shape.n_states > 1
         # A sweep that spent a state on the shape of the noise may have lost a regime for it.
         agreed &= all(t.criterion.bic >= winner.criterion.bic for t in self.trials.values())
-        if not self.thorough or (agreed and winner.shape.order == 1):
+        if agreed and winner.shape.order == 1:
             return self.tune()
         while waiting := [shape for shape in self._near_winner(shapes) if shape not in done]:
             done.add(waiting[0])
@@ -133,6 +142,10 @@ class Selection:
         """Choose only the penalty, from a model that is given."""
         self._evaluate([self.starts.improve(model, 0)])
         return self.tune()
+
+    def add(self, model: Model) -> None:
+        """Score a model as it is, under each penalty."""
+        self._score(self.starts.improve(model, 0), 1.0, False)
 
     def tune(self) -> Trial:
         """Try other penalties for the lasso that proposes the winner's edges."""
@@ -157,9 +170,11 @@ class Selection:
     def _evaluate(self, fits: Sequence[Fit], starts: Sequence[Fit] = ()) -> None:
         """Continue the best fit, and score it under each penalty."""
         fit = self.starts.successive_halving(fits)
-        agreement = self._agreement(fit, starts or fits)
+        memoryless = self.needs_memory and has_memoryless_state(fit, self.starts.problem.series)
+        self._score(fit, self._agreement(fit, starts or fits), memoryless)
+
+    def _score(self, fit: Fit, agreement: float, memoryless: bool) -> None:
         problem, iterations = self.starts.problem, min(_ITERATIONS_PER_ALPHA, self.starts.max_iter)
-        memoryless = self.needs_memory and has_memoryless_state(fit, problem.series)
         if self.alphas is None:
             self._record(self._pruned_trial(fit, DEFAULT_PENALTY_FACTOR, agreement, memoryless))
         for alpha in sorted(self.alphas or (), reverse=True):
@@ -191,7 +206,7 @@ class Selection:
         """The mean adjusted Rand index of the starts' paths with the path of the best."""
         series = self.starts.problem.series
         first, *others = parallel_map(lambda fit: fit.inference().path(series), [best, *starts])
-        return float(np.mean([adjusted_rand(first, other) for other in others]))
+        return float(adjusted_rands(first[None], np.array(others)).mean())
 
 
 def prune_edges(fit: Fit, penalty_factor: float) -> Fit:
@@ -201,21 +216,3 @@ def prune_edges(fit: Fit, penalty_factor: float) -> Fit:
     statistics = fit.statistics._replace(moments=fit.statistics.moments.copy())
     model, _ = maximize(fit.model, statistics, objective, LOOSE_TOLERANCE)
     return fit._replace(model=model, objective=objective, statistics=statistics)
-
-
-def adjusted_rand(one: Integers, other: Integers) -> float:
-    # scikit-learn's spends longer on checks than EM spends on an iteration.
-    size = int(max(one.max(), other.max())) + 1
-    table = np.bincount(one.astype(np.int64) * size + other, minlength=size**2).reshape(size, size)
-    both, first, second, total = (
-        float((counts * (counts - 1.0)).sum())
-        for counts in (table, table.sum(axis=0), table.sum(axis=1), table.sum())
-    )
-    chance, most = first * second / total, (first + second) / 2
-    return (both - chance) / (most - chance) if most > chance else 1.0
-
-
-def selection_table(trials: Sequence[Trial], winner: Trial | None) -> dict[str, list[float]]:
-    names = [*Shape._fields, "alpha", *Criterion._fields, "agreement", "chosen"]
-    rows = [[*t.shape, t.alpha, *t.criterion, t.agreement, t is winner] for t in trials]
-    return {name: [row[position] for row in rows] for position, name in enumerate(names)}

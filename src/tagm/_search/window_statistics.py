@@ -4,15 +4,17 @@ This is slow feature analysis. Neighbouring windows are mostly in one state, so 
 measure noise, and the directions that vary most against that noise tell the states apart.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.linalg import eigh, solve_triangular
 
-from tagm._search import tuning
+from tagm._plan import Plan
 from tagm._search.clusters import principal_axes
 from tagm._search.problem import Problem
+from tagm._search.tuning import TUNING
 from tagm._series import autocorrelation
 from tagm._series.features import Features, Transform
 from tagm._series.window_features import FilterBank, Standardize, WindowMeans
@@ -25,12 +27,13 @@ _WINDOWS_PER_SEQUENCE = 4
 _MAX_COLUMNS, _MAX_PAIRS = 12, 150
 _NARROW = 2  # So few columns leave room for finer statistics.
 _FINE_QUANTILES, _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9), (0.15, 0.5, 0.85)
+_MARGIN = 1e-3
 _ROWS_FOR_QUANTILES = 2_048
 _CACHED_DIRECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class WindowStatistics:
     """The statistics of overlapping windows of a sample."""
 
     transforms: tuple[Standardize, FilterBank, WindowMeans]
@@ -39,6 +42,7 @@ class Windows:
     centres: Integers  # the row of the sample in the middle of each window
     lengths: Integers  # how many windows each sequence has
     step: int
+    period: int  # of the cycle of which a window holds a whole number; 1 if none
 
     @property
     def length(self) -> int:
@@ -68,8 +72,8 @@ class Windows:
         return *before, replace(means, directions=directions / self.noise[:, None])
 
     @cached_property
-    def slowness(self) -> float:
-        """Of the slowest direction, over that of the same windows shuffled."""
+    def is_slow(self) -> bool:
+        """Whether the slowest direction is clearly slower than it is in the windows shuffled."""
         gap = round(self.length / self.step)
         blocks = np.arange(len(self.statistics) // gap * gap).reshape(-1, gap)
         shuffled = self.statistics[np.random.default_rng(0).permutation(blocks).ravel()]
@@ -77,23 +81,27 @@ class Windows:
         units = np.sqrt((changes**2).mean(axis=0) / 2 + 1e-9)
         total = self._covariance / np.outer(units, units)
         by_chance = _leading(total, _noise_correlations(changes / units), 1)[0][-1]
-        return float(self._slowest[0][-1] / max(by_chance, 1e-9))
+        return bool(self._slowest[0][-1] > TUNING.slowness * by_chance)
 
-    def separation(self, path: Integers) -> float:
-        """How well a path over the sample's rows sorts these windows: -log of Wilks' lambda."""
-        states = path[self.centres]
-        members = (np.unique(states)[:, None] == states).astype(float)
-        between = members @ self.statistics / np.sqrt(members.sum(axis=1) * len(states))[:, None]
-        explained = between @ cho_solve(self._total_factor, between.T, check_finite=False)
-        return float(-np.linalg.slogdet(np.eye(len(between)) - explained)[1])
+    def separations(self, paths: Integers) -> Floats:
+        """How well each path over the sample's rows sorts these windows: -log of Wilks' lambda."""
+        found = []
+        for states in paths[:, self.centres]:
+            members = (np.arange(states.max() + 1)[:, None] == states).astype(np.float32)
+            between = members @ self._whitened / np.sqrt(members.sum(axis=1) + 1e-9)[:, None]
+            found.append(-np.linalg.slogdet(np.eye(len(between)) - between @ between.T)[1])
+        return np.array(found)
 
     @cached_property
     def _covariance(self) -> Floats:
         return self.statistics.T @ self.statistics / len(self.statistics)
 
     @cached_property
-    def _total_factor(self) -> tuple[Floats, bool]:
-        return cho_factor(self._covariance + np.eye(len(self.noise)), check_finite=False)
+    def _whitened(self) -> Floats:
+        """The statistics in units of their total scatter, to which their noise is added."""
+        factor = np.linalg.cholesky(self._covariance + np.eye(len(self.noise)))
+        whitened = solve_triangular(factor, self.statistics.T, lower=True, check_finite=False)
+        return (whitened.T / np.sqrt(len(self.statistics))).astype(np.float32)
 
     @cached_property
     def _slowest(self) -> tuple[Floats, Floats]:
@@ -106,15 +114,23 @@ class Windows:
         return _noise_correlations(self.statistics[later] - self.statistics[earlier])
 
 
-def window_lengths(n_rows: int, period: int, timescale: float | None) -> list[int]:
-    """A short window and a long one. Each holds whole cycles, or it would follow their phases."""
-    shares = tuning.TUNING.short_window, tuning.TUNING.long_window
-    wanted = [timescale] if timescale else [share * n_rows**0.5 for share in shares]
+def window_statistics(
+    sample: Problem, period: int, plan: Plan, drift: Floats
+) -> list[WindowStatistics]:
+    """Of a short window and a long one. Each holds whole cycles, so as not to see phases."""
+    root = math.sqrt(sample.series.n_rows)
+    wanted = [TUNING.short_window * root, max(TUNING.long_window * root, plan.min_duration / 2)]
+    if plan.timescale is not None and not plan.is_papers_model:
+        wanted = [plan.timescale]
+    longest = float(np.median(np.repeat(sample.series.lengths, sample.series.lengths))) / 8
+    period = period if period <= min(TUNING.longest_cycle * root, longest) else 1
     fewest = -(-_SHORTEST_WINDOW // period)
-    return sorted({period * max(round(length / period), fewest) for length in wanted})
+    lengths = {period * max(round(min(each, longest) / period), fewest) for each in wanted}
+    found = (_described(sample, length, period, drift) for length in sorted(lengths))
+    return [each for each in found if each is not None]
 
 
-def describe_windows(sample: Problem, length: int, period: int) -> Windows | None:
+def _described(sample: Problem, length: int, period: int, drift: Floats) -> WindowStatistics | None:
     """None if the sequences hold too few windows."""
     lengths = sample.series.lengths
     if lengths[lengths >= _WINDOWS_PER_SEQUENCE * length].sum() < max(
@@ -148,27 +164,32 @@ def describe_windows(sample: Problem, length: int, period: int) -> Windows | Non
     statistics = np.where(seen, statistics - centre, 0.0)[usable]
     noise = ((statistics[later] - statistics[earlier]) ** 2).mean(axis=0) / 2 + 1e-9
     # A level that wanders is slow too, but marks no state.
-    drift = tuning.TUNING.window_drift * autocorrelation.drift(
-        np.nan_to_num(standardize(sample.cells))
-    )
-    noise[:d] += drift * statistics[:, :d].var(axis=0)
+    if axes.size:
+        drift = autocorrelation.drift(np.nan_to_num(standardize(sample.cells)))
+    noise[:d] += TUNING.window_drift * drift * statistics[:, :d].var(axis=0)
     noise = np.sqrt(noise)
     transforms = standardize, bank, replace(means, centre=centre)
     centred = np.concatenate(centres)[usable]
-    return Windows(transforms, statistics / noise, noise, centred, counts[counts > 0], step)
+    return WindowStatistics(
+        transforms, statistics / noise, noise, centred, counts[counts > 0], step, period
+    )
 
 
 def _window_means(bands: Floats, length: int, d: int) -> WindowMeans:
     """The statistics to take of a filter bank's output, with no directions yet."""
     rng = np.random.default_rng(0)
-    some = np.nan_to_num(bands[rng.permutation(len(bands))[:_ROWS_FOR_QUANTILES]])
+    some = np.nan_to_num(bands[:: -(-len(bands) // _ROWS_FOR_QUANTILES)])
     counted = np.arange(2 * d, bands.shape[1])
-    quantiles = _FINE_QUANTILES if d <= _NARROW else _QUANTILES
-    # Just above each quantile, so that rounding never decides on which side a tie falls.
-    thresholds = np.quantile(some[:, counted], quantiles, axis=0) + 1e-9
+    quantiles = np.array(_FINE_QUANTILES if d <= _NARROW else _QUANTILES)
+    # Just outside each quantile, so that neither rounding nor a column's sign decides a tie.
+    thresholds = np.quantile(some[:, counted], quantiles, axis=0)
+    spreads = np.maximum(some.std(axis=0), 1e-9)
+    skews = np.sign((some[:, counted] ** 3).sum(axis=0))
+    outwards = np.sign(quantiles[:, None] - 0.5 + _MARGIN * skews)
+    thresholds += _MARGIN * outwards * spreads[counted]
     pairs = d + np.array(np.triu_indices(2 * d if d > 1 else 0, 1), float)
     pairs = pairs[:, rng.permutation(pairs.shape[1])[:_MAX_PAIRS]]
-    spreads, nothing = np.maximum(some.std(axis=0), 1e-9), np.empty(0)
+    nothing = np.empty(0)
     return WindowMeans(
         length, d, counted.astype(float), thresholds, pairs, spreads, nothing, nothing
     )
@@ -182,7 +203,7 @@ def _leading(signal: Floats, noise: Floats, count: int) -> tuple[Floats, Floats]
 
 def _noise_correlations(changes: Floats) -> Floats:
     """The correlations of the noise, shrunk, as there may be more statistics than windows."""
-    noise = (1 - tuning.TUNING.shrinkage) * changes.T @ changes / (2 * len(changes))
+    noise = (1 - TUNING.shrinkage) * changes.T @ changes / (2 * len(changes))
     np.fill_diagonal(noise, 1.0)
     return noise
 

@@ -1,0 +1,67 @@
+"""Whether a path shows regimes at all, or only follows the swings of one stationary process."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from tagm._search.sample import Sample
+from tagm._search.tuning import TUNING
+from tagm._search.views.base import View
+from tagm._types import Integers
+
+_NEARLY_ALL, _MANY = 0.8, 0.2  # Shares of rows.
+
+
+def shows_regimes(view: View, path: Integers) -> bool:
+    """Its states must last, and shorten the description of the rows by more than chance would.
+
+    That fails for a smooth cycle or a random walk. States do gain from skewed noise, so unless the
+    noise is Gaussian, they must shorten the description of the rows' normal scores too.
+    """
+    sample, coder = view.sample, view.sample.coder
+    if not lasts(path, sample) or (sample.is_waveform and _are_phases(path, sample)):
+        return False
+    if coder.saving(path) > TUNING.chance_saving and (
+        coder.one_state.is_gaussian or sample.ranked_coder.saving(path) > TUNING.chance_saving
+    ):
+        return True
+    return view.shows_regimes(path)
+
+
+def are_slices(path: Integers, sample: Sample) -> bool:
+    """Whether the states only mark off a smooth curve, which then fits better than their steps."""
+    rows = np.nan_to_num(sample.rows)
+    members = np.eye(path.max() + 1)[path]
+    means = (members.T @ rows / np.maximum(members.sum(axis=0), 1)[:, None])[path]
+    span = len(path) // np.count_nonzero(sample.begins(path))
+    curve = uniform_filter1d(means, span // 2 * 2 + 1, axis=0, mode="nearest")
+    errors = [
+        ((rows - each)[~np.isnan(sample.rows[:, 0])] ** 2).sum(axis=0) for each in (means, curve)
+    ]
+    return bool(
+        len(path) * np.log((errors[0] + 1e-9) / (errors[1] + 1e-9)).sum() > 4 * TUNING.chance_saving
+    )
+
+
+def _are_phases(path: Integers, sample: Sample) -> bool:
+    """Whether the states come round within each cycle, and not by jumps, as a machine's would."""
+    switches = sample.begins(path)[1:]
+    if len(path) >= sample.period * (switches.sum() + 1):
+        return False
+    steps = np.abs(np.diff(sample.problem.standardized[:, sample.varying], axis=0)).sum(axis=1)
+    return bool(np.quantile(steps[switches], 1 / 3) <= TUNING.jump * np.median(steps))
+
+
+def lasts(path: Integers, sample: Sample) -> bool:
+    """Whether every state does. A brief one fits a heavy tail as well as it fits a regime."""
+    rows = np.bincount(path)
+    visits = np.bincount(path[sample.begins(path)], minlength=len(rows))
+    return bool((rows >= TUNING.shortest_stay * visits).all())
+
+
+def is_too_brief(path: Integers, sample: Sample) -> bool:
+    """Whether many rows belong to states that nearly never last half of `min_duration`."""
+    stays, starts = np.cumsum(sample.begins(path)), sample.is_start
+    is_brief = 2 * np.bincount(stays)[stays] < sample.plan.min_duration
+    is_brief &= ~np.isin(stays, stays[starts | np.roll(starts, -1)])  # These may be cut short.
+    rows = np.bincount(path)
+    return bool(rows[np.bincount(path, is_brief) > _NEARLY_ALL * rows].sum() > _MANY * len(path))
