@@ -16,8 +16,8 @@ from tagm._cli.known_states import known_states_for, with_examples
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import check_alignable, new_model, saved_model
 from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
+from tagm._cli.report import fit_report
 from tagm._cli.results import Names, edge_columns, probability_columns, state_columns, state_names
-from tagm._cli.sources import name_of
 from tagm._cli.summary import as_text, summary_of
 from tagm._cli.training import Training, open_training
 from tagm._data.dataset import as_dataset, duration_in_rows
@@ -80,7 +80,17 @@ def run(request: Request, interrupts: Interrupts) -> None:
                 write_csv(file, columns)
         model.save(drafts["model"])
         with notices.from_library(), atomic_write(drafts["report"]) as file:
-            page = _report(request, model, data, stability, pa.table(visits).to_pandas(), notices)
+            tables = {"visits": pa.table(visits).to_pandas()}
+            tables |= {} if stability is None else {"stability": stability}
+            page = fit_report(
+                model,
+                data,
+                tables,
+                files=request.files,
+                out=request.out,
+                command=request.command,
+                notices=list(notices.shown),
+            )
             file.write(page.encode(errors="replace"))
 
     with muted():
@@ -168,30 +178,3 @@ def _write_states(
             first += len(times)
     ends = {side: pa.concat_arrays(parts) for side, parts in picked.items()}
     return ends | segments.columns(lengths)
-
-
-def _report(
-    request: Request,
-    model: SeriesModel,
-    data: Training,
-    stability: pd.DataFrame | None,
-    visits: pd.DataFrame,
-    notices: Notices,
-) -> str:
-    from tagm._report import render_report
-
-    frames, rows = data.sample()
-    names = [Path(name_of(file)).absolute().name for file in request.files]
-    n_rows = sum(data.lengths)
-    return render_report(
-        model,
-        frames,
-        title=", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more",
-        notices=list(notices.shown),
-        command=request.command,
-        states=fitted_model(model).record.labels[rows].astype(np.int64),
-        stability=stability,
-        n_rows_total=n_rows if len(rows) < n_rows else None,
-        visits=visits,
-        model_path=str(request.out / OUTPUTS["model"]),
-    )

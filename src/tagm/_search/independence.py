@@ -26,11 +26,11 @@ def are_independent(sample: Sample) -> bool:
     if not _are_dependent(problem.standardized):
         return True
     plenty = min(max(_PILOT_STATES, 2 * plan.counts[0]), sample.n_rows // _ROWS_PER_STATE)
-    if not plan.lags:  # A quick look settles most real series.
-        if sample.is_waveform or _are_dependent(
-            sample.rough_residuals(plenty), TUNING.plainly_dependent
-        ):
-            return False
+    if not plan.lags and (  # A quick look settles most real series.
+        sample.is_waveform
+        or _are_dependent(sample.rough_residuals(plenty), TUNING.plainly_dependent)
+    ):
+        return False
     few = Sample(_for_pilot(problem, plenty), plan)
     starts = Starts(few.problem, n_init=2, max_iter=6, tol=1e-3, seed=0, merges=False)
     fit = best_of(starts.at(Shape(plenty)))
