@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from labelled import COLLECTIONS, Series, read
+from labelled import FIRST_COLLECTIONS, Series, read
 from sklearn.ensemble import RandomForestClassifier
 from tables import DOCS, markdown, replace_block, show, with_mean
 
@@ -52,7 +52,7 @@ def scores(series: Series) -> dict[str, float]:
 
 
 def main(folder: Path, write: bool) -> None:
-    frames = {name: pd.DataFrame(map(scores, read(folder / name))) for name in COLLECTIONS}
+    frames = {name: pd.DataFrame(map(scores, read(folder / name))) for name in FIRST_COLLECTIONS}
     table = with_mean(pd.concat(frames, names=["collection"]).droplevel(1))
     show("Adjusted Rand index on the rows that are not examples", table)
     if write:

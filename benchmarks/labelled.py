@@ -13,9 +13,13 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-COLLECTIONS = (
+FIRST_COLLECTIONS = (
     "mocap", "actrectut", "skab", "occupancy", "tennessee_eastman", "hapt", "emg",
     "gesture_phase", "bees", "eye", "wells", "graph_feedback", "tssb",
+)  # fmt: skip
+COLLECTIONS = (
+    *FIRST_COLLECTIONS,
+    "ahu", "appliances", "dsads", "rat_sleep", "room", "run_log", "speakers", "stress", "utsa",
 )  # fmt: skip
 
 

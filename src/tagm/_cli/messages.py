@@ -17,7 +17,9 @@ _WITH_FLAGS = (
 
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
 _PARAMETER = re.compile(rf"{_QUOTED}|(?<![\w-])({_WITH_FLAGS})\b(=?)")
-_PYTHON_HINT = re.compile(r" \(\w+=.*? in Python\)| \(n_samples=\d+\)")
+_PYTHON_HINT = re.compile(
+    r" \(\w+=.*? in Python\)| \(n_samples=\d+\)|(?<=\()X\.replace\(.*?\), or "
+)
 _PHRASES = {
     "max_iter or tol": "max_iter",
     "(X.diff(), or --transform)": "with --transform",

@@ -18,20 +18,26 @@ from tagm._types import Floats
 _MIN_ROWS = 50
 _MUCH = 0.02  # The share of a column's cells from which filled ones matter.
 _LONG_RUN = 4  # Rows.
+_HUGE = 1e150  # Its square would overflow.
 
 
 def _is_held(column: Floats) -> bool:
-    """Values that repeat for long and then jump, unlike a set point, a limit or a rounded value."""
+    """Measurements that repeat on a clock; or for long, in a column that otherwise seldom does.
+
+    A set point, a limit and a rounded value repeat too, but come back to the same few values.
+    """
     firsts = np.flatnonzero(np.diff(column, prepend=np.nan) != 0)
     values, lengths = column[firsts], np.diff(firsts, append=len(column))
     _, where, n_runs = np.unique(values, return_inverse=True, return_counts=True)
-    inside = (values > column.min()) & (values < column.max())
-    # Its value must be a measurement's: one of many, and no commoner than the others.
-    is_held = inside & (lengths >= _LONG_RUN) & (n_runs[where] <= max(len(values) / 20, 2))
-    if len(n_runs) < 10 or lengths[is_held].sum() < _MUCH * len(column):
+    if len(n_runs) < 10:
         return False
-    steps = np.abs(np.diff(values, append=values[-1]))
-    return bool(np.median(steps[is_held]) > 4 * resolution(column))
+    usual = np.median(lengths)
+    if usual >= _LONG_RUN:
+        return bool(np.mean(np.abs(lengths - usual) <= usual / 10) > 0.5)
+    is_inside = (values > column.min()) & (values < column.max())
+    is_outage = is_inside & (n_runs[where] <= 2 + len(values) / 200) & (lengths >= 2 * _LONG_RUN)
+    seldom = np.mean(lengths[~is_outage] > 1) < 0.1
+    return bool(seldom and lengths[is_outage].sum() > _MUCH * len(column))
 
 
 def _is_interpolated(column: Floats) -> bool:
@@ -133,7 +139,7 @@ def check_columns(rows: Floats, names: Sequence[Hashable], knows_codes: bool) ->
     """
     found: dict[str, list[Hashable]] = {}
     for name, column in zip(names, rows.T, strict=True):
-        column = column[~np.isnan(column)]
+        column = column[np.abs(column) < _HUGE]
         checks = CHECKS if len(column) >= _MIN_ROWS else CHECKS[:1]
         for check in checks if len(column) and np.ptp(column) > 0 else ():
             if what := check.finds(column):

@@ -308,7 +308,7 @@ class RegimeEstimator(BaseEstimator):
         """A row for each candidate model in the view that was chosen, with its BIC and merit."""
         table = pd.DataFrame(self._fitted.record.selection)
         if "merit" in table:
-            table["merit"] = table["merit"].astype(float)
+            table["merit"] = table["merit"].astype(float).fillna(-np.inf)
         if "transition_order" in self.get_params():
             return table
         return table.drop(columns=["transition_order", "emission_order"])

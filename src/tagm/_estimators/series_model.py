@@ -178,7 +178,7 @@ class SeriesModel(RegimeEstimator):
 
         Examples
         --------
-        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> X = tagm.datasets.make_regimes(1000, 4, random_state=0).X
         >>> [each.n_states_ for each in tagm.TAGM(random_state=0).fit(X).alternatives(X)]
         [3, 2]
         """

@@ -11,6 +11,7 @@ class AlternativeNote(TypedDict):
     mean_stay: float  # in rows
     agreement: float  # the adjusted Rand index with the model's own states
     is_close: bool  # whether it did nearly as well as they did
+    runs: list[list[int]]  # each stay's first row and state, which is -1 outside the sample
 
 
 class RegressionNote(TypedDict):

@@ -32,6 +32,7 @@ from tagm._series.series import TimeSeries
 from tagm._types import Integers
 
 N_ALTERNATIVES = 5  # That a fit lists, its own division included.
+_MAX_RUNS = 2_000
 _CHECKED, _CHECKED_RUNS = Budget(2_048, 16_384, 2**18), 4
 
 
@@ -159,4 +160,19 @@ class Fitting:
             "mean_stay": round(len(path) / int(sample.begins(path).sum()), 1),
             "agreement": round(float(adjusted_rands(path[None], best.path[None])[0, 0]), 2),
             "is_close": division.is_close,
+            "runs": _runs(path, self.search.sampled[1], self.data.n_rows),
         }
+
+
+def _runs(path: Integers, rows: Integers, n_rows: int) -> list[list[int]]:
+    """Of a path over these rows, for a picture. So very many are thinned."""
+    skips = rows[np.diff(rows, append=n_rows) > 1] + 1
+    places, states = np.r_[rows, skips], np.r_[path, np.full(len(skips), -1)]
+    runs = np.c_[places, states][places.argsort()]
+    if np.count_nonzero(np.diff(runs[:, 1])) > _MAX_RUNS:
+        runs = runs[
+            np.union1d(
+                np.arange(0, len(runs), -(-len(runs) // _MAX_RUNS)), np.flatnonzero(runs[:, 1] < 0)
+            )
+        ]
+    return list(runs[np.diff(runs[:, 1], prepend=-2) != 0].tolist())

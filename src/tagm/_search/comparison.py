@@ -14,7 +14,7 @@ from scipy.special import softmax
 from tagm._search.regimes import is_too_brief, lasts, shows_regimes
 from tagm._search.sample import Sample
 from tagm._search.tuning import TUNING
-from tagm._search.views.base import Candidate
+from tagm._search.views.base import Candidate, RowView
 from tagm._series.partitions import adjusted_rands, entropy
 from tagm._types import Flags, Floats, Integers
 
@@ -107,7 +107,7 @@ class Comparison:
             least = self.accuracies.max() - 0.05
             allowed = [at for at in allowed if self.accuracies[at] >= least]
         fewest = {self._views[at]: at for at in reversed(allowed)}
-        quick = [at for at in fewest.values() if self.candidates[at].view.timescale == 1]
+        quick = [at for at in fewest.values() if isinstance(self.candidates[at].view, RowView)]
         codes = (coder.code(self._paths[at]) for at in [int(self.merits.argmax()), *quick])
         if not (coder.is_exact and (coder.one_state.is_white or any(c.is_white for c in codes))):
             return None

@@ -13,8 +13,9 @@ from tagm._search.bic.selection import Selection, Trial
 from tagm._search.comparison import ALIKE, Comparison
 from tagm._search.examples import matched, with_examples
 from tagm._search.independence import are_independent
-from tagm._search.regimes import are_slices, is_too_brief, shows_regimes
+from tagm._search.regimes import are_slices, beats_one_state, is_too_brief
 from tagm._search.sample import Sample
+from tagm._search.tuning import TUNING
 from tagm._search.views import views_of
 from tagm._search.views.autoregression import Autoregression
 from tagm._search.views.base import View
@@ -109,7 +110,7 @@ class Divisions:
             return None
         best = next(self._by_bic(self._plain_view))
         if not is_asked and plan.chooses_lags and best.n_states > 1:
-            are_phases = sample.period > 1 and not shows_regimes(best.view, best.path)
+            are_phases = sample.period > 1 and not beats_one_state(best.view, best.path)
             if are_phases or are_slices(best.path, sample):
                 return None
         if sample.plan.min_duration > 1 and is_too_brief(best.path, sample):
@@ -150,7 +151,10 @@ class Divisions:
             if trial.shape.n_states not in seen and self.sample.plan.counts[0] not in seen:
                 seen.add(trial.shape.n_states)
                 path = trial.fit.inference().path(selection.starts.problem.series)
-                yield Division(view, path, rows_of(selection, trial), trial)
+                rows = rows_of(selection, trial)
+                gap = (trial.criterion.bic - selection.winner.criterion.bic) / 2
+                is_close = len(seen) > 1 and 0 <= gap < TUNING.close
+                yield Division(view, path, rows, trial, is_close=is_close)
 
     @cached_property
     def _searched(self) -> dict[View, Selection]:

@@ -73,7 +73,7 @@ def _is_autoregressive(fits: list[Fit], sample: Sample) -> bool:
         [np.zeros(sample.n_rows, np.uint8), *paths], key=lambda path: coder.code(path).length
     )
     is_shorter = coder.code(best).length + _MARGIN < min(map(length, fits))
-    return is_shorter and _are_dependent(sample.residuals(best))
+    return is_shorter and _are_dependent(sample.residuals(best), TUNING.plainly_dependent)
 
 
 def _are_dependent(rows: Floats, margin: float = 0.0) -> bool:

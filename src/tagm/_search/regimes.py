@@ -17,8 +17,12 @@ def shows_regimes(view: View, path: Integers) -> bool:
     That fails for a smooth cycle or a random walk. States do gain from skewed noise, so unless the
     noise is Gaussian, they must shorten the description of the rows' normal scores too.
     """
+    return lasts(path, view.sample) and beats_one_state(view, path)
+
+
+def beats_one_state(view: View, path: Integers) -> bool:
     sample, coder = view.sample, view.sample.coder
-    if not lasts(path, sample) or (sample.is_waveform and _are_phases(path, sample)):
+    if sample.is_waveform and _are_phases(path, sample):
         return False
     if coder.saving(path) > TUNING.chance_saving and (
         coder.one_state.is_gaussian or sample.ranked_coder.saving(path) > TUNING.chance_saving
