@@ -76,7 +76,7 @@ def _is_a_walk(column: Floats) -> bool:
     sizes = np.array([np.median(np.abs(column[span:] - column[:-span])) for span in spans])
     growth = sizes[1:] / np.maximum(sizes[:-1], 1e-300)
     steps = np.diff(column)
-    strays = steps @ steps < 50 * column.var()
+    strays = steps @ steps < 50 * column.var() and np.ptp(column) > 2 * np.abs(steps).max()
     return bool(strays and sizes[0] > 0 and ((growth > 1.45) & (growth < 2.7)).all())
 
 
@@ -109,12 +109,6 @@ CHECKS = [
         "cosine in its place, or leave it out.",
     ),
     Check(
-        _is_held,
-        "values seem carried forward from a slower sensor or through outages, which can make "
-        "false states and edges. Make the repeats missing (X.mask(X.diff() == 0)), or leave "
-        "such columns out.",
-    ),
-    Check(
         _is_interpolated,
         "values seem filled in along straight lines, which can make false states and edges. "
         "Leave the gaps missing, or leave such columns out.",
@@ -122,6 +116,12 @@ CHECKS = [
     Check(
         _is_mean_filled,
         "gaps seem filled with the mean, which can make false states. Leave them missing.",
+    ),
+    Check(
+        _is_held,
+        "values seem carried forward from a slower sensor or through outages, which can make "
+        "false states and edges. Make the repeats missing (X.mask(X.diff() == 0)), or leave "
+        "such columns out.",
     ),
     Check(_is_a_walk, f"a trend, as in prices, so states may only mark off levels. {_DIFFERENCES}"),
     Check(
