@@ -11,8 +11,8 @@ import tagm
 
 DOWNWARDS = """
     __main__ _cli _report plot _estimators datasets _saving _online _fitting _fitted _data _files
-    _search _alarms _regression _columns _plan _learning _inference _series _emissions _chain
-    _graphs _compute _settings _checks _progress _limits _notices _types
+    _search _forecasting _alarms _regression _columns _plan _learning _inference _effects _series
+    _emissions _chain _graphs _compute _settings _checks _progress _limits _notices _types
 """.split()  # noqa: SIM905
 ROOT = Path(tagm.__file__).parent
 FILES = {

@@ -1,15 +1,24 @@
 """An estimator's parameters, once checked."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import islice
+from numbers import Real
 from typing import TypeVar
+
+import numpy as np
+import pandas as pd
 
 from tagm._checks import check_float, check_integer, generator
 from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
 
 _Number = TypeVar("_Number", int, float)
 _AUTO_ORDERS = [1, 2, 3]
+YEAR = 365.25 * 86_400  # In seconds.
+
+Season = float | timedelta  # A number of rows, or a time.
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Settings:
     tol: float
     seed: int
     baseline: str
+    seasons: list[Season] | None
 
 
 def settings_of(parameters: Mapping[str, object]) -> Settings:
@@ -54,9 +64,9 @@ def settings_of(parameters: Mapping[str, object]) -> Settings:
     )
     if parameters["standardize"] not in (True, False):
         raise ValueError(f"standardize must be True or False, not {parameters['standardize']!r}.")
-    if parameters["baseline"] not in ("shared", "sequence"):
+    if parameters["baseline"] not in ("shared", "sequence", "scaled"):
         raise ValueError(
-            f"baseline must be 'shared' or 'sequence', not {parameters['baseline']!r}."
+            f"baseline must be 'shared', 'sequence' or 'scaled', not {parameters['baseline']!r}."
         )
     state_counts = _candidates("n_states", parameters["n_states"], check_integer, 1, MAX_STATES)
     most = checked_max_states(parameters.get("max_states"))
@@ -81,6 +91,7 @@ def settings_of(parameters: Mapping[str, object]) -> Settings:
         tol=single("tol", check_float, 0),
         seed=int(generator(parameters["random_state"]).integers(2**63)),
         baseline=str(parameters["baseline"]),
+        seasons=checked_seasons(parameters["seasons"]),
     )
 
 
@@ -107,3 +118,30 @@ def _candidates(
 
 def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
+
+
+def checked_seasons(value: object) -> list[Season] | None:
+    """None stands for "auto"."""
+    if _is_auto(value):
+        return None
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [*map(_season, islice(value, MAX_CANDIDATES))]
+    return [] if value is None else [_season(value)]
+
+
+def _season(value: object) -> Season:
+    if isinstance(value, Real) and 2 <= float(value) < 2**40:
+        return float(value)
+    if years := re.fullmatch(r"(\d{0,2})(Y[SE]?|year)", str(value)):
+        return timedelta(seconds=int(years[1] or 1) * YEAR)
+    if isinstance(value, timedelta | np.timedelta64) or re.search("[a-zA-Z]", str(value)):
+        try:
+            text = re.sub("^(?=[a-zA-Z])", "1", value) if isinstance(value, str) else value
+            if isinstance(time := pd.Timedelta(text), pd.Timedelta) and time.total_seconds() > 0:
+                return time
+        except (ValueError, OverflowError):
+            pass
+    raise ValueError(
+        "seasons must be 'auto', None, or a list of times such as '1D' or of numbers of rows from "
+        f"2 up, and not {value!r}."
+    )

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
 
 from tagm._alarms.folds import fold_gaussians
-from tagm._alarms.monitor import GAUSSIAN_DOF, DriftChart, Monitor, Tail, moving_average
+from tagm._alarms.monitor import GAUSSIAN_DOF, DriftChart, Monitor, Tail
 from tagm._alarms.residuals import Gaussians
 from tagm._alarms.transients import bridge, find_transients
 from tagm._columns.statistics import ColumnStats
-from tagm._compute.threads import serial_libraries
+from tagm._compute.lazy import Lazy
+from tagm._compute.smoothing import moving_average
 from tagm._learning.labelling import Labelling
 from tagm._series.sampling import Budget, spread_rows
 from tagm._types import Flags, Floats, Integers
@@ -42,33 +43,15 @@ class Sample(NamedTuple):
     scale: Floats
 
 
-@dataclass
-class LazyMonitor:
-    """A sample until the monitor is first wanted, as most fits never raise an alarm."""
-
-    source: Sample | Monitor | None = None
-
-    def get(self) -> Monitor | None:
-        if isinstance(source := self.source, Sample):
-            with serial_libraries():
-                self.source = source = learn_monitor(source)
-        return source
-
-    def __getstate__(self) -> dict[str, Monitor | None]:
-        """A pickle holds the monitor, and not the user's rows."""
-        return {"source": self.get()}
-
-
-def prepare_monitor(labelling: Labelling, columns: ColumnStats) -> LazyMonitor:
+def prepare_monitor(labelling: Labelling, columns: ColumnStats) -> Lazy[Monitor | None]:
     emitters, series = labelling.histories % labelling.shape.n_emitters, labelling.series
     rows, is_typical = _sample(labelling, emitters, len(columns.scale))
     follows = (np.diff(rows, prepend=-2) == 1) & ~np.isin(rows, series.sequence_starts)
     cells, is_outlier = series.viewed().gather(rows), np.isin(rows, labelling.outliers)
-    return LazyMonitor(
-        Sample(
-            cells, emitters[rows], is_typical, is_outlier, follows, columns.centre, columns.scale
-        )
+    sample = Sample(
+        cells, emitters[rows], is_typical, is_outlier, follows, columns.centre, columns.scale
     )
+    return Lazy(lambda: learn_monitor(sample))
 
 
 def learn_monitor(sample: Sample) -> Monitor | None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import betainc, betaln, log_ndtr
 
 from tagm._alarms.residuals import Gaussians, Residuals
-from tagm._compute.kernels import kernel
+from tagm._compute.smoothing import moving_average
 from tagm._emissions.model import Emissions
 from tagm._series.pieces import Piece
 from tagm._series.series import TimeSeries
@@ -138,28 +138,6 @@ def _drift_scores(
     inputs = chart.inputs(residuals.conditional[states, np.arange(len(states))], missing, log_p)
     inputs *= chart.weights[states, None] / chart.spread
     return np.abs(moving_average(inputs, is_start, chart.rate, chart.ceiling, averages)) * ~missing
-
-
-def moving_average(
-    values: Floats, is_start: Flags, rate: float, ceiling: float, averages: Floats
-) -> Floats:
-    """Each column's EWMA, clipped to `ceiling`. It continues from `averages`, which is updated."""
-    result = np.array(values, order="C")
-    _average(result, is_start, rate, ceiling, averages)
-    return result
-
-
-@kernel
-def _average(
-    values: Floats, is_start: Flags, rate: float, ceiling: float, averages: Floats
-) -> None:
-    for t in range(len(values)):
-        for j in range(len(averages)):
-            average = 0.0 if is_start[t] else averages[j]
-            if values[t, j] == values[t, j]:
-                average += rate * (values[t, j] - average)
-            average = ceiling if average > ceiling else average
-            values[t, j] = averages[j] = -ceiling if average < -ceiling else average
 
 
 def _sidak(log_p: Floats, share: Floats | float) -> Floats:

@@ -66,8 +66,8 @@ def _duration(text: str) -> int | str:
 
 
 def _baseline(text: str) -> str:
-    if text not in ("shared", "sequence"):
-        raise typer.BadParameter(f"{text!r} is not shared or sequence.")
+    if text not in ("shared", "sequence", "scaled"):
+        raise typer.BadParameter(f"{text!r} is not shared, sequence or scaled.")
     return text
 
 
@@ -88,7 +88,10 @@ MODEL = {
         str, "N|TIME", "The shortest stay in a state: rows, or a time such as 5min.", _duration
     ),
     "baseline": Flag(
-        str, "KIND", "shared (default), or sequence if each has its own offsets.", _baseline
+        str,
+        "KIND",
+        "shared (default), sequence if each has its own offsets, or scaled if gains too.",
+        _baseline,
     ),
     "alpha": Flag(str, "X", "Penalty on edges, or candidates; 0 keeps all edges.", _numbers),
     "ridge": Flag(str, "X", "Floor under each variance, as a share of its column's.", _number),

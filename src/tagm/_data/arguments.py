@@ -53,7 +53,10 @@ Auto = Literal["auto"]
 Counts = int | Iterable[int] | Auto
 Alphas = float | Iterable[float] | Auto
 Duration = int | str | timedelta | np.timedelta64 | None
-BaselineKind = Literal["shared", "sequence"]
+BaselineKind = Literal["shared", "sequence", "scaled"]
+Inputs = Hashable | Iterable[Hashable]
+Season = float | str | timedelta | np.timedelta64
+Seasons = Season | Sequence[Season] | None
 Seed = int | np.random.Generator | np.random.RandomState | None
 
 
@@ -77,6 +80,8 @@ class Keywords(TypedDict, total=False):
     verbose: int
     min_duration: Duration
     baseline: BaselineKind
+    inputs: Inputs
+    seasons: Seasons
     transition_order: Counts
     emission_order: Counts
     window: int | None

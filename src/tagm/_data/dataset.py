@@ -1,7 +1,7 @@
 """Whatever the user passes as X, as one checked series."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from copy import copy
 from datetime import timedelta
 from itertools import pairwise
@@ -14,19 +14,22 @@ from tagm._checks import check_integer
 from tagm._data.arguments import Data, Duration, Lengths
 from tagm._data.arranging import arrange, clock_of
 from tagm._data.frames import Columns, Table, as_index, as_table
+from tagm._data.inputs import carried_forward, chosen_inputs, without_inputs
 from tagm._data.sequences import (
     checked_lengths,
     is_row_numbers,
     sequences_of,
     series_as_frames,
 )
+from tagm._effects.model import CLOCK, Clock
 from tagm._limits import MAX_COLUMNS
 from tagm._notices import warn
 from tagm._series.distributed import blocks_of, is_dask, require, runs_forward, series_of
 from tagm._series.series import TimeSeries
 from tagm._series.times.future import future_times
+from tagm._series.times.schedule import wall_clock
 from tagm._series.times.spacing import seconds_per_tick, spacing_of
-from tagm._types import Integers
+from tagm._types import Floats, Integers
 
 _MIN_ROWS_PER_PART = 2_048  # Shorter sequences are cheaper to copy into one array.
 _MAX_NOTICES = 4
@@ -40,6 +43,7 @@ class Dataset(NamedTuple):
     columns: Columns
     order: Integers | None = None  # each row's position in X; None if they are in order
     sequence_names: list[Hashable] | None = None
+    inputs: Floats | None = None  # (rows, inputs), where `columns` has any
 
     @property
     def n_rows(self) -> int:
@@ -101,8 +105,24 @@ class Dataset(NamedTuple):
                     yield start, clock[start - first : end - first]
             first = stop
 
+    def clock(self) -> Clock:
+        """The usual step is that of the first sequence that has one."""
+        clocks = [each for _, each in self.sequence_times() if isinstance(each, pd.DatetimeIndex)]
+        steps = (spacing_of(each).usual * seconds_per_tick(each) for each in clocks)
+        step = next(filter(None, steps), 0.0) if sum(map(len, clocks)) == self.n_rows else 0.0
+        return Clock(step > 0, step or 1.0)
+
+    def context(self, is_timed: bool) -> Floats:
+        """Each row's `[clock, *inputs]`. The clock is NaN where it is not wanted, or not known."""
+        context = np.full((self.n_rows, 1 + len(self.columns.inputs)), np.nan)
+        for first, times in self.sequence_times() if is_timed else ():
+            context[first : first + len(times), CLOCK] = local_seconds(times)
+        if self.inputs is not None:
+            context[:, CLOCK + 1 :] = self.inputs
+        return context
+
     def series(self, whole_sequences: bool) -> TimeSeries:
-        """The rows as pieces. With `whole_sequences`, no sequence in memory is split."""
+        """The variables as pieces. With `whole_sequences`, no sequence in memory is split."""
         parts = [table.values for table in self.tables]
         if any(map(is_dask, parts)):
             found = [blocks_of(require("dask.array").asarray(part)) for part in parts]
@@ -126,19 +146,49 @@ class Dataset(NamedTuple):
         return index.to_flat_index() if isinstance(index, pd.MultiIndex) else index
 
 
+def local_seconds(times: pd.Index) -> Floats:
+    """By the clock on the wall, from a Monday. NaN unless they are dates."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return np.full(len(times), np.nan)
+    return np.asarray((wall_clock(times) - np.datetime64("1970-01-05")) / np.timedelta64(1, "s"))
+
+
 def as_dataset(
     X: Data,
     lengths: Lengths,
     expected: Columns | None = None,
     owner: str = "",
     by_time: bool = True,
+    inputs: object = None,
 ) -> Dataset:
     """Check X. A fitted model passes its columns as `expected`, and its class name as `owner`.
 
     Without `by_time`, a frame's index is not consulted, and the rows stay as they were given.
+    `inputs` is the estimator's parameter, for a new model.
     """
+    sequences = series_as_frames(sequences_of(X, expected))
+    if not (chosen := expected.inputs if expected else chosen_inputs(inputs, sequences)):
+        return _of_variables(sequences, lengths, expected, owner, by_time)
+    width = expected and len(expected.every)
+    variables, values = zip(*(without_inputs(s, chosen, width) for s in sequences), strict=True)
+    data = _of_variables(variables, lengths, expected, owner, by_time)
+    columns = data.columns._replace(inputs=chosen)
+    if not columns.named:
+        places = np.delete(np.arange(len(columns.every)), [each.position for each in chosen])
+        columns = columns._replace(names=[*places.tolist()])
+    ordered = data.to_time_order(np.concatenate(values))
+    return data._replace(columns=columns, inputs=carried_forward(ordered, data.lengths))
+
+
+def _of_variables(
+    sequences: Sequence[object],
+    lengths: Lengths,
+    expected: Columns | None,
+    owner: str,
+    by_time: bool,
+) -> Dataset:
     tables: list[Table] = []
-    for sequence in series_as_frames(sequences_of(X, expected)):
+    for sequence in sequences:
         wanted = (
             expected.names if expected and expected.named else tables[0].names if tables else None
         )

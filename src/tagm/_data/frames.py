@@ -16,9 +16,30 @@ if TYPE_CHECKING:
     from dask.array import Array
 
 
+class Input(NamedTuple):
+    """A column that drives the variables."""
+
+    name: Hashable
+    position: int  # among all the columns of X
+    categories: tuple[str, ...] | None = None
+
+
 class Columns(NamedTuple):
-    names: list[Hashable]
+    names: list[Hashable]  # of the variables
     named: bool  # if not, the names are positions
+    inputs: tuple[Input, ...] = ()
+
+    @property
+    def input_names(self) -> list[Hashable]:
+        return [each.name for each in self.inputs]
+
+    @property
+    def every(self) -> list[Hashable]:
+        """The variables and the inputs, in the order of X."""
+        names = list(self.names)
+        for each in self.inputs:
+            names.insert(each.position, each.name)
+        return names
 
 
 class Table(NamedTuple):
@@ -37,14 +58,8 @@ def as_table(
 
     `positions` are the columns of a model without names, which a frame may hold in another order.
     """
-    if issparse(data):
-        raise TypeError("X is a sparse matrix, and tagm needs a dense one: use X.toarray().")
-    if is_polars(data):
-        data = data.to_pandas()
-    if hasattr(data, "to_frame"):
-        data = data.to_frame()
-    if not hasattr(data, "columns"):
-        return Table(_numbers(data), None, None)
+    if not hasattr(data := as_pandas(data), "columns"):
+        return Table(data, None, None)
 
     about = data.attrs if isinstance(data, pd.DataFrame) else {}
     stamps = [
@@ -60,12 +75,31 @@ def as_table(
     shuffled = named and wanted is None and set(labels) == set(positions)
     if named:
         data = _pick(data, positions if shuffled else wanted)
-    values = array_of(data, _frame_numbers) if is_dask(data) else _frame_numbers(data)
+    values = array_of(data, as_numbers) if is_dask(data) else as_numbers(data)
     is_timed = bool(about.get("tagm_reading", {}).get("time")) and times.name is not None
     names = list(data.columns) if named else None
     return Table(
         values, names, times, about.get("tagm_sequence"), is_timed, about.get("tagm_reading")
     )
+
+
+def as_pandas(data: Any, flat: bool = False) -> Any:
+    """A frame of pandas or Dask, or else an array of numbers. With `flat`, a vector is a column."""
+    if issparse(data):
+        raise TypeError("X is a sparse matrix, and tagm needs a dense one: use X.toarray().")
+    if type(data).__name__ == "LazyFrame":
+        raise TypeError("X is a lazy frame, which has no rows yet: use X.collect().")
+    if is_polars(data):
+        data = data.to_pandas()
+    elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.DataFrame | pd.Series):
+        arrow = import_module("pyarrow").chunked_array(data)
+        is_table = hasattr(arrow.type, "fields")
+        data = (import_module("pyarrow").table(arrow) if is_table else arrow).to_pandas()
+    if hasattr(data, "to_frame"):
+        return data.to_frame()
+    if hasattr(data, "columns"):
+        return data
+    return pd.DataFrame(data) if flat and not is_dask(data) else _numbers(data)
 
 
 def as_index(times: pd.Index | pd.Series) -> pd.Index:
@@ -101,7 +135,7 @@ def _pick(frame: pd.DataFrame, wanted: Sequence[Hashable] | None) -> pd.DataFram
     return frame[picked]
 
 
-def _frame_numbers(frame: pd.DataFrame, first_row: int = 0) -> np.ndarray:
+def as_numbers(frame: pd.DataFrame, first_row: int = 0) -> np.ndarray:
     kinds = set(frame.dtypes)
     if len(kinds) == 1 and all(
         isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds
@@ -160,24 +194,29 @@ def _numbers(data: Any) -> "np.ndarray | Array":
         )
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported. Give real and imaginary parts as columns.")
-    return values if values.dtype.kind in "biuf" else _frame_numbers(pd.DataFrame(values))
+    return values if values.dtype.kind in "biuf" else as_numbers(pd.DataFrame(values))
 
 
 def with_values(
-    originals: Sequence[Any], values: Floats, names: Sequence[Hashable]
+    originals: Sequence[Any], values: Floats, columns: Columns
 ) -> Floats | pd.DataFrame:
-    """The originals end to end, with new values under the model's names, if they are frames."""
-    first = originals[0]
+    """The originals end to end, with new values for the variables. A frame stays a frame."""
+    first, names = originals[0], columns.names
+    places = np.delete(np.arange(len(columns.every)), [each.position for each in columns.inputs])
     if is_polars(first) and all(map(is_polars, originals)):
-        frame = with_values([each.to_pandas() for each in originals], values, names)
+        frame = with_values([each.to_pandas() for each in originals], values, columns)
         return import_module("polars").from_pandas(frame)
     if not all(isinstance(each, pd.DataFrame) for each in originals):
-        return values
+        if not columns.inputs:
+            return values
+        rows = np.concatenate([np.asarray(as_pandas(each), float) for each in originals])
+        rows[:, places] = values
+        return rows
     frame = pd.concat(originals)
     have = {" ".join(map(str, n)): n for n in frame.columns if isinstance(n, tuple)}
     have |= {str(name): name for name in frame.columns}
     if not all(str(name) in have for name in names):  # Matched by position.
         variables = frame.select_dtypes(exclude=["datetime", "datetimetz"])
-        have = dict(zip(map(str, names), variables, strict=True))
+        have = dict(zip(map(str, names), variables.columns[places], strict=True))
     frame[[have[str(name)] for name in names]] = values
     return frame

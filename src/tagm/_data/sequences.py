@@ -29,6 +29,7 @@ def sequences_of(X: Data, expected: Columns | None = None) -> Sequence[object]:
         return [X] if _are_rows(X, expected) else X
     nested = isinstance(first, list | tuple) and first and np.ndim(first[0]) > 0
     is_table = getattr(first, "ndim", 0) >= 2 or hasattr(first, "columns")
+    is_table = is_table or hasattr(first, "__arrow_c_stream__")
     return X if nested or is_table else [X]
 
 
@@ -44,7 +45,7 @@ def _are_rows(series: Sequence[pd.Series], expected: Columns | None) -> bool:
     if first.index.inferred_type == "string":
         return clock_of(first.index) is None
     if expected is not None:
-        return len(first) == len(expected.names) > 1
+        return len(first) == len(expected.every) > 1
     are_labelled = all(isinstance(each.name, Integral | date) for each in series)
     return are_labelled and is_row_numbers(first.index) and len(series) > len(first)
 

@@ -23,8 +23,10 @@ from tagm._data.arguments import (
     Counts,
     Data,
     Duration,
+    Inputs,
     Known,
     Lengths,
+    Seasons,
     Seed,
     StateKey,
 )
@@ -73,6 +75,8 @@ class RegimeEstimator(BaseEstimator):
     verbose: int
     min_duration: Duration
     baseline: BaselineKind
+    inputs: Inputs
+    seasons: Seasons
 
     def __init__(
         self,
@@ -94,6 +98,8 @@ class RegimeEstimator(BaseEstimator):
         verbose: int = 0,
         min_duration: Duration = None,
         baseline: BaselineKind = "shared",
+        inputs: Inputs = None,
+        seasons: Seasons = "auto",
     ) -> None:
         self._store_parameters(locals())
 
@@ -289,6 +295,11 @@ class RegimeEstimator(BaseEstimator):
         return self._fitted.predictor.model.emissions.lags
 
     @property
+    def seasons_(self) -> list[str | float]:
+        """The cycles that forecasts and alarms use: times such as "1D", or numbers of rows."""
+        return list(self._fitted.seasons.get())
+
+    @property
     def objective_history_(self) -> Floats:
         """The objective at each iteration of the final run of EM, of shape (n_iter_,)."""
         return np.array(self._fitted.record.history, dtype=float)
@@ -346,7 +357,7 @@ class RegimeEstimator(BaseEstimator):
 
     @property
     def _features(self) -> list[Hashable]:
-        return self._fitted.columns.names
+        return self._fitted.columns.every
 
     @property
     def _present(self) -> slice:
@@ -374,7 +385,7 @@ class RegimeEstimator(BaseEstimator):
             plan = examples.restricted(plan, data)
         with computing(self):
             compile_kernels(self.n_jobs)
-            fitting = Fitting(data, plan)
+            fitting = Fitting.of(data, plan)
             fitted, series = fitting.fitted(), fitting.series
             if before is not None:
                 fitted = replace(fitted, given_names=tuple(names_kept(before, fitted)))

@@ -1,6 +1,6 @@
 """The batch models."""
 
-from tagm._data.arguments import Alphas, Auto, BaselineKind, Counts, Duration, Seed
+from tagm._data.arguments import Alphas, Auto, BaselineKind, Counts, Duration, Inputs, Seasons, Seed
 from tagm._estimators.series_model import SeriesModel
 
 
@@ -47,8 +47,16 @@ class TAGM(SeriesModel):
         If not 0, every step of the fit is written to standard error.
     min_duration : int, str or timedelta, optional
         The shortest stay in a path: a number of rows, or a time such as "5min".
-    baseline : "shared" or "sequence"
-        With "sequence", each sequence has its own offset in each column.
+    baseline : "shared", "sequence" or "scaled"
+        With "sequence", each sequence has its own offset in each column, and with "scaled" its
+        own gain too.
+    inputs : list of names, patterns or positions, optional
+        Columns of X that drive the rest, such as the weather or ``"*Set Point"``. They may hold
+        categories. Their effect is taken out before states and edges are found. The other columns
+        are the variables: the inputs are never forecast or blamed.
+    seasons : "auto", None, or a list of times or numbers of rows
+        "auto" finds cycles, and uses them for forecasts and alarms. Those in a list, such as
+        ``["1D", "7D"]``, are also taken out before states and edges are found.
 
     Attributes
     ----------
@@ -74,7 +82,9 @@ class TAGM(SeriesModel):
     intercepts_ : array of shape (n_states, n_variables)
         The autoregression's constant term.
     offsets_ : array of shape (n_sequences, n_variables)
-        With ``baseline="sequence"``, what each fitted sequence adds to `means_`.
+        With a `baseline`, what each fitted sequence adds to `means_`.
+    seasons_ : list
+        The cycles that forecasts and alarms use, as times such as "1D" or as numbers of rows.
     alpha_, timescale_ : float
         The values that were used.
     objective_history_ : array of shape (n_iter_,)
@@ -86,7 +96,7 @@ class TAGM(SeriesModel):
     selection_ : DataFrame
         Every candidate that was tried, with its `bic` and the `agreement` of its initialisations.
     n_features_in_ : int
-        The number of variables.
+        The number of columns, inputs included.
     feature_names_in_ : array of shape (n_features_in_,)
         Their names, if X was a frame whose columns are named by strings.
 
@@ -115,8 +125,10 @@ class MemTAGM(SeriesModel):
         How many past states the next one depends on. "auto" tries 1 to 3.
     emission_order : int, list of ints, or "auto"
         How many states, the present one included, a row depends on.
-    alpha, standardize, ridge, timescale, stickiness, lags, dof, min_duration, baseline
+    alpha, standardize, ridge, timescale, stickiness, lags, dof, min_duration
         The model, as in `TAGM`.
+    baseline, inputs, seasons
+        What is taken out of the rows first, as in `TAGM`.
     n_init, max_iter, tol, warm_start, random_state, n_jobs, verbose
         The fitting, as in `TAGM`.
 
@@ -158,6 +170,8 @@ class MemTAGM(SeriesModel):
         verbose: int = 0,
         min_duration: Duration = None,
         baseline: BaselineKind = "shared",
+        inputs: Inputs = None,
+        seasons: Seasons = "auto",
     ) -> None:
         self._store_parameters(locals())
 

@@ -15,8 +15,10 @@ from tagm._data.arguments import (
     Counts,
     Data,
     Duration,
+    Inputs,
     Lengths,
     Row,
+    Seasons,
     Seed,
 )
 from tagm._data.sequences import lengths_from
@@ -45,8 +47,10 @@ class IncTAGM(SeriesModel):
         Let the stream open a state for each regime that it has never seen, until there are this
         many. A `TAGMWarning` names the row and the state. Each row is still answered at once,
         but is learned up to `16 * n_variables + 200` rows later, once its regime is clear.
-    alpha, standardize, ridge, timescale, stickiness, lags, dof, min_duration, baseline
+    alpha, standardize, ridge, timescale, stickiness, lags, dof, min_duration
         The model, as in `TAGM`.
+    baseline, inputs, seasons
+        What is taken out of the rows first, as in `TAGM`.
     n_init, max_iter, tol, warm_start, random_state, n_jobs, verbose
         The fitting, as in `TAGM`.
 
@@ -90,6 +94,8 @@ class IncTAGM(SeriesModel):
         max_states: int | None = None,
         min_duration: Duration = None,
         baseline: BaselineKind = "shared",
+        inputs: Inputs = None,
+        seasons: Seasons = "auto",
     ) -> None:
         self._store_parameters(locals())
 

@@ -24,6 +24,7 @@ from tagm._fitted.notes import RegressionNote
 from tagm._fitted.rows import expected_targets
 from tagm._regression.learning import learn_regression
 from tagm._series.series import TimeSeries
+from tagm._settings import settings_of
 from tagm._types import Floats
 
 
@@ -38,6 +39,8 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         As in `TAGM`. For lagged inputs, add shifted columns to X.
     baseline : "shared"
         "sequence" is refused, as the offsets of a new sequence's targets would be unknown.
+    inputs, seasons : None, and "auto" or None
+        All of X are inputs already. Seasons serve only `forecast`.
     n_init, max_iter, tol, warm_start, random_state, n_jobs, verbose
         The fitting, as in `TAGM`.
 
@@ -82,10 +85,15 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         ValueError
             As `TAGM.fit` does, if y does not match X, or with a number of lags or a baseline.
         """
-        if self.baseline == "sequence":
+        if self.baseline in ("sequence", "scaled"):
             raise ValueError(
                 "TAGMRegressor cannot be combined with baseline='sequence', as a new sequence's "
                 "targets have no known offset. Centre each sequence first."
+            )
+        if self.inputs is not None or settings_of(self.get_params()).seasons:
+            raise ValueError(
+                "TAGMRegressor takes no inputs or list of seasons: all of X are its inputs. Add "
+                "columns to X instead, or use TAGM."
             )
         if self.lags not in (0, "auto"):
             raise ValueError(

@@ -22,7 +22,7 @@ from tagm._fitted.backtest import Backtest
 from tagm._fitted.edges import edge_table
 from tagm._fitted.forecast import Forecast
 from tagm._fitted.model import FittedModel
-from tagm._fitted.rows import imputed
+from tagm._fitted.rows import imputed, log_densities
 from tagm._fitted.segments import segment_table, visit_table
 from tagm._fitting.alternatives import alternatives_to
 from tagm._fitting.from_params import fitted_from_params, model_from_params
@@ -88,6 +88,8 @@ class SeriesModel(RegimeEstimator):
         settings = settings_of(estimator.get_params())
         if settings.lags:
             raise ValueError("from_params cannot be combined with lags. Fit the model instead.")
+        if estimator.inputs is not None or (settings.seasons and not estimator.warm_start):
+            raise ValueError("from_params cannot be combined with inputs or seasons. Fit instead.")
         if estimator.baseline != "shared" and not estimator.warm_start:
             raise ValueError("from_params cannot be combined with baseline. Fit the model instead.")
         names = list(means.columns) if isinstance(means, pd.DataFrame) else None
@@ -130,7 +132,11 @@ class SeriesModel(RegimeEstimator):
         >>> model = tagm.TAGM(3, random_state=0).fit(X, lengths=[400, 200])
         """
         lengths = lengths_from(y, lengths, X)
-        data = self._read(X, lengths) if self._is_warm_start() else as_dataset(X, lengths)
+        data = (
+            self._read(X, lengths)
+            if self._is_warm_start()
+            else as_dataset(X, lengths, inputs=self.inputs)
+        )
         self._fit(data, in_order_of(X, known))
         return self
 
@@ -329,8 +335,7 @@ class SeriesModel(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._using(X, lengths) as (fitted, data):
-            series = fitted.series(data, causal=True)
-            return data.to_input_order(fitted.predictor.log_densities(series))
+            return log_densities(fitted, data)
 
     def score(self, X: Data, y: object = None, lengths: Lengths = None) -> float:
         """The mean log-likelihood per row, which is the mean of `score_samples`.
@@ -353,9 +358,13 @@ class SeriesModel(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._using(X, lengths_from(y, lengths, X)) as (fitted, data):
+            if fitted.baseline is not None:
+                return float(log_densities(fitted, data).mean())
             return fitted.predictor.log_likelihood(fitted.series(data, causal=True)) / data.n_rows
 
-    def forecast(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Forecast:
+    def forecast(
+        self, X: Data, horizon: int = 1, lengths: Lengths = None, *, future: Data | None = None
+    ) -> Forecast:
         """The distribution of the rows that follow the last sequence of X.
 
         Parameters
@@ -364,6 +373,9 @@ class SeriesModel(RegimeEstimator):
             The rows, as in `fit`.
         horizon : int
             How many rows ahead to forecast.
+        future : array or frame of shape (horizon, n_inputs), optional
+            The inputs of the coming rows. A frame with times may hold other rows and columns too.
+            By default they keep their last values, with a notice.
 
         Returns
         -------
@@ -373,7 +385,8 @@ class SeriesModel(RegimeEstimator):
         Raises
         ------
         ValueError
-            If the model is not fitted, X does not match its columns, or `horizon` is below 1.
+            If the model is not fitted, X does not match its columns, `horizon` is below 1, or
+            `future` lacks an input or a row.
 
         Examples
         --------
@@ -384,13 +397,13 @@ class SeriesModel(RegimeEstimator):
         (5, 4)
         """
         with self._using(X, lengths) as (fitted, data):
-            return Forecast(fitted, data, horizon)
+            return Forecast(fitted, data, horizon, future)
 
     def backtest(self, X: Data, horizon: int = 1, lengths: Lengths = None) -> Backtest:
         """For every row, the forecast made `horizon` rows before it, in one causal pass.
 
         The parameters stay as they were fitted. So for a fair test, fit on the earlier rows and
-        read the later ones' forecasts.
+        read the later ones' forecasts. Each uses the inputs that came.
 
         Parameters
         ----------
@@ -490,7 +503,7 @@ class SeriesModel(RegimeEstimator):
         """
         with self._using(X, lengths) as (fitted, data):
             values = imputed(fitted, data)
-        return with_values(sequences_of(X, fitted.columns), values, fitted.columns.names)
+        return with_values(sequences_of(X, fitted.columns), values, fitted.columns)
 
     def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
         """Draw a new series from the model.
@@ -515,7 +528,8 @@ class SeriesModel(RegimeEstimator):
         """
         predictor, rng = self._fitted.predictor, self._generator(random_state)
         rows, states = simulate(predictor, None, 1, check_integer("n", n, 1), rng)
-        return rows[0], states[0]
+        bounds = self._fitted.outlook.get().bounds
+        return rows[0] if bounds is None else np.clip(rows[0], *bounds), states[0]
 
     def bic(self, X: Data, lengths: Lengths = None) -> float:
         """The Bayesian information criterion of the model that finds the states.
@@ -597,8 +611,8 @@ class SeriesModel(RegimeEstimator):
 
         With a shared baseline, it is one row of zeros.
         """
-        baseline = self._fitted.baseline
-        return np.zeros((1, self.n_features_in_)) if baseline is None else baseline.offsets.copy()
+        baseline, d = self._fitted.baseline, len(self._fitted.columns.names)
+        return np.zeros((1, d)) if baseline is None else baseline.offsets[:, :d].copy()
 
     @contextmanager
     def _using(self, X: Data, lengths: Lengths) -> Iterator[tuple[FittedModel, Dataset]]:

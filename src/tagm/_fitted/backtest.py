@@ -1,5 +1,6 @@
 """What `backtest` returns."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from tagm._checks import check_integer, quantile_levels
 from tagm._data.dataset import Dataset
+from tagm._data.weights import SumWeights, sum_weights
+from tagm._fitted.forecasting import FromEveryRow
 from tagm._fitted.model import FittedModel
+from tagm._forecasting.distribution import Distribution
 from tagm._types import Floats
 
 _MAX_HORIZON = 100_000  # Rows ahead.
@@ -27,34 +31,53 @@ class Backtest:
     state_proba : array of shape (n_rows, n_states)
         The predicted probability of each state.
     covariance : array of shape (n_rows, n_variables, n_variables)
-        The predictive covariance. Like `quantile`, it is computed on demand, and takes much longer
-        than `mean`.
+        The predictive covariance. Like `quantile`, it is computed on demand. Beyond one row
+        ahead, both can take much longer than `mean`.
     """
 
     __module__ = "tagm"
 
     def __init__(self, fitted: FittedModel, data: Dataset, horizon: int) -> None:
-        self._forecaster = fitted.forecaster
-        self._horizon = check_integer("horizon", horizon, 1, _MAX_HORIZON)
-        self._data = data = data.copied()
-        self._series = fitted.series(data, causal=True)
-        means = self._forecaster.means(self._series, self._horizon)
-        self.mean: Floats = data.to_input_order(self._with_offsets(means))
+        horizon = check_integer("horizon", horizon, 1, _MAX_HORIZON)
+        self._made = made = FromEveryRow(fitted, data.copied(), horizon)
+        self._names = data.columns.names
+        self._weights: Floats | None = None
+        self.mean: Floats = made.by_target(np.clip(made.centres, *made.bounds))
 
     @cached_property
     def state_proba(self) -> Floats:
         """The probability of each state, of shape (n_rows, n_states)."""
-        return self._data.to_input_order(
-            self._forecaster.state_probabilities(self._series, self._horizon)
-        )
+        return self._made.by_target(self._made.state_probabilities())
 
     @cached_property
     def covariance(self) -> Floats:
         """The covariance of each forecast, of shape (n_rows, n_variables, n_variables)."""
-        found = np.full((*self.mean.shape, self.mean.shape[1]), np.nan)
-        for row, predictive in self._forecaster.predictive_by_row(self._series, self._horizon):
-            found[row] = predictive.steps[-1].covariance
-        return self._data.to_input_order(found)
+        return self._made.by_target(self._distribution.covariances())
+
+    def combine(self, weights: SumWeights) -> "Backtest":
+        """The same forecasts of weighted sums of the variables, such as a portfolio.
+
+        Parameters
+        ----------
+        weights : array of shape (n_variables,) or (n_variables, n_sums), or a mapping by name
+            As in `Forecast.combine`.
+
+        Returns
+        -------
+        Backtest
+            With a variable for each sum.
+
+        Raises
+        ------
+        ValueError
+            If the weights do not match the variables, or are not finite.
+        """
+        combined = copy(self)
+        vars(combined).pop("covariance", None)
+        matrix, combined._names = sum_weights(weights, self._names)
+        combined._weights = matrix if self._weights is None else self._weights @ matrix
+        combined.mean = self.mean @ matrix
+        return combined
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Each variable's quantile in the forecast of each row.
@@ -75,13 +98,8 @@ class Backtest:
             If a level is not between 0 and 1.
         """
         levels = quantile_levels(q)
-        found = np.full((len(self.mean), levels.size, self.mean.shape[1]), np.nan)
-        for row, predictive in self._forecaster.predictive_by_row(self._series, self._horizon):
-            found[row] = predictive.quantiles(levels.ravel(), self._horizon - 1)[:, 0]
-        found = self._with_offsets(found.swapaxes(0, 1)).swapaxes(0, 1)
-        return (
-            self._data.to_input_order(found).swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
-        )
+        found = self._made.by_target(self._distribution.quantiles(levels.ravel()).swapaxes(0, 1))
+        return found.swapaxes(0, 1).reshape(levels.shape + self.mean.shape)
 
     def to_frame(self, q: float | None = None) -> pd.DataFrame:
         """The forecasts as a frame, with the times and column names of X.
@@ -100,17 +118,15 @@ class Backtest:
         ValueError
             If `q` is not between 0 and 1.
         """
-        times = self._data.times(self._data.to_input_order(np.arange(len(self.mean))))
+        data = self._made.data
+        times = data.times(data.to_input_order(np.arange(len(self.mean))))
         values = self.mean if q is None else self.quantile(float(q))
-        return pd.DataFrame(values, times, self._data.columns.names)
+        return pd.DataFrame(values, times, self._names)
 
-    def _with_offsets(self, values: Floats) -> Floats:
-        """Add back each sequence's offsets, as estimated when each forecast was made."""
-        if self._series.pieces[0].offsets is None:
-            return values
-        return values + self._series.offsets_at(
-            np.maximum(np.arange(self._series.n_rows) - self._horizon + 1, 0)
-        )
+    @property
+    def _distribution(self) -> Distribution:
+        whole = self._made.distribution
+        return whole if self._weights is None else whole.combined(self._weights)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.mean, dtype=dtype, copy=copy)

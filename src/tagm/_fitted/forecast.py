@@ -1,15 +1,20 @@
 """What `forecast` returns."""
 
-import numpy as np
+from copy import copy
+from functools import cached_property
+
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from tagm._checks import check_integer, generator, quantile_levels
 from tagm._data.arguments import Seed
 from tagm._data.dataset import Dataset
+from tagm._data.inputs import coming_inputs
+from tagm._data.weights import SumWeights, sum_weights
+from tagm._fitted.forecasting import FromLastRow, coming_context, own_paths
 from tagm._fitted.model import FittedModel
-from tagm._inference.prediction.simulation import simulate
 from tagm._limits import MAX_WORKING_BYTES
+from tagm._notices import listed, warn
 from tagm._types import Floats
 
 
@@ -28,17 +33,58 @@ class Forecast:
 
     __module__ = "tagm"
 
-    def __init__(self, fitted: FittedModel, data: Dataset, horizon: int) -> None:
+    def __init__(
+        self, fitted: FittedModel, data: Dataset, horizon: int, future: object = None
+    ) -> None:
         # Each step holds covariance matrices, so memory limits the horizon.
         most = MAX_WORKING_BYTES // (16 * (len(data.columns.names) + 16) ** 2)
-        horizon, series = check_integer("horizon", horizon, 1, most), fitted.series(data, True)
-        predictive, state_proba = fitted.forecaster.predictive(series, horizon)
-        [offsets] = series.offsets_at(np.array([data.n_rows]))
-        self._predictive, self._offsets = predictive, offsets
+        horizon = check_integer("horizon", horizon, 1, most)
         self._names, self._times = data.columns.names, data.future_times(horizon)
-        self.state_proba: Floats = state_proba
-        self.mean: Floats = np.array([step.mean for step in predictive.steps]) + offsets
-        self.covariance: Floats = np.array([step.covariance for step in predictive.steps])
+        inputs = (
+            None if future is None else coming_inputs(future, data.columns, self._times, horizon)
+        )
+        if inputs is None and data.columns.inputs:
+            warn(
+                f"The forecast keeps {listed('input', data.columns.input_names)} "
+                "at the last values. Give the coming ones as future."
+            )
+        made = FromLastRow(
+            fitted, data, horizon, coming_context(data, horizon, self._times, inputs)
+        )
+        self._distribution, self._predictive = made.distribution(), made.predictive
+        self._outlook = made.outlook
+        self.state_proba: Floats = made.state_probabilities()
+        self.mean: Floats = self._distribution.means
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The predictive covariance, of shape (horizon, n_variables, n_variables)."""
+        return self._distribution.covariances()
+
+    def combine(self, weights: SumWeights) -> "Forecast":
+        """The same forecast of weighted sums of the variables, such as a portfolio.
+
+        Parameters
+        ----------
+        weights : array of shape (n_variables,) or (n_variables, n_sums), or a mapping by name
+            A variable that a mapping, a Series or a frame's index leaves out has a weight of 0.
+
+        Returns
+        -------
+        Forecast
+            With a variable for each sum.
+
+        Raises
+        ------
+        ValueError
+            If the weights do not match the variables, or are not finite.
+        """
+        combined = copy(self)
+        vars(combined).pop("covariance", None)
+        matrix, combined._names = sum_weights(weights, self._names)
+        combined._distribution = self._distribution.combined(matrix)
+        combined.mean = combined._distribution.means
+        return combined
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Each variable's quantile at each step.
@@ -59,7 +105,7 @@ class Forecast:
             If a level is not between 0 and 1.
         """
         levels = quantile_levels(q)
-        found = self._predictive.quantiles(levels.ravel()) + self._offsets
+        found = self._distribution.quantiles(levels.ravel())
         return found.reshape(levels.shape + self.mean.shape)
 
     def sample(self, n_paths: int = 1, random_state: Seed = None) -> Floats:
@@ -82,11 +128,8 @@ class Forecast:
             If `n_paths` is not a positive whole number.
         """
         size, rng = check_integer("n_paths", n_paths, 1), generator(random_state)
-        predictive = self._predictive
-        return (
-            simulate(predictive.predictor, predictive.belief, size, predictive.horizon, rng)[0]
-            + self._offsets
-        )
+        errors = self._predictive.errors(size, len(self.mean), rng)
+        return self._distribution.paths(errors, own_paths(self._outlook, size, len(self.mean), rng))
 
     def to_frame(self, q: float | None = None) -> pd.DataFrame:
         """The forecast as a frame, with the model's column names.

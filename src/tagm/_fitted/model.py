@@ -7,19 +7,20 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tagm._alarms.calibration import LazyMonitor
 from tagm._alarms.monitor import Monitor
 from tagm._alarms.residuals import Gaussians
 from tagm._chain.model import Shape
 from tagm._chain.relabelling import Relabelling
 from tagm._columns.statistics import find_outliers
+from tagm._compute.lazy import Lazy
 from tagm._data.arguments import Data, Lengths
 from tagm._data.dataset import Dataset, as_dataset
 from tagm._data.frames import Columns
+from tagm._effects.model import Effects
 from tagm._fitted.notes import Notes
+from tagm._forecasting.outlook import Outlook
 from tagm._inference.baseline import Baseline
 from tagm._inference.model import Model
-from tagm._inference.prediction.forecaster import Forecaster
 from tagm._inference.prediction.predictor import Predictor
 from tagm._inference.segmenter import Segmenter
 from tagm._learning.families.base import Estimate, Family
@@ -27,6 +28,7 @@ from tagm._learning.families.lasso import Lasso
 from tagm._learning.labelling import Labelling
 from tagm._plan import needs_whole_sequences
 from tagm._regression.pooled import PooledRegression
+from tagm._series.offsets import Offsets
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -54,7 +56,10 @@ class FittedModel:
     prediction: Estimate[Family]
     outlier_limits: Floats  # (variables,): how far from every state a row is an outlier
     record: Record
-    calibration: LazyMonitor = field(default_factory=LazyMonitor)
+    calibration: Lazy[Monitor | None] = field(default_factory=lambda: Lazy.of(None))
+    outlook: Lazy[Outlook] = field(default_factory=lambda: Lazy.of(Outlook()))
+    seasons: Lazy[list[str | float]] = field(default_factory=lambda: Lazy.of([]))
+    effects: Effects | None = None  # of the inputs and any listed seasons; no role sees them
     given_names: tuple[str | None, ...] = ()  # of the first states
     opened: tuple[int, ...] = ()  # the states that a stream has added since the fit
     baseline: Baseline | None = None
@@ -77,10 +82,6 @@ class FittedModel:
     @cached_property
     def predictor(self) -> Predictor:
         return self.prediction.family.predictor(self.prediction.model)
-
-    @property
-    def forecaster(self) -> Forecaster:
-        return Forecaster(self.segmenter, self.predictor)
 
     @cached_property
     def monitor(self) -> Monitor:
@@ -126,12 +127,24 @@ class FittedModel:
     def given_series(self, data: Dataset) -> TimeSeries:
         return data.series(needs_whole_sequences(self.shape))
 
+    def context(self, data: Dataset, given: TimeSeries, effects: Effects) -> Floats:
+        return effects.in_phase(data.context(effects.clock.is_timed), given)
+
     def series(self, data: Dataset, causal: bool) -> TimeSeries:
         """The rows as every role sees them. If `causal`, no offset depends on later rows."""
-        series = self.given_series(data)
-        if self.baseline is None:
-            return series
-        return series.minus(self.baseline.offsets_of(series, data.sequence_names, causal))
+        return self.adjusted(data, causal, self.given_series(data))[0]
+
+    def adjusted(
+        self, data: Dataset, causal: bool, given: TimeSeries
+    ) -> tuple[TimeSeries, Offsets]:
+        """That series, and the levels that were taken off it after the effects."""
+        series, offsets = given, Offsets.none(given.n_variables)
+        if self.effects is not None:
+            series = series.less(self.effects, self.context(data, given, self.effects))
+        if self.baseline is not None:
+            offsets = self.baseline.offsets_of(series, data.sequence_names, causal)
+            series = series.minus(offsets)
+        return series.restarting_at(data.holes()), offsets
 
     def path(self, data: Dataset) -> Integers:
         """The Viterbi path, in time order."""
@@ -171,6 +184,7 @@ class FittedModel:
             given_names=tuple(
                 names[old] if numbers[old] == k else None for k, old in enumerate(states)
             ),
+            outlook=Lazy(lambda: self.outlook.get().relabelled(states)),
             opened=tuple(np.flatnonzero(np.isin(states, self.opened)).tolist()),
             regression=self.regression and self.regression.relabelled(new),
         )

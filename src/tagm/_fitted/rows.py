@@ -5,18 +5,31 @@ import numpy as np
 from tagm._data.dataset import Dataset
 from tagm._fitted.model import FittedModel
 from tagm._inference.inference import Inference
+from tagm._inference.prediction.forecaster import Forecaster
 from tagm._regression.pooled import has_recent_targets, predict_by_dynamics, predict_by_states
 from tagm._types import Floats
 
 
 def imputed(fitted: FittedModel, data: Dataset) -> Floats:
-    series = fitted.series(data, causal=False)
-    values = fitted.forecaster.imputed(series)
-    if fitted.baseline is not None:
-        rows = np.arange(series.n_rows)
-        given = fitted.given_series(data).gather(rows)
-        values = np.where(np.isnan(given), values + series.offsets_at(rows), given)
+    given, rows = fitted.given_series(data), np.arange(data.n_rows)
+    series, offsets = fitted.adjusted(data, causal=False, given=given)
+    values = Forecaster(fitted.segmenter, fitted.predictor, series).imputed()
+    if fitted.baseline or fitted.effects:
+        values, cells = offsets.restored(values, rows), given.gather(rows)
+        if fitted.effects is not None:
+            values += fitted.effects(fitted.context(data, given, fitted.effects))
+        values = np.where(np.isnan(cells), values, cells)
     return data.to_input_order(values)
+
+
+def log_densities(fitted: FittedModel, data: Dataset) -> Floats:
+    """Of each row given those before it, in the user's units."""
+    series, offsets = fitted.adjusted(data, causal=True, given=fitted.given_series(data))
+    found = fitted.predictor.log_densities(series)
+    if offsets.pivot is not None:
+        rows = np.arange(data.n_rows)
+        found -= np.log(offsets.gains(rows)).sum(axis=1, where=~np.isnan(series.gather(rows)))
+    return data.to_input_order(found)
 
 
 def expected_targets(fitted: FittedModel, data: Dataset, n_inputs: int) -> Floats:

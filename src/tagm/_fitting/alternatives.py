@@ -16,7 +16,7 @@ def alternatives_to(
     fitted: FittedModel, data: Dataset, plan: Plan, count: int
 ) -> tuple[list[FittedModel], TimeSeries]:
     """Up to `count` more models of these rows; and the rows as they see them."""
-    fitting = Fitting(data, replace(plan, seed=fitted.notes.get("seed", plan.seed)))
+    fitting = Fitting.of(data, replace(plan, seed=fitted.notes.get("seed", plan.seed)))
     with muted():  # The first fit has said all that there is to say of these rows.
         others = islice(fitting.others(fitted.path(data)), count)
         found = []

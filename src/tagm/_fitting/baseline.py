@@ -18,6 +18,7 @@ from tagm._learning.objective import Objective
 from tagm._notices import muted, progress, warn
 from tagm._plan import Plan, candidate_shapes
 from tagm._search.states import Search
+from tagm._series.offsets import removed
 from tagm._series.partitions import entropy
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
@@ -44,7 +45,11 @@ def learn_baseline(
     columns = column_stats(series, names, plan.outlier_threshold)
     standard = [np.ma.masked_invalid((part - columns.centre) / columns.scale) for part in parts]
     means = np.array([part.mean(axis=0).filled(0.0) for part in standard]) * columns.scale
-    warm = plan.warm
+    warm, d, pivot = plan.warm, len(names), None
+    if plan.baseline == "scaled":
+        spreads = np.array([part.std(axis=0).filled(0.0) for part in standard])
+        logs = np.ma.log(np.ma.masked_less(spreads, 1e-9))
+        means, pivot = np.c_[means, (logs - logs.mean(axis=0)).filled(0.0)], columns.centre
     plan = replace(plan,
         lags=0, dof=None, alphas=None, ridge=None, transition_orders=[1], emission_orders=[1],
         n_init=min(plan.n_init, _STARTS), warm=None, known=None, min_duration=1,
@@ -53,7 +58,8 @@ def learn_baseline(
     def refined(baseline: Baseline) -> Baseline:
         for _ in range(_ROUNDS):
             offsets = baseline.estimate(parts)
-            model = _improved(baseline, centred(cells, lengths, offsets))
+            offsets[:, d:] -= offsets[:, d:].mean(axis=0)
+            model = _improved(baseline, centred(cells, lengths, offsets, pivot))
             baseline = replace(baseline, model=model, offsets=offsets)
         return baseline
 
@@ -62,8 +68,8 @@ def learn_baseline(
         # Offsets that are still wrong look like slow rows, so no timescale is measured at first.
         is_plain = first and plan.timescale is None
         own = replace(plan, timescale=1.0, is_papers_model=True) if is_plain else plan
-        model, timescale = _states_of(centred(rows, sizes, offsets), names, own)
-        return refined(Baseline(model, timescale, 3 * columns.scale, offsets, [], []))
+        model, timescale = _states_of(centred(rows, sizes, offsets, pivot), names, own)
+        return refined(Baseline(model, timescale, 3 * columns.scale, offsets, [], [], pivot))
 
     candidates = [searched(means, cells, lengths, True)]
     variety = [part.var(axis=0).filled(0.0).sum() * math.log(len(part)) for part in standard]
@@ -74,20 +80,24 @@ def learn_baseline(
     candidates = [searched(each.offsets, cells, lengths, False) for each in candidates]
     timescale = min(each.timescale for each in candidates)
     best = min(
-        candidates, key=lambda c: _bic(c.model, centred(cells, lengths, c.offsets), timescale)
+        candidates,
+        key=lambda c: _bic(c.model, centred(cells, lengths, c.offsets, pivot), timescale),
     )
 
-    average, (shape, chain, emissions) = best.offsets.mean(axis=0), best.model
+    (shape, chain, emissions), offsets = best.model, best.offsets.copy()
+    gains = np.ones((1, d)) if pivot is None else np.exp(offsets[:, d:])
+    average = offsets[:, :d].mean(axis=0) / gains.mean(axis=0)
     if warm is not None:  # A warm fit must find its states where they were.
         average = -_shift_to(warm.description, best, cells, lengths, columns.scale)
-    offsets = best.offsets - average
+    offsets[:, :d] -= gains * average
     return Baseline(
         Model(shape, chain, replace(emissions, means=emissions.means + average)),
         best.timescale,
-        np.sqrt(((offsets**2).sum(axis=0) + columns.scale**2) / len(offsets)),
+        np.sqrt(((offsets[:, :d] ** 2).sum(axis=0) + columns.scale**2) / len(offsets)),
         offsets,
         [name if name is None else str(name) for name in sequence_names or [None] * len(parts)],
         [Opening.of(rows).fingerprint() for rows in first_rows(series, numbers)],
+        pivot,
     )
 
 
@@ -101,8 +111,12 @@ def _shift_to(
     chain = Chain(
         np.full(count, 1 / count), normalized(np.eye(count) + np.full((count, count), 0.01)), count
     )
-    levels = replace(best, model=Model(Shape(count), chain, emissions), spread=100 * scale)
-    return levels.estimate([cells - np.repeat(best.offsets, lengths, axis=0)])[0]
+    levels = replace(
+        best, model=Model(Shape(count), chain, emissions), spread=100 * scale, pivot=None
+    )
+    return levels.estimate([removed(cells, np.repeat(best.offsets, lengths, axis=0), best.pivot)])[
+        0
+    ]
 
 
 def _states_of(series: TimeSeries, names: Sequence[Hashable], plan: Plan) -> tuple[Model, float]:

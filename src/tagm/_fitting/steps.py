@@ -11,22 +11,26 @@ from tagm._alarms.calibration import prepare_monitor
 from tagm._columns.checks import check_columns, check_statistics
 from tagm._columns.preparing import feature_names, prepare
 from tagm._columns.statistics import ColumnStats, column_stats
+from tagm._compute.lazy import Lazy
 from tagm._data.dataset import Dataset
+from tagm._effects.model import Effects
 from tagm._fitted.model import FittedModel, Record
 from tagm._fitted.notes import AlternativeNote, Notes
 from tagm._fitting.baseline import advise_on_offsets, learn_baseline
+from tagm._fitting.context import Context
 from tagm._fitting.describing import describe_states
 from tagm._fitting.predicting import learn_dynamics
 from tagm._inference.baseline import Baseline
 from tagm._learning.families.lasso import Lasso
 from tagm._learning.labelling import Labelling
-from tagm._notices import progress
+from tagm._notices import muted, progress
 from tagm._plan import Plan, needs_whole_sequences
 from tagm._search import notices
 from tagm._search.divisions import Division, selection_table
 from tagm._search.states import FoundStates, Search, kind_of
+from tagm._series.offsets import Offsets
 from tagm._series.partitions import adjusted_rands
-from tagm._series.pieces import NO_ROWS, Offsets
+from tagm._series.pieces import NO_ROWS
 from tagm._series.sampling import Budget, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Integers
@@ -42,12 +46,27 @@ class Fitting:
 
     data: Dataset
     plan: Plan
+    rough_path: Integers | None = None  # of a first search, within whose states effects are fitted
+
+    @classmethod
+    def of(cls, data: Dataset, plan: Plan) -> "Fitting":
+        """Regimes blur the effects of inputs and seasons, so with those there is a first search."""
+        first = cls(data, plan)
+        if not (data.columns.inputs or plan.seasons):
+            return first
+        progress("learning the effects of the inputs and seasons")
+        with muted():
+            warm, search = plan.warm, first.search
+            found = search.resume(warm.segmenter) if warm else search.finish(search.divisions.best)
+        return cls(data, plan, found.labels)
 
     def fitted(self) -> FittedModel:
         plan, names = self.plan, self.data.columns.names
         rows = spread_rows(self.data.n_rows, _CHECKED.rows(len(names)), _CHECKED_RUNS)
         check_statistics(self._columns, names, has_tails=plan.dof is not None)
-        check_columns(self.series.gather(rows), names, self.data.tables[0].reading is not None)
+        check_columns(
+            self._context.given.gather(rows), names, self.data.tables[0].reading is not None
+        )
         if plan.warm is not None:
             found = self._labelled(self.search.resume(plan.warm.segmenter))
             return self._completed(found, {"state_counts": sorted(plan.warm.state_counts)})
@@ -55,7 +74,7 @@ class Fitting:
         if plan.known is None:
             notices.on_range(found.fit.model.shape, found.alpha, plan)
         if self._baseline is None and plan.known is None:
-            advise_on_offsets(self.series, found.labels)
+            advise_on_offsets(self._conditional, found.labels)
         listed = [best, *islice(self.others(found.labels), N_ALTERNATIVES - 1)]
         notes = [self._note(each, best) for each in listed]
         notices.on_close_choice([each.n_states for each in listed if each.is_close])
@@ -74,10 +93,11 @@ class Fitting:
 
     @cached_property
     def series(self) -> TimeSeries:
-        """The rows as the model sees them: without any offsets."""
-        if self._baseline is None:
-            return self._given
-        return self._given.minus(Offsets(self._given.sequence_starts, self._baseline.offsets))
+        """The rows as the model sees them: without effects or offsets, and cut at holes."""
+        series = (
+            self._conditional if self._baseline is None else self._conditional.minus(self._offsets)
+        )
+        return series.restarting_at(self.data.holes())
 
     @cached_property
     def search(self) -> Search:
@@ -112,6 +132,7 @@ class Fitting:
         prediction = learn_dynamics(labelling, description.model, columns, plan) or description
 
         labels, selection = self.data.to_input_order(found.labels), selection_table(found.rows)
+        calendar = self._context.calendar
         notes = notes | {"found_by": kind_of(found.segmenter)}
         if (reading := self.data.tables[0].reading) is not None:
             notes["reading"] = dict(reading)
@@ -123,20 +144,38 @@ class Fitting:
             outlier_limits=columns.outlier_limits,
             record=Record(found.alpha, labels, fit.history, fit.converged, selection),
             calibration=prepare_monitor(labelling, columns),  # 4. Keep rows to calibrate alarms on.
+            outlook=self._context.outlook(labelling, self._offsets, prediction, columns),
+            seasons=Lazy(lambda: calendar.get().names),
+            effects=self._effects,
             baseline=self._baseline,
             notes=notes,
         )
 
     @cached_property
-    def _given(self) -> TimeSeries:
-        return self.data.series(any(map(needs_whole_sequences, self.plan.shapes)))
+    def _context(self) -> Context:
+        given = self.data.series(any(map(needs_whole_sequences, self.plan.shapes)))
+        return Context(self.data, given, self.plan)
+
+    @cached_property
+    def _effects(self) -> Effects | None:
+        return self._context.effects(self.rough_path)
+
+    @cached_property
+    def _conditional(self) -> TimeSeries:
+        return self._context.without(self._effects)
+
+    @property
+    def _offsets(self) -> Offsets:
+        if (baseline := self._baseline) is None:
+            return Offsets.none(self._conditional.n_variables)
+        return Offsets(self._conditional.sequence_starts, baseline.offsets, baseline.pivot)
 
     @cached_property
     def _baseline(self) -> Baseline | None:
         if self.plan.baseline == "shared":
             return None
         data = self.data
-        return learn_baseline(self._given, data.columns.names, data.sequence_names, self.plan)
+        return learn_baseline(self._conditional, data.columns.names, data.sequence_names, self.plan)
 
     @cached_property
     def _columns(self) -> ColumnStats:

@@ -1,4 +1,4 @@
-"""`baseline="sequence"`: each sequence has its own offsets, and all share the states."""
+"""Each sequence has its own offsets, and perhaps gains, and all share the states."""
 
 import hashlib
 from collections.abc import Hashable, Sequence
@@ -10,13 +10,14 @@ import numpy as np
 from tagm._emissions.densities import filled_in
 from tagm._inference.inference import Inference
 from tagm._inference.model import Model
-from tagm._series.pieces import Offsets
+from tagm._series.offsets import Offsets, removed
 from tagm._series.sampling import Budget, in_memory, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _ITERATIONS = 5  # Of EM, from each start.
 _SAMPLE, _RUNS = Budget(64, 8_192, 2**22), 8  # Of each sequence. They share the cells.
+_GAIN_ROWS = 0.5  # How many rows a gain of 1 is worth.
 _OPENING_ROWS = 8  # A sequence is recognised by this many, since one can match by chance.
 # The row counts at which a causal estimate is updated: geometric, since later rows add less.
 _UPDATE_ROWS = np.unique(np.round(2 ** np.arange(0, 13.1, 0.5))).astype(np.int64)
@@ -49,9 +50,10 @@ class Baseline:
     model: Model  # of the raw columns minus their offsets
     timescale: float
     spread: Floats  # (variables,): the prior standard deviation of an offset
-    offsets: Floats  # (fitted sequences, variables): after a fresh fit, they average zero
+    offsets: Floats  # the levels of the fitted sequences; after a fresh fit, they average zero
     names: Sequence[str | None]  # of the fitted sequences
     fingerprints: Sequence[str]  # of their openings
+    pivot: Floats | None = None  # only where there are gains; see `_series.offsets`
 
     def named(self, name: Hashable) -> int | None:
         """The number of the only fitted sequence with this name."""
@@ -95,10 +97,10 @@ class Baseline:
                     waiting.append(samples[number][:count])
         estimated = iter(self.estimate(waiting) if waiting else ())
         levels = [next(estimated) if each is None else self.offsets[each] for each in sources]
-        return Offsets(np.array(firsts), np.array(levels))
+        return Offsets(np.array(firsts), np.array(levels), self.pivot)
 
     def estimate(self, sequences: Sequence[Floats]) -> Floats:
-        """The MAP offsets of each sequence, by EM, of shape (sequences, variables).
+        """The MAP levels of each sequence, by EM.
 
         A sequence's mean confounds its offsets with the time that it spends in each state. So EM
         starts from each state's mean in turn, and from their average, and the best result is kept.
@@ -107,42 +109,80 @@ class Baseline:
         means, firsts = self.model.emissions.means, np.cumsum(lengths) - lengths
         counts = np.add.reduceat(~np.isnan(cells), firsts, dtype=float)
         centres = np.add.reduceat(np.nan_to_num(cells), firsts) / np.maximum(counts, 1)
-        best, highest = np.zeros(centres.shape), np.full(len(lengths), -np.inf)
-        pooled = means.mean(axis=0)
+        d, pooled = len(self.spread), means.mean(axis=0)
+        best = np.zeros((len(lengths), d if self.pivot is None else 2 * d))
+        highest, gains = np.full(len(lengths), -np.inf), self._first_gains(cells, lengths, centres)
         for mean in [pooled, *means] if len(means) > 1 else [pooled]:
-            offsets = np.where(counts > 0, centres - mean, 0.0)
+            levels = np.where(counts > 0, centres - mean, 0.0)
+            if self.pivot is not None:
+                levels = np.c_[levels - (gains - 1) * (mean - self.pivot), np.log(gains)]
             for _ in range(_ITERATIONS):
-                offsets = self._em_step(cells, lengths, offsets)
-            series = centred(cells, lengths, offsets)
+                levels = self._em_step(cells, lengths, levels)
+            series = centred(cells, lengths, levels, self.pivot)
             scores = np.add.reduceat(self._inference.log_evidence(series), firsts)
-            scores -= 0.5 * ((offsets / self.spread) ** 2).sum(axis=1)
+            scores -= 0.5 * ((levels[:, :d] / self.spread) ** 2).sum(axis=1)
+            if self.pivot is not None:
+                scores -= (counts * levels[:, d:]).sum(axis=1) / self.timescale
             better = scores > highest + 1e-6  # The margin keeps rounding from deciding a tie.
-            best[better], highest[better] = offsets[better], scores[better]
+            best[better], highest[better] = levels[better], scores[better]
         return best
 
-    def _em_step(self, cells: Floats, lengths: Integers, offsets: Floats) -> Floats:
+    def _first_gains(self, cells: Floats, lengths: Integers, centres: Floats) -> Floats:
+        """Those under which each sequence varies as much as all the states together."""
+        emissions, firsts = self.model.emissions, np.cumsum(lengths) - lengths
+        usual = np.einsum("kii->i", emissions.covariances) / len(emissions.means)
+        squares = (cells - np.repeat(centres, lengths, axis=0)) ** 2 / (
+            usual + emissions.means.var(axis=0)
+        )
+        sums, counts = (
+            np.add.reduceat(x, firsts, dtype=float) for x in (np.nan_to_num(squares), squares > 0)
+        )
+        return np.sqrt((sums + _GAIN_ROWS) / (counts + _GAIN_ROWS))
+
+    def _em_step(self, cells: Floats, lengths: Integers, levels: Floats) -> Floats:
         """One EM step: generalised least squares on the residuals from the states' means."""
-        series, emissions = centred(cells, lengths, offsets), self.model.emissions
+        series, emissions = centred(cells, lengths, levels, self.pivot), self.model.emissions
         parts = list(series.map(self._inference.weights, self._inference.boundaries(series, False)))
         proba = np.hstack([part[0] for part in parts])
         weights = np.hstack(
             [each if t_weights is None else each * t_weights for each, t_weights in parts]
         )
-        rows = np.concatenate([piece.cells() for piece in series.pieces])
+        seen = rows = np.concatenate([piece.cells() for piece in series.pieces])
         weights = weights * ~np.isnan(rows).all(axis=1) / self.timescale
         if series.has_gaps:
             rows = filled_in(emissions, rows, proba)
+        offsets, log_gains = np.split(levels, [len(self.spread)], axis=1)
+        gains = 1.0 if self.pivot is None else np.exp(log_gains)
         firsts, units = series.sequence_starts, np.outer(self.spread, self.spread)
-        gradient, totals = -offsets / self.spread**2, np.add.reduceat(weights.T, firsts)
+        gradient, totals = -offsets / gains / self.spread**2, np.add.reduceat(weights.T, firsts)
         for own, mean, precision in zip(
             weights, emissions.means, emissions.precisions, strict=True
         ):
             gradient += np.add.reduceat(own[:, None] * (rows - mean), firsts) @ precision
         hessian = np.tensordot(totals, emissions.precisions * units, 1) + np.eye(len(units))
-        return (
-            offsets
-            + np.linalg.solve(hessian, (gradient * self.spread)[..., None])[..., 0] * self.spread
-        )
+        steps = np.linalg.solve(hessian, (gradient * self.spread)[..., None])[..., 0] * self.spread
+        if self.pivot is None:
+            return offsets + steps
+        centres, factors = self._stretches(seen, weights * self.timescale, lengths)
+        offsets = offsets + gains * (steps + (centres - steps - self.pivot) * (1 - 1 / factors))
+        return np.c_[offsets, log_gains - np.log(factors)]
+
+    def _stretches(self, rows: Floats, weights: Floats, lengths: Integers) -> tuple[Floats, Floats]:
+        """Each sequence's centre, and the most likely factor on each column's distance from it."""
+        emissions, firsts = self.model.emissions, np.cumsum(lengths) - lengths
+        precisions, is_seen = 1 / np.einsum("kii->ki", emissions.covariances), ~np.isnan(rows)
+        trust, rows = weights.T @ precisions * is_seen, np.nan_to_num(rows)
+        targets = weights.T @ (precisions * emissions.means) * is_seen
+
+        def summed(values: Floats) -> Floats:
+            return np.add.reduceat(values, firsts, dtype=float)
+
+        centres = summed(trust * rows) / np.maximum(summed(trust), 1e-300)
+        rows = rows - np.repeat(centres, lengths, axis=0)
+        squares, cross = summed(trust * rows**2), summed(targets * rows)
+        counts = summed(is_seen * 1.0) * (squares > 1e-9) + _GAIN_ROWS
+        squares += _GAIN_ROWS
+        return centres, (cross + np.sqrt(cross**2 + 4 * counts * squares)) / (2 * squares)
 
     @property
     def _inference(self) -> Inference:
@@ -203,6 +243,6 @@ def _gathered(series: TimeSeries, sequences: Sequence[int], rows: list[Integers]
     return np.split(series.gather(starts + np.concatenate(rows)), np.cumsum(sizes)[:-1])
 
 
-def centred(cells: Floats, lengths: Integers, offsets: Floats) -> TimeSeries:
-    """The sequences, each minus its own offsets."""
-    return in_memory(cells - np.repeat(offsets, lengths, axis=0), lengths)
+def centred(cells: Floats, lengths: Integers, levels: Floats, pivot: Floats | None) -> TimeSeries:
+    """The sequences, each without its own levels."""
+    return in_memory(removed(cells, np.repeat(levels, lengths, axis=0), pivot), lengths)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagm._alarms.calibration import LazyMonitor
 from tagm._chain.model import marginalize
 from tagm._chain.relabelling import Relabelling
+from tagm._compute.lazy import Lazy
 from tagm._fitted.anomalies import Alarm
 from tagm._fitted.model import FittedModel
 from tagm._inference.baseline import RunningOffsets
@@ -157,7 +157,7 @@ class Stream:
         result, self.averages = self.advance(row, is_start, learn), averages
         if model.calibration.get() is None:
             # Rebuilt for each row, it would come to accept a lasting fault as normal.
-            self.model = replace(self.model, calibration=LazyMonitor(model.monitor))
+            self.model = replace(self.model, calibration=Lazy.of(model.monitor))
         variable = model.columns.names[blamed] if blamed >= 0 else None
         return result, Alarm(float(score), bool(score > threshold), variable)
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tagm._alarms.calibration import LazyMonitor
 from tagm._alarms.monitor import DriftChart, Monitor, Tail
 from tagm._alarms.residuals import Gaussians
 from tagm._chain.model import Chain, Shape
+from tagm._compute.lazy import Lazy
 from tagm._data.frames import Columns
 from tagm._emissions.model import Emissions
 from tagm._fitted.model import FittedModel
@@ -164,7 +164,7 @@ def stream_of(
         description=described,
         prediction=prediction(described) if prediction else described,
         outlier_limits=recent.outlier_limits,
-        calibration=LazyMonitor(monitor),
+        calibration=Lazy.of(monitor),
         **model,
     )
     if (belief := position["belief"]) is not None:

@@ -102,3 +102,11 @@ def repeats_in_steps(rows: Floats, period: int) -> bool:
         if products.sum() > _SIGNIFICANT * math.sqrt(2 * products @ products):
             return True
     return False
+
+
+def convolved(first: Floats, second: Floats) -> Floats:
+    """Along the rows, which are the last axis but one."""
+    length = first.shape[-2] + second.shape[-2] - 1
+    size = fft.next_fast_len(length, real=True)
+    product = fft.rfft(first, size, axis=-2) * fft.rfft(second, size, axis=-2)
+    return np.asarray(fft.irfft(product, size, axis=-2)[..., :length, :])

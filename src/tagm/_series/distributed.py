@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import pairwise
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -52,12 +52,18 @@ class DaskTimeSeries(TimeSeries):
     def map(
         self, function: Callable[..., _Result], *arguments: Iterable[object]
     ) -> Iterator[_Result]:
-        dask = require("dask")
-        tasks = [
-            dask.delayed(_Job(function, replace(piece, parts=()), others), pure=False)(piece.parts)
+        return iter(require("dask").compute(*self._tasks(function, *arguments)))
+
+    def _remade(self, function: Callable[[Piece, Floats], Floats], others: list[Floats]) -> Self:
+        blocks = zip(self.pieces, self._tasks(function, others), strict=True)
+        return replace(self, pieces=[replace(piece, parts=block) for piece, block in blocks])
+
+    def _tasks(self, function: Callable[..., object], *arguments: Iterable[object]) -> list[Any]:
+        delayed = require("dask").delayed
+        return [
+            delayed(_Job(function, replace(piece, parts=()), others), pure=False)(piece.parts)
             for piece, *others in zip(self.pieces, *arguments, strict=True)
         ]
-        return iter(dask.compute(*tasks))
 
 
 @dataclass(frozen=True)

@@ -2,30 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from tagm._compute.matrices import read_only
 from tagm._emissions.model import Rows
 from tagm._series.features import NO_FEATURES, Features
+from tagm._series.offsets import Offsets
 from tagm._types import Flags, Floats, Integers
 
 NO_ROWS: Integers = np.empty(0, np.int64)
-
-
-class Offsets(NamedTuple):
-    """A level for each column, which changes at given rows."""
-
-    firsts: Integers  # sorted
-    levels: Floats  # (firsts, columns)
-
-    def at(self, rows: Integers) -> Floats:
-        return self.levels[np.searchsorted(self.firsts, rows, "right") - 1]
-
-    def between(self, first: int, stop: int) -> "Offsets":
-        low, high = np.searchsorted(self.firsts, [first + 1, stop])
-        return Offsets(self.firsts[low - 1 : high], self.levels[low - 1 : high])
 
 
 @dataclass(frozen=True)
@@ -89,7 +75,8 @@ class Piece:
         rows = chosen[0] if len(chosen) == 1 else np.concatenate(chosen, dtype=float)
         if self.offsets is not None and stop > 0:  # Those of `lead` are already off.
             rows, own = rows.astype(float), max(start, 0)
-            rows[own - start :] -= self.offsets.at(np.arange(own, stop) + self.first)
+            numbers = np.arange(own, stop) + self.first
+            rows[own - start :] = self.offsets.removed(rows[own - start :], numbers)
         return read_only(rows)
 
     def read(self, start: int = 0, stop: int | None = None) -> tuple[Rows, Flags]:

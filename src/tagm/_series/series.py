@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Self, TypeVar
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from tagm._compute.threads import parallel_map
 from tagm._series.features import NO_FEATURES, Features
-from tagm._series.pieces import Offsets, Piece, within
+from tagm._series.offsets import Offsets
+from tagm._series.pieces import Piece, within
 from tagm._types import Floats, Integers
 
 _Result = TypeVar("_Result")
@@ -170,15 +172,29 @@ class TimeSeries:
         ]
         return replace(self, pieces=pieces)
 
-    def offsets_at(self, rows: Integers) -> Floats:
-        """What `minus` took off the given rows. A row past the end has the last offsets."""
-        parts = [piece.offsets for piece in self.pieces if piece.offsets is not None]
-        if not parts:
-            return np.zeros((len(rows), self.n_columns))
-        firsts, unique = np.unique(
-            np.concatenate([part.firsts for part in parts]), return_index=True
-        )
-        return Offsets(firsts, np.concatenate([part.levels for part in parts])[unique]).at(rows)
+    def less(self, effects: Callable[[Floats], Floats], context: Floats) -> Self:
+        """The user's rows less `effects(context)`. It comes before `minus`."""
+        contexts = [context[piece.first :][: piece.n_rows] for piece in self.pieces]
+        return self._remade(partial(_less, effects), contexts)
+
+    def _remade(self, function: Callable[[Piece, Floats], Floats], others: list[Floats]) -> Self:
+        blocks = zip(self.pieces, self.map(function, others), strict=True)
+        return replace(self, pieces=[replace(piece, parts=[block]) for piece, block in blocks])
+
+    def restarting_at(self, rows: Integers) -> Self:
+        """With a new sequence at each of these rows. It comes before any view."""
+        if not len(rows):
+            return self
+        starts = np.union1d(self.sequence_starts, rows)
+        pieces = [
+            replace(
+                p,
+                sequence_starts=within(starts, p.first, p.first + p.n_rows),
+                ends_sequence=p.ends_sequence or p.first + p.n_rows in rows,
+            )
+            for p in self.pieces
+        ]
+        return replace(self, pieces=pieces, lengths=np.diff(starts, append=self.n_rows))
 
     def for_fitting(self, outliers: Integers) -> Self:
         """The series that ignores outliers, and rows whose past is unknown or has an outlier."""
@@ -206,6 +222,10 @@ class TimeSeries:
     @property
     def has_gaps(self) -> bool:
         return any(piece.may_have_gaps for piece in self.pieces)
+
+
+def _less(effects: Callable[[Floats], Floats], piece: Piece, context: Floats) -> Floats:
+    return piece.cells() - effects(context)
 
 
 def _pick(piece: Piece, rows: Integers) -> Floats:

@@ -35,10 +35,11 @@ def filter_rows(
     log_densities: Floats,
     filtered: Floats,
     pasts: Floats,
+    volatilities: Floats,
 ) -> None:
     """Filter the rows, updating `belief` in place.
 
-    `belief` holds the fields of a `predictor.Belief`, and the last three arrays receive those of a
+    `belief` holds the fields of a `predictor.Belief`, and the last four arrays receive those of a
     `predictor.Trace`, unless empty. A `dof` of 0 means Gaussian errors. `rate` is how fast the
     variance factors follow the errors.
     """
@@ -113,6 +114,7 @@ def filter_rows(
             )  # fmt: skip
         scale_row(proba, origin, len(proba) * (len(filtered) > 0), 1.0, filtered, t * len(proba))
         scale_row(past, origin, size * (len(pasts) > 0), 1.0, pasts, t * size)
+        scale_row(factors, origin, cells * (len(volatilities) > 0), 1.0, volatilities, t * cells)
     scale_row(factors, origin, cells, 1.0, volatility, origin)
 
 

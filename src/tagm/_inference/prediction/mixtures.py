@@ -1,6 +1,5 @@
 """The predictive distribution of future rows: a mixture over paths of states."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,63 +7,46 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from tagm._chain.model import marginalize
 from tagm._emissions.model import Regression
 from tagm._inference.prediction.predictor import Belief, Predictor
+from tagm._inference.prediction.quantiles import Mixtures, inflation
 from tagm._inference.prediction.simulation import simulate
 from tagm._inference.prediction.volatility import REVERSION
-from tagm._types import Floats
+from tagm._types import Flags, Floats, Integers
 
 _MAX_CELLS = 2**21  # In the covariances of all components together.
-_MAX_STEPS = 64  # Enough for every digit of a float, even by bisection alone.
-_TOLERANCE = 1e-10  # Of the probability in a quantile's tail.
-_NEGLIGIBLE = 1e-12  # A component's weight, as a share of the smallest tail that is asked for.
-_SIMULATED_CELLS = 2**23  # Bounds the memory of a simulation.
+_ALL_COMPONENTS = 2**14  # Over all the steps of a forecast.
+_SIMULATED_CELLS = 2**21  # Bounds the cost of a simulation.
 
 
-class Mixture(NamedTuple):
-    """The predictive distribution of one future row."""
+class Mapped(NamedTuple):
+    """How forecasts' errors turn into those of the user's columns, or of weighted sums of them."""
 
-    state_proba: Floats  # (states,)
-    mean: Floats  # (variables,)
-    covariance: Floats  # (variables, variables)
-    weights: Floats  # (components,)
-    centres: Floats  # (components, variables)
-    spreads: Floats  # (components, variables): standard deviations, or a Student-t's scales
+    scales: Floats  # (forecasts, variables)
+    weights: Floats | None = None  # (variables, sums)
 
-    def quantiles(self, levels: Floats, dof: float | None) -> Floats:
-        """Marginal quantiles, of shape (levels, variables).
+    @property
+    def width(self) -> int:
+        return (self.scales if self.weights is None else self.weights).shape[1]
 
-        They are roots of the mixture's CDF, by Newton's method with bisection where it overshoots.
-        """
-        tolerances = _TOLERANCE * np.minimum(levels, 1 - levels)[:, None] + 1e-15
-        standard = special.ndtri(levels) if dof is None else special.stdtrit(dof, levels)
-        used = self.weights > _NEGLIGIBLE * min(levels.min(initial=1), 1 - levels.max(initial=0))
-        weights, centres, spreads = self.weights[used], self.centres[used], self.spreads[used]
-        bounds = centres + standard[:, None, None] * spreads
-        low, high, guess = bounds.min(axis=1), bounds.max(axis=1), bounds[:, weights.argmax()]
-        for _ in range(_MAX_STEPS if len(weights) > 1 else 0):
-            scores = (guess[:, None] - centres) / spreads
-            below = special.ndtr(scores) if dof is None else special.stdtr(dof, scores)
-            excess = weights @ below - levels[:, None]
-            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
-            with np.errstate(all="ignore"):
-                newton = guess - excess / (weights @ (_density(scores, dof) / spreads))
-            is_found = np.abs(excess) <= tolerances
-            if is_found.all():
-                break
-            step = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
-            guess = np.where(is_found, guess, step)
-        return guess
+    @property
+    def is_used(self) -> Flags:
+        return np.asarray(self.scales.any(axis=1))
 
+    def __call__(self, errors: Floats) -> Floats:
+        scaled = errors * self.scales
+        return scaled if self.weights is None else scaled @ self.weights
 
-def _density(scores: Floats, dof: float | None) -> Floats:
-    """Of the standard Gaussian or Student-t."""
-    if dof is None:
-        return np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
-    return (1 + scores**2 / dof) ** (-(dof + 1) / 2) / (math.sqrt(dof) * special.beta(0.5, dof / 2))
+    def covariances(self, before: Floats) -> Floats:
+        scaled = before * self.scales[:, :, None] * self.scales[:, None]
+        return scaled if self.weights is None else self.weights.T @ scaled @ self.weights
+
+    def at(self, rows: Integers | slice) -> "Mapped":
+        return self._replace(scales=self.scales[rows])
+
+    def as_last_of(self, count: int) -> "Mapped":
+        return self._replace(scales=np.pad(self.scales, ((count - 1, 0), (0, 0))))
 
 
 @dataclass(frozen=True)
@@ -78,26 +60,57 @@ class PredictiveDistribution:
     max_components: int = 1_024  # of a mixture
 
     @cached_property
-    def steps(self) -> list[Mixture]:
-        return list(
-            islice(mixtures(self.predictor, self.belief, self.max_components), self.horizon)
+    def means(self) -> Floats:
+        known, steps = np.r_[self.belief.past, 1.0], expectation_weights(self.predictor)
+        return np.array(
+            [self.belief.proba @ (each @ known) for each in islice(steps, self.horizon)]
         )
 
-    def quantiles(self, levels: Floats, first: int = 0) -> Floats:
-        """Of shape (levels, steps, variables), for the steps from `first` on."""
+    def covariances(self, is_needed: Flags) -> Floats:
+        """They are zero after the last step that is needed."""
+        d, factor = self.means.shape[1], inflation(self.predictor.model.emissions.dof)
+        found, steps = np.zeros((self.horizon, d, d)), mixtures(self.predictor, self.belief, 0)
+        for own, paths in zip(found[: _count_through(is_needed)], steps, strict=False):
+            with np.errstate(invalid="ignore"):
+                own[:] = _pool(paths, 1, factor).scatters[0] * factor
+        return found
+
+    def deviations(self, levels: Floats, mapped: Mapped) -> Floats:
+        """The quantiles less the means, of shape (levels, steps, columns)."""
         predictor, emissions = self.predictor, self.predictor.model.emissions
-        # A sum of Student-t errors has no closed form, so later steps are read from a simulation.
-        needs_simulation = predictor.volatility_rate or (
-            predictor.is_tuned and emissions.lags and emissions.dof
+        is_needed = mapped.is_used
+        found, count = (
+            np.zeros((len(levels), self.horizon, mapped.width)),
+            _count_through(is_needed),
         )
-        exact = range(first, 1 if needs_simulation else self.horizon)
-        quantiles = [self.steps[step].quantiles(levels, emissions.dof)[:, None] for step in exact]
-        if needs_simulation and self.horizon > 1:
-            max_size = _SIMULATED_CELLS // (self.horizon * emissions.n_variables)
-            size, rng = min(max(max_size, 256), self.max_paths), np.random.default_rng(0)
-            rows = simulate(predictor, self.belief, size, self.horizon, rng)[0]
-            quantiles.append(np.quantile(rows[:, max(first, 1) :], levels, axis=0))
-        return np.concatenate(quantiles, axis=1)
+        # A sum of Student-t errors has no closed form, so later steps are read from a simulation.
+        has_tails = predictor.is_tuned and emissions.lags and emissions.dof
+        n_exact = min(count, 1) if predictor.volatility_rate or has_tails else count
+        most = min(self.max_components, _ALL_COMPONENTS // max(n_exact, 1))
+        for step, paths in enumerate(islice(mixtures(predictor, self.belief, most), n_exact)):
+            if is_needed[step]:
+                own = mapped.at(slice(step, step + 1))
+                spreads = np.sqrt(np.einsum("cii->ci", own.covariances(paths.scatters)))
+                centres = own(paths.centres - self.means[step])
+                mixture = Mixtures(paths.weights[None], centres[None], spreads[None], emissions.dof)
+                found[:, step] = mixture.quantiles(levels)[:, 0]
+        if len(later := n_exact + np.flatnonzero(is_needed[n_exact:])):
+            size = np.clip(
+                _SIMULATED_CELLS // (count * emissions.n_variables), 1_024, self.max_paths
+            )
+            errors = self.errors(int(size), count, np.random.default_rng(0))[:, later]
+            found[:, later] = np.quantile(mapped.at(later)(errors), levels, axis=0)
+        return found
+
+    def errors(self, n_paths: int, n_steps: int, rng: np.random.Generator) -> Floats:
+        """Simulated paths less the means, of shape (paths, steps, variables)."""
+        return (
+            simulate(self.predictor, self.belief, n_paths, n_steps, rng)[0] - self.means[:n_steps]
+        )
+
+
+def _count_through(is_needed: Flags) -> int:
+    return int(np.flatnonzero(is_needed).max(initial=-1)) + 1
 
 
 class _Paths(NamedTuple):
@@ -111,7 +124,7 @@ class _Paths(NamedTuple):
     scatters: Floats  # (paths, cells, cells)
 
 
-def mixtures(predictor: Predictor, belief: Belief, max_components: int) -> Iterator[Mixture]:
+def mixtures(predictor: Predictor, belief: Belief, max_components: int) -> Iterator[_Paths]:
     """Yield the predictive distribution of each future row in turn, without end.
 
     With lags, a row depends on every state since the last observed row. Once those paths are too
@@ -121,7 +134,6 @@ def mixtures(predictor: Predictor, belief: Belief, max_components: int) -> Itera
     shape, chain, emissions = predictor.model
     proba, past, uncertainty, volatility, _ = belief
     d, k, dof = emissions.n_variables, shape.n_states, emissions.dof
-    inflation = 1.0 if dof is None else dof / (dof - 2) if dof > 2 else np.inf
     regression, size = predictor.regression, len(past)
     max_size = min(max_components, _MAX_CELLS // (d + size) ** 2) // k if size else 0
     paths = _Paths(proba, np.tile(past, (len(proba), 1)), np.tile(uncertainty, (len(proba), 1, 1)))
@@ -130,22 +142,11 @@ def mixtures(predictor: Predictor, belief: Belief, max_components: int) -> Itera
         noise = regression.scatter * spread[:, :, None] * spread[:, None, :]
         volatility = volatility + REVERSION * predictor.volatility_rate * (1 - volatility)
         paths = _extend(paths, chain.outgoing, regression._replace(scatter=noise))
-        weights, centres, scatters = paths.weights, paths.centres[:, :d], paths.scatters[:, :d, :d]
-        pooled = _pool(_Paths(weights, centres, scatters), 1, inflation)
-        with np.errstate(invalid="ignore"):
-            covariance = pooled.scatters[0] * inflation
-        used, spreads = weights > 0, np.sqrt(np.diagonal(scatters, axis1=1, axis2=2))
-        yield Mixture(
-            marginalize(weights, k),
-            pooled.centres[0],
-            covariance,
-            weights[used],
-            centres[used],
-            spreads[used],
-        )
+        weights = paths.weights
+        yield _Paths(weights, paths.centres[:, :d], paths.scatters[:, :d, :d])
         paths = _Paths(weights, paths.centres[:, :size], paths.scatters[:, :size, :size])
         if len(weights) > max(max_size, shape.n_histories):
-            paths = _pool(paths, len(weights) // k, inflation)
+            paths = _pool(paths, len(weights) // k, inflation(dof))
 
 
 def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
@@ -161,10 +162,10 @@ def _extend(paths: _Paths, outgoing: Floats, regression: Regression) -> _Paths:
     )
 
 
-def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
+def _pool(paths: _Paths, count: int, factor: float) -> _Paths:
     """Collapse the paths to `count` by moment matching, summing out their oldest states.
 
-    `inflation` is a covariance over its scale matrix: `dof / (dof - 2)`, or 1 for a Gaussian.
+    `factor` is a covariance over its scale matrix.
     """
     weights, centres, scatters = (
         part.reshape(len(part) // count, count, *part.shape[1:]) for part in paths
@@ -174,11 +175,11 @@ def _pool(paths: _Paths, count: int, inflation: float) -> _Paths:
     means = np.einsum("pc,pci->ci", shares, centres)
     difference = centres - means
     between = np.einsum("pci,pcj->cij", shares[..., None] * difference, difference)
-    return _Paths(totals, means, np.einsum("pc,pcij->cij", shares, scatters) + between / inflation)
+    return _Paths(totals, means, np.einsum("pc,pcij->cij", shares, scatters) + between / factor)
 
 
-def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
-    """For each history, the matrix W for which `E[x[t + horizon]] = W @ [past, 1]`.
+def expectation_weights(predictor: Predictor) -> Iterator[Floats]:
+    """For each horizon in turn, and each history, the W for which `E[x] = W @ [past, 1]`.
 
     The shape is (histories, variables, lags * variables + 1).
     """
@@ -186,11 +187,11 @@ def expectation_weights(predictor: Predictor, horizon: int) -> Floats:
     d, size = slopes.shape[1:]
     newest = np.concatenate([slopes, intercepts[:, :, None]], axis=2)[chain.trellis.emitters]
     given_next = newest
-    for step in range(horizon):
-        weights = np.einsum("hk,hkij->hij", chain.outgoing, given_next[chain.trellis.targets])
+    while True:
+        ahead = given_next[chain.trellis.targets].reshape(*chain.outgoing.shape, -1)
+        yield (weights := (chain.outgoing[:, None] @ ahead).reshape(newest.shape))
         given_next = weights
-        if emissions.lags and step < horizon - 1:  # Substitute the next row into the past.
+        if emissions.lags:  # Substitute the next row into the past.
             given_next = weights[:, :, :d] @ newest
             given_next[:, :, : size - d] += weights[:, :, d:size]
             given_next[:, :, size] += weights[:, :, size]
-    return weights

@@ -1,7 +1,7 @@
 """The predictor: the model behind forecasts, likelihood scores and simulation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ class Trace(NamedTuple):
     log_densities: Floats  # (rows,): log p(row | earlier rows)
     proba: Floats  # (rows, histories), or empty
     pasts: Floats  # (rows, lags * variables), or empty
+    volatility: Floats  # (rows, emitters, variables), or empty
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Predictor:
         """Whether the plain forward algorithm applies, so that pieces can run in parallel."""
         return self.is_segmenter or not (self.model.emissions.lags or self.volatility_rate)
 
+    def with_dof(self, dof: float | None) -> "Predictor":
+        """With other tails; None keeps its own."""
+        return replace(self, model=self.model.with_dof(dof)) if dof else self
+
     def before_any_row(self) -> Belief:
         """The initial belief."""
         (n_emitters, width), d = self.model.emissions.means.shape, self.model.emissions.n_variables
@@ -69,7 +74,12 @@ class Predictor:
         )  # fmt: skip
 
     def filter(
-        self, rows: Floats, is_start: Flags, belief: Belief | None, record: bool = False
+        self,
+        rows: Floats,
+        is_start: Flags,
+        belief: Belief | None,
+        record: bool = False,
+        with_volatility: bool = False,
     ) -> tuple[Trace, Belief]:
         """Filter some rows. With no belief, the first must begin a sequence."""
         belief = Belief._make(map(np.ndarray.copy, belief or self.before_any_row()))
@@ -78,6 +88,9 @@ class Predictor:
             np.empty(len(rows)),
             np.empty((count, len(belief.proba))),
             np.empty((count, len(belief.past))),
+            np.empty(
+                (count * (with_volatility and self.volatility_rate > 0), *belief.volatility.shape)
+            ),
         )
         kalman.filter_rows(read_only(rows), is_start, *self._parameters, tuple(belief), *trace)
         return trace, belief
@@ -87,9 +100,11 @@ class Predictor:
         trace, after = self.filter(row[None], np.array([belief is None]), belief)
         return float(trace.log_densities[0]), after
 
-    def traces(self, series: TimeSeries, record: bool = False) -> Iterator[tuple[Trace, Belief]]:
-        """Filter the pieces in order, yielding each one's trace and the belief after it."""
-        return series.viewed().scan(partial(self._filter_piece, record), None)
+    def traces(
+        self, series: TimeSeries, first: float = np.inf, with_volatility: bool = False
+    ) -> Iterator[tuple[Trace, Belief]]:
+        """Each piece's trace, which has beliefs from the row `first` on; and its last belief."""
+        return series.viewed().scan(partial(self._filter_piece, first, with_volatility), None)
 
     def log_likelihood(self, series: TimeSeries) -> float:
         if self.is_hidden_markov:
@@ -113,9 +128,13 @@ class Predictor:
         return series.viewed(lags=self.model.emissions.lags)
 
     def _filter_piece(
-        self, record: bool, piece: Piece, belief: Belief | None
+        self, first: float, with_volatility: bool, piece: Piece, belief: Belief | None
     ) -> tuple[Trace, Belief]:
-        return self.filter(piece.cells(), piece.start_flags(), belief, record)
+        rows, is_start = piece.cells(), piece.start_flags()
+        cut = int(np.clip(first - piece.first, 0, piece.n_rows))
+        early, belief = self.filter(rows[:cut], is_start[:cut], belief)
+        late, belief = self.filter(rows[cut:], is_start[cut:], belief, True, with_volatility)
+        return late._replace(log_densities=np.r_[early.log_densities, late.log_densities]), belief
 
     @cached_property
     def _parameters(self) -> tuple[tuple[Floats, ...], tuple[Floats, ...], float, float, Floats]:

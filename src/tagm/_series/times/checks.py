@@ -81,8 +81,8 @@ def describe_spacing(
     if n_holes:
         which = "That is a hole" if n_holes == 1 else f"{n_holes:,} are holes"
         message += (
-            f"{which}, far longer than the usual step: segments end there, but the model takes "
-            f"it for one step. Give the parts as separate sequences, or {remedy}."
+            f"{which}, far longer than the usual step: the states and the lags start afresh "
+            f"there. To carry them across instead, {remedy}."
         )
     else:
         message += f"Rows are modelled as evenly spaced; to make them so, {remedy}."

@@ -1,0 +1,248 @@
+"""A forecast, put together from the predictor and the outlook: from the last row, or from each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tagm._chain.model import marginalize
+from tagm._data.arranging import clock_of
+from tagm._data.dataset import Dataset, local_seconds
+from tagm._effects.model import CLOCK, Effects
+from tagm._fitted.model import FittedModel
+from tagm._forecasting.blend import Weights
+from tagm._forecasting.bounds import extremes, still_holding
+from tagm._forecasting.distribution import Distribution, OwnErrors, PredictorErrors
+from tagm._forecasting.outlook import Outlook
+from tagm._forecasting.transitions import DrivenTransitions
+from tagm._forecasting.volatility import MEMORY
+from tagm._inference.prediction.forecaster import Forecaster, RollingDistribution
+from tagm._inference.prediction.mixtures import Mapped, PredictiveDistribution
+from tagm._inference.prediction.quantiles import inflation
+from tagm._series.autocorrelation import convolved
+from tagm._series.offsets import Offsets
+from tagm._series.series import TimeSeries
+from tagm._types import Floats, Integers
+
+
+@dataclass(frozen=True)
+class _Forecasting:
+    fitted: FittedModel
+    data: Dataset
+    horizon: int
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return self.fitted.outlook.get()
+
+    @cached_property
+    def given(self) -> TimeSeries:
+        return self.fitted.given_series(self.data)
+
+    @cached_property
+    def adjusted(self) -> tuple[TimeSeries, Offsets]:
+        return self.fitted.adjusted(self.data, causal=True, given=self.given)
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self.fitted.segmenter, self.fitted.predictor, self.adjusted[0])
+
+    @cached_property
+    def transitions(self) -> DrivenTransitions | None:
+        """Those of the fit know nothing of a state that a stream has opened."""
+        return None if self.fitted.opened else self.outlook.transitions
+
+    def context_for(self, effects: Effects) -> Floats:
+        return self.fitted.context(self.data, self.given, effects)
+
+    def _centres(
+        self,
+        means: Floats,
+        rows: Integers,
+        context: Floats | None,
+        seasonal: Floats | None,
+        steps: Integers,
+    ) -> Floats:
+        """From the predictor's means, the levels of these rows and the effects of this context."""
+        centres, effects = self.adjusted[1].restored(means, rows), self.fitted.effects
+        if effects is not None and context is not None:
+            centres += effects(context)
+        if (blend := self.outlook.blend) is not None and seasonal is not None:
+            centres += blend.at(steps).mean * np.nan_to_num(seasonal - centres)
+        return centres
+
+    def _errors(
+        self, factors: Floats, rows: Integers, steps: Integers, sizes: Floats | None
+    ) -> tuple[Mapped, OwnErrors | None]:
+        """`factors` are on the predictor's variances, and `sizes` on the own spreads."""
+        scales, blend = np.sqrt(factors)[:, None] * self.adjusted[1].gains(rows), self.outlook.blend
+        if blend is None or sizes is None:
+            return Mapped(scales), None
+        weights: Weights = blend.at(steps)
+        own = OwnErrors(sizes * np.sqrt(weights.own), blend.correlations, blend.dof)
+        return Mapped(scales * np.sqrt(weights.predictor)), own
+
+    def _bounds(self, least: Floats, greatest: Floats) -> Floats:
+        if (bounds := self.outlook.bounds) is None:
+            bounds = np.array([-np.inf, np.inf])[:, None] * np.ones(self.given.n_variables)
+        return still_holding(bounds, least, greatest)
+
+
+@dataclass(frozen=True)
+class FromLastRow(_Forecasting):
+    coming: Floats  # the context of the next rows. A clock that is NaN goes on in even steps.
+
+    @cached_property
+    def predictive(self) -> PredictiveDistribution:
+        return self.forecaster.predictive(self.horizon, self.outlook.dof)
+
+    def state_probabilities(self) -> Floats:
+        if (driven := self.transitions) is None:
+            return self.forecaster.last_state_probabilities(self.horizon)
+        shares = driven.shares_at(self._context(driven.effects, 1))
+        steps = [marginalize(self.forecaster.last_histories, shares.shape[1])]
+        for step in range(self.horizon):
+            steps.append(driven.advance(steps[-1], *shares[step : step + 2]))
+        return np.array(steps[1:])
+
+    def distribution(self) -> Distribution:
+        n_rows, steps, outlook = self.data.n_rows, np.arange(1, self.horizon + 1), self.outlook
+        rows, factors, seasonal, sizes = (
+            np.full(self.horizon, n_rows),
+            np.ones(self.horizon),
+            None,
+            None,
+        )
+        if (volatility := outlook.volatility) is not None:
+            latest = volatility.factors(self.forecaster, max(n_rows - MEMORY, 0))[-1]
+            factors = volatility.decayed(latest, steps, self.fitted.predictor)
+        if (blend := outlook.blend) is not None:
+            count = min(int(self.forecaster.series.lengths[-1]), 2 * blend.n_past)
+            past, coming = np.split(self._context(blend.effects, count), [count])
+            left = self.given.gather(np.arange(n_rows - count, n_rows)) - blend.effects(past)
+            seasonal = blend.lags.ahead(left, self.horizon) + blend.effects(coming)
+            sizes = blend.size(coming) * np.sqrt(blend.recent(left, np.array([count]), past)[-1])
+        context = self._context(self.fitted.effects, 0) if self.fitted.effects else None
+        centres = self._centres(self.predictive.means, rows, context, seasonal, steps)
+        bounds = self._bounds(*extremes(self.given))
+        return Distribution(
+            centres, bounds, self.predictive, *self._errors(factors, rows, steps, sizes)
+        )
+
+    def _context(self, effects: Effects, n_past: int) -> Floats:
+        """Of so many of the last rows, and of the coming ones."""
+        past, coming = self.context_for(effects), self.coming.copy()
+        if np.isnan(coming[0, CLOCK]) or not effects.clock.is_timed:
+            coming[:, CLOCK] = past[-1, CLOCK] + effects.clock.step * np.arange(1, self.horizon + 1)
+        return np.r_[past[len(past) - n_past :], coming]
+
+
+def coming_context(
+    data: Dataset, horizon: int, times: pd.Index | None, inputs: Floats | None
+) -> Floats:
+    """Without coming `inputs`, they keep their last values."""
+    context = np.full((horizon, 1 + len(data.columns.inputs)), np.nan)
+    if (clock := None if times is None else clock_of(times)) is not None:
+        context[:, CLOCK] = local_seconds(clock)
+    if data.inputs is not None:
+        context[:, CLOCK + 1 :] = data.inputs[-1] if inputs is None else inputs
+    return context
+
+
+def own_paths(
+    outlook: Outlook, n_paths: int, horizon: int, rng: np.random.Generator
+) -> Floats | None:
+    """Errors of a blend's own, each step with a variance of 1, that carry on as its lags say."""
+    if (blend := outlook.blend) is None:
+        return None
+    impulses, d = blend.lags.impulses(horizon), len(blend.correlations)
+    shocks = rng.multivariate_normal(np.zeros(d), blend.correlations, (n_paths, horizon))
+    paths = convolved(shocks, impulses)[:, :horizon] / np.sqrt(np.cumsum(impulses**2, axis=0))
+    if blend.dof is not None:
+        paths *= np.sqrt(
+            blend.dof / inflation(blend.dof) / rng.chisquare(blend.dof, (n_paths, 1, 1))
+        )
+    return paths
+
+
+@dataclass(frozen=True)
+class FromEveryRow(_Forecasting):
+    """Results are by origin, until `by_target` moves them."""
+
+    @cached_property
+    def targets(self) -> Integers:
+        return np.minimum(np.arange(self.data.n_rows) + self.horizon, self.data.n_rows - 1)
+
+    @cached_property
+    def is_inside(self) -> np.ndarray:
+        """Whether an origin's target is in its sequence."""
+        lengths = self.forecaster.series.lengths
+        return np.arange(self.data.n_rows) + self.horizon < np.repeat(np.cumsum(lengths), lengths)
+
+    def by_target(self, values: Floats) -> Floats:
+        """In the order of X. The first rows of each sequence get NaN."""
+        moved = np.full(values.shape, np.nan)
+        moved[self.targets[self.is_inside]] = values[self.is_inside]
+        return self.data.to_input_order(moved)
+
+    def state_probabilities(self) -> Floats:
+        if (driven := self.transitions) is None:
+            return self.forecaster.state_probabilities(self.horizon)
+        shares = driven.shares_at(self.context_for(driven.effects))
+        proba = marginalize(self.forecaster.histories, shares.shape[1])
+        return driven.ahead(proba, shares, np.arange(len(proba)), self.horizon)
+
+    @cached_property
+    def centres(self) -> Floats:
+        [means], seasonal, effects = (
+            self.forecaster.means([self.horizon]),
+            None,
+            self.fitted.effects,
+        )
+        if (blend := self.outlook.blend) is not None:
+            context, left = self._left
+            [seasonal] = blend.lags.by_row(left, self.forecaster.series.lengths, [self.horizon])
+            seasonal += blend.effects(context[self.targets])
+        coming = self.context_for(effects)[self.targets] if effects else None
+        return self._centres(means, self._next, coming, seasonal, np.array([self.horizon]))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        whole = self._bounds(*extremes(self.given))
+        if self.outlook.bounds is None or np.array_equal(whole, self.outlook.bounds):
+            return whole
+        return self._bounds(np.fmin.accumulate(self._cells), np.fmax.accumulate(self._cells))
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        factors, sizes, outlook = np.ones(self.data.n_rows), None, self.outlook
+        if (volatility := outlook.volatility) is not None:
+            factors = volatility.factors(self.forecaster)
+            factors = volatility.decayed(factors, self.horizon, self.fitted.predictor)
+        if (blend := outlook.blend) is not None:
+            (context, left), lengths = self._left, self.forecaster.series.lengths
+            sizes = blend.size(context[self.targets]) * np.sqrt(
+                blend.recent(left, lengths, context)
+            )
+        errors: PredictorErrors = RollingDistribution(
+            self.forecaster, self.horizon, self.is_inside, outlook.dof
+        )
+        parts = self._errors(factors, self._next, np.array([self.horizon]), sizes)
+        return Distribution(self.centres, self.bounds, errors, *parts)
+
+    @property
+    def _next(self) -> Integers:
+        """The levels of the row after an origin are estimated from the rows up to it."""
+        return np.arange(self.data.n_rows) + 1
+
+    @cached_property
+    def _cells(self) -> Floats:
+        return self.given.gather(np.arange(self.data.n_rows))
+
+    @cached_property
+    def _left(self) -> tuple[Floats, Floats]:
+        """The context for the blend, and what its effects leave of the rows."""
+        assert self.outlook.blend is not None
+        context = self.context_for(self.outlook.blend.effects)
+        return context, self._cells - self.outlook.blend.effects(context)
