@@ -10,9 +10,9 @@ import pytest
 import tagm
 
 DOWNWARDS = """
-    __main__ _cli _report plot _estimators datasets _saving _online _fitting _fitted _data _files
-    _search _alarms _regression _columns _plan _learning _inference _series _emissions _chain
-    _graphs _compute _settings _checks _progress _limits _notices _types
+    __main__ _cli _report plot _estimators datasets _saving _online _evidence _fitting _fitted _data
+    _files _search _alarms _regression _columns _plan _learning _inference _series _emissions
+    _chain _graphs _compute _settings _checks _progress _limits _notices _types
 """.split()  # noqa: SIM905
 ROOT = Path(tagm.__file__).parent
 FILES = {

@@ -101,6 +101,18 @@ def fit(
             help="Resample the data to see how often each edge is found.",
         ),
     ] = False,
+    validate: Annotated[
+        bool,
+        Option("--validate", metavar=SWITCH, help="Check that the states are real, by refitting."),
+    ] = False,
+    groups: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Compare the groups of sequences that this column names."),
+    ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMNS", help="Adjust that comparison for these, such as age,site."),
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Fit a folder on this Dask cluster.")
     ] = None,
@@ -139,6 +151,9 @@ def fit(
         alternative=alternative,
         align=align,
         edge_stability=edge_stability,
+        validate=validate,
+        groups=groups,
+        covariates=covariates or [],
         scheduler=scheduler,
         as_json=as_json,
         command=command,

@@ -43,6 +43,9 @@ class Request(NamedTuple):
     alternative: int
     align: str | None
     edge_stability: bool
+    validate: bool
+    groups: str | None
+    covariates: list[str]
     scheduler: str | None
     as_json: bool
     command: str

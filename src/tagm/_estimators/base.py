@@ -30,9 +30,10 @@ from tagm._data.arguments import (
 )
 from tagm._data.dataset import Dataset, duration_in_rows
 from tagm._data.known_states import read_known_states
-from tagm._data.state_keys import emitter_of, names_or_numbers, renamed, with_names
+from tagm._data.state_keys import emitter_of, names_or_numbers, renamed
+from tagm._evidence.differences import tested_differences
 from tagm._fitted.aligning import alignment, names_kept
-from tagm._fitted.edges import difference_table, edge_table, graph_of
+from tagm._fitted.edges import difference_table, edges_of, graph_of
 from tagm._fitted.model import FittedModel
 from tagm._fitting.steps import Fitting
 from tagm._learning.precompile import compile_kernels
@@ -105,29 +106,34 @@ class RegimeEstimator(BaseEstimator):
         DataFrame, with a row for each edge
             `state`, `source`, `target`, `lag` and `partial_correlation`. An edge with lag 0 has no
             direction; any other runs from the source's past to the target's present. Above
-            emission order 1, `history` names the graph. Named states add `state_name`.
+            emission order 1, `history` names the graph. Named states add `state_name`. Last come
+            `low` and `high`, a 95% interval for the partial correlation, given the states.
 
         Raises
         ------
         ValueError
             If the model is not fitted.
         """
-        table = edge_table(self._fitted.described, self._fitted.columns.names)
-        return with_names(table, self._fitted.names)
+        return edges_of(self._fitted)
 
-    def edge_differences(self, first: StateKey, second: StateKey) -> pd.DataFrame:
+    def edge_differences(
+        self, first: StateKey, second: StateKey, X: Data | None = None, lengths: Lengths = None
+    ) -> pd.DataFrame:
         """How the edges of one state change in another, largest change first.
 
         Parameters
         ----------
         first, second : int or str
             A state's number or name. Above emission order 1, a tuple of them, oldest first.
+        X, lengths : optional
+            Rows, as in `fit`, on which to test every pair of variables.
 
         Returns
         -------
-        DataFrame, with a row for each edge that differs
+        DataFrame, with a row for each edge that differs or, with X, for each pair
             `source`, `target`, `lag`, the partial correlations `first` and `second`, their
-            `difference`, and `change`, which says it in words.
+            `difference`, and `change`, which says it in words. With X, `p_value` and `q_value`
+            follow; the latter holds the false discovery rate.
 
         Raises
         ------
@@ -136,7 +142,10 @@ class RegimeEstimator(BaseEstimator):
         """
         model, names = self._fitted.described, self._fitted.names
         pair = (emitter_of(model.shape, state, names) for state in (first, second))
-        return difference_table(model, self._fitted.columns.names, *pair)
+        if X is None:
+            return difference_table(model, self._fitted.columns.names, *pair)
+        with computing(self):
+            return tested_differences(self._fitted, self._read(X, lengths), *pair)
 
     def to_networkx(self, state: StateKey) -> "networkx.Graph":
         """One state's graph.

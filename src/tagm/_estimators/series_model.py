@@ -17,9 +17,11 @@ from tagm._data.frames import with_values
 from tagm._data.sequences import in_order_of, lengths_from, sequences_of
 from tagm._data.state_keys import with_names
 from tagm._estimators.base import RegimeEstimator, computing
+from tagm._evidence.groups import group_table
+from tagm._evidence.validation import validation_table
 from tagm._fitted.anomalies import alarm_threshold, anomaly_table
 from tagm._fitted.backtest import Backtest
-from tagm._fitted.edges import edge_table
+from tagm._fitted.edges import edges_of
 from tagm._fitted.forecast import Forecast
 from tagm._fitted.model import FittedModel
 from tagm._fitted.rows import imputed
@@ -569,8 +571,67 @@ class SeriesModel(RegimeEstimator):
         )
         with self._using(X, lengths) as (fitted, data):
             stability = sign_stability(fitted.description, fitted.labelling(data), seeds)
-        table = edge_table(fitted.described, fitted.columns.names, stability=stability)
-        return with_names(table, fitted.names)
+        return edges_of(fitted, stability=stability)
+
+    def validate(self, X: Data, lengths: Lengths = None, random_state: Seed = None) -> pd.DataFrame:
+        """Check whether the states are real, by fitting other rows in the same way.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows that were fitted, as in `fit`.
+        random_state : int, Generator, RandomState or None
+            The seed. By default, the model's `random_state`.
+
+        Returns
+        -------
+        DataFrame, with a row for each check
+            `check`, its `value`, whether it `passed`, and its `meaning` in a sentence. The checks
+            are "regimes", "halves", "starts" and, with several sequences, "sequences".
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or X does not match its columns.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return validation_table(fitted, data, self._plan(data), self._generator(random_state))
+
+    def compare_groups(
+        self,
+        X: Data,
+        groups: ArrayLike | Mapping[Any, Any],
+        covariates: ArrayLike | pd.DataFrame | None = None,
+        lengths: Lengths = None,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """Test whether groups of sequences differ in their states' shares, stays and edges.
+
+        Parameters
+        ----------
+        X, lengths
+            The rows, as in `fit`, with a sequence for each subject.
+        groups : array of shape (n_sequences,), or a mapping from the sequences' names
+            The group of each sequence.
+        covariates : array or frame of shape (n_sequences, n_covariates), optional
+            What to adjust for, such as age or site.
+        random_state : int, Generator, RandomState or None
+            The seed of the permutations. By default, the model's `random_state`.
+
+        Returns
+        -------
+        DataFrame, with a row for each measure, state and edge
+            `measure`, `state`, `source`, `target`, `effect`, `p_value`, and `p_corrected`, which
+            holds the family-wise error.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, X does not match its columns, a group has too few
+            sequences, or one sequence is in several groups.
+        """
+        with self._using(X, lengths) as (fitted, data):
+            return group_table(fitted, data, groups, covariates, self._generator(random_state))
 
     @property
     def autoregression_(self) -> Floats:

@@ -8,13 +8,17 @@ import pandas as pd
 
 from tagm._compute.matrices import pair_units
 from tagm._data.arguments import StateKey
-from tagm._data.state_keys import emitter_of, state_numbers
+from tagm._data.state_keys import emitter_of, state_numbers, with_names
 from tagm._fitted.model import FittedModel
 from tagm._inference.model import Model
 from tagm._types import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     import networkx
+
+
+def edges_of(fitted: FittedModel, **extra: Floats) -> pd.DataFrame:
+    return with_names(edge_table(fitted.described, fitted.columns.names, **extra), fitted.names)
 
 
 def edge_table(model: Model, names: Sequence[Hashable], **extra: Floats) -> pd.DataFrame:

@@ -59,6 +59,8 @@ class FittedModel:
     opened: tuple[int, ...] = ()  # the states that a stream has added since the fit
     baseline: Baseline | None = None
     regression: PooledRegression | None = None  # for a regressor on autocorrelated rows
+    # (emitters, width, width): how many independent Gaussian rows each edge rests on, in effect
+    edge_rows: Floats | None = None
     notes: Notes = field(default_factory=Notes)
 
     def __setstate__(self, values: dict[str, object]) -> None:
@@ -173,4 +175,5 @@ class FittedModel:
             ),
             opened=tuple(np.flatnonzero(np.isin(states, self.opened)).tolist()),
             regression=self.regression and self.regression.relabelled(new),
+            edge_rows=None if self.edge_rows is None else new.per_emitter(self.edge_rows),
         )

@@ -20,6 +20,7 @@ from tagm._fitting.predicting import learn_dynamics
 from tagm._inference.baseline import Baseline
 from tagm._learning.families.lasso import Lasso
 from tagm._learning.labelling import Labelling
+from tagm._learning.uncertainty import effective_rows
 from tagm._notices import progress
 from tagm._plan import Plan, needs_whole_sequences
 from tagm._search import notices
@@ -104,6 +105,7 @@ class Fitting:
         outliers = NO_ROWS if plan.dof else columns.outliers
         labelling = Labelling(self.series, lasso.segmenter(fit.model), found.labels, outliers)
         description = describe_states(labelling, found, columns, plan) or segmentation
+        edge_rows = effective_rows(labelling, description)
 
         # 3. Learn to predict. Least squares has no defence against outliers, whatever the tails.
         progress("learning to predict")
@@ -123,6 +125,7 @@ class Fitting:
             record=Record(found.alpha, labels, fit.history, fit.converged, selection),
             calibration=prepare_monitor(labelling, columns),  # 4. Keep rows to calibrate alarms on.
             baseline=self._baseline,
+            edge_rows=edge_rows,
             notes=notes,
         )
 

@@ -353,6 +353,7 @@ _FILE = Group(
         opened=Maybe(Plain(lambda states: tuple(map(int, states)), list), ()),
         baseline=Maybe(_BASELINE),
         regression=Maybe(_REGRESSION.at("cautious")),
+        edge_rows=Maybe(Array("emitters *i i")),
         notes=Plain(dict),
     ).at(""),
     recent=Maybe(_rows_field()),
