@@ -11,6 +11,7 @@ from tagm._data.arguments import StateKey
 from tagm._data.state_keys import emitter_of, state_numbers, with_names
 from tagm._fitted.model import FittedModel
 from tagm._inference.model import Model
+from tagm._learning.uncertainty import interval
 from tagm._types import Flags, Floats, Integers
 
 if TYPE_CHECKING:
@@ -18,30 +19,38 @@ if TYPE_CHECKING:
 
 
 def edges_of(fitted: FittedModel, **extra: Floats) -> pd.DataFrame:
-    return with_names(edge_table(fitted.described, fitted.columns.names, **extra), fitted.names)
+    """With any extra columns, then the states' names, and last the intervals."""
+    model = fitted.described
+    n_rows = np.zeros(1) if fitted.edge_rows is None else fitted.edge_rows
+    low, high = interval(partial_correlations(model), n_rows)
+    table = edge_table(model, fitted.columns.names, **extra, low=low, high=high)
+    return with_names(table.drop(columns=["low", "high"]), fitted.names).join(
+        table[["low", "high"]]
+    )
 
 
 def edge_table(model: Model, names: Sequence[Hashable], **extra: Floats) -> pd.DataFrame:
     """By state, strongest first. Each extra column is given in the shape of the precisions."""
     correlations = partial_correlations(model)
-    emitters, *entries = where = np.nonzero(_pairs(model, model.emissions.precisions != 0))
-    table = pd.DataFrame({"state": emitters % model.shape.n_states} | _ends(names, *entries))
+    emitters, *entries = where = np.nonzero(pairs_of(model, model.emissions.precisions != 0))
+    table = pd.DataFrame({"state": emitters % model.shape.n_states} | ends_of(names, *entries))
     table["partial_correlation"] = correlations[where]
     if model.shape.emission_order > 1:
-        digits = np.unravel_index(emitters, [model.shape.n_states] * model.shape.emission_order)
-        table["history"] = pd.Series(list(map(tuple, np.transpose(digits).tolist())), dtype=object)
+        table["history"] = histories_of(model, emitters)
     table = table.assign(**{name: values[where] for name, values in extra.items()})
     order = np.lexsort([-np.abs(correlations[where]), emitters, table["state"]])
     return table.iloc[order].reset_index(drop=True)
 
 
 def difference_table(
-    model: Model, names: Sequence[Hashable], first: int, second: int
+    model: Model, names: Sequence[Hashable], first: int, second: int, p_values: Floats | None = None
 ) -> pd.DataFrame:
+    """The edges that differ or, with `p_values` in the shape of a precision, every pair."""
     one, other = partial_correlations(model)[[first, second]]
-    where = np.nonzero(_pairs(model, one != other))
+    where = np.nonzero(pairs_of(model, (one != other) | (p_values is not None)))
     before, after = one[where], other[where]
     kinds = {
+        "unchanged": before == after,
         "appears": before == 0,
         "disappears": after == 0,
         "changes sign": before * after < 0,
@@ -49,7 +58,9 @@ def difference_table(
     }
     change = np.select(list(kinds.values()), list(kinds), "weakens")
     values = {"first": before, "second": after, "difference": after - before, "change": change}
-    table = pd.DataFrame(_ends(names, *where) | values)
+    table = pd.DataFrame(ends_of(names, *where) | values)
+    if p_values is not None:
+        table["p_value"] = p_values[where]
     return table.iloc[np.argsort(-np.abs(after - before), kind="stable")].reset_index(drop=True)
 
 
@@ -76,15 +87,20 @@ def partial_correlations(model: Model) -> Floats:
     return 0.0 - model.emissions.precisions / pair_units(model.emissions.precisions)
 
 
-def _pairs(model: Model, chosen: Flags) -> Flags:
+def pairs_of(model: Model, chosen: Flags) -> Flags:
     """Keep each pair of variables once, and drop the pairs in which both are lagged."""
     return np.triu(chosen[..., : model.emissions.n_variables, :], 1)
 
 
-def _ends(
+def ends_of(
     names: Sequence[Hashable], rows: Integers, columns: Integers
 ) -> dict[str, pd.Index | Integers]:
     lags, others = np.divmod(columns, len(names))
     labels = pd.Index(names, tupleize_cols=False)
     sources, targets = np.where(lags > 0, others, rows), np.where(lags > 0, rows, others)
     return {"source": labels[sources], "target": labels[targets], "lag": lags}
+
+
+def histories_of(model: Model, emitters: Integers) -> pd.Series:
+    digits = np.unravel_index(emitters, [model.shape.n_states] * model.shape.emission_order)
+    return pd.Series(list(map(tuple, np.transpose(digits).tolist())), dtype=object)

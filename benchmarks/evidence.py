@@ -1,0 +1,286 @@
+"""Measures the error rates and the power of validate, the edge tests and compare_groups.
+
+Usage: python benchmarks/evidence.py FOLDER [--draws N] [--only PART] [--write]
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from labelled import read
+from scipy import signal, stats
+from tables import DOCS, machine, markdown, replace_block, show
+
+from tagm import TAGM, TAGMWarning
+from tagm._evidence.refitting import Refitter
+from tagm._evidence.validation import beats, surrogate_savings
+from tagm._plan import Plan
+from tagm._settings import settings_of
+from tagm.datasets import make_regimes
+
+PAGE = DOCS / "evidence.md"
+LEVEL = 0.05
+Rng = np.random.Generator
+Model = partial(TAGM, random_state=0, n_jobs=1)
+
+
+def chain_graph(d: int, first: float = 0.2) -> np.ndarray:
+    """A precision that joins each variable to the next. `first` is the edge between 0 and 1."""
+    edges = np.diag(np.r_[first, np.full(d - 2, 0.35)], 1)
+    return np.eye(d) - edges - edges.T
+
+
+def noise(
+    rng: Rng, states: np.ndarray, precisions: list, memory: float = 0.8, dof: float = 4
+) -> np.ndarray:
+    """An AR(1) on Student-t shocks, whose partial correlations are those of each row's state."""
+    states = np.r_[np.full(50, states[0]), states]
+    factors = np.linalg.cholesky(np.linalg.inv(precisions))
+    shocks = np.einsum(
+        "tij,tj->ti", factors[states], rng.normal(size=(len(states), len(factors[0])))
+    )
+    if dof:
+        shocks /= np.sqrt(rng.chisquare(dof, (len(states), 1)) / dof)
+    return signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks, axis=0)[50:]
+
+
+def with_gaps(rng: Rng, X: np.ndarray, share: float) -> np.ndarray:
+    return np.where(rng.random(X.shape) < share, np.nan, X)
+
+
+def two_states(
+    rng: Rng, change: float, n=2_000, d=6, subjects=1, gaps=0.0, lags="auto", fit_dof=None, **shocks
+) -> tuple[TAGM, list[np.ndarray], list[np.ndarray]]:
+    """States of `n` rows that differ in level, and by `change` in one edge; and their graphs.
+
+    With several subjects, each has its own random difference in that edge too.
+    """
+    graphs, X = [chain_graph(d), chain_graph(d, 0.2 - change)], []
+    states = np.arange(2 * n // subjects) * (2 if subjects > 1 else 4) // (2 * n // subjects) % 2
+    for _ in range(subjects):
+        own = [g + chain_graph(d, 0) - chain_graph(d, -rng.normal(0, 0.1)) for g in graphs]
+        rows = noise(rng, states, own if subjects > 1 else graphs, **shocks) + 5 * states[:, None]
+        X.append(with_gaps(rng, rows, gaps))
+    known = None if lags == "auto" else states
+    return Model(2, lags=lags, dof=fit_dof).fit(X, known=known), X, graphs
+
+
+EDGE_CASES: dict[str, dict] = {
+    "2,000 rows a state, 6 variables": {},
+    "Student-t of 3 degrees": {"dof": 3},
+    "the same, fitted with `dof=4`": {"dof": 3, "fit_dof": 4},
+    "independent Gaussian rows": {"dof": 0, "memory": 0},
+    "300 rows a state": {"n": 300},
+    "30 variables": {"d": 30},
+    "20% of cells missing": {"gaps": 0.2},
+    "20 subjects, whose edges vary": {"subjects": 20},
+    "`lags=1`, with the states given": {"lags": 1},
+}
+
+
+def edge_draw(rng: Rng, **case) -> dict[str, float]:
+    model, X, graphs = two_states(rng, 0.0, **case)
+    null, edges = model.edge_differences(0, 1, X), model.edges()
+    truth = graphs[0]
+    if case.get("lags"):  # The joint precision of a row and the one before.
+        truth = np.kron([[1, -0.8], [-0.8, 1]], truth)
+    columns = np.where(edges["lag"], edges["source"] + len(graphs[0]), edges["source"])
+    true = -truth[edges["target"], columns]
+    covers = (edges["low"] <= true) & (true <= edges["high"])
+    model, X, _ = two_states(rng, 0.4, **case)
+    changed = model.edge_differences(0, 1, X).query("source == 0 and target == 1 and lag == 0")
+    return {
+        "pairs with p < 0.05": (null["p_value"] < LEVEL).mean(),
+        "draws with any q < 0.05": (null["q_value"] < LEVEL).any(),
+        "0.4 found, at q < 0.05": (changed["q_value"] < LEVEL).all(),
+        "true edges' intervals that cover": covers[true != 0].mean(),
+    }
+
+
+def forced_draw(rng: Rng) -> dict[str, float]:
+    X = stationary(rng, 4_000, 6)
+    table = Model(2).fit(X).edge_differences(0, 1, X)
+    return {
+        "pairs with p < 0.05": (table["p_value"] < LEVEL).mean(),
+        "draws with any q < 0.05": (table["q_value"] < LEVEL).any(),
+    }
+
+
+def edges(folder: Path, draws: int) -> pd.DataFrame:
+    cases = {name: partial(edge_draw, **case) for name, case in EDGE_CASES.items()}
+    return rates(cases | {"two states forced on one stationary process": forced_draw}, draws)
+
+
+def stationary(rng: Rng, n: int = 1_000, d: int = 4, **shocks) -> np.ndarray:
+    return noise(rng, np.zeros(n, int), [chain_graph(d)], **shocks)
+
+
+def changing_graph(rng: Rng) -> np.ndarray:
+    return noise(rng, np.arange(2_000) // 250 % 2, [chain_graph(4, 0.5), chain_graph(4, -0.5)])
+
+
+def regimes_draw(make: Callable[[Rng], object], n_states: int, rng: Rng) -> dict[str, float]:
+    """As `validate` decides it, but stopping at the first surrogate that does as well."""
+    model = Model(n_states).fit(X := make(rng))
+    fitted = model._fitted
+    data = fitted.read(X)
+    plan = Plan.of(settings_of(model.get_params()), data.lengths, model.n_features_in_)
+    refitter, rows = Refitter.of(fitted, data, plan)
+    saving = refitter.saving(fitted.path(data)[rows])
+    rivals = surrogate_savings(refitter, model.n_states_, rng)
+    return {"`regimes` passes": beats(saving, 0) and all(beats(saving, job()) for job in rivals)}
+
+
+def regimes(folder: Path, draws: int) -> pd.DataFrame:
+    cases = {
+        "stationary, 2 states forced": (stationary, 2),
+        "stationary, 4 states forced": (stationary, 4),
+        "stationary, Student-t of 3 degrees": (partial(stationary, dof=3), 2),
+        "stationary, log-normal": (lambda rng: np.exp(stationary(rng, dof=0)), 2),
+        "stationary, 20% of cells missing": (lambda rng: with_gaps(rng, stationary(rng), 0.2), 2),
+        "a random walk": (lambda rng: rng.normal(size=(1_000, 3)).cumsum(axis=0), 2),
+        "12 stationary subjects, each with its own level and memory": (
+            lambda rng: [
+                stationary(rng, 150, memory=rng.uniform(0.3, 0.9)) + rng.normal(size=4)
+                for _ in range(12)
+            ],
+            3,
+        ),
+        "planted: `make_regimes(600, 4, 2)`": (
+            lambda rng: make_regimes(600, 4, 2, random_state=rng).X,
+            2,
+        ),
+        "planted: one edge changes sign every 250 rows": (changing_graph, 2),
+    }
+    return rates({name: partial(regimes_draw, *case) for name, case in cases.items()}, draws)
+
+
+def study(
+    rng: Rng, sizes: list[int], effect: bool, gaps: float = 0.0, confounded: bool = False
+) -> dict[str, float]:
+    """Subjects of 200 rows. With `effect`, the last group has longer stays and another edge."""
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    age = rng.normal(size=len(groups)) + confounded * groups
+    site = np.where(rng.random(len(groups)) < 0.3 + 0.4 * confounded * (groups > 0), "a", "b")
+    X = []
+    for group, years, place in zip(groups, age, site, strict=True):
+        differs = effect and group == groups[-1]
+        stays = np.array([20, 20 * (1 + 1.5 * differs) * np.exp(0.4 * confounded * years)]) + 1
+        order = (np.arange(200) + rng.integers(2)) % 2
+        states = np.repeat(order, rng.geometric(1 / stays[order]))[:200]
+        edge = rng.normal(0.2, 0.05) + 0.2 * confounded * (place == "a")
+        rows = noise(rng, states, [chain_graph(5, edge), chain_graph(5, edge - 0.4 * differs)])
+        X.append(with_gaps(rng, rows + 4 * states[:, None], gaps))
+    model = Model(2).fit(X)
+    covariates = pd.DataFrame({"age": age, "site": site}) if confounded else None
+    table = model.compare_groups(X, groups, covariates, random_state=rng)
+    if not effect:
+        return null_rates(table)
+    own = table[table["state"] == model.means_[:, 0].argmax()]
+    is_found = own["p_corrected"] <= LEVEL
+    is_planted = (own["source"] == 0) & (own["target"] == 1)
+    return {
+        "edge found": is_found[is_planted].any(),
+        "share found": is_found[own["measure"] == "share"].any(),
+    }
+
+
+def null_rates(table: pd.DataFrame) -> dict[str, float]:
+    tested = table.dropna(subset="p_value")
+    rejected, is_edge = tested["p_value"] <= LEVEL, tested["measure"] == "edge"
+    return {
+        "edges with p ≤ 0.05": rejected[is_edge].mean(),
+        "other measures with p ≤ 0.05": rejected[~is_edge].mean(),
+        "draws with any corrected p ≤ 0.05": (tested["p_corrected"] <= LEVEL).any(),
+    }
+
+
+def scans_in(folder: Path) -> tuple[list[pd.DataFrame], np.ndarray]:
+    subjects = pd.read_csv(folder / "groups/fmri.csv.gz").groupby("subject")
+    scans = [rows.drop(columns=["subject", "group"]).reset_index(drop=True) for _, rows in subjects]
+    return scans, subjects["group"].first().to_numpy()
+
+
+def groups(folder: Path, draws: int) -> pd.DataFrame:
+    def both(rng: Rng, **design) -> dict[str, float]:
+        return study(rng, effect=False, **design) | study(rng, effect=True, **design)
+
+    def shuffled(rng: Rng) -> dict[str, float]:
+        return null_rates(model.compare_groups(scans, rng.permutation(labels), random_state=rng))
+
+    scans, labels = scans_in(folder)
+    model = Model().fit(scans)
+    cases = {
+        "20 and 20 subjects": partial(both, sizes=[20, 20]),
+        "30 and 8, with 10% of cells missing": partial(both, sizes=[30, 8], gaps=0.1),
+        "three groups of 12": partial(both, sizes=[12, 12, 12]),
+        "20 and 20, confounded by age and site": partial(both, sizes=[20, 20], confounded=True),
+        "`fmri`, groups shuffled": shuffled,
+    }
+    return rates(cases, draws)
+
+
+def real(folder: Path, draws: int) -> pd.DataFrame:
+    """Each check on the real series, and its cost in default fits."""
+    scans, labels = scans_in(folder)
+    series = {f"`mocap` {n}": each.X for n, each in enumerate(read(folder / "mocap"), 1)}
+    Model().fit(series["`mocap` 1"][:500]).validate(series["`mocap` 1"][:500])  # To compile.
+    rows = {}
+    for name, X in (series | {"`fmri`": scans}).items():
+        start, model, middle = time.process_time(), Model().fit(X), time.process_time()
+        table = model.validate(X)
+        cost = (time.process_time() - middle) / (middle - start)
+        rows[name] = {"states": model.n_states_, "cost in fits": f"{cost:.0f}"} | {
+            f"`{each.check}`": f"{each.value:.2f}{'' if each.passed else ', fails'}"
+            for each in table.itertuples()
+        }
+    print(f"p-values of shares differ from SciPy's by {disagreement(model, scans, labels):.3f}")
+    return pd.DataFrame(rows).T.fillna("").rename_axis("series")
+
+
+def disagreement(model: TAGM, scans: list[pd.DataFrame], labels: np.ndarray) -> float:
+    shares = model.visits(scans).pivot(index="sequence", columns="state", values="share")
+    theirs = stats.permutation_test(
+        [shares[labels == label] for label in np.unique(labels)],
+        lambda one, other, axis: np.abs(one.mean(axis) - other.mean(axis)),
+        n_resamples=50_000,
+        alternative="greater",
+        random_state=0,
+    )
+    ours = model.compare_groups(scans, labels).query("measure == 'share'")
+    return float(np.abs(ours["p_value"] - theirs.pvalue).max())
+
+
+def rates(cases: dict[str, Callable[[Rng], dict[str, float]]], draws: int) -> pd.DataFrame:
+    rows = {}
+    for name, draw in cases.items():
+        found = pd.DataFrame(draw(np.random.default_rng(seed)) for seed in range(draws))
+        rows[name] = found.astype(float).mean().map("{:.1%}".format)
+        print(name, rows[name].tolist(), flush=True)
+    return pd.concat(rows, axis=1, sort=False).T.fillna("").rename_axis("case")
+
+
+PARTS = {each.__name__: each for each in (regimes, real, edges, groups)}
+
+
+def main(folder: Path, draws: int, only: str | None, write: bool) -> None:
+    print(machine("numpy", "scipy"))
+    for name in [only] if only else PARTS:
+        show(name, table := PARTS[name](folder, draws))
+        if write:
+            replace_block(PAGE, name, markdown(table))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
+    warnings.simplefilter("ignore", TAGMWarning)
+    main(**vars(parser.parse_args()))

@@ -1,0 +1,1 @@
+"""Tests of a fitted model: whether its states are real, and whether edges and groups differ."""
