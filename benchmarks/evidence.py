@@ -187,6 +187,7 @@ def study(
     return {
         "edge found": is_found[is_planted].any(),
         "share found": is_found[own["measure"] == "share"].any(),
+        "another edge found": is_found[(own["measure"] == "edge") & ~is_planted].any(),
     }
 
 

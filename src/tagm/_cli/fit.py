@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tagm._cli.evidence import Study, groups_summary, read_study, rows_of, table_columns
 from tagm._cli.interrupts import Interrupts
 from tagm._cli.known_states import known_states_for, with_examples
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import check_alignable, new_model, saved_model
-from tagm._cli.outputs import OUTPUTS, check_outputs, replacing
+from tagm._cli.outputs import ON_REQUEST, check_outputs, outputs_with, replacing
 from tagm._cli.report import fit_report
 from tagm._cli.results import Names, edge_columns, probability_columns, state_columns, state_names
 from tagm._cli.summary import as_text, summary_of
@@ -61,29 +62,38 @@ def run(request: Request, interrupts: Interrupts) -> None:
         )
     if request.alternative > 1 and (request.known or request.examples):
         raise ValueError("Examples choose the states, so leave out either them or --alternative.")
-    check_outputs(request.out, request.files)
+    asked = {"validation": request.validate, "groups": request.groups is not None}
+    outputs = outputs_with([kind for kind, is_asked in asked.items() if is_asked])
+    check_outputs(request.out, request.files, outputs)
     reference = None if request.align is None else saved_model(request.align)
+    with activity("Reading the groups"):
+        study = read_study(request.files, options, request.groups, request.covariates)
+    options = options if study is None else study.without_columns(options)
 
     with open_training(
         request.files, options, request.known, request.scheduler, model.n_jobs, notices
     ) as data:
+        study = None if study is None else study.of_sequences(data)
         model = _fit(model, data, request, reference, notices)
+        evidence = _evidence(model, data, request, study, notices)
         with notices.from_library(), activity("Finding edges"):
             stability = model.edge_stability(data.sequences) if request.edge_stability else None
             edges = edge_columns(model.edges() if stability is None else stability)
 
-    with activity("Writing the report"), replacing(request.out, interrupts) as drafts:
+    with activity("Writing the report"), replacing(request.out, outputs, interrupts) as drafts:
         names = Names(state_names(model), data.names)
         with notices.from_library():
             segments = names.added_to(_write_states(drafts["states"], model, data, names))
         runs = pd.DataFrame({name: segments[name] for name in ("sequence", "state", "n_rows")})
         visits = names.added_to(dict(visit_table(runs, model.n_states_).items()))
-        for kind, columns in (("segments", segments), ("edges", edges), ("visits", visits)):
+        written = {"segments": segments, "edges": edges, "visits": visits}
+        written |= {kind: table_columns(table) for kind, table in evidence.items()}
+        for kind, columns in written.items():
             with atomic_write(drafts[kind]) as file:
                 write_csv(file, columns)
         model.save(drafts["model"])
         with notices.from_library(), atomic_write(drafts["report"]) as file:
-            tables = {"visits": pa.table(visits).to_pandas()}
+            tables = {"visits": pa.table(visits).to_pandas()} | evidence
             tables |= {} if stability is None else {"stability": stability}
             page = fit_report(
                 model,
@@ -98,8 +108,12 @@ def run(request: Request, interrupts: Interrupts) -> None:
 
     with muted():
         step = fitted_model(model).read(data.sample()[0]).mean_step()
-    paths = {kind: str(request.out / name) for kind, name in OUTPUTS.items()}
+    paths = {kind: str(request.out / name) for kind, name in outputs.items()}
     summary = summary_of(model, segments, edges, names, notices.shown, paths, step)
+    if request.validate:
+        summary["validation"] = rows_of(evidence["validation"])
+    if study is not None:
+        summary["groups"] = groups_summary(study, evidence["groups"])
     if request.as_json:
         sys.stdout.buffer.write(json_text(summary) + b"\n")
     else:
@@ -140,6 +154,23 @@ def _fit(
         baseline = replace(baseline, names=data.names)
     amend(model, lambda fitted: replace(fitted.noting(notes), baseline=baseline))
     return model
+
+
+def _evidence(
+    model: SeriesModel, data: Training, request: Request, study: Study | None, notices: Notices
+) -> dict[str, pd.DataFrame]:
+    """The tables of `--validate` and `--groups`, by the names of their outputs."""
+    tables = {}
+    if request.validate:
+        with notices.from_library(), activity("Checking the states"):
+            tables["validation"] = model.validate(data.sequences)
+    if study is not None:
+        with notices.from_library(), activity("Comparing the groups"):
+            tables["groups"] = model.compare_groups(data.sequences, *study)
+    for kind, name in ON_REQUEST.items():
+        if kind not in tables and (request.out / name).exists():  # It may be the user's own.
+            notices.add(f"{request.out / name} was left as it is, and is not from this fit.")
+    return tables
 
 
 def _alternative(model: SeriesModel, data: Training, number: int) -> SeriesModel:

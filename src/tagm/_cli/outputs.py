@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -19,7 +19,14 @@ OUTPUTS = {
     "model": "model.tagm",
     "report": "report.html",
 }
+ON_REQUEST = {"validation": "validation.csv", "groups": "groups.csv"}
 _IS_WINDOWS = os.name == "nt"
+
+
+def outputs_with(kinds: Collection[str]) -> dict[str, str]:
+    """The usual outputs and these, with the report still last."""
+    *usual, report = OUTPUTS.items()
+    return dict([*usual, *(each for each in ON_REQUEST.items() if each[0] in kinds), report])
 
 
 def check_writable(folder: Path) -> None:
@@ -32,9 +39,9 @@ def check_writable(folder: Path) -> None:
         raise _cannot_write(folder, error) from error
 
 
-def check_outputs(folder: Path, inputs: Sequence[str]) -> None:
+def check_outputs(folder: Path, inputs: Sequence[str], outputs: Mapping[str, str]) -> None:
     check_writable(folder)
-    for target in (folder / name for name in OUTPUTS.values()):
+    for target in (folder / name for name in outputs.values()):
         if target.is_dir():
             raise ValueError(f"{target} is a folder. Move it, or choose another --out.")
         if _IS_WINDOWS and target.exists():  # There, a program such as Excel locks what it shows.
@@ -51,24 +58,26 @@ def check_outputs(folder: Path, inputs: Sequence[str]) -> None:
 
 
 @contextmanager
-def replacing(folder: Path, interrupts: Interrupts) -> Iterator[dict[str, Path]]:
+def replacing(
+    folder: Path, outputs: Mapping[str, str], interrupts: Interrupts
+) -> Iterator[dict[str, Path]]:
     """Yield where to draft each output. All of them replace the earlier ones, or none does."""
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             drafts = stack.enter_context(_scratch_folder(folder))
             earlier = stack.enter_context(_scratch_folder(folder))
-            yield {kind: drafts / name for kind, name in OUTPUTS.items()}
+            yield {kind: drafts / name for kind, name in outputs.items()}
         except OSError as error:
             raise _cannot_write(folder, error) from error
         with interrupts.held():
-            _replace_all(drafts, folder, earlier)
+            _replace_all(outputs.values(), drafts, folder, earlier)
 
 
-def _replace_all(drafts: Path, folder: Path, earlier: Path) -> None:
+def _replace_all(names: Collection[str], drafts: Path, folder: Path, earlier: Path) -> None:
     replaced = []
     try:
-        for name in OUTPUTS.values():
+        for name in names:
             if (folder / name).exists():
                 (drafts / name).chmod((folder / name).stat().st_mode)  # A private file stays so.
                 _back_up(folder / name, earlier / name)

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Hashable
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
 
+from tagm._cli.evidence import GroupsSummary, describe_groups, describe_validation
 from tagm._cli.messages import printable
 from tagm._cli.results import Names
 from tagm._estimators.base import fitted_model
@@ -29,6 +30,8 @@ class Edge(TypedDict):
     partial_correlation: float
     history: NotRequired[str]
     stability: NotRequired[float]
+    low: float
+    high: float
 
 
 class StateSummary(TypedDict):
@@ -69,6 +72,8 @@ class FitSummary(TypedDict):
     sequence_names: NotRequired[list[str | None]]
     notices: list[str]
     files: dict[str, str]
+    validation: NotRequired[list[dict[str, Any]]]  # the rows of validation.csv
+    groups: NotRequired[GroupsSummary]
 
 
 def summary_of(
@@ -155,6 +160,10 @@ def as_text(summary: FitSummary) -> str:
         for each in summary["alternatives"]:
             remark = "  (this fit)" if each["chosen"] else "  (close)" if each["is_close"] else ""
             lines.append(f"  {each['alternative']}. {each['description']}{remark}")
+    if "validation" in summary:
+        lines += ["", *describe_validation(summary["validation"])]
+    if "groups" in summary:
+        lines += ["", *describe_groups(summary["groups"])]
     *others, report = summary["files"].values()
     names = ", ".join(map(os.path.basename, others))
     lines += [

@@ -1,7 +1,7 @@
 """The design of a group study: each sequence's group and covariates, checked."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from tagm._data.dataset import Dataset
 from tagm._notices import listed
 from tagm._types import Floats, Integers
 
-Groups = ArrayLike | Mapping[Any, Any]
-Covariates = ArrayLike | pd.DataFrame | Mapping[Any, Any] | None
+Groups: TypeAlias = ArrayLike | Mapping[Any, Any]
+Covariates: TypeAlias = ArrayLike | pd.DataFrame | Mapping[Any, Any] | None
 
 # With three against three, no p-value could be under 0.1.
 _FEWEST_IN_A_GROUP, _FEWEST_IN_ALL, _SPARE = 3, 7, 2
@@ -100,11 +100,11 @@ def _per_sequence(given: Any, data: Dataset, what: str) -> pd.DataFrame:
     absent = [name for name in names if str(name) not in places]
     # Row numbers that are left over from sorting or filtering a table name nothing.
     is_labelled = table.index.name is not None or table.index.dtype.kind not in "iu"
-    has_names = isinstance(given, Mapping) and what == "groups"
-    has_names |= bool(data.sequence_names) and is_labelled and len(table) != data.n_rows
+    is_keyed = isinstance(given, Mapping) and is_labelled
+    has_names = is_keyed or (data.sequence_names and is_labelled and len(table) != data.n_rows)
     if has_names and not absent and len(places) == len(table):
         table = table.iloc[[places[str(name)] for name in names]]
-    elif has_names and absent and (isinstance(given, Mapping) or len(absent) < count):
+    elif has_names and absent and (is_keyed or len(absent) < count):
         raise ValueError(f"{what} has no entry for {listed('sequence', absent)}. Add one for each.")
     elif len(table) == data.n_rows > count:
         table = _collapsed(table.iloc[data.to_time_order(np.arange(len(table)))], data, what)
@@ -127,10 +127,10 @@ def _as_frame(given: Any, data: Dataset, what: str) -> pd.DataFrame:
     if isinstance(given, str) or not hasattr(given, "__len__"):
         raise ValueError(f"{what} must have an entry for each sequence; got {given!r:.60}.")
     if isinstance(given, Mapping) and not any(map(np.ndim, given.values())):
-        return pd.DataFrame(list(given.values()), pd.Index(list(given), name="sequence"))
-    if isinstance(given, list | tuple) and given and all(np.ndim(each) for each in given):
-        if list(map(len, given)) == data.lengths.tolist():  # Each sequence's own rows.
-            return pd.concat(map(pd.DataFrame, given), ignore_index=True)
+        return pd.DataFrame(list(given.values()), pd.Index(list(map(str, given))))
+    is_nested = isinstance(given, list | tuple) and all(map(np.ndim, given))
+    if is_nested and list(map(len, given)) == data.lengths.tolist():  # Each sequence's own rows.
+        return pd.concat(map(pd.DataFrame, given), ignore_index=True)
     return pd.DataFrame(given)
 
 

@@ -36,7 +36,8 @@ def tested_differences(fitted: FittedModel, data: Dataset, first: int, second: i
     )
     values = [standardized(each.values) for each in samples]
     is_lost = redundant_columns(fitted) | np.any([np.isnan(v).all(axis=0) for v in values], axis=0)
-    kept, p_values = np.flatnonzero(~is_lost), np.full((width, width), np.nan)
+    kept = np.flatnonzero(~is_lost)
+    effects, p_values = np.full((2, width, width), np.nan)
     fewest, needed = min(map(len, values)), int(_ROWS_PER_COLUMN * width) + _SPARE_ROWS
     if fewest < needed:
         warn(
@@ -44,8 +45,11 @@ def tested_differences(fitted: FittedModel, data: Dataset, first: int, second: i
             f"{needed}, so no pair was tested. Give more rows, or fit fewer columns or states."
         )
     elif len(kept) > 1:
-        p_values[np.ix_(kept, kept)] = _p_values(samples, [each[:, kept] for each in values])
-    table = difference_table(fitted.described, fitted.columns.names, first, second, p_values)
+        pairs = np.ix_(kept, kept)
+        effects[pairs], p_values[pairs] = _t_tests(samples, [each[:, kept] for each in values])
+    table = difference_table(
+        fitted.described, fitted.columns.names, first, second, effect=effects, p_value=p_values
+    )
     is_tested = table["p_value"].notna()
     table["q_value"] = np.nan
     table.loc[is_tested, "q_value"] = stats.false_discovery_control(table["p_value"][is_tested])
@@ -71,16 +75,17 @@ def _labelling(fitted: FittedModel, data: Dataset) -> Labelling:
     return own if expected.counts @ squares < _SAME_ROWS * len(squares) else found
 
 
-def _p_values(samples: list[StateRows], values: list[Floats]) -> Floats:
-    """A t test of the Fisher transforms. Each unit is left out of both states at once."""
+def _t_tests(samples: list[StateRows], values: list[Floats]) -> tuple[Floats, Floats]:
+    """The differences and their p-values. Each unit is left out of both states at once."""
     fits = [DenseFit.of(each, _RIDGE) for each in values]
     units = jackknife_units(samples, [fit.rows for fit in fits])
     count = max(each.max() for each in units) + 1
     changes = [_changes(fit, own, count) for fit, own in zip(fits, units, strict=True)]
     squares = sum((one - other) ** 2 for one, other in zip(*changes, strict=True))
     errors = np.sqrt(np.maximum(squares, 1e-300))
-    sizes = np.abs(_transformed(fits[1].precision) - _transformed(fits[0].precision)) / errors
-    return 2 * special.stdtr(min(n_units(np.bincount(each)) for each in units) - 1, -sizes)
+    before, after = (_transformed(fit.precision) for fit in fits)
+    dof = min(n_units(np.bincount(each)) for each in units) - 1
+    return np.tanh(after) - np.tanh(before), 2 * special.stdtr(dof, -abs(after - before) / errors)
 
 
 def _changes(fit: DenseFit, units: Integers, count: int) -> Iterator[Floats]:

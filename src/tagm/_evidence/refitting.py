@@ -78,5 +78,5 @@ class Refitter:
 
 def _without_empty_columns(cells: Floats) -> tuple[Floats, Flags]:
     """A fit refuses an empty column, which a part of the rows may have, but ignores a constant."""
-    is_empty = np.isnan(cells).all(axis=0)
+    is_empty = np.asarray(np.isnan(cells).all(axis=0))
     return np.where(is_empty, 0.0, cells), is_empty

@@ -43,11 +43,11 @@ def edge_table(model: Model, names: Sequence[Hashable], **extra: Floats) -> pd.D
 
 
 def difference_table(
-    model: Model, names: Sequence[Hashable], first: int, second: int, p_values: Floats | None = None
+    model: Model, names: Sequence[Hashable], first: int, second: int, **tests: Floats
 ) -> pd.DataFrame:
-    """The edges that differ or, with `p_values` in the shape of a precision, every pair."""
+    """The edges that differ or, with columns of tests in the shape of a precision, every pair."""
     one, other = partial_correlations(model)[[first, second]]
-    where = np.nonzero(pairs_of(model, (one != other) | (p_values is not None)))
+    where = np.nonzero(pairs_of(model, (one != other) | bool(tests)))
     before, after = one[where], other[where]
     kinds = {
         "unchanged": before == after,
@@ -59,8 +59,7 @@ def difference_table(
     change = np.select(list(kinds.values()), list(kinds), "weakens")
     values = {"first": before, "second": after, "difference": after - before, "change": change}
     table = pd.DataFrame(ends_of(names, *where) | values)
-    if p_values is not None:
-        table["p_value"] = p_values[where]
+    table = table.assign(**{name: values[where] for name, values in tests.items()})
     return table.iloc[np.argsort(-np.abs(after - before), kind="stable")].reset_index(drop=True)
 
 

@@ -9,5 +9,17 @@ from tagm.plot._functions import (
     selection,
     transitions,
 )
+from tagm.plot._study import differences, sequences, visits
 
-__all__ = ["changes", "forecast", "heatmaps", "networks", "regimes", "selection", "transitions"]
+__all__ = [
+    "changes",
+    "differences",
+    "forecast",
+    "heatmaps",
+    "networks",
+    "regimes",
+    "selection",
+    "sequences",
+    "transitions",
+    "visits",
+]
