@@ -17,8 +17,9 @@ from scipy import signal, stats
 from tables import DOCS, machine, markdown, replace_block, show
 
 from tagm import TAGM, TAGMWarning
+from tagm._estimators.base import fitted_model
 from tagm._evidence.refitting import Refitter
-from tagm._evidence.validation import beats, surrogate_savings
+from tagm._evidence.validation import surrogate_savings
 from tagm._plan import Plan
 from tagm._settings import settings_of
 from tagm.datasets import make_regimes
@@ -127,13 +128,13 @@ def changing_graph(rng: Rng) -> np.ndarray:
 def regimes_draw(make: Callable[[Rng], object], n_states: int, rng: Rng) -> dict[str, float]:
     """As `validate` decides it, but stopping at the first surrogate that does as well."""
     model = Model(n_states).fit(X := make(rng))
-    fitted = model._fitted
+    fitted = fitted_model(model)
     data = fitted.read(X)
     plan = Plan.of(settings_of(model.get_params()), data.lengths, model.n_features_in_)
     refitter, rows = Refitter.of(fitted, data, plan)
     saving = refitter.saving(fitted.path(data)[rows])
     rivals = surrogate_savings(refitter, model.n_states_, rng)
-    return {"`regimes` passes": beats(saving, 0) and all(beats(saving, job()) for job in rivals)}
+    return {"`regimes` passes": saving.is_clear and all(saving.beats(job()) for job in rivals)}
 
 
 def regimes(folder: Path, draws: int) -> pd.DataFrame:

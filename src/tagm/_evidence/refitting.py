@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,21 @@ from tagm._search.tuning import TUNING
 from tagm._series.sampling import Budget, in_memory, run_lengths, spread_rows
 from tagm._types import Flags, Floats, Integers
 
-CHANCE_SAVING = TUNING.chance_saving
 _SAMPLE, _RUNS = Budget(8_192, 65_536, 2**22), 32
+
+
+class Saving(NamedTuple):
+    """The search's statistic: the nats by which a path shortens the description of the rows."""
+
+    plain: float
+    ranked: float  # of their normal scores, in which no state gains from skewed noise
+
+    @property
+    def is_clear(self) -> bool:
+        return self.plain > TUNING.chance_saving
+
+    def beats(self, other: "Saving") -> bool:
+        return self.is_clear and min(self) > min(other) + TUNING.chance_saving
 
 
 @dataclass(frozen=True)
@@ -54,17 +68,13 @@ class Refitter:
             segmenter = fitting.states(fitting.search.divisions.best).segmenter
             return replace(segmenter, min_duration=plan.min_duration).path(series)
 
-    def saving(self, path: Integers) -> float:
-        """The search's statistic: the nats by which a path shortens the rows' description.
-
-        As there, it must hold for their normal scores too, or skewed noise would pass. What a
-        single state for each sequence saves is not counted, as that needs no change in time.
-        """
+    def saving(self, path: Integers) -> Saving:
+        """Beyond what a single state for each sequence saves, which needs no change in time."""
         series, plan = in_memory(_without_empty_columns(self.cells)[0], self.lengths), self.plan
         columns = column_stats(series, self.names, plan.outlier_threshold)
         sample = Sample(Problem.plain(series, columns, plan), plan)
         if not sample.varying.any():
-            return 0.0
+            return Saving(0.0, 0.0)
         commonest = [
             np.bincount(own).argmax() for own in np.split(path, series.sequence_starts[1:])
         ]
@@ -73,7 +83,7 @@ class Refitter:
             for each in (path, np.repeat(commonest, self.lengths))
         )
         coders = sample.coder, sample.ranked_coder
-        return min(coder.saving(found) - max(coder.saving(steady), 0.0) for coder in coders)
+        return Saving(*(each.saving(found) - max(each.saving(steady), 0.0) for each in coders))
 
 
 def _without_empty_columns(cells: Floats) -> tuple[Floats, Flags]:

@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from tagm._compute.threads import parallel_map
 from tagm._data.dataset import Dataset
-from tagm._evidence.refitting import CHANCE_SAVING, Refitter
+from tagm._evidence.refitting import Refitter, Saving
 from tagm._evidence.surrogates import Surrogates
 from tagm._fitted.model import FittedModel
 from tagm._notices import progress
@@ -20,7 +20,7 @@ from tagm._plan import Plan
 from tagm._series.partitions import entropy
 from tagm._types import Integers
 
-N_SURROGATES = 19  # The fewest that allow a p-value of 0.05.
+_N_SURROGATES = 19  # The fewest that allow a p-value of 0.05.
 _N_STARTS, _DROPPED = 3, 0.01  # Each start drops this share of the rows more than the last.
 _ALIKE = 0.65  # An adjusted Rand index.
 _WITHIN = 0.45  # Below this, a fit warns that the states tell the sequences apart.
@@ -59,7 +59,7 @@ def validation_table(
     )
     agreements, (one, other, *savings) = found[:_N_STARTS], found[_N_STARTS:]
     checks = [
-        regimes_check(refitter.saving(path), savings),
+        _regimes_check(refitter.saving(path), savings),
         _halves_check(adjusted_rand_score(one, other), split),
         _starts_check(float(np.mean(agreements))),
     ]
@@ -70,33 +70,28 @@ def validation_table(
 
 def surrogate_savings(
     refitter: Refitter, n_states: int, rng: np.random.Generator
-) -> list[Callable[[], float]]:
+) -> list[Callable[[], Saving]]:
     """A job for each surrogate, which fits it and gives what its states save."""
     surrogates = Surrogates.of(refitter.cells, refitter.lengths)
 
-    def saving(seed: int) -> float:
+    def saving(seed: int) -> Saving:
         drawn = replace(refitter, cells=surrogates.draw(np.random.default_rng(seed)))
         return drawn.saving(drawn.path(n_states=n_states))
 
-    return [partial(saving, seed) for seed in rng.integers(2**63, size=N_SURROGATES).tolist()]
+    return [partial(saving, seed) for seed in rng.integers(2**63, size=_N_SURROGATES).tolist()]
 
 
-def beats(saving: float, rival: float) -> bool:
-    """Whether states clearly do better than a surrogate's, and than none at all."""
-    return saving > max(rival, 0.0) + CHANCE_SAVING
-
-
-def regimes_check(saving: float, rivals: Sequence[float]) -> Check:
+def _regimes_check(saving: Saving, rivals: Sequence[Saving]) -> Check:
     if not rivals:
         return Check("regimes", 1.0, False, "The model has one state, so it shows no regimes.")
-    n_lost = sum(not beats(saving, rival) for rival in rivals)
+    n_lost = sum(not saving.beats(rival) for rival in rivals)
     p_value = (n_lost + 1) / (len(rivals) + 1)
     series = (
         f"{len(rivals)} stationary series with the same autocorrelation, correlations and tails"
     )
     if not n_lost:
         meaning = f"The states describe the rows better than those fitted to any of {series}."
-    elif not beats(saving, 0.0):
+    elif not saving.is_clear:
         meaning = (
             "The states describe the rows no better than one stationary process for each sequence "
             "does, so they may be artefacts of the fit."
