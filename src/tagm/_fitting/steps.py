@@ -23,6 +23,7 @@ from tagm._fitting.predicting import learn_dynamics
 from tagm._inference.baseline import Baseline
 from tagm._learning.families.lasso import Lasso
 from tagm._learning.labelling import Labelling
+from tagm._learning.uncertainty import effective_rows
 from tagm._notices import muted, progress
 from tagm._plan import Plan, needs_whole_sequences
 from tagm._search import notices
@@ -125,6 +126,7 @@ class Fitting:
         outliers = NO_ROWS if plan.dof else columns.outliers
         labelling = Labelling(self.series, lasso.segmenter(fit.model), found.labels, outliers)
         description = describe_states(labelling, found, columns, plan) or segmentation
+        edge_rows = effective_rows(labelling, description)
 
         # 3. Learn to predict. Least squares has no defence against outliers, whatever the tails.
         progress("learning to predict")
@@ -148,6 +150,7 @@ class Fitting:
             seasons=Lazy(lambda: calendar.get().names),
             effects=self._effects,
             baseline=self._baseline,
+            edge_rows=edge_rows,
             notes=notes,
         )
 

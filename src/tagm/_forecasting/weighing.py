@@ -58,7 +58,7 @@ def learn_blend(
         wanders = _wanders(left) & chooses_lags
         weights = _weights(theirs, ours, wanders)
         blended = theirs + weights[:, None] * (ours - theirs)
-        if _is_better(blended, theirs, wanders.any()):
+        if _is_better(blended, theirs, bool(wanders.any())):
             errors, effects = blended, calendar.effects(spread)
             left = rows.cells - effects(rows.context)
             long_lags = LongLags.yule_walker(autocovariances(left, lengths, lags), lags, pooling)
