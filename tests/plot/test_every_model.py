@@ -47,7 +47,7 @@ def test_hostile_names_stay_text(kind):
     for name in "$x$", r"a\b $\frac$", "_hidden", "温度センサー", "two lines":
         assert not labels[name].get_parse_math()
     assert len([label for label in labels if label.startswith("WW")]) == 2
-    assert max(map(len, labels)) < 40
+    assert max(len(line) for label in labels for line in label.splitlines()) < 30
 
 
 def test_the_public_names_are_the_seven_functions():

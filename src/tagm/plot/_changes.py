@@ -1,4 +1,4 @@
-"""The links that differ most between two states."""
+"""The edges that differ most between two states."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,46 +7,46 @@ from tagm._data.arguments import StateKey
 from tagm._data.state_keys import state_numbers
 from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
-from tagm.plot._names import FONT_SIZE, column_names, history_label, labels_of, widest, write
+from tagm.plot._names import FONT_SIZE, Names, column_names, history_label, tallest, widest
 from tagm.plot._numbers import DASH
 from tagm.plot._panels import (
     Margins,
     Picture,
     keep_axes,
+    write,
     write_below,
     write_beside,
     write_instead,
 )
 
-_MAX_LINKS = 15
+_MAX_EDGES = 15
+_INCHES = 7.0
+_ONE_LINE_INCHES = 2.6
 
 
-def changes_picture(
-    model: RegimeEstimator, first: StateKey, second: StateKey, inches: float = 7.0
-) -> Picture:
+def changes_picture(model: RegimeEstimator, first: StateKey, second: StateKey) -> Picture:
     every = model.edge_differences(first, second)
-    table = every.head(_MAX_LINKS)
-    notes = []
+    table = every.head(_MAX_EDGES)
+    names = Names.of(column_names(fitted_model(model)))
+    notes = names.notes
     if len(every) > len(table):
         notes.append(f"Only the {len(table)} largest of {len(every):,} changes are shown.")
-    short = labels_of(column_names(model), 12 if inches > 6 else 8)
-    names = dict(zip(fitted_model(model).columns.names, short, strict=True))
+    short = dict(zip(fitted_model(model).columns.names, names.labels(26), strict=True))
     labels = [
-        f"{names[source]} → {names[target]} (lag {lag})"
-        if lag
-        else f"{names[source]} {DASH} {names[target]}"
+        _edge_label(short[source], short[target], lag)
         for source, target, lag in zip(table["source"], table["target"], table["lag"], strict=True)
     ]
     margins = Margins(widest(labels) + 0.2, 0.2, 0.55, 0.5)
-    width = max(inches - margins.left - margins.right, 1.6)
+    width = max(_INCHES - margins.left - margins.right, 1.6)
     histories = [state_numbers(state, fitted_model(model).names) for state in (first, second)]
-    legend = [history_label(model, each, 6.5 * (width + margins.left) - 3) for each in histories]
+    legend_ems = 6.5 * (width + margins.left) - 3
+    legend = [history_label(fitted_model(model), each, legend_ems) for each in histories]
     is_named = any(fitted_model(model).names)
 
     def draw(ax: Axes) -> None:
         if table.empty:
             keep_axes(ax)
-            write_instead(ax, "No link differs between these states.")
+            write_instead(ax, "No edge differs between these states.")
             return
         keep_axes(ax, "bottom")
         rows = np.arange(len(table))
@@ -74,4 +74,11 @@ def changes_picture(
         write_beside(ax, labels, rows.tolist(), FONT_SIZE)
         write_below(ax, "partial correlation")
 
-    return Picture([draw], width, 0.23 * max(len(table), 3), margins, notes)
+    return Picture(
+        [draw], width, (tallest(labels or [""]) + 0.08) * max(len(table), 3), margins, notes
+    )
+
+
+def _edge_label(source: str, target: str, lag: int) -> str:
+    ends = [f"{source} →", f"{target} (lag {lag})"] if lag else [f"{source} {DASH}", target]
+    return (" " if widest([" ".join(ends)]) <= _ONE_LINE_INCHES else "\n").join(ends)

@@ -97,7 +97,20 @@ def linked_columns(
     linked = np.take_along_axis(best, ranked, axis=1) > 0
     in_turn = ends.swapaxes(0, 1)[linked.T].ravel().tolist()
     chosen = sorted(list(dict.fromkeys([*in_turn, *range(d)]))[:most])
-    return chosen, [f"Only {most} of {d:,} columns are shown: those with the strongest links."]
+    return chosen, [f"Only {most} of {d:,} columns are shown: those with the strongest edges."]
+
+
+def neighbourly_order(correlations: Floats) -> list[int]:
+    """Each column is followed by the one most linked to the last few, so that edges are short."""
+    affinity = np.abs(correlations).sum(axis=(0, 2))
+    affinity = affinity + affinity.T
+    np.fill_diagonal(affinity, 0)
+    pull, order = 1e-9 * affinity.sum(axis=0), []
+    for _ in affinity:
+        order.append(int(pull.argmax()))
+        pull = 0.6 * pull + affinity[order[-1]]
+        pull[order] = -1
+    return order
 
 
 def _as_list(given: Iterable[_Item] | _Item, parameter: str) -> list[_Item]:

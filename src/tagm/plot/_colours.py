@@ -1,7 +1,4 @@
-"""The colours of states and of links."""
-
-import numpy as np
-from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
+"""The colours of states and of edges."""
 
 POSITIVE = "#23395b"
 NEGATIVE = "#b2182b"
@@ -10,7 +7,6 @@ MUTED = "#69707a"
 FAINT = "#d5d9de"
 # Steep near the middle, since most partial correlations are small.
 SIGNED_STOPS = (0, NEGATIVE), (0.37, "#eb9c8b"), (0.5, "#f6f6f6"), (0.63, "#8babd0"), (1, POSITIVE)
-SIGNED = LinearSegmentedColormap.from_list("signed", SIGNED_STOPS, N=255)
 
 # Okabe and Ito's palette, with grey for black so that lines show on it.
 _HUES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#8c8c8c")
@@ -22,5 +18,11 @@ def state_colour(state: int) -> str:
     """Depends on the state's number alone, so it is the same in every picture."""
     lap, hue = divmod(int(state), len(_HUES))
     grey, amount = _SHADES[lap % len(_SHADES)]
-    red, green, blue = np.array(to_rgb(_HUES[hue])) * (1 - amount) + grey * amount
-    return to_hex((red, green, blue))
+    channels = bytes.fromhex(_HUES[hue][1:])
+    return "#" + bytes(round(each * (1 - amount) + 255 * grey * amount) for each in channels).hex()
+
+
+def ink_on(colour: str) -> str:
+    """The colour of text that can be read on this one."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return "#ffffff" if 0.3 * red + 0.59 * green + 0.11 * blue < 115 else "#000000"

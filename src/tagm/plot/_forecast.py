@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from tagm._data.dataset import Dataset
-from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm._fitted.forecast import Forecast
 from tagm.plot._choosing import Columns, distinguishing_columns
 from tagm.plot._colours import FAINT, INK, POSITIVE
-from tagm.plot._names import column_names, labels_of, write
-from tagm.plot._panels import Margins, Picture, keep_axes, write_below
+from tagm.plot._names import Names, column_names, tallest
+from tagm.plot._panels import Margins, Picture, keep_axes, write, write_below
 from tagm.plot._timeline import timeline_of
 from tagm.plot._traces import column_of, latest_rows
 
@@ -24,12 +24,14 @@ def forecast_picture(
     model: RegimeEstimator, data: Dataset, forecast: Forecast, columns: Columns
 ) -> Picture:
     positions, notes = distinguishing_columns(model, columns, _MAX_COLUMNS)
-    labels, horizon = labels_of(column_names(model), 22), len(forecast.mean)
+    names = Names.of(column_names(fitted_model(model)))
+    labels, horizon = names.labels(22, lines=2), len(forecast.mean)
     recent = latest_rows(data, max(4 * horizon, 40))
     timeline = timeline_of(recent)
     future = np.r_[timeline.x[-1], timeline.following(horizon)]
     bounds = forecast.quantile([[(1 - band) / 2, (1 + band) / 2] for band in _BANDS])
     width, height = (6.5, 2.8) if len(positions) == 1 else (3.5, 1.6)
+    title: dict[str, object] = {"ha": "center", "va": "bottom", "size": 10}
 
     def draw(position: int, ax: Axes) -> None:
         keep_axes(ax, "bottom", "left")
@@ -46,9 +48,10 @@ def forecast_picture(
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         timeline.mark(ax, width)
         write_below(ax, timeline.label, 26)
-        write(ax, labels[position], (0.5, 1), ax.transAxes, (0, 10), ha="center", size=10)
+        write(ax, labels[position], (0.5, 1), ax.transAxes, (0, 12), **title)
 
     shares = "{:.0%}, {:.0%} and {:.0%}".format(*_BANDS)
-    notes = [*notes, f"The line is the mean, and the bands hold {shares} of the outcomes."]
+    notes += [*names.notes, f"The line is the mean, and the bands hold {shares} of the outcomes."]
     panels = [partial(draw, position) for position in positions]
-    return Picture(panels, width, height, Margins(0.7, 0.25, 0.5, 0.35), notes)
+    top = 0.28 + tallest([labels[position] for position in positions], 10)
+    return Picture(panels, width, height, Margins(0.7, 0.25, 0.5, top), notes)

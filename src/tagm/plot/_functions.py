@@ -1,22 +1,25 @@
-"""The public functions: check the model, make the picture, and put it on a figure."""
+"""The public functions: check the model, make the picture, and put it on a figure.
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+Each imports Matplotlib only when it runs: the report shares this folder's names and colours, and
+has no time for that import.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from tagm._data.arguments import Data, Lengths, StateKey
 from tagm._estimators.base import RegimeEstimator, computing, fitted_model
 from tagm._estimators.series_model import SeriesModel
-from tagm.plot._changes import changes_picture
 from tagm.plot._choosing import Columns, States
 from tagm.plot._colours import MUTED
-from tagm.plot._forecast import forecast_picture
-from tagm.plot._heatmaps import heatmaps_picture
 from tagm.plot._names import FONT_SIZE
-from tagm.plot._networks import networks_picture
-from tagm.plot._panels import Picture, lay_out, write_notes
-from tagm.plot._regimes import regimes_picture
-from tagm.plot._selection import selection_picture
-from tagm.plot._transitions import transitions_picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from tagm.plot._panels import Picture
 
 
 def regimes(
@@ -54,6 +57,8 @@ def regimes(
     TypeError
         If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
+    from tagm.plot._regimes import regimes_picture
+
     _check(model, needs_series=True)
     data = fitted_model(model).read(X, lengths)
     with computing(model):
@@ -89,6 +94,8 @@ def networks(
     TypeError
         If `model` is not a tagm model.
     """
+    from tagm.plot._networks import networks_picture
+
     _check(model)
     picture = networks_picture(model, states, columns)
     key = "Partial correlations: solid if positive, dashed if negative."
@@ -125,6 +132,8 @@ def heatmaps(
     TypeError
         If `model` is not a tagm model.
     """
+    from tagm.plot._heatmaps import heatmaps_picture
+
     _check(model)
     picture = heatmaps_picture(model, states, columns)
     figure = _on_figure(picture, right=0.9)
@@ -162,6 +171,8 @@ def changes(
     TypeError
         If `model` is not a tagm model.
     """
+    from tagm.plot._changes import changes_picture
+
     _check(model)
     return _on_axes(changes_picture(model, first, second), ax)
 
@@ -186,6 +197,8 @@ def transitions(model: RegimeEstimator, *, ax: Axes | None = None) -> Axes:
     TypeError
         If `model` is not a tagm model.
     """
+    from tagm.plot._transitions import transitions_picture
+
     _check(model)
     return _on_axes(transitions_picture(model), ax)
 
@@ -212,6 +225,8 @@ def selection(model: RegimeEstimator, *, ax: Axes | None = None) -> Axes:
     TypeError
         If `model` is not a tagm model.
     """
+    from tagm.plot._selection import selection_picture
+
     _check(model)
     return _on_axes(selection_picture(model), ax)
 
@@ -250,6 +265,8 @@ def forecast(
     TypeError
         If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
+    from tagm.plot._forecast import forecast_picture
+
     _check(model, needs_series=True)
     coming = model.forecast(X, horizon, lengths)
     return _on_figure(
@@ -265,6 +282,8 @@ def _check(model: object, needs_series: bool = False) -> None:
 
 
 def _on_axes(picture: Picture, ax: Axes | None) -> Axes:
+    from tagm.plot._panels import write_notes
+
     if ax is None:
         return _on_figure(picture).axes[0]
     picture.panels[0](ax)
@@ -274,7 +293,9 @@ def _on_axes(picture: Picture, ax: Axes | None) -> Axes:
 
 def _on_figure(picture: Picture, right: float = 0.0) -> Figure:
     """The figure is pyplot's, so that `plt.show()` and notebooks show it."""
-    from matplotlib import pyplot  # Not at the top, since the report does without it.
+    from matplotlib import pyplot
+
+    from tagm.plot._panels import lay_out
 
     figure = pyplot.figure(layout="none")
     lay_out(picture, figure, right)

@@ -1,4 +1,4 @@
-"""Each state's network, with the columns in the same places on one ring."""
+"""Each state's graph, with the columns in the same places on one ring."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,14 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from numpy.typing import NDArray
 
-from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm._types import Floats
-from tagm.plot._choosing import Columns, States, graphs_of, linked_columns
+from tagm.plot._choosing import Columns, States, graphs_of, linked_columns, neighbourly_order
 from tagm.plot._colours import FAINT, NEGATIVE, POSITIVE
-from tagm.plot._names import FONT_SIZE, column_names, labels_of, widest, write
-from tagm.plot._panels import Heading, Margins, Picture, keep_axes, write_heading, write_instead
+from tagm.plot._names import FONT_SIZE, Names, column_names, tallest, widest
+from tagm.plot._panels import (
+    Heading,
+    Margins,
+    Picture,
+    keep_axes,
+    write,
+    write_heading,
+    write_instead,
+)
 
-_MAX_LINKS = 120
+_MAX_COLUMNS = 40
+_MAX_EDGES = 120
 _MAX_LEVEL_LABELS = 14  # More would collide, so they point outwards instead.
 _HALF_WIDTH = 1.12  # Half the panel's width, in radii of the ring.
 
@@ -33,64 +42,49 @@ class _Ring(NamedTuple):
         return len(self.labels) > _MAX_LEVEL_LABELS
 
 
-def networks_picture(
-    model: RegimeEstimator,
-    states: States = None,
-    columns: Columns = None,
-    max_columns: int = 40,
-) -> Picture:
+def networks_picture(model: RegimeEstimator, states: States, columns: Columns) -> Picture:
     histories, correlations, notes = graphs_of(model, states)
-    shown, left_out = linked_columns(model, correlations, columns, max_columns)
+    shown, left_out = linked_columns(model, correlations, columns, _MAX_COLUMNS)
     notes += left_out
-    shown = [shown[place] for place in _ring_order(correlations[:, shown][..., shown])]
+    shown = [shown[place] for place in neighbourly_order(correlations[:, shown][..., shown])]
     correlations = correlations[:, shown][..., shown]
-    links = [_links_of(graph) for graph in correlations]
-    if max(map(np.count_nonzero, links)) > _MAX_LINKS:
-        notes.append(f"At most the {_MAX_LINKS} strongest links of a state are drawn.")
+    edges = [_edges_of(graph) for graph in correlations]
+    if max(map(np.count_nonzero, edges)) > _MAX_EDGES:
+        notes.append(f"At most the {_MAX_EDGES} strongest edges of a state are drawn.")
     if correlations.shape[2] > 1:
         notes.append("An arrow runs from a column's past; a ring marks its own past.")
 
-    labels = labels_of(column_names(model), 10)
+    names = Names.of(column_names(fitted_model(model)))
+    notes += names.notes
+    labels = names.labels(14, lines=2)
     labels = [labels[position] for position in shown]
     is_crowded = len(labels) > _MAX_LEVEL_LABELS
     room = max(widest(labels, 8 if is_crowded else FONT_SIZE), 0.5) + 0.1
-    above = room if is_crowded else 0.25
+    above = room if is_crowded else 0.1 + tallest(labels)
     places = np.exp(1j * (np.pi / 2 - 2 * np.pi * np.arange(len(shown)) / len(shown)))
     ring = _Ring(places, labels, Margins(room, room, above, above + 0.3))
     side = 2.1 if len(shown) <= 10 else max(2.5, 0.075 * len(shown))
+    side = max(side, 0.36 * len(shown) * tallest(labels, 8))
     headings = [Heading.of(model, history, side + 2 * room) for history in histories]
-    panels = [partial(_draw, ring, *each) for each in zip(headings, links, strict=True)]
+    panels = [partial(_draw, ring, *each) for each in zip(headings, edges, strict=True)]
     return Picture(panels, side, side, ring.margins, notes)
 
 
-def _ring_order(correlations: Floats) -> list[int]:
-    """Each column is followed by the one most linked to the last few, so that links are short."""
-    affinity = np.abs(correlations).sum(axis=(0, 2))
-    affinity = affinity + affinity.T
-    np.fill_diagonal(affinity, 0)
-    pull, order = 1e-9 * affinity.sum(axis=0), []
-    for _ in affinity:
-        order.append(int(pull.argmax()))
-        pull = 0.6 * pull + affinity[order[-1]]
-        pull[order] = -1
-    return order
-
-
-def _links_of(graph: Floats) -> Floats:
-    """Of shape (2, target, source): links within a row, and the strongest one from the past."""
+def _edges_of(graph: Floats) -> Floats:
+    """Of shape (2, target, source): edges within a row, and the strongest one from the past."""
     past = np.concatenate([np.zeros_like(graph[:, :1]), graph[:, 1:]], axis=1)
     strongest = np.take_along_axis(past, np.abs(past).argmax(axis=1, keepdims=True), axis=1)
     return np.stack([np.triu(graph[:, 0]), strongest[:, 0]])
 
 
-def _draw(ring: _Ring, heading: Heading, links: Floats, ax: Axes) -> None:
+def _draw(ring: _Ring, heading: Heading, edges: Floats, ax: Axes) -> None:
     keep_axes(ax)
     ax.set(xlim=(-_HALF_WIDTH, _HALF_WIDTH), ylim=(-_HALF_WIDTH, _HALF_WIDTH), aspect="equal")
     write_heading(ax, heading, ring.margins)
-    _draw_links(ax, ring, links)
-    if not links.any():
-        write_instead(ax, "no links")
-    is_linked = np.count_nonzero(links, axis=(0, 1)) + np.count_nonzero(links, axis=(0, 2)) > 0
+    _draw_edges(ax, ring, edges)
+    if not edges.any():
+        write_instead(ax, "no edges")
+    is_linked = np.count_nonzero(edges, axis=(0, 1)) + np.count_nonzero(edges, axis=(0, 2)) > 0
     colour = heading.colour
     ax.scatter(
         ring.places.real,
@@ -106,19 +100,19 @@ def _draw(ring: _Ring, heading: Heading, links: Floats, ax: Axes) -> None:
             angle = np.angle(place if style["ha"] == "left" else -place, deg=True)
             style |= {"rotation": angle, "size": 8}
         elif abs(place.real) < 1e-9:
-            style = {"ha": "center"}
-        shift = place * (10 if ring.is_crowded else 11 + 4 * abs(place.imag) ** 8)
+            style = {"ha": "center", "va": "bottom" if place.imag > 0 else "top"}
+        shift = place * (10 if ring.is_crowded else 11 - 2 * abs(place.imag) ** 8)
         write(ax, label, (place.real, place.imag), ax.transData, (shift.real, shift.imag), **style)
 
 
-def _draw_links(ax: Axes, ring: _Ring, links: Floats) -> None:
-    weakest_first = np.argsort(np.abs(links), axis=None)[-_MAX_LINKS:]
+def _draw_edges(ax: Axes, ring: _Ring, edges: Floats) -> None:
+    weakest_first = np.argsort(np.abs(edges), axis=None)[-_MAX_EDGES:]
     curves, heads, head_colours = [], [], []
-    drawn = weakest_first[links.flat[weakest_first] != 0]
-    correlations = links.flat[drawn]
+    drawn = weakest_first[edges.flat[weakest_first] != 0]
+    correlations = edges.flat[drawn]
     colours = [POSITIVE if strength > 0 else NEGATIVE for strength in correlations]
     for is_lagged, target, source, colour in zip(
-        *np.unravel_index(drawn, links.shape), colours, strict=True
+        *np.unravel_index(drawn, edges.shape), colours, strict=True
     ):
         start, end = ring.places[source], ring.places[target]
         if source == target:

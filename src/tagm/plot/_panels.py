@@ -1,17 +1,24 @@
-"""Panels that know their own size, so that no layout engine has to measure them."""
+"""Panels and their text. They know their own size, so no layout engine has to measure them."""
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
-from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm.plot._colours import FAINT, MUTED, state_colour
-from tagm.plot._names import FONT_SIZE, history_label, write
+from tagm.plot._names import FONT_SIZE, history_label
 
 _PAGE_WIDTH = 14.0
 _NOTE_HEIGHT = 0.17
@@ -34,6 +41,33 @@ class Picture(NamedTuple):
     height: float
     margins: Margins
     notes: Sequence[str] = ()  # what was left out, and how to read the rest
+
+
+class Label(Text):
+    """Text without Matplotlib's warning for each glyph that no installed font has."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with _no_glyph_warnings():
+            super().draw(renderer)
+
+    def get_window_extent(
+        self, renderer: RendererBase | None = None, dpi: float | None = None
+    ) -> Bbox:
+        with _no_glyph_warnings():
+            return super().get_window_extent(renderer, dpi)
+
+
+def write(
+    ax: Axes,
+    text: str,
+    at: tuple[float, float],
+    transform: Transform,
+    shift: tuple[float, float] = (0, 0),
+    **style: object,
+) -> None:
+    """Write text as it is, never as mathematics, `shift` points away from `at`."""
+    offset = ScaledTranslation(shift[0] / 72, shift[1] / 72, ax.figure.dpi_scale_trans)
+    ax.add_artist(Label(*at, text, **_literal(text, transform=transform + offset, **style)))
 
 
 def lay_out(picture: Picture, figure: Figure, right: float = 0.0) -> list[Axes]:
@@ -61,7 +95,9 @@ def lay_out(picture: Picture, figure: Figure, right: float = 0.0) -> list[Axes]:
         draw(ax)
     for line, note in enumerate(reversed(lines)):
         at = 0.1 / width, (0.08 + line * _NOTE_HEIGHT) / height
-        figure.text(*at, note, size=8, color=MUTED, usetex=False)
+        style = _literal(note, size=8, color=MUTED, va="baseline", transform=figure.transFigure)
+        figure.texts.append(label := Label(*at, note, **style))
+        label.set_figure(figure)
     return axes
 
 
@@ -85,7 +121,7 @@ class Heading(NamedTuple):
     def of(cls, model: RegimeEstimator, history: Sequence[int], inches: float) -> "Heading":
         """For a state or a history, shortened to fit a panel of this width."""
         ems = (72 * inches - 30) / (_HEADING_SIZE * _BOLD_WIDTH)
-        return cls(history_label(model, history, ems), state_colour(history[-1]))
+        return cls(history_label(fitted_model(model), history, ems), state_colour(history[-1]))
 
 
 def write_heading(ax: Axes, heading: Heading, margins: Margins) -> None:
@@ -133,3 +169,37 @@ def write_below(ax: Axes, text: str, points: float = 28) -> None:
 def write_instead(ax: Axes, text: str) -> None:
     """For a panel that has nothing to show."""
     write(ax, text, (0.5, 0.5), ax.transAxes, ha="center", color=MUTED)
+
+
+def _literal(text: str, **style: object) -> dict[str, Any]:
+    """The style in which any text is drawn as it is, in a font that has its letters."""
+    fallbacks = sorted({family for letter in text if (family := _fallback(letter))})
+    defaults = {"size": FONT_SIZE, "va": "center", "family": rcParams["font.family"] + fallbacks}
+    literal = {"parse_math": False, "usetex": False, "rotation_mode": "anchor", "clip_on": False}
+    return defaults | literal | style
+
+
+@cache
+def _fallback(letter: str) -> str | None:
+    """An installed family that has the letter, if any is needed."""
+    if letter.isascii():
+        return None
+    upright = (
+        entry
+        for entry in font_manager.fontManager.ttflist
+        if entry.style == "normal" and entry.weight == 400 and "Last Resort" not in entry.name
+    )
+    for entry in sorted(upright, key=lambda entry: (entry.name != "DejaVu Sans", entry.name)):
+        try:
+            if font_manager.get_font(entry.fname).get_char_index(ord(letter)):
+                return entry.name
+        except (OSError, RuntimeError):  # Matplotlib's list can outlive a font.
+            continue
+    return None
+
+
+@contextmanager
+def _no_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+        yield

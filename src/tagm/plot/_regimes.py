@@ -8,24 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from tagm._data.dataset import Dataset
-from tagm._estimators.base import RegimeEstimator
+from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm._types import Floats, Integers
 from tagm.plot._choosing import Columns, distinguishing_columns
 from tagm.plot._colours import FAINT, INK, MUTED, state_colour
 from tagm.plot._names import (
     FONT_SIZE,
+    Names,
     column_names,
-    labels_of,
     sequence_names,
     shortened,
     state_labels,
     widest,
-    write,
 )
-from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write_below, write_beside
+from tagm.plot._panels import Margins, Picture, keep_axes, thinned, write, write_below, write_beside
 from tagm.plot._timeline import Timeline, timeline_of
 from tagm.plot._traces import Cells, Trace, cells_of, column_of, trace_of
 
+_INCHES = 10.0
+_MAX_COLUMNS = 12
 _MAX_NAMED_LANES = 16
 _TRACE_INCHES = 0.46
 _LANE = 0.38  # The height of a state's lane, where a column's is 1.
@@ -54,24 +55,18 @@ class _Lanes(NamedTuple):
 
 
 def regimes_picture(
-    model: RegimeEstimator,
-    data: Dataset,
-    path: Integers,
-    columns: Columns = None,
-    inches: float = 10.0,
-    max_columns: int = 12,
+    model: RegimeEstimator, data: Dataset, path: Integers, columns: Columns
 ) -> Picture:
-    positions, notes = distinguishing_columns(model, columns, max_columns)
-    is_wide = inches > 6
-    labels = labels_of(column_names(model), 13 if is_wide else 8)
+    positions, notes = distinguishing_columns(model, columns, _MAX_COLUMNS)
+    names = Names.of(column_names(fitted_model(model)))
+    notes += names.notes
+    labels = names.labels(14, lines=3)
     labels = [labels[position] for position in positions]
-    states = state_labels(model, 13 if is_wide else 8)
-    margins = Margins(
-        widest([*labels, *states, "State 000"]) + 0.15, 0.6 if is_wide else 0.25, 0.5, 0.3
-    )
-    width = inches - margins.left - margins.right
+    states = state_labels(fitted_model(model), 14)
+    margins = Margins(widest([*labels, *states, "State 000"]) + 0.15, 0.6, 0.5, 0.3)
+    width = _INCHES - margins.left - margins.right
     timeline = timeline_of(data)
-    cells = cells_of(timeline, int(width * 90))
+    cells = cells_of(timeline.x, timeline.step, timeline.breaks, int(width * 90))
     traces = [trace_of(column_of(data, position), cells) for position in positions]
     if cells.are_pooled:
         notes = [
@@ -90,7 +85,7 @@ def regimes_picture(
         keep_axes(ax, "bottom")
         _draw_states(ax, cells, path, lanes, len(traces))
         for place, trace in enumerate(traces):
-            _draw_trace(ax, cells, trace, place, is_wide)
+            _draw_trace(ax, cells, trace, place)
         write_beside(ax, labels, (np.arange(len(labels)) + 0.5).tolist(), FONT_SIZE)
         _draw_time(ax, timeline, width)
         for x, title in titles:
@@ -109,8 +104,8 @@ def _sequence_titles(data: Dataset, timeline: Timeline, inches: float) -> list[t
     ends = np.cumsum(data.lengths)
     left, right = timeline.x[ends - data.lengths], timeline.x[ends - 1]
     ems = (right - left) / np.ptp(timeline.x) * inches / widest(["M"]) * 0.85 - 0.5
-    titles = []
-    for middle, name, room in zip((left + right) / 2, sequence_names(data), ems, strict=True):
+    titles, names = [], Names.of(sequence_names(data)).short
+    for middle, name, room in zip((left + right) / 2, names, ems, strict=True):
         if room >= min(len(name), _MIN_TITLE_EMS):
             titles.append((float(middle), shortened(name, room)))
     return titles
@@ -143,7 +138,7 @@ def _boxes(
     return list(np.stack(corners, axis=1).reshape(-1, 4, 2))
 
 
-def _draw_trace(ax: Axes, cells: Cells, trace: Trace, place: int, with_scale: bool) -> None:
+def _draw_trace(ax: Axes, cells: Cells, trace: Trace, place: int) -> None:
     x = cells.broken(cells.middle)
     low, mean, high = (place + 0.9 - 0.8 * cells.broken(each) for each in trace.heights)
     if cells.are_pooled:
@@ -152,10 +147,9 @@ def _draw_trace(ax: Axes, cells: Cells, trace: Trace, place: int, with_scale: bo
     known = np.pad(np.isfinite(mean), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
         ax.plot(x[alone], mean[alone], ".", markersize=2, color=INK, zorder=_LINE_LAYER)
-    if with_scale:
-        for text, height in trace.scale():
-            at = 1, place + 0.82 - 0.64 * height
-            write(ax, text, at, ax.get_yaxis_transform(), (4, 0), size=7, color=MUTED)
+    for text, height in trace.scale():
+        at = 1, place + 0.82 - 0.64 * height
+        write(ax, text, at, ax.get_yaxis_transform(), (4, 0), size=7, color=MUTED)
 
 
 def _draw_time(ax: Axes, timeline: Timeline, inches: float) -> None:

@@ -7,9 +7,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tagm._estimators.base import RegimeEstimator
 from tagm.plot._colours import MUTED, NEGATIVE, POSITIVE
-from tagm.plot._names import FONT_SIZE, widest, write
+from tagm.plot._names import FONT_SIZE, widest
 from tagm.plot._numbers import rounded
-from tagm.plot._panels import Margins, Picture, keep_axes, write_below, write_instead
+from tagm.plot._panels import Margins, Picture, keep_axes, write, write_below, write_instead
 
 _CHOICES = {
     "n_states": "number of states",
@@ -20,7 +20,7 @@ _CHOICES = {
 _MARKERS = "os^Dv<>PX"
 
 
-def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
+def selection_picture(model: RegimeEstimator) -> Picture:
     table = model.selection_
     # BIC is shown where it made the choice. Elsewhere it would seem to contradict it.
     table = table[np.isfinite(table["merit" if "merit" in table else "bic"].astype(float))]
@@ -51,7 +51,7 @@ def selection_picture(model: RegimeEstimator, inches: float = 6.0) -> Picture:
         write_below(ax, _CHOICES[across])
         write(ax, title, (0, 1), ax.transAxes, (4 - 72 * left, 12), color=MUTED)
 
-    return Picture([draw], inches - left - 0.2, 0.5 * inches, Margins(left, 0.2, 0.55, 0.35))
+    return Picture([draw], 5.8 - left, 3.0, Margins(left, 0.2, 0.55, 0.35))
 
 
 def _draw_best(ax: Axes, table: pd.DataFrame, across: str, orders: list[str]) -> None:

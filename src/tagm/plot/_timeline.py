@@ -1,6 +1,5 @@
 """Where each row stands on the horizontal axis."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from tagm._data.dataset import Dataset
-from tagm._data.frames import Table, as_index
 from tagm._types import Floats, Integers
 from tagm.plot._names import shortened
+from tagm.plot._traces import joined_times
 
 _MAX_BREAKS = 200
 # For ticks that are years, months, days, hours, minutes or seconds apart.
@@ -72,16 +71,6 @@ def timeline_of(data: Dataset) -> Timeline:
     label = "row, with the sequences end to end" if len(sequence_starts) else "row"
     breaks = sequence_starts if len(sequence_starts) <= _MAX_BREAKS else sequence_starts[:0]
     return Timeline(np.arange(data.n_rows, dtype=float), 1.0, breaks, label, None)
-
-
-def joined_times(tables: Sequence[Table]) -> pd.Index | None:
-    if any(table.times is None for table in tables):
-        return None
-    first, *others = (as_index(table.times) for table in tables)
-    times = first.append(others) if others else first
-    if times.inferred_type == "date":
-        return pd.DatetimeIndex(times)
-    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
 
 
 def _numbers(times: pd.Index) -> Floats:

@@ -1,14 +1,15 @@
 """Any number of rows, reduced to about as many cells as a picture has pixels across."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tagm._data.dataset import Dataset
+from tagm._data.frames import Table, as_index
 from tagm._types import Flags, Floats, Integers
 from tagm.plot._numbers import rounded
-from tagm.plot._timeline import Timeline, joined_times
 
 
 class Cells(NamedTuple):
@@ -56,18 +57,34 @@ class Trace(NamedTuple):
         return [(rounded(value, span), height) for value, height in ends]
 
 
-def cells_of(timeline: Timeline, pixels: int) -> Cells:
-    x, half = timeline.x, timeline.step / 2
-    starts: Integers = np.arange(len(x))
-    if len(x) > 2 * pixels:
-        firsts = np.searchsorted(x, np.linspace(x[0], x[-1], pixels, endpoint=False))
-        starts = np.union1d(firsts, timeline.breaks)
-    stops = np.r_[starts[1:], len(x)]
-    breaks = np.searchsorted(starts, timeline.breaks)
-    left = x[starts] - half
-    right = np.r_[left[1:], x[-1] + half]
-    right[breaks - 1] = x[timeline.breaks - 1] + half
-    return Cells(starts, stops - starts, left, (x[starts] + x[stops - 1]) / 2, right, breaks)
+def cells_of(x: Floats, step: float, breaks: Integers, pixels: int) -> Cells:
+    """Of rows that stand at `x`, usually `step` apart. No cell spans a row of `breaks`."""
+    starts = np.arange(len(x)) if len(x) <= 2 * pixels else even_starts(x, pixels)
+    return cells_from(starts, x, step, breaks)
+
+
+def even_starts(x: Floats, count: int) -> Integers:
+    """The first rows of at most this many cells of one width."""
+    return np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], count, endpoint=False)))
+
+
+def cells_from(starts: Integers, x: Floats, step: float, breaks: Integers) -> Cells:
+    starts = np.union1d(starts, breaks)
+    stops, broken = np.r_[starts[1:], len(x)], np.searchsorted(starts, breaks)
+    left = x[starts] - step / 2
+    right = np.r_[left[1:], x[-1] + step / 2]
+    right[broken - 1] = x[breaks - 1] + step / 2
+    return Cells(starts, stops - starts, left, (x[starts] + x[stops - 1]) / 2, right, broken)
+
+
+def joined_times(tables: Sequence[Table]) -> pd.Index | None:
+    if any(table.times is None for table in tables):
+        return None
+    first, *others = (as_index(table.times) for table in tables)
+    times = first.append(others) if others else first
+    if times.inferred_type == "date":
+        return pd.DatetimeIndex(times)
+    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
 
 
 def latest_rows(data: Dataset, most: int) -> Dataset:

@@ -7,9 +7,17 @@ from matplotlib.colors import to_rgb
 from tagm._estimators.base import RegimeEstimator, fitted_model
 from tagm._types import Floats
 from tagm.plot._colours import state_colour
-from tagm.plot._names import FONT_SIZE, state_labels, widest, write
+from tagm.plot._names import FONT_SIZE, state_labels, widest
 from tagm.plot._numbers import percent
-from tagm.plot._panels import Margins, Picture, draw_cell_borders, keep_axes, thinned, write_beside
+from tagm.plot._panels import (
+    Margins,
+    Picture,
+    draw_cell_borders,
+    keep_axes,
+    thinned,
+    write,
+    write_beside,
+)
 
 _MAX_ROWS = 32
 _MAX_COLUMNS = 12
@@ -27,7 +35,7 @@ def transitions_picture(model: RegimeEstimator) -> Picture:
     n_rows, k = probabilities.shape
     rows, columns = thinned(n_rows, _MAX_ROWS), thinned(k, _MAX_COLUMNS)
     histories = [[row // k**age % k for age in reversed(range(order))] for row in rows]
-    names = state_labels(model, 10 if order == 1 else 6, prefix="")
+    names = state_labels(fitted_model(model), 10 if order == 1 else 6, prefix="")
     labels = ["from " + " → ".join(names[state] for state in history) for history in histories]
     headings = [("to " if len(columns) == k else "") + names[state] for state in columns]
     cell = 0.62 if k <= 5 else 0.52
