@@ -1,62 +1,335 @@
-import base64
-from xml.etree import ElementTree
+"""The page as a reader uses it. Every test also fails on a request or a word in the console."""
 
+import io
+import json
+import shlex
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
 import pytest
+from PIL import Image
 from plot.scenes import HOSTILE_NAMES, planted
-from report.browser import CHROMIUM, blank_page
-from report.pages import page_of
+from report.browser import CHROMIUM, chromium, settle, wait_until_live
+from report.pages import alternative, noting, page_of, story
 
-MARKUP = "</title></pre><script>document.title = 'ran'</script>" + "x" * 200
-OVERFLOWING = """() => [...document.querySelectorAll('body *')].filter(each =>
+from tagm._cli import main
+from tagm._cli.known_states import with_examples
+from tagm._cli.training import Files
+from tagm._report.timeline.layers import Band, Mark, Strip
+from tagm._report.timeline.part import timeline_of
+
+MARKUP = "</title></pre></script><!--<script>document.title = 'ran'</script>" + "x" * 200
+OVERFLOWING = """() => [...document.querySelectorAll('main *:not(svg *, .axis *)')].filter(each =>
     each.getBoundingClientRect().right > document.documentElement.clientWidth + 1
-    || each.clientWidth && each.scrollWidth > each.clientWidth + 1
 ).map(each => each.outerHTML.slice(0, 80))"""
+BLUE, ORANGE, GREEN = (194, 221, 237), (249, 232, 194), (194, 232, 222)  # Shades of the states.
 
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
+pytestmark = [
+    pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH"),
+    pytest.mark.filterwarnings("ignore::tagm.TAGMWarning"),
+]
 
 
 @pytest.fixture(scope="module")
-def opened(tmp_path_factory):
-    """The page in a browser, and everything that it asked for or complained of."""
-    model, X, _ = planted(300, len(HOSTILE_NAMES), 4, names=HOSTILE_NAMES, stay=0.9)
-    stability = model.edges().assign(stability=1.0)
-    file = tmp_path_factory.mktemp("report") / "report.html"
-    html = page_of(model, X, title=MARKUP, notices=[MARKUP], command=MARKUP, stability=stability)
-    file.write_text(html, encoding="utf-8")
-    with blank_page() as page:
-        events = []
-        page.on("request", lambda request: events.append(request.url))
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    events, pages = [], []
+
+    def opened(html, width=1000, **options):
+        file = tmp_path / "shown.html"
+        file.write_text(html, encoding="utf-8")
+        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
+        page.set_default_timeout(20_000)
+        page.on("request", lambda each: each.url == file.as_uri() or events.append(each.url))
         page.on("console", lambda message: events.append(message.text))
+        page.on("pageerror", lambda error: events.append(str(error)))
         page.goto(file.as_uri())
-        yield page, events
+        if options.get("java_script_enabled", True):
+            wait_until_live(page)
+            page.evaluate("document.getElementById('timeline').scrollIntoView()")
+        pages.append(page)
+        return page
+
+    yield opened
+    for page in pages:
+        page.close()
+    assert not [event for event in events if not event.startswith("data:")]
+
+
+@pytest.fixture(scope="module")
+def plain():
+    model, X = story()
+    noting(model, alternatives=[alternative(2), alternative(3, [[0, 2], [250, 0]])])
+    return page_of(model, X)
+
+
+@pytest.fixture(scope="module")
+def hostile():
+    model, X, _ = planted(300, len(HOSTILE_NAMES) + 1, 4, names=[*HOSTILE_NAMES, MARKUP], stay=0.9)
+    model.rename_states({0: "</script><b>a", 1: "$$x$$"})
+    noting(model, alternatives=[alternative(4), alternative(2, [[0, 1]])])
+    frames = [X[:150].copy(), X[150:].copy()]
+    frames[0].attrs["tagm_sequence"], frames[1].attrs["tagm_sequence"] = "<!--<script>", "</option>"
+    stability, command = model.edges().assign(stability=1.0), shlex.quote(MARKUP)
+    return page_of(
+        model, frames, title=MARKUP, notices=[MARKUP], command=command, stability=stability
+    )
+
+
+def point(page, share, lane=0):
+    box = page.locator(".lane:not(.off) .box").nth(lane).bounding_box()
+    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
+
+
+def drag(page, start, end):
+    page.mouse.move(*point(page, start))
+    page.mouse.down()
+    page.mouse.move(*point(page, end), steps=2)
+    page.mouse.up()
+    settle(page)
+
+
+def in_view(page):
+    settle(page)
+    return page.locator(".in-view").inner_text()
+
+
+def pixels_of(page, lane=0):
+    """Of a lane and the margin around its trace."""
+    box = page.locator(".lane .plot").nth(lane).bounding_box()
+    return np.asarray(Image.open(io.BytesIO(page.screenshot(clip=box))).convert("RGB"), int)
+
+
+def shades_at(page, *shares):
+    line = pixels_of(page)[1]
+    return np.array([line[int(share * len(line))] for share in shares])
+
+
+def as_a_shell_reads(text):
+    script = f"printf '%s\\0' {text}"
+    return subprocess.check_output(["sh", "-c", script], text=True).split("\0")[:-1]
+
+
+def test_zooming_panning_and_hovering(show, plain):
+    page = show(plain)
+    assert in_view(page) == "1 Jan 2021 to 15 May 2022 · 500 rows"
+    page.get_by_label("Zoom in").click()
+    assert in_view(page) == "6 May 2021 to 10 Jan 2022 · 250 rows"
+    assert "Jul 2021" in page.locator(".axis .live").inner_text()
+    page.get_by_label("Pan", exact=True).check()
+    drag(page, 0.1, 0.9)
+    assert in_view(page).startswith("1 Jan 2021 to 7 Sep 2021")
+    page.mouse.move(*point(page, 210.5 / 250, lane=1))
+    when, state, value = page.locator(".tip").inner_text().splitlines()
+    assert (when, state) == ("30 Jul 2021", "State 1")
+    shown = float(value.removeprefix("flow: ").replace("\N{MINUS SIGN}", "-"))
+    assert shown == pytest.approx(story()[1]["flow"].iloc[210], abs=1e-4)
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -100)
+    page.keyboard.up("Control")
+    page.locator(".in-view:not(:text('250 rows'))").wait_for()
+    page.locator("#states a[data-rows='200 299']").click()
+    assert in_view(page) == "31 May 2021 to 16 Dec 2021 · 200 rows"
+
+
+def test_picking_an_alternative_shades_by_it_and_shows_its_command(show, plain):
+    page = show(plain, permissions=["clipboard-read", "clipboard-write"])
+    assert shades_at(page, 0.2, 0.55) == pytest.approx(np.array([BLUE, ORANGE]), abs=3)
+    assert not page.locator(".refit").is_visible()
+    page.locator(".strip .box").nth(1).click()
+    page.mouse.move(0, 0)
+    settle(page)
+    assert shades_at(page, 0.2, 0.55) == pytest.approx(np.array([GREEN, BLUE]), abs=3)
+    page.locator(".refit button").click()
+    page.get_by_text("Copied").wait_for()
+    assert page.evaluate("navigator.clipboard.readText()") == "tagm fit data.csv --alternative 2"
+
+
+def test_the_keyboard_does_it_all(show, plain):
+    page = show(plain)
+    page.get_by_label("This fit").focus()
+    page.keyboard.press("ArrowDown")
+    assert page.locator(".refit").is_visible()
+    for key in "Tab Tab Home ArrowRight Shift+ArrowRight Shift+ArrowRight ArrowDown".split():  # noqa: SIM905
+        page.keyboard.press(key)
+    assert page.locator(".dock code").inner_text() == "--example 2021-01-05..2021-01-13=NAME"
+    assert "State 2 of alternative 2\nflow: " in page.locator(".tip").inner_text()
+    page.keyboard.press("+")
+    assert in_view(page).endswith(" 251 rows")
+    page.keyboard.press("PageDown")
+    assert in_view(page).startswith("26 Jul 2021")
+    page.keyboard.press("Enter")
+    assert in_view(page).startswith("3 Jan 2021 to 15 Jan 2021")
+    page.keyboard.press("Escape")
+    assert not page.locator(".dock").is_visible()
+
+
+def test_fingers_mark_pinch_and_still_scroll_the_page(show, plain):
+    page = show(plain, width=375, has_touch=True, is_mobile=True)
+    session = page.context.new_cdp_session(page)
+
+    def touch(*paths):
+        for step in range(6):
+            places = [np.add(start, np.subtract(end, start) * step / 5) for start, end in paths]
+            points = [{"x": x, "y": y, "id": at} for at, (x, y) in enumerate(places)]
+            kind = "touchMove" if step else "touchStart"
+            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        settle(page)
+
+    touch((point(page, 0.4), point(page, 0.2)), (point(page, 0.6), point(page, 0.8)))
+    assert 150 < int(in_view(page).split()[-2]) < 250
+    touch((point(page, 0.2), point(page, 0.6)))
+    assert page.locator(".dock code").inner_text().startswith("--example 2021-")
+    before = page.evaluate("scrollY")
+    touch((point(page, 0.5, lane=2), point(page, 0.5, lane=0)))
+    assert page.evaluate("scrollY") > before
+
+
+def test_a_copied_flag_and_a_shown_command_run(show, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    X = planted(300, 3, 3, separation=3.0)[1]
+    X.rename_axis("day").to_csv("Ann's $data.csv")
+
+    def run(arguments):
+        assert main(arguments) == 0
+        return json.loads(capsys.readouterr().out)
+
+    arguments = ["fit", "Ann's $data.csv", "--states", "2-3", "--starts", "1", "--json"]
+    listed = run(arguments)["alternatives"]
+    page = show(
+        Path("tagm-output/report.html").read_text("utf-8"),
+        permissions=["clipboard-read", "clipboard-write"],
+    )
+    drag(page, 10.5 / 300, 30.5 / 300)
+    name = 'it\'s $HOME; `a` "b"=c@d'
+    page.get_by_placeholder("NAME").fill(name)
+    page.locator(".dock .command button").click()
+    page.get_by_text("Copied").wait_for()
+    run([*arguments, *as_a_shell_reads(page.evaluate("navigator.clipboard.readText()"))])
+    assert set(pd.read_csv("tagm-output/states.csv")["state_name"][10:31]) == {name}
+
+    page.get_by_label("Alternative 2").check()
+    program, *others = as_a_shell_reads(page.locator(".refit code").first.inner_text())
+    summary = run(others)
+    assert program == "tagm" and summary["alternatives"][1]["chosen"]
+    assert summary["n_states"] == listed[1]["n_states"]
 
 
 @pytest.mark.parametrize(
-    ("media", "width"), [("screen", 1280), ("screen", 768), ("screen", 320), ("print", 680)]
+    "index",
+    [
+        pd.RangeIndex(1, 101),
+        pd.Index(np.arange(100) * 0.1 - 7, name="depth"),
+        pd.date_range("2021-06-30 23:30", periods=100, freq="min", tz="Asia/Tokyo"),
+        pd.date_range("1969-12-31 23:59:59.9", periods=100, freq="3906250ns"),
+        pd.to_timedelta(np.arange(100) * 3_906_250 + 10**14, "ns"),
+    ],
+    ids=["rows", "numbers", "zoned", "nanoseconds", "durations"],
 )
-def test_every_picture_loads_and_nothing_overflows(opened, media, width):
-    page, _ = opened
-    page.emulate_media(media=media)
-    page.set_viewport_size({"width": width, "height": 800})
-    page.wait_for_function("() => [...document.images].every(each => each.complete)")
-    assert page.evaluate("() => [...document.images].every(each => each.naturalWidth > 0)")
-    overflowing = page.evaluate(OVERFLOWING)
-    assert not overflowing, "\n".join(overflowing)
-    assert page.locator("#when img").bounding_box()["height"] > 300
+def test_the_flags_hold_just_the_marked_rows_of_each_sequence(show, index):
+    model, X, _ = planted(200)
+    frames = [X[:100].set_axis(index), X[100:].set_axis(index)]
+    for frame, name in zip(frames, ["O'Neil @ home", "a=b"], strict=True):
+        frame.attrs = {"tagm_sequence": name, "tagm_reading": {}}
+    page = show(page_of(model, frames))
+    drag(page, 60.5 / 201.6, 132.1 / 201.6)
+    flags = as_a_shell_reads(page.locator(".dock code").inner_text())
+    assert flags[::2] == ["--example"] * 2
+    labels = np.concatenate(with_examples(Files(frames, []), flags[1::2]))
+    assert np.flatnonzero(labels == "NAME").tolist() == list(range(60, 131))
+    assert not page.locator(".repeats").is_visible()
 
 
-def test_no_request_leaves_the_file(opened):
-    page, events = opened
-    assert [event for event in events if not event.startswith("data:")] == [page.url]
+def test_a_flag_that_would_take_in_other_rows_says_so(show):
+    model, X, _ = planted(200)
+    times = pd.date_range("2021-10-31", periods=200, freq="min", tz="UTC")
+    page = show(page_of(model, X.set_axis(times.tz_convert("Europe/Paris"))))
+    drag(page, 0.05, 0.1)
+    assert page.locator(".repeats").is_visible()
 
 
-def test_hostile_text_stays_text(opened):
-    page, _ = opened
-    assert page.locator("script, [onerror]").count() == 0
+@pytest.mark.parametrize("has_scripts", [True, False])
+def test_a_spike_of_one_row_is_drawn_to_the_top_of_its_lane(show, has_scripts):
+    model, X, _ = planted(40_000, 2)
+    X.iloc[30_000, 0] = 500
+    page = show(page_of(model, X, states=np.zeros(40_000)), java_script_enabled=has_scripts)
+    page.locator(".lane").first.scroll_into_view_if_needed()
+    line = pixels_of(page)[15]
+    inked = np.flatnonzero(line.max(axis=1) < 190) / len(line)
+    assert len(inked) and inked == pytest.approx(0.75, abs=0.005)
+
+
+def test_any_column_can_be_given_a_lane(show):
+    model, X, states = planted(100, 40)
+    page = show(page_of(model, X, states=states))
+    assert page.locator(".lane:visible").count() == 30
+    name = page.locator(".lane.off bdi").last.text_content()
+    page.locator(".chooser summary").click()
+    page.get_by_label("Find a column").fill(name)
+    page.get_by_text("Those listed").click()
+    settle(page)
+    assert page.locator(".lane:visible bdi").all_inner_texts() == [name]
+    page.mouse.move(*point(page, 0.505))
+    shown = page.locator(".tip b").inner_text().replace("\N{MINUS SIGN}", "-")
+    assert float(shown) == pytest.approx(X[name].iloc[50], abs=1e-4)
+
+
+@pytest.mark.parametrize("has_scripts", [True, False])
+def test_the_timeline_draws_marks_and_a_band_past_the_last_row(show, monkeypatch, has_scripts):
+    def for_new_data(data, strips, columns, **_):
+        mean = np.full((125, 4), 20.0)
+        marks, band = [Mark(50, 99, "<b>Event", 0)], Band(mean, mean - 9, mean + 9)
+        strip = Strip("States", "", strips[0].path, strips[0].labels)
+        return timeline_of(data, [strip], columns, marks=marks, marks_title="Events", band=band)
+
+    monkeypatch.setattr("tagm._report.page.timeline_of", for_new_data)
+    page = show(page_of(*story()), java_script_enabled=has_scripts)
+    page.locator(".lane").first.scroll_into_view_if_needed()
+    pixels = pixels_of(page)
+    line = pixels[len(pixels) // 3]
+    red = np.flatnonzero(line[:, 0] > line[:, 1] + 50) / len(line)
+    assert [red.min(), red.max()] == pytest.approx([0.08, 0.16], abs=0.005)
+    assert line[int(0.9 * len(line))] == pytest.approx([200, 215, 231], abs=4)
+    assert pixels[1, int(0.9 * len(line))].tolist() == [255, 255, 255]
+    if has_scripts:
+        page.mouse.move(*point(page, 510.5 / 625))
+        assert page.locator(".tip").inner_text() == "26 May 2022\nheat: forecast 20 (11 to 29)"
+        page.mouse.move(*point(page, 0.1))
+        assert "<b>Event" in page.locator(".tip").inner_text()
+
+
+@pytest.mark.parametrize("has_scripts", [True, False])
+def test_it_fits_every_width_and_prints_the_still_picture(show, hostile, has_scripts):
+    page = show(hostile, java_script_enabled=has_scripts)
+    for media, width in ("screen", 1280), ("screen", 770), ("screen", 320), ("print", 680):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        is_live = has_scripts and media == "screen"
+        if is_live:
+            settle(page)
+        assert page.evaluate(OVERFLOWING) == []
+        assert page.locator(".lane svg:visible").count() == (0 if is_live else 10)
+        assert bool(page.locator("button:visible").count()) == is_live
+
+
+def test_hostile_text_stays_text(show, hostile):
+    page = show(hostile)
+    assert page.locator("script").count() == 4
+    assert page.locator("[onerror], img").count() == 0
     assert page.title() == MARKUP
-    for selector in "h1", ".notices li", "#command pre":
+    for selector in "h1", ".notices li", "#trust .notice div":
         assert page.locator(selector).inner_text() == MARKUP
-    assert set(HOSTILE_NAMES[:6]) <= set(page.locator(".name").all_inner_texts())
-    svg = base64.b64decode(page.locator("#when img").get_attribute("src").partition(",")[2])
-    labels = {each.text for each in ElementTree.fromstring(svg).findall(".//{*}text")}
-    assert {*HOSTILE_NAMES[:3], *HOSTILE_NAMES[4:6]} <= labels
+    assert page.locator(".lane bdi").all_inner_texts()[:6] == HOSTILE_NAMES[:6]
+    assert page.locator(".heading:visible").first.inner_text().startswith("<!--<script>")
+    page.mouse.move(*point(page, 0.8, lane=3))
+    tip = page.locator(".tip").inner_text()
+    assert tip.startswith("</option>: ") and f"{HOSTILE_NAMES[3]}: " in tip
+    assert page.locator(".key").first.inner_text().startswith("</script><b>a $$x$$")

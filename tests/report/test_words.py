@@ -1,53 +1,51 @@
+import re
 import subprocess
 import sys
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from plot.scenes import SCENES, planted, scene
+from report import pages
 from report.pages import page_of, words_of
-
-import tagm
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture(scope="module")
 def story():
-    """State 1 is hotter, its flow swings, and it alone ties left to right."""
-    names = ["heat", "flow", "left", "right"]
-    precisions = np.array([np.eye(4), np.diag([1, 1 / 16, 1, 1])])
-    precisions[1, 2:, 2:] = np.linalg.inv([[1, 0.8], [0.8, 1]])
-    means = pd.DataFrame([[10.0, 0, 0, 0], [30, 0, 0, 0]], columns=names)
-    model = tagm.TAGM.from_params([0.5, 0.5], [[0.99, 0.01], [0.01, 0.99]], means, precisions)
-    rng, states = np.random.default_rng(0), np.repeat([0, 1, 0], [200, 100, 200])
-    rows = [rng.multivariate_normal(means.iloc[k], model.covariances_[k]) for k in states]
-    return model, pd.DataFrame(rows, pd.date_range("2021-01-01", periods=500), names)
+    return pages.story()
 
 
-def test_the_page_leads_with_how_many_when_how_long_and_what_differs(story):
-    lead, _, rest = words_of(page_of(*story)).partition("When each state held")
-    assert "2 regimes, over 3 stretches" in lead
+def test_the_page_leads_with_how_many_when_and_what_differs(story):
+    page = page_of(*story)
+    lead, cards = words_of(page, "findings"), words_of(page, "states")
+    assert "2 states, over 3 segments" in lead
     assert "State 0, with 80% of the rows" in lead
-    assert "State 1 Higher heat, more variable flow." in lead
-    assert "once, 20 Jul 2021 to 27 Oct 2021" in lead
-    assert "twice, typically for about 7 months (200 rows)" in lead
-    assert "heat is higher: typically 30, against 10 elsewhere" in rest
-    assert "left and right move together, only here" in rest
-    assert "left and right show no link here" in rest
-    assert "left is" not in rest
+    assert "State 1 20% Higher heat, more variable flow." in lead
+    assert "Once, for about 3 months (100 rows): 20 Jul 2021 to 27 Oct 2021" in cards
+    assert "Twice, typically for about 7 months (200 rows)" in cards
+    assert "ThenState 1." in cards
+    assert "heat is higher: typically 30, against 10 elsewhere" in cards
+    assert "left is" not in cards
+
+
+def test_each_thing_has_one_word(story):
+    words = set(re.findall(r"[a-z]+", words_of(page_of(*story)).lower()))
+    assert {"state", "edge", "segment", "column"} <= words
+    assert not words & {"regime", "regimes", "link", "links", "stretches", "variables", "visit"}
 
 
 def test_differences_of_level_are_not_taken_for_variability():
     model, X, states = planted(3_000, 3, 4, separation=5.0)
-    assert "varies" not in words_of(page_of(model, X, states=states)).partition("apart")[2]
+    assert "varies" not in words_of(page_of(model, X, states=states), "states")
 
 
 @pytest.mark.parametrize("name", SCENES)
 def test_every_kind_of_model_has_a_page(name):
     words = words_of(page_of(*scene(name)))
     assert "state 0" in words.lower()
+    assert not re.search(r"[a-z]\.[A-Z][a-z]+ ", words)
     assert not {"nan", "inf", "None.", "NaT"}.intersection(words.split())
 
 
@@ -91,31 +89,22 @@ def test_notices_stability_and_the_command_are_all_there(story):
 def test_a_path_that_is_given_is_used(story):
     model, X = story
     words = words_of(page_of(model, X, states=np.ones(500, np.int16)))
-    assert "one regime" in words
+    assert "one state" in words
     assert "these rows show only 1" in words
     with pytest.raises(ValueError, match="500 rows"):
         page_of(model, X, states=[0])
 
 
-def test_the_page_is_the_same_under_any_matplotlib_style(story):
-    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "k", "font.size": 30}):
-        before = dict.copy(matplotlib.rcParams)
-        styled = page_of(*story)
-        assert dict.copy(matplotlib.rcParams) == before
-    assert styled == page_of(*story)
+def test_the_same_fit_gives_the_same_page(story):
+    assert page_of(*story) == page_of(*story)
 
 
-def test_the_report_does_without_pyplot():
-    code = "import sys, tagm._report; assert 'matplotlib.pyplot' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True)
-
-
-@pytest.mark.parametrize(
-    ("n_rows", "n_variables", "admission"),
-    [(1_000_000, 12, "A closer look"), (8_000, 200, "Only 24 of 200 columns")],
-)
-def test_large_data_makes_a_small_page_that_says_what_it_leaves_out(n_rows, n_variables, admission):
-    model, X, states = planted(n_rows, n_variables, 3)
-    page = page_of(model, X, states=states)
-    assert len(page.encode()) < 5_000_000
-    assert admission in words_of(page)
+def test_neither_the_summary_nor_the_page_imports_more_than_it_needs():
+    code = """if True:
+        import sys, tagm._report.summary
+        assert "jinja2" not in sys.modules
+        import tagm._report.document, tagm._report.page
+        tagm._report.document._environment()
+        assert not {"matplotlib", "bokeh"} & sys.modules.keys()
+    """
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

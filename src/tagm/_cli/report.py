@@ -36,7 +36,10 @@ def fit_report(
         command=command,
         states=fitted_model(model).record.labels[rows].astype(np.int64),
         stability=tables.get("stability"),
+        validation=tables.get("validation"),
+        rows=rows,
         n_rows_total=n_rows if len(rows) < n_rows else None,
         visits=tables["visits"],
         model_path=str(out / OUTPUTS["model"]),
+        takes_examples=data.in_memory,
     )

@@ -6,8 +6,8 @@ import pandas as pd
 from tagm._data.dataset import Dataset
 from tagm._files.reading.wording import count
 from tagm._fitted.wording import time_in_words
-from tagm.plot._names import sequence_names, shortened
-from tagm.plot._timeline import joined_times
+from tagm.plot._names import Names, sequence_names, shortened
+from tagm.plot._traces import joined_times
 
 
 class Clock:
@@ -19,7 +19,7 @@ class Clock:
             isinstance(table.times, pd.RangeIndex) and table.times.name in (None, "row")
             for table in data.tables
         )
-        self._sequence_names = sequence_names(data)
+        self._sequence_names = Names.of(sequence_names(data)).short
         self.step = data.mean_step()
         self._pattern = _pattern(times) if isinstance(times, pd.DatetimeIndex) else ""
         # Otherwise a time alone does not say where in the data it is.

@@ -1,5 +1,6 @@
 """What was found, as facts for the page to put into words."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,19 @@ from tagm._report.levels import (
     spread_within,
     summary_of,
 )
-from tagm._report.links import Link, distinguishing_links
 from tagm._types import Floats, Integers
-from tagm.plot._choosing import constant_history, graphs_of
 
 _MAX_PROFILES = 12
-_MAX_LINKS = 3
-_CLOSE_MERIT = 1.0
-_LOW_AGREEMENT = 0.5
+
+Trait = tuple[str, int]  # Such as "higher", and a column.
+
+
+class Successor(NamedTuple):
+    """The state that most often comes next."""
+
+    state: int
+    n_times: int
+    n_changes: int
 
 
 class StateProfile(NamedTuple):
@@ -33,16 +39,24 @@ class StateProfile(NamedTuple):
     summary: Summary
     shifts: list[Shift]
     spread_ratios: list[SpreadRatio]
-    links: list[Link]
-    n_links: int
+    successor: Successor | None
+
+    @property
+    def traits(self) -> list[Trait]:
+        """The most notable first, with levels before spreads."""
+        return [
+            *(("higher" if s.here > s.elsewhere else "lower", s.column) for s in self.shifts),
+            *(
+                ("more variable" if s.ratio > 1 else "steadier", s.column)
+                for s in self.spread_ratios
+            ),
+        ]
 
 
 class Findings(NamedTuple):
     shares: Floats
     segments: Segments
     profiles: list[StateProfile]  # of the commonest states, in the order of their numbers
-    close_counts: list[int]  # other numbers of states that scored about as well
-    starts_disagree: bool  # whether different initialisations found different paths
 
     @property
     def n_seen(self) -> int:
@@ -52,18 +66,23 @@ class Findings(NamedTuple):
     def commonest(self) -> list[StateProfile]:
         return sorted(self.profiles, key=lambda profile: -profile.share)
 
+    def gist(self, profile: StateProfile) -> list[Trait]:
+        """Its most notable trait, and that of another column which the fewest states share."""
+        counts = Counter(trait for each in self.profiles for trait in each.traits)
+        first = profile.traits[:1]
+        others = [trait for trait in profile.traits if trait[1] != first[0][1]]
+        return first + sorted(others, key=counts.__getitem__)[:1]
+
 
 def findings_of(model: SeriesModel, data: Dataset, path: Integers) -> Findings:
     shares = np.bincount(path, minlength=model.n_states_) / len(path)
-    segments = Segments.of(path, data.lengths, data.holes())
+    breaks = np.r_[data.holes(), np.cumsum(data.lengths)]
+    segments = Segments.of(path, data.lengths, breaks)
     seen = np.flatnonzero(shares)
-    graphs = graphs_of(
-        model, [constant_history(model, state) for state in seen.tolist()]
-    ).correlations
     summaries = [summary_of(data, np.flatnonzero(path == state)) for state in seen]
     profiles = []
     for place in np.sort(np.argsort(-shares[seen], kind="stable")[:_MAX_PROFILES]):
-        state, graph, others = int(seen[place]), graphs[place], np.arange(len(seen)) != place
+        state, others = int(seen[place]), np.arange(len(seen)) != place
         here, rest = summaries[place], summary_of(data, np.flatnonzero(path != state))
         elsewhere = rest._replace(spread=spread_within(summaries, shares[seen] * others))
         profile = StateProfile(
@@ -73,19 +92,16 @@ def findings_of(model: SeriesModel, data: Dataset, path: Integers) -> Findings:
             here,
             shifts_between(here, elsewhere, model.timescale_),
             spread_ratios_between(here, elsewhere, model.timescale_),
-            distinguishing_links(graph, graphs[others], shares[seen][others], _MAX_LINKS),
-            int(np.count_nonzero(graph) - np.count_nonzero(graph[:, 0]) // 2),
+            _successor(segments, state, breaks),
         )
         profiles.append(profile)
-    return Findings(shares, segments, profiles, *_uncertainty(model))
+    return Findings(shares, segments, profiles)
 
 
-def _uncertainty(model: SeriesModel) -> tuple[list[int], bool]:
-    table = model.selection_
-    if not table["chosen"].any():
-        return [], False
-    chosen = table[table["chosen"]].iloc[0]
-    merits = table["merit"] if "merit" in table else (chosen["bic"] - table["bic"]) / 2
-    close = table.loc[merits.abs() < _CLOSE_MERIT, "n_states"]
-    close_counts = sorted(set(close) - {chosen["n_states"], model.n_states_})
-    return close_counts, bool(chosen["agreement"] < _LOW_AGREEMENT)
+def _successor(segments: Segments, state: int, breaks: Integers) -> Successor | None:
+    """What follows a hole or the end of a sequence is not known."""
+    is_next = (segments.states[:-1] == state) & ~np.isin(segments.starts[1:], breaks)
+    if not is_next.any():
+        return None
+    counts = np.bincount(segments.states[1:][is_next])
+    return Successor(int(counts.argmax()), int(counts.max()), int(counts.sum()))

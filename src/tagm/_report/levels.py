@@ -61,11 +61,13 @@ def summary_of(data: Dataset, rows: Integers) -> Summary:
 
 
 def spread_within(summaries: Sequence[Summary], shares: Floats) -> Floats:
-    """The average over states. Pooling their rows would count their levels as variability."""
+    """The median over states. Pooling their rows would count their levels as variability."""
     spreads = np.array([summary.spread for summary in summaries])
-    weights = shares[:, None] * np.isfinite(spreads)
-    with np.errstate(invalid="ignore"):
-        return np.nansum(weights * spreads, axis=0) / weights.sum(axis=0)
+    order = np.argsort(spreads, axis=0)
+    ordered = np.take_along_axis(spreads, order, axis=0)
+    weights = np.cumsum(shares[order] * np.isfinite(ordered), axis=0)
+    middle = (weights >= weights[-1] / 2).argmax(axis=0)
+    return np.where(weights[-1] > 0, ordered[middle, np.arange(len(middle))], np.nan)
 
 
 def shifts_between(here: Summary, elsewhere: Summary, timescale: float) -> list[Shift]:
@@ -88,7 +90,9 @@ def spread_ratios_between(here: Summary, elsewhere: Summary, timescale: float) -
         sizes = np.abs(np.log(ratios))
     sizes[np.minimum(here.counts, elsewhere.counts) < _MIN_ROWS_FOR_A_SPREAD] = 0
     least = np.clip(_noise(here, elsewhere, timescale), np.log(_NOTABLE_RATIO), np.log(3))
-    return [SpreadRatio(column, ratios[column]) for column in _largest(sizes, least)]
+    # A column that is flat on one side would always come first, and says the least.
+    notable = sorted(_largest(sizes, least), key=lambda column: np.isinf(sizes[column]))
+    return [SpreadRatio(column, ratios[column]) for column in notable]
 
 
 def _noise(here: Summary, elsewhere: Summary, timescale: float) -> Floats:

@@ -1,6 +1,7 @@
 """The rows of the page's tables, cut to a length that can be read."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,12 @@ from tagm._report.findings import StateProfile
 from tagm.plot._names import shortened
 
 _MAX_COLUMNS = 40
-_MAX_LINKS = 12
+_MAX_EDGES = 8
+
+
+class StateEdges(NamedTuple):
+    strongest: list[dict[str, object]]  # rows of `edges`, with the positions of their ends
+    number: int
 
 
 def columns_to_list(profiles: Sequence[StateProfile], n_columns: int) -> list[int]:
@@ -31,21 +37,20 @@ def units_of(profiles: Sequence[StateProfile]) -> list[float]:
     return np.median(spreads, axis=0).tolist()
 
 
-def links_to_list(
+def edges_to_list(
     model: SeriesModel, stability: pd.DataFrame | None, states: Sequence[int]
-) -> dict[int, list[dict[str, object]]]:
-    """Each state's strongest links, with the positions of their ends."""
+) -> dict[int, StateEdges]:
     edges = model.edges() if stability is None else stability
     if "history" in edges:
         edges = edges.loc[[len(set(history)) == 1 for history in edges["history"]]]
     positions = {name: position for position, name in enumerate(fitted_model(model).columns.names)}
-    links: dict[int, list[dict[str, object]]] = {state: [] for state in states}
-    for edge in (
-        edges[edges["state"].isin(states)].groupby("state").head(_MAX_LINKS).to_dict("records")
-    ):
+    counts = edges["state"].value_counts()
+    listed = {state: StateEdges([], int(counts.get(state, 0))) for state in states}
+    strongest = edges[edges["state"].isin(states)].groupby("state").head(_MAX_EDGES)
+    for edge in strongest.to_dict("records"):
         ends = {end: positions[edge[end]] for end in ("source", "target")}
-        links[edge["state"]].append(edge | ends)
-    return links
+        listed[edge["state"]].strongest.append(edge | ends)
+    return listed
 
 
 def settings_to_list(model: SeriesModel) -> dict[str, str]:

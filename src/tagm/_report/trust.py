@@ -1,0 +1,68 @@
+"""The grounds for trusting a fit, and for doubting it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import pandas as pd
+
+from tagm._estimators.base import fitted_model
+from tagm._estimators.series_model import SeriesModel
+from tagm._settings import settings_of
+
+_LOW_AGREEMENT = 0.5
+# Notices that only say how the file was read, or that the section says in its own words. Any other
+# is taken to change the meaning, so that a new kind of notice is never buried.
+_ROUTINE = re.compile(
+    r"(?:.*?: )?(?:Time comes from |No time column was found|Split by |The files are \d"
+    r"|Skipped [\d,]+ blank row|Joined rows? |Read (?:sheet |all of |the \w+ recording)"
+    r"|The rows ran newest first|The cluster has no workers|Columns that repeat a name"
+    r"|Left out .* (?:as text\.$|above the data|as a note)|The choice of states was close"
+    r"|.* gives examples of \d)"
+)
+
+
+class Check(NamedTuple):
+    """A row of `validate`."""
+
+    check: str
+    value: float
+    passed: bool | None  # None if it could not be run
+    meaning: str
+
+
+class Trust(NamedTuple):
+    counts: list[int] | None  # the numbers of states that were allowed, if the user said
+    alternative: int
+    n_examples: int
+    close: list[tuple[int, int]]  # the number of each close alternative, and its number of states
+    low_agreement: float | None  # of the search's other attempts with this one
+    checks: list[Check]
+    skill: Mapping[str, float] | None
+    notices: list[str]  # those that change the meaning
+
+
+def trust_of(model: SeriesModel, validation: pd.DataFrame | None, notices: Sequence[str]) -> Trust:
+    notes, table = fitted_model(model).notes, model.selection_
+    own, counts = notes.get("alternative", 1), settings_of(model.get_params()).state_counts
+    listed = enumerate(notes.get("alternatives", []), 1)
+    agreement = table["agreement"][table["chosen"].astype(bool)].min()
+    rows = [] if validation is None else validation[list(Check._fields)].to_numpy(object)
+    return Trust(
+        counts=None if counts is None else list(counts),
+        alternative=own,
+        n_examples=notes["examples"]["n_rows"] if "examples" in notes else 0,
+        close=[(n, each["n_states"]) for n, each in listed if each["is_close"] and own == 1],
+        low_agreement=agreement if agreement < _LOW_AGREEMENT and model.n_states_ > 1 else None,
+        checks=[
+            Check(
+                check,
+                float("nan") if pd.isna(value) else value,
+                None if pd.isna(passed) else bool(passed),
+                meaning,
+            )
+            for check, value, passed, meaning in rows
+        ],
+        skill=cast(Mapping[str, Any], notes).get("skill"),
+        notices=[notice for notice in notices if not _ROUTINE.match(notice)],
+    )
