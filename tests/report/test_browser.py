@@ -4,6 +4,7 @@ import io
 import json
 import shlex
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from tagm._report.timeline.layers import Band, Mark, Strip
 from tagm._report.timeline.part import timeline_of
 
 MARKUP = "</title></pre></script><!--<script>document.title = 'ran'</script>" + "x" * 200
+FIT = ["fit", "Ann's $data.csv", "--states", "2-3", "--starts", "1", "--json"]
 OVERFLOWING = """() => [...document.querySelectorAll('main *:not(svg *, .axis *)')].filter(each =>
     each.getBoundingClientRect().right > document.documentElement.clientWidth + 1
 ).map(each => each.outerHTML.slice(0, 80))"""
@@ -33,34 +35,41 @@ pytestmark = [
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
+def tabs():
+    """A tab for each set of options, with what it asked for or complained of. New ones are slow."""
+    with chromium() as browser:
+
+        @cache
+        def tab(**options):
+            page = browser.new_page(permissions=["clipboard-read", "clipboard-write"], **options)
+            page.set_default_timeout(20_000)
+            page.on("request", lambda request: events.append(request.url))
+            page.on("console", lambda message: events.append(message.text))
+            page.on("pageerror", lambda error: events.append(str(error)))
+            return page
+
+        events = []
+        yield tab, events
 
 
 @pytest.fixture
-def show(browser, tmp_path):
-    events, pages = [], []
+def show(tabs, tmp_path):
+    (tab, events), file = tabs, tmp_path / "shown.html"
 
-    def opened(html, width=1000, **options):
-        file = tmp_path / "shown.html"
+    def opened(html, width=1000, has_scripts=True, **options):
         file.write_text(html, encoding="utf-8")
-        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
-        page.set_default_timeout(20_000)
-        page.on("request", lambda each: each.url == file.as_uri() or events.append(each.url))
-        page.on("console", lambda message: events.append(message.text))
-        page.on("pageerror", lambda error: events.append(str(error)))
+        page = tab(java_script_enabled=has_scripts, **options)
+        page.emulate_media(media="screen")
+        page.set_viewport_size({"width": width, "height": 900})
         page.goto(file.as_uri())
-        if options.get("java_script_enabled", True):
+        if has_scripts:
             wait_until_live(page)
-            page.evaluate("document.getElementById('timeline').scrollIntoView()")
-        pages.append(page)
+        page.evaluate("document.getElementById('timeline').scrollIntoView()")
         return page
 
+    events.clear()
     yield opened
-    for page in pages:
-        page.close()
-    assert not [event for event in events if not event.startswith("data:")]
+    assert [event for event in events if not event.startswith("data:")] == [file.as_uri()]
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +149,7 @@ def test_zooming_panning_and_hovering(show, plain):
 
 
 def test_picking_an_alternative_shades_by_it_and_shows_its_command(show, plain):
-    page = show(plain, permissions=["clipboard-read", "clipboard-write"])
+    page = show(plain)
     assert shades_at(page, 0.2, 0.55) == pytest.approx(np.array([BLUE, ORANGE]), abs=3)
     assert not page.locator(".refit").is_visible()
     page.locator(".strip .box").nth(1).click()
@@ -193,34 +202,39 @@ def test_fingers_mark_pinch_and_still_scroll_the_page(show, plain):
     assert page.evaluate("scrollY") > before
 
 
-def test_a_copied_flag_and_a_shown_command_run(show, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def fit(tmp_path, monkeypatch, capsys):
+    """Runs the command on a file whose name needs quoting, and returns its summary."""
     monkeypatch.chdir(tmp_path)
-    X = planted(300, 3, 3, separation=3.0)[1]
-    X.rename_axis("day").to_csv("Ann's $data.csv")
+    planted(300, 3, 3, separation=3.0)[1].rename_axis("day").to_csv(FIT[1])
 
     def run(arguments):
         assert main(arguments) == 0
         return json.loads(capsys.readouterr().out)
 
-    arguments = ["fit", "Ann's $data.csv", "--states", "2-3", "--starts", "1", "--json"]
-    listed = run(arguments)["alternatives"]
-    page = show(
-        Path("tagm-output/report.html").read_text("utf-8"),
-        permissions=["clipboard-read", "clipboard-write"],
-    )
+    return run
+
+
+def test_a_copied_flag_runs(show, fit):
+    fit(FIT)
+    page = show(Path("tagm-output/report.html").read_text("utf-8"))
     drag(page, 10.5 / 300, 30.5 / 300)
     name = 'it\'s $HOME; `a` "b"=c@d'
     page.get_by_placeholder("NAME").fill(name)
     page.locator(".dock .command button").click()
     page.get_by_text("Copied").wait_for()
-    run([*arguments, *as_a_shell_reads(page.evaluate("navigator.clipboard.readText()"))])
+    fit([*FIT, *as_a_shell_reads(page.evaluate("navigator.clipboard.readText()"))])
     assert set(pd.read_csv("tagm-output/states.csv")["state_name"][10:31]) == {name}
 
+
+def test_a_shown_command_fits_its_alternative(show, fit):
+    listed = fit(FIT)["alternatives"]
+    page = show(Path("tagm-output/report.html").read_text("utf-8"))
     page.get_by_label("Alternative 2").check()
-    program, *others = as_a_shell_reads(page.locator(".refit code").first.inner_text())
-    summary = run(others)
+    program, *arguments = as_a_shell_reads(page.locator(".refit code").first.inner_text())
+    summary = fit(arguments)
     assert program == "tagm" and summary["alternatives"][1]["chosen"]
-    assert summary["n_states"] == listed[1]["n_states"]
+    assert summary["n_states"] == listed[1]["n_states"] != listed[0]["n_states"]
 
 
 @pytest.mark.parametrize(
@@ -260,8 +274,7 @@ def test_a_flag_that_would_take_in_other_rows_says_so(show):
 def test_a_spike_of_one_row_is_drawn_to_the_top_of_its_lane(show, has_scripts):
     model, X, _ = planted(40_000, 2)
     X.iloc[30_000, 0] = 500
-    page = show(page_of(model, X, states=np.zeros(40_000)), java_script_enabled=has_scripts)
-    page.locator(".lane").first.scroll_into_view_if_needed()
+    page = show(page_of(model, X, states=np.zeros(40_000)), has_scripts=has_scripts)
     line = pixels_of(page)[15]
     inked = np.flatnonzero(line.max(axis=1) < 190) / len(line)
     assert len(inked) and inked == pytest.approx(0.75, abs=0.005)
@@ -291,8 +304,7 @@ def test_the_timeline_draws_marks_and_a_band_past_the_last_row(show, monkeypatch
         return timeline_of(data, [strip], columns, marks=marks, marks_title="Events", band=band)
 
     monkeypatch.setattr("tagm._report.page.timeline_of", for_new_data)
-    page = show(page_of(*story()), java_script_enabled=has_scripts)
-    page.locator(".lane").first.scroll_into_view_if_needed()
+    page = show(page_of(*story()), has_scripts=has_scripts)
     pixels = pixels_of(page)
     line = pixels[len(pixels) // 3]
     red = np.flatnonzero(line[:, 0] > line[:, 1] + 50) / len(line)
@@ -308,7 +320,7 @@ def test_the_timeline_draws_marks_and_a_band_past_the_last_row(show, monkeypatch
 
 @pytest.mark.parametrize("has_scripts", [True, False])
 def test_it_fits_every_width_and_prints_the_still_picture(show, hostile, has_scripts):
-    page = show(hostile, java_script_enabled=has_scripts)
+    page = show(hostile, has_scripts=has_scripts)
     for media, width in ("screen", 1280), ("screen", 770), ("screen", 320), ("print", 680):
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 800})

@@ -22,7 +22,7 @@ def test_the_page_leads_with_how_many_when_and_what_differs(story):
     lead, cards = words_of(page, "findings"), words_of(page, "states")
     assert "2 states, over 3 segments" in lead
     assert "State 0, with 80% of the rows" in lead
-    assert "State 1 20% Higher heat, more variable flow." in lead
+    assert "State 1 20% Higher heat (30), more variable flow." in lead
     assert "Once, for about 3 months (100 rows): 20 Jul 2021 to 27 Oct 2021" in cards
     assert "Twice, typically for about 7 months (200 rows)" in cards
     assert "ThenState 1." in cards

@@ -41,6 +41,8 @@ def graphs_to_draw(model: SeriesModel, states: Sequence[int], tests: Tests) -> G
             for at in _entries(each.source, each.target, each.lag):
                 flags[at], ranks[at] = True, (1 + abs(each.first - each.second)) * (graph[at] != 0)
         ranks[:, 0] = np.tril(ranks[:, 0])
+        own_past = np.arange(len(graph))
+        ranks[own_past, :, own_past] = 0  # Nearly always strong, these would crowd out the rest.
         for place in _largest(ranks):
             target, lag, source = np.unravel_index(place, ranks.shape)
             for at in _entries(int(source), int(target), int(lag)):

@@ -5,19 +5,37 @@ const ALARM = "#b2182b";
 const field = (name) => ({ field: name });
 const PATH = { xs: field("xs"), ys: field("ys") };
 const POINT = { x: field("x"), y: field("y") };
-const BOX = { left: field("left"), right: field("right"), top: field("top"), bottom: field("bottom") };
+const BOX = {
+  left: field("left"),
+  right: field("right"),
+  top: field("top"),
+  bottom: field("bottom"),
+};
 // Each kind of shape and its glyph, from the back to the front.
 const GLYPHS = {
-  boxes: ["quad", { ...BOX, fill_color: field("colour"), fill_alpha: field("alpha"), line_color: null }],
+  boxes: [
+    "quad",
+    { ...BOX, fill_color: field("colour"), fill_alpha: field("alpha"), line_color: null },
+  ],
   breaks: ["multi_line", { ...PATH, line_color: "#69707a", line_dash: "dashed" }],
   bands: ["patches", { ...PATH, fill_color: "#4878b0", fill_alpha: 0.3, line_color: "#a3bbd7" }],
-  marks: ["quad", { ...BOX, fill_color: ALARM, fill_alpha: field("alpha"), line_color: ALARM, line_width: 2 }],
-  ranges: ["patches", { ...PATH, fill_color: INK, fill_alpha: 0.85, line_color: null }],
+  marks: [
+    "quad",
+    { ...BOX, fill_color: ALARM, fill_alpha: field("alpha"), line_color: ALARM, line_width: 2 },
+  ],
+  ranges: ["patches", { ...PATH, fill_color: INK, fill_alpha: 0.75, line_color: null }],
   lines: ["multi_line", { ...PATH, line_color: INK, line_width: 1, line_join: "bevel" }],
   dots: ["scatter", { ...POINT, size: 3.5, fill_color: INK, line_color: null }],
   numbers: [
     "text",
-    { ...POINT, text: field("text"), text_color: field("colour"), text_font_size: "11px", text_align: "center", text_baseline: "middle" },
+    {
+      ...POINT,
+      text: field("text"),
+      text_color: field("colour"),
+      text_font_size: "11px",
+      text_align: "center",
+      text_baseline: "middle",
+    },
   ],
 };
 

@@ -20,8 +20,13 @@ function listenToControls(timeline) {
     });
   }
 
-  const showRows = (text, margin) => view.showCells(...text.split(" ").map((row) => rows.cellOfRow(Number(row))), margin);
-  timeline.find("select")?.addEventListener("change", ({ target }) => (target.value ? showRows(target.value, 0) : view.showAll()));
+  const showRows = (text, margin) =>
+    view.showCells(...text.split(" ").map((row) => rows.cellOfRow(Number(row))), margin);
+  timeline
+    .find("select")
+    ?.addEventListener("change", ({ target }) =>
+      target.value ? showRows(target.value, 0) : view.showAll(),
+    );
   for (const link of document.querySelectorAll("a[data-rows]")) {
     link.addEventListener("click", () => showRows(link.dataset.rows, Number(link.dataset.margin)));
   }

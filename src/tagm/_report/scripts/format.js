@@ -3,12 +3,13 @@
 const SECOND = 1e6;
 const MINUTE = 60 * SECOND;
 const DAY = 1440 * MINUTE;
+const PLAIN = new Intl.NumberFormat("en", { maximumFractionDigits: 15 });
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const padded = (number, width = 2) => String(number).padStart(width, "0");
 const signed = (text) => text.replace(/^-/, "−");
-const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+const counted = (number, noun) => `${PLAIN.format(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 // The times are those of a wall clock, so they are read as UTC wherever the reader is.
 const dateOf = (time) => new Date(Math.floor(time / 1000));
@@ -62,9 +63,7 @@ function numberText(value, size, digits) {
   const unit = 10 ** (Math.floor(Math.log10(size)) - digits);
   const rounded = Number((Math.round(value / unit) * unit).toPrecision(15)) + 0;
   const isPlain = !rounded || (Math.abs(rounded) >= 1e-5 && Math.abs(rounded) < 1e12);
-  return signed(
-    isPlain ? rounded.toLocaleString("en", { maximumFractionDigits: 15 }) : rounded.toExponential(),
-  );
+  return signed(isPlain ? PLAIN.format(rounded) : rounded.toExponential());
 }
 
 function shellQuoted(word) {

@@ -9,15 +9,20 @@ function listenToPointers(timeline, readout, marking) {
   const pointers = new Map(); // Where each one that is down now is.
   let drag = null;
   const isOnPlot = (event) => Boolean(event.target.closest(".plot"));
-  const read = (event) => readout.show(timeline.cellAt(event.clientX), event.target.closest(".lane"));
-  const spread = () => Math.max(Math.max(...pointers.values()) - Math.min(...pointers.values()), 20);
+  const read = (event) =>
+    readout.show(timeline.cellAt(event.clientX), event.target.closest(".lane"));
+  const spread = () =>
+    Math.max(Math.max(...pointers.values()) - Math.min(...pointers.values()), 20);
 
   chart.addEventListener("pointerdown", (event) => {
     if (!isOnPlot(event) || event.button) return;
     pointers.set(event.pointerId, event.clientX);
     const pans = event.shiftKey !== timeline.find("[name=drag][value=pan]").checked;
     const { clientX: from, target } = event;
-    drag = pointers.size > 1 ? null : { from, target, pans, cell: timeline.cellAt(from), hasMoved: false };
+    drag =
+      pointers.size > 1
+        ? null
+        : { from, target, pans, cell: timeline.cellAt(from), hasMoved: false };
   });
 
   chart.addEventListener("pointermove", (event) => {
@@ -47,12 +52,20 @@ function listenToPointers(timeline, readout, marking) {
     });
   }
 
-  chart.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && readout.hide());
-  chart.addEventListener("dblclick", (event) => isOnPlot(event) && view.zoom(3, timeline.shareAt(event.clientX)));
+  chart.addEventListener(
+    "pointerleave",
+    (event) => event.pointerType === "mouse" && readout.hide(),
+  );
+  chart.addEventListener(
+    "dblclick",
+    (event) => isOnPlot(event) && view.zoom(3, timeline.shareAt(event.clientX)),
+  );
 
   // A plain wheel still scrolls the page. A pinch on a touchpad arrives as a wheel with Ctrl.
   const onWheel = (event) => {
-    const [across, down] = [event.deltaX, event.deltaY].map((delta) => delta * (event.deltaMode ? 30 : 1));
+    const [across, down] = [event.deltaX, event.deltaY].map(
+      (delta) => delta * (event.deltaMode ? 30 : 1),
+    );
     if (event.ctrlKey || event.metaKey) {
       view.zoom(Math.exp(-clamp(down, -40, 40) / 100), timeline.shareAt(event.clientX));
     } else if (event.shiftKey || Math.abs(across) > Math.abs(down)) {

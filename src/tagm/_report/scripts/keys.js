@@ -55,7 +55,8 @@ function listenToKeys(timeline, readout, marking) {
   area.setAttribute("role", "application");
   area.addEventListener("blur", () => readout.hide());
   area.addEventListener("keydown", (event) => {
-    if (!Object.hasOwn(actions, event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!Object.hasOwn(actions, event.key) || event.ctrlKey || event.metaKey || event.altKey)
+      return;
     event.preventDefault();
     actions[event.key](event);
   });

@@ -20,7 +20,8 @@ class Marking {
   }
 
   clear() {
-    if (this.dock.contains(document.activeElement)) this.timeline.find(".lanes").focus({ preventScroll: true });
+    if (this.dock.contains(document.activeElement))
+      this.timeline.find(".lanes").focus({ preventScroll: true });
     this.cells = null;
     this.update();
   }
@@ -35,7 +36,8 @@ class Marking {
     if (!this.cells) return;
     const [first, last] = this.cells;
     this.timeline.cover(this.overlay, rows.left[first], rows.right[last]);
-    this.dock.querySelector(".when").textContent = `${rows.whenText(first, last)} · ${counted(rows.size(first, last), "row")}`;
+    this.dock.querySelector(".when").textContent =
+      `${rows.whenText(first, last)} · ${counted(rows.size(first, last), "row")}`;
     if (!this.name) return;
     const spans = this.spans();
     const name = this.name.value.trim() || this.name.placeholder;
@@ -55,7 +57,8 @@ class Marking {
     const { rows } = this.timeline;
     const spans = [];
     for (const { sequence, first, last } of rows.piecesIn(...this.cells)) {
-      if (spans.at(-1)?.sequence !== sequence) spans.push({ sequence, start: Infinity, end: -Infinity });
+      if (spans.at(-1)?.sequence !== sequence)
+        spans.push({ sequence, start: Infinity, end: -Infinity });
       const span = spans.at(-1);
       span.start = Math.min(span.start, rows.firstTimes[first]);
       span.end = Math.max(span.end, rows.lastTimes[last]);

@@ -1,5 +1,7 @@
 // The cursor, with the time, the state and every column's value at it.
 
+const MOST_STATES = 3;
+
 class Readout {
   constructor(timeline) {
     this.timeline = timeline;
@@ -12,7 +14,9 @@ class Readout {
 
   // The cells that are drawn as one with this one.
   groupOf(cell) {
-    const group = this.timeline.scene.groups.find(({ first, last }) => first <= cell && cell <= last);
+    const group = this.timeline.scene.groups.find(
+      ({ first, last }) => first <= cell && cell <= last,
+    );
     return group ?? { first: cell, last: cell };
   }
 
@@ -35,7 +39,9 @@ class Readout {
       const [low, high] = rows.extremes(column, first, last);
       const values = low < high ? [high, low] : [low];
       const texts = values.map((value) => rows.valueText(column, value, undefined, 3));
-      each.querySelector(".value").replaceChildren(...texts.map((text) => element("span", "", text)));
+      each
+        .querySelector(".value")
+        .replaceChildren(...texts.map((text) => element("span", "", text)));
     }
     this.tip.replaceChildren(...this.linesAbout(first, last));
     this.placeTip(view.share(x));
@@ -46,12 +52,20 @@ class Readout {
     const pooled = rows.size(first, last) > 1 ? ` · ${counted(rows.size(first, last), "row")}` : "";
     const lines = [element("div", "quiet", rows.whenText(first, last) + pooled)];
     const strip = rows.strips[picked];
-    for (const [state] of tallies(rows, strip.states, [{ first, last }])[0].slice(0, 4)) {
+    const [tally] = tallies(rows, strip.states, [{ first, last }]);
+    for (const [state] of tally.sort((one, other) => other[1] - one[1]).slice(0, MOST_STATES)) {
       const swatch = element("i", "");
       swatch.style.background = rows.colours[state];
-      lines.push(element("div", "state", strip.labels[state] + (picked ? ` of ${strip.title.toLowerCase()}` : "")));
+      lines.push(
+        element(
+          "div",
+          "state",
+          strip.labels[state] + (picked ? ` of ${strip.title.toLowerCase()}` : ""),
+        ),
+      );
       lines.at(-1).prepend(swatch);
     }
+    if (tally.length > MOST_STATES) lines.push(element("div", "quiet", "and others"));
     for (const mark of rows.marks) {
       if (mark.first < rows.firstRows[last + 1] && mark.last >= rows.firstRows[first]) {
         lines.push(element("div", "alarm", mark.label));
@@ -63,7 +77,8 @@ class Readout {
 
   valueLine(column, first, last) {
     const { rows } = this.timeline;
-    const range = (ends) => [...new Set(ends.map((value) => rows.valueText(column, value)))].join(" to ");
+    const range = (ends) =>
+      [...new Set(ends.map((value) => rows.valueText(column, value)))].join(" to ");
     const extremes = rows.extremes(column, first, last);
     let text = isNaN(extremes[0]) ? "missing" : range(extremes);
     if (first >= rows.given) {

@@ -25,7 +25,9 @@ class Rows {
     this.count = this.left.length;
     this.given = this.count - payload.band.horizon;
     this.firstTimes = unpacked(payload.firstTimes, Float64Array);
-    this.lastTimes = payload.lastTimes ? unpacked(payload.lastTimes, Float64Array) : this.firstTimes;
+    this.lastTimes = payload.lastTimes
+      ? unpacked(payload.lastTimes, Float64Array)
+      : this.firstTimes;
     this.low = this.byColumn(payload.low);
     this.high = payload.high ? this.byColumn(payload.high) : this.low;
     this.band = { low: this.byColumn(payload.band.low), high: this.byColumn(payload.band.high) };
@@ -77,7 +79,11 @@ class Rows {
   piecesIn(first, last) {
     return this.pieces
       .slice(placeOf(this.pieceFirsts, first), placeOf(this.pieceFirsts, last) + 1)
-      .map((each) => ({ ...each, first: Math.max(each.first, first), last: Math.min(each.last, last) }));
+      .map((each) => ({
+        ...each,
+        first: Math.max(each.first, first),
+        last: Math.min(each.last, last),
+      }));
   }
 
   extremes(column, first, last) {

@@ -1,20 +1,20 @@
 // What to draw for a view, as plain shapes: x is on the axis, and y in pixels from the top.
 
-const PIXELS_PER_GROUP = 1.25;
+const PIXELS_PER_GROUP = 2;
 const LEAST_SHARE = 0.2; // Of a strip's height, so that a brief state shows.
 const MOST_BREAK_LINES = 60;
 // A few outliers would flatten all else, so a scale may stop short. still.py does the same.
 const TAIL = 0.02;
 const FLATTENING = 6;
 
-// Runs of cells about a pixel wide, so that the work of drawing does not grow with the data.
+// Runs of cells a pixel or two wide, so that the work of drawing does not grow with the data.
 function groupsOf(rows, view, pixels) {
   const [start, end] = view.cells;
   const [first, last] = [Math.max(start - 1, 0), Math.min(end + 1, rows.count - 1)];
-  const width = last - first < 2 * pixels ? 0 : (PIXELS_PER_GROUP * view.width) / pixels;
+  const width = last - first < 1.5 * pixels ? 0 : (PIXELS_PER_GROUP * view.width) / pixels;
   const groups = [];
   for (const piece of rows.piecesIn(first, last)) {
-    for (let cell = piece.first; cell <= piece.last; ) {
+    for (let cell = piece.first; cell <= piece.last;) {
       // The cuts are fixed on the axis, so that the picture does not shimmer as it pans.
       const cut = (Math.floor(rows.left[cell] / width) + 1) * width;
       const stop = width ? placeOf(rows.left, cut, cell, piece.last + 1) : cell;
@@ -28,13 +28,17 @@ function groupsOf(rows, view, pixels) {
 
 // For each group, its states and their numbers of rows.
 function tallies(rows, states, groups) {
+  const counts = new Uint32Array(rows.colours.length);
   return groups.map(({ first, last }) => {
-    const counts = new Map();
+    counts.fill(0);
     for (let cell = first; cell <= last; cell++) {
-      const state = states[cell];
-      if (state >= 0) counts.set(state, (counts.get(state) ?? 0) + rows.size(cell));
+      if (states[cell] >= 0) counts[states[cell]] += rows.size(cell);
     }
-    return [...counts].sort(([one], [other]) => one - other);
+    const tally = [];
+    for (let state = 0; state < counts.length; state++) {
+      if (counts[state]) tally.push([state, counts[state]]);
+    }
+    return tally;
   });
 }
 
@@ -54,20 +58,36 @@ function runsOf(groups, counts) {
 }
 
 function scaleOf(lows, highs) {
-  const [low, high] = [lows, highs].map((each) => Float64Array.from(each.filter(Number.isFinite)).sort());
-  const skipped = Math.floor(TAIL * low.length);
-  const [least, most, bottom, top] = [low[0], high.at(-1), low[skipped], high.at(-1 - skipped)];
+  // NaN sorts last.
+  const [low, high] = [lows.slice().sort(), highs.slice().sort()];
+  const last = low.findLastIndex(Number.isFinite);
+  const skipped = Math.floor(TAIL * (last + 1));
+  const [least, most, bottom, top] = [low[0], high[last], low[skipped], high[last - skipped]];
   if (!(top > bottom && most - least > FLATTENING * (top - bottom))) {
     return { least, most, bottom: least, top: most };
   }
-  return { least, most, bottom: Math.max(least, 2 * bottom - top), top: Math.min(most, 2 * top - bottom) };
+  return {
+    least,
+    most,
+    bottom: Math.max(least, 2 * bottom - top),
+    top: Math.min(most, 2 * top - bottom),
+  };
 }
 
 class Scene {
   constructor(rows, view, pixels) {
     Object.assign(this, { rows, view, pixels, groups: groupsOf(rows, view, pixels) });
     this.isPooled = this.groups.some(({ first, last }) => rows.size(first, last) > 1);
-    this.shapes = { boxes: [], breaks: [], bands: [], ranges: [], lines: [], dots: [], marks: [], numbers: [] };
+    this.shapes = {
+      boxes: [],
+      breaks: [],
+      bands: [],
+      ranges: [],
+      lines: [],
+      dots: [],
+      marks: [],
+      numbers: [],
+    };
   }
 
   within(left, right) {
@@ -98,7 +118,9 @@ class Scene {
 
   addShade(strip, box) {
     const counts = tallies(this.rows, strip.states, this.groups).map(commonest);
-    for (const { left, right, only } of runsOf(this.groups, counts).filter((run) => run.only >= 0)) {
+    for (const { left, right, only } of runsOf(this.groups, counts).filter(
+      (run) => run.only >= 0,
+    )) {
       const colour = this.rows.colours[only];
       this.shapes.boxes.push({ ...this.within(left, right), ...box, colour, alpha: 0.24 });
     }
@@ -123,19 +145,25 @@ class Scene {
   // Returns the lane's scale.
   addLane(column, box) {
     const { rows, groups } = this;
-    const extremes = groups.map(({ first, last }) => rows.extremes(column, first, last));
-    const [lows, highs] = [0, 1].map((side) => extremes.map((each) => each[side]));
+    const [lows, highs] = [new Float32Array(groups.length), new Float32Array(groups.length)];
+    groups.forEach(
+      ({ first, last }, at) => ([lows[at], highs[at]] = rows.extremes(column, first, last)),
+    );
     const scale = scaleOf(lows, highs);
     const horizon = Math.max(groups.at(-1).last + 1 - rows.given, 0);
-    const [below, above] = [rows.band.low, rows.band.high].map((each) => [...each[column].subarray(0, horizon)]);
+    const [below, above] = [rows.band.low, rows.band.high].map((each) => [
+      ...each[column].subarray(0, horizon),
+    ]);
     scale.bottom = below.reduce((low, each) => Math.min(low, each), scale.bottom);
     scale.top = above.reduce((high, each) => Math.max(high, each), scale.top);
-    const share = (value) => (scale.top > scale.bottom ? (value - scale.bottom) / (scale.top - scale.bottom) : 0.5);
+    const share = (value) =>
+      scale.top > scale.bottom ? (value - scale.bottom) / (scale.top - scale.bottom) : 0.5;
     const y = (value) => box.bottom - (box.bottom - box.top) * clamp(share(value), 0, 1);
 
     let start = 0;
     for (let stop = 1; stop <= groups.length; stop++) {
-      if (stop < groups.length && !groups[stop].isNew && !isNaN(lows[stop] + lows[stop - 1])) continue;
+      if (stop < groups.length && !groups[stop].isNew && !isNaN(lows[stop] + lows[stop - 1]))
+        continue;
       const [run, low, high] = [groups, lows, highs].map((each) => each.slice(start, stop));
       if (!isNaN(low[0])) this.addTrace(run, low.map(y), high.map(y));
       start = stop;
@@ -158,10 +186,15 @@ class Scene {
       return;
     }
     // Each group's range is a bar at least a pixel tall, which reaches to the one before it.
-    const xs = groups.flatMap(({ left, right }) => [left, right]);
-    const outline = (own, other, pick, pad) =>
-      own.flatMap((y, at) => Array(2).fill(pick(y, other[Math.max(at - 1, 0)]) + pad));
-    const ys = [...outline(tops, bottoms, Math.min, -0.6), ...outline(bottoms, tops, Math.max, 0.6).reverse()];
-    this.shapes.ranges.push({ xs: [...xs, ...[...xs].reverse()], ys });
+    const last = 4 * groups.length - 1;
+    const [xs, ys] = [new Float64Array(last + 1), new Float32Array(last + 1)];
+    groups.forEach(({ left, right }, at) => {
+      const [upper, lower, before] = [2 * at, last - 2 * at, Math.max(at - 1, 0)];
+      xs[upper] = xs[lower] = left;
+      xs[upper + 1] = xs[lower - 1] = right;
+      ys[upper] = ys[upper + 1] = Math.min(tops[at], bottoms[before]) - 0.6;
+      ys[lower] = ys[lower - 1] = Math.max(bottoms[at], tops[before]) + 0.6;
+    });
+    this.shapes.ranges.push({ xs, ys });
   }
 }

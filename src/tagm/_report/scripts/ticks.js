@@ -54,13 +54,19 @@ function drawTicks(axis, rows, view, pixels) {
   const at = (x) => pixels * view.share(x);
   const sum = (measure) => pieces.reduce((total, piece) => total + measure(piece), 0);
   const lengthOf = ({ first, last }) => at(rows.left[last]) - at(rows.left[first]);
-  const pace = sum(({ first, last }) => rows.firstTimes[last] - rows.firstTimes[first]) / sum(lengthOf);
+  const pace =
+    sum(({ first, last }) => rows.firstTimes[last] - rows.firstTimes[first]) / sum(lengthOf);
   const isLong = rows.kind !== "number" && pace * PIXELS_PER_TICK < SECOND;
   const room = PIXELS_PER_TICK * (isLong ? 1.5 : 1);
   const labels = [];
   const free = { heading: -Infinity, tick: -Infinity };
   const add = (kind, x, text, needs) => {
-    if (x < free[kind] || x < 0 || x > pixels - needs * (kind === "tick" ? 0.4 : 0.8 * Math.sign(x))) return;
+    if (
+      x < free[kind] ||
+      x < 0 ||
+      x > pixels - needs * (kind === "tick" ? 0.4 : 0.8 * Math.sign(x))
+    )
+      return;
     labels.push(element("span", kind, text));
     labels.at(-1).style.left = `${x}px`;
     free[kind] = x + needs;
@@ -68,8 +74,11 @@ function drawTicks(axis, rows, view, pixels) {
   for (const piece of pieces) {
     const [first, last] = [rows.firstTimes[piece.first], rows.firstTimes[piece.last]];
     const isDated = rows.kind === "date" && (pieces.length > 1 || !(pace * room > 6 * MONTH));
-    const heading = [rows.sequences[piece.sequence], isDated && dayText(first)].filter(Boolean).join(", ");
-    if (heading) add("heading", Math.max(at(rows.left[piece.first]), 0), heading, 7 * heading.length + 8);
+    const heading = [rows.sequences[piece.sequence], isDated && dayText(first)]
+      .filter(Boolean)
+      .join(", ");
+    if (heading)
+      add("heading", Math.max(at(rows.left[piece.first]), 0), heading, 7 * heading.length + 8);
     if (pace > 0 && lengthOf(piece) >= 0.8 * room) {
       for (const [time, text] of roundTimes(rows, first, last, pace * room)) {
         if (isDated && time === first) continue; // The heading says it.

@@ -75,13 +75,15 @@ class Timeline extends EventTarget {
     this.lanes.forEach((lane, at) => this.writeScale(lane, scales[at]));
     drawTicks(this.find(".axis .live"), rows, view, width);
     const [first, last] = view.cells;
-    this.find(".in-view").textContent = `${rows.whenText(first, last)} · ${counted(rows.size(first, last), "row")}`;
+    this.find(".in-view").textContent =
+      `${rows.whenText(first, last)} · ${counted(rows.size(first, last), "row")}`;
     this.dispatchEvent(new Event("draw"));
   }
 
   writeScale(lane, { least, most, bottom, top }) {
     const isFlat = !(top > bottom);
-    const text = (value) => this.rows.valueText(Number(lane.dataset.column), value, ...(isFlat ? [] : [top - bottom, 1]));
+    const text = (value) =>
+      this.rows.valueText(Number(lane.dataset.column), value, ...(isFlat ? [] : [top - bottom, 1]));
     const [upper, lower] = lane.querySelector(".scale.live").children;
     upper.textContent = text(top) + (most > top ? "↑" : "");
     lower.textContent = isFlat ? "" : text(bottom) + (least < bottom ? "↓" : "");
