@@ -15,14 +15,16 @@ from plot.scenes import HOSTILE_NAMES, planted
 from report.browser import CHROMIUM, chromium, settle, wait_until_live
 from report.pages import alternative, noting, page_of, story
 
+from tagm import load
 from tagm._cli import main
 from tagm._cli.known_states import with_examples
 from tagm._cli.training import Files
+from tagm._estimators.base import fitted_model
 from tagm._report.timeline.layers import Band, Mark, Strip
 from tagm._report.timeline.part import timeline_of
 
 MARKUP = "</title></pre></script><!--<script>document.title = 'ran'</script>" + "x" * 200
-FIT = ["fit", "Ann's $data.csv", "--states", "2-3", "--starts", "1", "--json"]
+FIT = ["fit", "Ann's $data.csv", "--states", "2-4", "--starts", "1", "--json"]
 OVERFLOWING = """() => [...document.querySelectorAll('main *:not(svg *, .axis *)')].filter(each =>
     each.getBoundingClientRect().right > document.documentElement.clientWidth + 1
 ).map(each => each.outerHTML.slice(0, 80))"""
@@ -206,7 +208,7 @@ def test_fingers_mark_pinch_and_still_scroll_the_page(show, plain):
 def fit(tmp_path, monkeypatch, capsys):
     """Runs the command on a file whose name needs quoting, and returns its summary."""
     monkeypatch.chdir(tmp_path)
-    planted(300, 3, 3, separation=3.0)[1].rename_axis("day").to_csv(FIT[1])
+    planted(300, 3, 4, separation=3.0, stay=0.9)[1].rename_axis("day").to_csv(FIT[1])
 
     def run(arguments):
         assert main(arguments) == 0
@@ -229,6 +231,7 @@ def test_a_copied_flag_runs(show, fit):
 
 def test_a_shown_command_fits_its_alternative(show, fit):
     listed = fit(FIT)["alternatives"]
+    assert fitted_model(load("tagm-output/model.tagm")).notes["alternatives"][1]["runs"]
     page = show(Path("tagm-output/report.html").read_text("utf-8"))
     page.get_by_label("Alternative 2").check()
     program, *arguments = as_a_shell_reads(page.locator(".refit code").first.inner_text())

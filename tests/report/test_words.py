@@ -75,6 +75,7 @@ def test_a_sample_is_declared(story):
     words = words_of(page_of(model, [X[:100], X[250:350]], n_rows_total=5_000_000))
     assert "describes a sample: 200 of the 5,000,000 rows, taken in 2 pieces" in words
     assert "The data ends" not in words
+    assert "piece 1" in words and "sequence 1" not in words
 
 
 def test_notices_stability_and_the_command_are_all_there(story):

@@ -19,6 +19,7 @@ MAX_COLUMNS = 300
 _MAX_CONTRASTS = 6
 _MAX_TESTS = 60_000  # Of pairs of columns, over all pairs of states.
 _TESTED, _TESTED_RUNS = Budget(4_000, 20_000, 400_000), 40
+_MAX_FRAMES = 500
 _MIN_ROWS = 10  # Of a state.
 _VISIBLE = 0.005  # A smaller difference would read as 0.00.
 
@@ -75,7 +76,9 @@ def edge_tests(
     d, width = emissions.n_variables, emissions.precisions.shape[-1]
     if not 1 < width <= MAX_COLUMNS:
         return Tests([], 0)
-    rows = spread_rows(len(path), _TESTED.rows(width), _TESTED_RUNS)
+    # Reading a frame costs more than its rows do, if it is short.
+    most_rows = min(_TESTED.rows(width), _MAX_FRAMES * len(path) // len(sequences))
+    rows = spread_rows(len(path), most_rows, _TESTED_RUNS)
     counts = np.bincount(path[rows], minlength=model.n_states_)
     most = int(np.clip(_MAX_TESTS // (d * width // 2), 1, _MAX_CONTRASTS))
     pairs = list(islice(combinations([k for k in states if counts[k] >= _MIN_ROWS], 2), most))

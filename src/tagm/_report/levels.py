@@ -45,7 +45,7 @@ class SpreadRatio(NamedTuple):
 def summary_of(data: Dataset, rows: Integers) -> Summary:
     if len(rows) > MAX_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False))
-    ends = np.cumsum(data.lengths)
+    ends = np.cumsum([len(table.values) for table in data.tables])
     parts = zip(data.tables, np.split(rows, np.searchsorted(rows, ends[:-1])), ends, strict=True)
     blank = np.full((1, len(data.columns.names)), np.nan)
     values = [table.values[part - end] for table, part, end in parts if len(part)]

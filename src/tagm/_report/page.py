@@ -48,6 +48,8 @@ def render_report(
     """
     fitted = fitted_model(model)
     data = fitted.read(list(sequences))
+    if n_rows_total and data.sequence_names is None:  # They are not the sequences of the files.
+        data = data._replace(sequence_names=[f"piece {n}" for n in range(len(data.lengths))])
     given = np.asarray(model.predict(list(sequences)) if states is None else states, np.int64)
     if given.shape != (data.n_rows,):
         raise ValueError(f"states has shape {given.shape}, but there are {data.n_rows} rows.")

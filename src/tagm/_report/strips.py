@@ -22,10 +22,13 @@ def strips_of(
     strips = [Strip("This fit", caption, path, state_labels(fitted, 30))]
     for number, note in enumerate(notes, 1):
         if number != own and (other := _path(note, rows)) is not None:
-            is_close = note["is_close"] and own == 1
+            caption = alternative_in_words(note, step) + " (close)" * (
+                note["is_close"] and own == 1
+            )
+            caption += "; blank where the search did not look" * bool(other.min() == NO_STATE)
             strip = Strip(
                 f"Alternative {number}",
-                alternative_in_words(note, step) + " (close)" * is_close,
+                caption,
                 other,
                 [f"State {state}" for state in range(int(other.max()) + 1)],
                 # Without the examples the search would list other alternatives.

@@ -16,6 +16,7 @@ _LOW_AGREEMENT = 0.5
 _ROUTINE = re.compile(
     r"(?:.*?: )?(?:Time comes from |No time column was found|Split by |The files are \d"
     r"|Skipped [\d,]+ blank row|Joined rows? |Read (?:sheet |all of |the \w+ recording)"
+    r"|Read .* as one sequence of "
     r"|The rows ran newest first|The cluster has no workers|Columns that repeat a name"
     r"|Left out .* (?:as text\.$|above the data|as a note)|The choice of states was close"
     r"|.* gives examples of \d)"
