@@ -133,7 +133,7 @@ def test_dask_gives_the_same_offsets(model):
 
 
 def test_refusals(X):
-    with pytest.raises(ValueError, match="'shared' or 'sequence'"):
+    with pytest.raises(ValueError, match="'sequence' or 'scaled'"):
         TAGM(baseline="subject").fit(X)
     with pytest.raises(ValueError, match=r"TAGMRegressor.*baseline"):
         TAGMRegressor(baseline="sequence").fit(X[:, 1:], X[:, 0])

@@ -15,8 +15,11 @@ from tagm._cli.results import (
     sequence_numbers,
     times_of,
 )
-from tagm._cli.sources import options_for, read_for
+from tagm._cli.sources import options_for, read_for, variables_of
+from tagm._effects.seasons import season_rows
+from tagm._estimators.base import fitted_model
 from tagm._files.reading.wording import count
+from tagm._fitted.model import FittedModel
 from tagm._fitted.skill import skill_of
 
 
@@ -27,21 +30,31 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
     with notices.from_library(), activity("Backtesting"):
         backtest = model.backtest(sequences, horizon)
         proba = backtest.state_proba
-    rows = [frame.to_numpy() for frame in sequences]
+    names = variables_of(model, sequences[0])
+    rows = [frame[names].to_numpy() for frame in sequences]
     if horizon >= max(map(len, rows)):
         raise ValueError(
             f"No sequence has more than {count(horizon, 'row')}, so nothing can be forecast. "
             "Lower --horizon."
         )
     note_units(options.transform, notices)
-    if skill := skill_of(rows, backtest.mean, horizon):
-        notices.add(f"Forecasts {count(horizon, 'row')} ahead have {skill.in_words()}.")
+    for season in 1, *_seasons(fitted_model(model), max(map(len, rows))):
+        if skill := skill_of(rows, backtest.mean, horizon, season):
+            notices.add(f"Forecasts {count(horizon, 'row')} ahead have {skill.in_words()}.")
 
     values = {"actual": np.concatenate(rows), "mean": backtest.mean}
     columns = {
         "time": times_of(sequences),
         "sequence": sequence_numbers(list(map(len, rows)), 0, len(proba)),
         **probability_columns(proba, as_json),
-        **value_columns(values, list(sequences[0].columns), options.transform, as_json),
+        **value_columns(values, names, options.transform, as_json),
     }
     print_table(Names.of(model, sequences).added_to(columns, most_probable(proba)), as_json)
+
+
+def _seasons(fitted: FittedModel, n_rows: int) -> list[int]:
+    """In rows: those that the data is long enough to repeat."""
+    if (clock := fitted.clock) is None:
+        return []
+    rows = (season_rows(each, clock) for each in fitted.seasons.get())
+    return [each for each in rows if 1 < each < n_rows]

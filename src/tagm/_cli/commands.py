@@ -131,6 +131,7 @@ def fit(
       tagm fit pump.csv --known activity --min-duration 5min
       tagm fit pump.csv --example 120..300=idle --example 900..1100=loaded
       tagm fit fleet.csv --split-by machine --baseline sequence
+      tagm fit plant.csv --inputs "*Set Point" --seasons 1D
       tagm fit parquet-folder --states 5
     """
     from tagm._learning.precompile import begin_compiling
@@ -197,6 +198,9 @@ def forecast(
             help="Instead, forecast each row of FILE from the rows before it.",
         ),
     ] = False,
+    future: Annotated[
+        str | None, Option(metavar="FILE", help="The inputs of the coming rows, such as weather.")
+    ] = None,
     as_json: _Json = False,
     **flags: object,
 ) -> None:
@@ -205,14 +209,19 @@ def forecast(
     \b
     Examples:
       tagm forecast tagm-output/model.tagm data.csv --horizon 12
+      tagm forecast tagm-output/model.tagm data.csv --horizon 24 --future weather.csv
       tagm forecast tagm-output/model.tagm later.csv --backtest > forecasts.csv
     """
+    if backtest and future is not None:
+        raise ValueError("A backtest uses the inputs that came, so leave out --future.")
     if backtest:
-        from tagm._cli.backtest import run
+        from tagm._cli.backtest import run as run_backtest
+
+        run_backtest(model, file, horizon, given(READING, flags), as_json)
     else:
         from tagm._cli.forecast import run
 
-    run(model, file, horizon, given(READING, flags), as_json)
+        run(model, file, horizon, future, given(READING, flags), as_json)
 
 
 @app.command()

@@ -15,7 +15,7 @@ from tagm._cli.evidence import Study, groups_summary, read_study, rows_of, table
 from tagm._cli.interrupts import Interrupts
 from tagm._cli.known_states import known_states_for, with_examples
 from tagm._cli.messages import Notices, activity
-from tagm._cli.models import check_alignable, new_model, saved_model
+from tagm._cli.models import check_alignable, input_patterns, new_model, saved_model
 from tagm._cli.outputs import ON_REQUEST, check_outputs, outputs_with, replacing
 from tagm._cli.report import fit_report
 from tagm._cli.results import Names, edge_columns, probability_columns, state_columns, state_names
@@ -53,7 +53,8 @@ class Request(NamedTuple):
 
 
 def run(request: Request, interrupts: Interrupts) -> None:
-    notices, options = Notices(), ReadOptions.from_dict(request.reading)
+    notices, inputs = Notices(), input_patterns(request.model)
+    options = ReadOptions.from_dict({**request.reading, "categories": inputs})
     with notices.from_library():
         model = new_model(request.model)
     if request.edge_stability and any(map(os.path.isdir, request.files)):

@@ -65,6 +65,11 @@ def _duration(text: str) -> int | str:
         return text
 
 
+def _seasons(text: str) -> str | list[int | str]:
+    word = text.strip().lower()
+    return word if word in ("auto", "none") else [*map(_duration, text.split(","))]
+
+
 def _baseline(text: str) -> str:
     if text not in ("shared", "sequence", "scaled"):
         raise typer.BadParameter(f"{text!r} is not shared, sequence or scaled.")
@@ -92,6 +97,12 @@ MODEL = {
         "KIND",
         "shared (default), sequence if each has its own offsets, or scaled if gains too.",
         _baseline,
+    ),
+    "inputs": Flag(
+        list[str], "NAMES", "Columns that drive the rest, or patterns: weather,'*Set Point'."
+    ),
+    "seasons": Flag(
+        str, "CYCLES", "auto (default), none, or cycles to take out first: 1D,7D or 24.", _seasons
     ),
     "alpha": Flag(str, "X", "Penalty on edges, or candidates; 0 keeps all edges.", _numbers),
     "ridge": Flag(str, "X", "Floor under each variance, as a share of its column's.", _number),

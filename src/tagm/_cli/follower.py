@@ -1,23 +1,29 @@
 """A model that follows lines of text, and all that it takes to carry on from a checkpoint."""
 
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from tagm._cli.messages import Notices, with_flags
 from tagm._cli.sources import check_width, options_for, overridden_by
+from tagm._data.inputs import code_of
 from tagm._estimators.base import amend, fitted_model, stream_of
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading import LineParser, ParsedLine, ReadOptions
 from tagm._files.reading.cells import Kind, kind_of
+from tagm._files.reading.columns.roles import label_of
 from tagm._files.reading.delimited import best_separator, split_lines
 from tagm._files.reading.names import default_name, distinct_names, find_name
+from tagm._files.reading.stream.times import read_time
 from tagm._files.reading.wording import list_names
 from tagm._fitted.anomalies import Alarm, alarm_threshold
 from tagm._fitted.notes import StreamNote
+from tagm._online.intake import Circumstances
+from tagm._types import Floats
 
 Reply = dict[str, object]  # A row's answer, with the keys of `Follower.fields` in their order.
 
@@ -46,6 +52,7 @@ class Follower:
         self.fields += ["state_name"] if any(fitted_model(model).names) else []
         self.fields += ["sequence_name"] if options.split_by else []
         self._n_rows = saved.get("n_rows", 0) if saved else 0
+        self._first_row = self._n_rows
         self._starts_sequence = saved.get("opens", False) if saved else False
         self._parser: LineParser | None = None
         self._first_times: list[datetime] = []
@@ -85,15 +92,18 @@ class Follower:
         reply: Reply = {"time": parsed.time or self._n_rows, "sequence_name": sequence_name}
         stream.sequence_name = sequence_name
         self._starts_sequence |= parsed.starts_sequence or self._is_other_than_fitted(sequence_name)
-        self._check_direction(parsed.time)
-        step = parsed.values, self._starts_sequence, self._learn
+        is_wanted = stream.model.is_timed or self._n_rows < self._first_row + _FIRST_ROWS
+        time = read_time(parsed.time, self._options) if is_wanted else None
+        self._check_direction(time)
+        row, given = self._row_and_circumstances(parsed, time)
+        step = row, self._starts_sequence, self._learn
         try:
             if self._false_alarm:
                 threshold = alarm_threshold(self._false_alarm)
-                (proba, surprise), alarm = stream.watch(*step, threshold)
+                (proba, surprise), alarm = stream.watch(*step, threshold, given)
                 reply |= alarm._asdict() | {"variable": self._name_of(alarm.variable)}
             else:
-                proba, surprise = stream.advance(*step)
+                proba, surprise = stream.advance(*step, given)
         except ValueError as error:
             raise ValueError(with_flags(str(error))) from error
         self._starts_sequence, self._n_rows = False, self._n_rows + 1
@@ -106,13 +116,25 @@ class Follower:
         }
         return {field: reply[field] for field in self.fields}
 
-    def _check_direction(self, time: str | None) -> None:
+    def _row_and_circumstances(
+        self, parsed: ParsedLine, time: datetime | None
+    ) -> tuple[Floats, Circumstances | None]:
+        fitted, values = stream_of(self._model).model, parsed.values
+        if not (fitted.columns.inputs or (time and fitted.is_timed)):
+            return values, None
+        places = [each.position for each in fitted.columns.inputs]
+        for each in fitted.columns.inputs:
+            if text := label_of(parsed.texts.get(str(each.name), ""), self._options):
+                values[each.position] = code_of(text, each)
+        given = Circumstances.at(fitted, time, values[places])
+        return np.delete(values, places), given
+
+    def _check_direction(self, time: datetime | None) -> None:
         """Say so if the first rows run newest first. A stream cannot be sorted."""
         times = self._first_times
         if not time or len(times) == _FIRST_ROWS:
             return
-        with suppress(ValueError):  # Only ISO times are plain enough to compare.
-            times.append(datetime.fromisoformat(time).replace(tzinfo=None))
+        times.append(time.replace(tzinfo=None))
         if len(times) == _FIRST_ROWS and all(a > b for a, b in pairwise(times)):
             self._notices.add("The rows arrive newest first, and a stream must run oldest first.")
 
@@ -125,7 +147,7 @@ class Follower:
 
     def _name_of(self, variable: Hashable | None) -> str | None:
         """The stream's name for a variable, which a model without names gives as a position."""
-        names = stream_of(self._model).model.columns.names
+        names = stream_of(self._model).model.columns.every
         return None if variable is None else self._options.columns[names.index(variable)]
 
     def save(self, path: Path) -> None:

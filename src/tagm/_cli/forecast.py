@@ -8,7 +8,7 @@ import pyarrow as pa
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
 from tagm._cli.results import Names, most_probable, print_table, probability_columns
-from tagm._cli.sources import options_for, read_for
+from tagm._cli.sources import options_for, read_for, read_future, variables_of
 from tagm._files.writing import Column, time_cells
 from tagm._series.times.future import future_times
 from tagm._types import Floats
@@ -17,12 +17,20 @@ _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _UNITS = {"difference": "differences from one row to the next", "log-return": "log returns"}
 
 
-def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json: bool) -> None:
+def run(
+    path: str,
+    file: str,
+    horizon: int,
+    future: str | None,
+    flags: Mapping[str, object],
+    as_json: bool,
+) -> None:
     model, notices = saved_model(path), Notices()
     options = options_for(model, flags)
     *others, last = read_for(model, [file], options, notices)
+    coming = None if future is None else read_future(model, future, options)
     with notices.from_library(), activity("Forecasting"):
-        forecast = model.forecast(last, horizon)
+        forecast = model.forecast(last, horizon, future=coming)
         quantiles = forecast.quantile(list(_QUANTILES.values()))
     values = {"mean": forecast.mean, **dict(zip(_QUANTILES, quantiles, strict=True))}
 
@@ -37,7 +45,7 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
         "step": np.arange(1, horizon + 1),
         "time": pa.nulls(horizon) if times is None else time_cells(times),
         **probability_columns(forecast.state_proba, as_json),
-        **value_columns(values, list(last.columns), options.transform, as_json),
+        **value_columns(values, variables_of(model, last), options.transform, as_json),
     }
     names = Names.of(model, [last])
     columns = names.added_to(columns, most_probable(forecast.state_proba))

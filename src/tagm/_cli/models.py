@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from tagm._checks import check_integer
 from tagm._cli.flag_names import RENAMED, flag_of
@@ -25,6 +25,10 @@ def new_model(flags: Mapping[str, object]) -> SeriesModel:
     parameters |= {RENAMED.get(name, name): value for name, value in flags.items()}
     if parameters.pop("no_standardize", False):
         parameters["standardize"] = False
+    if "inputs" in parameters:
+        parameters["inputs"] = input_patterns(flags)
+    if parameters.get("seasons") == "none":
+        parameters["seasons"] = None
     orders = [name for name in _ORDERS if name in flags]
     online = [name for name in ("window", "max_states", "online") if name in flags]
     if orders and online:
@@ -44,6 +48,11 @@ def new_model(flags: Mapping[str, object]) -> SeriesModel:
     return model
 
 
+def input_patterns(flags: Mapping[str, object]) -> list[str]:
+    given = cast(list[str], flags.get("inputs", []))
+    return [part.strip() for each in given for part in each.split(",")]
+
+
 def saved_model(path: str) -> SeriesModel:
     model = load(path)
     if not isinstance(model, SeriesModel):
@@ -54,7 +63,7 @@ def saved_model(path: str) -> SeriesModel:
 def check_alignable(reference: SeriesModel, names: Sequence[str]) -> None:
     """`align` would find this out only after the fit."""
     columns = fitted_model(reference).columns
-    theirs = list(map(str, columns.names))
+    theirs = list(map(str, columns.every))
     if len(theirs) != len(names) or (columns.named and set(theirs) != set(names)):
         raise ValueError(
             f"The model of --align has the variables {list_names(theirs)}, and the data has "

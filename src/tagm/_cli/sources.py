@@ -17,6 +17,7 @@ from tagm._files.reading.names import find_name
 from tagm._files.reading.wording import count, list_names, quote
 
 STANDARD_INPUT = "-"
+_ASKER = "--columns (columns= in Python) asks for"
 
 
 class Sequences(NamedTuple):
@@ -89,8 +90,10 @@ def options_for(model: SeriesModel, flags: Mapping[str, object]) -> ReadOptions:
     elif "columns" in flags:
         raise ValueError("This model finds its columns by name. Leave out --columns.")
     else:  # In Python, columns may have been dropped or added since the file was read.
-        names = tuple(map(str, columns.names))
-        options = replace(options, columns=names, known_columns=options.known_columns or names)
+        names = tuple(map(str, columns.every))
+        texts = tuple(str(each.name) for each in columns.inputs if each.categories)
+        known = options.known_columns or names
+        options = replace(options, columns=names, known_columns=known, categories=texts)
     return overridden_by(options, flags)
 
 
@@ -109,8 +112,7 @@ def read_for(
     except ValueError as error:
         if not columns.named:
             raise
-        asker = "--columns (columns= in Python) asks for"
-        raise ValueError(str(error).replace(asker, "the model needs")) from error
+        raise ValueError(str(error).replace(_ASKER, "the model needs")) from error
     check_width(model, list(sequences[0].columns))
     if not columns.named:
         notices.add(
@@ -118,6 +120,19 @@ def read_for(
             "in that order."
         )
     return sequences
+
+
+def read_future(model: SeriesModel, file: str, options: ReadOptions) -> pd.DataFrame:
+    """The coming inputs. The file is like the model's own, and needs no other column."""
+    columns = fitted_model(model).columns
+    if not columns.inputs:
+        raise ValueError("--future gives coming inputs, but the model has none. Fit with --inputs.")
+    names = tuple(map(str, columns.input_names)) if columns.named else ()
+    try:
+        reading = _read(file, replace(options, columns=names, split_by=None, sheet=None), None)
+    except ValueError as error:
+        raise ValueError("--future " + str(error).replace(_ASKER, "the model needs")) from error
+    return reading.sequences[-1]
 
 
 def check_width(model: SeriesModel, names: Sequence[str]) -> None:
@@ -147,3 +162,11 @@ def _unused_columns(found: ReadOptions, expected: ReadOptions) -> list[str]:
     if not new or not expected.remembered:
         return []
     return [f"Left out {list_names(new)}, which the model does not have."]
+
+
+def variables_of(model: SeriesModel, frame: pd.DataFrame) -> list[str]:
+    """The file's names for the model's variables, in their order. They leave out the inputs."""
+    columns = fitted_model(model).columns
+    if columns.named:
+        return [*map(str, columns.names)]
+    return [frame.columns[columns.every.index(name)] for name in columns.names]

@@ -27,8 +27,8 @@ from tagm._notices import warn
 from tagm._series.distributed import blocks_of, is_dask, require, runs_forward, series_of
 from tagm._series.series import TimeSeries
 from tagm._series.times.future import future_times
-from tagm._series.times.schedule import wall_clock
-from tagm._series.times.spacing import seconds_per_tick, spacing_of
+from tagm._series.times.schedule import local_seconds, zone_name
+from tagm._series.times.spacing import seconds_per_tick, shortest_hole, spacing_of
 from tagm._types import Floats, Integers
 
 _MIN_ROWS_PER_PART = 2_048  # Shorter sequences are cheaper to copy into one array.
@@ -110,13 +110,21 @@ class Dataset(NamedTuple):
         clocks = [each for _, each in self.sequence_times() if isinstance(each, pd.DatetimeIndex)]
         steps = (spacing_of(each).usual * seconds_per_tick(each) for each in clocks)
         step = next(filter(None, steps), 0.0) if sum(map(len, clocks)) == self.n_rows else 0.0
-        return Clock(step > 0, step or 1.0)
+        return Clock(True, step, max(map(shortest_hole, clocks))) if step else Clock(False, 1.0)
+
+    def instants(self) -> Floats:
+        """Each row's time in seconds, or NaN."""
+        instants = np.full(self.n_rows, np.nan)
+        for first, times in self.sequence_times():
+            if isinstance(times, pd.DatetimeIndex):
+                instants[first : first + len(times)] = times.asi8 * seconds_per_tick(times)
+        return instants
 
     def context(self, is_timed: bool) -> Floats:
         """Each row's `[clock, *inputs]`. The clock is NaN where it is not wanted, or not known."""
         context = np.full((self.n_rows, 1 + len(self.columns.inputs)), np.nan)
         for first, times in self.sequence_times() if is_timed else ():
-            context[first : first + len(times), CLOCK] = local_seconds(times)
+            context[first : first + len(times), CLOCK] = local_seconds(times, self.columns.zone)
         if self.inputs is not None:
             context[:, CLOCK + 1 :] = self.inputs
         return context
@@ -144,13 +152,6 @@ class Dataset(NamedTuple):
         first, *others = map(as_index, times)
         index = first.append(others)[rows]
         return index.to_flat_index() if isinstance(index, pd.MultiIndex) else index
-
-
-def local_seconds(times: pd.Index) -> Floats:
-    """By the clock on the wall, from a Monday. NaN unless they are dates."""
-    if not isinstance(times, pd.DatetimeIndex):
-        return np.full(len(times), np.nan)
-    return np.asarray((wall_clock(times) - np.datetime64("1970-01-05")) / np.timedelta64(1, "s"))
 
 
 def as_dataset(
@@ -205,6 +206,8 @@ def _of_variables(
             columns,
             owner,
         )
+    if expected is None:
+        columns = columns._replace(zone=zone_name(tables[0].times))
     sizes = np.array([table.values.shape[0] for table in tables])
     given = None if lengths is None else checked_lengths(lengths, sizes)
     data = Dataset(tables, sizes if given is None else given, columns)

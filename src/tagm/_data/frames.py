@@ -28,6 +28,7 @@ class Columns(NamedTuple):
     names: list[Hashable]  # of the variables
     named: bool  # if not, the names are positions
     inputs: tuple[Input, ...] = ()
+    zone: str | None = None  # of the fitted times, in which the seasons run
 
     @property
     def input_names(self) -> list[Hashable]:

@@ -18,6 +18,7 @@ class Clock(NamedTuple):
 
     is_timed: bool
     step: float  # from one row to the next
+    hole: float = np.inf  # in seconds: a stream starts afresh after a longer step
 
 
 class Term(NamedTuple):

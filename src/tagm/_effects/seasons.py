@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import fft
 
 from tagm._effects.backfitting import STRONG, fit_effects, winsorized
@@ -110,3 +111,7 @@ def season_name(period: float, clock: Clock) -> str | float:
         return period if period % 1 else int(period)
     unit = next((u for u, size in _UNITS.items() if period % size == 0 or period == YEAR), "s")
     return f"{period / _UNITS[unit]:.10g}{unit}"
+
+
+def season_rows(name: str | float, clock: Clock) -> int:
+    return round(pd.Timedelta(name).total_seconds() / clock.step if isinstance(name, str) else name)

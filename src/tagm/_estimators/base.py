@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-_Completion = Callable[[FittedModel, TimeSeries], FittedModel | Stream]
+_Completion = Callable[[FittedModel, Dataset, TimeSeries], FittedModel | Stream]
 
 
 class RegimeEstimator(BaseEstimator):
@@ -398,12 +398,14 @@ class RegimeEstimator(BaseEstimator):
             fitted, series = fitting.fitted(), fitting.series
             if before is not None:
                 fitted = replace(fitted, given_names=tuple(names_kept(before, fitted)))
-            state = (complete or self._completed)(fitted, series)
+            state = (complete or self._completed)(fitted, data, series)
         if before is None and examples is not None:
             state = _renumbered(state, *examples.numbering(fitted.shape.n_states))
         self._state = state
 
-    def _completed(self, fitted: FittedModel, series: TimeSeries) -> FittedModel | Stream:
+    def _completed(
+        self, fitted: FittedModel, data: Dataset, series: TimeSeries
+    ) -> FittedModel | Stream:
         """What this class keeps of a new fit."""
         return fitted
 

@@ -21,11 +21,13 @@ from tagm._data.arguments import (
     Seasons,
     Seed,
 )
+from tagm._data.dataset import Dataset
 from tagm._data.sequences import lengths_from
 from tagm._estimators.base import stream_of
 from tagm._estimators.series_model import SeriesModel
 from tagm._fitted.model import FittedModel
 from tagm._limits import MAX_WORKING_BYTES
+from tagm._online.intake import Circumstances
 from tagm._online.stream import Stream
 from tagm._online.window import SlidingWindow
 from tagm._series.series import TimeSeries
@@ -131,12 +133,13 @@ class IncTAGM(SeriesModel):
         starts = series.sequence_starts.tolist()
         names = dict(zip(starts, data.sequence_names or [], strict=False))
         begins = set(starts if stream.is_other_sequence(names.get(0)) else starts[1:])
+        given = Circumstances.of_rows(stream.model, data)
         with stream.all_or_nothing(series.n_rows):
             for piece in series.pieces:
                 rows = series.gather(np.arange(piece.first, piece.first + piece.n_rows))
                 for number, row in enumerate(rows, piece.first):
                     stream.sequence_name = names.get(number)
-                    stream.advance(row, number in begins, learn=True)
+                    stream.advance(row, number in begins, True, given[number] if given else None)
         return self
 
     def update(self, row: Row) -> Floats:
@@ -159,29 +162,31 @@ class IncTAGM(SeriesModel):
             model is then unchanged.
         """
         stream = ready_to_learn(self)
-        return stream.advance(self._checked_row(stream.model, row), False, learn=True).proba.copy()
+        cells, given = self._checked_row(stream.model, row)
+        return stream.advance(cells, False, True, given).proba.copy()
 
-    def _checked_row(self, fitted: FittedModel, row: Row) -> Floats:
-        width = len(fitted.columns.names)
-        if type(row) is np.ndarray and row.shape == (width,) and row.dtype.kind in "iuf":
+    def _checked_row(self, fitted: FittedModel, row: Row) -> tuple[Floats, Circumstances | None]:
+        shape = None if fitted.columns.inputs else (len(fitted.columns.names),)
+        if type(row) is np.ndarray and row.shape == shape and row.dtype.kind in "iuf":
             cells = row.astype(float)
             if not any(map(math.isinf, cells.tolist())):
-                return cells
+                return cells, None
         table = cast(np.ndarray, row)
         if isinstance(row, Mapping | pd.Series):
             table = pd.DataFrame([row if isinstance(row, pd.Series) else dict(row)]).infer_objects()
         elif not hasattr(row, "columns") and np.ndim(table) < 2:
             table = np.ma.atleast_2d(table) if np.ma.isMaskedArray(row) else np.atleast_2d(table)
-        series = fitted.given_series(fitted.read(table, None, type(self).__name__))
+        data = fitted.read(table, None, type(self).__name__)
+        series, given = fitted.given_series(data), Circumstances.of_rows(fitted, data)
         if series.n_rows != 1:
             raise ValueError(
                 f"update takes one row, not {series.n_rows}. Use partial_fit for more."
             )
-        return series.gather(np.zeros(1, np.int64))[0]
+        return series.gather(np.zeros(1, np.int64))[0], given[0] if given else None
 
-    def _completed(self, fitted: FittedModel, series: TimeSeries) -> Stream:
+    def _completed(self, fitted: FittedModel, data: Dataset, series: TimeSeries) -> Stream:
         window = None if self.window is None else _window_size(self.window, fitted)
-        stream = Stream.after(fitted, series, window)
+        stream = Stream.after(fitted, data, series, window)
         stream.allow_states(checked_max_states(self.max_states), series)
         return stream
 

@@ -112,7 +112,7 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
             "flat": flat,
         }
 
-        def complete(fitted: FittedModel, series: TimeSeries) -> FittedModel:
+        def complete(fitted: FittedModel, _: Dataset, series: TimeSeries) -> FittedModel:
             if fitted.has_own_description and self.timescale != 1:
                 use_past = self.lags == "auto"
                 pooled = learn_regression(series, fitted.described, layout["n_inputs"], use_past)

@@ -195,7 +195,7 @@ class SeriesModel(RegimeEstimator):
             others, series = alternatives_to(fitted, data, self._plan(data), count)
             for each in others:
                 models.append(model := copy(self))
-                model._state = model._completed(each, series)
+                model._state = model._completed(each, data, series)
         return models
 
     def predict(self, X: Data, lengths: Lengths = None) -> Integers:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tagm._chain.model import marginalize
 from tagm._data.arranging import clock_of
-from tagm._data.dataset import Dataset, local_seconds
+from tagm._data.dataset import Dataset
 from tagm._effects.model import CLOCK, Effects
 from tagm._fitted.model import FittedModel
 from tagm._forecasting.blend import Weights
@@ -23,6 +23,7 @@ from tagm._inference.prediction.quantiles import inflation
 from tagm._series.autocorrelation import convolved
 from tagm._series.offsets import Offsets
 from tagm._series.series import TimeSeries
+from tagm._series.times.schedule import local_seconds
 from tagm._types import Floats, Integers
 
 
@@ -144,7 +145,7 @@ def coming_context(
     """Without coming `inputs`, they keep their last values."""
     context = np.full((horizon, 1 + len(data.columns.inputs)), np.nan)
     if (clock := None if times is None else clock_of(times)) is not None:
-        context[:, CLOCK] = local_seconds(clock)
+        context[:, CLOCK] = local_seconds(clock, data.columns.zone)
     if data.inputs is not None:
         context[:, CLOCK + 1 :] = data.inputs[-1] if inputs is None else inputs
     return context

@@ -16,7 +16,7 @@ from tagm._compute.lazy import Lazy
 from tagm._data.arguments import Data, Lengths
 from tagm._data.dataset import Dataset, as_dataset
 from tagm._data.frames import Columns
-from tagm._effects.model import Effects
+from tagm._effects.model import Clock, Effects
 from tagm._fitted.notes import Notes
 from tagm._forecasting.outlook import Outlook
 from tagm._inference.baseline import Baseline
@@ -60,6 +60,7 @@ class FittedModel:
     outlook: Lazy[Outlook] = field(default_factory=lambda: Lazy.of(Outlook()))
     seasons: Lazy[list[str | float]] = field(default_factory=lambda: Lazy.of([]))
     effects: Effects | None = None  # of the inputs and any listed seasons; no role sees them
+    clock: Clock | None = None  # None in a model of 0.2 or before, which steps over holes in time
     given_names: tuple[str | None, ...] = ()  # of the first states
     opened: tuple[int, ...] = ()  # the states that a stream has added since the fit
     baseline: Baseline | None = None
@@ -98,6 +99,10 @@ class FittedModel:
     @property
     def shape(self) -> Shape:
         return self.segmentation.model.shape
+
+    @property
+    def is_timed(self) -> bool:
+        return self.clock is not None and self.clock.is_timed
 
     @property
     def names(self) -> list[str | None]:
@@ -146,7 +151,7 @@ class FittedModel:
         if self.baseline is not None:
             offsets = self.baseline.offsets_of(series, data.sequence_names, causal)
             series = series.minus(offsets)
-        return series.restarting_at(data.holes()), offsets
+        return (series if self.clock is None else series.restarting_at(data.holes())), offsets
 
     def path(self, data: Dataset) -> Integers:
         """The Viterbi path, in time order."""

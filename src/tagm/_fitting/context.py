@@ -35,21 +35,21 @@ class Context:
 
     def effects(self, path: Integers | None = None) -> Effects | None:
         """Of the inputs and the listed seasons: within the states of a path, if one is given."""
-        terms = [*(season_term(period, self._clock) for period in self._listed), *self._inputs]
+        terms = [*(season_term(period, self.clock) for period in self._listed), *self._inputs]
         if not terms:
             return None
         rows = self._spread
         groups = rows.sequences * (self.plan.baseline != "shared")
         if path is not None:
             groups = groups * (int(path.max()) + 1) + path[rows.numbers]
-        return fit_effects(self._clock, terms, rows.context, rows.cells, groups) or None
+        return fit_effects(self.clock, terms, rows.context, rows.cells, groups) or None
 
     def without(self, effects: Effects | None) -> TimeSeries:
         return self.given if effects is None else self.given.less(effects, self.values)
 
     @cached_property
     def calendar(self) -> Lazy[Calendar]:
-        clock, inputs, listed = self._clock, self._inputs, self._listed
+        clock, inputs, listed = self.clock, self._inputs, self._listed
         if self.plan.seasons is not None:
             return Lazy.of(Calendar(clock, listed, inputs))
         spread, latest = self._spread, self._latest
@@ -92,7 +92,7 @@ class Context:
         return self._at(np.arange(self.data.n_rows))
 
     def _at(self, rows: Integers) -> Floats:
-        if self._clock.is_timed:
+        if self.clock.is_timed:
             return self._timed[rows]
         starts = self.given.sequence_starts
         positions = rows - starts[np.searchsorted(starts, rows, "right") - 1]
@@ -104,15 +104,15 @@ class Context:
         return self.data.context(is_timed=True)
 
     @cached_property
-    def _clock(self) -> Clock:
+    def clock(self) -> Clock:
         return self.data.clock()
 
     @cached_property
     def _listed(self) -> list[float]:
         if not self.plan.seasons:
             return []
-        span = float(np.ptp(self.values[:, CLOCK])) + self._clock.step
-        return sorted({period_of(each, self._clock, span) for each in self.plan.seasons})
+        span = float(np.ptp(self.values[:, CLOCK])) + self.clock.step
+        return sorted({period_of(each, self.clock, span) for each in self.plan.seasons})
 
     @cached_property
     def _inputs(self) -> list[Term]:

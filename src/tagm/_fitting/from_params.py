@@ -10,6 +10,7 @@ from tagm._chain.model import Chain, Shape
 from tagm._compute.matrices import pair_units
 from tagm._compute.threads import serial_libraries
 from tagm._data.frames import Columns
+from tagm._effects.model import Clock
 from tagm._emissions.model import Emissions
 from tagm._fitted.model import FittedModel, Record
 from tagm._inference.model import Model, Statistics
@@ -80,7 +81,9 @@ def fitted_from_params(
     estimate = lasso.estimate(model, statistics)
     columns = Columns(names or list(range(d)), names is not None)
     record = Record(alpha, np.empty(0, np.uint8), [], False, selection_table([]))
-    return FittedModel(columns, estimate, estimate, estimate, limits, record)
+    return FittedModel(
+        columns, estimate, estimate, estimate, limits, record, clock=Clock(False, 1.0)
+    )
 
 
 def _finite(name: str, values: ArrayLike, ndim: int) -> Floats:

@@ -149,6 +149,7 @@ class Fitting:
             outlook=self._context.outlook(labelling, self._offsets, prediction, columns),
             seasons=Lazy(lambda: calendar.get().names),
             effects=self._effects,
+            clock=self._context.clock,
             baseline=self._baseline,
             edge_rows=edge_rows,
             notes=notes,

@@ -28,7 +28,7 @@ class Weights(NamedTuple):
 class Blend:
     effects: Effects  # of the calendar and the inputs
     lags: LongLags  # of what they leave
-    sizes: Effects  # how far an error's mean size is above its usual one, as a share of that
+    error_sizes: Effects  # how far an error's mean size is above its usual one, as a share of that
     variances: Floats  # (variables,): of the long lags' errors one row ahead, at the usual size
     window: int  # how many of the latest such errors set the present size
     horizons: Floats  # those at which the weights are given, rising from 1
@@ -49,7 +49,7 @@ class Blend:
         return Weights(mean, predictor, own * implied * self.variances)
 
     def size(self, context: Floats) -> Floats:
-        return size_of(self.sizes, context)
+        return size_of(self.error_sizes, context)
 
     def recent(self, left: Floats, lengths: Integers, context: Floats) -> Floats:
         """After each row, a factor on the own variance. `left` is what the effects leave."""

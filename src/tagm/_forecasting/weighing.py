@@ -192,7 +192,7 @@ class _Parts:
         return Blend(
             effects=self.effects,
             lags=self.lags,
-            sizes=self.sizes,
+            error_sizes=self.sizes,
             variances=self.variances,
             window=window,
             horizons=np.array(horizons, float),

@@ -17,12 +17,13 @@ import numpy as np
 from tagm._chain.model import marginalize
 from tagm._chain.relabelling import Relabelling
 from tagm._compute.lazy import Lazy
+from tagm._data.dataset import Dataset
 from tagm._fitted.anomalies import Alarm
 from tagm._fitted.model import FittedModel
-from tagm._inference.baseline import RunningOffsets
 from tagm._inference.prediction.predictor import Belief
 from tagm._learning.labelling import Labelling
 from tagm._notices import warn
+from tagm._online.intake import Circumstances, Intake, Taken
 from tagm._online.learner import ExternalPosterior, Learner
 from tagm._online.opening.detector import RegimeDetector
 from tagm._online.opening.new_state import with_new_state
@@ -48,7 +49,7 @@ class Stream:
     recent: RecentRows
     belief: Belief | None = None  # the predictor's, where that is not the learner's model
     detector: RegimeDetector | None = None  # only where states may be opened
-    running: RunningOffsets | None = None  # the offsets of the current sequence
+    intake: Intake = field(default_factory=Intake)
     averages: Floats | None = None  # (variables,): those of the monitor's drift chart
     sequence_name: Hashable = None  # of the next row; not saved
     _current: FittedModel | None = field(default=None, repr=False)
@@ -62,7 +63,9 @@ class Stream:
         return cls(model, Learner.of(model.segmentation), RecentRows(model.outlier_limits))
 
     @classmethod
-    def after(cls, model: FittedModel, series: TimeSeries, window: int | None) -> "Stream":
+    def after(
+        cls, model: FittedModel, data: Dataset, series: TimeSeries, window: int | None
+    ) -> "Stream":
         """The stream that continues from the last row of the fitted series."""
         stream = cls.of(model)
         stream.learner.filter_state = filter_state_after(model.segmenter, series)
@@ -71,8 +74,7 @@ class Stream:
         if not model.is_single_model:
             stream.belief = model.predictor.belief_after(series)
             stream.recent = stream.recent.with_last_rows(series, stream._rows_kept)
-        if model.baseline is not None:
-            stream.running = RunningOffsets(model.baseline.offsets[-1])
+        stream.intake = Intake.after(model, data)
         return stream
 
     @property
@@ -134,27 +136,28 @@ class Stream:
             self.recent.has_skipped_rows = False
             self.detector = detector
 
-    def advance(self, row: Floats, is_start: bool, learn: bool) -> RowResult:
+    def advance(
+        self, row: Floats, is_start: bool, learn: bool, given: Circumstances | None = None
+    ) -> RowResult:
         """Filter one row, and learn from it if asked. If that fails, nothing has changed."""
-        take = self._learn if learn else self._follow
-        if (baseline := self.model.baseline) is None:
-            return take(row, is_start)
-        running = self._offsets_for(row, is_start)
-        result = take(row - running.offsets, is_start)
-        self.running = running.after(baseline, row)
-        return result
+        return self._advance(self._taken(row, is_start, given), learn)
 
     def watch(
-        self, row: Floats, is_start: bool, learn: bool, threshold: float
+        self,
+        row: Floats,
+        is_start: bool,
+        learn: bool,
+        threshold: float,
+        given: Circumstances | None = None,
     ) -> tuple[RowResult, Alarm]:
         """`advance`, and the row's line of `anomalies`."""
-        model, centred = self.model, row - self._offsets_for(row, is_start).offsets
+        model, taken = self.model, self._taken(row, is_start, given)
         if model.opened or model.calibration.get() is None:
             model = self.settled if learn else self.current  # The latter is slow to update.
         ([score], [blamed]), averages = model.monitor.check(
-            centred[None], np.array([is_start]), self.averages
+            taken.row[None], np.array([taken.is_start]), self.averages
         )
-        result, self.averages = self.advance(row, is_start, learn), averages
+        result, self.averages = self._advance(taken, learn), averages
         if model.calibration.get() is None:
             # Rebuilt for each row, it would come to accept a lasting fault as normal.
             self.model = replace(self.model, calibration=Lazy.of(model.monitor))
@@ -163,10 +166,10 @@ class Stream:
 
     def is_other_sequence(self, name: Hashable) -> bool:
         """Whether this names a fitted sequence other than the one that the stream is in."""
-        baseline = self.model.baseline
-        if baseline is None or self.running is None or (number := baseline.named(name)) is None:
+        baseline, running = self.model.baseline, self.intake.running
+        if baseline is None or running is None or (number := baseline.named(name)) is None:
             return False
-        return not np.array_equal(baseline.offsets[number], self.running.offsets)
+        return not np.array_equal(baseline.offsets[number], running.offsets)
 
     @contextmanager
     def all_or_nothing(self, n_rows: int) -> Iterator[None]:
@@ -180,12 +183,13 @@ class Stream:
             vars(self).update(before)
             raise
 
-    def _offsets_for(self, row: Floats, is_start: bool) -> RunningOffsets:
-        if self.model.baseline is None:
-            return RunningOffsets(np.zeros(len(row)))
-        if is_start or self.running is None:
-            return RunningOffsets.starting_with(self.model.baseline, row, self.sequence_name)
-        return self.running
+    def _taken(self, row: Floats, is_start: bool, given: Circumstances | None) -> Taken:
+        return self.intake.take(self.model, row, is_start, given, self.sequence_name)
+
+    def _advance(self, taken: Taken, learn: bool) -> RowResult:
+        result = (self._learn if learn else self._follow)(taken.row, taken.is_start)
+        self.intake = taken.intake
+        return result
 
     def _follow(self, row: Floats, is_start: bool) -> RowResult:
         (self.detector.held if self.detector else self.recent).has_skipped_rows = True

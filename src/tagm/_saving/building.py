@@ -9,10 +9,11 @@ from tagm._alarms.monitor import DriftChart, Monitor, Tail
 from tagm._alarms.residuals import Gaussians
 from tagm._chain.model import Chain, Shape
 from tagm._compute.lazy import Lazy
-from tagm._data.frames import Columns
+from tagm._data.frames import Columns, Input
 from tagm._emissions.model import Emissions
 from tagm._fitted.model import FittedModel
-from tagm._inference.baseline import Baseline
+from tagm._forecasting.outlook import Outlook
+from tagm._inference.baseline import Baseline, RunningOffsets
 from tagm._inference.model import Model
 from tagm._learning.families.base import Estimate
 from tagm._learning.families.describer import Describer
@@ -33,13 +34,28 @@ from tagm._saving.fields import (
     require,
 )
 from tagm._series.features import Features
+from tagm._series.times.schedule import is_zone
 from tagm._types import Floats
 
 
-def columns_of(names: list[Any], named: bool, sizes: Sizes) -> Columns:
+def columns_of(
+    names: list[Any], named: bool, inputs: tuple[Input, ...], zone: str | None, sizes: Sizes
+) -> Columns:
     require(0 < len(names) <= MAX_COLUMNS, "the columns are too few or too many")
-    sizes["columns"] = len(names)
-    return Columns(names, named)
+    places = [-1, *(each.position for each in inputs), len(names) + len(inputs)]
+    require(np.diff(places).min() > 0, "the inputs are out of place")
+    sizes.update(columns=len(names), context=1 + len(inputs))
+    return Columns(names, named, inputs, zone)
+
+
+def zone_of(name: str) -> str:
+    require(is_zone(name), f"this system does not know the time zone {name!r}")
+    return name
+
+
+def seasons_of(seasons: list[Any]) -> list[Any]:
+    require(all(isinstance(each, (str, int, float)) for each in seasons), "a season is no time")
+    return list(seasons)
 
 
 def first_order_of(n_states: int, sizes: Sizes) -> Shape:
@@ -128,7 +144,16 @@ def monitor_of(states: Gaussians, tail: Tail, drift: DriftChart | None) -> Monit
 def baseline_of(sizes: Sizes, **parts: Any) -> Baseline:
     counts = {len(parts["names"]), len(parts["fingerprints"]), sizes["sequences"]}
     require(len(counts) == 1 and not sizes["lags"], "the baseline contradicts itself")
+    n_levels = sizes["d"] * (1 if parts["pivot"] is None else 2)
+    require(sizes["levels"] == n_levels, "the offsets have the wrong shape")
     return Baseline(**parts)
+
+
+def running_of(offsets: Floats, rows: Floats | None, sizes: Sizes) -> RunningOffsets:
+    if rows is None:
+        return RunningOffsets(offsets)
+    require(not len(rows) or sizes["cells"] == sizes["columns"], "the rows have the wrong shape")
+    return RunningOffsets(offsets, list(rows))
 
 
 def regression_of(sizes: Sizes, **parts: Floats) -> PooledRegression:
@@ -146,6 +171,8 @@ def stream_of(
     prediction: Any,
     recent: RecentRows | None,
     monitor: Monitor | None,
+    outlook: Outlook | None,
+    seasons: list[str | float],
     model: dict[str, Any],
     **position: Any,
 ) -> Stream:
@@ -165,8 +192,15 @@ def stream_of(
         prediction=prediction(described) if prediction else described,
         outlier_limits=recent.outlier_limits,
         calibration=Lazy.of(monitor),
+        outlook=Lazy.of(outlook or Outlook()),
+        seasons=Lazy.of(list(seasons)),
         **model,
     )
+    if (running := position["intake"].running) is not None:
+        levels = fitted.baseline and fitted.baseline.offsets.shape[1:]
+        require(running.offsets.shape == levels, "the running offsets have the wrong shape")
+    if outlook and outlook.transitions and not fitted.opened:
+        require(len(outlook.transitions.shares) == n_states, "the transitions lack a state")
     if (belief := position["belief"]) is not None:
         expected = map(np.shape, fitted.predictor.before_any_row())
         require([*map(np.shape, belief)] == [*expected], "the belief has the wrong shape")
@@ -181,6 +215,8 @@ def stream_parts(stream: Stream) -> dict[str, Any]:
         "prediction": model.prediction if model.has_own_predictor else None,
         "recent": None if model.is_single_model else stream.recent,
         "monitor": model.calibration.get(),
+        "outlook": model.outlook.get(),
+        "seasons": tuple(model.seasons.get()),
         "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
     }
 

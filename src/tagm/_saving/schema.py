@@ -17,18 +17,19 @@ from tagm._alarms.monitor import DriftChart, Tail
 from tagm._alarms.residuals import Gaussians
 from tagm._chain.model import Shape
 from tagm._fitted.model import FittedModel, Record
-from tagm._inference.baseline import RunningOffsets
 from tagm._inference.model import Model, Statistics
 from tagm._inference.prediction.predictor import Belief
 from tagm._learning.families.describer import Describer
 from tagm._learning.labelling import ChainCounts
 from tagm._learning.sums import Sums
 from tagm._limits import MAX_COLUMNS, MAX_ORDER, MAX_STATES
+from tagm._online.intake import Intake
 from tagm._online.opening.calibration import Calibration
 from tagm._online.row_filter import FilterState
 from tagm._online.stream import Stream
 from tagm._saving import building
 from tagm._saving.container import write_model_file
+from tagm._saving.context import OUTLOOK, clock_field, effects_field, inputs_field
 from tagm._saving.fields import (
     Array,
     Derived,
@@ -312,7 +313,8 @@ _BASELINE = Section(
     ),
     timescale=Number(1),
     spread=Array("d", "positive"),
-    offsets=Array("*sequences d"),
+    offsets=Array("*sequences *levels"),
+    pivot=Maybe(Array("d")),
     names=Plain(list, list),
     fingerprints=Plain(lambda texts: [*map(str, texts)], list),
 )
@@ -332,11 +334,15 @@ _FILE = Group(
         building.columns_of,
         names=Plain(list, lambda names: [*map(_name_as_json, names)]).at("columns"),
         named=Plain(bool),
+        zone=Maybe(Plain(building.zone_of)),
+        inputs=Maybe(inputs_field(_name_as_json), ()),
     ).at(""),
     learner=_SEGMENTER.at(""),
     description=Maybe(_DESCRIPTION),
     prediction=Maybe(_PREDICTION.at("predictor")),
     monitor=Maybe(_MONITOR),
+    outlook=Maybe(OUTLOOK),
+    seasons=Maybe(Plain(building.seasons_of, list), ()),
     model=Group(
         building.as_dict,
         record=Group(
@@ -352,6 +358,8 @@ _FILE = Group(
         ),
         opened=Maybe(Plain(lambda states: tuple(map(int, states)), list), ()),
         baseline=Maybe(_BASELINE),
+        clock=Maybe(clock_field()),
+        effects=Maybe(effects_field()),
         regression=Maybe(_REGRESSION.at("cautious")),
         edge_rows=Maybe(Array("emitters *i i")),
         notes=Plain(dict),
@@ -368,14 +376,19 @@ _FILE = Group(
         )
     ),
     detector=Maybe(_DETECTOR.at("scout")),
-    running=Maybe(
-        Group(
-            lambda offsets, rows: RunningOffsets(offsets, None if rows is None else list(rows)),
-            lambda own: {"rows": np.empty((0, len(own.offsets)))} if own.rows == [] else {},
-            offsets=Array("columns").at("running"),
-            rows=Maybe(Array("*rows columns", "any")),
-        ).at("baseline"),
-        shown_by="running",
-    ),
+    intake=Group(
+        Intake,
+        running=Maybe(
+            Group(
+                building.running_of,
+                lambda own: {"rows": np.empty((0, 0))} if own.rows == [] else {},
+                offsets=Array("*levels").at("running"),
+                rows=Maybe(Array("*rows *cells", "any")),
+            ).at("baseline"),
+            shown_by="running",
+        ),
+        context=Maybe(Array("context", "any").at("last_context")),
+        instant=Maybe(Number(-math.inf).at("last_instant")),
+    ).at(""),
     averages=Maybe(Array("columns").at("monitor/position")),
 )

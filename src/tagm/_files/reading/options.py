@@ -51,7 +51,11 @@ class ReadOptions:
     text_columns: tuple[str, ...] | None = None  # None if it is not known which hold text
     units: dict[str, str] | None = None  # of the variables that had one; None if not recorded
 
+    # Names or patterns of inputs, which may hold text. Once remembered, the names of those that do.
+    categories: tuple[str, ...] = ()
+
     def __post_init__(self) -> None:
+        object.__setattr__(self, "categories", _as_strings(self.categories))
         for name in ("time", "columns", "exclude", "na", "known_columns", "pivot", "pivoted"):
             object.__setattr__(self, name, _as_strings(getattr(self, name)))
         if self.text_columns is not None:

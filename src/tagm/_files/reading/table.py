@@ -1,6 +1,6 @@
 """Reading a whole file: the steps, in order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypedDict, Unpack, overload
 
@@ -189,11 +189,21 @@ def read_series(grid: Grid, options: ReadOptions, known: str | None, notices: li
         labels=labels_in(grid.columns[name], options) if name else None,
     )
     _check_keys(table, roles, grid)
+    texts = {name: labels_in(grid.columns[name], options) for name in roles.options.categories}
+    if texts and (roles.tags or options.resample):
+        raise ValueError(
+            f"The input {list_names(list(texts))} holds text, which cannot be pivoted or averaged. "
+            "Code it as numbers, or leave it out."
+        )
     table = _one_row_per_time(table, roles, options, notices)
     # A model finds its columns by name, so they keep its spelling.
-    keeps_spelling = options.remembered and len(options.columns) == len(table.names)
-    names = options.columns if keeps_spelling else tuple(table.names)
-    return _split(table, roles.group_names, replace(roles.options, columns=names), notices)
+    numeric = tuple(name for name in options.columns if not find_name(name, texts))
+    keeps_spelling = options.remembered and len(numeric) == len(table.names)
+    names = numeric if keeps_spelling else tuple(table.names)
+    if options.remembered:
+        texts = dict(zip(options.categories, texts.values(), strict=True))
+    found = replace(roles.options, columns=(*names, *texts), categories=tuple(texts))
+    return _split(table, texts, roles.group_names, found, notices)
 
 
 def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:
@@ -241,12 +251,18 @@ def _one_row_per_time(
 
 
 def _split(
-    table: NumericTable, names: Sequence[str | None], options: ReadOptions, notices: list[str]
+    table: NumericTable,
+    texts: Mapping[str, np.ndarray],
+    names: Sequence[str | None],
+    options: ReadOptions,
+    notices: list[str],
 ) -> Reading:
     check_transformable(table.values, options.transform, table.names, table.rows)
     frames, labels, sequences = [], [], order_rows(table, notices)
     for positions in sequences:
         if len(frame := _make_frame(table, positions, options)):
+            for name, cells in texts.items():
+                frame[name] = pd.Categorical(cells[positions[-len(frame) :]])
             frames.append(frame)
             if options.split_by:
                 frame.attrs["tagm_sequence"] = names[table.groups[positions[0]]]
@@ -272,7 +288,7 @@ def _make_frame(table: NumericTable, positions: np.ndarray, options: ReadOptions
         index = index.astype(np.int64)
     if options.transform:
         values, index = transform_rows(values, options.transform), index[1:]
-    frame = pd.DataFrame(values, index, list(options.columns), copy=False)
+    frame = pd.DataFrame(values, index, list(options.columns[: values.shape[1]]), copy=False)
     frame.attrs["tagm_reading"] = options.to_dict()
     return frame
 

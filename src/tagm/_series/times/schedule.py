@@ -1,6 +1,6 @@
 """The days and hours in which a market or an office is closed, which do not count as gaps."""
 
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ EVERY_DAY = "1111111"
 _WEEKMASKS = {"1111100": 2, "1111001": 4, "1111110": 3, "1111101": 3}
 _MOST_ON_CLOSED_DAYS = 0.02
 _LONGEST_HOLIDAY = 6  # in open days, as at the Chinese New Year
+MONDAY = datetime(1970, 1, 5)
 
 
 def wall_clock(times: pd.DatetimeIndex) -> np.ndarray:
@@ -69,3 +70,25 @@ def are_closures(times: pd.DatetimeIndex, long_steps: Integers, usual: np.timede
     is_night = reopens & (open_days == 1)
     n_nights = len(np.unique(wall.astype("M8[D]"))) - 1
     return is_night & (is_night.sum() >= max(2, n_nights / 2))
+
+
+def local_seconds(times: pd.Index, zone: str | None) -> np.ndarray:
+    """By the clock on the wall in that zone, from a Monday. NaN unless they are dates."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return np.full(len(times), np.nan)
+    local = wall_clock(times.tz_convert(zone) if zone and times.tz else times)
+    return np.asarray((local - np.datetime64(MONDAY, "s")) / np.timedelta64(1, "s"))
+
+
+def zone_name(times: object) -> str | None:
+    """Of an index or a column, if pandas can find the zone again by that name."""
+    zone = getattr(getattr(times, "dtype", None), "tz", None)
+    return str(zone) if zone is not None and is_zone(str(zone)) else None
+
+
+def is_zone(name: str) -> bool:
+    try:
+        pd.Timestamp(0, tz=name)
+    except (ValueError, KeyError, TypeError, OSError):
+        return False
+    return True

@@ -47,6 +47,13 @@ def spacing_of(times: pd.Index) -> Spacing:
     return Spacing(usual, repeats, forward[gaps] + 1, forward[holes] + 1)
 
 
+def shortest_hole(times: pd.Index) -> float:
+    """In seconds: the step above which a later row would follow a hole, to judge by these rows."""
+    found, steps = spacing_of(times), np.diff(ticks_of(times))
+    ordinary = np.delete(steps, found.holes - 1).max(initial=0)
+    return float(max(_HOLE * found.usual, _GAP * ordinary) * seconds_per_tick(times))
+
+
 def seconds_per_tick(times: pd.Index) -> float:
     """A clock of plain numbers is taken to count seconds."""
     is_numeric = times.dtype.kind not in "mM"

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,8 @@ def assign_roles(
     chosen, unknown = find_names(wanted, names)
 
     free = [name for name in names if name not in {*time, *split, *pivot, *excluded}]
+    categories = _categories(columns, free, options)
+    free = [name for name in free if name not in categories]
     formatted = [n for n in free if n not in chosen and is_named_for_format(columns, n)]
     dated = [name for name in free if name in formatted or holds_times(names[name])]
     free = [name for name in free if name not in dated]
@@ -111,7 +114,8 @@ def assign_roles(
         require_names(options.columns, names, "columns")
         variables = chosen if options.columns else measured
 
-    _check_variables(columns, variables, chosen)
+    if variables or not (categories and options.remembered):  # Coming inputs may all be text.
+        _check_variables(columns, variables, chosen)
     if not options.columns:
         kinds.report_left_out(dated, [*time, *variables, *(tags.columns if tags else ())], notices)
     remembered = replace(
@@ -126,10 +130,20 @@ def assign_roles(
         known_columns=tuple(names),
         pivot=tuple(tags.columns if tags else ()),
         pivoted=tuple(variables if tags else ()),
-        text_columns=tuple(kinds.text),
+        text_columns=(*kinds.text, *categories),
+        categories=tuple(categories),
         units=options.units if options.remembered else columns.units(variables),
     )
     return Roles(remembered, variables, groups, group_names, clock, tags)
+
+
+def _categories(columns: Columns, free: list[str], options: ReadOptions) -> list[str]:
+    """The inputs that are kept as text."""
+    wanted = options.categories
+    if options.remembered:
+        return require_names(wanted, free, "columns")
+    named = [n for n in free if n in wanted or any(fnmatchcase(n, each) for each in wanted)]
+    return [n for n in named if not holds_times(columns.cells[n]) and columns.read(n).is_text]
 
 
 def _check_variables(columns: Columns, variables: list[str], chosen: list[str]) -> None:
@@ -179,17 +193,17 @@ def labels_in(cells: pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
     """Each row's label as text, or None where the cell is blank or says that it is missing."""
     codes, spellings = spellings_in(cells)
     missing = ExtraMissing(options.na)
+    return np.array([label_of(cell, options, missing) for cell in spellings], object)[codes]
 
-    def label(cell: str) -> str | None:
-        number = missing.parse_number(cell, ".")
-        if number is None:
-            return cell
-        # In a column of faults or activities, "none" is a state like any other.
-        if cell.lower() == "none" and not find_name("none", options.na):
-            return cell.lower()
-        if np.isnan(number) or number == -1:
-            return None
-        is_whole = number.is_integer() and not any(map(str.isalpha, cell))
-        return str(int(number)) if is_whole else cell
 
-    return np.array(list(map(label, spellings)), object)[codes]
+def label_of(cell: str, options: ReadOptions, missing: ExtraMissing | None = None) -> str | None:
+    number = (missing or ExtraMissing(options.na)).parse_number(cell, ".")
+    if number is None:
+        return cell
+    # In a column of faults or activities, "none" is a state like any other.
+    if cell.lower() == "none" and not find_name("none", options.na):
+        return cell.lower()
+    if np.isnan(number) or number == -1:
+        return None
+    is_whole = number.is_integer() and not any(map(str.isalpha, cell))
+    return str(int(number)) if is_whole else cell

@@ -181,6 +181,7 @@ class Fields:
             text = {*(options.text_columns or ()), *options.exclude, *keys}
             others = set() if options.text_columns is None else set(options.known_columns) - text
             numeric = others | {found[name] for name in [*options.time, *self._columns]}
+            numeric -= {found[name] for name in options.categories}
             values = [at for at in range(width) if not names or names[at] in numeric]
             self._known[width] = (
                 places,

@@ -22,6 +22,7 @@ class ParsedLine(NamedTuple):
     values: np.ndarray  # in the model's column order; NaN where missing
     time: str | None
     starts_sequence: bool
+    texts: Mapping[str, str] = {}  # the cells of the categories, whose values are NaN
 
 
 class LineParser:
@@ -91,6 +92,8 @@ class LineParser:
         is_long = bool(options.pivot) and all(name in places for name in options.value_fields)
         names = list(options.pivoted) if is_long else self._columns
         wanted = {name: cells[places[name]] for name in names}
+        texts = {name: wanted[name].strip() for name in options.categories}
+        wanted |= dict.fromkeys(texts, "")
         if is_long:
             tag = clean_name(" ".join(cells[places[name]] for name in options.pivot))
             named = {tag if len(names) == 1 else f"{name} {tag}": wanted[name] for name in names}
@@ -110,7 +113,8 @@ class LineParser:
             self._follow_label(clean_name(cells[places[options.split_by]]))
         time = " ".join(cells[places[n]].strip() for n in options.time if n in places) or None
         if not is_long:
-            return self._emit(list(numbers.values()), time)
+            row = self._emit(list(numbers.values()), time)
+            return row._replace(texts=texts) if row and texts else row
         return self._gather(numbers, time) if numbers else None
 
     def _gather(self, numbers: dict[str, float | None], time: str | None) -> ParsedLine | None:
