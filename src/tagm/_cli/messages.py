@@ -33,7 +33,7 @@ _PHRASES = {
     **{f"inputs {verb}": f"--inputs {verb}" for verb in ("holds", "takes")},
     **{f"future {verb}": f"--future {verb}" for verb in ("has", "is", "lacks")},
     **{f"seasons {verb}": f"--seasons {verb}" for verb in ("holds", "must")},
-    "in future": "with --future",
+    "ones as future": "ones with --future",
     "known holds": "--known holds",
     "state_names_": "the column state_name",
     "The reference has": "The model of --align has",

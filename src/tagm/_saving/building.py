@@ -208,14 +208,14 @@ def stream_of(
 
 
 def stream_parts(stream: Stream) -> dict[str, Any]:
-    model = stream.model
+    model, outlook = stream.model, stream.model.outlook.get()
     return {
         "columns": model.columns,
         "description": model.description if model.has_own_description else None,
         "prediction": model.prediction if model.has_own_predictor else None,
         "recent": None if model.is_single_model else stream.recent,
         "monitor": model.calibration.get(),
-        "outlook": model.outlook.get(),
+        "outlook": None if outlook.bounds is None else outlook,
         "seasons": tuple(model.seasons.get()),
         "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
     }

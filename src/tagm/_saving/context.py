@@ -102,7 +102,7 @@ _BLEND = Group(
 )
 OUTLOOK = Section(
     Outlook,
-    bounds=Maybe(Array("2 d", "any")),
+    bounds=Array("2 d", "any"),
     blend=Maybe(_BLEND),
     volatility=Maybe(
         Group(

@@ -57,11 +57,13 @@ def save_model(
     plain = {name: _parameter_as_json(value) for name, value in parameters.items()}
     store = Store({"estimator": kind, "parameters": plain}, {})
     _FILE.write(store, "", stream)
+    store.put("arrays", sorted(store.arrays))  # Or a lost one would pass for one that is optional.
     write_model_file(path, store.document, store.arrays)
 
 
 def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedModel | Stream:
     """A file of an older version is one of the newest that lacks some optional fields."""
+    require(arrays.keys() >= set(document.get("arrays", ())), "an array is missing")
     stream: Stream = _FILE.read(Store(document, arrays), "", Sizes())
     return stream if stream.has_begun or stream.detector or stream.learner.window else stream.model
 

@@ -1,0 +1,119 @@
+"""Seasons, a level that wanders, and transitions that follow the clock, against planted truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from demand import NOISE, cycles, daily
+from numpy.testing import assert_allclose
+from slow_series import autocorrelated, error
+
+import tagm
+from tagm import TAGM
+
+pytestmark = pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
+
+
+@pytest.fixture(scope="module")
+def weekly():
+    X = cycles(70)
+    return X, TAGM(1, random_state=0).fit(X[: 24 * 56])
+
+
+def test_two_seasons_are_found_and_forecast_to_the_noise(weekly):
+    X, model = weekly
+    assert model.seasons_ == ["1D", "7D"]
+    forecast = model.forecast(X[: 24 * 56], 24 * 14)
+    later = X[24 * 56 :].to_numpy()
+    assert error(forecast.mean, later) < 1.15 * NOISE
+    low, high = forecast.quantile([0.05, 0.95])
+    assert ((low < later) & (later < high)).mean() == pytest.approx(0.9, abs=0.05)
+
+
+def test_an_array_has_seasons_in_rows_and_may_begin_anywhere():
+    X = cycles(70).to_numpy()[:, :1]
+    model = TAGM(1, random_state=0).fit(X[:1_300])
+    assert model.seasons_ == [24]
+    assert error(model.forecast(X[607:1_500], 48).mean, X[1_500:1_548]) < 1.35 * NOISE
+
+
+def test_a_series_without_a_cycle_has_no_season():
+    X = autocorrelated(2_000, 3, 0.9, np.random.default_rng(0))
+    times = pd.date_range("2024-01-01", periods=len(X), freq="h")
+    assert TAGM(1).fit(X).seasons_ == TAGM(1).fit(pd.DataFrame(X, times)).seasons_ == []
+    assert TAGM(1, seasons=None).fit(cycles(20)).seasons_ == []
+
+
+def test_a_season_keeps_local_time_over_daylight_saving_and_a_hole():
+    X = cycles(62, "Europe/Berlin", "2024-02-01")[["a"]]
+    seen = X[:"2024-03-29"].drop(X["2024-02-20 05:00":"2024-02-23 11:00"].index)
+    model = TAGM(1, random_state=0).fit(seen)
+    forecast = model.forecast(seen, 71).to_frame()
+    assert np.abs(forecast["a"] - daily(forecast.index)).max() < NOISE
+    assert_allclose(model.forecast(seen.tz_convert("UTC"), 71).mean, forecast)
+
+
+def test_the_forecast_stays_at_a_level_that_has_wandered():
+    walk = np.random.default_rng(0).standard_normal((3_000, 3)).cumsum(axis=0)
+    model = TAGM(random_state=0).fit(walk[:2_000])
+    later = walk + 200 * np.clip(np.arange(3_000) / 300 - 7, 0, 1)[:, None]
+    assert np.abs(model.forecast(later, 100).mean[-1] - later[-1]).max() < 15
+
+
+def test_a_backtest_is_the_forecast_from_each_row_and_sees_no_later_one(weekly):
+    X, model = weekly
+    X = X.mask(np.random.default_rng(0).random(X.shape) < 0.03)
+    backtest = model.backtest(X, 5)
+    for origin in 700, 1_500:
+        assert_allclose(
+            backtest.mean[origin + 4], model.forecast(X[:origin], 5).mean[-1], atol=1e-6
+        )
+    assert_allclose(model.backtest(X[:900], 5).mean, backtest.mean[:900], atol=1e-9)
+    assert_allclose(
+        model.backtest([X[:300], X[900:]], 5).mean[300:], model.backtest(X[900:], 5).mean, atol=1e-9
+    )
+
+
+def test_listed_seasons_are_taken_out_before_states_and_edges():
+    X = cycles(40)
+    X["b"] = X["a"].shift(24).fillna(0.0)  # They share the cycle, and nothing else.
+    assert len(TAGM(1).fit(X).edges()) == 1
+    model = TAGM(seasons=["1D"], random_state=0).fit(X)
+    assert (model.n_states_, len(model.edges())) == (1, 0)
+    assert error(model.forecast(X[:-24], 24).mean[:, 0], X["a"][-24:]) < 1.4 * NOISE
+
+
+def test_the_clock_drives_the_transitions():
+    times = pd.date_range("2024-01-01", periods=96 * 28, freq="15min")
+    is_on = np.asarray((times.hour >= 6) & (times.hour < 18) & (times.dayofweek < 5))
+    X = pd.DataFrame(
+        autocorrelated(len(times), 2, 0.6, np.random.default_rng(0)) + 10 * is_on[:, None], times
+    )
+    model = TAGM(2, random_state=0).fit(X)
+    on = model.labels_[is_on][5]
+    assert model.forecast(X[:"2024-01-24 05:00"], 8).state_proba[-1, on] > 0.8
+    assert model.forecast(X[:"2024-01-27 05:00"], 8).state_proba[-1, on] < 0.2
+
+
+def test_seasons_are_saved(weekly, tmp_path):
+    X, model = weekly
+    model.save(tmp_path / "model.tagm")
+    loaded = tagm.load(tmp_path / "model.tagm")
+    assert loaded.seasons_ == model.seasons_
+    assert_allclose(loaded.forecast(X, 30).quantile(0.9), model.forecast(X, 30).quantile(0.9))
+
+
+def test_dask_finds_the_same_seasons(weekly):
+    dd, (X, model) = pytest.importorskip("dask.dataframe"), weekly
+    spread = dd.from_pandas(X[: 24 * 56], 3)
+    other = TAGM(1, random_state=0).fit(spread)
+    assert other.seasons_ == model.seasons_
+    assert_allclose(other.forecast(spread, 9).mean, model.forecast(X[: 24 * 56], 9).mean, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("seasons", "message"),
+    [(["1D"], "the rows have no times"), ([1], "2 rows"), ([900], "twice"), (["soon"], "seasons")],
+)
+def test_refusals(seasons, message):
+    with pytest.raises(ValueError, match=message):
+        TAGM(seasons=seasons).fit(cycles(10).to_numpy())
