@@ -51,7 +51,8 @@ class Refitter:
         series = fitted.series(data, causal=False)
         rows = spread_rows(series.n_rows, _SAMPLE.rows(series.n_variables), _RUNS)
         cells, lengths = series.gather(rows), run_lengths(series, rows)
-        plan = replace(plan, baseline="shared")  # The series is without its offsets already.
+        # The series is already without its offsets, and the effects of any inputs and seasons.
+        plan = replace(plan, baseline="shared", seasons=[])
         return cls(cells, lengths, fitted.columns.names, plan), rows
 
     def path(self, rows: Integers | None = None, n_states: int | None = None) -> Integers:
@@ -64,7 +65,7 @@ class Refitter:
         plan = replace(plan, shapes=candidate_shapes(plan, lengths, len(self.names)))
         data = Dataset([Table(cells, None, None)], lengths, Columns(self.names, False))
         with muted(), listening(lambda message: None):
-            fitting = Fitting(data, plan)
+            fitting = Fitting.of(data, plan)
             segmenter = fitting.states(fitting.search.divisions.best).segmenter
             return replace(segmenter, min_duration=plan.min_duration).path(series)
 

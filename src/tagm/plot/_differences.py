@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tagm._checks import check_float
-from tagm._estimators.base import RegimeEstimator, fitted_model
+from tagm._fitted.model import FittedModel
 from tagm.plot._colours import MUTED, NEGATIVE, POSITIVE, state_colour
 from tagm.plot._names import column_names, history_label, labels_of, shortened, widest, write
 from tagm.plot._panels import Margins, Picture, keep_axes, write_below, write_instead
@@ -13,7 +13,7 @@ from tagm.plot._panels import Margins, Picture, keep_axes, write_below, write_in
 _MAX_EDGES = 20
 
 
-def differences_picture(model: RegimeEstimator, table: pd.DataFrame, level: float) -> Picture:
+def differences_picture(fitted: FittedModel, table: pd.DataFrame, level: float) -> Picture:
     level = check_float("level", level, 0)
     if not isinstance(table, pd.DataFrame) or not {"q_value", "p_corrected"} & set(table):
         raise ValueError(
@@ -41,7 +41,7 @@ def differences_picture(model: RegimeEstimator, table: pd.DataFrame, level: floa
         title += f" ({contrasts[0]})"
     else:
         remarks = [f"{p}  ({each})" for p, each in zip(remarks, contrasts, strict=True)]
-    labels = _labels(model, shown)
+    labels = _labels(fitted, shown)
     margins = Margins(widest(labels) + 0.25, widest([symbol, *remarks]) + 0.25, 0.55, 0.3)
 
     def draw(ax: Axes) -> None:
@@ -65,9 +65,9 @@ def differences_picture(model: RegimeEstimator, table: pd.DataFrame, level: floa
     return Picture([draw], width, 0.23 * max(len(shown), 2), margins, [note])
 
 
-def _labels(model: RegimeEstimator, edges: pd.DataFrame) -> list[str]:
-    short = labels_of(column_names(model), 10)
-    names, labels = dict(zip(fitted_model(model).columns.names, short, strict=True)), []
+def _labels(fitted: FittedModel, edges: pd.DataFrame) -> list[str]:
+    short = labels_of(column_names(fitted), 10)
+    names, labels = dict(zip(fitted.columns.names, short, strict=True)), []
     for edge in edges.to_dict("records"):
         source, target = (
             names.get(edge[end]) or shortened(edge[end], 10) for end in ("source", "target")
@@ -78,6 +78,6 @@ def _labels(model: RegimeEstimator, edges: pd.DataFrame) -> list[str]:
             else f"{source} \N{EN DASH} {target}"
         )
         if "state" in edge:
-            label = f"{history_label(model, edge.get('history', [edge['state']]), 12)}: {label}"
+            label = f"{history_label(fitted, edge.get('history', [edge['state']]), 12)}: {label}"
         labels.append(label)
     return labels

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from tagm._data.dataset import Dataset
-from tagm._estimators.base import RegimeEstimator
+from tagm._fitted.model import FittedModel
 from tagm._types import Integers
 from tagm.plot._colours import state_colour
 from tagm.plot._names import labels_of, sequence_names, state_labels, widest, write
@@ -18,7 +18,7 @@ _LINE, _KEY_LINE = 0.14, 0.19  # Inches.
 
 
 def sequences_picture(
-    model: RegimeEstimator,
+    fitted: FittedModel,
     data: Dataset,
     path: Integers,
     grouping: tuple[Integers, list[Hashable]] | None,
@@ -39,10 +39,10 @@ def sequences_picture(
         f"{name} ({size})"
         for name, size in zip(labels_of(group_names, 10), np.bincount(groups), strict=False)
     ]
-    key, indent = state_labels(model, 10)[:_MAX_STATES], widest(names, 7) + 0.12
+    key, indent = state_labels(fitted, 10)[:_MAX_STATES], widest(names, 7) + 0.12
     margins = Margins(indent + widest(headings) + 0.2, widest(key) + 0.5, 0.55, 0.15)
     height = max(min(_LINE * n_lines, 6.0), _KEY_LINE * len(key), 0.6)
-    colours = ListedColormap([state_colour(state) for state in range(model.n_states_)])
+    colours = ListedColormap([state_colour(state) for state in range(fitted.shape.n_states)])
 
     def draw(ax: Axes) -> None:
         keep_axes(ax, "bottom")

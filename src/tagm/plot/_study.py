@@ -1,18 +1,21 @@
-"""The public functions that draw a group study."""
+"""The public functions that draw a group study. Each imports Matplotlib only when it runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from tagm._data.arguments import Data, Lengths
 from tagm._estimators.base import RegimeEstimator, computing, fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._evidence.design import Groups, read_groups
 from tagm._evidence.groups import visits_of
-from tagm.plot._differences import differences_picture
 from tagm.plot._functions import _check, _on_axes, _on_figure
-from tagm.plot._sequences import sequences_picture
-from tagm.plot._visits import visits_picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def sequences(
@@ -46,12 +49,14 @@ def sequences(
     TypeError
         If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
+    from tagm.plot._sequences import sequences_picture
+
     _check(model, needs_series=True)
-    data = fitted_model(model).read(X, lengths)
+    data = (fitted := fitted_model(model)).read(X, lengths)
     grouping = None if groups is None else read_groups(groups, data)
     with computing(model):
-        path = fitted_model(model).path(data)
-    return _on_axes(sequences_picture(model, data, path, grouping), ax)
+        path = fitted.path(data)
+    return _on_axes(sequences_picture(fitted, data, path, grouping), ax)
 
 
 def visits(model: SeriesModel, X: Data, groups: Groups, *, lengths: Lengths = None) -> Figure:
@@ -77,12 +82,14 @@ def visits(model: SeriesModel, X: Data, groups: Groups, *, lengths: Lengths = No
     TypeError
         If `model` is not a tagm model, or is a regressor: pass its `joint_`.
     """
+    from tagm.plot._visits import visits_picture
+
     _check(model, needs_series=True)
-    data = fitted_model(model).read(X, lengths)
+    data = (fitted := fitted_model(model)).read(X, lengths)
     grouping = read_groups(groups, data)
     with computing(model):
-        shares, stays = visits_of(fitted_model(model).path(data), data, model.n_states_)
-    return _on_figure(visits_picture(model, shares, stays, *grouping))
+        shares, stays = visits_of(fitted.path(data), data, model.n_states_)
+    return _on_figure(visits_picture(fitted, shares, stays, *grouping))
 
 
 def differences(
@@ -111,5 +118,7 @@ def differences(
     TypeError
         If `model` is not a tagm model.
     """
+    from tagm.plot._differences import differences_picture
+
     _check(model)
-    return _on_axes(differences_picture(model, table, level), ax)
+    return _on_axes(differences_picture(fitted_model(model), table, level), ax)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from tagm._estimators.base import RegimeEstimator
+from tagm._fitted.model import FittedModel
 from tagm._types import Floats, Integers
 from tagm.plot._colours import INK, MUTED, state_colour
 from tagm.plot._names import labels_of, state_labels, widest, write
@@ -18,15 +18,15 @@ _GOLDEN = 0.618  # Its multiples scatter the dots evenly, and the same way each 
 
 
 def visits_picture(
-    model: RegimeEstimator, shares: Floats, stays: Floats, groups: Integers, names: list[Hashable]
+    fitted: FittedModel, shares: Floats, stays: Floats, groups: Integers, names: list[Hashable]
 ) -> Picture:
-    states = state_labels(model, 8)[: max(_MAX_COLUMNS // len(names), 1)]
+    states = state_labels(fitted, 8)[: max(_MAX_COLUMNS // len(names), 1)]
     labels, pitch = labels_of(names, 8), len(names) + 0.6
     notes = ["A dot is a sequence. A bar is a group's mean, with its 95% interval."]
     if np.isnan(stays).any():
         notes.append("A sequence that never visits a state has no stay in it.")
-    if len(states) < model.n_states_:
-        notes.append(f"Only the first {len(states)} of {model.n_states_} states are shown.")
+    if len(states) < fitted.shape.n_states:
+        notes.append(f"Only the first {len(states)} of {fitted.shape.n_states} states are shown.")
     width = max(len(states) * max(0.25 * pitch, widest(states) + 0.1), 2.7)
     is_level = widest(labels, 8) < width / (len(states) * pitch)
     below = 0.2 if is_level else widest(labels, 8) + 0.1
