@@ -110,6 +110,11 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
             f"Too few rows: X has {n_rows}{after} (n_samples={n_rows}), and n_states={max(counts)} "
             f"needs at least {needed}. Give more rows, or fewer states."
         )
+    if n_rows < (settings.lags or 0):  # Too few to regress a column even on its own past.
+        raise ValueError(
+            f"lags={settings.lags} leaves {n_rows:,} rows to learn from, and needs at least "
+            f"{settings.lags}. Give more rows, or a smaller number. For a long cycle, use seasons."
+        )
     for shape in shapes:
         _check_size(shape, n_variables * ((settings.lags or 0) + 1), int(lengths.max()))
     return shapes

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tagm._checks import check_float, check_integer, generator
-from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES
+from tagm._limits import MAX_CANDIDATES, MAX_ORDER, MAX_STATES, MAX_TIMESCALE
 
 _Number = TypeVar("_Number", int, float)
 _AUTO_ORDERS = [1, 2, 3]
@@ -75,6 +75,12 @@ def settings_of(parameters: Mapping[str, object]) -> Settings:
             f"max_states={most} is less than n_states={parameters['n_states']!r}. It counts the "
             "fitted states too, so raise it."
         )
+    timescale = optional("timescale", 1)
+    if timescale and timescale > MAX_TIMESCALE:
+        raise ValueError(
+            f"timescale={timescale:g} is past the limit of {MAX_TIMESCALE:,}. It counts the rows "
+            "that are worth one independent row, so give far fewer than the data has, or 'auto'."
+        )
     return Settings(
         state_counts=state_counts,
         transition_orders=orders("transition_order"),
@@ -82,7 +88,7 @@ def settings_of(parameters: Mapping[str, object]) -> Settings:
         alphas=_candidates("alpha", parameters["alpha"], check_float, 0),
         standardize=bool(parameters["standardize"]),
         ridge=optional("ridge", 0),
-        timescale=optional("timescale", 1),
+        timescale=timescale,
         stickiness=optional("stickiness", 0),
         lags=None if _is_auto(lags) else check_integer("lags", lags, 0, alternative="'auto' or "),
         dof=dof,

@@ -93,3 +93,19 @@ def test_a_hangup_stays_ignored_under_nohup(on_hangup):
     on_hangup(signal.SIG_IGN)
     with Interrupts():
         assert signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+
+
+def test_patterns_are_expanded_where_the_shell_leaves_them(run, data, model, reports):
+    Path("runs[1]").mkdir()
+    data[100:].to_csv("runs[1]/b.csv")
+    data[:100].to_csv("runs[1]/a.csv")
+    named = run("predict m.tagm runs[1]/a.csv runs[1]/b.csv").table
+    assert run("predict m.tagm runs[1]/*.csv").table.equals(named)
+    assert run("fit runs[1]/?.csv --states 1").status == 0
+    assert [len(each) for each in reports[0]["sequences"]] == [100, 200]
+    assert "*.xlsx: No such file" in run("fit *.xlsx").error
+
+
+@pytest.mark.parametrize("flag", ["--lags 200", "--timescale 1e300"])
+def test_a_setting_out_of_all_proportion_is_refused(run, data, flag):
+    assert flag.split()[0] in run(f"{FIT} {flag}").error

@@ -34,9 +34,22 @@ def test_bad_lines_are_reported_and_change_nothing(run, data, model):
     assert "No row could be read" in run("stream m.tagm", "1,2\n").error
 
 
+@pytest.mark.parametrize("noise", [b"\xff\n", b"\xfe\n", b"\xff", b"\xff\xff\x00\x13\n"])
+def test_noise_at_the_start_is_no_byte_order_mark(run, data, model, noise):
+    text = data[:4].to_csv().encode()
+    assert run("stream m.tagm", noise + text).table.equals(run("stream m.tagm", text).table)
+
+
+def test_a_row_of_units_is_not_answered(run, data, model):
+    header, rows = data[:4].to_csv().split("\n", 1)
+    for units in (",-,-,-", "d,m/s,kg,%", "[],[V],[1],[-]"):
+        assert len(run("stream m.tagm", f"{header}\n{units}\n{rows}").table) == 4
+
+
 def test_other_encodings_and_line_ends(run, data, model):
     text = data[:4].to_csv(lineterminator="\n")
-    for variant in (text.encode("utf-16"), text.encode("utf-8-sig"), text.replace("\n", "\r")):
+    marked = [f"\ufeff{text}".encode(name) for name in ("utf-16-le", "utf-16-be", "utf-8")]
+    for variant in (*marked, text.replace("\n", "\r")):
         assert run("stream m.tagm", variant).out == run("stream m.tagm", text).out
 
 
@@ -97,6 +110,8 @@ def test_a_checkpoint_is_checked_before_any_row(run, model, flags, message):
     assert not result.out
 
 
-def test_rows_that_arrive_newest_first_get_a_notice(run, data, model):
-    assert run("stream m.tagm", data[9::-1].to_csv()).err.count("newest first") == 1
-    assert "newest first" not in run("stream m.tagm", data[:9].to_csv()).err
+@pytest.mark.parametrize("spelling", [None, "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d %b %Y", "%Y%m%d"])
+def test_rows_that_arrive_newest_first_get_a_notice(run, data, model, spelling):
+    newest_first, in_order = (X.to_csv(date_format=spelling) for X in (data[19::-1], data[:9]))
+    assert run("stream m.tagm", newest_first).err.count("newest first") == 1
+    assert "newest first" not in run("stream m.tagm", in_order).err

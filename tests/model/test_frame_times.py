@@ -3,6 +3,8 @@
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -65,6 +67,42 @@ def test_no_segment_claims_a_hole(model):
     X = FRAME.set_axis(DAYS[:45].append(DAYS[45:] + pd.Timedelta(days=900)))
     with pytest.warns(TAGMWarning, match=r"hole.*resample\('1D'\)"):
         assert model.segments(X)["n_rows"].tolist() == [30, 15, 15, 30, 30]
+
+
+@pytest.mark.filterwarnings("ignore:Time has 1 gap")
+@pytest.mark.parametrize("lags", [0, 2])
+def test_the_chain_and_the_lags_start_afresh_at_a_hole(lags):
+    X = FRAME.set_axis(DAYS[:45].append(DAYS[45:] + pd.Timedelta(days=900)))
+    parts, settings = [X[:45], X[45:]], QUICK | {"lags": lags, "seasons": None}
+    holed, apart = (TAGM(2, **settings).fit(each) for each in (X, parts))
+    for name in ("startprob_", "transmat_", "means_", "precisions_"):
+        assert_allclose(getattr(holed, name), getattr(apart, name), atol=1e-9)
+    for method in (holed.score_samples, holed.filter, holed.predict_proba):
+        assert_allclose(method(X), method(parts))
+    assert holed.score_samples(X)[45] != pytest.approx(holed.score_samples(FRAME)[45])
+    assert holed.segments([X, FRAME])["sequence"].tolist() == [0] * 5 + [1] * 4
+
+
+class ArrowStream:
+    """A table of some other library."""
+
+    def __arrow_c_stream__(self, requested_schema=None):
+        return pa.table(FRAME.reset_index()).__arrow_c_stream__(requested_schema)
+
+
+@pytest.mark.parametrize("table", [ArrowStream(), pa.table(FRAME.reset_index())])
+def test_any_arrow_stream_is_a_frame(model, table):
+    fitted = TAGM(2, **QUICK).fit(table)
+    assert_allclose(fitted.means_, model.means_)
+    assert list(fitted.feature_names_in_) == ["a", "b"]
+    assert fitted.forecast(table).to_frame().index[0] == DAYS.shift(1)[-1]
+    assert_allclose(model.score([table, table]), model.score([FRAME, FRAME]))
+
+
+def test_a_lazy_frame_is_refused_with_its_remedy(model):
+    for method in (TAGM(2).fit, model.predict):
+        with pytest.raises(TypeError, match=r"X\.collect\(\)"):
+            method(pl.from_pandas(FRAME).lazy())
 
 
 @pytest.mark.parametrize("levels", [["day", "unit"], ["unit", "day"]])

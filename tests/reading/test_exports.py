@@ -271,3 +271,35 @@ def test_days_that_are_written_once(read):
     assert list(read(csv(date=days, time=hours.strftime("%H:%M"), a=A))[0].index) == [*hours]
     frame, _ = read(csv(date=days, tag=[*"uvwxyz"] * 4, value=A))
     np.testing.assert_array_equal(frame, A.reshape(4, 6))
+
+
+@pytest.mark.parametrize("between", ["", "\nSecond part\n"])
+@pytest.mark.parametrize("marks", [",;", ";\t", "\t,", ";,"])
+@pytest.mark.parametrize(("names", "n_rows"), [("ab", 60), ("cde", 3)])
+def test_a_second_table_with_another_separator(read, between, marks, names, n_rows):
+    first = pd.DataFrame({"a": A, "b": B}, TIMES.rename("time"))
+    later = pd.date_range(TIMES[0], periods=n_rows, freq="h", name="time")
+    second = pd.DataFrame(1.5, later, list(names))
+    frame, notices = read(first.to_csv(sep=marks[0]) + between + second.to_csv(sep=marks[1]))
+    assert (list(frame), frame["b"].tolist()) == (["a", "b"], B.tolist())
+    assert "A second table follows" in notices
+
+
+def along(last, after=""):
+    rows = {"North": A[:8], "South": B[:8], last: A[:8] + B[:8]}
+    return pd.DataFrame(rows, range(2011, 2019)).T.round(2).rename_axis("Region").to_csv() + after
+
+
+@pytest.mark.parametrize("after", ["", "\nSource: a survey\n"])
+def test_a_total_below_a_transposed_table(read, after):
+    frame, notices = read(along("Total", after))
+    assert (list(frame), "'Total' as a total" in notices) == (["North", "South"], True)
+    assert list(read(along("Total", after), columns="North,Total")[0]) == ["North", "Total"]
+    assert list(read(along("Total rain", after))[0]) == ["North", "South", "Total rain"]
+
+
+def test_names_after_the_times_or_in_many_columns(read):
+    table = pd.DataFrame([A, B], columns=range(2000, 2024))
+    table = table.assign(Region=["North", "South"], **dict.fromkeys("vwxyz", "text"))
+    frame, _ = read(table.assign(**{"": ""}).iloc[:, np.r_[-1, :30]].to_csv(index=False))
+    assert (frame["South"].tolist(), frame.index[0]) == (B.tolist(), 2000)

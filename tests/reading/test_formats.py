@@ -124,3 +124,10 @@ def test_parquet_periods_and_row_numbers(read):
     assert list(read(saved(frame.to_parquet))[0].index) == list(frame.index.to_timestamp())
     shuffled = pd.DataFrame({"a": [4.0, 1, 3, 2]}, [7, 2, 90, 5])
     assert read(saved(shuffled.to_parquet))[0].to_dict("list") == {"a": [4, 1, 3, 2]}
+
+
+def test_a_parquet_type_that_pyarrow_lacks_is_not_called_damage(read):
+    polars = pytest.importorskip("polars", minversion="1.20")
+    frame = polars.DataFrame({"a": [1.5, 0.5, 4]}).with_columns(i=polars.lit(1, polars.Int128))
+    with pytest.raises(ValueError, match=r"PyArrow lacks.*64 bits"):
+        read(saved(frame.write_parquet))

@@ -113,3 +113,12 @@ def test_points_between_semicolons_may_mark_thousands(read):
     frame, notices = read(column("10.266", "9.913"))
     assert frame["x"].tolist() == [10.266, 9.913]
     assert "If it marks thousands, use --decimal ," in notices
+
+
+def test_commas_among_whole_hundreds_do_not_follow_the_other_columns(read):
+    text = "a;b\n0,5;1,360\n0,25;998\n2,5;1,402\n1,5;875\n3;940\n"
+    with pytest.raises(ValueError, match=r"'1,360' \(column 'b', row 2\).*--decimal"):
+        read(text)
+    assert read(text, decimal=".")[0].iloc[0].tolist() == [0.5, 1360]
+    assert read(text, decimal=",")[0].iloc[0].tolist() == [0.5, 1.36]
+    assert read("a;b\n0,5;1,360\n0,25;2\n2,5;999\n")[0]["b"].tolist() == [1.36, 2, 999]

@@ -10,12 +10,15 @@ from typer import Argument, Context, Option
 from tagm import __version__
 from tagm._cli.flags import LINE_READING, MODEL, READING, SWITCH, given, rate, taking
 from tagm._cli.interrupts import Interrupts
+from tagm._cli.patterns import expanded
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
 _AS_BEFORE = "Reading (by default, as the model's own data was read)"
 _Model = Annotated[str, Argument(metavar="MODEL", help="A model.tagm, or a checkpoint.")]
-_Files = Annotated[list[str], Argument(metavar="FILE", help="Tables, or - for standard input.")]
+_Files = Annotated[
+    list[str], Argument(metavar="FILE", callback=expanded, help="Tables, or - for standard input.")
+]
 _Json = Annotated[
     bool, Option("--json", metavar=SWITCH, help="Write JSON to standard output, for scripts.")
 ]
@@ -66,6 +69,7 @@ def fit(
         list[str],
         Argument(
             metavar="FILE",
+            callback=expanded,
             help="CSV or other text, xlsx, Parquet, npy, EDF, BDF, a folder of Parquet files, "
             "or - for standard input. Each is one sequence.",
         ),

@@ -22,6 +22,7 @@ from tagm._files.writing import csv_line, json_text
 
 _ROWS_BETWEEN_CHECKPOINTS = 1_000
 _MAX_LINE_LENGTH = 2**20
+_UTF16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
 
 _Line = str | bytes | None  # None stands for one that is too long.
 
@@ -117,9 +118,13 @@ def _as_csv(reply: Reply) -> bytes:
 
 def _lines(source: BinaryIO) -> Iterator[_Line]:
     """Each line as soon as it is complete."""
-    is_utf16 = source.peek(1)[:1] in (b"\xff", b"\xfe")  # type: ignore[attr-defined]
+    # Either byte of a byte-order mark is noise by itself, and is dropped.
+    mark = b""
+    while mark not in _UTF16 and source.peek(1)[:1] in (b"\xff", b"\xfe"):  # type: ignore[attr-defined]
+        mark = mark[-1:] + source.read(1)
+    is_utf16 = mark in _UTF16
     # Latin-1 finds the line ends and keeps the bytes, which the parser decodes.
-    text = io.TextIOWrapper(source, "utf-16" if is_utf16 else "latin-1", errors="replace")
+    text = io.TextIOWrapper(source, _UTF16.get(mark, "latin-1"), errors="replace")
     while line := text.readline(_MAX_LINE_LENGTH):
         if len(line) < _MAX_LINE_LENGTH:
             yield line if is_utf16 else line.encode("latin-1")

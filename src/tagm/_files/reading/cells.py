@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from itertools import islice
@@ -127,6 +127,12 @@ def decimal_shown(cells: Iterable[str]) -> str | None:
     readings = (_values_by_mark(_normalize(cell)) for cell in cells if "." in cell or "," in cell)
     votes = Counter(islice((mark for found in readings if len(found) == 1 for mark in found), 15))
     return max(votes, key=votes.__getitem__, default=None)
+
+
+def suggests_thousands(cells: Sequence[str]) -> bool:
+    """Whether cells such as 1,360 stand among whole hundreds, and so are hardly decimals."""
+    hundreds = {cell for cell in cells if re.fullmatch(r" *[1-9]\d\d *", cell)}
+    return len(hundreds) > 2 and any(re.fullmatch(r" *[1-9],\d{3} *", cell) for cell in cells)
 
 
 def choose_decimal(shown: str | None, separator: str | None, options: ReadOptions) -> str | None:

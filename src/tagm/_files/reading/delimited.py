@@ -5,13 +5,14 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 
 from tagm._files.reading.cells import Kind, Row, kind_of
 from tagm._files.reading.options import ReadOptions, flag
 
 WHITESPACE = " "
 DELIMITERS = "\t;|,"
+_TABLE_LINES = 20
 _HEADER_MARK = re.compile(r"\A(#|~A\w*)\s*")  # It stands before the names, and is none of them.
 
 
@@ -64,9 +65,29 @@ def find_separator(data: bytes, options: ReadOptions, notices: list[str]) -> str
         return declared[1]
     sample = [line for line in lines if line.strip()][-40:]  # past any title
     separator = best_separator(sample)
+    if earlier := _separator_of_first_table(lines, separator):
+        return earlier
     if separator == "," and _is_one_column_with_commas(lines, options, notices):
         return ";"
     return separator
+
+
+def _separator_of_first_table(lines: list[str], later: str) -> str | None:
+    """That of a table which stands above the first line with the later separator, if one does."""
+    above = [*takewhile(lambda line: later not in line, lines)]
+    if not _TABLE_LINES < len(above) < len(lines):
+        return None
+    separator = best_separator(above[-40:])
+    rows = ([*map(kind_of, split_line(line, separator))] for line in above[-40:])
+    n_rows = sum(row.count(Kind.VALUE) > max(1, len(row) / 2) for row in rows)
+    return separator if n_rows >= _TABLE_LINES else None
+
+
+def split_again(row: Row) -> Row:
+    """A row of one cell, cut at whichever separator it has most of."""
+    if not row or any(row[1:]):
+        return row
+    return row[0].split(max(DELIMITERS, key=row[0].count))
 
 
 def best_separator(lines: list[str]) -> str:

@@ -8,7 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._compute.threads import parallel_map, using_threads
-from tagm._files.reading.cells import ExtraMissing, choose_decimal, decimal_shown, is_ambiguous
+from tagm._files.reading.cells import (
+    ExtraMissing,
+    choose_decimal,
+    decimal_shown,
+    is_ambiguous,
+    suggests_thousands,
+)
 from tagm._files.reading.grid import Grid, are_filled, is_textual, sample
 from tagm._files.reading.names import find_name
 from tagm._files.reading.options import ReadOptions, flag
@@ -55,6 +61,9 @@ class Columns:
         }
         marks = [mark for mark in self._decimal_shown.values() if mark]
         commonest = max(".,", key=marks.count) if marks else None
+        undecided = (sample(self.cells[n]) for n, mark in self._decimal_shown.items() if not mark)
+        if commonest == "," and any(map(suggests_thousands, undecided)):
+            commonest = None
         self.decimal = choose_decimal(commonest, grid.separator, options)
         # Page faults are most of the cost of a large clean file, so fill the columns in parallel.
         plain = [name for name, cells in grid.columns.items() if pa.types.is_floating(cells.type)]

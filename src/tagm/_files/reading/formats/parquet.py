@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tagm._files.reading.formats.unpacking import damaged
+from tagm._files.reading.formats.unpacking import arrow_buffer, damaged
 from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
 from tagm._files.reading.layout.headers import join_levels
 from tagm._files.reading.names import default_name, name_columns
@@ -32,7 +32,9 @@ def read_parquet(
     import pyarrow.parquet as pq
 
     with damaged("Parquet"):
-        file = pq.ParquetFile(pa.BufferReader(source) if isinstance(source, bytes) else source)
+        file = pq.ParquetFile(
+            pa.BufferReader(arrow_buffer(source)) if isinstance(source, bytes) else source
+        )
         groups, width = groups or range(file.num_row_groups), file.metadata.num_columns
         parts = [file.metadata.row_group(at) for at in groups]
         n_values = sum(p.column(at).num_values for p in parts for at in range(p.num_columns))

@@ -14,7 +14,7 @@ from tagm import _limits
 from tagm._files.reading.cells import Kind, Row, decimal_shown, is_ambiguous, kind_of
 from tagm._files.reading.delimited import WHITESPACE, find_separator, lines_of, split_lines
 from tagm._files.reading.formats.las import is_las, split_las
-from tagm._files.reading.formats.unpacking import to_utf8
+from tagm._files.reading.formats.unpacking import arrow_buffer, to_utf8
 from tagm._files.reading.grid import Grid, check_unpacked_size, check_width
 from tagm._files.reading.layout.body import Body
 from tagm._files.reading.layout.headers import (
@@ -24,8 +24,9 @@ from tagm._files.reading.layout.headers import (
     runs_along_columns,
     take_head,
 )
-from tagm._files.reading.layout.margins import row_text
-from tagm._files.reading.options import ReadOptions
+from tagm._files.reading.layout.margins import is_total, row_text
+from tagm._files.reading.names import find_names
+from tagm._files.reading.options import ReadOptions, flag
 from tagm._files.reading.wording import list_names, quote
 
 _PLAIN_NUMBER = re.compile(r" *(-?\d+(\.\d*)?([eE][-+]?\d+)?|nan|NaN)? *")
@@ -67,7 +68,8 @@ def read_rows(
     layout = find_layout(head, options)
     is_along = runs_along_columns(head, layout)
     if is_along if options.transposed is None else options.transposed:
-        turned = _turned(islice(rows, min([*layout.header_rows, layout.data_at]), None), notices)
+        table = [*islice(rows, min([*layout.header_rows, layout.data_at]), None)]
+        turned = _turned(_without_total(table, options, notices), notices)
         if is_along:
             turned = _without_flags(turned, notices)
             turned[0][0] = "time"  # the corner cell described the names, not the times
@@ -90,6 +92,18 @@ def read_rows(
     return Body(cells, head, layout, notices).to_grid(separator, options)
 
 
+def _without_total(rows: list[Row], options: ReadOptions, notices: list[str]) -> list[Row]:
+    """The last row with values goes if it is a total of those above, unless it is asked for."""
+    with_values = (at for at in range(len(rows))[:1:-1] if Kind.VALUE in map(kind_of, rows[at][1:]))
+    if (at := next(with_values, None)) is None:
+        return rows
+    label = next(filter(None, rows[at]))
+    if not is_total(label) or find_names(options.columns, [label])[0]:
+        return rows
+    notices.append(f"Left out {quote(label)} as a total; {flag('columns')} keeps it.")
+    return rows[:at] + rows[at + 1 :]
+
+
 def _turned(rows: Iterable[Row], notices: list[str]) -> list[Row]:
     """Each column as a row. Blocks at the end that hold no values are notes."""
     blocks = [[*block] for is_filled, block in groupby(rows, any) if is_filled]
@@ -107,10 +121,10 @@ def _turned(rows: Iterable[Row], notices: list[str]) -> list[Row]:
 def _without_flags(turned: list[Row], notices: list[str]) -> list[Row]:
     """Drop the columns between the times that hold marks such as "p" for provisional."""
     first = next((at for at, row in enumerate(turned) if kind_of(row[0]) is Kind.VALUE), 0)
-    if not first:  # The names stand after the values, or there are none.
+    if not any(map(any, turned[:first])):  # The names stand after the values, or there are none.
         named = (row for row in turned if kind_of(row[0]) is Kind.WORD)
         names = max(named, key=lambda row: len(set(row)), default=[""] * len(turned[0]))
-        first, turned = 1, [names, *(row for row in turned if row is not names)]
+        first, turned = 1, [names, *(row for row in turned[first:] if row is not names)]
     kept, flags = turned[:first], set()
     for row in turned[first:]:
         if Kind.VALUE in map(kind_of, row):
@@ -141,7 +155,7 @@ def _read_rectangle(
     def read(numeric: list[str]) -> pa.Table:
         types = dict.fromkeys(names, pa.string()) | dict.fromkeys(numeric, pa.float64())
         return pyarrow.csv.read_csv(
-            pa.py_buffer(data).slice(start),
+            arrow_buffer(data).slice(start),
             pyarrow.csv.ReadOptions(column_names=names, block_size=2**22),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, newlines_in_values=has_quotes

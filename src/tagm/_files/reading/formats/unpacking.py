@@ -10,12 +10,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+import pyarrow as pa
+
 from tagm._files.reading.grid import check_unpacked_size
 from tagm._files.reading.options import flag
+from tagm._files.reading.wording import quote
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES = _MAX_COPIED_BYTES = 2**24
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -82,6 +85,18 @@ def read_bytes(source: Source) -> bytes:
     return _gunzip(data) if data.startswith(b"\x1f\x8b") else data
 
 
+def arrow_buffer(data: bytes) -> pa.Buffer:
+    """A thread of Arrow's that lets go of Python's bytes while Python exits aborts the process.
+
+    So a small file is copied. After a large one, the threads are done long before the reader is.
+    """
+    if len(data) > _MAX_COPIED_BYTES:
+        return pa.py_buffer(data)
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    return copy.getvalue()
+
+
 @contextmanager
 def damaged(kind: str) -> Iterator[None]:
     """Turn whatever a decoder raises on a broken file into one clear line."""
@@ -89,6 +104,11 @@ def damaged(kind: str) -> Iterator[None]:
         yield
     except (MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
+    except pa.ArrowNotImplementedError as error:
+        raise ValueError(
+            f"The {kind} file uses a feature that PyArrow lacks: {quote(str(error))}. "
+            "Save it again with plain floats, integers, text and times."
+        ) from error
     except BaseException as error:  # A panic in a Rust decoder is no Exception.
         raise ValueError(
             f"The {kind} file is cut short, damaged or protected. Save or copy it again."

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tagm._files.reading.cells import Kind, Row, is_time, kind_of, parse_number
+from tagm._files.reading.delimited import split_again
 from tagm._files.reading.grid import Grid, are_filled, is_textual
 from tagm._files.reading.layout.headers import Layout, table_columns
 from tagm._files.reading.layout.margins import is_start, lone_number, row_text, trimmed
@@ -126,6 +127,8 @@ class Body:
     def _starts_table(self, at: int, after_break: bool, is_titled: bool) -> bool:
         """Whether a row heads a new table. With no break before it, its words could be faults."""
         layout, row = self._layout, self._row(at)
+        if self._heads_other_separator(row, self._row(at + 1)):
+            return True
         if layout.repeats_header(row) or row_text(row) in self._above:
             return after_break and is_titled and layout.is_header(row)
         if after_break or at == 0:
@@ -135,6 +138,16 @@ class Body:
         first, before, after = (trimmed(self._row(n)) for n in (0, at - 1, at + 1))
         starts_over = any(a == b and is_time(a) for a, b in zip(first, after, strict=False))
         return layout.is_other_header(row) or starts_over or len(before) != len(row) == len(after)
+
+    def _heads_other_separator(self, row: Row, below: Row) -> bool:
+        """Whether a row of one cell is the header of a table that has another separator."""
+        names, values = split_again(row), split_again(below)
+        if any(row[1:]) or not self._layout.is_header(names):
+            return False
+        has_rows = not any(below[1:]) and len(values) == len(names)
+        return self._layout.is_other_header(names) or (
+            has_rows and Kind.VALUE in map(kind_of, values)
+        )
 
     def _rows_without_digits(self) -> np.ndarray:
         """The rows with no number in any column of values. Only these can be blanks or notes."""

@@ -9,7 +9,7 @@ from itertools import pairwise, product, zip_longest
 import numpy as np
 
 from tagm._files.reading.cells import Kind, Row, is_time, kind_of
-from tagm._files.reading.delimited import split_line
+from tagm._files.reading.delimited import split_again, split_line
 from tagm._files.reading.layout.margins import Shape, trimmed
 from tagm._files.reading.names import clean_name, distinct_names, find_name
 from tagm._files.reading.options import ReadOptions, flag
@@ -51,6 +51,8 @@ def first_table(head: list[Row], start: int) -> list[Row]:
     width, weight = 0, 0
     for at, row in enumerate(head[start:], start):
         kinds = Counter(map(kind_of, row))
+        if weight >= _TABLE_ROWS:  # The next table may have another separator.
+            kinds = Counter(map(kind_of, split_again(row)))
         if kinds[Kind.WORD] > 1 and not kinds[Kind.VALUE]:
             if weight >= _TABLE_ROWS:
                 return head[:at]
@@ -219,7 +221,8 @@ def _is_numeric_header(row: Row, shape: Shape) -> bool:
 def _are_times(row: Row) -> bool:
     """Whether the row is mostly dates, or evenly spaced years."""
     cells = [cell.strip() for cell in row if kind_of(cell) is Kind.VALUE]
-    if len(cells) < 3 or len({cell.strip() for cell in row} - {*cells, ""}) > 4:
+    most_words = max(4, len(cells) // 4)
+    if len(cells) < 3 or len({cell.strip() for cell in row} - {*cells, ""}) > most_words:
         return False
     if all(re.fullmatch(r"(1[89]|20)\d\d", cell) for cell in cells):
         steps = set(np.diff([int(cell) for cell in cells]))

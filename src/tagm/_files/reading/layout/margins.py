@@ -89,6 +89,11 @@ class Shape:
         return bool(label) or (after_break and is_prose)
 
 
+def is_total(label: str) -> bool:
+    """The whole label must say so: "Total rainfall" is a variable."""
+    return bool(re.fullmatch(r"\W*((grand )?totals?|sum(me)?|gesamt)\W*", label, re.I))
+
+
 def is_comment(text: str) -> bool:
     return text.startswith("# ")
 
