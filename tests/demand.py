@@ -32,5 +32,5 @@ def cycles(n_days=60, zone=None, start="2024-02-05", seed=0):
         pd.date_range(start, periods=24 * n_days, freq="h", tz=zone, name="time"),
     )
     noise = NOISE * rng.standard_normal((len(times), 2))
-    weekend = np.asarray(times.dayofweek) > 4
+    weekend = np.asarray(times.day_of_week) > 4
     return pd.DataFrame(np.c_[daily(times), daily(times) - 3 * weekend] + noise, times, ["a", "b"])

@@ -75,7 +75,7 @@ def test_a_backtest_is_the_forecast_from_each_row_and_sees_no_later_one(weekly):
 
 def test_listed_seasons_are_taken_out_before_states_and_edges():
     X = cycles(40)
-    X["b"] = X["a"].shift(24).fillna(0.0)  # They share the cycle, and nothing else.
+    X["b"] = np.roll(X["a"], 24)  # They share the cycle, and nothing else.
     assert len(TAGM(1).fit(X).edges()) == 1
     model = TAGM(seasons=["1D"], random_state=0).fit(X)
     assert (model.n_states_, len(model.edges())) == (1, 0)
@@ -84,7 +84,7 @@ def test_listed_seasons_are_taken_out_before_states_and_edges():
 
 def test_the_clock_drives_the_transitions():
     times = pd.date_range("2024-01-01", periods=96 * 28, freq="15min")
-    is_on = np.asarray((times.hour >= 6) & (times.hour < 18) & (times.dayofweek < 5))
+    is_on = np.asarray((times.hour >= 6) & (times.hour < 18) & (times.day_of_week < 5))
     X = pd.DataFrame(
         autocorrelated(len(times), 2, 0.6, np.random.default_rng(0)) + 10 * is_on[:, None], times
     )
@@ -112,7 +112,12 @@ def test_dask_finds_the_same_seasons(weekly):
 
 @pytest.mark.parametrize(
     ("seasons", "message"),
-    [(["1D"], "the rows have no times"), ([1], "2 rows"), ([900], "twice"), (["soon"], "seasons")],
+    [
+        (["1D"], "the rows have no times"),
+        ([1], "from 2 up"),
+        ([900], "twice"),
+        (["soon"], "seasons"),
+    ],
 )
 def test_refusals(seasons, message):
     with pytest.raises(ValueError, match=message):

@@ -23,11 +23,8 @@ def chosen_inputs(wanted: object, sequences: Sequence[object]) -> tuple[Input, .
     if wanted is None:
         return ()
     tables = [*map(as_pandas, sequences)]
-    labels, places = _labels(tables[0]), set[int]()
-    for each in (
-        wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    ):
-        places.update(_places(each, labels))
+    labels = _labels(tables[0])
+    places = _all_places(wanted, labels)
     if len(places) == len(labels):
         raise ValueError("inputs takes every column, so none is left to model. Name fewer.")
     inputs = [Input(labels[place], place) for place in sorted(places)]
@@ -35,6 +32,16 @@ def chosen_inputs(wanted: object, sequences: Sequence[object]) -> tuple[Input, .
         each._replace(categories=_categories([_column(t, each, len(labels)) for t in tables]))
         for each in inputs
     )
+
+
+def are_inputs_of(columns: Columns, wanted: object) -> bool:
+    places = set() if wanted is None else _all_places(wanted, columns.every)
+    return places == {each.position for each in columns.inputs}
+
+
+def _all_places(wanted: object, labels: list[Hashable]) -> set[int]:
+    several = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    return {place for each in several for place in _places(each, labels)}
 
 
 def _labels(table: Any) -> list[Hashable]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from tagm._effects.backfitting import STRONG, fit_effects, winsorized
+from tagm._effects.backfitting import STRONG, Evidence, fit_effects, winsorized
 from tagm._effects.model import CLOCK, Clock, Effects
 from tagm._effects.terms import season_term, spans_of
 from tagm._series.autocorrelation import dominant_cycle
@@ -43,7 +43,7 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
     found: list[float] = []
     spread, latest = (each._replace(cells=winsorized(each.cells)) for each in (spread, latest))
 
-    def is_season(period: float) -> bool:
+    def is_season(period: float, evidence: Evidence = STRONG) -> bool:
         nonlocal spread, latest
         if any(abs(period / each - 1) < 0.05 for each in found):
             return False
@@ -51,7 +51,7 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
             [season_term(period, clock)],
             spans_of(period, spread.context, spread.sequences),
         )
-        if effects := fit_effects(clock, terms, spread.context, spread.cells, groups, STRONG):
+        if effects := fit_effects(clock, terms, spread.context, spread.cells, groups, evidence):
             found.append(period)
             spread, latest = spread.less(effects), latest.less(effects)
         return bool(effects)
@@ -60,8 +60,11 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
     for period in _CALENDAR if clock.is_timed else ():
         if period >= 2 * clock.step and span >= _LEAST_CYCLES * period:
             is_season(period)
+    # The best of all the periods in noise explains about 2 log(n) / n of it.
+    chance = 3 * np.log(spread.cells.size) / len(spread.cells)
+    searched = STRONG._replace(share=max(STRONG.share, chance))
     while len(found) < _MAX_SEASONS:
-        if not any(is_season(rows * clock.step) for rows in _cycles(latest.cells)):
+        if not any(is_season(rows * clock.step, searched) for rows in _cycles(latest.cells)):
             break
     return sorted(found)
 

@@ -14,6 +14,7 @@ from tagm._checks import check_integer, generator
 from tagm._data.arguments import DaskCollection, Data, Frame, FrameT, Keywords, Known, Lengths, Seed
 from tagm._data.dataset import Dataset, as_dataset, duration_in_rows
 from tagm._data.frames import with_values
+from tagm._data.inputs import are_inputs_of
 from tagm._data.sequences import in_order_of, lengths_from, sequences_of
 from tagm._data.state_keys import with_names
 from tagm._estimators.base import RegimeEstimator, computing
@@ -134,11 +135,12 @@ class SeriesModel(RegimeEstimator):
         >>> model = tagm.TAGM(3, random_state=0).fit(X, lengths=[400, 200])
         """
         lengths = lengths_from(y, lengths, X)
-        data = (
-            self._read(X, lengths)
-            if self._is_warm_start()
-            else as_dataset(X, lengths, inputs=self.inputs)
-        )
+        is_warm = self._is_warm_start()
+        if is_warm and not are_inputs_of(self._fitted.columns, self.inputs):
+            raise ValueError(
+                "inputs has changed since the fit. Set warm_start=False, and fit again."
+            )
+        data = self._read(X, lengths) if is_warm else as_dataset(X, lengths, inputs=self.inputs)
         self._fit(data, in_order_of(X, known))
         return self
 

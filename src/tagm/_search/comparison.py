@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from tagm._search.regimes import beats_one_state, is_too_brief, lasts, shows_regimes
+from tagm._search.regimes import explains_anything, is_too_brief, lasts, shows_regimes
 from tagm._search.sample import Sample
 from tagm._search.tuning import TUNING
 from tagm._search.views.base import Candidate, RowView
@@ -122,8 +122,8 @@ class Comparison:
         return best if shows_regimes(*self.candidates[best][:2]) else None
 
     def _is_sound(self, at: int) -> bool:
-        # If the user has said that there are regimes, they may be brief.
-        test = shows_regimes if self.sample.plan.counts[0] == 1 else beats_one_state
+        # If the user has said that there are regimes, only a useless path is out.
+        test = shows_regimes if self.sample.plan.counts[0] == 1 else explains_anything
         if at not in self._tested:
             own = [found for i, found in self._tested.items() if self._views[i] == self._views[at]]
             is_out = len(own) >= _MAX_TESTS and not any(own) and self.candidates[at].n_states > 2

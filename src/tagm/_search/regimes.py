@@ -31,6 +31,10 @@ def beats_one_state(view: View, path: Integers) -> bool:
     return view.shows_regimes(path)
 
 
+def explains_anything(view: View, path: Integers) -> bool:
+    return view.sample.coder.saving(path) > 0 or view.shows_regimes(path)
+
+
 def are_slices(path: Integers, sample: Sample) -> bool:
     """Whether the states only mark off a smooth curve, which then fits better than their steps."""
     rows = np.nan_to_num(sample.rows)
