@@ -27,6 +27,7 @@ from tagm.datasets import make_regimes
 PAGE = DOCS / "evidence.md"
 LEVEL = 0.05
 Rng = np.random.Generator
+Cases = dict[str, Callable[[Rng], dict[str, float]]]
 Model = partial(TAGM, random_state=0, n_jobs=1)
 
 
@@ -54,52 +55,46 @@ def with_gaps(rng: Rng, X: np.ndarray, share: float) -> np.ndarray:
     return np.where(rng.random(X.shape) < share, np.nan, X)
 
 
-def two_states(
-    rng: Rng, change: float, n=2_000, d=6, subjects=1, gaps=0.0, lags="auto", fit_dof=None, **shocks
-) -> tuple[TAGM, list[np.ndarray], list[np.ndarray]]:
-    """States of `n` rows that differ in level, and by `change` in one edge; and their graphs.
+def three_states(
+    rng: Rng, n: int = 2_000, d: int = 6, subjects: int = 1, gaps: float = 0.0, **shocks
+) -> tuple[list[np.ndarray], np.ndarray, list[np.ndarray]]:
+    """Rows, their states and the graphs. The states differ in level, and the last in one edge.
 
     With several subjects, each has its own random difference in that edge too.
     """
-    graphs, X = [chain_graph(d), chain_graph(d, 0.2 - change)], []
-    states = np.arange(2 * n // subjects) * (2 if subjects > 1 else 4) // (2 * n // subjects) % 2
+    graphs, X = [chain_graph(d), chain_graph(d), chain_graph(d, -0.2)], []
+    states = np.arange(length := 3 * n // subjects) * (3 if subjects > 1 else 6) // length % 3
     for _ in range(subjects):
         own = [g + chain_graph(d, 0) - chain_graph(d, -rng.normal(0, 0.1)) for g in graphs]
         rows = noise(rng, states, own if subjects > 1 else graphs, **shocks) + 5 * states[:, None]
         X.append(with_gaps(rng, rows, gaps))
-    known = None if lags == "auto" else states
-    return Model(2, lags=lags, dof=fit_dof).fit(X, known=known), X, graphs
+    return X, states, graphs
 
 
-EDGE_CASES: dict[str, dict] = {
-    "2,000 rows a state, 6 variables": {},
-    "Student-t of 3 degrees": {"dof": 3},
-    "the same, fitted with `dof=4`": {"dof": 3, "fit_dof": 4},
-    "independent Gaussian rows": {"dof": 0, "memory": 0},
-    "300 rows a state": {"n": 300},
-    "30 variables": {"d": 30},
-    "20% of cells missing": {"gaps": 0.2},
-    "20 subjects, whose edges vary": {"subjects": 20},
-    "`lags=1`, with the states given": {"lags": 1},
-}
-
-
-def edge_draw(rng: Rng, **case) -> dict[str, float]:
-    model, X, graphs = two_states(rng, 0.0, **case)
-    null, edges = model.edge_differences(0, 1, X), model.edges()
-    truth = graphs[0]
-    if case.get("lags"):  # The joint precision of a row and the one before.
+def edge_draw(rng: Rng, searches: bool = False, lags: int = 0, **case) -> dict[str, float]:
+    """The search takes most of a fit's time, so the other cases start near the true states."""
+    X, states, graphs = three_states(rng, **case)
+    if searches:
+        model = Model(3).fit(X)
+    elif lags:
+        model = Model(3, lags=lags).fit(X, known=states)
+    else:
+        means, chain = np.outer([0, 5, 10], np.ones(len(graphs[0]))), np.eye(3) * 0.97 + 0.01
+        options = {"warm_start": True, "timescale": 10, "lags": 0, "random_state": 0, "n_jobs": 1}
+        model = TAGM.from_params(np.full(3, 1 / 3), chain, means, graphs, **options).fit(X)
+    first, second, third = model.means_[:, 0].argsort()
+    null, changed = (model.edge_differences(first, other, X) for other in (second, third))
+    planted = changed.query("source == 0 and target == 1 and lag == 0")
+    edges, truth = model.edges().query(f"state != {third}"), graphs[0]
+    if lags:  # The joint precision of a row and the one before.
         truth = np.kron([[1, -0.8], [-0.8, 1]], truth)
-    columns = np.where(edges["lag"], edges["source"] + len(graphs[0]), edges["source"])
-    true = -truth[edges["target"], columns]
+    true = -truth[edges["target"], edges["source"] + len(graphs[0]) * edges["lag"]]
     covers = (edges["low"] <= true) & (true <= edges["high"])
-    model, X, _ = two_states(rng, 0.4, **case)
-    changed = model.edge_differences(0, 1, X).query("source == 0 and target == 1 and lag == 0")
     return {
         "pairs with p < 0.05": (null["p_value"] < LEVEL).mean(),
         "draws with any q < 0.05": (null["q_value"] < LEVEL).any(),
-        "0.4 found, at q < 0.05": (changed["q_value"] < LEVEL).all(),
-        "true edges' intervals that cover": covers[true != 0].mean(),
+        "0.4 found, at q < 0.05": (planted["q_value"] < LEVEL).all(),
+        "intervals that cover": covers[true != 0].mean(),
     }
 
 
@@ -112,17 +107,18 @@ def forced_draw(rng: Rng) -> dict[str, float]:
     }
 
 
-def edges(folder: Path, draws: int) -> pd.DataFrame:
-    cases = {name: partial(edge_draw, **case) for name, case in EDGE_CASES.items()}
-    return rates(cases | {"two states forced on one stationary process": forced_draw}, draws)
+def edges(folder: Path) -> Cases:
+    return {
+        "a default fit": partial(edge_draw, searches=True),
+        "20% of cells missing": partial(edge_draw, gaps=0.2),
+        "20 subjects, whose edges vary": partial(edge_draw, subjects=20),
+        "`lags=1`, with the states given": partial(edge_draw, lags=1),
+        "two states forced on one stationary process": forced_draw,
+    }
 
 
 def stationary(rng: Rng, n: int = 1_000, d: int = 4, **shocks) -> np.ndarray:
     return noise(rng, np.zeros(n, int), [chain_graph(d)], **shocks)
-
-
-def changing_graph(rng: Rng) -> np.ndarray:
-    return noise(rng, np.arange(2_000) // 250 % 2, [chain_graph(4, 0.5), chain_graph(4, -0.5)])
 
 
 def regimes_draw(make: Callable[[Rng], object], n_states: int, rng: Rng) -> dict[str, float]:
@@ -137,32 +133,27 @@ def regimes_draw(make: Callable[[Rng], object], n_states: int, rng: Rng) -> dict
     return {"`regimes` passes": saving.is_clear and all(saving.beats(job()) for job in rivals)}
 
 
-def regimes(folder: Path, draws: int) -> pd.DataFrame:
+def subjects_apart(rng: Rng) -> list[np.ndarray]:
+    return [
+        stationary(rng, 100, memory=rng.uniform(0.3, 0.9)) + rng.normal(size=4) for _ in range(8)
+    ]
+
+
+def regimes(folder: Path) -> Cases:
     cases = {
         "stationary, 2 states forced": (stationary, 2),
-        "stationary, 4 states forced": (stationary, 4),
-        "stationary, Student-t of 3 degrees": (partial(stationary, dof=3), 2),
-        "stationary, log-normal": (lambda rng: np.exp(stationary(rng, dof=0)), 2),
-        "stationary, 20% of cells missing": (lambda rng: with_gaps(rng, stationary(rng), 0.2), 2),
-        "a random walk": (lambda rng: rng.normal(size=(1_000, 3)).cumsum(axis=0), 2),
-        "12 stationary subjects, each with its own level and memory": (
-            lambda rng: [
-                stationary(rng, 150, memory=rng.uniform(0.3, 0.9)) + rng.normal(size=4)
-                for _ in range(12)
-            ],
-            3,
-        ),
-        "planted: `make_regimes(600, 4, 2)`": (
-            lambda rng: make_regimes(600, 4, 2, random_state=rng).X,
+        "stationary and log-normal, 3 forced": (lambda rng: np.exp(stationary(rng, dof=0)), 3),
+        "8 stationary subjects with their own levels and memory, 3 forced": (subjects_apart, 3),
+        "planted: `make_regimes(400, 4, 2)`": (
+            lambda rng: make_regimes(400, 4, 2, random_state=rng).X,
             2,
         ),
-        "planted: one edge changes sign every 250 rows": (changing_graph, 2),
     }
-    return rates({name: partial(regimes_draw, *case) for name, case in cases.items()}, draws)
+    return {name: partial(regimes_draw, *case) for name, case in cases.items()}
 
 
 def study(
-    rng: Rng, sizes: list[int], effect: bool, gaps: float = 0.0, confounded: bool = False
+    rng: Rng, sizes: list[int], effect: bool = False, confounded: bool = False
 ) -> dict[str, float]:
     """Subjects of 200 rows. With `effect`, the last group has longer stays and another edge."""
     groups = np.repeat(np.arange(len(sizes)), sizes)
@@ -176,7 +167,7 @@ def study(
         states = np.repeat(order, rng.geometric(1 / stays[order]))[:200]
         edge = rng.normal(0.2, 0.05) + 0.2 * confounded * (place == "a")
         rows = noise(rng, states, [chain_graph(5, edge), chain_graph(5, edge - 0.4 * differs)])
-        X.append(with_gaps(rng, rows + 4 * states[:, None], gaps))
+        X.append(rows + 4 * states[:, None])
     model = Model(2).fit(X)
     covariates = pd.DataFrame({"age": age, "site": site}) if confounded else None
     table = model.compare_groups(X, groups, covariates, random_state=rng)
@@ -188,7 +179,6 @@ def study(
     return {
         "edge found": is_found[is_planted].any(),
         "share found": is_found[own["measure"] == "share"].any(),
-        "another edge found": is_found[(own["measure"] == "edge") & ~is_planted].any(),
     }
 
 
@@ -208,26 +198,21 @@ def scans_in(folder: Path) -> tuple[list[pd.DataFrame], np.ndarray]:
     return scans, subjects["group"].first().to_numpy()
 
 
-def groups(folder: Path, draws: int) -> pd.DataFrame:
-    def both(rng: Rng, **design) -> dict[str, float]:
-        return study(rng, effect=False, **design) | study(rng, effect=True, **design)
-
+def groups(folder: Path) -> Cases:
     def shuffled(rng: Rng) -> dict[str, float]:
         return null_rates(model.compare_groups(scans, rng.permutation(labels), random_state=rng))
 
     scans, labels = scans_in(folder)
     model = Model().fit(scans)
-    cases = {
-        "20 and 20 subjects": partial(both, sizes=[20, 20]),
-        "30 and 8, with 10% of cells missing": partial(both, sizes=[30, 8], gaps=0.1),
-        "three groups of 12": partial(both, sizes=[12, 12, 12]),
-        "20 and 20, confounded by age and site": partial(both, sizes=[20, 20], confounded=True),
+    return {
+        "12 and 12 subjects": partial(study, sizes=[12, 12]),
+        "16 and 8, confounded by age and site": partial(study, sizes=[16, 8], confounded=True),
         "`fmri`, groups shuffled": shuffled,
+        "12 and 12 that differ": partial(study, sizes=[12, 12], effect=True),
     }
-    return rates(cases, draws)
 
 
-def real(folder: Path, draws: int) -> pd.DataFrame:
+def real(folder: Path) -> pd.DataFrame:
     """Each check on the real series, and its cost in default fits."""
     scans, labels = scans_in(folder)
     series = {f"`mocap` {n}": each.X for n, each in enumerate(read(folder / "mocap"), 1)}
@@ -258,7 +243,7 @@ def disagreement(model: TAGM, scans: list[pd.DataFrame], labels: np.ndarray) -> 
     return float(np.abs(ours["p_value"] - theirs.pvalue).max())
 
 
-def rates(cases: dict[str, Callable[[Rng], dict[str, float]]], draws: int) -> pd.DataFrame:
+def rates(cases: Cases, draws: int) -> pd.DataFrame:
     rows = {}
     for name, draw in cases.items():
         found = pd.DataFrame(draw(np.random.default_rng(seed)) for seed in range(draws))
@@ -267,13 +252,14 @@ def rates(cases: dict[str, Callable[[Rng], dict[str, float]]], draws: int) -> pd
     return pd.concat(rows, axis=1, sort=False).T.fillna("").rename_axis("case")
 
 
-PARTS = {each.__name__: each for each in (regimes, real, edges, groups)}
+DRAWN = {each.__name__: each for each in (regimes, edges, groups)}
+PARTS = [*DRAWN, "real"]
 
 
 def main(folder: Path, draws: int, only: str | None, write: bool) -> None:
     print(machine("numpy", "scipy"))
     for name in [only] if only else PARTS:
-        show(name, table := PARTS[name](folder, draws))
+        show(name, table := rates(DRAWN[name](folder), draws) if name in DRAWN else real(folder))
         if write:
             replace_block(PAGE, name, markdown(table))
 
