@@ -17,7 +17,7 @@ from claims_prediction import LAGGED, RIVALS
 from matplotlib.figure import Figure
 from tables import DOCS, losses, machine, markdown, mean_table, replace_block, show
 
-PAGE = DOCS / "comparisons.md"
+PAGE = Path(__file__).with_name("planted.md")
 PLOT = DOCS / "images" / "comparisons.png"
 SCORE_MARGIN = 0.01
 ERROR_MARGIN = 0.001
@@ -62,7 +62,7 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="adds the S&P returns")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"update {PAGE.name}")
     options = parser.parse_args()
     if options.seeds < 1:
         parser.error("--seeds must be at least 1")

@@ -1,4 +1,4 @@
-"""Scores tagm and a random forest, given one example of each state in the labelled public series.
+"""Scores a user's hints: a choice among five alternatives, and an example of each state.
 
 Usage: python benchmarks/examples.py FOLDER [--write]
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from labelled import FIRST_COLLECTIONS, Series, read
+from labelled import COLLECTIONS, Series, read
 from sklearn.ensemble import RandomForestClassifier
 from tables import DOCS, markdown, replace_block, show, with_mean
 
@@ -42,21 +42,20 @@ def forest(X: np.ndarray, known: np.ndarray) -> np.ndarray:
 def scores(series: Series) -> dict[str, float]:
     known, given = examples_of(series.labels), TAGM(series.n_states, random_state=0)
     others = series._replace(labels=np.where(known >= 0, -1, series.labels))
-    paths = {
-        "tagm with examples": given.fit(series.X, known=known).labels_,
-        "tagm without, K given": given.fit(series.X).labels_,
-        "tagm without, K not given": TAGM(random_state=0).fit(series.X).labels_,
-        "random forest": forest(series.X, known),
+    alternatives = TAGM(random_state=0).fit(series.X).alternatives(series.X)
+    return {
+        "best of five alternatives, K open": max(series.score(m.labels_) for m in alternatives),
+        "examples, K given": others.score(given.fit(series.X, known=known).labels_),
+        "random forest on those examples": others.score(forest(series.X, known)),
     }
-    return {name: others.score(path) for name, path in paths.items()}
 
 
 def main(folder: Path, write: bool) -> None:
-    frames = {name: pd.DataFrame(map(scores, read(folder / name))) for name in FIRST_COLLECTIONS}
+    frames = {name: pd.DataFrame(map(scores, read(folder / name))) for name in COLLECTIONS}
     table = with_mean(pd.concat(frames, names=["collection"]).droplevel(1))
-    show("Adjusted Rand index on the rows that are not examples", table)
+    show("Adjusted Rand index", table)
     if write:
-        replace_block(PAGE, "examples", markdown(table))
+        replace_block(PAGE, "examples", markdown(table[-1:].reset_index(drop=True)))
 
 
 if __name__ == "__main__":

@@ -15,12 +15,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from labelled import COLLECTIONS, Cache, Series, Trial, read, trial
-from tables import DOCS, losses, machine, markdown, replace_block, show, with_mean
+from tables import DOCS, machine, markdown, mean_text, replace_block, show, with_mean
 
 import tagm
 
 PAGE = DOCS / "comparisons.md"
-MARGIN = 0.01
+PEERS_PAGE = Path(__file__).with_name("peers.md")
+WITHOUT_K, WITH_K = "tagm, K open", "tagm, K given"
+MARGIN = 0.02
 SEED = 0
 # fast-ticc's solver is cubic in the variables, so the wide collections get one setting.
 TICC_COSTS = {"tennessee_eastman": [200], "gesture_phase": [50]}
@@ -36,11 +38,7 @@ def tagm_labels(X: np.ndarray, n_states: int, given: bool = True, **setting: flo
 
 
 def our_trials(collection: list[Series]) -> dict[str, Trial]:
-    settings = {
-        "tagm": {},
-        "tagm, `lags=0`": {"lags": 0},
-        "tagm, K not given": {"given": False},
-    }
+    settings = {WITHOUT_K: {"given": False}, WITH_K: {}}
     return {name: trial(tagm_labels, collection, setting) for name, setting in settings.items()}
 
 
@@ -89,36 +87,41 @@ def described(each: Trial) -> str:
 
 
 def scores_of(results: Results, methods: list[str]) -> pd.DataFrame:
-    """A row for each series, for the methods that ran on every collection."""
-    ran = [m for m in methods if all(m in trials for trials in results.values())]
+    """A row for each series."""
     frames = {
-        name: pd.DataFrame({method: trials[method].scores for method in ran})
+        name: pd.DataFrame({method: trials[method].scores for method in methods})
         for name, trials in results.items()
     }
     return pd.concat(frames, names=["collection"]).droplevel(1)
 
 
-def tables_of(results: Results) -> dict[str, pd.DataFrame]:
-    given = scores_of(results, ["tagm", "tagm, `lags=0`", *GIVEN])
-    free = scores_of(results, ["tagm, K not given", "E2USD"])
-    free = free.rename(columns={"tagm, K not given": "tagm"})
-    lost = [losses(given, given.columns, MARGIN), losses(free, free.columns, MARGIN)]
-    free_table = with_mean(free)
-    if clap := results["tssb"].get("CLaP"):
-        free_table["CLaP"] = pd.Series({"tssb": f"{clap.merit:.2f}"})
-        on_tssb = free.loc[["tssb"]].assign(CLaP=clap.scores)
-        lost[1] = pd.concat([lost[1].query("case != 'tssb'"), losses(on_tssb, NOT_GIVEN, MARGIN)])
+def standing(scores: pd.DataFrame) -> str:
+    means = scores.groupby(level=0, sort=False).mean()
+    lead = means[WITH_K] - means["hmmlearn"]
+    ahead, level = (
+        ", ".join(f"`{name}`" for name in lead.index[rows]) or "none"
+        for rows in (lead < -MARGIN, lead.abs() <= MARGIN)
+    )
+    return (
+        f"With K given, **hmmlearn is ahead** on {ahead}. It is **level**, within {MARGIN}, on "
+        f"{level}. tagm is ahead on the other {(lead > MARGIN).sum()}."
+    )
+
+
+def peer_tables(results: Results) -> dict[str, pd.DataFrame]:
+    """Of the peers other than hmmlearn, on the collections that the cache has."""
     trials = pd.DataFrame(results).T.rename_axis("collection")
-    seconds = trials.map(lambda each: sum(each.seconds), na_action="ignore")
-    seconds.loc["**all**"] = seconds.sum()
-    tuned = trials.filter(["fast-ticc", "jumpmodels", "E2USD"])
-    return {
-        "real scores": with_mean(given),
-        "real scores, K not given": free_table.fillna(""),
-        "real losses": pd.concat(lost, keys=["given", "not given"], names=["K", None]).droplevel(1),
-        "real times": seconds,
-        "real settings": tuned.map(described, na_action="ignore"),
-    }
+    others = trials.drop(columns=[WITHOUT_K, WITH_K, "hmmlearn"]).dropna(how="all")
+    if others.empty:
+        return {}
+    scores = others.map(lambda each: mean_text(pd.Series(each.scores)), na_action="ignore")
+    settings = others.drop(columns="CLaP", errors="ignore").map(described, na_action="ignore")
+    return {"peer scores": scores, "peer settings": settings}
+
+
+def times(results: Results) -> pd.DataFrame:
+    seconds = pd.DataFrame(results).T.map(lambda each: sum(each.seconds), na_action="ignore")
+    return seconds.dropna(axis=1).sum().to_frame().T
 
 
 def parse() -> argparse.Namespace:
@@ -131,7 +134,7 @@ def parse() -> argparse.Namespace:
     options = parser.parse_args()
     for name in COLLECTIONS:
         if not any((options.folder / name).glob("*.csv*")):
-            parser.error(f"{options.folder / name} has no CSV files; see docs/{PAGE.name}")
+            parser.error(f"{options.folder / name} has no CSV files; see benchmarks/data.md")
     return options
 
 
@@ -151,19 +154,25 @@ def main(options: argparse.Namespace, cache: Cache) -> None:
         for method in GIVEN + NOT_GIVEN:
             if tried := cache.trials(method, name):
                 trials[method] = max(tried, key=lambda each: each.merit)
-    tables = tables_of(results)
+    if not all("hmmlearn" in trials for trials in results.values()):
+        show("real scores", with_mean(scores_of(results, [WITHOUT_K, WITH_K])))
+        print("\nThe cache lacks hmmlearn's results, so nothing is compared or written.")
+        return
+    scores = scores_of(results, [WITHOUT_K, WITH_K, "hmmlearn"])
+    tables = {"real times": times(results), **peer_tables(results)}
     if options.peer_python:
         tables["real race"] = race_e2usd(options.peer_python, options.folder, collections)
-    for name, table in tables.items():
+    for name, table in ({"real scores": with_mean(scores)} | tables).items():
         show(name, table)
 
     versions = ", ".join([machine("tagm"), *cache.versions()])
     run = f"`real_data.py` took {time.perf_counter() - start:.0f} s on {versions}."
-    print(f"\n{run}")
+    print(f"\n{standing(scores)}\n\n{run}")
     if options.write:
+        replace_block(PAGE, "real scores", f"{markdown(with_mean(scores))}\n\n{standing(scores)}")
         blocks = {name: markdown(table) for name, table in tables.items()}
         for name, text in (blocks | {"real run": run}).items():
-            replace_block(PAGE, name, text)
+            replace_block(PEERS_PAGE, name, text)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,12 @@
 """The cost of `update`, early and late in a million rows, with dynamics and with `max_states`."""
 
 import copy
-import sys
 import time
 
 import numpy as np
 import pandas as pd
 import psutil
 from scipy.signal import lfilter
-from tables import DOCS, markdown, replace_block, show
 from timing import hmmlearn_iteration, publish, rough_start
 
 from tagm import IncTAGM
@@ -91,10 +89,7 @@ def main() -> None:
     columns = ["window", "at row", "median, µs", "p99, µs", "process, MB"]
     publish("stream", pd.DataFrame(rows, columns=[*columns, "times cheaper", "window's error"]))
     columns = ["rows", "lags", "max_states", "median, µs", "mean, µs", "times cheaper, by the mean"]
-    kinds = pd.DataFrame(measure_kinds(), columns=columns)
-    show("stream-kinds", kinds)
-    if "--write" in sys.argv:
-        replace_block(DOCS / "streams.md", "stream-kinds", markdown(kinds))
+    publish("stream-kinds", pd.DataFrame(measure_kinds(), columns=columns))
 
 
 if __name__ == "__main__":

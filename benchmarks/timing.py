@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import pandas as pd
 from hmmlearn.hmm import GaussianHMM
 from tables import DOCS, markdown, replace_block, show
 from threadpoolctl import threadpool_limits
+
+PAGES = DOCS / "benchmarks.md", *map(Path(__file__).with_name, ["speed.md", "planted.md"])
 
 from tagm.datasets import Planted
 
@@ -72,7 +75,8 @@ def fastest_hmmlearn(X: np.ndarray, start: tuple[np.ndarray, ...]) -> list[Setti
 
 
 def publish(name: str, frame: pd.DataFrame) -> None:
-    """Print a table. With `--write`, also put it in its place in docs/benchmarks.md."""
+    """Print a table. With `--write`, also put it on the first of `PAGES` with a place for it."""
     show(name, frame)
     if "--write" in sys.argv:
-        replace_block(DOCS / "benchmarks.md", name, markdown(frame))
+        holders = (page for page in PAGES if f"<!-- {name} -->" in page.read_text("utf-8"))
+        replace_block(next(holders, PAGES[0]), name, markdown(frame))
