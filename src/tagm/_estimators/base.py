@@ -37,6 +37,7 @@ from tagm._evidence.differences import tested_differences
 from tagm._fitted.aligning import alignment, names_kept
 from tagm._fitted.edges import difference_table, edges_of, graph_of
 from tagm._fitted.model import FittedModel
+from tagm._fitted.notebook import summary_html
 from tagm._fitting.steps import Fitting
 from tagm._learning.precompile import compile_kernels
 from tagm._notices import listening
@@ -349,6 +350,16 @@ class RegimeEstimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def _repr_html_inner(self) -> str:
+        """What scikit-learn's `_repr_html_` returns, unless the user has turned displays off."""
+        if self.__sklearn_is_fitted__():
+            return summary_html(self._fitted, repr(self))
+        return super()._repr_html_inner()
+
+    def _repr_mimebundle_(self, **kwargs: object) -> dict[str, str]:
+        html = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
+        return {"text/plain": repr(self), **html}
 
     def _store_parameters(self, arguments: dict[str, object]) -> None:
         """scikit-learn wants each class to spell out its parameters, and store them untouched."""

@@ -21,7 +21,7 @@ from tagm._files.reading.wording import count
 from tagm._report.clock import Clock
 from tagm._report.timeline import shapes
 from tagm.plot import _colours
-from tagm.plot._names import Names, column_names, state_labels
+from tagm.plot._names import Names, column_names, input_names, state_labels
 from tagm.plot._numbers import percent, rounded
 
 _LONGEST_NAME_EMS = 48
@@ -37,12 +37,14 @@ _SCRIPTS = """
 def render(template: str, model: SeriesModel, data: Dataset, **parts: object) -> str:
     """A page about these rows. Every template may use their names and their clock."""
     fitted = fitted_model(model)
-    names = Names.of(column_names(fitted))
+    names = Names.of([*column_names(fitted), *input_names(fitted)])
+    labels, n_columns = names.labels(_LONGEST_NAME_EMS), len(fitted.columns.names)
     page = (
         _environment()
         .get_template(template)
         .render(
-            names=names.labels(_LONGEST_NAME_EMS),
+            names=labels[:n_columns],
+            inputs=labels[n_columns:],
             name_notes=names.notes,
             state_labels=state_labels(fitted, _LONGEST_STATE_EMS),
             state_names=fitted.names,

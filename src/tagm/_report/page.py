@@ -13,6 +13,7 @@ from tagm._report import differences, graphs, levels, tables
 from tagm._report.alarms import alarms_of
 from tagm._report.document import render
 from tagm._report.findings import findings_of
+from tagm._report.groups import Comparison, groups_of
 from tagm._report.sequences import sequences_of, visits_of
 from tagm._report.strips import strips_of, undrawn_alternatives
 from tagm._report.timeline.layers import Mark
@@ -32,6 +33,7 @@ def render_report(
     states: ArrayLike | None = None,
     stability: pd.DataFrame | None = None,
     validation: pd.DataFrame | None = None,
+    comparison: Comparison | None = None,
     n_rows_total: int | None = None,
     rows: Integers | None = None,
     visits: pd.DataFrame | None = None,
@@ -68,6 +70,7 @@ def render_report(
     )
     if visits is None and n_rows_total is None:
         visits = visits_of(model, data, path)
+    compared = sequences_of(model, visits, None if n_rows_total else (data, path), are_fitted=True)
     return render(
         "fit.html",
         model,
@@ -84,9 +87,10 @@ def render_report(
         undrawn=undrawn_alternatives(fitted, step),
         tests=tests,
         graphs=graphs.graphs_to_draw(model, described, tests),
-        compared=sequences_of(model, visits, None if n_rows_total else (data, path)),
+        compared=compared,
+        groups=comparison and compared and groups_of(fitted, comparison, compared.shares),
         alarms=alarms,
-        columns=tables.columns_to_list(found.profiles, model.n_features_in_),
+        columns=tables.columns_to_list(found.profiles, len(fitted.columns.names)),
         units=tables.units_of(found.profiles),
         edges=tables.edges_to_list(model, stability, described),
         has_stability=stability is not None,

@@ -27,6 +27,7 @@ class Offsets(NamedTuple):
     columns: list[int]  # those whose offsets differ most, relative to the spread within a state
     values: Floats  # (sequences, all columns)
     spreads: Floats  # (all columns,): of the offsets, which sets their decimals
+    has_gains: bool
 
 
 class Sequences(NamedTuple):
@@ -53,7 +54,11 @@ def visits_of(model: SeriesModel, data: Dataset, path: Integers) -> pd.DataFrame
 
 
 def sequences_of(
-    model: SeriesModel, visits: pd.DataFrame | None, whole: tuple[Dataset, Integers] | None
+    model: SeriesModel,
+    visits: pd.DataFrame | None,
+    whole: tuple[Dataset, Integers] | None,
+    *,
+    are_fitted: bool,
 ) -> Sequences | None:
     """None unless there are several. `whole` is all their rows and states, if those are at hand."""
     if visits is None or len(visits) == model.n_states_:
@@ -80,7 +85,7 @@ def sequences_of(
         shares=shares,
         n_visits=n_visits,
         mean_durations=durations,
-        offsets=_offsets_of(model) if has_offsets else None,
+        offsets=_offsets_of(model) if are_fitted and has_offsets else None,
     )
 
 
@@ -100,4 +105,4 @@ def _offsets_of(model: SeriesModel) -> Offsets:
     spreads = model.offsets_.std(axis=0)
     within = np.sqrt(np.diagonal(model.covariances_, axis1=1, axis2=2).mean(axis=0))
     largest = np.argsort(-spreads / within, kind="stable")[:_MAX_OFFSET_COLUMNS]
-    return Offsets(sorted(largest.tolist()), model.offsets_, spreads)
+    return Offsets(sorted(largest.tolist()), model.offsets_, spreads, model.baseline == "scaled")

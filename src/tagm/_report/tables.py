@@ -14,6 +14,11 @@ from tagm.plot._names import shortened
 
 _MAX_COLUMNS = 40
 _MAX_EDGES = 8
+_BASELINES = {
+    "shared": "shared",
+    "sequence": "offsets for each sequence",
+    "scaled": "offsets and gains for each sequence",
+}
 
 
 class StateEdges(NamedTuple):
@@ -54,11 +59,9 @@ def edges_to_list(
 
 
 def settings_to_list(model: SeriesModel) -> dict[str, str]:
-    shape, emissions = fitted_model(model).shape, fitted_model(model).described.emissions
-    examples, shortest = (
-        fitted_model(model).notes.get("examples"),
-        fitted_model(model).segmenter.min_duration,
-    )
+    fitted = fitted_model(model)
+    shape, emissions = fitted.shape, fitted.described.emissions
+    examples, shortest = fitted.notes.get("examples"), fitted.segmenter.min_duration
     settings = {
         "Model": class_name(model),
         "States": shape.n_states,
@@ -68,9 +71,9 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
         "Examples (known)": examples
         and f"{count(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
         "Shortest stay (min_duration)": shortest > 1 and count(shortest, "row"),
-        "Offsets (baseline)": "shared"
-        if fitted_model(model).baseline is None
-        else "for each sequence",
+        "Levels (baseline)": _BASELINES[model.baseline],
+        "Inputs": len(fitted.columns.inputs),
+        "Seasons": ", ".join(map(str, model.seasons_)) or "none",
         "Earlier rows used to forecast (lags)": str(model.lags_),
         "Heavy tails (dof)": emissions.dof and f"{emissions.dof:g}",
         "Sparsity (alpha)": f"{model.alpha_:.4g}",

@@ -1,13 +1,16 @@
 """The grounds for trusting a fit, and for doubting it."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
+from tagm._files.reading.wording import count
+from tagm._fitted.wording import time_in_words
+from tagm._forecasting.held_out import Skill
 from tagm._settings import settings_of
 
 _LOW_AGREEMENT = 0.5
@@ -39,13 +42,16 @@ class Trust(NamedTuple):
     close: list[tuple[int, int]]  # the number of each close alternative, and its number of states
     low_agreement: float | None  # of the search's other attempts with this one
     checks: list[Check]
-    skill: Mapping[str, float] | None
+    skill: Skill | None
+    seasons: list[str]  # their lengths, in words
+    are_seasons_listed: bool  # by the user, so that the states do not see them
     notices: list[str]  # those that change the meaning
 
 
 def trust_of(model: SeriesModel, validation: pd.DataFrame | None, notices: Sequence[str]) -> Trust:
-    notes, table = fitted_model(model).notes, model.selection_
-    own, counts = notes.get("alternative", 1), settings_of(model.get_params()).state_counts
+    fitted, settings = fitted_model(model), settings_of(model.get_params())
+    notes, table = fitted.notes, model.selection_
+    own, counts = notes.get("alternative", 1), settings.state_counts
     listed = enumerate(notes.get("alternatives", []), 1)
     agreement = table["agreement"][table["chosen"].astype(bool)].min()
     rows = [] if validation is None else validation[list(Check._fields)].to_numpy(object)
@@ -64,6 +70,14 @@ def trust_of(model: SeriesModel, validation: pd.DataFrame | None, notices: Seque
             )
             for check, value, passed, meaning in rows
         ],
-        skill=cast(Mapping[str, Any], notes).get("skill"),
+        skill=fitted.outlook.get().skill,
+        seasons=list(map(_season_in_words, fitted.seasons.get())),
+        are_seasons_listed=bool(settings.seasons),
         notices=[notice for notice in notices if not _ROUTINE.match(notice)],
     )
+
+
+def _season_in_words(season: str | float) -> str:
+    if isinstance(season, str):
+        return time_in_words(pd.Timedelta(season).total_seconds())
+    return f"{season:,.4g} rows" if season % 1 else count(int(season), "row")

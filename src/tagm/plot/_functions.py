@@ -238,6 +238,7 @@ def forecast(
     *,
     lengths: Lengths = None,
     columns: Columns = None,
+    future: Data | None = None,
 ) -> Figure:
     """Draw the end of X, then the forecast's mean and its 50%, 80% and 95% intervals.
 
@@ -252,6 +253,8 @@ def forecast(
         The lengths of the sequences that X holds end to end. By default, X is one sequence.
     columns : list of column names, optional
         By default at most 12: those that differ most between states.
+    future : array or frame of shape (horizon, n_inputs), optional
+        The inputs of the coming rows, as in `model.forecast`.
 
     Returns
     -------
@@ -268,7 +271,7 @@ def forecast(
     from tagm.plot._forecast import forecast_picture
 
     _check(model, needs_series=True)
-    coming = model.forecast(X, horizon, lengths)
+    coming = model.forecast(X, horizon, lengths, future=future)
     return _on_figure(
         forecast_picture(model, fitted_model(model).read(X, lengths), coming, columns)
     )

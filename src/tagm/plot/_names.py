@@ -63,6 +63,11 @@ def column_names(fitted: FittedModel) -> list[Hashable]:
     return columns.names if columns.named else [f"column {name}" for name in columns.names]
 
 
+def input_names(fitted: FittedModel) -> list[Hashable]:
+    columns = fitted.columns
+    return [name if columns.named else f"column {name}" for name in columns.input_names]
+
+
 def state_labels(fitted: FittedModel, max_ems: float, prefix: str = "State ") -> list[str]:
     """Each state's name, or else its number after the prefix."""
     names = fitted.names

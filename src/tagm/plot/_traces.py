@@ -93,7 +93,8 @@ def latest_rows(data: Dataset, most: int) -> Dataset:
     if (times := joined_times([table])) is None:
         times = pd.RangeIndex(len(table.values))
     latest = table._replace(values=table.values[-count:], times=times[-count:])
-    return Dataset([latest], np.array([count]), data.columns)
+    inputs = None if data.inputs is None else data.inputs[-count:]
+    return Dataset([latest], np.array([count]), data.columns, inputs=inputs)
 
 
 def column_of(data: Dataset, position: int) -> Floats:

@@ -83,7 +83,7 @@ class Readout {
     let text = isNaN(extremes[0]) ? "missing" : range(extremes);
     if (first >= rows.given) {
       const band = [rows.band.low, rows.band.high].map((each) => each[column][first - rows.given]);
-      text = `forecast ${text} (${range(band)})`;
+      text = isNaN(band[0]) ? "not forecast" : `forecast ${text} (${range(band)})`;
     }
     const line = element("div", "");
     line.append(element("bdi", "", rows.columns[column]), ": ", element("b", "", text));

@@ -150,7 +150,8 @@ class Scene {
       ({ first, last }, at) => ([lows[at], highs[at]] = rows.extremes(column, first, last)),
     );
     const scale = scaleOf(lows, highs);
-    const horizon = Math.max(groups.at(-1).last + 1 - rows.given, 0);
+    const isForecast = !isNaN(rows.band.low[column][0]); // An input is not.
+    const horizon = isForecast ? Math.max(groups.at(-1).last + 1 - rows.given, 0) : 0;
     const [below, above] = [rows.band.low, rows.band.high].map((each) => [
       ...each[column].subarray(0, horizon),
     ]);

@@ -42,3 +42,9 @@ class Band(NamedTuple):
     def empty(cls, n_columns: int) -> "Band":
         none = np.empty((0, n_columns))
         return cls(none, none, none)
+
+    def widened(self, n_columns: int) -> "Band":
+        """With blank columns at the end, for those that are not forecast."""
+        blank = np.full((len(self.mean), n_columns - self.mean.shape[1]), np.nan)
+        mean, low, high = (np.hstack([each, blank]) for each in (self.mean, self.low, self.high))
+        return Band(mean, low, high, self.times)

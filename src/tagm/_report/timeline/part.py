@@ -22,6 +22,7 @@ _WIDE_LABELS, _NARROW_LABELS = 7, 4
 
 class Timeline(NamedTuple):
     strips: Sequence[Strip]
+    inputs: list[int]  # those that have a lane, after the columns
     states: list[int]  # those of the first strip
     marks_title: str
     still: Still
@@ -36,6 +37,10 @@ class Timeline(NamedTuple):
     gives_examples: bool
     payload: dict[str, object]
 
+    def labels(self, names: list[str], inputs: list[str]) -> list[str]:
+        """Of the lanes, from those of the columns and of all the inputs."""
+        return [*names, *(f"{inputs[at]} (input)" for at in self.inputs)]
+
 
 def timeline_of(
     data: Dataset,
@@ -48,7 +53,10 @@ def timeline_of(
     gives_examples: bool = False,
 ) -> Timeline:
     """The first strip shades the `columns`, which are those shown at first."""
-    band = band or Band.empty(len(data.columns.names))
+    inputs = [at for at, each in enumerate(data.columns.inputs) if each.categories is None]
+    width, data = len(data.columns.names), _with_inputs(data, inputs)
+    columns = [*columns, *range(width, width + len(inputs))][:MAX_LANES]
+    band = (band or Band.empty(width)).widened(width + len(inputs))
     axis = axis_of(data, band)
     rows = thinned(data, axis, strips, band)
     names, ends = Names.of(sequence_names(data)).labels(30), np.cumsum(data.lengths)
@@ -66,6 +74,7 @@ def timeline_of(
     spans = zip(names, (ends - data.lengths).tolist(), (ends - 1).tolist(), strict=True)
     return Timeline(
         strips=strips,
+        inputs=inputs,
         states=np.flatnonzero(np.bincount(strips[0].path)).tolist(),
         marks_title=marks_title if marks else "",
         still=still_of(rows, n_cells, columns, marks, band),
@@ -83,3 +92,16 @@ def timeline_of(
         gives_examples=gives_examples,
         payload=payload,
     )
+
+
+def _with_inputs(data: Dataset, inputs: list[int]) -> Dataset:
+    """As if these inputs were its last columns."""
+    if data.inputs is None:
+        return data
+    ends = np.cumsum([len(table.values) for table in data.tables])
+    tables = [
+        table._replace(values=np.hstack([table.values, own]))
+        for table, own in zip(data.tables, np.split(data.inputs[:, inputs], ends[:-1]), strict=True)
+    ]
+    names = [*data.columns.names, *(data.columns.inputs[at].name for at in inputs)]
+    return data._replace(tables=tables, columns=data.columns._replace(names=names))

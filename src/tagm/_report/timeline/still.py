@@ -61,7 +61,7 @@ def still_of(
         if np.isnan(low).all():
             return Lane("", "", "", "")
         bottom, top = _scale(low, high)
-        bottom, top = limits.min(initial=bottom), limits.max(initial=top)
+        bottom, top = np.nanmin([bottom, *limits[0]]), np.nanmax([top, *limits[1]])
 
         def heights(values: Floats) -> Floats:
             return (
