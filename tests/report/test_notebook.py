@@ -4,9 +4,9 @@ import re
 import pytest
 from plot.scenes import SCENES, scene
 from report.pages import alternative, noting, story
+from tagm._report.summary import summary_html
 
 from tagm._estimators.base import fitted_model
-from tagm._report.summary import summary_html
 
 
 def cells_of(summary):

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tagm._checks import check_integer, generator, quantile_levels
+from tagm._compute.lazy import Lazy
 from tagm._data.arguments import Seed
 from tagm._data.dataset import Dataset
 from tagm._data.inputs import coming_inputs
@@ -16,6 +17,8 @@ from tagm._fitted.model import FittedModel
 from tagm._limits import MAX_WORKING_BYTES
 from tagm._notices import listed, warn
 from tagm._types import Floats
+
+_MAX_KEPT_CELLS = 2**20  # Up to this, the rows are kept until `state_proba` is wanted.
 
 
 class Forecast:
@@ -48,13 +51,20 @@ class Forecast:
                 f"The forecast keeps {listed('input', data.columns.input_names)} "
                 "at the last values. Give the coming ones as future."
             )
-        made = FromLastRow(
-            fitted, data, horizon, coming_context(data, horizon, self._times, inputs)
-        )
+        coming = coming_context(data, horizon, self._times, inputs)
+        is_small = data.n_rows * len(self._names) <= _MAX_KEPT_CELLS
+        made = FromLastRow(fitted, data.copied() if is_small else data, horizon, coming)
         self._distribution, self._predictive = made.distribution(), made.predictive
         self._outlook = made.outlook
-        self.state_proba: Floats = made.state_probabilities()
+        self._state_proba = Lazy(made.state_probabilities)
+        if not is_small:
+            self._state_proba.get()
         self.mean: Floats = self._distribution.means
+
+    @cached_property
+    def state_proba(self) -> Floats:
+        """The probability of each state, of shape (horizon, n_states)."""
+        return self._state_proba.get()
 
     @cached_property
     def covariance(self) -> Floats:

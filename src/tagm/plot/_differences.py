@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from tagm._checks import check_float
 from tagm._fitted.model import FittedModel
 from tagm.plot._colours import MUTED, NEGATIVE, POSITIVE, state_colour
-from tagm.plot._names import column_names, history_label, labels_of, shortened, widest, write
-from tagm.plot._panels import Margins, Picture, keep_axes, write_below, write_instead
+from tagm.plot._names import column_names, history_label, labels_of, shortened, widest
+from tagm.plot._panels import Margins, Picture, keep_axes, write, write_below, write_instead
 
 _MAX_EDGES = 20
 

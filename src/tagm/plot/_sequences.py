@@ -10,8 +10,8 @@ from tagm._data.dataset import Dataset
 from tagm._fitted.model import FittedModel
 from tagm._types import Integers
 from tagm.plot._colours import state_colour
-from tagm.plot._names import labels_of, sequence_names, state_labels, widest, write
-from tagm.plot._panels import Margins, Picture, keep_axes, write_below
+from tagm.plot._names import labels_of, sequence_names, state_labels, widest
+from tagm.plot._panels import Margins, Picture, keep_axes, write, write_below
 
 _MAX_CELLS, _MAX_NAMED, _MAX_STATES = 4_000, 40, 16  # Cells across; lines; entries of the key.
 _LINE, _KEY_LINE = 0.14, 0.19  # Inches.

@@ -10,8 +10,8 @@ from scipy import special
 from tagm._fitted.model import FittedModel
 from tagm._types import Floats, Integers
 from tagm.plot._colours import INK, MUTED, state_colour
-from tagm.plot._names import labels_of, state_labels, widest, write
-from tagm.plot._panels import Margins, Picture, keep_axes
+from tagm.plot._names import labels_of, state_labels, widest
+from tagm.plot._panels import Margins, Picture, keep_axes, write
 
 _MAX_COLUMNS = 48
 _GOLDEN = 0.618  # Its multiples scatter the dots evenly, and the same way each time.
