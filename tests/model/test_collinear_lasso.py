@@ -79,5 +79,5 @@ def test_newton_steps_alone_solve_it_from_no_edges(lags):
     sample, free = drifting(300, 9, lags, noise=1.0)
     penalty, precision = np.where(free, 0, 0.01), np.eye(len(sample))
     precision[9:, 9:] = np.linalg.inv(sample[9:, 9:])
-    assert newton(sample, penalty[:9], precision, np.empty_like(sample), precision.copy(), 1e-9)
+    assert newton(sample, penalty[:9], precision, np.empty_like(sample), precision.copy(), 1e-9, 999)
     assert lasso_violation(sample, penalty, precision) < 1e-8

@@ -18,8 +18,8 @@ from tagm._types import Floats, Integers
 _MAX_STEPS = 60
 _MAX_HALVINGS = 30
 _PASSES = 4  # Of the lasso that solves each step's quadratic approximation.
-_MAX_ENTRIES = 3_000  # The Hessian and its factor then take 144 MB.
-_MAX_WORK = 5 * _MAX_ENTRIES**3  # The budget for all steps, each of which costs its entries cubed.
+MAX_ENTRIES = 3_000  # The Hessian and its factor then take 144 MB.
+_MAX_WORK = 5 * MAX_ENTRIES**3  # The budget for all steps, each of which costs its entries cubed.
 _DAMPING = 1e-13  # Keeps the Hessian positive definite through rounding.
 _QUADRATIC = 0.05  # Below this squared decrement, self-concordance makes a whole step safe.
 _ROUNDING = 1e-9  # A squared decrement below this is at the limit of the arithmetic.
@@ -42,6 +42,7 @@ def newton(
     covariance: Floats,
     other_start: Floats,
     tolerance: float,
+    max_entries: int,
 ) -> bool:
     """Improve the precision and its inverse in place. Returns whether they meet the tolerance.
 
@@ -54,7 +55,11 @@ def newton(
         return False
     other = _evaluate(sample, penalty, other_start[:d])
     point, solved = _iterate(
-        sample, penalty, other if other and other.value < first.value else first, tolerance
+        sample,
+        penalty,
+        other if other and other.value < first.value else first,
+        tolerance,
+        max_entries,
     )
     # The unpenalised block keeps its Schur complement.
     precision[d:, d:] += point.coupling.T @ point.coupling - first.coupling.T @ first.coupling
@@ -63,7 +68,7 @@ def newton(
 
 
 def _iterate(
-    sample: Floats, penalty: Floats, point: _Point, tolerance: float
+    sample: Floats, penalty: Floats, point: _Point, tolerance: float, max_entries: int
 ) -> tuple[_Point, bool]:
     """Step until the KKT conditions hold, rounding stops progress, or the budget is spent."""
     min_violation, stalled, work = math.inf, 0, 0
@@ -78,7 +83,7 @@ def _iterate(
         min_violation = min(min_violation, violations.max())
         i, j = np.nonzero(np.triu(used | (violations > 0)))
         work += len(i) ** 3
-        if len(i) > _MAX_ENTRIES or work > _MAX_WORK:
+        if len(i) > max_entries or work > _MAX_WORK:
             break
         halved = np.where(i == j, 0.5, 1.0)  # An entry off the diagonal stands for two.
         entries = point.rows[i, j] * halved

@@ -8,6 +8,7 @@ Each stage also proposes any missing edge that the residuals plainly show.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,7 @@ from tagm._compute.threads import parallel_map
 from tagm._emissions.estimate import sample_covariances
 from tagm._graphs.descent import SINGULAR
 from tagm._graphs.likelihood_ratios import edge_likelihood_ratios
+from tagm._graphs.newton import MAX_ENTRIES
 from tagm._graphs.solver import solve_lasso
 from tagm._inference.model import Statistics
 from tagm._learning.em import LOOSE_TOLERANCE, MIN_COUNT
@@ -29,6 +31,9 @@ _DISCOUNT = 2.5  # Subtracted from the threshold.
 _SMALL_SAMPLE = 400  # Observations. Beyond this the discount falls as 1 / n.
 _STAGES = 0.25, 0.5, 1.0  # Shares of the threshold.
 _MAX_EXTRA_STAGES = 3  # To test the edges that were proposed late.
+_ROUGH_ENTRIES = (
+    600  # To propose edges and prune the weakest, a larger graph needs no Newton steps.
+)
 _FALSE_DISCOVERY_RATE = 0.2
 DEFAULT_PENALTY_FACTOR = 0.5  # See `choose_graphs`.
 _MIN_OBSERVATIONS = 3  # Two rows correlate every pair perfectly, and that lasso is slow.
@@ -85,11 +90,18 @@ def choose_edges(
     precision, covariance = np.eye(len(correlation)), np.eye(len(correlation))
 
     penalty = np.where(allowed, penalty_factor * np.sqrt(math.log(width) / n), np.inf)
-    solve_lasso(correlation, np.where(free, 0.0, penalty), precision, covariance, LOOSE_TOLERANCE)
+    solve = partial(
+        solve_lasso,
+        correlation,
+        precision=precision,
+        covariance=covariance,
+        tolerance=LOOSE_TOLERANCE,
+    )
+    solve(np.where(free, 0.0, penalty), max_entries=_ROUGH_ENTRIES)
     kept = proposed = precision != 0
     for stage, share in enumerate(_STAGES + _STAGES[-1:] * _MAX_EXTRA_STAGES, 1):
         penalty = refit_penalties(free, proposed, residual_penalty(n, width))
-        if solve_lasso(correlation, penalty, precision, covariance, LOOSE_TOLERANCE) == SINGULAR:
+        if solve(penalty, max_entries=_ROUGH_ENTRIES if stage == 1 else MAX_ENTRIES) == SINGULAR:
             break
         ratios = edge_likelihood_ratios(precision, covariance)
         kept = np.maximum(ratios, ratios.T) > share * threshold

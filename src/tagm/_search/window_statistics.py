@@ -147,7 +147,7 @@ def _described(sample: Problem, length: int, period: int, drift: Floats) -> Wind
     filters, sequences = Features((standardize, bank)), np.split(sample.cells, lengths.cumsum())
     kept = np.flatnonzero(lengths >= bank.n_past + length)
     bands = [filters(sequences[i]) for i in kept]
-    means = _window_means(np.concatenate(bands), length, d)
+    means = _window_means(bands[0] if len(bands) == 1 else np.concatenate(bands), length, d)
 
     step = max(length // _STEPS_PER_WINDOW, 1)
     parts = [means.statistics(each, step) for each in bands]
@@ -157,11 +157,13 @@ def _described(sample: Problem, length: int, period: int, drift: Floats) -> Wind
     seen: Flags = statistics == statistics
     usable = seen.any(axis=1)
     counts = np.add.reduceat(usable, np.cumsum([0, *map(len, parts[:-1])]), dtype=np.int64)
+    del parts, bands  # Each is several times the size of the sample.
     later, earlier = _neighbours(counts, round(length / step))
     if len(later) < _MIN_WINDOWS:
         return None
     centre = statistics.sum(axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
-    statistics = np.where(seen, statistics - centre, 0.0)[usable]
+    statistics = statistics[usable]
+    np.nan_to_num(np.subtract(statistics, centre, out=statistics), copy=False)
     noise = ((statistics[later] - statistics[earlier]) ** 2).mean(axis=0) / 2 + 1e-9
     # A level that wanders is slow too, but marks no state.
     if axes.size:

@@ -3,6 +3,7 @@
 Each works with the cells that were seen. docs/finding-states.md says what they are for.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from tagm._series.features import Transform
 from tagm._types import Flags, Floats, Integers
 
 _FARTHEST = 8.0  # Standard deviations.
-_CHUNK_ROWS = 4_096
+_CHUNK_ROWS = 2_048
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +92,7 @@ class WindowMeans(Transform, kind="window_means"):
         return self.window - 1
 
     def __call__(self, rows: Floats) -> Floats:
-        outputs = np.empty((len(rows) - self.n_past, self.directions.shape[1]))
-        for first in range(0, len(outputs), _CHUNK_ROWS):
-            chunk = rows[first : first + _CHUNK_ROWS + self.n_past]
-            outputs[first : first + _CHUNK_ROWS] = self.project(self.statistics(chunk))
-        return outputs
+        return np.concatenate([self.project(each) for each in self._chunks(rows, 1)])
 
     def project(self, statistics: Floats) -> Floats:
         """A statistic that is missing counts as ordinary, unless all are."""
@@ -107,6 +104,15 @@ class WindowMeans(Transform, kind="window_means"):
 
     def statistics(self, rows: Floats, step: int = 1) -> Floats:
         """Of every `step`-th window. NaN for one that is mostly blank, or begins so."""
+        return np.concatenate(list(self._chunks(rows, step)))
+
+    def _chunks(self, rows: Floats, step: int) -> Iterator[Floats]:
+        """There are hundreds of terms for each row, so few rows are taken at a time."""
+        size = step * -(-max(_CHUNK_ROWS, 2 * self.window) // step)
+        for first in range(0, max(len(rows) - self.n_past, 1), size):
+            yield self._statistics(rows[first : first + size + self.n_past], step)
+
+    def _statistics(self, rows: Floats, step: int) -> Floats:
         firsts = np.arange(0, len(rows) - self.n_past, step)
         seen = np.ascontiguousarray(rows.T == rows.T)
         sums = _window_sums(self._terms(np.nan_to_num(rows.T, copy=True)), firsts, self.window)

@@ -52,7 +52,10 @@ class View(ABC):
         plan = self.sample.plan
         extra = range(plan.n_init - _USUAL_STARTS)
         rngs = [np.random.default_rng([plan.seed, number]) for number in extra]
-        return [self._candidate(found) for found in self.jumps.paths(counts, rngs)]
+        found = [self._candidate(each) for each in self.jumps.paths(counts, rngs)]
+        if self.sample.known is None:  # Only examples need its sums again, and they are large.
+            vars(self).pop("jumps", None)
+        return found
 
     def seeded(self, seeds: Integers, held: Integers, iterations: int) -> "Candidate":
         """The path from these first states of the rows, with the states in `held` kept to."""
