@@ -20,7 +20,7 @@ from tagm._series.sampling import Budget, in_memory, run_lengths, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
-_SAMPLE, _STRETCHES = Budget(8_192, 65_536, 2**22), 32
+_SAMPLE, _STRETCHES = Budget(8_192, 49_152, 2**22), 32
 MIN_RIDGE = 1e-6
 _LIGHTEST, _ROWS_PER_COLUMN = 0.25, 4
 
