@@ -13,12 +13,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-FIRST_COLLECTIONS = (
+COLLECTIONS = (
     "mocap", "actrectut", "skab", "occupancy", "tennessee_eastman", "hapt", "emg",
     "gesture_phase", "bees", "eye", "wells", "graph_feedback", "tssb",
-)  # fmt: skip
-COLLECTIONS = (
-    *FIRST_COLLECTIONS,
     "ahu", "appliances", "dsads", "rat_sleep", "room", "run_log", "speakers", "stress", "utsa",
 )  # fmt: skip
 

@@ -14,12 +14,11 @@ from hmmlearn.hmm import GaussianHMM
 from tables import DOCS, markdown, replace_block, show
 from threadpoolctl import threadpool_limits
 
-PAGES = DOCS / "benchmarks.md", *map(Path(__file__).with_name, ["speed.md", "planted.md"])
-
 from tagm.datasets import Planted
 
 logging.getLogger("hmmlearn").setLevel(logging.ERROR)  # It complains of rounding once converged.
 
+PAGES = DOCS / "benchmarks.md", *map(Path(__file__).with_name, ["speed.md", "planted.md"])
 PLAIN = {"ridge": 0, "stickiness": 0, "timescale": 1, "standardize": False}
 Setting = tuple[str, int | None]  # hmmlearn's implementation, and its BLAS threads
 HMMLEARN_SETTINGS: list[Setting] = [("scaling", 1), ("scaling", None), ("log", 1), ("log", None)]

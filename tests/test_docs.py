@@ -14,6 +14,7 @@ from tagm._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+METHODS = sorted((ROOT / "benchmarks").glob("*.md"))
 
 
 def code_of(page, language):
@@ -32,7 +33,9 @@ def run_python(page):
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("page", ["README", "docs/tutorial", "docs/migrating", "docs/plots"])
+@pytest.mark.parametrize(
+    "page", ["README", "docs/tutorial", "docs/migrating", "docs/plots", "docs/streams"]
+)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run_python(page)["model"].converged_
@@ -59,7 +62,7 @@ def test_the_sensor_tutorial_gives_one_alarm_in_python_and_in_the_shell(
         assert pd.read_csv(file)["alarm"].tolist() == names["alarms"]["alarm"].tolist()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *METHODS], ids=lambda page: page.name)
 def test_links_and_tables(page):
     text = page.read_text()
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
@@ -69,4 +72,6 @@ def test_links_and_tables(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     for name, block in re.findall(r"<!-- (.*) -->((?s:.*?))<!-- /\1 -->", text):
-        assert re.search(r"\d", block), f"the benchmark's table {name!r} has no figures"
+        assert page in METHODS or re.search(r"\d", block), (
+            f"the benchmark's table {name!r} has no figures"
+        )

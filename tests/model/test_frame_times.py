@@ -1,5 +1,7 @@
 """A frame's index orders its rows and tells its sequences apart, as a file's time does."""
 
+import warnings
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -69,9 +71,9 @@ def test_no_segment_claims_a_hole(model):
         assert model.segments(X)["n_rows"].tolist() == [30, 15, 15, 30, 30]
 
 
-@pytest.mark.filterwarnings("ignore:Time has 1 gap")
 @pytest.mark.parametrize("lags", [0, 2])
 def test_the_chain_and_the_lags_start_afresh_at_a_hole(lags):
+    warnings.filterwarnings("ignore", "Time has 1 gap")
     X = FRAME.set_axis(DAYS[:45].append(DAYS[45:] + pd.Timedelta(days=900)))
     parts, settings = [X[:45], X[45:]], QUICK | {"lags": lags, "seasons": None}
     holed, apart = (TAGM(2, **settings).fit(each) for each in (X, parts))
