@@ -19,6 +19,7 @@ _MAX_AUTO_STATES = 12
 _ROWS_PER_STATE = 2
 _ROWS_PER_AUTO_STATE = 10
 _MAX_AUTO_TRANSITIONS = 4_096  # Per row.
+_MANY_LAGS = 50
 _PIECE_ROWS = 2_048
 _MAX_HISTORIES_TO_JOIN = 64  # Joining pieces costs the square of this for each row near a cut.
 
@@ -110,11 +111,7 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
             f"Too few rows: X has {n_rows}{after} (n_samples={n_rows}), and n_states={max(counts)} "
             f"needs at least {needed}. Give more rows, or fewer states."
         )
-    if n_rows < (settings.lags or 0):  # Too few to regress a column even on its own past.
-        raise ValueError(
-            f"lags={settings.lags} leaves {n_rows:,} rows to learn from, and needs at least "
-            f"{settings.lags}. Give more rows, or a smaller number. For a long cycle, use seasons."
-        )
+    _check_lags(settings.lags or 0, n_rows, n_variables)
     for shape in shapes:
         _check_size(shape, n_variables * ((settings.lags or 0) + 1), int(lengths.max()))
     return shapes
@@ -122,6 +119,15 @@ def candidate_shapes(settings: Settings, lengths: Integers, n_variables: int) ->
 
 def needs_whole_sequences(shape: Shape) -> bool:
     return shape.n_histories > _MAX_HISTORIES_TO_JOIN and shape.order > 1
+
+
+def _check_lags(lags: int, n_rows: int, n_variables: int) -> None:
+    """The lasso copes with fewer rows than slopes, but over a long past it takes minutes."""
+    if n_rows < (needed := lags * (n_variables if lags > _MANY_LAGS else 1)):
+        raise ValueError(
+            f"lags={lags} leaves {n_rows:,} rows to learn from, and needs at least {needed:,}. "
+            "Give more rows, or a smaller number. For a long cycle, use seasons."
+        )
 
 
 def _check_size(shape: Shape, width: int, longest: int) -> None:

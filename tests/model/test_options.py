@@ -53,7 +53,7 @@ def test_every_combination_works_or_is_refused(planted, name, extras, lags, shar
         ("ridge", [-1, None, [1]]),
         ("timescale", [0.5, np.inf, None, 1e300]),
         ("stickiness", [-1, "yes"]),
-        ("lags", [-1, 1.5, "many", 600, 900, 10**9, 10**30]),
+        ("lags", [-1, 1.5, "many", 200, 600, 900, 10**9, 10**30]),
         ("dof", [0, -3, "auto"]),
         ("standardize", ["no", None]),
         ("n_init", [0]),
