@@ -32,6 +32,7 @@ class Edge(TypedDict):
     stability: NotRequired[float]
     low: float
     high: float
+    from_input: NotRequired[bool]
 
 
 class StateSummary(TypedDict):
@@ -198,7 +199,10 @@ def _describe(regime: StateSummary) -> list[str]:
 def _describe_edge(edge: Edge) -> str:
     link = f"{count(edge['lag'], 'row')} earlier ->" if edge["lag"] else "--"
     remarks = [f"states {edge['history']}"] if "history" in edge else []
-    if "stability" in edge:
+    if edge.get("from_input"):
+        link = "->"
+        remarks.append("an input")
+    elif "stability" in edge:
         remarks.append(f"in {edge['stability']:.0%} of resamples")
     remark = f"  ({'; '.join(remarks)})" if remarks else ""
     return (

@@ -70,6 +70,26 @@ class Effects:
             first += len(term.knots)
         return total
 
+    def sizes(self, context: Floats) -> Floats:
+        """The spread of each column of the context's effect on each variable, given the others'.
+
+        It is negative where the effect of a quantity falls, on the whole, as that rises.
+        """
+        sources = sorted({term.source for term in self.terms})
+        parts = np.stack([self(context, source) for source in sources], axis=-1)
+        parts -= parts.mean(axis=0)
+        sizes = np.zeros((context.shape[1], self.values.shape[1]))
+        for variable, own in enumerate(parts.swapaxes(0, 1)):
+            driving = np.flatnonzero(own.any(axis=0))
+            spreads = own[:, driving].std(axis=0)
+            scores = own[:, driving] / spreads
+            precision = np.linalg.inv(scores.T @ scores / len(own) + 1e-9 * np.eye(len(driving)))
+            sizes[np.take(sources, driving), variable] = spreads / np.sqrt(precision.diagonal())
+        for source in {each.source for each in self.terms if not (each.period or each.is_category)}:
+            centred = np.nan_to_num(context[:, source] - np.nanmean(context[:, source]))
+            sizes[source] *= np.where(centred @ parts[:, :, sources.index(source)] < 0, -1, 1)
+        return sizes
+
     @property
     def periods(self) -> list[float]:
         return sorted({term.period for term in self.terms if term.period})

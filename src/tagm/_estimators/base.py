@@ -114,6 +114,8 @@ class RegimeEstimator(BaseEstimator):
             direction; any other runs from the source's past to the target's present. Above
             emission order 1, `history` names the graph. Named states add `state_name`. Last come
             `low` and `high`, a 95% interval for the partial correlation, given the states.
+            With `inputs`, each state's edges end with those from an input to the variables that
+            it drives. A further column, `from_input`, marks them, and they have no interval.
 
         Raises
         ------

@@ -178,6 +178,8 @@ class SeriesModel(RegimeEstimator):
         -------
         list of fitted models
             The first is this one. The others have its parameters, and no examples or names.
+            Where its states only sort the sequences, the second has states that they share, and
+            the `baseline` that those need.
 
         Raises
         ------
@@ -192,10 +194,9 @@ class SeriesModel(RegimeEstimator):
         """
         count, models = check_integer("n", n, 1) - 1, [self]
         with self._using(X, lengths) as (fitted, data):
-            others, series = alternatives_to(fitted, data, self._plan(data), count)
-            for each in others:
-                models.append(model := copy(self))
-                model._state = model._completed(each, data, series)
+            for each, fitting in alternatives_to(fitted, data, self._plan(data), count):
+                models.append(model := copy(self).set_params(baseline=fitting.plan.baseline))
+                model._state = model._completed(each, data, fitting.series)
         return models
 
     def predict(self, X: Data, lengths: Lengths = None) -> Integers:

@@ -15,15 +15,14 @@ from tagm._data.dataset import Dataset
 from tagm._evidence.refitting import Refitter, Saving
 from tagm._evidence.surrogates import Surrogates
 from tagm._fitted.model import FittedModel
+from tagm._fitting.sharing import SHARED, sharing
 from tagm._notices import progress
 from tagm._plan import Plan
-from tagm._series.partitions import entropy
 from tagm._types import Integers
 
 _N_SURROGATES = 19  # The fewest that allow a p-value of 0.05.
 _N_STARTS, _DROPPED = 3, 0.01  # Each start drops this share of the rows more than the last.
 _ALIKE = 0.65  # An adjusted Rand index.
-_WITHIN = 0.45  # Below this, a fit warns that the states tell the sequences apart.
 _BLOCK = 1.5  # Times the square root of the number of rows.
 _SMALLEST_HALF, _ROWS_PER_STATE = 0.25, 20
 
@@ -122,20 +121,17 @@ def _starts_check(agreement: float) -> Check:
 
 
 def _sequences_check(path: Integers, sequences: Integers) -> Check:
-    """One less the normalised mutual information of the states and the sequences."""
-    joint = sequences * (int(path.max()) + 1) + path
-    of_states, of_sequences, of_both = (entropy(np.bincount(x)) for x in (path, sequences, joint))
-    if not (least := min(of_states, of_sequences)):
+    if path.min() == path.max():
         return Check("sequences", 0.0, False, "Every sequence stays in the same state.")
-    value = float(np.clip(1 - (of_states + of_sequences - of_both) / least, 0.0, 1.0))
-    if value >= _WITHIN:
+    value = sharing(path, sequences)
+    if value >= SHARED:
         meaning = "The sequences share the states and move between them."
     else:
         meaning = (
             "The states mostly tell the sequences apart, so they describe the subjects more than "
             "changes in time."
         )
-    return Check("sequences", value, value >= _WITHIN, meaning)
+    return Check("sequences", value, value >= SHARED, meaning)
 
 
 def _index_in_words(agreement: float) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from tagm._compute.matrices import pair_units
 from tagm._data.arguments import StateKey
 from tagm._data.state_keys import emitter_of, state_numbers, with_names
+from tagm._effects.model import CLOCK
 from tagm._fitted.model import FittedModel
 from tagm._inference.model import Model
 from tagm._learning.uncertainty import interval
@@ -19,14 +20,41 @@ if TYPE_CHECKING:
 
 
 def edges_of(fitted: FittedModel, **extra: Floats) -> pd.DataFrame:
-    """With any extra columns, then the states' names, and last the intervals."""
+    """With any extra columns, then the states' names, the intervals, and any mark of an input."""
     model = fitted.described
     n_rows = np.zeros(1) if fitted.edge_rows is None else fitted.edge_rows
     low, high = interval(partial_correlations(model), n_rows)
     table = edge_table(model, fitted.columns.names, **extra, low=low, high=high)
-    return with_names(table.drop(columns=["low", "high"]), fitted.names).join(
-        table[["low", "high"]]
+    last = ["low", "high"]
+    if fitted.columns.inputs:
+        parts = [table.assign(from_input=False), _input_edges(fitted).assign(from_input=True)]
+        table = pd.concat([each for each in parts if len(each)] or parts[:1])
+        table = table.reindex(columns=parts[0].columns).sort_values("state", kind="stable")
+        table, last = table.reset_index(drop=True), [*last, "from_input"]
+    return with_names(table.drop(columns=last), fitted.names).join(table[last])
+
+
+def _input_edges(fitted: FittedModel) -> pd.DataFrame:
+    """Strongest first. The states share each effect, and differ in the noise around it."""
+    model, columns = fitted.described, fitted.columns
+    if fitted.effect_sizes is None:
+        return pd.DataFrame()
+    sizes = fitted.effect_sizes[CLOCK + 1 :]
+    variances = np.einsum("kii->ki", model.emissions.covariances)[:, None, : len(columns.names)]
+    correlations = sizes / np.sqrt(sizes**2 + variances)
+    emitters, sources, targets = where = np.nonzero(correlations)
+    table = pd.DataFrame(
+        {
+            "state": emitters % model.shape.n_states,
+            "source": pd.Index(columns.input_names, tupleize_cols=False)[sources],
+            "target": pd.Index(columns.names, tupleize_cols=False)[targets],
+            "lag": 0,
+            "partial_correlation": correlations[where],
+        }
     )
+    if model.shape.emission_order > 1:
+        table["history"] = histories_of(model, emitters)
+    return table.iloc[np.lexsort([-np.abs(correlations[where]), emitters])]
 
 
 def edge_table(model: Model, names: Sequence[Hashable], **extra: Floats) -> pd.DataFrame:

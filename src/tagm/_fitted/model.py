@@ -60,6 +60,7 @@ class FittedModel:
     outlook: Lazy[Outlook] = field(default_factory=lambda: Lazy.of(Outlook()))
     seasons: Lazy[list[str | float]] = field(default_factory=lambda: Lazy.of([]))
     effects: Effects | None = None  # of the inputs and any listed seasons; no role sees them
+    effect_sizes: Floats | None = None  # (1 + inputs, variables); see `Effects.sizes`
     clock: Clock | None = None  # None in a model of 0.2 or before, which steps over holes in time
     given_names: tuple[str | None, ...] = ()  # of the first states
     opened: tuple[int, ...] = ()  # the states that a stream has added since the fit

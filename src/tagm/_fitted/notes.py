@@ -1,6 +1,6 @@
 """Plain JSON that is saved with a model. The field names are keys in the model file."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class AlternativeNote(TypedDict):
@@ -12,6 +12,7 @@ class AlternativeNote(TypedDict):
     agreement: float  # the adjusted Rand index with the model's own states
     is_close: bool  # whether it did nearly as well as they did
     runs: list[list[int]]  # each stay's first row and state, which is -1 outside the sample
+    baseline: NotRequired[str]  # where it is not that of the first
 
 
 class RegressionNote(TypedDict):

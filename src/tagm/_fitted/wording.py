@@ -12,6 +12,10 @@ _UNITS = {
     "second": 1,
 }
 _BY = {"levels": "level", "windows": "pattern", "autoregression": "dynamics"}
+_OWN = {
+    "sequence": ", with offsets for each sequence",
+    "scaled": ", with offsets and gains for each sequence",
+}
 
 
 def time_in_words(seconds: float) -> str:
@@ -24,8 +28,9 @@ def time_in_words(seconds: float) -> str:
 
 def alternative_in_words(note: AlternativeNote, step: float) -> str:
     """Such as "2 states, stays of about 12 hours, by level". `step` is in seconds, or 0."""
+    own = _OWN.get(note.get("baseline", ""), "")
     if note["n_states"] == 1:
-        return "1 state"
+        return f"1 state{own}"
     rows = max(round(note["mean_stay"]), 1)
     stay = time_in_words(rows * step) if step else f"{rows:,} row{'s' * (rows > 1)}"
-    return f"{note['n_states']} states, stays of about {stay}, by {_BY[note['found_by']]}"
+    return f"{note['n_states']} states, stays of about {stay}, by {_BY[note['found_by']]}{own}"

@@ -9,18 +9,17 @@ from tagm._fitted.notes import Notes
 from tagm._fitting.steps import Fitting
 from tagm._notices import muted
 from tagm._plan import Plan
-from tagm._series.series import TimeSeries
 
 
 def alternatives_to(
     fitted: FittedModel, data: Dataset, plan: Plan, count: int
-) -> tuple[list[FittedModel], TimeSeries]:
-    """Up to `count` more models of these rows; and the rows as they see them."""
+) -> list[tuple[FittedModel, Fitting]]:
+    """Up to `count` more models of these rows, each with the fit that it came from."""
     fitting = Fitting.of(data, replace(plan, seed=fitted.notes.get("seed", plan.seed)))
     with muted():  # The first fit has said all that there is to say of these rows.
         others = islice(fitting.others(fitted.path(data)), count)
         found = []
-        for number, division in enumerate(others, 2):
-            notes: Notes = {"seed": fitting.plan.seed, "alternative": number}
-            found.append(fitting.alternative(division, notes))
-        return found, fitting.series
+        for number, (own, division) in enumerate(others, 2):
+            notes: Notes = {"seed": own.plan.seed, "alternative": number}
+            found.append((own.alternative(division, notes), own))
+        return found

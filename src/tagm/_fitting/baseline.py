@@ -15,17 +15,16 @@ from tagm._inference.inference import Inference
 from tagm._inference.model import Model
 from tagm._learning.em import run_em
 from tagm._learning.objective import Objective
-from tagm._notices import muted, progress, warn
+from tagm._notices import muted, progress
 from tagm._plan import Plan, candidate_shapes
 from tagm._search.states import Search
 from tagm._series.offsets import removed
-from tagm._series.partitions import entropy
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
 _ROUNDS, _ITERATIONS, _STARTS = 3, 4, 4
 _DOF, _RIDGE = 10.0, 1e-3  # So that neither an outlier nor a stuck column decides an offset.
-_MAX_EXPLAINED, _MIN_ROWS, _VISIBLE = 0.55, 30, 0.25
+_MIN_ROWS = 30  # For each state, in a sequence that is searched alone.
 
 
 def learn_baseline(
@@ -159,36 +158,3 @@ def _bic(model: Model, series: TimeSeries, timescale: float) -> float:
     n_parameters = k * (2 * d + k - 1) + np.count_nonzero(np.triu(model.emissions.precisions, 1))
     log_likelihood = Inference(model, timescale).log_likelihood(series)
     return math.log(max(series.n_rows / timescale, 2.0)) * n_parameters - 2 * log_likelihood
-
-
-def advise_on_offsets(series: TimeSeries, path: Integers) -> None:
-    """Say so if the states mostly tell the sequences apart, as offsets would make them."""
-    count, k = len(series.lengths), int(path.max()) + 1
-    if min(count, k) < 2 or series.n_rows < _MIN_ROWS * count:
-        return
-    rows = np.unique(np.linspace(0, series.n_rows - 1, 2**14).astype(np.int64))
-    sequences, states = np.searchsorted(series.sequence_starts, rows, "right") - 1, path[rows]
-    groups = sequences * k + states
-    table = np.bincount(groups, minlength=count * k).reshape(count, k)
-    of_states, of_sequences = entropy(table.sum(axis=0)), entropy(table.sum(axis=1))
-    mutual_information = of_states + of_sequences - entropy(table)
-    if mutual_information <= _MAX_EXPLAINED * min(of_states, of_sequences) + 1e-9:
-        return
-    # Many short sequences may each stay in one state by chance. Then their levels agree.
-    cells = np.ma.masked_invalid(series.gather(rows))
-    within_states, within_groups = (_variances_within(cells, each) for each in (states, groups))
-    if count <= 2 * k or (within_groups < (1 - _VISIBLE) * within_states).any():
-        warn(
-            "The states mostly tell the sequences apart. If each sequence has its own offsets, as "
-            "subjects and machines often do, set baseline='sequence' to find the states they share."
-        )
-
-
-def _variances_within(cells: np.ma.MaskedArray, groups: Integers) -> Floats:
-    variances = []
-    for column in cells.T:
-        own, values = groups[~np.ma.getmaskarray(column)], column.compressed()
-        counts = np.bincount(own)
-        errors = values - (np.bincount(own, values) / np.maximum(counts, 1))[own]
-        variances.append(errors @ errors / max(len(own) - np.count_nonzero(counts), 1))
-    return np.array(variances)

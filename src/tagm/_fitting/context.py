@@ -44,6 +44,10 @@ class Context:
             groups = groups * (int(path.max()) + 1) + path[rows.numbers]
         return fit_effects(self.clock, terms, rows.context, rows.cells, groups) or None
 
+    def sizes(self, effects: Effects | None) -> Floats | None:
+        """For the edges from the inputs."""
+        return effects.sizes(self._spread.context) if effects and self._inputs else None
+
     def without(self, effects: Effects | None) -> TimeSeries:
         return self.given if effects is None else self.given.less(effects, self.values)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from tagm._data.dataset import Dataset
 from tagm._effects.model import Effects
 from tagm._fitted.model import FittedModel, Record
 from tagm._fitted.notes import AlternativeNote, Notes
-from tagm._fitting.baseline import advise_on_offsets, learn_baseline
+from tagm._fitting.baseline import learn_baseline
 from tagm._fitting.context import Context
 from tagm._fitting.describing import describe_states
 from tagm._fitting.predicting import learn_dynamics
+from tagm._fitting.sharing import baseline_for, on_sorting, sorts_sequences
 from tagm._inference.baseline import Baseline
 from tagm._learning.families.lasso import Lasso
 from tagm._learning.labelling import Labelling
@@ -27,6 +29,7 @@ from tagm._learning.uncertainty import effective_rows
 from tagm._notices import muted, progress
 from tagm._plan import Plan, needs_whole_sequences
 from tagm._search import notices
+from tagm._search.comparison import ALIKE
 from tagm._search.divisions import Division, selection_table
 from tagm._search.states import FoundStates, Search, kind_of
 from tagm._series.offsets import Offsets
@@ -38,7 +41,23 @@ from tagm._types import Integers
 
 N_ALTERNATIVES = 5  # That a fit lists, its own division included.
 _MAX_RUNS = 2_000
+_BASELINES = ["shared", "sequence", "scaled"]  # Each allows for more than the one before.
 _CHECKED, _CHECKED_RUNS = Budget(2_048, 16_384, 2**18), 4
+
+
+class Alternative(NamedTuple):
+    fitting: "Fitting"  # which may have another baseline than the first
+    division: Division
+
+    @property
+    def rows(self) -> Integers:
+        """Those that the division's path is of."""
+        return self.fitting.search.sampled[1]
+
+    def agreement(self, other: "Alternative") -> float:
+        _, own, theirs = np.intersect1d(self.rows, other.rows, True, return_indices=True)
+        paths = self.division.path[None, own], other.division.path[None, theirs]
+        return float(adjusted_rands(*paths)[0, 0]) if len(own) else 0.0
 
 
 @dataclass(frozen=True)
@@ -74,16 +93,27 @@ class Fitting:
         found = self.states(best := self.search.divisions.best)
         if plan.known is None:
             notices.on_range(found.fit.model.shape, found.alpha, plan)
-        if self._baseline is None and plan.known is None:
-            advise_on_offsets(self._conditional, found.labels)
-        listed = [best, *islice(self.others(found.labels), N_ALTERNATIVES - 1)]
-        notes = [self._note(each, best) for each in listed]
-        notices.on_close_choice([each.n_states for each in listed if each.is_close])
+        listed = [Alternative(self, best), *islice(self.others(found.labels), N_ALTERNATIVES - 1)]
+        notes = [self._note(each, listed[0]) for each in listed]
+        notices.on_close_choice([each["n_states"] for each in notes if each["is_close"]])
         return self._completed(found, {"seed": plan.seed, "alternatives": notes})
 
-    def others(self, labels: Integers) -> Iterator[Division]:
-        """The divisions that differ most from this path, and from each other."""
-        return self.search.divisions.others(labels[self.search.sampled[1]])
+    def others(self, labels: Integers) -> Iterator[Alternative]:
+        """The divisions that differ most from this path, and from each other.
+
+        If it only sorts the sequences, a notice says so, and the first is one that they share.
+        """
+        shared = None
+        if self.plan.known is None and sorts_sequences(labels, self.data.lengths):
+            if (shared := self._shared()) is None:
+                on_sorting(None, None)
+            else:
+                on_sorting(self._new_baseline(shared), shared.division.n_states)
+                yield shared
+        for division in self.search.divisions.others(labels[self.search.sampled[1]]):
+            other = Alternative(self, division)
+            if shared is None or other.agreement(shared) < ALIKE:
+                yield other
 
     def alternative(self, division: Division, notes: Notes) -> FittedModel:
         return self._completed(self.states(division), notes)
@@ -149,6 +179,7 @@ class Fitting:
             outlook=self._context.outlook(labelling, self._offsets, prediction, columns),
             seasons=Lazy(lambda: calendar.get().names),
             effects=self._effects,
+            effect_sizes=self._context.sizes(self._effects),
             clock=self._context.clock,
             baseline=self._baseline,
             edge_rows=edge_rows,
@@ -195,16 +226,37 @@ class Fitting:
         notices.on_too_brief(np.setdiff1d(found.labels, path).tolist(), plan.min_duration)
         return found._replace(labels=path)
 
-    def _note(self, division: Division, best: Division) -> AlternativeNote:
+    def _shared(self) -> Alternative | None:
+        """By a baseline, if the sequences call for one and it works; or else by another view."""
+        lengths, kind = self.data.lengths, baseline_for(self._conditional)
+        if _BASELINES.index(kind) > _BASELINES.index(self.plan.baseline):
+            progress("looking for states that the sequences share")
+            with muted():
+                fitting = Fitting.of(self.data, replace(self.plan, baseline=kind))
+                found = Alternative(fitting, fitting.search.divisions.best)
+            if not sorts_sequences(found.division.path, lengths, found.rows):
+                return found
+        rows = self.search.sampled[1]
+        division = self.search.divisions.best_such(lambda p: not sorts_sequences(p, lengths, rows))
+        return division and Alternative(self, division)
+
+    def _new_baseline(self, other: Alternative) -> str | None:
+        return None if other.fitting is self else other.fitting.plan.baseline
+
+    def _note(self, other: Alternative, best: Alternative) -> AlternativeNote:
+        division = other.division
         sample, path = division.view.sample, division.path
-        return {
+        note: AlternativeNote = {
             "found_by": division.view.kind,
             "n_states": division.n_states,
             "mean_stay": round(len(path) / int(sample.begins(path).sum()), 1),
-            "agreement": round(float(adjusted_rands(path[None], best.path[None])[0, 0]), 2),
+            "agreement": round(other.agreement(best), 2),
             "is_close": division.is_close,
-            "runs": _runs(path, self.search.sampled[1], self.data.n_rows),
+            "runs": _runs(path, other.rows, self.data.n_rows),
         }
+        if (baseline := self._new_baseline(other)) is not None:
+            note["baseline"] = baseline
+        return note
 
 
 def _runs(path: Integers, rows: Integers, n_rows: int) -> list[list[int]]:

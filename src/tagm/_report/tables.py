@@ -41,6 +41,8 @@ def edges_to_list(
     model: SeriesModel, stability: pd.DataFrame | None, states: Sequence[int]
 ) -> dict[int, StateEdges]:
     edges = model.edges() if stability is None else stability
+    if "from_input" in edges:
+        edges = edges[~edges["from_input"]]
     if "history" in edges:
         edges = edges.loc[[len(set(history)) == 1 for history in edges["history"]]]
     positions = {name: position for position, name in enumerate(fitted_model(model).columns.names)}

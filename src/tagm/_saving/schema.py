@@ -362,6 +362,7 @@ _FILE = Group(
         baseline=Maybe(_BASELINE),
         clock=Maybe(clock_field()),
         effects=Maybe(effects_field()),
+        effect_sizes=Maybe(Array("context columns")),
         regression=Maybe(_REGRESSION.at("cautious")),
         edge_rows=Maybe(Array("emitters *i i")),
         notes=Plain(dict),

@@ -1,6 +1,6 @@
 """The sound ways to divide a sample into states, the best first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -84,6 +84,14 @@ class Divisions:
                     yield each
         elif (comparison := self._comparison) is not None:
             yield from (self._of(comparison, at) for at in comparison.alternatives(first))
+
+    def best_such(self, is_wanted: Callable[[Integers], bool]) -> Division | None:
+        """The best compared path of a kind, even if it does not pass the test for regimes."""
+        if self._papers is not None or (comparison := self._comparison) is None:
+            return None
+        ranked = np.argsort(-comparison.merits, kind="stable").tolist()
+        wanted = (at for at in ranked if is_wanted(comparison.candidates[at].path))
+        return next((self._of(comparison, at) for at in wanted), None)
 
     @cached_property
     def _views(self) -> list[View]:
