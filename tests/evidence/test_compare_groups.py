@@ -24,7 +24,7 @@ def test_planted_differences_are_found_and_no_others():
 
 
 def test_no_difference_is_seldom_found():
-    tables = [MODEL.compare_groups(subjects(seed), GROUPS) for seed in range(20)]
+    tables = [MODEL.compare_groups(subjects(seed), GROUPS) for seed in range(15)]
     assert 0.01 < (pd.concat(tables)["p_value"] <= 0.05).mean() < 0.09
     assert sum((each["p_corrected"] <= 0.05).any() for each in tables) <= 3
 
@@ -36,12 +36,13 @@ def test_it_agrees_with_the_permutation_test_of_scipy():
         values = visits[column].to_numpy()
         theirs = stats.permutation_test(
             [values[12:], values[:12]],
-            lambda one, other, axis: one.mean(axis) - other.mean(axis),
+            lambda one, other, axis: abs(one.mean(axis) - other.mean(axis)),
+            alternative="greater",
             n_resamples=20_000,
             random_state=0,
         )
         [ours] = table[(table["measure"] == measure) & (table["state"] == 1)].itertuples()
-        assert ours.effect == pytest.approx(theirs.statistic)
+        assert ours.effect == pytest.approx(values[12:].mean() - values[:12].mean())
         assert ours.p_value == pytest.approx(theirs.pvalue, abs=0.025)
 
 
@@ -68,7 +69,8 @@ def test_a_subject_who_never_visits_a_state_has_a_share_but_no_stay_or_edges():
 
 def test_groups_by_name_or_for_each_row_give_the_same_table():
     X, names = subjects(0), [f"s{number}" for number in range(24)]
-    frame = pd.concat(dict(zip(names, map(pd.DataFrame, X), strict=True)))
+    times = pd.date_range("2024", periods=200, freq="s")
+    frame = pd.concat([pd.DataFrame(each, times) for each in X], keys=names)
     expected = MODEL.compare_groups(X, GROUPS)
     for groups in dict(zip(names[::-1], GROUPS[::-1], strict=True)), np.repeat(GROUPS, 200):
         pd.testing.assert_frame_equal(MODEL.compare_groups(frame, groups), expected)

@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import tagm
 from tagm import TAGM, TAGMWarning
+from tagm._estimators.base import fitted_model
 
 
 def subjects(shares=(0.2, 0.8, 0.5, 0.3), seed=0):
@@ -35,10 +36,12 @@ def test_offsets_and_gains_are_learned_with_the_states(model):
     assert model.n_states_ == 2
     assert adjusted_rand_score(states, model.labels_) > 0.98
     assert_array_equal(model.predict(parts), model.labels_)
-    assert_allclose(model.gains_, gains / np.exp(np.log(gains).mean(axis=0)), rtol=0.1)
+    baseline = fitted_model(model).baseline
+    found = np.exp(baseline.offsets[:, 3:])
+    assert_allclose(found, gains / np.exp(np.log(gains).mean(axis=0)), rtol=0.1)
     for state, level in enumerate([0, 3]):
-        errors = model.offsets_ + model.gains_ * model.means_[state] - (offsets + gains * level)
-        assert np.abs(errors / gains).max() < 0.35
+        means = baseline.pivot + model.offsets_ + found * (model.means_[state] - baseline.pivot)
+        assert_allclose((means - offsets) / gains, level, atol=0.35)
 
 
 def test_a_new_sequence_is_answered_in_its_own_units(model):

@@ -673,7 +673,8 @@ class SeriesModel(RegimeEstimator):
     def offsets_(self) -> Floats:
         """What each fitted sequence adds to `means_`, of shape (n_sequences, n_variables).
 
-        With a shared baseline, it is one row of zeros.
+        With a shared baseline, it is one row of zeros. With gains, it is what a sequence adds at
+        the centre of all the fitted rows.
         """
         baseline, d = self._fitted.baseline, len(self._fitted.columns.names)
         return np.zeros((1, d)) if baseline is None else baseline.offsets[:, :d].copy()

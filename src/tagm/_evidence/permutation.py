@@ -91,7 +91,7 @@ def _permuted(measures: Measures, design: Design, orders: Integers) -> _Permuted
         return (products**2).reshape(len(some), n_groups - 1, -1).sum(axis=1)
 
     def chance(shares: Floats) -> Floats:
-        return special.betaincc((n_groups - 1) / 2, dof / 2, np.minimum(shares, 1.0))
+        return special.betainc(dof / 2, (n_groups - 1) / 2, np.maximum(1 - shares, 0.0))
 
     [observed], n_beyond, largest = explained(orders[:1]), np.zeros(values.shape[1]), []
     n_chunks = min(len(orders) * n_groups * max(values.shape) // _CHUNK_CELLS + 1, len(orders))
@@ -104,6 +104,9 @@ def _permuted(measures: Measures, design: Design, orders: Integers) -> _Permuted
 
 def _basis(columns: Floats) -> Floats:
     """Orthonormal, with a column of zeros for each that the rank falls short."""
+    if columns.shape[-1] == 1:  # Two groups, for which thousands of SVDs would take most time.
+        sizes = np.linalg.norm(columns, axis=-2, keepdims=True)
+        return columns / np.where(sizes > 1e-7, sizes, np.inf)
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors * (sizes > 1e-7)[..., None, :]
 
