@@ -213,21 +213,27 @@ def groups(folder: Path) -> Cases:
 
 
 def real(folder: Path) -> pd.DataFrame:
-    """Each check on the real series, and its cost in default fits."""
+    """How many of the real series pass each check, and the most that it cost in default fits."""
     scans, labels = scans_in(folder)
-    series = {f"`mocap` {n}": each.X for n, each in enumerate(read(folder / "mocap"), 1)}
-    Model().fit(series["`mocap` 1"][:500]).validate(series["`mocap` 1"][:500])  # To compile.
+    collections = {"`fmri`": [scans], "`mocap`": [each.X for each in read(folder / "mocap")]}
+    Model().fit(scans[:2]).validate(scans[:2])  # To compile.
     rows = {}
-    for name, X in (series | {"`fmri`": scans}).items():
-        start, model, middle = time.process_time(), Model().fit(X), time.process_time()
-        table = model.validate(X)
-        cost = (time.process_time() - middle) / (middle - start)
-        rows[name] = {"states": model.n_states_, "cost in fits": f"{cost:.0f}"} | {
-            f"`{each.check}`": f"{each.value:.2f}{'' if each.passed else ', fails'}"
-            for each in table.itertuples()
-        }
-    print(f"p-values of shares differ from SciPy's by {disagreement(model, scans, labels):.3f}")
-    return pd.DataFrame(rows).T.fillna("").rename_axis("series")
+    for name, series in collections.items():
+        tables, costs = zip(*map(timed_validation, series), strict=True)
+        passed = pd.concat(tables).groupby("check", sort=False)["passed"].sum()
+        rows[name] = {f"`{check}`": f"{n} of {len(series)}" for check, n in passed.items()}
+        rows[name]["most cost, in default fits"] = f"{max(costs):.0f}"
+    gap = disagreement(Model().fit(scans), scans, labels)
+    print(f"p-values of shares differ from SciPy's by at most {gap:.3f}")
+    return pd.DataFrame(rows).T.fillna("").rename_axis("series that pass")
+
+
+def timed_validation(X: object) -> tuple[pd.DataFrame, float]:
+    start, model, middle = time.process_time(), Model().fit(X), time.process_time()
+    table = model.validate(X)
+    cost = (time.process_time() - middle) / (middle - start)
+    print(model.n_states_, "states", table["value"].round(2).tolist(), f"{cost:.1f}", flush=True)
+    return table, cost
 
 
 def disagreement(model: TAGM, scans: list[pd.DataFrame], labels: np.ndarray) -> float:

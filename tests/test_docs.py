@@ -59,6 +59,17 @@ def test_the_sensor_tutorial_gives_one_alarm_in_python_and_in_the_shell(
         assert pd.read_csv(file)["alarm"].tolist() == names["alarms"]["alarm"].tolist()
 
 
+def test_the_group_study_finds_what_was_planted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_python("docs/group-study")
+    assert names["checks"]["passed"].tolist() == [True] * 4
+    assert names["changes"]["source"][:2].tolist() == ["temporal", "frontal"]
+    results = pd.read_csv("results.csv")
+    assert set(results["measure"]) == {"share", "mean_stay", "switch_rate", "edge"}
+    edges = results.dropna(subset="source")[["state_name", "source", "target"]]
+    assert edges.values.tolist() == [["alert", "frontal", "parietal"]]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_tables(page):
     text = page.read_text()
