@@ -180,6 +180,8 @@ class SeriesModel(RegimeEstimator):
         -------
         list of fitted models
             The first is this one. The others have its parameters, and no examples or names.
+            Where its states only sort the sequences, the second has states that they share, and
+            the `baseline` that those need.
 
         Raises
         ------
@@ -194,10 +196,9 @@ class SeriesModel(RegimeEstimator):
         """
         count, models = check_integer("n", n, 1) - 1, [self]
         with self._using(X, lengths) as (fitted, data):
-            others, series = alternatives_to(fitted, data, self._plan(data), count)
-            for each in others:
-                models.append(model := copy(self))
-                model._state = model._completed(each, data, series)
+            for each, fitting in alternatives_to(fitted, data, self._plan(data), count):
+                models.append(model := copy(self).set_params(baseline=fitting.plan.baseline))
+                model._state = model._completed(each, data, fitting.series)
         return models
 
     def predict(self, X: Data, lengths: Lengths = None) -> Integers:
@@ -672,7 +673,8 @@ class SeriesModel(RegimeEstimator):
     def offsets_(self) -> Floats:
         """What each fitted sequence adds to `means_`, of shape (n_sequences, n_variables).
 
-        With a shared baseline, it is one row of zeros.
+        With a shared baseline, it is one row of zeros. With gains, it is what a sequence adds at
+        the centre of all the fitted rows.
         """
         baseline, d = self._fitted.baseline, len(self._fitted.columns.names)
         return np.zeros((1, d)) if baseline is None else baseline.offsets[:, :d].copy()
