@@ -16,7 +16,9 @@ def run(
     path: str, files: Sequence[str], false_alarm: float, flags: Mapping[str, object], as_json: bool
 ) -> None:
     model, notices = saved_model(path), Notices()
-    sequences = read_for(model, files, options_for(model, flags), notices)
+    sequences = read_for(
+        fitted_model(model), files, options_for(fitted_model(model), flags), notices
+    )
     with notices.from_library(), activity("Looking for anomalies"):
         table = model.anomalies(sequences, false_alarm)
     # A model without column names gives a position, so look up the file's name for it.
@@ -33,4 +35,4 @@ def run(
         f"{alarms.sum():,} of {count(len(table), 'row')} raised an alarm ({alarms.mean():.1%}). "
         f"On normal data, about {100 * false_alarm:g}% would."
     )
-    print_table(Names.of(model, sequences).added_to(columns), as_json)
+    print_table(Names.of(fitted_model(model), sequences).added_to(columns), as_json)

@@ -25,12 +25,13 @@ from tagm._fitted.skill import skill_of
 
 def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json: bool) -> None:
     model, notices = saved_model(path), Notices()
-    options = options_for(model, flags)
-    sequences = read_for(model, [file], options, notices)
+    fitted = fitted_model(model)
+    options = options_for(fitted, flags)
+    sequences = read_for(fitted, [file], options, notices)
     with notices.from_library(), activity("Backtesting"):
         backtest = model.backtest(sequences, horizon)
         proba = backtest.state_proba
-    names = variables_of(model, sequences[0])
+    names = variables_of(fitted, sequences[0])
     rows = [frame[names].to_numpy() for frame in sequences]
     if horizon >= max(map(len, rows)):
         raise ValueError(
@@ -38,7 +39,7 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
             "Lower --horizon."
         )
     note_units(options.transform, notices)
-    for season in 1, *_seasons(fitted_model(model), max(map(len, rows))):
+    for season in 1, *_seasons(fitted, max(map(len, rows))):
         if skill := skill_of(rows, backtest.mean, horizon, season):
             notices.add(f"Forecasts {count(horizon, 'row')} ahead have {skill.in_words()}.")
 
@@ -49,7 +50,7 @@ def run(path: str, file: str, horizon: int, flags: Mapping[str, object], as_json
         **probability_columns(proba, as_json),
         **value_columns(values, names, options.transform, as_json),
     }
-    print_table(Names.of(model, sequences).added_to(columns, most_probable(proba)), as_json)
+    print_table(Names.of(fitted, sequences).added_to(columns, most_probable(proba)), as_json)
 
 
 def _seasons(fitted: FittedModel, n_rows: int) -> list[int]:

@@ -82,7 +82,7 @@ def run(request: Request, interrupts: Interrupts) -> None:
             edges = edge_columns(model.edges() if stability is None else stability)
 
     with activity("Writing the report"), replacing(request.out, outputs, interrupts) as drafts:
-        names = Names(state_names(model), data.names)
+        names = Names(state_names(fitted_model(model)), data.names)
         with notices.from_library():
             segments = names.added_to(_write_states(drafts["states"], model, data, names))
         runs = pd.DataFrame({name: segments[name] for name in ("sequence", "state", "n_rows")})

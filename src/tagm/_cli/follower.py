@@ -40,7 +40,10 @@ class Follower:
         notices: Notices,
     ) -> None:
         self._model, self._learn, self._notices = model, learn, notices
-        options, saved = options_for(model, flags), fitted_model(model).notes.get("stream")
+        options, saved = (
+            options_for(fitted_model(model), flags),
+            fitted_model(model).notes.get("stream"),
+        )
         if saved:
             options = overridden_by(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_split_names(options.time, options))
@@ -163,7 +166,7 @@ class Follower:
     def _use_columns(
         self, names: tuple[str, ...], state: Mapping[str, object] | None = None
     ) -> None:
-        check_width(self._model, names)
+        check_width(fitted_model(self._model), names)
         self._options = replace(self._options, columns=names)
         self._parser = LineParser(names, self._options, state)
 

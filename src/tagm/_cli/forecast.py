@@ -9,6 +9,7 @@ from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
 from tagm._cli.results import Names, most_probable, print_table, probability_columns
 from tagm._cli.sources import options_for, read_for, read_future, variables_of
+from tagm._estimators.base import fitted_model
 from tagm._files.writing import Column, time_cells
 from tagm._series.times.future import future_times
 from tagm._types import Floats
@@ -26,9 +27,10 @@ def run(
     as_json: bool,
 ) -> None:
     model, notices = saved_model(path), Notices()
-    options = options_for(model, flags)
-    *others, last = read_for(model, [file], options, notices)
-    coming = None if future is None else read_future(model, future, options)
+    fitted = fitted_model(model)
+    options = options_for(fitted, flags)
+    *others, last = read_for(fitted, [file], options, notices)
+    coming = None if future is None else read_future(fitted, future, options)
     with notices.from_library(), activity("Forecasting"):
         forecast = model.forecast(last, horizon, future=coming)
         quantiles = forecast.quantile(list(_QUANTILES.values()))
@@ -45,9 +47,9 @@ def run(
         "step": np.arange(1, horizon + 1),
         "time": pa.nulls(horizon) if times is None else time_cells(times),
         **probability_columns(forecast.state_proba, as_json),
-        **value_columns(values, variables_of(model, last), options.transform, as_json),
+        **value_columns(values, variables_of(fitted, last), options.transform, as_json),
     }
-    names = Names.of(model, [last])
+    names = Names.of(fitted, [last])
     columns = names.added_to(columns, most_probable(forecast.state_proba))
     if names.sequences:
         columns["sequence_name"] = names.sequences * horizon

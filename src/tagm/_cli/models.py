@@ -7,6 +7,7 @@ from typing import Any, cast
 from tagm._checks import check_integer
 from tagm._cli.flag_names import RENAMED, flag_of
 from tagm._cli.messages import say
+from tagm._cli.sources import check_kind
 from tagm._estimators.base import fitted_model
 from tagm._estimators.batch import TAGM, MemTAGM
 from tagm._estimators.incremental import IncTAGM, ready_to_learn
@@ -55,9 +56,8 @@ def input_patterns(flags: Mapping[str, object]) -> list[str]:
 
 def saved_model(path: str) -> SeriesModel:
     model = load(path)
-    if not isinstance(model, SeriesModel):
-        raise ValueError(f"{path} is a {type(model).__name__}, which only Python can use.")
-    return model
+    check_kind(path, type(model).__name__)
+    return cast(SeriesModel, model)
 
 
 def check_alignable(reference: SeriesModel, names: Sequence[str]) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tagm._estimators.base import fitted_model
-from tagm._estimators.series_model import SeriesModel
+from tagm._data.state_keys import names_or_numbers
 from tagm._files.writing import Column, Columns, time_cells, write_csv, write_json
+from tagm._fitted.model import FittedModel
 from tagm._types import Floats, Integers
 
 PROBABILITY_DECIMALS = 6
@@ -23,8 +23,8 @@ class Names(NamedTuple):
     sequences: list[str | None] | None
 
     @classmethod
-    def of(cls, model: SeriesModel, sequences: Sequence[pd.DataFrame]) -> Self:
-        return cls(state_names(model), sequence_names(sequences))
+    def of(cls, fitted: FittedModel, sequences: Sequence[pd.DataFrame]) -> Self:
+        return cls(state_names(fitted), sequence_names(sequences))
 
     def added_to(self, columns: Columns, states: Integers | None = None) -> dict[str, Column]:
         """With the names last. `states` stands in for a column `state` that the table lacks."""
@@ -41,8 +41,8 @@ def print_table(columns: Columns, as_json: bool) -> None:
     (write_json if as_json else write_csv)(sys.stdout.buffer, columns)
 
 
-def state_names(model: SeriesModel) -> list[str] | None:
-    return model.state_names_.tolist() if any(fitted_model(model).names) else None
+def state_names(fitted: FittedModel) -> list[str] | None:
+    return names_or_numbers(fitted.names) if any(fitted.names) else None
 
 
 def sequence_names(sequences: Sequence[pd.DataFrame]) -> list[str | None] | None:

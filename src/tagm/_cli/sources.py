@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tagm._cli.messages import Notices, activity, say
-from tagm._estimators.base import fitted_model
-from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading import Reading, ReadOptions, read_sequences
 from tagm._files.reading.names import find_name
 from tagm._files.reading.wording import count, list_names, quote
+from tagm._fitted.model import FittedModel
 
 STANDARD_INPUT = "-"
 _ASKER = "--columns (columns= in Python) asks for"
@@ -81,10 +80,15 @@ def no_such_column(known: str, options: ReadOptions) -> ValueError:
     )
 
 
-def options_for(model: SeriesModel, flags: Mapping[str, object]) -> ReadOptions:
+def check_kind(path: str, kind: str) -> None:
+    if kind == "TAGMRegressor":
+        raise ValueError(f"{path} is a {kind}, which only Python can use.")
+
+
+def options_for(fitted: FittedModel, flags: Mapping[str, object]) -> ReadOptions:
     """How the model's own data was read, with the flags on top."""
-    columns = fitted_model(model).columns
-    options = ReadOptions.from_dict(fitted_model(model).notes.get("reading", {}))
+    columns = fitted.columns
+    options = ReadOptions.from_dict(fitted.notes.get("reading", {}))
     if not columns.named:
         options = replace(options, columns=(), known_columns=())
     elif "columns" in flags:
@@ -104,16 +108,16 @@ def overridden_by(options: ReadOptions, flags: Mapping[str, object]) -> ReadOpti
 
 
 def read_for(
-    model: SeriesModel, files: Sequence[str], options: ReadOptions, notices: Notices
+    fitted: FittedModel, files: Sequence[str], options: ReadOptions, notices: Notices
 ) -> list[pd.DataFrame]:
-    columns = fitted_model(model).columns
+    columns = fitted.columns
     try:
         sequences = read_files(files, options, notices).frames
     except ValueError as error:
         if not columns.named:
             raise
         raise ValueError(str(error).replace(_ASKER, "the model needs")) from error
-    check_width(model, list(sequences[0].columns))
+    check_width(fitted, list(sequences[0].columns))
     if not columns.named:
         notices.add(
             f"The model has no column names, so it takes {list_names(sequences[0].columns)} "
@@ -122,9 +126,9 @@ def read_for(
     return sequences
 
 
-def read_future(model: SeriesModel, file: str, options: ReadOptions) -> pd.DataFrame:
+def read_future(fitted: FittedModel, file: str, options: ReadOptions) -> pd.DataFrame:
     """The coming inputs. The file is like the model's own, and needs no other column."""
-    columns = fitted_model(model).columns
+    columns = fitted.columns
     if not columns.inputs:
         raise ValueError("--future gives coming inputs, but the model has none. Fit with --inputs.")
     names = tuple(map(str, columns.input_names)) if columns.named else ()
@@ -135,13 +139,11 @@ def read_future(model: SeriesModel, file: str, options: ReadOptions) -> pd.DataF
     return reading.sequences[-1]
 
 
-def check_width(model: SeriesModel, names: Sequence[str]) -> None:
-    if len(names) != model.n_features_in_:
-        remedy = (
-            "Leave out --exclude" if fitted_model(model).columns.named else "Choose with --columns"
-        )
+def check_width(fitted: FittedModel, names: Sequence[str]) -> None:
+    if len(names) != len(fitted.columns.every):
+        remedy = "Leave out --exclude" if fitted.columns.named else "Choose with --columns"
         raise ValueError(
-            f"The model needs {count(model.n_features_in_, 'variable')}, but there are "
+            f"The model needs {count(len(fitted.columns.every), 'variable')}, but there are "
             f"{len(names)}: {list_names(names)}. {remedy}."
         )
 
@@ -164,9 +166,9 @@ def _unused_columns(found: ReadOptions, expected: ReadOptions) -> list[str]:
     return [f"Left out {list_names(new)}, which the model does not have."]
 
 
-def variables_of(model: SeriesModel, frame: pd.DataFrame) -> list[str]:
+def variables_of(fitted: FittedModel, frame: pd.DataFrame) -> list[str]:
     """The file's names for the model's variables, in their order. They leave out the inputs."""
-    columns = fitted_model(model).columns
+    columns = fitted.columns
     if columns.named:
         return [*map(str, columns.names)]
     return [frame.columns[columns.every.index(name)] for name in columns.names]

@@ -5,8 +5,8 @@ import os
 from tagm._estimators.batch import TAGM, MemTAGM
 from tagm._estimators.incremental import IncTAGM
 from tagm._estimators.regressor import TAGMRegressor
-from tagm._saving.container import damaged, read_model_file
-from tagm._saving.schema import restore_parameters, restore_state
+from tagm._saving.container import reporting_damage
+from tagm._saving.schema import open_model
 
 _CLASSES: dict[str, type[TAGM | MemTAGM | IncTAGM | TAGMRegressor]] = {
     each.__name__: each for each in (TAGM, MemTAGM, IncTAGM, TAGMRegressor)
@@ -33,11 +33,9 @@ def load(path: str | os.PathLike[str]) -> TAGM | MemTAGM | IncTAGM | TAGMRegress
     OSError
         If the file cannot be opened.
     """
-    document, arrays = read_model_file(path)
-    try:
-        estimator = _CLASSES[document["estimator"]](**restore_parameters(document))
-        estimator._state = restore_state(document, arrays)
+    kind, parameters, state = open_model(path)
+    with reporting_damage(path):
+        estimator = _CLASSES[kind](**parameters)
+        estimator._state = state
         _ = estimator.n_features_in_, estimator.selection_  # Damage in these shows now.
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise damaged(path, error) from None
     return estimator

@@ -223,7 +223,7 @@ class SeriesModel(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._using(X, lengths) as (fitted, data):
-            return data.to_input_order(fitted.path(data)).astype(np.int64)
+            return fitted.labels(data)
 
     def segments(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
         """The path of `predict` as runs of one state. A long gap in time also ends a run.
@@ -298,7 +298,7 @@ class SeriesModel(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._using(X, lengths) as (fitted, data):
-            return data.to_input_order(fitted.segmenter.smoothed(fitted.series(data, causal=False)))
+            return fitted.probabilities(data)
 
     def filter(self, X: Data, lengths: Lengths = None) -> Floats:
         """The filtered state probabilities: given the rows up to and including each row.

@@ -158,6 +158,14 @@ class FittedModel:
         """The Viterbi path, in time order."""
         return self.segmenter.path(self.series(data, causal=False))
 
+    def labels(self, data: Dataset) -> Integers:
+        """That path, in the order of X."""
+        return data.to_input_order(self.path(data)).astype(np.int64)
+
+    def probabilities(self, data: Dataset) -> Floats:
+        """Of the states given all the rows, in the order of X."""
+        return data.to_input_order(self.segmenter.smoothed(self.series(data, causal=False)))
+
     def labelling(self, data: Dataset) -> Labelling:
         series, limits = self.series(data, causal=False), self.outlier_limits
         if not self.has_own_description:

@@ -7,7 +7,8 @@ import tokenize
 import warnings
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
@@ -68,6 +69,14 @@ def read_model_file(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[
             raise ValueError(f"{os.fspath(path)} {error}") from None
         except (*_DAMAGE, OSError) as error:
             raise damaged(path, error) from None
+
+
+@contextmanager
+def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise damaged(path, error) from None
 
 
 def damaged(path: str | os.PathLike[str], cause: Exception) -> ValueError:

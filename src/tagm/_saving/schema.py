@@ -28,7 +28,7 @@ from tagm._online.opening.calibration import Calibration
 from tagm._online.row_filter import FilterState
 from tagm._online.stream import Stream
 from tagm._saving import building
-from tagm._saving.container import write_model_file
+from tagm._saving.container import read_model_file, reporting_damage, write_model_file
 from tagm._saving.context import OUTLOOK, clock_field, effects_field, inputs_field
 from tagm._saving.fields import (
     Array,
@@ -61,14 +61,21 @@ def save_model(
     write_model_file(path, store.document, store.arrays)
 
 
-def restore_state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedModel | Stream:
+def open_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], FittedModel | Stream]:
+    """The estimator's class and parameters, and what it had learned."""
+    document, arrays = read_model_file(path)
+    with reporting_damage(path):
+        return document["estimator"], _parameters(document), _state(document, arrays)
+
+
+def _state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> FittedModel | Stream:
     """A file of an older version is one of the newest that lacks some optional fields."""
     require(arrays.keys() >= set(document.get("arrays", ())), "an array is missing")
     stream: Stream = _FILE.read(Store(document, arrays), "", Sizes())
     return stream if stream.has_begun or stream.detector or stream.learner.window else stream.model
 
 
-def restore_parameters(document: Mapping[str, Any]) -> dict[str, Any]:
+def _parameters(document: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: range(*value["range"]) if isinstance(value, dict) else value
         for name, value in dict(document["parameters"]).items()
