@@ -82,7 +82,7 @@ def reports(monkeypatch):
         calls.append({"sequences": sequences, **keywords})
         return f"report {len(calls)}"
 
-    monkeypatch.setattr("tagm._report.render_report", record)
+    monkeypatch.setattr("tagm._cli.report.render_report", record)
     return calls
 
 

@@ -133,12 +133,12 @@ def test_a_failure_late_in_writing_leaves_all_earlier_outputs(run, data, reports
     def fill_the_disk(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("tagm._report.render_report", fill_the_disk)
+    monkeypatch.setattr("tagm._cli.report.render_report", fill_the_disk)
     assert "tagm-output: No space left on device" in run("fit data.csv --states 1").error
     assert contents() == before
 
     monkeypatch.setattr(
-        "tagm._report.render_report", lambda *_, **__: signal.raise_signal(signal.SIGINT)
+        "tagm._cli.report.render_report", lambda *_, **__: signal.raise_signal(signal.SIGINT)
     )
     result = run("fit data.csv --states 1")
     assert (result.status, result.err.splitlines()[-1]) == (130, "tagm: interrupted.")

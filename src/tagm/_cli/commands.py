@@ -50,6 +50,7 @@ def tagm(
     \b
     Examples:
       tagm fit data.xlsx
+      tagm report tagm-output/model.tagm new.csv
       tagm predict tagm-output/model.tagm new.csv
       tagm forecast tagm-output/model.tagm data.xlsx --horizon 5
       tagm anomalies tagm-output/model.tagm new.csv
@@ -160,6 +161,63 @@ def fit(
         command=command,
     )
     run(request, context.obj.interrupts)
+
+
+@app.command()
+@taking(_AS_BEFORE, READING)
+def report(
+    context: Context,
+    model: _Model,
+    files: _Files,
+    out: Annotated[
+        Path, Option(metavar="FILE", help="Where to write; in a folder, as tagm-report.html.")
+    ] = Path("."),
+    horizon: Annotated[
+        int | None,
+        Option(metavar="N", help="How many rows to forecast; by default a season, or 12."),
+    ] = None,
+    future: Annotated[
+        str | None, Option(metavar="FILE", help="The inputs of the coming rows, such as weather.")
+    ] = None,
+    false_alarm: Annotated[
+        float,
+        Option(
+            metavar="RATE", parser=rate, help="The share of normal rows that may raise an alarm."
+        ),
+    ] = 0.01,
+    groups: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Compare the groups of sequences that this column names."),
+    ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMNS", help="Adjust that comparison for these, such as age,site."),
+    ] = None,
+    **flags: object,
+) -> None:
+    """Write a report on new data: its states, its events and the forecast.
+
+    \b
+    Examples:
+      tagm report tagm-output/model.tagm march.csv --out march.html
+      tagm report tagm-output/model.tagm today.csv --horizon 24 --future weather.csv
+      tagm report tagm-output/model.tagm study.csv --split-by subject --groups arm
+    """
+    from tagm._cli.report import Request, run
+
+    request = Request(
+        model=model,
+        files=files,
+        out=out,
+        reading=given(READING, flags),
+        horizon=horizon,
+        future=future,
+        false_alarm=false_alarm,
+        groups=groups,
+        covariates=covariates or [],
+        command=shlex.join(["tagm", *context.obj.arguments]),
+    )
+    run(request)
 
 
 @app.command()

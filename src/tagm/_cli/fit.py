@@ -100,6 +100,7 @@ def run(request: Request, interrupts: Interrupts) -> None:
                 model,
                 data,
                 tables,
+                study=study,
                 files=request.files,
                 out=request.out,
                 command=request.command,

@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
 from tagm._cli.results import Names, most_probable, print_table, probability_columns
 from tagm._cli.sources import options_for, read_for, read_future, variables_of
+from tagm._estimators.series_model import SeriesModel
+from tagm._files.reading import ReadOptions
 from tagm._files.writing import Column, time_cells
+from tagm._fitted.forecast import Forecast
 from tagm._series.times.future import future_times
 from tagm._types import Floats
 
@@ -27,16 +31,14 @@ def run(
 ) -> None:
     model, notices = saved_model(path), Notices()
     options = options_for(model, flags)
-    *others, last = read_for(model, [file], options, notices)
-    coming = None if future is None else read_future(model, future, options)
+    sequences = read_for(model, [file], options, notices)
+    forecast = forecast_after(model, sequences, horizon, future, options, notices)
     with notices.from_library(), activity("Forecasting"):
-        forecast = model.forecast(last, horizon, future=coming)
         quantiles = forecast.quantile(list(_QUANTILES.values()))
     values = {"mean": forecast.mean, **dict(zip(_QUANTILES, quantiles, strict=True))}
 
+    last = sequences[-1]
     times = future_times(last.index, horizon)
-    if others:
-        notices.add(f"The forecast follows the last of the {len(others) + 1} sequences.")
     if times is None:
         notices.add("The latest times show no regular spacing, so future times are left empty.")
     note_units(options.transform, notices)
@@ -52,6 +54,22 @@ def run(
     if names.sequences:
         columns["sequence_name"] = names.sequences * horizon
     print_table(columns, as_json)
+
+
+def forecast_after(
+    model: SeriesModel,
+    sequences: list[pd.DataFrame],
+    horizon: int,
+    future: str | None,
+    options: ReadOptions,
+    notices: Notices,
+) -> Forecast:
+    """`future` is the file of `--future`."""
+    coming = None if future is None else read_future(model, future, options)
+    if sequences[1:]:
+        notices.add(f"The forecast follows the last of the {len(sequences)} sequences.")
+    with notices.from_library(), activity("Forecasting"):
+        return model.forecast(sequences[-1], horizon, future=coming)
 
 
 def note_units(transform: str | None, notices: Notices) -> None:

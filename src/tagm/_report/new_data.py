@@ -10,7 +10,7 @@ from tagm._estimators.series_model import SeriesModel
 from tagm._fitted.forecast import Forecast
 from tagm._report import levels, tables
 from tagm._report.document import render
-from tagm._report.events import Events
+from tagm._report.events import Events, events_of
 from tagm._report.findings import findings_of
 from tagm._report.forecast import MAX_COLUMNS, ahead_of
 from tagm._report.groups import Comparison, groups_of
@@ -29,15 +29,16 @@ def render_new_data(
     title: str,
     notices: Sequence[str],
     command: str,
-    events: Events,
+    event_table: pd.DataFrame,
+    false_alarm: float,
     forecast: Forecast,
     comparison: Comparison | None = None,
 ) -> str:
-    """The page, as HTML that needs no other file."""
+    """The page, as HTML that needs no other file. `event_table` is that of `events`."""
     fitted = fitted_model(model)
     data = fitted.read(list(sequences))
     path = data.to_time_order(model.predict(list(sequences)))
-    found = findings_of(model, data, path)
+    found, events = findings_of(model, data, path), events_of(event_table, data, false_alarm)
     ahead = ahead_of(forecast, data, _columns(model, events, MAX_COLUMNS))
     compared = sequences_of(model, visits_of(model, data, path), (data, path), are_fitted=False)
     counts = np.bincount(fitted.record.labels, minlength=model.n_states_)

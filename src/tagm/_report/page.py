@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._report import differences, graphs, levels, tables
-from tagm._report.alarms import alarms_of
 from tagm._report.document import render
+from tagm._report.events import events_of
 from tagm._report.findings import findings_of
 from tagm._report.groups import Comparison, groups_of
 from tagm._report.sequences import sequences_of, visits_of
 from tagm._report.strips import strips_of, undrawn_alternatives
-from tagm._report.timeline.layers import Mark
 from tagm._report.timeline.part import MAX_LANES, timeline_of
 from tagm._report.trust import trust_of
 from tagm._types import Integers
 from tagm.plot._choosing import distinguishing_columns
+
+_FALSE_ALARM = 0.01
 
 
 def render_report(
@@ -59,13 +60,12 @@ def render_report(
     found = findings_of(model, data, path)
     described = [each.state for each in found.profiles]
     tests = differences.edge_tests(model, sequences, given, [k.state for k in found.commonest])
-    alarms = alarms_of(model, data, sequences)
+    events = events_of(model.events(list(sequences), _FALSE_ALARM), data, _FALSE_ALARM)
     timeline = timeline_of(
         data,
         strips_of(fitted, path, np.arange(len(path)) if rows is None else rows, step, command),
         distinguishing_columns(model, None, MAX_LANES)[0],
-        marks=[Mark(each.first, each.last, "Alarm", each.column) for each in alarms.strongest],
-        marks_title="Strongest alarms",
+        marks=events.marks,
         gives_examples=takes_examples,
     )
     if visits is None and n_rows_total is None:
@@ -89,7 +89,7 @@ def render_report(
         graphs=graphs.graphs_to_draw(model, described, tests),
         compared=compared,
         groups=comparison and compared and groups_of(fitted, comparison, compared.shares),
-        alarms=alarms,
+        events=events,
         columns=tables.columns_to_list(found.profiles, len(fitted.columns.names)),
         units=tables.units_of(found.profiles),
         edges=tables.edges_to_list(model, stability, described),

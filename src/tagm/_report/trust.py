@@ -22,6 +22,7 @@ _ROUTINE = re.compile(
     r"|Read .* as one sequence of "
     r"|The rows ran newest first|The cluster has no workers|Columns that repeat a name"
     r"|Left out .* (?:as text\.$|above the data|as a note)|The choice of states was close"
+    r"|The forecast follows the last"
     r"|.* gives examples of \d)"
 )
 

@@ -24,7 +24,7 @@ class Timeline(NamedTuple):
     strips: Sequence[Strip]
     inputs: list[int]  # those that have a lane, after the columns
     states: list[int]  # those of the first strip
-    marks_title: str
+    has_marks: bool
     still: Still
     ticks: dict[str, Ticks]  # by the width of the page
     axis_name: str
@@ -48,7 +48,6 @@ def timeline_of(
     columns: Sequence[int],
     *,
     marks: Sequence[Mark] = (),
-    marks_title: str = "",
     band: Band | None = None,
     gives_examples: bool = False,
 ) -> Timeline:
@@ -76,7 +75,7 @@ def timeline_of(
         strips=strips,
         inputs=inputs,
         states=np.flatnonzero(np.bincount(strips[0].path)).tolist(),
-        marks_title=marks_title if marks else "",
+        has_marks=bool(marks),
         still=still_of(rows, n_cells, columns, marks, band),
         ticks={
             "wide": ticks_of(axis, n_rows, names, _WIDE_LABELS),

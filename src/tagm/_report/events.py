@@ -1,0 +1,50 @@
+"""The table of `events`, placed on the rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tagm._data.dataset import Dataset
+from tagm._report.timeline.layers import Mark
+
+_MAX_MARKS = 200
+
+
+class Event(NamedTuple):
+    first: int
+    last: int
+    score: float
+    kind: str
+    column: int
+    expected: float
+    actual: float
+
+
+class Events(NamedTuple):
+    false_alarm: float
+    number: int
+    share: float  # of the rows
+    strongest: list[Event]  # first
+
+    @property
+    def columns(self) -> list[int]:
+        return [each.column for each in self.strongest]
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [Mark(e.first, e.last, f"Event: {e.kind}", e.column) for e in self.strongest]
+
+
+def events_of(table: pd.DataFrame, data: Dataset, false_alarm: float) -> Events:
+    times, bounds = pd.Index(data.times(np.arange(data.n_rows))), np.r_[0, np.cumsum(data.lengths)]
+    strongest = []
+    for each in table.nlargest(_MAX_MARKS, ["score", "n_rows"]).to_dict("records"):
+        start, stop = bounds[each["sequence"] : each["sequence"] + 2]
+        own, span = times[start:stop], each["n_rows"] - 1
+        # A time may repeat, so both ends must match.
+        is_first = (own[: len(own) - span] == each["start"]) & (own[span:] == each["end"])
+        first, column = int(start + is_first.argmax()), data.columns.names.index(each["variable"])
+        values = each["expected"], each["actual"]
+        strongest.append(Event(first, first + span, each["score"], each["kind"], column, *values))
+    return Events(false_alarm, len(table), table["n_rows"].sum() / data.n_rows, strongest)
