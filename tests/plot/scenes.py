@@ -71,12 +71,30 @@ def _with_names():
     return model.fit(X, known=[known, known]), X
 
 
+def with_inputs(n_rows=400):
+    """By the hour, with a daily cycle, an input that is a number and one that is a category."""
+    X = planted(n_rows, 2, separation=3.0)[1]
+    X.index = pd.date_range("2020-01-01", periods=n_rows, freq="h")
+    X.insert(0, "<u>wind", np.random.default_rng(0).normal(size=n_rows))
+    X["shift"] = np.resize(["early", "late", "late"], n_rows)
+    return X.assign(v0=X["v0"] + 3 * X["<u>wind"] + 5 * np.sin(X.index.hour / 24 * 2 * np.pi))
+
+
+def _scaled():
+    return fitted(tagm.TAGM(2, baseline="scaled"), [_rows(), 3 * _rows() + 50])
+
+
 _SCENES = {
     "selected": lambda: fitted(tagm.TAGM([1, 2, 3]), _rows()),
     "histories": lambda: fitted(tagm.MemTAGM(2, 2, 2), _rows()),
     "incremental, several sequences": lambda: fitted(tagm.IncTAGM(2), [_rows(), _rows()[:50]]),
     "lags": _with_lags,
     "named states and sequences": _with_names,
+    "inputs and a season": lambda: fitted(
+        tagm.TAGM(2, inputs=["<u>wind", "shift"], seasons=["1D"]), with_inputs()
+    ),
+    "inputs without names": lambda: fitted(tagm.TAGM(2, inputs=[1]), _rows().to_numpy()),
+    "gains": _scaled,
     "gaps and heavy tails": _with_gaps,
     "one state, one variable": lambda: fitted(tagm.TAGM(1), _rows().to_numpy()[:, :1]),
     "no edges, no names": _without_edges,

@@ -21,7 +21,11 @@ def every_picture(model, X):
         plot.transitions(model),
         plot.selection(model),
     ]
-    figures = [plot.networks(model), plot.heatmaps(model), plot.forecast(model, X, 3)]
+    future = None
+    if model.inputs is not None:
+        future = X[:3, model.inputs] if model.inputs == [1] else X[model.inputs][:3].to_numpy()
+    ahead = plot.forecast(model, X, 3, future=future)
+    figures = [plot.networks(model), plot.heatmaps(model), ahead]
     assert all(isinstance(panel, Axes) for panel in panels)
     assert all(isinstance(figure, Figure) for figure in figures)
     return [*(panel.figure for panel in panels), *figures]

@@ -2,20 +2,39 @@ import base64
 import html
 import json
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
 
 import tagm
 from tagm._estimators.base import amend
-from tagm._report import render_report
+from tagm._report import render_new_data, render_report
+
+DEFAULTS = {"title": "data.csv", "notices": [], "command": "tagm fit data.csv"}
+
+
+def frames_of(X):
+    given = X if isinstance(X, list) else [X]
+    return [each if isinstance(each, pd.DataFrame) else pd.DataFrame(each) for each in given]
 
 
 def page_of(model, X, **options):
-    given = X if isinstance(X, list) else [X]
-    sequences = [each if isinstance(each, pd.DataFrame) else pd.DataFrame(each) for each in given]
-    defaults = {"title": "data.csv", "notices": [], "command": "tagm fit data.csv"}
-    return render_report(model, sequences, **(defaults | options))
+    return render_report(model, frames_of(X), **(DEFAULTS | options))
+
+
+def new_data_page(model, X, horizon=5, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tagm.TAGMWarning)
+        found = {"event_table": model.events(X), "forecast": model.forecast(X, horizon)}
+    return render_new_data(model, frames_of(X), false_alarm=0.01, **(DEFAULTS | found | options))
+
+
+def event(X, first, last, variable, **others):
+    """A table of `events` with one row."""
+    when = {"start": X.index[first], "end": X.index[last], "n_rows": last - first + 1}
+    what = {"score": 9.0, "kind": "range", "variable": variable, "expected": 10.0, "actual": 17.5}
+    return pd.DataFrame([when | what | {"sequence": 0} | others])
 
 
 def words_of(page, section=None):

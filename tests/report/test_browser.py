@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from plot.scenes import HOSTILE_NAMES, planted
-from report.browser import CHROMIUM, chromium, settle, wait_until_live
-from report.pages import alternative, noting, page_of, story
+from plot.scenes import HOSTILE_NAMES, planted, scene
+from report.browser import CHROMIUM, PATIENCE, chromium, eventually, settle, wait_until_live
+from report.pages import alternative, event, new_data_page, noting, page_of, story
 
 from tagm import load
 from tagm._cli import main
 from tagm._cli.known_states import with_examples
 from tagm._cli.training import Files
 from tagm._estimators.base import fitted_model
-from tagm._report.timeline.layers import Band, Mark, Strip
-from tagm._report.timeline.part import timeline_of
+from tagm._report.groups import Comparison
 
 MARKUP = "</title></pre></script><!--<script>document.title = 'ran'</script>" + "x" * 200
 FIT = ["fit", "Ann's $data.csv", "--states", "2-4", "--starts", "1", "--json"]
@@ -44,7 +43,7 @@ def tabs():
         @cache
         def tab(**options):
             page = browser.new_page(permissions=["clipboard-read", "clipboard-write"], **options)
-            page.set_default_timeout(20_000)
+            page.set_default_timeout(1_000 * PATIENCE)
             page.on("request", lambda request: events.append(request.url))
             page.on("console", lambda message: events.append(message.text))
             page.on("pageerror", lambda error: events.append(str(error)))
@@ -81,17 +80,20 @@ def plain():
     return page_of(model, X)
 
 
-@pytest.fixture(scope="module")
-def hostile():
+@pytest.fixture(scope="module", params=["fit", "new data"])
+def hostile(request):
     model, X, _ = planted(300, len(HOSTILE_NAMES) + 1, 4, names=[*HOSTILE_NAMES, MARKUP], stay=0.9)
     model.rename_states({0: "</script><b>a", 1: "$$x$$"})
     noting(model, alternatives=[alternative(4), alternative(2, [[0, 1]])])
     frames = [X[:150].copy(), X[150:].copy()]
     frames[0].attrs["tagm_sequence"], frames[1].attrs["tagm_sequence"] = "<!--<script>", "</option>"
-    stability, command = model.edges().assign(stability=1.0), shlex.quote(MARKUP)
-    return page_of(
-        model, frames, title=MARKUP, notices=[MARKUP], command=command, stability=stability
-    )
+    groups = pd.Series([MARKUP, "<img src=x>"], name=MARKUP)
+    tested = model.compare_groups([X[:50]] * 5 + [X[50:99]] * 5, groups.repeat(5).to_numpy())
+    texts = {"title": MARKUP, "notices": [MARKUP], "command": shlex.quote(MARKUP)}
+    texts["comparison"] = Comparison(groups, [MARKUP], tested)
+    if request.param == "fit":
+        return page_of(model, frames, stability=model.edges().assign(stability=1.0), **texts)
+    return new_data_page(model, frames, event_table=event(X, 5, 9, MARKUP), **texts)
 
 
 def point(page, share, lane=0):
@@ -120,7 +122,21 @@ def pixels_of(page, lane=0):
 
 def shades_at(page, *shares):
     line = pixels_of(page)[1]
-    return np.array([line[int(share * len(line))] for share in shares])
+    return [each for share in shares for each in line[int(share * len(line))].tolist()]
+
+
+def extent_of(flags):
+    """Where the first and the last of these pixels stand, from 0 to 1."""
+    places = np.flatnonzero(flags) / len(flags)
+    return [*places[:1], *places[-1:]]
+
+
+def copied(page, box):
+    """What the button of this command puts on the clipboard."""
+    page.locator(f"{box} .command button").click()
+    shown = page.locator(f"{box} code").last.inner_text()
+    eventually(lambda: page.evaluate("navigator.clipboard.readText()"), shown)
+    return shown
 
 
 def as_a_shell_reads(text):
@@ -152,15 +168,12 @@ def test_zooming_panning_and_hovering(show, plain):
 
 def test_picking_an_alternative_shades_by_it_and_shows_its_command(show, plain):
     page = show(plain)
-    assert shades_at(page, 0.2, 0.55) == pytest.approx(np.array([BLUE, ORANGE]), abs=3)
+    eventually(lambda: shades_at(page, 0.2, 0.55), pytest.approx([*BLUE, *ORANGE], abs=3))
     assert not page.locator(".refit").is_visible()
     page.locator(".strip .box").nth(1).click()
     page.mouse.move(0, 0)
-    settle(page)
-    assert shades_at(page, 0.2, 0.55) == pytest.approx(np.array([GREEN, BLUE]), abs=3)
-    page.locator(".refit button").click()
-    page.get_by_text("Copied").wait_for()
-    assert page.evaluate("navigator.clipboard.readText()") == "tagm fit data.csv --alternative 2"
+    eventually(lambda: shades_at(page, 0.2, 0.55), pytest.approx([*GREEN, *BLUE], abs=3))
+    assert copied(page, ".refit") == "tagm fit data.csv --alternative 2"
 
 
 def test_the_keyboard_does_it_all(show, plain):
@@ -201,7 +214,7 @@ def test_fingers_mark_pinch_and_still_scroll_the_page(show, plain):
     assert page.locator(".dock code").inner_text().startswith("--example 2021-")
     before = page.evaluate("scrollY")
     touch((point(page, 0.5, lane=2), point(page, 0.5, lane=0)))
-    assert page.evaluate("scrollY") > before
+    eventually(lambda: page.evaluate("scrollY") > before, True)
 
 
 @pytest.fixture
@@ -223,9 +236,7 @@ def test_a_copied_flag_runs(show, fit):
     drag(page, 10.5 / 300, 30.5 / 300)
     name = 'it\'s $HOME; `a` "b"=c@d'
     page.get_by_placeholder("NAME").fill(name)
-    page.locator(".dock .command button").click()
-    page.get_by_text("Copied").wait_for()
-    fit([*FIT, *as_a_shell_reads(page.evaluate("navigator.clipboard.readText()"))])
+    fit([*FIT, *as_a_shell_reads(copied(page, ".dock"))])
     assert set(pd.read_csv("tagm-output/states.csv")["state_name"][10:31]) == {name}
 
 
@@ -277,10 +288,9 @@ def test_a_flag_that_would_take_in_other_rows_says_so(show):
 def test_a_spike_of_one_row_is_drawn_to_the_top_of_its_lane(show, has_scripts):
     model, X, _ = planted(40_000, 2)
     X.iloc[30_000, 0] = 500
-    page = show(page_of(model, X, states=np.zeros(40_000)), has_scripts=has_scripts)
-    line = pixels_of(page)[15]
-    inked = np.flatnonzero(line.max(axis=1) < 190) / len(line)
-    assert len(inked) and inked == pytest.approx(0.75, abs=0.005)
+    page = show(new_data_page(model, X, event_table=event(X, 0, 1, "v1")), has_scripts=has_scripts)
+    spike = pytest.approx([0.75, 0.75], abs=0.005)
+    eventually(lambda: extent_of(pixels_of(page)[15].max(axis=1) < 190), spike)
 
 
 def test_any_column_can_be_given_a_lane(show):
@@ -299,26 +309,34 @@ def test_any_column_can_be_given_a_lane(show):
 
 
 @pytest.mark.parametrize("has_scripts", [True, False])
-def test_the_timeline_draws_marks_and_a_band_past_the_last_row(show, monkeypatch, has_scripts):
-    def for_new_data(data, strips, columns, **_):
-        mean = np.full((125, 4), 20.0)
-        marks, band = [Mark(50, 99, "<b>Event", 0)], Band(mean, mean - 9, mean + 9)
-        strip = Strip("States", "", strips[0].path, strips[0].labels)
-        return timeline_of(data, [strip], columns, marks=marks, marks_title="Events", band=band)
+def test_new_data_has_its_events_marked_and_a_band_past_the_last_row(show, has_scripts):
+    model, X = story()
+    html = new_data_page(model, X, horizon=125, event_table=event(X, 50, 99, "heat"))
+    page = show(html, has_scripts=has_scripts)
 
-    monkeypatch.setattr("tagm._report.page.timeline_of", for_new_data)
-    page = show(page_of(*story()), has_scripts=has_scripts)
-    pixels = pixels_of(page)
-    line = pixels[len(pixels) // 3]
-    red = np.flatnonzero(line[:, 0] > line[:, 1] + 50) / len(line)
-    assert [red.min(), red.max()] == pytest.approx([0.08, 0.16], abs=0.005)
-    assert line[int(0.9 * len(line))] == pytest.approx([200, 215, 231], abs=4)
-    assert pixels[1, int(0.9 * len(line))].tolist() == [255, 255, 255]
+    def line():
+        pixels = pixels_of(page)
+        return pixels[len(pixels) // 3]
+
+    marked = pytest.approx([0.08, 0.16], abs=0.005)
+    eventually(lambda: extent_of(np.subtract(*line().T[:2]) > 50), marked)
+    assert line()[int(0.95 * len(line()))] == pytest.approx([200, 215, 231], abs=4)
+    assert shades_at(page, 0.9) == [255, 255, 255]
     if has_scripts:
-        page.mouse.move(*point(page, 510.5 / 625))
-        assert page.locator(".tip").inner_text() == "26 May 2022\nheat: forecast 20 (11 to 29)"
+        page.mouse.move(*point(page, 500.5 / 625))
+        assert page.locator(".tip").inner_text().startswith("16 May 2022\nheat: forecast 10.2 (8.")
         page.mouse.move(*point(page, 0.1))
-        assert "<b>Event" in page.locator(".tip").inner_text()
+        assert "Event: range" in page.locator(".tip").inner_text()
+        page.locator("#events a").click()
+        assert in_view(page).startswith("1 Jan 2021 to 7 Sep 2021")
+
+
+def test_an_input_has_a_lane_and_no_forecast(show):
+    model, X = scene("inputs and a season")
+    page = show(new_data_page(model, X, horizon=100))
+    assert page.locator(".lane bdi").all_inner_texts() == ["v0", "v1", "<u>wind (input)"]
+    page.mouse.move(*point(page, 0.9, lane=2))
+    assert page.locator(".tip").inner_text().endswith("<u>wind: not forecast")
 
 
 @pytest.mark.parametrize("has_scripts", [True, False])

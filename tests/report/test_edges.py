@@ -1,17 +1,18 @@
 """A difference between edges is claimed only where the test supports it."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 import pytest
 from plot.scenes import planted
-from report import stand_in
 from report.pages import page_of, story, words_of
 
 from tagm._estimators.base import RegimeEstimator
 from tagm._report.differences import edge_tests
 from tagm._report.graphs import MAX_EDGES, graphs_to_draw
 
+REAL = RegimeEstimator.edge_differences
 CLAIM = "left and right: 0.80 here, against 0 in State 0"
 
 
@@ -19,12 +20,13 @@ CLAIM = "left and right: 0.80 here, against 0 in State 0"
 def answer(monkeypatch):
     """Makes the test give every pair this q-value, and returns the calls to it."""
 
-    def answering(q_value):
+    def answering(q_value, sign=1):
         calls = []
 
         def tested(model, first, second, X):
             calls.append((first, second, X))
-            return stand_in.REAL(model, first, second).assign(q_value=q_value)
+            table = REAL(model, first, second)
+            return table.assign(effect=sign * table["difference"], q_value=q_value)
 
         monkeypatch.setattr(RegimeEstimator, "edge_differences", tested)
         return calls
@@ -32,8 +34,7 @@ def answer(monkeypatch):
     return answering
 
 
-def test_the_real_test_finds_the_planted_difference_and_no_other(monkeypatch):
-    monkeypatch.setattr(RegimeEstimator, "edge_differences", stand_in.REAL)
+def test_the_real_test_finds_the_planted_difference_and_no_other():
     page = page_of(*story())
     assert CLAIM in words_of(page, "states")
     assert "1 of 6 pairs differs" in words_of(page, "edges")
@@ -51,6 +52,11 @@ def test_a_difference_is_claimed_only_below_the_rate(answer, q_value, expected):
     assert ('class="positive"' in page) == (expected == CLAIM)  # The others are pale.
 
 
+def test_no_difference_is_claimed_where_the_graphs_go_against_the_test(answer):
+    answer(0.001, sign=-1)
+    assert "No difference passed the test" in words_of(page_of(*story()), "states")
+
+
 def test_the_rate_is_shared_among_the_pairs_of_states(answer):
     model, X, states = planted(600, 4, 3)
     answer(0.02)
@@ -62,21 +68,14 @@ def test_the_cost_is_bounded(answer):
     model, X, states = planted(100_000, 4, 6)
     calls = answer(0.5)
     tests = edge_tests(model, [X[:30_100], X[30_100:]], states, [5, 4, 3, 2, 1, 0])
-    assert [each[:2] for each in tests.contrasts] == [
-        (5, 4),
-        (5, 3),
-        (5, 2),
-        (5, 1),
-        (5, 0),
-        (4, 3),
-    ]
+    assert [each[:2] for each in tests.contrasts] == list(combinations(range(5, -1, -1), 2))[:11]
     sample = calls[0][2]
-    assert len(calls) == 6 and sum(map(len, sample)) == tests.n_rows <= 20_000
+    assert len(calls) == 11 and sum(map(len, sample)) == tests.n_rows <= 20_000
     assert all(frame.equals(X.loc[frame.index[0] : frame.index[-1]]) for frame in sample)
 
 
 def test_fifty_columns_are_all_named_and_the_graphs_lead_with_what_differs():
-    model, X, states = planted(500, 50, 2)
+    model, X, states = planted(2_000, 50, 2)
     tests = edge_tests(model, [X], states, [0, 1])
     graphs, edges = graphs_to_draw(model, [0, 1], tests), model.edges()
     for state, arcs in graphs.arcs.items():

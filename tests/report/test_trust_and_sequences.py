@@ -1,10 +1,18 @@
-"""What the page says about checks, forecasts, notices, alarms and sequences."""
+"""What the page says about checks, forecasts, notices, events and sequences."""
+
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from plot.scenes import planted, scene
-from report.pages import alternative, noting, page_of, story, words_of
+from report.pages import alternative, noting, page_of, payload_of, story, unpacked, words_of
+
+from tagm._compute.lazy import Lazy
+from tagm._estimators.base import amend
+from tagm._forecasting.held_out import Skill
+from tagm._forecasting.outlook import Outlook
 
 
 def trust_in(model, X, **options):
@@ -30,9 +38,11 @@ def test_each_check_is_shown_with_its_result():
             "meaning": ["They beat <chance>.", "The halves disagree.", "Too few rows."],
         }
     )
-    words = trust_in(*story(), validation=validation)
-    assert "“regimes” passed. They beat <chance>. (value 0.05)" in words
-    assert "“halves” failed. The halves disagree. (value 0.31)" in words
+    page = page_of(*story(), validation=validation)
+    words = words_of(page, "trust")
+    assert "But 1 of the 3 checks failed" in words_of(page, "findings")
+    assert "“regimes” passed. They beat <chance>." in words
+    assert "“halves” failed. The halves disagree." in words
     assert "“starts” could not be run. Too few rows." in words
     assert "not validated" not in words
 
@@ -42,17 +52,32 @@ def test_each_check_is_shown_with_its_result():
     [
         (0.7, 1, "30% less squared error than repeating the last value"),
         (1.0, 1, "do not beat the naive forecast"),
-        (1.2, 7, "20% more squared error than repeating the value from one season before, which"),
+        (1.2, 7, "20% more squared error than repeating the value of one season before"),
         (3.0, 7, "3.0 times the squared error of repeating"),
     ],
 )
 def test_forecast_skill_is_that_on_held_out_rows(ratio, season, expected):
     model, X = story()
-    skill = {"horizon": 3, "n_rows": 1_200, "ratio": ratio, "season": season}
-    words = trust_in(noting(model, skill=skill), X)
-    assert "On 1,200 held-out rows, forecasts 3 rows ahead" in words
+    outlook = Lazy.of(Outlook(skill=Skill(3, 1_200, ratio, season)))
+    amend(model, lambda fitted: replace(fitted, outlook=outlook))
+    words = trust_in(model, X)
+    assert "On 1,200 held-out rows of the fit, forecasts 3 rows ahead" in words
     assert expected in words
     assert ("Forecasts beat" in words) == (ratio < 1)
+
+
+def test_the_inputs_and_the_seasons_of_a_fit_are_named():
+    page = page_of(*scene("inputs and a season"))
+    words = words_of(page, "trust")
+    assert "The inputs are <u>wind and shift." in words
+    assert "A season was given: 24 hours." in words
+    assert (
+        "the seasonal naive forecast. On 133 held-out rows of the fit, forecasts 24 rows" in words
+    )
+    assert "<u>wind (input)" in words_of(page, "when") and "<u>" not in page
+    wind, payload = scene("inputs and a season")[1]["<u>wind"], payload_of(page)
+    drawn = unpacked(payload["low"], "<f4")[800:] * payload["scales"][2] + payload["offsets"][2]
+    assert drawn == pytest.approx(wind.to_numpy(), abs=1e-5)
 
 
 def test_a_close_choice_is_named_once_and_only_for_the_winner():
@@ -74,13 +99,13 @@ def test_only_notices_that_change_the_meaning_come_first():
     assert all(each in words_of(page, "notices") for each in [*routine, *weighty])
 
 
-def test_the_alarms_are_the_models_own():
+def test_the_events_are_the_models_own():
     model, X, _ = planted()
     X.loc["2020-03-01":"2020-03-03", "v2"] += 40
-    words = words_of(page_of(model, X, model_path="my fit/model.tagm"), "alarms")
-    assert f"{model.anomalies(X)['alarm'].sum()} of these 300 rows" in words
-    assert "Score 1 Mar 2020 to 3 Mar 2020v2" in words
-    assert "tagm anomalies 'my fit/model.tagm' new.csv" in words
+    words = words_of(page_of(model, X, model_path="my fit/model.tagm"), "events")
+    assert f"these 300 rows hold {len(model.events(X))} event" in words
+    assert re.search(r"1 Mar 2020 to \d+ Mar 2020 about .*? rows\) v2 range", words)
+    assert "tagm report 'my fit/model.tagm' new.csv" in words
 
 
 def test_many_sequences_get_a_strip_each_and_the_timeline_opens_on_a_few():

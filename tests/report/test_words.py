@@ -102,9 +102,9 @@ def test_the_same_fit_gives_the_same_page(story):
 
 def test_neither_the_summary_nor_the_page_imports_more_than_it_needs():
     code = """if True:
-        import sys, tagm._report.summary
+        import sys, tagm._estimators.batch
         assert "jinja2" not in sys.modules
-        import tagm._report.document, tagm._report.page
+        import tagm._cli.report
         tagm._report.document._environment()
         assert not {"matplotlib", "bokeh"} & sys.modules.keys()
     """

@@ -54,7 +54,7 @@ class Clock:
         """Such as "about 2 years (8 rows)"."""
         rows = count(round(n_rows), "row")
         seconds = round(n_rows) * self.step
-        if not seconds:
+        if not seconds or n_rows < 1.5:  # The mean step of trading days is no day.
             return rows
         return f"about {time_in_words(seconds)} ({rows})"
 

@@ -16,7 +16,7 @@ from tagm.plot._choosing import constant_history
 
 FALSE_DISCOVERY_RATE = 0.05
 MAX_COLUMNS = 300
-_MAX_CONTRASTS = 6
+_MAX_CONTRASTS = 11  # Enough for the commonest state against every other that is described.
 _MAX_TESTS = 60_000  # Of pairs of columns, over all pairs of states.
 _TESTED, _TESTED_RUNS = Budget(4_000, 20_000, 400_000), 40
 _MAX_FRAMES = 500
@@ -90,6 +90,8 @@ def edge_tests(
             continue
         # Each pair of states gets an equal part of the rate.
         passed = table[table["q_value"] < FALSE_DISCOVERY_RATE / len(pairs)]
+        # The page shows the sparse graphs, which may not differ in the way that the test found.
+        passed = passed[passed["effect"] * passed["difference"] > 0]
         differences = [
             Difference(positions[source], positions[target], lag, one, other)
             for source, target, lag, one, other in passed[list(Difference._fields)].to_numpy(object)
@@ -107,7 +109,7 @@ def _tested(
     one, other = constant_history(model, first), constant_history(model, second)
     try:
         with muted():  # The sample's seams are not the user's.
-            return model.edge_differences(one, other, sample)  # type: ignore[call-arg, unused-ignore]
+            return model.edge_differences(one, other, sample)
     except ValueError:
         return None
 

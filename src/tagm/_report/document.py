@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import re
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import jinja2
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from tagm import __version__
 from tagm._data.dataset import Dataset
@@ -70,7 +71,12 @@ def _environment() -> jinja2.Environment:
         optimized=False,  # Each template runs once, so it would cost more than it saves.
     )
     environment.filters.update(
-        counted=count, percent=percent, rounded=rounded, median=np.median, in_batches=_in_batches
+        counted=count,
+        percent=percent,
+        rounded=rounded,
+        median=np.median,
+        in_batches=_in_batches,
+        with_flags=_with_flags,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     scripts = [*map(_bokeh, _BOKEH), _own_script()]
@@ -92,6 +98,11 @@ def _in_batches(items: Sequence[object], most: int) -> list[Sequence[object]]:
     """As few as can be, and of about one size."""
     size = math.ceil(len(items) / math.ceil(len(items) / most))
     return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def _with_flags(notice: str) -> Markup:
+    """Its flags as code, which no line breaks."""
+    return Markup(re.sub(r"(?<= )--[a-z][a-z-]{,20}\b", r"<code>\g<0></code>", str(escape(notice))))
 
 
 def _bokeh(name: str) -> str:

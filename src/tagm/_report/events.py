@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tagm._data.dataset import Dataset
+from tagm._estimators.series_model import SeriesModel
 from tagm._report.timeline.layers import Mark
+from tagm.plot._choosing import distinguishing_columns
 
 _MAX_MARKS = 200
 
@@ -27,9 +29,11 @@ class Events(NamedTuple):
     share: float  # of the rows
     strongest: list[Event]  # first
 
-    @property
-    def columns(self) -> list[int]:
-        return [each.column for each in self.strongest]
+    def columns_to_draw(self, model: SeriesModel, most: int) -> list[int]:
+        """Those of the strongest events, and then those that differ most by state."""
+        blamed = list(dict.fromkeys(each.column for each in self.strongest))[: most // 2]
+        wanted = [*blamed, *distinguishing_columns(model, None, most)[0]]
+        return sorted(list(dict.fromkeys(wanted))[:most])
 
     @property
     def marks(self) -> list[Mark]:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from tagm._fitted.model import FittedModel
-from tagm._types import Floats
 from tagm.plot._names import labels_of, shortened
 
 _LEVEL = 0.05
@@ -26,15 +25,13 @@ class Groups(NamedTuple):
     column: str
     covariates: list[str]
     members: dict[str, list[int]]  # the sequences of each group
-    shares: list[Floats]  # for each group, (3, states): the quartiles over its sequences
     level: float
     n_tested: int
     n_passed: int
     listed: list[dict[str, Any]]  # rows of the table: those that passed, or else the closest
 
 
-def groups_of(fitted: FittedModel, comparison: Comparison, shares: Floats) -> Groups:
-    """`shares` has a row for each sequence and a column for each state."""
+def groups_of(fitted: FittedModel, comparison: Comparison) -> Groups:
     codes, names = pd.factorize(comparison.groups, sort=True)
     members = [np.flatnonzero(codes == code).tolist() for code in range(len(names))]
     tested = comparison.table.dropna(subset="p_value")
@@ -46,7 +43,6 @@ def groups_of(fitted: FittedModel, comparison: Comparison, shares: Floats) -> Gr
         column=shortened(comparison.groups.name, _LONGEST_NAME_EMS),
         covariates=labels_of(comparison.covariates, _LONGEST_NAME_EMS),
         members=dict(zip(labels_of(names, _LONGEST_NAME_EMS), members, strict=True)),
-        shares=[np.quantile(shares[each], [0.25, 0.5, 0.75], axis=0) for each in members],
         level=_LEVEL,
         n_tested=len(tested),
         n_passed=n_passed,

@@ -10,7 +10,7 @@ from tagm._estimators.series_model import SeriesModel
 from tagm._fitted.forecast import Forecast
 from tagm._report import levels, tables
 from tagm._report.document import render
-from tagm._report.events import Events, events_of
+from tagm._report.events import events_of
 from tagm._report.findings import findings_of
 from tagm._report.forecast import MAX_COLUMNS, ahead_of
 from tagm._report.groups import Comparison, groups_of
@@ -18,7 +18,6 @@ from tagm._report.sequences import sequences_of, visits_of
 from tagm._report.timeline.layers import Strip
 from tagm._report.timeline.part import MAX_LANES, timeline_of
 from tagm._report.trust import trust_of
-from tagm.plot._choosing import distinguishing_columns
 from tagm.plot._names import state_labels
 
 
@@ -39,7 +38,7 @@ def render_new_data(
     data = fitted.read(list(sequences))
     path = data.to_time_order(model.predict(list(sequences)))
     found, events = findings_of(model, data, path), events_of(event_table, data, false_alarm)
-    ahead = ahead_of(forecast, data, _columns(model, events, MAX_COLUMNS))
+    ahead = ahead_of(forecast, data, events.columns_to_draw(model, MAX_COLUMNS))
     compared = sequences_of(model, visits_of(model, data, path), (data, path), are_fitted=False)
     counts = np.bincount(fitted.record.labels, minlength=model.n_states_)
     return render(
@@ -56,22 +55,16 @@ def render_new_data(
         timeline=timeline_of(
             data,
             [Strip("States", "", path, state_labels(fitted, 30))],
-            _columns(model, events, MAX_LANES),
+            events.columns_to_draw(model, MAX_LANES),
             marks=events.marks,
             band=ahead.band,
         ),
         events=events,
         ahead=ahead,
         compared=compared,
-        groups=comparison and compared and groups_of(fitted, comparison, compared.shares),
+        groups=comparison and groups_of(fitted, comparison),
         columns=tables.columns_to_list(found.profiles, len(fitted.columns.names)),
         units=tables.units_of(found.profiles),
         settings=tables.settings_to_list(model),
         limits={"summarised_rows": levels.MAX_ROWS},
     )
-
-
-def _columns(model: SeriesModel, events: Events, most: int) -> list[int]:
-    """Those of the strongest events, and then those that differ most by state."""
-    wanted = [*events.columns, *distinguishing_columns(model, None, most)[0]]
-    return sorted(list(dict.fromkeys(wanted))[:most])

@@ -19,7 +19,6 @@ from tagm._report.strips import strips_of, undrawn_alternatives
 from tagm._report.timeline.part import MAX_LANES, timeline_of
 from tagm._report.trust import trust_of
 from tagm._types import Integers
-from tagm.plot._choosing import distinguishing_columns
 
 _FALSE_ALARM = 0.01
 
@@ -64,7 +63,7 @@ def render_report(
     timeline = timeline_of(
         data,
         strips_of(fitted, path, np.arange(len(path)) if rows is None else rows, step, command),
-        distinguishing_columns(model, None, MAX_LANES)[0],
+        events.columns_to_draw(model, MAX_LANES),
         marks=events.marks,
         gives_examples=takes_examples,
     )
@@ -88,7 +87,7 @@ def render_report(
         tests=tests,
         graphs=graphs.graphs_to_draw(model, described, tests),
         compared=compared,
-        groups=comparison and compared and groups_of(fitted, comparison, compared.shares),
+        groups=comparison and groups_of(fitted, comparison),
         events=events,
         columns=tables.columns_to_list(found.profiles, len(fitted.columns.names)),
         units=tables.units_of(found.profiles),

@@ -31,7 +31,6 @@ class Check(NamedTuple):
     """A row of `validate`."""
 
     check: str
-    value: float
     passed: bool | None  # None if it could not be run
     meaning: str
 
@@ -63,13 +62,8 @@ def trust_of(model: SeriesModel, validation: pd.DataFrame | None, notices: Seque
         close=[(n, each["n_states"]) for n, each in listed if each["is_close"] and own == 1],
         low_agreement=agreement if agreement < _LOW_AGREEMENT and model.n_states_ > 1 else None,
         checks=[
-            Check(
-                check,
-                float("nan") if pd.isna(value) else value,
-                None if pd.isna(passed) else bool(passed),
-                meaning,
-            )
-            for check, value, passed, meaning in rows
+            Check(check, None if pd.isna(passed) else bool(passed), meaning)
+            for check, passed, meaning in rows
         ],
         skill=fitted.outlook.get().skill,
         seasons=list(map(_season_in_words, fitted.seasons.get())),

@@ -39,7 +39,7 @@ def selection_picture(model: RegimeEstimator) -> Picture:
             return
         keep_axes(ax, "bottom", "left")
         ax.plot(table[across].to_numpy(), table["shown"].to_numpy(), ".", color=MUTED, alpha=0.5)
-        _draw_best(ax, table, across, orders)
+        _draw_best(ax, table.sort_values("shown", ascending=is_by_bic), across, orders)
         for x, bic in table.loc[table["chosen"], [across, "shown"]].to_numpy():
             ax.plot(x, bic, "o", markersize=13, fillstyle="none", color=NEGATIVE)
             write(ax, "chosen", (x, bic), ax.transData, (0, -14), ha="center", color=NEGATIVE)
@@ -55,10 +55,10 @@ def selection_picture(model: RegimeEstimator) -> Picture:
 
 
 def _draw_best(ax: Axes, table: pd.DataFrame, across: str, orders: list[str]) -> None:
-    """One line for each combination of orders, through its best penalties."""
+    """One line for each combination of orders, through its best penalties, which come first."""
     groups = table.groupby(orders) if orders else [((), table)]
     for number, (values, group) in enumerate(groups):
-        best = group.sort_values("bic").groupby(across)["shown"].first()
+        best = group.groupby(across)["shown"].first()
         ax.plot(
             best.index.to_numpy(),
             best.to_numpy(),
