@@ -21,7 +21,7 @@ def test_fit_writes_what_the_library_finds_and_points_to_the_report(run, data):
     result = run("fit data.csv --states 1-3")
     assert result.status == 0, result.err
     assert sorted(contents()) == OUTPUTS
-    assert result.out.startswith("2 regimes in 300 rows of 3 variables.")
+    assert result.out.startswith("2 states in 300 rows of 3 columns.")
     assert result.out.endswith(f"{Path('tagm-output/report.html')}\n")
     assert result.err.count("Time comes from 'day'") == 1
     assert b"tagm fit data.csv --states 1-3" in contents()["report.html"]

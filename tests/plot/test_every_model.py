@@ -54,8 +54,9 @@ def test_hostile_names_stay_text(kind):
     assert max(len(line) for label in labels for line in label.splitlines()) < 30
 
 
-def test_the_public_names_are_the_seven_functions():
+def test_the_public_names_are_the_functions():
     names = ["changes", "forecast", "heatmaps", "networks", "regimes", "selection", "transitions"]
+    names = sorted([*names, "differences", "sequences", "visits"])
     assert [name for name in dir(plot) if not name.startswith("_")] == plot.__all__ == names
 
 

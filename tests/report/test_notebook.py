@@ -45,6 +45,7 @@ def test_every_kind_of_model_has_a_summary_of_its_own_edges_in_plain_tags(name):
     summary, edges = model._repr_html_(), model.edges()
     tags = {"div", "code", "p", "table", "tr", "th", "td", "span"}
     assert set(re.findall(r"<(\w+)", summary)) <= tags
+    edges = edges[~edges["source"].isin(model.inputs or [])]
     if "history" in edges:
         edges = edges[[len(set(each)) == 1 for each in edges["history"]]]
     counts = [str((edges["state"] == state).sum()) for state in range(model.n_states_)]

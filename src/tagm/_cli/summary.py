@@ -144,11 +144,11 @@ def _state_summary(state: int, segments: pa.Table, edges: pa.Table) -> StateSumm
 
 
 def as_text(summary: FitSummary) -> str:
-    variables = count(len(summary["columns"]), "variable")
+    columns = count(len(summary["columns"]), "column")
     across = f", in {summary['n_sequences']:,} sequences" if summary["n_sequences"] > 1 else ""
     lines = [
-        f"{count(summary['n_states'], 'regime')} in {count(summary['n_rows'], 'row')} of "
-        f"{variables}{across}."
+        f"{count(summary['n_states'], 'state')} in {count(summary['n_rows'], 'row')} of "
+        f"{columns}{across}."
     ]
     if summary["model"] == "MemTAGM":
         orders = "Transition order {transition_order}, emission order {emission_order}."

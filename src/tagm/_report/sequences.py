@@ -10,6 +10,7 @@ from tagm._data.dataset import Dataset
 from tagm._data.state_keys import with_names
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
+from tagm._fitted.model import FittedModel
 from tagm._fitted.segments import segment_table, visit_table
 from tagm._report.timeline.shapes import stacked
 from tagm._report.timeline.thinning import state_counts
@@ -89,6 +90,10 @@ def sequences_of(
     )
 
 
+def has_gains(fitted: FittedModel) -> bool:
+    return fitted.baseline is not None and fitted.baseline.pivot is not None
+
+
 def _in_order(path: Integers) -> dict[int, str]:
     starts = even_starts(np.arange(len(path) + 1.0), _STRIP_CELLS)
     edges = np.r_[starts[starts < len(path)], len(path)]
@@ -105,4 +110,4 @@ def _offsets_of(model: SeriesModel) -> Offsets:
     spreads = model.offsets_.std(axis=0)
     within = np.sqrt(np.diagonal(model.covariances_, axis1=1, axis2=2).mean(axis=0))
     largest = np.argsort(-spreads / within, kind="stable")[:_MAX_OFFSET_COLUMNS]
-    return Offsets(sorted(largest.tolist()), model.offsets_, spreads, model.baseline == "scaled")
+    return Offsets(sorted(largest.tolist()), model.offsets_, spreads, has_gains(fitted_model(model)))

@@ -10,15 +10,11 @@ from tagm._estimators.base import class_name, fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
 from tagm._report.findings import StateProfile
+from tagm._report.sequences import has_gains
 from tagm.plot._names import shortened
 
 _MAX_COLUMNS = 40
 _MAX_EDGES = 8
-_BASELINES = {
-    "shared": "shared",
-    "sequence": "offsets for each sequence",
-    "scaled": "offsets and gains for each sequence",
-}
 
 
 class StateEdges(NamedTuple):
@@ -62,6 +58,7 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
     fitted = fitted_model(model)
     shape, emissions = fitted.shape, fitted.described.emissions
     examples, shortest = fitted.notes.get("examples"), fitted.segmenter.min_duration
+    own = "offsets and gains" if has_gains(fitted) else "offsets"
     settings = {
         "Model": class_name(model),
         "States": shape.n_states,
@@ -71,7 +68,7 @@ def settings_to_list(model: SeriesModel) -> dict[str, str]:
         "Examples (known)": examples
         and f"{count(examples['n_rows'], 'row')}, from {shortened(examples['column'], 20)}",
         "Shortest stay (min_duration)": shortest > 1 and count(shortest, "row"),
-        "Levels (baseline)": _BASELINES[model.baseline],
+        "Levels (baseline)": f"{own} for each sequence" if fitted.baseline else "shared",
         "Inputs": len(fitted.columns.inputs),
         "Seasons": ", ".join(map(str, model.seasons_)) or "none",
         "Earlier rows used to forecast (lags)": str(model.lags_),
