@@ -19,6 +19,7 @@ from tagm._data.dataset import Dataset
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading.wording import count
+from tagm._report.cache import TemplateCache
 from tagm._report.clock import Clock
 from tagm._report.timeline import shapes
 from tagm.plot import _colours
@@ -69,6 +70,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         optimized=False,  # Each template runs once, so it would cost more than it saves.
+        bytecode_cache=TemplateCache(Path(__file__).parent / "__pycache__"),
     )
     environment.filters.update(
         counted=count,
