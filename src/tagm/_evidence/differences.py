@@ -38,7 +38,7 @@ def tested_differences(fitted: FittedModel, data: Dataset, first: int, second: i
     is_lost = redundant_columns(fitted) | np.any([np.isnan(v).all(axis=0) for v in values], axis=0)
     kept = np.flatnonzero(~is_lost)
     effects, p_values = np.full((2, width, width), np.nan)
-    fewest, needed = min(map(len, values)), int(_ROWS_PER_COLUMN * width) + _SPARE_ROWS
+    fewest, needed = min(map(len, values)), rows_needed(width)
     if fewest < needed:
         warn(
             f"One of these states holds {fewest} rows of X, and a test of their edges needs "
@@ -54,6 +54,11 @@ def tested_differences(fitted: FittedModel, data: Dataset, first: int, second: i
     table["q_value"] = np.nan
     table.loc[is_tested, "q_value"] = stats.false_discovery_control(table["p_value"][is_tested])
     return table
+
+
+def rows_needed(width: int) -> int:
+    """Of each state, for a test of so many columns and their lags."""
+    return int(_ROWS_PER_COLUMN * width) + _SPARE_ROWS
 
 
 def _labelling(fitted: FittedModel, data: Dataset) -> Labelling:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
+from tagm._evidence.differences import rows_needed
 from tagm._notices import muted
 from tagm._series.sampling import Budget, spread_rows
 from tagm._types import Integers
@@ -20,7 +21,6 @@ _MAX_CONTRASTS = 11  # Enough for the commonest state against every other that i
 _MAX_TESTS = 60_000  # Of pairs of columns, over all pairs of states.
 _TESTED, _TESTED_RUNS = Budget(4_000, 20_000, 400_000), 40
 _MAX_FRAMES = 500
-_MIN_ROWS = 10  # Of a state.
 _VISIBLE = 0.005  # A smaller difference would read as 0.00.
 
 
@@ -81,7 +81,8 @@ def edge_tests(
     rows = spread_rows(len(path), most_rows, _TESTED_RUNS)
     counts = np.bincount(path[rows], minlength=model.n_states_)
     most = int(np.clip(_MAX_TESTS // (d * width // 2), 1, _MAX_CONTRASTS))
-    pairs = list(islice(combinations([k for k in states if counts[k] >= _MIN_ROWS], 2), most))
+    testable = [state for state in states if counts[state] >= rows_needed(width)]
+    pairs = list(islice(combinations(testable, 2), most))
     sample, contrasts = _frames_of(sequences, rows), []
     positions = {name: at for at, name in enumerate(fitted_model(model).columns.names)}
     for first, second in pairs:
