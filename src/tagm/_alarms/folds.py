@@ -2,36 +2,61 @@
 
 import numpy as np
 
+from tagm._alarms.chart import envelope
+from tagm._alarms.placing import Place
 from tagm._alarms.residuals import Gaussians
 from tagm._compute.matrices import inverse, pair_units
 from tagm._emissions.model import Emissions
 from tagm._learning.sums import Sums, WeightedRows
 from tagm._series.pieces import Piece
 from tagm._series.series import TimeSeries
-from tagm._types import Floats
+from tagm._types import Floats, Integers
 
+FOLDS = 5
+
+_FLOOR = 0.003  # The least that a column is taken to vary, over its standard deviation.
+_TOLERANCE = 1.1
 _MIN_VARIANCE = 1e-8  # Of a standardised column, so that a constant or collinear one is invertible.
 _RIDGES = np.logspace(-8, 2, 41)  # As shares of the state's own variances.
 _GAP_PASSES = 4  # Of EM.
 
 
-def fold_gaussians(blocks: list[Floats]) -> Gaussians:
+def fold_numbers(n_rows: int) -> Integers:
+    """Blocks in time order, so that a row is held out with its neighbours."""
+    return np.arange(n_rows) * FOLDS // n_rows
+
+
+def fold_gaussians(cells: Floats, room: Floats) -> Gaussians:
     """One Gaussian without each block of standardised rows, and a last one fitted to all.
 
     Each is scaled so that a new independent row has the same expected distance from it, however
-    many rows it was fitted to. A threshold calibrated on the folds then holds for the last.
+    many rows it was fitted to. A threshold calibrated on the folds then holds for the last,
+    whose covariance also gains `room`.
     """
-    parts, d = _block_sums(blocks), blocks[0].shape[1]
-    kept = 1 - np.eye(len(blocks) + 1, len(blocks))
+    blocks = np.split(cells, np.flatnonzero(np.diff(fold_numbers(len(cells)))) + 1)
+    parts, d = _block_sums(blocks), cells.shape[1]
+    kept = 1 - np.eye(FOLDS + 1, FOLDS)
     sums = Sums(parts.centres, np.tensordot(kept, parts.moments, 1), kept @ parts.counts)
     covariances, n_rows = sums.covariances, sums.counts
     trends, ridge = _trends(parts.means, kept), _ridge(covariances[-1], n_rows[-1])
-    precisions = inverse(covariances + ridge + trends[:, :, None] * trends[:, None])
+    widened = covariances + ridge + trends[:, :, None] * trends[:, None] + _FLOOR**2 * np.eye(d)
     # A fitted row has leverage h on average, and would have h / (1 - h) if it were left out.
-    leverage = np.einsum("kij,kij->k", precisions, covariances) / (n_rows - 1)
+    leverage = np.einsum("kij,kij->k", inverse(widened), covariances) / (n_rows - 1)
     leverage = np.clip(leverage, 0.5 / n_rows, 1 - 1e-6)
-    expected = (n_rows + 1) * leverage / (1 - leverage)
-    return Gaussians(sums.means, precisions * (d / expected)[:, None, None])
+    widened *= np.maximum((n_rows + 1) * leverage / (1 - leverage) / d, 1.0)[:, None, None]
+    widened += np.diag(_noise(Gaussians(sums.means, inverse(widened)), blocks))
+    widened[-1] += room
+    return Gaussians(sums.means, inverse(widened))
+
+
+def _noise(folds: Gaussians, blocks: list[Floats]) -> Floats:
+    """The variance to add to each column, so that none has held-out rows far beyond the others'.
+
+    Without it, a near-constant column that moves now and then would set every threshold.
+    """
+    found = [Place.of(folds.select(fold), block).residuals for fold, block in enumerate(blocks)]
+    seen = np.minimum(envelope(np.abs(np.concatenate(found))) / _TOLERANCE, 1.0)
+    return np.asarray(np.maximum(seen**2 - folds.conditional_spreads[-1] ** 2, 0.0))
 
 
 def _trends(means: Floats, kept: Floats) -> Floats:

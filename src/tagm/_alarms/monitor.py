@@ -1,160 +1,112 @@
-"""Anomaly scores: how unlike the fitted rows each row is. See docs/alarms.md.
-
-Two control charts share the false alarm rate. One watches the distance to the nearest state, and
-catches large faults at once. The other is an EWMA of each variable's residual, and catches small
-lasting ones. Each gives a log p-value, and they are combined by Sidak's correction.
-"""
+"""Anomaly scores: several charts that share one rate of false alarms. See docs/alarms.md."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy.special import betainc, betaln, log_ndtr
 
-from tagm._alarms.residuals import Gaussians, Residuals
-from tagm._compute.smoothing import moving_average
-from tagm._emissions.model import Emissions
-from tagm._series.pieces import Piece
-from tagm._series.series import TimeSeries
-from tagm._types import Flags, Floats, Integers
+from tagm._alarms.blame import Evidence, explained
+from tagm._alarms.chart import Chart
+from tagm._alarms.findings import Findings, Readings
+from tagm._alarms.inputs import InputRanges
+from tagm._alarms.placing import Place
+from tagm._alarms.plain import GAUSSIAN_DOF, PlainMonitor, Tail, sidak
+from tagm._alarms.residuals import Gaussians
+from tagm._alarms.statistics import Norms, Past
+from tagm._types import Floats
 
-GAUSSIAN_DOF = 1e7  # A Student-t's degrees of freedom that stand for a Gaussian.
-
-
-class Scores(NamedTuple):
-    scores: Floats  # (rows,): minus log10 of the p-value
-    culprits: Integers  # (rows,): the variable most to blame; -1 in an empty row
-
-
-@dataclass(frozen=True)
-class Tail:
-    """The p-value of a distance: from an F distribution, recalibrated on held-out rows."""
-
-    dof: float
-    nominal: Floats  # (knots,): minus the F distribution's log p-value, rising from 0
-    actual: Floats  # (knots,): minus the true one; the last segment is extrapolated
-
-    @classmethod
-    def uncorrected(cls, dof: float) -> Self:
-        return cls(dof, np.arange(2.0), np.arange(2.0))
-
-    def log_p(self, distances: Floats, n_observed: Integers) -> Floats:
-        return self.corrected(_log_survival(distances, np.maximum(n_observed, 1), self.dof))
-
-    def corrected(self, log_p: Floats) -> Floats:
-        """Map nominal log p-values to calibrated ones, interpolating between the knots."""
-        nominal = -log_p
-        slope = (self.actual[-1] - self.actual[-2]) / (self.nominal[-1] - self.nominal[-2])
-        beyond = np.maximum(nominal - self.nominal[-1], 0.0)
-        return -(np.interp(nominal, self.nominal, self.actual) + slope * beyond)
-
-
-@dataclass(frozen=True)
-class DriftChart:
-    """An EWMA chart of each variable's standardised residual, given the rest of its row."""
-
-    rate: float  # the weight of the latest row
-    share: float  # this chart's share of the false alarms
-    clip: float  # residuals are clipped to this size
-    ceiling: float  # the largest average, so that an alarm ends soon after its fault
-    gross: float  # a row whose distance has a smaller p-value is left out of the average
-    centre: Floats  # (variables,): the mean of the clipped residuals
-    spread: Floats  # (variables,): the standard deviation of their average
-    weights: Floats  # (states,): scale the residuals; under 1 where a state's mean is uncertain
-
-    def inputs(self, residuals: Floats, missing: Flags, log_p: Floats) -> Floats:
-        """The inputs of the average. NaN leaves it unchanged."""
-        skipped = missing | (log_p < math.log(self.gross))[:, None]
-        return np.where(skipped, np.nan, np.clip(residuals, -self.clip, self.clip) - self.centre)
+_FARTHEST = 1e50  # Standard deviations, so that no square overflows.
 
 
 @dataclass(frozen=True)
 class Monitor:
-    """The two charts. Its Gaussians are fitted for it, and not numbered like the model's states.
+    """Its Gaussians are fitted for it, and are not numbered like the model's states.
 
-    All that it carries from row to row is the drift chart's `averages`, of shape (variables,).
+    All that it carries from row to row is its `memory`: a `Past`, and then each chart's averages.
     """
 
-    states: Gaussians
-    tail: Tail
-    drift: DriftChart | None = None
+    centre: Floats
+    scale: Floats
+    widths: Floats  # (variables,): of the fitted range
+    norms: Norms
+    charts: tuple[Chart, ...]
+    inputs: InputRanges | None = None
+    opened: PlainMonitor | None = None  # for the states that a stream has added; not saved
 
-    @classmethod
-    def of(cls, emissions: Emissions) -> Self:
-        """A monitor with theoretical p-values, for rows that follow these densities exactly."""
-        return cls(Gaussians.of(emissions), Tail.uncorrected(emissions.dof or GAUSSIAN_DOF))
+    @property
+    def block_rows(self) -> int:
+        """How many rows to pass to `check` at once, to bound its memory."""
+        return max(self.norms.states.block_rows // 4, 1)
+
+    @property
+    def blank_memory(self) -> Floats:
+        width = len(self.scale)
+        return np.vstack([*Past.blank(width), np.zeros((len(self.charts), width))])
 
     def including(self, more: Gaussians) -> Self:
-        """A copy with more states. The drift chart gives their rows no weight."""
-        drift = self.drift and replace(
-            self.drift, weights=np.pad(self.drift.weights, (0, len(more.means)))
+        """A copy with more states. No chart has seen them, so only their distance counts."""
+        return replace(self, opened=PlainMonitor(more, Tail.uncorrected(GAUSSIAN_DOF)))
+
+    def check(self, rows: Readings, memory: Floats | None) -> tuple[Findings, Floats]:
+        """What it finds in some rows, and the memory after them. None begins a sequence."""
+        if self.inputs is not None:
+            unexplained = self.inputs.unexplained(rows.context)
+            rows = rows._replace(cells=np.where(unexplained, np.nan, rows.cells))
+        if self.opened is None:
+            return self._check(rows, memory)
+        known = Place.of(self.norms.states, standardised(rows.cells, self.centre, self.scale))
+        is_new = Place.of(self.opened.states, rows.cells).distances < known.distances
+        others = rows._replace(cells=np.where(is_new[:, None], np.nan, rows.cells))
+        (new, _), (old, memory) = self.opened.check(rows, None), self._check(others, memory)
+        return Findings._make(
+            np.where(is_new, *pair) for pair in zip(new, old, strict=True)
+        ), memory
+
+    def lasting(self, cells: Floats) -> Floats:
+        """The score that each row would settle at, if it went on."""
+        own, norms = standardised(cells, self.centre, self.scale), self.norms
+        statistics = norms.of_levels(Place.of(norms.states, own), Place.of(norms.pooled, own))
+        charts = [chart for chart in self.charts if chart.design.statistic in statistics]
+        sizes = [chart.settled_sizes(statistics[chart.design.statistic]) for chart in charts]
+        scores = _scores(charts, sizes).max(axis=0)
+        return scores if self.opened is None else np.minimum(scores, self.opened.lasting(cells))
+
+    def home_of(self, mean: Floats) -> Floats:
+        """The mean of its own Gaussian for the model's state with this mean."""
+        own, states = standardised(mean[None], self.centre, self.scale), self.norms.states
+        place = Place.of(states, own)
+        if self.opened and Place.of(self.opened.states, mean[None]).distances < place.distances:
+            return mean
+        return np.asarray(self.centre + self.scale * states.means[place.states[0]])
+
+    def _check(self, rows: Readings, memory: Floats | None) -> tuple[Findings, Floats]:
+        rows = rows._replace(cells=standardised(rows.cells, self.centre, self.scale))
+        memory = self.blank_memory if memory is None else memory.copy()
+        norms, n_past = self.norms, len(Past._fields)
+        near, whole = Place.of(norms.states, rows.cells), Place.of(norms.pooled, rows.cells)
+        statistics, memory[:n_past] = norms.statistics(rows, near, whole, Past(*memory[:n_past]))
+        sizes = [
+            chart.sizes(statistics[chart.design.statistic], rows.is_start, averages)
+            for chart, averages in zip(self.charts, memory[n_past:], strict=True)
+        ]
+        scores, names = _scores(self.charts, sizes), [each.design.statistic for each in self.charts]
+        evidence = Evidence(rows.cells, near, statistics, dict(zip(names, sizes, strict=True)))
+        kinds, culprits, errors = explained(evidence, self.charts, scores, norms.states.means)
+        found = Findings.of(
+            rows, scores.max(axis=0), kinds, culprits, errors * self.scale[culprits]
         )
-        return replace(self, states=Gaussians.joined([self.states, more]), drift=drift)
-
-    def scores(self, series: TimeSeries) -> Scores:
-        parts = [scores for scores, _ in series.viewed().scan(self._check_piece, None)]
-        return Scores._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def check(
-        self, rows: Floats, is_start: Flags, averages: Floats | None
-    ) -> tuple[Scores, Floats]:
-        """The scores of some rows, and the averages after them. None begins a sequence."""
-        residuals, missing = self.states.residuals(rows), np.isnan(rows)
-        n_observed, culprits = rows.shape[1] - missing.sum(axis=1), residuals.culprits()
-        log_p = self.tail.log_p(residuals.distances.min(axis=0), n_observed)
-        averages = np.zeros(rows.shape[1]) if averages is None else averages.copy()
-        if self.drift is not None:
-            drift_scores = _drift_scores(self.drift, residuals, missing, log_p, is_start, averages)
-            two_sided = math.log(2) + log_ndtr(-drift_scores.max(axis=1))
-            drift_log_p = _sidak(two_sided, self.drift.share / np.maximum(n_observed, 1))
-            log_p = _sidak(log_p, 1 - self.drift.share)
-            culprits = np.where(drift_log_p < log_p, drift_scores.argmax(axis=1), culprits)
-            log_p = np.minimum(drift_log_p, log_p)
-        # If every residual is zero, argmax may pick a gap. Take the first observed cell then.
-        culprits = np.where(missing[np.arange(len(rows)), culprits], missing.argmin(1), culprits)
-        scores = Scores(np.abs(log_p) / math.log(10), np.where(n_observed > 0, culprits, -1))
-        return scores, averages
-
-    def _check_piece(self, piece: Piece, averages: Floats | None) -> tuple[Scores, Floats | None]:
-        parts, step = [], self.states.block_rows
-        for start in range(0, piece.n_rows, step):
-            span = start, min(start + step, piece.n_rows)
-            scores, averages = self.check(piece.cells(*span), piece.start_flags(*span), averages)
-            parts.append(scores)
-        return Scores._make(map(np.concatenate, zip(*parts, strict=True))), averages
+        return found, memory
 
 
-def _drift_scores(
-    chart: DriftChart,
-    residuals: Residuals,
-    missing: Flags,
-    log_p: Floats,
-    is_start: Flags,
-    averages: Floats,
-) -> Floats:
-    """The absolute standardised EWMA after each row, or 0 in a gap. `averages` is updated."""
-    states = residuals.most_likely_states()
-    inputs = chart.inputs(residuals.conditional[states, np.arange(len(states))], missing, log_p)
-    inputs *= chart.weights[states, None] / chart.spread
-    return np.abs(moving_average(inputs, is_start, chart.rate, chart.ceiling, averages)) * ~missing
+def standardised(cells: Floats, centre: Floats, scale: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.clip((cells - centre) / scale, -_FARTHEST, _FARTHEST))
 
 
-def _sidak(log_p: Floats, share: Floats | float) -> Floats:
-    """Sidak's correction for a test with this share of the alarms: log(1 - (1 - p)^(1 / share))."""
-    bounded = np.clip(log_p, -100.0, -1e-300)
-    exact = np.log(-np.expm1(np.log1p(-np.minimum(np.exp(bounded), 1 - 1e-16)) / share))
-    return np.asarray(exact + np.minimum(log_p - bounded, 0.0))
-
-
-def _log_survival(distances: Floats, n_observed: Integers, dof: float) -> Floats:
-    """The log survival function of a squared distance, under a multivariate Student-t."""
-    a, b, x = dof / 2, n_observed / 2, dof / (dof + distances)
-    p = betainc(a, b, x)
-    log_p, far = np.log(np.maximum(p, 1e-300)), p < 1e-250
-    if far.any():
-        # Where that underflows, the first term of its continued fraction is as good.
-        b, x = b[far], x[far]
-        leading = a * np.log(x) + b * np.log1p(-x) - math.log(a) - betaln(a, b)
-        log_p[far] = leading - np.log1p(-x * (a + b) / (a + 1))
-    return np.asarray(log_p)
+def _scores(charts: Sequence[Chart], sizes: list[Floats]) -> Floats:
+    """(charts, rows). Each chart is held to its share of the false alarms."""
+    found = [chart.surprises(own.max(axis=1)) for chart, own in zip(charts, sizes, strict=True)]
+    surprises, shares = np.array(found), np.array([[chart.design.share] for chart in charts])
+    return np.abs(sidak(-surprises, shares)) * (surprises > 0) / math.log(10)

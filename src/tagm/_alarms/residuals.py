@@ -26,11 +26,11 @@ class Residuals(NamedTuple):
         """Each row's most likely state."""
         return (self.distances - self.log_dets).argmin(axis=0)
 
-    def culprits(self) -> Integers:
-        """For each row, the variable whose correction would make it most likely, in any state."""
+    def blame(self) -> tuple[Integers, Integers]:
+        """For each row, the state and the variable whose correction would make it most likely."""
         squares = self.conditional**2
         states = (self.distances - squares.max(axis=2) - self.log_dets).argmin(axis=0)
-        return squares[states, np.arange(len(states))].argmax(axis=1)
+        return states, squares[states, np.arange(len(states))].argmax(axis=1)
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,17 @@ class Gaussians:
     def block_rows(self) -> int:
         """How many rows to pass to `residuals` at once, to bound its memory."""
         return max(_BLOCK_CELLS // self.means.size, 1)
+
+    @property
+    def conditional_spreads(self) -> Floats:
+        """(states, variables): the standard deviations, given the rest of the row."""
+        return 1 / self._standardised[0]
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """(states, variables): the standard deviations."""
+        units, forms, _ = self._standardised
+        return np.sqrt(np.abs(np.einsum("kii->ki", np.linalg.inv(forms)))) / units
 
     def residuals(self, rows: Floats) -> Residuals:
         units, forms, log_dets = self._standardised

@@ -100,7 +100,7 @@ class Follower:
         try:
             if self._false_alarm:
                 threshold = alarm_threshold(self._false_alarm)
-                (proba, surprise), alarm = stream.watch(*step, threshold, given)
+                (proba, surprise), alarm, *_ = stream.watch(*step, threshold, given)
                 reply |= alarm._asdict() | {"variable": self._name_of(alarm.variable)}
             else:
                 proba, surprise = stream.advance(*step, given)

@@ -39,6 +39,8 @@ _PHRASES = {
     "The reference has": "The model of --align has",
     "the reference's": "the --align model's",
     " (lags)": "",
+    "sensitivity()": "--sensitivity",
+    "raise false_alarm": "allow more false alarms",
     "X has": "the data has",
 }
 

@@ -19,7 +19,7 @@ from tagm._data.state_keys import with_names
 from tagm._estimators.base import RegimeEstimator, computing
 from tagm._evidence.groups import group_table
 from tagm._evidence.validation import validation_table
-from tagm._fitted.anomalies import alarm_threshold, anomaly_table
+from tagm._fitted.anomalies import alarm_threshold, anomaly_table, event_table, sensitivity_table
 from tagm._fitted.backtest import Backtest
 from tagm._fitted.edges import edges_of
 from tagm._fitted.forecast import Forecast
@@ -471,6 +471,69 @@ class SeriesModel(RegimeEstimator):
         threshold, given = alarm_threshold(false_alarm), sequences_of(X, self._fitted.columns)
         with self._using(X, lengths) as (fitted, data):
             return anomaly_table(fitted, data, given, threshold)
+
+    def events(self, X: Data, false_alarm: float = 0.01, lengths: Lengths = None) -> pd.DataFrame:
+        """The alarms of `anomalies`, joined into incidents. A lone marginal row makes none.
+
+        Parameters
+        ----------
+        X, false_alarm, lengths
+            As in `anomalies`.
+
+        Returns
+        -------
+        DataFrame, with a row for each event, in time order
+            `start` and `end` are the times of its first and last rows, or their numbers. Then come
+            `n_rows` and the highest `score`. `kind` is "range", "relation", "offset", "jump",
+            "frozen", "noisy", "hour" or "stay". `variable` is the column most to blame, and
+            `expected` and `actual` are its values, in its own units. Last come `sequence` and,
+            where there are names, `sequence_name`.
+
+        Raises
+        ------
+        ValueError
+            As `anomalies` does.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> model = tagm.TAGM(3, random_state=0).fit(X)
+        >>> X[100:130, 2] += 20
+        >>> model.events(X).loc[0, ["start", "kind", "variable"]].to_dict()
+        {'start': 100, 'kind': 'range', 'variable': 2}
+        """
+        threshold = alarm_threshold(false_alarm)
+        with self._using(X, lengths) as (fitted, data):
+            return with_names(event_table(fitted, data, threshold), [], data.sequence_names)
+
+    def sensitivity(self, false_alarm: float = 0.01) -> pd.DataFrame:
+        """The smallest lasting offset that raises an alarm, for each state and variable.
+
+        Parameters
+        ----------
+        false_alarm : float
+            As in `anomalies`.
+
+        Returns
+        -------
+        DataFrame of shape (n_states, n_variables)
+            In each variable's units. Once such an offset has lasted a few hundred rows, about half
+            of the rows raise an alarm. It is for the direction that is harder to notice.
+
+        Raises
+        ------
+        ValueError
+            If the model is not fitted, or `false_alarm` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> X = tagm.datasets.make_regimes(600, 4, random_state=0).X
+        >>> tagm.TAGM(3, random_state=0).fit(X).sensitivity().shape
+        (3, 4)
+        """
+        threshold, fitted = alarm_threshold(false_alarm), self._fitted
+        with computing(self):
+            return sensitivity_table(fitted, threshold)
 
     @overload
     def impute(

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tagm._alarms.monitor import Monitor
+from tagm._alarms.plain import PlainMonitor
 from tagm._alarms.residuals import Gaussians
 from tagm._chain.model import Shape
 from tagm._chain.relabelling import Relabelling
@@ -56,7 +57,7 @@ class FittedModel:
     prediction: Estimate[Family]
     outlier_limits: Floats  # (variables,): how far from every state a row is an outlier
     record: Record
-    calibration: Lazy[Monitor | None] = field(default_factory=lambda: Lazy.of(None))
+    calibration: Lazy[Monitor | PlainMonitor | None] = field(default_factory=lambda: Lazy.of(None))
     outlook: Lazy[Outlook] = field(default_factory=lambda: Lazy.of(Outlook()))
     seasons: Lazy[list[str | float]] = field(default_factory=lambda: Lazy.of([]))
     effects: Effects | None = None  # of the inputs and any listed seasons; no role sees them
@@ -87,11 +88,11 @@ class FittedModel:
         return self.prediction.family.predictor(self.prediction.model)
 
     @cached_property
-    def monitor(self) -> Monitor:
+    def monitor(self) -> Monitor | PlainMonitor:
         """The calibrated one, with any opened states; failing that, that of the description."""
         emissions = self.described.emissions
         if (monitor := self.calibration.get()) is None:
-            return Monitor.of(emissions)
+            return PlainMonitor.of(emissions)
         if not self.opened:
             return monitor
         return monitor.including(Gaussians.of(emissions.select(np.array(self.opened))))

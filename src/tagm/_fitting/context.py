@@ -5,6 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from tagm._alarms.calibration import learn_monitor
+from tagm._alarms.inputs import InputRanges
+from tagm._alarms.monitor import Monitor
+from tagm._alarms.plain import PlainMonitor
+from tagm._alarms.sample import sample_of
 from tagm._columns.statistics import ColumnStats
 from tagm._compute.lazy import Lazy
 from tagm._data.dataset import Dataset
@@ -85,6 +90,21 @@ class Context:
             return learn_outlook(held_out, spread, ends, calendar.get(), free)
 
         return Lazy(learned)
+
+    def monitor(
+        self, labelling: Labelling, columns: ColumnStats, effects: Effects | None
+    ) -> Lazy[Monitor | PlainMonitor | None]:
+        """Like `outlook`, it keeps samples of the rows until it is wanted."""
+        sample, calendar = sample_of(labelling, self.given, self._at, columns), self.calendar
+        spread, inputs = self._spread, None
+        if self.clock.is_timed:
+            spread = spread._replace(cells=labelling.series.gather(spread.numbers))
+        if self.data.inputs is not None:
+            kinds = [each.categories is not None for each in self.data.columns.inputs]
+            inputs = InputRanges.of(self.data.inputs, kinds, effects, len(columns.scale))
+        if not self.clock.is_timed:
+            calendar = Lazy.of(Calendar(self.clock, [], []))
+        return Lazy(lambda: learn_monitor(sample, calendar.get(), spread, inputs))
 
     @cached_property
     def values(self) -> Floats:

@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from tagm._alarms.calibration import prepare_monitor
 from tagm._columns.checks import check_columns, check_statistics
 from tagm._columns.preparing import feature_names, prepare
 from tagm._columns.statistics import ColumnStats, column_stats
@@ -145,7 +144,8 @@ class Fitting:
             prediction=prediction,
             outlier_limits=columns.outlier_limits,
             record=Record(found.alpha, labels, fit.history, fit.converged, selection),
-            calibration=prepare_monitor(labelling, columns),  # 4. Keep rows to calibrate alarms on.
+            # 4. Keep rows to calibrate alarms on.
+            calibration=self._context.monitor(labelling, columns, self._effects),
             outlook=self._context.outlook(labelling, self._offsets, prediction, columns),
             seasons=Lazy(lambda: calendar.get().names),
             effects=self._effects,

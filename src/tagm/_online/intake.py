@@ -46,6 +46,7 @@ class Taken(NamedTuple):
     row: Floats  # as the model sees it
     is_start: bool  # of a sequence, or after a hole in time
     intake: "Intake"  # after the row
+    gains: Floats | None = None  # that were taken off, if any were
 
 
 @dataclass(frozen=True)
@@ -78,17 +79,19 @@ class Intake:
         instant = None if given is None or math.isnan(given.instant) else given.instant
         if model.effects is not None:
             row = row - model.effects(context[None])[0]
-        running = self.running
+        running, gains = self.running, None
         if (baseline := model.baseline) is not None:
             if is_start or running is None:
                 running = RunningOffsets.starting_with(baseline, row, sequence_name)
+            if baseline.pivot is not None:
+                gains = np.exp(running.offsets[len(row) :])
             row, running = (
                 removed(row, running.offsets, baseline.pivot),
                 running.after(baseline, row),
             )
         if model.clock is not None and instant is not None and self.instant is not None:
             is_start |= instant - self.instant > model.clock.hole
-        return Taken(row, is_start, Intake(running, context, instant))
+        return Taken(row, is_start, Intake(running, context, instant), gains)
 
     def _next_context(
         self, model: FittedModel, is_start: bool, given: Circumstances | None

@@ -14,10 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tagm._alarms.findings import Findings, Readings
 from tagm._chain.model import marginalize
 from tagm._chain.relabelling import Relabelling
 from tagm._compute.lazy import Lazy
 from tagm._data.dataset import Dataset
+from tagm._effects.model import CLOCK
+from tagm._fitted.alarm_notices import on_stray_inputs
 from tagm._fitted.anomalies import Alarm
 from tagm._fitted.model import FittedModel
 from tagm._inference.prediction.predictor import Belief
@@ -42,6 +45,13 @@ class RowResult(NamedTuple):
     surprise: float  # minus the log-density of the row, given those before it
 
 
+class Watched(NamedTuple):
+    result: RowResult
+    alarm: Alarm  # the row's line of `anomalies`
+    findings: Findings
+    is_start: bool  # whether the charts began anew
+
+
 @dataclass
 class Stream:
     model: FittedModel  # as of the last full batch; `learner` has its segmenter's later state
@@ -50,7 +60,7 @@ class Stream:
     belief: Belief | None = None  # the predictor's, where that is not the learner's model
     detector: RegimeDetector | None = None  # only where states may be opened
     intake: Intake = field(default_factory=Intake)
-    averages: Floats | None = None  # (variables,): those of the monitor's drift chart
+    memory: Floats | None = None  # the monitor's
     sequence_name: Hashable = None  # of the next row; not saved
     _current: FittedModel | None = field(default=None, repr=False)
 
@@ -140,7 +150,9 @@ class Stream:
         self, row: Floats, is_start: bool, learn: bool, given: Circumstances | None = None
     ) -> RowResult:
         """Filter one row, and learn from it if asked. If that fails, nothing has changed."""
-        return self._advance(self._taken(row, is_start, given), learn)
+        result = self._advance(self._taken(row, is_start, given), learn)
+        self.memory = None  # The monitor has missed a row.
+        return result
 
     def watch(
         self,
@@ -149,20 +161,28 @@ class Stream:
         learn: bool,
         threshold: float,
         given: Circumstances | None = None,
-    ) -> tuple[RowResult, Alarm]:
-        """`advance`, and the row's line of `anomalies`."""
+    ) -> Watched:
+        """`advance`, and what the monitor finds."""
         model, taken = self.model, self._taken(row, is_start, given)
         if model.opened or model.calibration.get() is None:
             model = self.settled if learn else self.current  # The latter is slow to update.
-        ([score], [blamed]), averages = model.monitor.check(
-            taken.row[None], np.array([taken.is_start]), self.averages
-        )
-        result, self.averages = self._advance(taken, learn), averages
+        known = taken.intake.context
+        context = np.full(1 + len(model.columns.inputs), np.nan) if known is None else known.copy()
+        # A time that is only counted on would put a state at the wrong hour.
+        context[CLOCK] = np.nan if given is None else given.context[CLOCK]
+        rows = Readings(taken.row[None], row[None], context[None], np.array([taken.is_start]))
+        found, memory = model.monitor.check(rows, self.memory)
+        found = found if taken.gains is None else found.stretched(taken.gains[None])
+        on_stray_inputs(model, rows.context)
+        result, self.memory = self._advance(taken, learn), memory
         if model.calibration.get() is None:
             # Rebuilt for each row, it would come to accept a lasting fault as normal.
             self.model = replace(self.model, calibration=Lazy.of(model.monitor))
-        variable = model.columns.names[blamed] if blamed >= 0 else None
-        return result, Alarm(float(score), bool(score > threshold), variable)
+        score, blamed = float(found.scores[0]), found.culprits[0]
+        alarm = Alarm(
+            score, score > threshold, model.columns.names[blamed] if blamed >= 0 else None
+        )
+        return Watched(result, alarm, found, taken.is_start)
 
     def is_other_sequence(self, name: Hashable) -> bool:
         """Whether this names a fitted sequence other than the one that the stream is in."""

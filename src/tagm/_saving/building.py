@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tagm._alarms.monitor import DriftChart, Monitor, Tail
-from tagm._alarms.residuals import Gaussians
+from tagm._alarms.monitor import Monitor
+from tagm._alarms.plain import PlainMonitor
 from tagm._chain.model import Chain, Shape
 from tagm._compute.lazy import Lazy
 from tagm._data.frames import Columns, Input
@@ -29,6 +29,7 @@ from tagm._online.recent import RecentRows
 from tagm._online.stream import Stream
 from tagm._online.window import SlidingWindow
 from tagm._regression.pooled import PooledRegression
+from tagm._saving.alarms import check_memory
 from tagm._saving.fields import (
     Sizes,
     require,
@@ -133,14 +134,6 @@ def detector_of(sizes: Sizes, **parts: Any) -> RegimeDetector:
     return RegimeDetector(**parts)
 
 
-def monitor_of(states: Gaussians, tail: Tail, drift: DriftChart | None) -> Monitor:
-    diagonals = np.einsum("kii->ki", states.precisions)
-    require(diagonals.size and diagonals.min() > 0, "the monitor's precisions are not positive")
-    rises = np.diff([tail.nominal, tail.actual])
-    require(rises.size and rises.min() > 0, "the monitor's quantiles do not rise")
-    return Monitor(states, tail, drift)
-
-
 def baseline_of(sizes: Sizes, **parts: Any) -> Baseline:
     counts = {len(parts["names"]), len(parts["fingerprints"]), sizes["sequences"]}
     require(len(counts) == 1 and not sizes["lags"], "the baseline contradicts itself")
@@ -171,6 +164,8 @@ def stream_of(
     prediction: Any,
     recent: RecentRows | None,
     monitor: Monitor | None,
+    plain_monitor: PlainMonitor | None,
+    averages: Floats | None,
     outlook: Outlook | None,
     seasons: list[str | float],
     model: dict[str, Any],
@@ -191,7 +186,7 @@ def stream_of(
         description=described,
         prediction=prediction(described) if prediction else described,
         outlier_limits=recent.outlier_limits,
-        calibration=Lazy.of(monitor),
+        calibration=Lazy.of(monitor or plain_monitor),
         outlook=Lazy.of(outlook or Outlook()),
         seasons=Lazy.of(list(seasons)),
         **model,
@@ -204,17 +199,25 @@ def stream_of(
     if (belief := position["belief"]) is not None:
         expected = map(np.shape, fitted.predictor.before_any_row())
         require([*map(np.shape, belief)] == [*expected], "the belief has the wrong shape")
+    if monitor is None:
+        position["memory"] = averages
+    elif position["memory"] is not None:
+        check_memory(monitor, position["memory"])
     return Stream(fitted, learner, recent, **position)
 
 
 def stream_parts(stream: Stream) -> dict[str, Any]:
-    model = stream.model
+    model, monitor = stream.model, stream.model.calibration.get()
+    has_charts = isinstance(monitor, Monitor)
     return {
         "columns": model.columns,
         "description": model.description if model.has_own_description else None,
         "prediction": model.prediction if model.has_own_predictor else None,
         "recent": None if model.is_single_model else stream.recent,
-        "monitor": model.calibration.get(),
+        "monitor": monitor if has_charts else None,
+        "memory": stream.memory if has_charts else None,
+        "plain_monitor": None if has_charts else monitor,
+        "averages": None if has_charts else stream.memory,
         "outlook": model.outlook.get(),
         "seasons": tuple(model.seasons.get()),
         "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),

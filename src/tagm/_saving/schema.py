@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tagm._alarms.monitor import DriftChart, Tail
-from tagm._alarms.residuals import Gaussians
 from tagm._chain.model import Shape
 from tagm._fitted.model import FittedModel, Record
 from tagm._inference.model import Model, Statistics
@@ -28,6 +26,7 @@ from tagm._online.opening.calibration import Calibration
 from tagm._online.row_filter import FilterState
 from tagm._online.stream import Stream
 from tagm._saving import building
+from tagm._saving.alarms import MONITOR, PLAIN_MONITOR
 from tagm._saving.container import write_model_file
 from tagm._saving.context import OUTLOOK, clock_field, effects_field, inputs_field
 from tagm._saving.fields import (
@@ -287,25 +286,6 @@ _DETECTOR = Section(
     n_rows=Integer(),
     has_met_limit=Plain(bool),
 )
-_SHARE = Number(1e-12, 1 - 1e-12)
-_MONITOR = Section(
-    building.monitor_of,
-    states=Group(Gaussians, means=Array("*known d"), precisions=Array("known d d")).at(""),
-    tail=Group(Tail, dof=Number(0.1), nominal=Array("*knots"), actual=Array("knots")).at(""),
-    drift=Maybe(
-        Group(
-            DriftChart,
-            rate=_SHARE,
-            share=_SHARE,
-            clip=Number(1e-12),
-            ceiling=Number(1e-12),
-            gross=_SHARE,
-            centre=Array("d"),
-            spread=Array("d", "positive"),
-            weights=Array("known"),
-        )
-    ),
-)
 _BASELINE = Section(
     building.baseline_of,
     model=_model_field(
@@ -340,7 +320,8 @@ _FILE = Group(
     learner=_SEGMENTER.at(""),
     description=Maybe(_DESCRIPTION),
     prediction=Maybe(_PREDICTION.at("predictor")),
-    monitor=Maybe(_MONITOR),
+    plain_monitor=Maybe(PLAIN_MONITOR.at("monitor"), shown_by="dof"),
+    monitor=Maybe(MONITOR.at("charts")),
     outlook=Maybe(OUTLOOK),
     seasons=Maybe(Plain(building.seasons_of, list), ()),
     model=Group(
@@ -391,4 +372,5 @@ _FILE = Group(
         instant=Maybe(Number(-math.inf).at("last_instant")),
     ).at(""),
     averages=Maybe(Array("columns").at("monitor/position")),
+    memory=Maybe(Array("*i columns", "any").at("charts/position")),
 )

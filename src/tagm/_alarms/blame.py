@@ -1,0 +1,55 @@
+"""Which kind of fault a row shows, and in which variable. A large fault sets off most charts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tagm._alarms.chart import Chart, Statistic
+from tagm._alarms.findings import Kind
+from tagm._alarms.placing import Place
+from tagm._types import Floats, Integers
+
+_PLAIN = 4.0  # The size at which a chart's evidence is plain.
+
+
+class Evidence(NamedTuple):
+    cells: Floats
+    near: Place
+    statistics: dict[str, Statistic]
+    sizes: dict[str, Floats]  # by the chart's statistic
+
+
+def explained(
+    evidence: Evidence, charts: Sequence[Chart], scores: Floats, means: Floats
+) -> tuple[Integers, Integers, Floats]:
+    """Each row's kind, its culprit, and how far that is above its expected value."""
+    cells, near, statistics, sizes = evidence
+    rows, tops = np.arange(len(cells)), scores.argmax(axis=0)
+    kinds = np.array([chart.design.kind for chart in charts])[tops]
+    culprits = np.array([own.argmax(axis=1) for own in sizes.values()])[tops, rows]
+
+    # A chart of whole rows names no variable. One whose offset is plain is the best suspect.
+    offsets = np.maximum(sizes["residual"], sizes["pooled residual"])
+    residuals = np.abs(np.nan_to_num(statistics["residual"].values, nan=np.inf))
+    is_gross = residuals[rows, near.suspects] > _PLAIN
+    has_offset = ~is_gross & (offsets.max(axis=1) > _PLAIN)
+    is_level = kinds <= Kind.OFFSET
+    is_vague = (kinds == Kind.RELATION) | (is_level & is_gross)
+    culprits = np.where(is_vague, np.where(has_offset, offsets.argmax(1), near.suspects), culprits)
+    # A state is named by the variable that marks it most.
+    is_stay = kinds == Kind.STAY
+    culprits = np.where(is_stay, np.abs(means).argmax(axis=1)[near.states], culprits)
+
+    at = rows, culprits
+    kinds[is_level] = np.where(has_offset, Kind.OFFSET, kinds)[is_level]
+    kinds[is_level & is_gross] = Kind.RELATION
+    for name, kind in ("error", Kind.RANGE), ("step", Kind.NOISY), ("stillness", Kind.FROZEN):
+        kinds[sizes[name][at] > _PLAIN] = kind
+
+    errors = np.where(culprits == near.suspects, near.corrections, near.residuals[at])
+    errors = np.where(kinds == Kind.STAY, cells[at], errors)
+    for name, kind in ("jump", Kind.JUMP), ("season", Kind.HOUR):
+        if name in statistics:
+            errors = np.where(kinds == kind, statistics[name].values[at], errors)
+    return kinds, culprits, errors
