@@ -104,7 +104,7 @@ def run(request: Request, interrupts: Interrupts) -> None:
                 files=request.files,
                 out=request.out,
                 command=request.command,
-                notices=list(notices.shown),
+                notices=notices,
             )
             file.write(page.encode(errors="replace"))
 

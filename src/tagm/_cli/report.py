@@ -21,6 +21,7 @@ from tagm._files.atomic import atomic_write
 from tagm._files.reading.wording import count
 from tagm._report import render_new_data, render_report
 from tagm._report.groups import Comparison
+from tagm._report.page import FALSE_ALARM
 
 _NAME = "tagm-report.html"  # Not that of a fit's report, which it would replace.
 _LEAST_HORIZON = 12
@@ -91,17 +92,19 @@ def fit_report(
     files: list[str],
     out: Path,
     command: str,
-    notices: list[str],
+    notices: Notices,
 ) -> str:
     """`tables` holds what the fit has worked out already, by the name of its output."""
     frames, rows = data.sample()
     n_rows = sum(data.lengths)
+    events = model.events(frames, FALSE_ALARM)  # First, so that the page has its notices.
     return render_report(
         model,
         frames,
         title=_title(files),
-        notices=notices,
+        notices=list(notices.shown),
         command=command,
+        event_table=events,
         states=fitted_model(model).record.labels[rows].astype(np.int64),
         stability=tables.get("stability"),
         validation=tables.get("validation"),

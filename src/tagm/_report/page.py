@@ -20,7 +20,7 @@ from tagm._report.timeline.part import MAX_LANES, timeline_of
 from tagm._report.trust import trust_of
 from tagm._types import Integers
 
-_FALSE_ALARM = 0.01
+FALSE_ALARM = 0.01
 
 
 def render_report(
@@ -31,6 +31,7 @@ def render_report(
     notices: Sequence[str],
     command: str,
     states: ArrayLike | None = None,
+    event_table: pd.DataFrame | None = None,
     stability: pd.DataFrame | None = None,
     validation: pd.DataFrame | None = None,
     comparison: Comparison | None = None,
@@ -42,9 +43,9 @@ def render_report(
 ) -> str:
     """The page, as HTML that needs no other file.
 
-    `states` is the Viterbi path over the sequences end to end, if it is already known. `stability`
-    and `validation` are the tables of `edge_stability` and `validate`. If the sequences are only a
-    sample of the data, give `n_rows_total`, which `rows` they are, and the `visits` of the whole.
+    Give `states`, the Viterbi path over the sequences end to end, and `event_table` if they are
+    known already. `stability` and `validation` are the tables of `edge_stability` and `validate`.
+    For a sample of the data, give `n_rows_total`, which `rows` it has, and the whole's `visits`.
     `model_path` is where the model is saved, and `takes_examples` whether the command would accept
     `--example`, for the commands that the page suggests.
     """
@@ -59,7 +60,9 @@ def render_report(
     found = findings_of(model, data, path)
     described = [each.state for each in found.profiles]
     tests = differences.edge_tests(model, sequences, given, [k.state for k in found.commonest])
-    events = events_of(model.events(list(sequences), _FALSE_ALARM), data, _FALSE_ALARM)
+    if event_table is None:
+        event_table = model.events(list(sequences), FALSE_ALARM)
+    events = events_of(event_table, data, FALSE_ALARM)
     timeline = timeline_of(
         data,
         strips_of(fitted, path, np.arange(len(path)) if rows is None else rows, step, command),

@@ -110,4 +110,6 @@ def _offsets_of(model: SeriesModel) -> Offsets:
     spreads = model.offsets_.std(axis=0)
     within = np.sqrt(np.diagonal(model.covariances_, axis1=1, axis2=2).mean(axis=0))
     largest = np.argsort(-spreads / within, kind="stable")[:_MAX_OFFSET_COLUMNS]
-    return Offsets(sorted(largest.tolist()), model.offsets_, spreads, has_gains(fitted_model(model)))
+    return Offsets(
+        sorted(largest.tolist()), model.offsets_, spreads, has_gains(fitted_model(model))
+    )
