@@ -9,8 +9,9 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from functools import partial
-from importlib.resources import files
+from importlib import import_module
 from pathlib import Path
 
 import labelled
@@ -21,31 +22,17 @@ from threadpoolctl import threadpool_limits
 from timing import best_in_turns, best_time, publish
 
 from tagm import TAGM
-from tagm._report import render_report
 from tagm.datasets import make_regimes
 
-IMPORTS = (
-    "import numpy, scipy.special, numba, sklearn.cluster, pandas, pyarrow, networkx, jinja2, "
-    "typer, rich, charset_normalizer, matplotlib.figure, matplotlib.backends.backend_agg"
-)
-WIDE = """
-import time, tagm
-X = tagm.datasets.make_regimes(5_000, 300, 3, random_state=0).X
-tagm.TAGM(random_state=0).fit(X[:1_000, :30])
-start = time.perf_counter()
-model = tagm.TAGM(random_state=0).fit(X)
-print(time.perf_counter() - start, len(model.means_))
-"""
-COLLECTIONS = """
+COLLECTION = """
 import sys, time, warnings, pathlib, tagm, labelled
 warnings.simplefilter("ignore")
 collection = labelled.read(pathlib.Path(sys.argv[1]))
 tagm.TAGM(random_state=0).fit(collection[0].X[:500])
-for given in False, True:
-    start = time.perf_counter()
-    for series in collection:
-        tagm.TAGM(series.n_states if given else "auto", random_state=0).fit(series.X)
-    print(time.perf_counter() - start)
+start = time.perf_counter()
+for series in collection:
+    tagm.TAGM(random_state=0).fit(series.X)
+print(time.perf_counter() - start)
 """
 REAL = "mocap/86_01", "actrectut/subject1_walk", "skab/other_2", "tennessee_eastman/fault01"
 
@@ -79,103 +66,136 @@ def fits() -> pd.DataFrame:
     return pd.Series(times).rename_axis("fit").to_frame("seconds")
 
 
+def ratio(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
+    own, other = best_in_turns(*(partial(best_time, work, 1) for work in (ours, theirs)))
+    return own / other
+
+
+def forecasts(folder: Path) -> dict[str, float]:
+    from statsmodels.tsa.api import VAR
+
+    X = pd.read_csv(folder / "forecasts/ETTh1.csv.gz", index_col=0, parse_dates=True)[:11_520]
+    model, var, levels = (
+        TAGM(random_state=0).fit(X[:8_640]),
+        VAR(X[:8_640].to_numpy()).fit(16),
+        [0.05, 0.95],
+    )
+    backtests = []
+    for name in REAL:
+        rows = read(folder, name)
+        backtest = partial(TAGM(random_state=0).fit(rows).backtest, rows)
+        backtests.append(ratio(lambda made=backtest: made().quantile(levels), backtest))
+    return {
+        "a 96-step forecast of ETTh1 with two quantiles, over statsmodels' `VAR(16)`": ratio(
+            lambda: model.forecast(X, 96).quantile(levels),
+            lambda: var.forecast_interval(X.to_numpy()[-16:], 96),
+        ),
+        "a backtest's quantiles over its means, one row ahead; the worst of four series": max(
+            backtests
+        ),
+    }
+
+
 def read(folder: Path, name: str) -> np.ndarray:
     return pd.read_csv(next(folder.glob(f"{name}.csv*"))).drop(columns="label").to_numpy()
 
 
-def lagged(folder: Path) -> pd.DataFrame:
-    rows = []
+def lagged(folder: Path) -> dict[str, float]:
+    ratios = []
     for name in "fault01", "fault04", "fault06":
         X = read(folder, f"tennessee_eastman/{name}")
-        works = (partial(TAGM(2, lags=lags, random_state=0).fit, X) for lags in (0, 2))
-        without, with_lags = best_in_turns(*(partial(best_time, w, 1) for w in works), turns=2)
-        rows.append([name, without, with_lags, with_lags / without])
-    return pd.DataFrame(rows, columns=["series", "`lags=0`, s", "`lags=2`, s", "ratio"])
-
-
-def in_each_version(script: str, before: Path | None, *arguments: Path) -> pd.DataFrame:
-    """The numbers that a script prints, in a process for this version and in one for 0.1.0."""
-    found = {}
-    for name, source in {"this one": None, **({"0.1.0": before} if before else {})}.items():
-        environment = os.environ | ({"PYTHONPATH": str(source.resolve())} if source else {})
-        command = [sys.executable, "-c", script, *arguments]
-        said = subprocess.check_output(command, env=environment, cwd=Path(__file__).parent)
-        found[name] = list(map(float, said.split()))
-    return pd.DataFrame(found).T.rename_axis("version")
-
-
-def wide(before: Path | None) -> pd.DataFrame:
-    frame = in_each_version(WIDE, before).set_axis(["seconds", "states found, of 3"], axis=1)
-    return frame.assign(ratio=frame["seconds"] / frame["seconds"].iloc[0])
-
-
-def collections(folder: Path, before: Path | None) -> pd.DataFrame:
-    """The versions take turns, a collection at a time."""
-    times = {
-        name: in_each_version(COLLECTIONS, before, folder.resolve() / name)
-        for name in labelled.COLLECTIONS
-    }
-    every = sum(times.values())
-    frame = pd.concat([every, every - times["tssb"]], axis=1)
-    frame.columns = ["K not given", "K given", "without `tssb`: K not given", "and K given"]
-    if before:
-        frame.loc["ratio"] = frame.iloc[0] / frame.iloc[1]
-    return frame
-
-
-def backtests(folder: Path) -> pd.DataFrame:
-    rows = []
-    for name in REAL:
-        X = read(folder, name)
-        model = TAGM(4, random_state=0).fit(X)
-        timers = (partial(best_time, partial(work, X)) for work in (model.filter, model.backtest))
-        plain, whole = best_in_turns(*timers)
-        shape = f"{len(X):,} x {X.shape[1]}"
-        rows.append([name, shape, model.lags_, 1e3 * plain, 1e3 * whole, whole / plain])
-    columns = ["series", "size", "lags", "`filter`, ms", "`backtest`, ms", "ratio"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def commands() -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
-        run = partial(
-            subprocess.run,
-            check=True,
-            capture_output=True,
-            env=os.environ | {"NUMBA_CACHE_DIR": folder},
+        ratios.append(
+            ratio(*(partial(TAGM(2, lags=n, timescale=1, random_state=0).fit, X) for n in (2, 0)))
         )
-        command = [sys.executable, "-m", "tagm"]
-        demo = [*command, "fit", str(files("tagm.datasets") / "us_macro.csv"), "--out", folder]
-        times = {
-            "first `tagm fit` of the demo, which compiles": best_time(partial(run, demo), 1),
-            "a later one, report and all": best_time(partial(run, demo)),
-            "importing the dependencies": best_time(partial(run, [sys.executable, "-c", IMPORTS])),
-            "`tagm --help`": best_time(partial(run, [*command, "--help"])),
+    return {"`lags=2` over `lags=0` on Tennessee Eastman; the worst of three runs": max(ratios)}
+
+
+def collections(folder: Path, before: Path) -> dict[str, float]:
+    """The versions take turns, a collection at a time."""
+    totals = np.zeros(2)
+    for name in labelled.COLLECTIONS:
+        for at, extra in enumerate([{}, {"PYTHONPATH": str(before.resolve())}]):
+            command = [sys.executable, "-c", COLLECTION, folder.resolve() / name]
+            said = subprocess.check_output(
+                command, env=os.environ | extra, cwd=Path(__file__).parent
+            )
+            totals[at] += float(said)
+    return {"the default fit of the 22 collections, over 0.2.0's": totals[0] / totals[1]}
+
+
+def commands() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {
+            "NUMBA_CACHE_DIR": folder,
+            "PYTHONPYCACHEPREFIX": folder,
+            "PYTHONDONTWRITEBYTECODE": "",
         }
-    return pd.Series(times).rename_axis("command").to_frame("seconds")
+
+        def python(*arguments: str) -> Callable[[], object]:
+            command, environment = [sys.executable, *arguments], os.environ | caches
+            return partial(
+                subprocess.run,
+                command,
+                check=True,
+                capture_output=True,
+                env=environment,
+                cwd=folder,
+            )
+
+        rows = make_regimes(250, 9, 3, random_state=0).X
+        pd.DataFrame(rows).add_prefix("x").to_csv(Path(folder, "rows.csv"), index=False)
+        fit, pandas = (
+            python("-m", "tagm", "fit", "rows.csv", "--out", "."),
+            python("-c", "import pandas"),
+        )
+        fit()  # pip compiles the modules as it installs them, so only the kernels are new at first.
+        for kernel in Path(folder).rglob("*.nbc"):
+            kernel.unlink()
+        first = best_time(fit, 1)
+        predict = python("-m", "tagm", "predict", "model.tagm", "rows.csv")
+        return {
+            "`tagm predict` on 250 rows, over importing pandas": ratio(predict, pandas),
+            "`tagm fit` on the same, with its report": ratio(fit, pandas),
+            "the first `tagm fit`, which compiles, over a later one": first / best_time(fit),
+        }
 
 
-def reports() -> pd.DataFrame:
-    rows = []
-    for n, d in ((1_000_000, 20), (10_000, 200)):
-        X = pd.DataFrame(make_regimes(n, d, 5, random_state=0).X).add_prefix("x")
-        model = TAGM(5, n_init=2, random_state=0).fit(X)
-        render = partial(render_report, model, [X], title="", notices=[], command="")
-        rows.append([f"{n:,} x {d}", len(render().encode()) / 1e6, best_time(render, 1)])
-    return pd.DataFrame(rows, columns=["data", "MB", "seconds"])
+def with_everything(n_rows: int, on_dask: bool) -> Callable[[], object]:
+    """A fit with a season and an input, and then a forecast and alarms."""
+    times, rng = pd.date_range("2000", periods=n_rows, freq="15min"), np.random.default_rng(0)
+    cells, drive = make_regimes(n_rows, 8, 3, random_state=0).X, rng.standard_normal(n_rows)
+    X = pd.DataFrame(cells + np.c_[np.sin(times.hour * np.pi / 12) + drive], times)
+    X = X.add_prefix("x").assign(drive=drive)
+    if on_dask:
+        X = import_module("dask.dataframe").from_pandas(X, chunksize=50_000)
+
+    def work() -> None:
+        model = TAGM(3, inputs=["drive"], random_state=0).fit(X)
+        model.forecast(X, 96).quantile(0.9)
+        model.anomalies(X)
+
+    return work
+
+
+def growth() -> dict[str, float]:
+    return {
+        f"a million rows over 100,000, with seasons, inputs and alarms, {where}": (
+            best_time(with_everything(1_000_000, on_dask), 1)
+            / best_time(with_everything(100_000, on_dask), 2)
+        )
+        for where, on_dask in (("in memory", False), ("on Dask", True))
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the public data")
-    parser.add_argument("--before", type=Path, help="the src folder of version 0.1.0")
+    parser.add_argument("--before", type=Path, help="the src folder of version 0.2.0")
     parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     publish("fits", fits())
-    publish("lagged", lagged(arguments.folder))
-    publish("wide", wide(arguments.before))
-    publish("collections", collections(arguments.folder, arguments.before))
-    publish("backtest", backtests(arguments.folder))
-    publish("commands", commands())
-    publish("report", reports())
+    waits = forecasts(arguments.folder) | commands() | lagged(arguments.folder) | growth()
+    if arguments.before:
+        waits |= collections(arguments.folder, arguments.before)
+    publish("waits", pd.Series(waits).map("{:.2g}".format).rename_axis("wait").to_frame("ratio"))

@@ -34,7 +34,16 @@ def run_python(page):
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize(
-    "page", ["README", "docs/tutorial", "docs/migrating", "docs/plots", "docs/streams"]
+    "page",
+    [
+        "README",
+        "docs/tutorial",
+        "docs/migrating",
+        "docs/demand",
+        "docs/market-risk",
+        "docs/plots",
+        "docs/streams",
+    ],
 )
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -21,7 +21,11 @@ def every_picture(model, X):
         plot.transitions(model),
         plot.selection(model),
     ]
-    figures = [plot.networks(model), plot.heatmaps(model), plot.forecast(model, X, 3)]
+    future = None
+    if model.inputs is not None:
+        future = X[:3, model.inputs] if model.inputs == [1] else X[model.inputs][:3].to_numpy()
+    ahead = plot.forecast(model, X, 3, future=future)
+    figures = [plot.networks(model), plot.heatmaps(model), ahead]
     assert all(isinstance(panel, Axes) for panel in panels)
     assert all(isinstance(figure, Figure) for figure in figures)
     return [*(panel.figure for panel in panels), *figures]
@@ -50,8 +54,9 @@ def test_hostile_names_stay_text(kind):
     assert max(len(line) for label in labels for line in label.splitlines()) < 30
 
 
-def test_the_public_names_are_the_seven_functions():
+def test_the_public_names_are_the_functions():
     names = ["changes", "forecast", "heatmaps", "networks", "regimes", "selection", "transitions"]
+    names = sorted([*names, "differences", "sequences", "visits"])
     assert [name for name in dir(plot) if not name.startswith("_")] == plot.__all__ == names
 
 

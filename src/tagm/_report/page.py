@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._report import differences, graphs, levels, tables
-from tagm._report.alarms import alarms_of
 from tagm._report.document import render
+from tagm._report.events import events_of
 from tagm._report.findings import findings_of
 from tagm._report.groups import Comparison, groups_of
 from tagm._report.sequences import sequences_of, visits_of
 from tagm._report.strips import strips_of, undrawn_alternatives
-from tagm._report.timeline.layers import Mark
 from tagm._report.timeline.part import MAX_LANES, timeline_of
 from tagm._report.trust import trust_of
 from tagm._types import Integers
-from tagm.plot._choosing import distinguishing_columns
+
+FALSE_ALARM = 0.01
 
 
 def render_report(
@@ -31,6 +31,7 @@ def render_report(
     notices: Sequence[str],
     command: str,
     states: ArrayLike | None = None,
+    event_table: pd.DataFrame | None = None,
     stability: pd.DataFrame | None = None,
     validation: pd.DataFrame | None = None,
     comparison: Comparison | None = None,
@@ -42,9 +43,9 @@ def render_report(
 ) -> str:
     """The page, as HTML that needs no other file.
 
-    `states` is the Viterbi path over the sequences end to end, if it is already known. `stability`
-    and `validation` are the tables of `edge_stability` and `validate`. If the sequences are only a
-    sample of the data, give `n_rows_total`, which `rows` they are, and the `visits` of the whole.
+    Give `states`, the Viterbi path over the sequences end to end, and `event_table` if they are
+    known already. `stability` and `validation` are the tables of `edge_stability` and `validate`.
+    For a sample of the data, give `n_rows_total`, which `rows` it has, and the whole's `visits`.
     `model_path` is where the model is saved, and `takes_examples` whether the command would accept
     `--example`, for the commands that the page suggests.
     """
@@ -59,13 +60,14 @@ def render_report(
     found = findings_of(model, data, path)
     described = [each.state for each in found.profiles]
     tests = differences.edge_tests(model, sequences, given, [k.state for k in found.commonest])
-    alarms = alarms_of(model, data, sequences)
+    if event_table is None:
+        event_table = model.events(list(sequences), FALSE_ALARM)
+    events = events_of(event_table, data, FALSE_ALARM)
     timeline = timeline_of(
         data,
         strips_of(fitted, path, np.arange(len(path)) if rows is None else rows, step, command),
-        distinguishing_columns(model, None, MAX_LANES)[0],
-        marks=[Mark(each.first, each.last, "Alarm", each.column) for each in alarms.strongest],
-        marks_title="Strongest alarms",
+        events.columns_to_draw(model, MAX_LANES),
+        marks=events.marks,
         gives_examples=takes_examples,
     )
     if visits is None and n_rows_total is None:
@@ -88,8 +90,8 @@ def render_report(
         tests=tests,
         graphs=graphs.graphs_to_draw(model, described, tests),
         compared=compared,
-        groups=comparison and compared and groups_of(fitted, comparison, compared.shares),
-        alarms=alarms,
+        groups=comparison and groups_of(fitted, comparison),
+        events=events,
         columns=tables.columns_to_list(found.profiles, len(fitted.columns.names)),
         units=tables.units_of(found.profiles),
         edges=tables.edges_to_list(model, stability, described),
