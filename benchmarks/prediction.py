@@ -18,6 +18,7 @@ from tables import DOCS, markdown, replace_block, show
 
 from tagm import TAGM, TAGMRegressor
 
+PAGE = Path(__file__).with_name("prediction.md")
 FITTED_SHARE, MOST_ORDER, ORIGINS, CONTEXT = 0.7, 8, 150, 300
 REGRESSED_SERIES = 2  # Of each collection.
 
@@ -155,19 +156,19 @@ def graphs(folder: Path) -> pd.DataFrame:
     return table.assign(mean=table.mean(axis=1)).rename_axis("method")
 
 
-def report(name: str, table: pd.DataFrame, page: str = "prediction.md") -> None:
+def report(name: str, table: pd.DataFrame, page: Path = PAGE) -> None:
     text = table.map(
         lambda value: "over 100" if value > 100 else f"{value + 0:.2f}".replace("-0.00", "0.00")
     )
     show(name, text)
     if "--write" in sys.argv:
-        replace_block(DOCS / page, name, markdown(text))
+        replace_block(page, name, markdown(text))
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
-    report("netsim", graphs(folder), "comparisons.md")
+    report("netsim", graphs(folder), DOCS / "comparisons.md")
     table = pd.DataFrame(
         {
             name: pd.DataFrame(scores(X, n < REGRESSED_SERIES) for n, X in enumerate(series)).mean()

@@ -31,8 +31,9 @@ def run(
     as_json: bool,
 ) -> None:
     model, notices = saved_model(path), Notices()
-    options = options_for(fitted_model(model), flags)
-    sequences = read_for(fitted_model(model), [file], options, notices)
+    fitted = fitted_model(model)
+    options = options_for(fitted, flags)
+    sequences = read_for(fitted, [file], options, notices)
     forecast = forecast_after(model, sequences, horizon, future, options, notices)
     with notices.from_library(), activity("Forecasting"):
         quantiles = forecast.quantile(list(_QUANTILES.values()))
