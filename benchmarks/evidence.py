@@ -142,10 +142,10 @@ def subjects_apart(rng: Rng) -> list[np.ndarray]:
 def regimes(folder: Path) -> Cases:
     cases = {
         "stationary, 2 states forced": (stationary, 2),
-        "stationary and log-normal, 3 forced": (lambda rng: np.exp(stationary(rng, dof=0)), 3),
+        "stationary and log-normal, 2 forced": (lambda rng: np.exp(stationary(rng, 500, dof=0)), 2),
         "8 stationary subjects with their own levels and memory, 3 forced": (subjects_apart, 3),
-        "planted: `make_regimes(400, 4, 2)`": (
-            lambda rng: make_regimes(400, 4, 2, random_state=rng).X,
+        "planted: `make_regimes(300, 3, 2)`": (
+            lambda rng: make_regimes(300, 3, 2, random_state=rng).X,
             2,
         ),
     }

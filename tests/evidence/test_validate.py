@@ -54,12 +54,22 @@ def test_one_state_shows_no_regimes_and_few_rows_are_refused():
         model.validate(X[:10])
 
 
-def test_surrogates_keep_the_values_gaps_correlations_and_memory():
+def surrogate_of(X):
+    return Surrogates.of(X, np.array([len(X)])).draw(np.random.default_rng(0))
+
+
+def test_surrogates_of_skewed_rows_keep_their_values():
+    X = np.exp(stationary(0, 1_000))
+    assert_array_equal(np.sort(surrogate_of(X), axis=0), np.sort(X, axis=0))
+
+
+def test_surrogates_keep_the_gaps_tails_correlations_and_memory():
     X = stationary(0, 4_000)
     X[100:110, 0] = np.nan
-    drawn = Surrogates.of(X, np.array([4_000])).draw(np.random.default_rng(0))
+    drawn = surrogate_of(X)
     assert_array_equal(np.isnan(drawn), np.isnan(X))
-    assert_array_equal(np.sort(drawn, axis=0), np.sort(X, axis=0))
+    shocks = [np.abs(each[1:, 1:] - 0.8 * each[:-1, 1:]) for each in (drawn, X)]
+    assert_allclose(*(np.quantile(each, [0.5, 0.999]) for each in shocks), rtol=0.05)
     real, other = (pd.DataFrame(np.c_[each[1:], each[:-1]]).corr() for each in (X, drawn))
     assert_allclose(other, real, atol=0.12)
     assert abs(np.corrcoef(X[:, 1], drawn[:, 1])[0, 1]) < 0.15
