@@ -130,6 +130,7 @@ def test_twenty_four_states_have_colours_of_their_own():
 
 def test_numbers_show_what_matters():
     assert rounded(101_325.26, 2.0) == "101,325.3"
+    assert rounded(55 + 1e-13, 1e-12) == "55"
     assert rounded(-0.001, 5.0) == "0.0"
     assert rounded(1.234e-9) == "1.23e\N{MINUS SIGN}09"
     assert [percent(each) for each in (0, 0.005, 0.5, 0.999, 1)] == [

@@ -43,6 +43,13 @@ def test_an_event_is_marked_in_its_own_sequence_where_times_repeat():
     assert mark == {"first": 111, "last": 120, "label": "Event: range", "column": 1}
 
 
+def test_a_long_event_comes_before_a_lone_row_that_scores_higher():
+    model, X = story()
+    table = pd.concat([event(X, 5, 5, "heat", score=12.0), event(X, 50, 99, "flow")])
+    words = words_of(new_data_page(model, X, event_table=table.reset_index()), "findings")
+    assert "2 events, over 10% of the rows. The largest is in flow" in words
+
+
 def test_rows_that_are_mostly_events_are_doubted():
     model, X = story()
     for last, is_doubted in (100, False), (400, True):

@@ -15,7 +15,7 @@ class Clock:
         times = joined_times(data.tables)
         self._times = pd.RangeIndex(data.n_rows) if times is None else times
         self._ends = np.cumsum(data.lengths)
-        self._is_counted = times is None or all(
+        self.is_counted = times is None or all(
             isinstance(table.times, pd.RangeIndex) and table.times.name in (None, "row")
             for table in data.tables
         )
@@ -44,7 +44,7 @@ class Clock:
             end = end.removeprefix(text.rpartition(" ")[0] + " ")
         if last > first:
             text = f"{text} to {end}"
-        if self._is_counted:
+        if self.is_counted:
             text = f"rows {text}" if last > first else f"row {text}"
         elif self._times.dtype.kind in "iuf":
             text = f"{shortened(self._times.name or 'time', 20)} {text}"

@@ -38,7 +38,7 @@ def render_new_data(
     data = fitted.read(list(sequences))
     path = data.to_time_order(model.predict(list(sequences)))
     found, events = findings_of(model, data, path), events_of(event_table, data, false_alarm)
-    ahead = ahead_of(forecast, data, events.columns_to_draw(model, MAX_COLUMNS))
+    ahead = ahead_of(fitted, forecast, data, events.columns_to_draw(model, MAX_COLUMNS))
     compared = sequences_of(model, visits_of(model, data, path), (data, path), are_fitted=False)
     counts = np.bincount(fitted.record.labels, minlength=model.n_states_)
     return render(

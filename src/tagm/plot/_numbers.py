@@ -14,7 +14,9 @@ def rounded(value: float, spread: float = 0.0) -> str:
         return "0"
     size = math.floor(math.log10(abs(value)))
     last = max(math.floor(math.log10(spread)) - 1, size - 9) if spread > 0 else size - 2
-    if size >= 9 or last < -6:
+    if last < -6 and size >= -3:  # Such as a constant, whose spread is only rounding.
+        text = f"{value:.{size - last + 1}g}"
+    elif size >= 9 or last < -6:
         text = f"{value:.{max(size - last, 0)}e}"
     else:
         text = f"{value:z,.{max(-last, 0)}f}"

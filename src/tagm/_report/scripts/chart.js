@@ -19,13 +19,13 @@ const GLYPHS = {
   ],
   breaks: ["multi_line", { ...PATH, line_color: "#69707a", line_dash: "dashed" }],
   bands: ["patches", { ...PATH, fill_color: "#4878b0", fill_alpha: 0.3, line_color: "#a3bbd7" }],
+  ranges: ["patches", { ...PATH, fill_color: INK, fill_alpha: 0.75, line_color: null }],
+  lines: ["multi_line", { ...PATH, line_color: INK, line_width: 1, line_join: "bevel" }],
+  dots: ["scatter", { ...POINT, size: 3.5, fill_color: INK, line_color: null }],
   marks: [
     "quad",
     { ...BOX, fill_color: ALARM, fill_alpha: field("alpha"), line_color: ALARM, line_width: 2 },
   ],
-  ranges: ["patches", { ...PATH, fill_color: INK, fill_alpha: 0.75, line_color: null }],
-  lines: ["multi_line", { ...PATH, line_color: INK, line_width: 1, line_join: "bevel" }],
-  dots: ["scatter", { ...POINT, size: 3.5, fill_color: INK, line_color: null }],
   numbers: [
     "text",
     {

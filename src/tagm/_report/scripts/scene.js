@@ -59,7 +59,7 @@ function runsOf(groups, counts) {
 
 function scaleOf(lows, highs) {
   // NaN sorts last.
-  const [low, high] = [lows.slice().sort(), highs.slice().sort()];
+  const [low, high] = [lows, highs].map((each) => Float32Array.from(each).sort());
   const last = low.findLastIndex(Number.isFinite);
   const skipped = Math.floor(TAIL * (last + 1));
   const [least, most, bottom, top] = [low[0], high[last], low[skipped], high[last - skipped]];
@@ -149,14 +149,12 @@ class Scene {
     groups.forEach(
       ({ first, last }, at) => ([lows[at], highs[at]] = rows.extremes(column, first, last)),
     );
-    const scale = scaleOf(lows, highs);
     const isForecast = !isNaN(rows.band.low[column][0]); // An input is not.
     const horizon = isForecast ? Math.max(groups.at(-1).last + 1 - rows.given, 0) : 0;
     const [below, above] = [rows.band.low, rows.band.high].map((each) => [
       ...each[column].subarray(0, horizon),
     ]);
-    scale.bottom = below.reduce((low, each) => Math.min(low, each), scale.bottom);
-    scale.top = above.reduce((high, each) => Math.max(high, each), scale.top);
+    const scale = scaleOf([...lows, ...below], [...highs, ...above]);
     const share = (value) =>
       scale.top > scale.bottom ? (value - scale.bottom) / (scale.top - scale.bottom) : 0.5;
     const y = (value) => box.bottom - (box.bottom - box.top) * clamp(share(value), 0, 1);

@@ -60,8 +60,8 @@ def still_of(
         limits = np.array([band.low[: len(coming), column], band.high[: len(coming), column]])
         if np.isnan(low).all():
             return Lane("", "", "", "")
-        bottom, top = _scale(low, high)
-        bottom, top = np.nanmin([bottom, *limits[0]]), np.nanmax([top, *limits[1]])
+        lows, highs = np.r_[low, limits[0]], np.r_[high, limits[1]]
+        bottom, top = _scale(lows, highs)
 
         def heights(values: Floats) -> Floats:
             return (
@@ -79,8 +79,8 @@ def still_of(
             shapes.area(coming, heights(limits[0]), heights(limits[1]), breaks[:0])
             if len(coming)
             else "",
-            rounded(top, top - bottom) + "↑" * bool(np.nanmax(high) > top),
-            rounded(bottom, top - bottom) + "↓" * bool(np.nanmin(low) < bottom)
+            rounded(top, top - bottom) + "↑" * bool(np.nanmax(highs) > top),
+            rounded(bottom, top - bottom) + "↓" * bool(np.nanmin(lows) < bottom)
             if top > bottom
             else "",
         )
