@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from claims_prediction import returns_file
 from hmmlearn.hmm import GaussianHMM
-from tables import DOCS, markdown, replace_block, show
+from tables import markdown, replace_block, show
 
 from tagm import TAGM
 
@@ -37,4 +37,4 @@ if __name__ == "__main__":
     text = pd.DataFrame(table).map("{:.2f}".format).rename_axis("model")
     show("tails", text)
     if "--write" in sys.argv:
-        replace_block(DOCS / "prediction.md", "tails", markdown(text))
+        replace_block(Path(__file__).with_name("prediction.md"), "tails", markdown(text))

@@ -34,7 +34,16 @@ def run_python(page):
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize(
-    "page", ["README", "docs/tutorial", "docs/migrating", "docs/plots", "docs/streams"]
+    "page",
+    [
+        "README",
+        "docs/tutorial",
+        "docs/migrating",
+        "docs/demand",
+        "docs/market-risk",
+        "docs/plots",
+        "docs/streams",
+    ],
 )
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -60,6 +69,17 @@ def test_the_sensor_tutorial_gives_one_alarm_in_python_and_in_the_shell(
     assert "flushing" in Path("pump/report.html").read_text()
     for file in "alarms.csv", "live.csv":
         assert pd.read_csv(file)["alarm"].tolist() == names["alarms"]["alarm"].tolist()
+
+
+def test_the_group_study_finds_what_was_planted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_python("docs/group-study")
+    assert names["checks"]["passed"].tolist() == [True] * 4
+    assert names["changes"]["source"][:2].tolist() == ["temporal", "frontal"]
+    results = pd.read_csv("results.csv")
+    assert set(results["measure"]) == {"share", "mean_stay", "switch_rate", "edge"}
+    edges = results.dropna(subset="source")[["state_name", "source", "target"]]
+    assert edges.values.tolist() == [["alert", "frontal", "parietal"]]
 
 
 @pytest.mark.parametrize("page", [*PAGES, *METHODS], ids=lambda page: page.name)

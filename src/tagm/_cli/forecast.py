@@ -10,6 +10,7 @@ from tagm._cli.messages import Notices, activity
 from tagm._cli.models import saved_model
 from tagm._cli.results import Names, most_probable, print_table, probability_columns
 from tagm._cli.sources import options_for, read_for, read_future, variables_of
+from tagm._estimators.base import fitted_model
 from tagm._estimators.series_model import SeriesModel
 from tagm._files.reading import ReadOptions
 from tagm._files.writing import Column, time_cells
@@ -30,8 +31,9 @@ def run(
     as_json: bool,
 ) -> None:
     model, notices = saved_model(path), Notices()
-    options = options_for(model, flags)
-    sequences = read_for(model, [file], options, notices)
+    fitted = fitted_model(model)
+    options = options_for(fitted, flags)
+    sequences = read_for(fitted, [file], options, notices)
     forecast = forecast_after(model, sequences, horizon, future, options, notices)
     with notices.from_library(), activity("Forecasting"):
         quantiles = forecast.quantile(list(_QUANTILES.values()))
@@ -47,9 +49,9 @@ def run(
         "step": np.arange(1, horizon + 1),
         "time": pa.nulls(horizon) if times is None else time_cells(times),
         **probability_columns(forecast.state_proba, as_json),
-        **value_columns(values, variables_of(model, last), options.transform, as_json),
+        **value_columns(values, variables_of(fitted, last), options.transform, as_json),
     }
-    names = Names.of(model, [last])
+    names = Names.of(fitted, [last])
     columns = names.added_to(columns, most_probable(forecast.state_proba))
     if names.sequences:
         columns["sequence_name"] = names.sequences * horizon
@@ -65,7 +67,7 @@ def forecast_after(
     notices: Notices,
 ) -> Forecast:
     """`future` is the file of `--future`."""
-    coming = None if future is None else read_future(model, future, options)
+    coming = None if future is None else read_future(fitted_model(model), future, options)
     if sequences[1:]:
         notices.add(f"The forecast follows the last of the {len(sequences)} sequences.")
     with notices.from_library(), activity("Forecasting"):

@@ -45,11 +45,11 @@ def run(request: Request) -> None:
     out = request.out / _NAME if request.out.is_dir() or not request.out.suffix else request.out
     read = [request.model, *request.files, *filter(None, [request.future])]
     check_outputs(out.parent, read, {"report": out.name})
-    options = options_for(model, request.reading)
+    options = options_for(fitted_model(model), request.reading)
     with activity("Reading the groups"):
         study = read_study(request.files, options, request.groups, request.covariates)
     options = options if study is None else study.without_columns(options)
-    sequences = read_for(model, request.files, options, notices)
+    sequences = read_for(fitted_model(model), request.files, options, notices)
     study = None if study is None else study.of_sequences(Files(sequences, []))
 
     horizon = _usual_horizon(model) if request.horizon is None else request.horizon

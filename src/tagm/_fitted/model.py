@@ -61,6 +61,7 @@ class FittedModel:
     outlook: Lazy[Outlook] = field(default_factory=lambda: Lazy.of(Outlook()))
     seasons: Lazy[list[str | float]] = field(default_factory=lambda: Lazy.of([]))
     effects: Effects | None = None  # of the inputs and any listed seasons; no role sees them
+    effect_sizes: Floats | None = None  # (1 + inputs, variables); see `Effects.sizes`
     clock: Clock | None = None  # None in a model of 0.2 or before, which steps over holes in time
     given_names: tuple[str | None, ...] = ()  # of the first states
     opened: tuple[int, ...] = ()  # the states that a stream has added since the fit
@@ -157,6 +158,14 @@ class FittedModel:
     def path(self, data: Dataset) -> Integers:
         """The Viterbi path, in time order."""
         return self.segmenter.path(self.series(data, causal=False))
+
+    def labels(self, data: Dataset) -> Integers:
+        """That path, in the order of X."""
+        return data.to_input_order(self.path(data)).astype(np.int64)
+
+    def probabilities(self, data: Dataset) -> Floats:
+        """Of the states given all the rows, in the order of X."""
+        return data.to_input_order(self.segmenter.smoothed(self.series(data, causal=False)))
 
     def labelling(self, data: Dataset) -> Labelling:
         series, limits = self.series(data, causal=False), self.outlier_limits
