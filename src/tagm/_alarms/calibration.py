@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import eigh
 
 from tagm._alarms.chart import Chart, Design
 from tagm._alarms.findings import Kind, Readings
@@ -15,6 +14,7 @@ from tagm._alarms.residuals import Gaussians
 from tagm._alarms.sample import MIN_ROWS, Sample
 from tagm._alarms.statistics import Norms, Past, is_repeat, run_sums
 from tagm._alarms.transients import bridge, find_transients
+from tagm._alarms.wandering import room_to_wander
 from tagm._effects.backfitting import fit_effects, winsorized
 from tagm._effects.calendar import Calendar
 from tagm._effects.model import CLOCK, Effects
@@ -24,20 +24,21 @@ from tagm._types import Flags, Floats, Integers
 # The pooled charts ignore the states, so that no fault can hide in a wide one. Their spreads are
 # bounded, so that a lasting fault that is large enough always shows.
 DESIGNS = (
-    Design("error", Kind.RANGE, 0.12),
-    Design("distance", Kind.RELATION, 0.15, is_signed=False),
+    Design("error", Kind.RANGE, 0.3),
+    Design("distance", Kind.RELATION, 0.4, is_signed=False),
     Design("log distance", Kind.RELATION, 0.15, 0.1, False, clip=5.0, spreads=(0.0, 0.83)),
     Design("pooled distance", Kind.RELATION, 0.3, 0.1, False, clip=5.0, spreads=(0.0, 0.83)),
+    Design("misfit", Kind.RELATION, 0.05, 0.1, False, 0.35, 0.0, spreads=(0.3, 1e9), caution=1.0),
     Design("residual", Kind.OFFSET, 0.1, 0.01, ceiling=6.5, caution=1.0),
     Design("pooled residual", Kind.OFFSET, 0.05, 0.1, clip=6.0, spreads=(0.0, 1.0)),
-    Design("jump", Kind.JUMP, 0.05, least_scale=0.02),
+    Design("jump", Kind.JUMP, 0.1, least_scale=0.02),
     Design("step", Kind.NOISY, 0.02, 0.05, False, 0.05, ceiling=8.0, spreads=(0.24, 0.5)),
     Design("stillness", Kind.FROZEN, 0.01),
     Design("season", Kind.HOUR, 0.04, least_scale=0.02),
     Design("stay", Kind.STAY, 0.01),
 )
 
-_ROOM, _WANDER_SPANS, _WANDER_SHARE = 4.0, 40, 0.4
+_RARE = 0.02  # As a share of the rows.
 _MOST_PER_REPEAT, _LEAST_STILLNESS, _STILLNESS_MARGIN = 0.7, 7.0, 3.0
 
 
@@ -45,6 +46,7 @@ def learn_monitor(
     sample: Sample, calendar: Calendar, spread: Rows, inputs: InputRanges | None
 ) -> Monitor | None:
     """None where no state has enough rows. `spread` has rows from all times, for the seasons."""
+    sample = sample._replace(scale=_units(sample))
     cells = standardised(sample.rows.cells, sample.centre, sample.scale)
     owners = np.where(np.isnan(cells).all(axis=1), -1, sample.emitters)
     for own in _members(owners).values():
@@ -56,13 +58,17 @@ def learn_monitor(
     if not members or is_typical.sum() < MIN_ROWS:
         return None
 
-    places, room = {state: at for at, state in enumerate(members)}, _room(cells[is_typical])
+    places = {state: at for at, state in enumerate(members)}
     pairs = [(places[a], places[b]) for a, b in pairs if a in places and b in places]
+    room = room_to_wander(cells[is_typical], owners[is_typical])
     states, near = _cross_validated(cells, list(members.values()), pairs, room)
-    pooled, whole = _cross_validated(cells, [np.flatnonzero(owners >= 0)], [], room)
+    is_rare = np.zeros(len(states.means), bool)
+    is_rare[: len(members)] = [is_typical[own].sum() < _RARE * is_typical.sum() for own in members.values()]
+    shifted = cells - (states.means * is_rare[:, None])[near.states]
+    pooled, whole = _cross_validated(shifted, [np.flatnonzero(owners >= 0)], [], room)
     stays = np.r_[sample.stays[list(members)], np.full(len(states.means) - len(members), np.inf)]
     seasons, optimism = _seasons(calendar, spread, sample)
-    norms = Norms(states, pooled, *_habits(rows, near.states, len(stays)), stays, seasons)
+    norms = Norms(states, pooled, is_rare, *_habits(rows, near.states, len(stays)), stays, seasons)
 
     statistics, _ = norms.statistics(rows, near, whole, Past.blank(cells.shape[1]))
     if seasons:
@@ -76,16 +82,12 @@ def learn_monitor(
     return Monitor(sample.centre, sample.scale, widths, norms, charts, inputs)
 
 
-def _room(cells: Floats) -> Floats:
-    """A covariance for the directions in which the rows wander, since they will go on doing so."""
-    cells = np.nan_to_num(cells - np.nansum(cells, axis=0) / np.maximum((cells == cells).sum(0), 1))
-    lag, floor = max(len(cells) // _WANDER_SPANS, 1), 1e-4 * np.eye(cells.shape[1])
-    changes, covariance = cells[lag:] - cells[:-lag], cells.T @ cells / len(cells) + floor
-    shares, directions = eigh(changes.T @ changes / (2 * len(changes)) + floor, covariance)
-    loadings = covariance @ directions
-    return np.asarray(
-        _ROOM * (loadings * np.maximum(1 - shares / _WANDER_SHARE, 0.0) ** 2) @ loadings.T
-    )
+def _units(sample: Sample) -> Floats:
+    """Each column's scale, which a few far rows must not stretch. A constant's is tiny."""
+    cells = np.where(np.isnan(sample.rows.cells).all(axis=0), 0.0, sample.rows.cells)
+    least, low, high, most = np.nanquantile(cells, [0, _RARE, 1 - _RARE, 1], axis=0)
+    scale = np.where(high > low, np.minimum(sample.scale, 2 * (high - low)), sample.scale)
+    return np.where(most - least > 1e-9 * sample.scale, scale, scale / 1_000)
 
 
 def _seasons(calendar: Calendar, spread: Rows, sample: Sample) -> tuple[Effects | None, float]:

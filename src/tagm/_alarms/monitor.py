@@ -66,8 +66,8 @@ class Monitor:
 
     def lasting(self, cells: Floats) -> Floats:
         """The score that each row would settle at, if it went on."""
-        own, norms = standardised(cells, self.centre, self.scale), self.norms
-        statistics = norms.of_levels(Place.of(norms.states, own), Place.of(norms.pooled, own))
+        places = self.norms.places(standardised(cells, self.centre, self.scale))
+        statistics = self.norms.of_levels(*places)
         charts = [chart for chart in self.charts if chart.design.statistic in statistics]
         sizes = [chart.settled_sizes(statistics[chart.design.statistic]) for chart in charts]
         scores = _scores(charts, sizes).max(axis=0)
@@ -85,7 +85,7 @@ class Monitor:
         rows = rows._replace(cells=standardised(rows.cells, self.centre, self.scale))
         memory = self.blank_memory if memory is None else memory.copy()
         norms, n_past = self.norms, len(Past._fields)
-        near, whole = Place.of(norms.states, rows.cells), Place.of(norms.pooled, rows.cells)
+        near, whole = norms.places(rows.cells)
         statistics, memory[:n_past] = norms.statistics(rows, near, whole, Past(*memory[:n_past]))
         sizes = [
             chart.sizes(statistics[chart.design.statistic], rows.is_start, averages)
@@ -93,7 +93,7 @@ class Monitor:
         ]
         scores, names = _scores(self.charts, sizes), [each.design.statistic for each in self.charts]
         evidence = Evidence(rows.cells, near, statistics, dict(zip(names, sizes, strict=True)))
-        kinds, culprits, errors = explained(evidence, self.charts, scores, norms.states.means)
+        kinds, culprits, errors = explained(evidence, self.charts, scores, norms.states)
         found = Findings.of(
             rows, scores.max(axis=0), kinds, culprits, errors * self.scale[culprits]
         )

@@ -70,5 +70,5 @@ def _too_long(emitters: Integers, sequence_starts: Integers) -> Floats:
     counts = np.bincount(owners)
     for emitter in np.flatnonzero((counts >= _LEAST_STAYS) & (counts < len(owners))):
         own = lengths[owners == emitter]
-        limits[emitter] = 1.5 * own.max() + 3 * own.std()
+        limits[emitter] = 2 * own.max() + 3 * own.std()
     return limits

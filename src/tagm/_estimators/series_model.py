@@ -14,6 +14,7 @@ from tagm._checks import check_integer, generator
 from tagm._data.arguments import DaskCollection, Data, Frame, FrameT, Keywords, Known, Lengths, Seed
 from tagm._data.dataset import Dataset, as_dataset, duration_in_rows
 from tagm._data.frames import with_values
+from tagm._data.inputs import are_inputs_of
 from tagm._data.sequences import in_order_of, lengths_from, sequences_of
 from tagm._data.state_keys import with_names
 from tagm._estimators.base import RegimeEstimator, computing
@@ -134,11 +135,12 @@ class SeriesModel(RegimeEstimator):
         >>> model = tagm.TAGM(3, random_state=0).fit(X, lengths=[400, 200])
         """
         lengths = lengths_from(y, lengths, X)
-        data = (
-            self._read(X, lengths)
-            if self._is_warm_start()
-            else as_dataset(X, lengths, inputs=self.inputs)
-        )
+        is_warm = self._is_warm_start()
+        if is_warm and not are_inputs_of(self._fitted.columns, self.inputs):
+            raise ValueError(
+                "inputs has changed since the fit. Set warm_start=False, and fit again."
+            )
+        data = self._read(X, lengths) if is_warm else as_dataset(X, lengths, inputs=self.inputs)
         self._fit(data, in_order_of(X, known))
         return self
 
@@ -178,6 +180,8 @@ class SeriesModel(RegimeEstimator):
         -------
         list of fitted models
             The first is this one. The others have its parameters, and no examples or names.
+            Where its states only sort the sequences, the second has states that they share, and
+            the `baseline` that those need.
 
         Raises
         ------
@@ -192,10 +196,9 @@ class SeriesModel(RegimeEstimator):
         """
         count, models = check_integer("n", n, 1) - 1, [self]
         with self._using(X, lengths) as (fitted, data):
-            others, series = alternatives_to(fitted, data, self._plan(data), count)
-            for each in others:
-                models.append(model := copy(self))
-                model._state = model._completed(each, data, series)
+            for each, fitting in alternatives_to(fitted, data, self._plan(data), count):
+                models.append(model := copy(self).set_params(baseline=fitting.plan.baseline))
+                model._state = model._completed(each, data, fitting.series)
         return models
 
     def predict(self, X: Data, lengths: Lengths = None) -> Integers:
@@ -220,7 +223,7 @@ class SeriesModel(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._using(X, lengths) as (fitted, data):
-            return data.to_input_order(fitted.path(data)).astype(np.int64)
+            return fitted.labels(data)
 
     def segments(self, X: Data, lengths: Lengths = None) -> pd.DataFrame:
         """The path of `predict` as runs of one state. A long gap in time also ends a run.
@@ -295,7 +298,7 @@ class SeriesModel(RegimeEstimator):
             If the model is not fitted, or X does not match its columns.
         """
         with self._using(X, lengths) as (fitted, data):
-            return data.to_input_order(fitted.segmenter.smoothed(fitted.series(data, causal=False)))
+            return fitted.probabilities(data)
 
     def filter(self, X: Data, lengths: Lengths = None) -> Floats:
         """The filtered state probabilities: given the rows up to and including each row.
@@ -733,7 +736,8 @@ class SeriesModel(RegimeEstimator):
     def offsets_(self) -> Floats:
         """What each fitted sequence adds to `means_`, of shape (n_sequences, n_variables).
 
-        With a shared baseline, it is one row of zeros.
+        With a shared baseline, it is one row of zeros. With gains, it is what a sequence adds at
+        the centre of all the fitted rows.
         """
         baseline, d = self._fitted.baseline, len(self._fitted.columns.names)
         return np.zeros((1, d)) if baseline is None else baseline.offsets[:, :d].copy()

@@ -8,7 +8,6 @@ from tagm._alarms.chart import LEVELS, Chart, Design
 from tagm._alarms.findings import Kind, Readings
 from tagm._alarms.inputs import InputRanges
 from tagm._alarms.monitor import Monitor
-from tagm._alarms.placing import Place
 from tagm._alarms.plain import DriftChart, PlainMonitor, Tail
 from tagm._alarms.residuals import Gaussians
 from tagm._alarms.statistics import Norms, Past
@@ -63,8 +62,7 @@ def _monitor_of(sizes: Sizes, **parts: Any) -> Monitor:
     monitor = Monitor(**parts)
     norms, row = monitor.norms, np.zeros((1, sizes["d"]))
     rows = Readings(row, row, np.zeros((1, sizes["context"])), np.ones(1, bool))
-    places = Place.of(norms.states, row), Place.of(norms.pooled, row)
-    statistics, _ = norms.statistics(rows, *places, Past.blank(sizes["d"]))
+    statistics, _ = norms.statistics(rows, *norms.places(row), Past.blank(sizes["d"]))
     shapes = {name: (own.n_groups, own.values.shape[1]) for name, own in statistics.items()}
     found = {chart.design.statistic: chart.scales.shape for chart in monitor.charts}
     require(
@@ -114,6 +112,7 @@ MONITOR = Section(
         Norms,
         states=_gaussians_field("*known"),
         pooled=_gaussians_field("1"),
+        is_rare=Array("known", "flags"),
         moves=Array("known known", "flags"),
         momentum=Array("d"),
         repeats=Array("known d"),
