@@ -1,4 +1,4 @@
-"""Time and memory of the default fit at one and ten million rows, each in a fresh process."""
+"""Time and memory of the default fit on up to ten million rows, each in a fresh process."""
 
 import tempfile
 import time
@@ -41,15 +41,13 @@ def main() -> None:
     million, rows = make_regimes(1_000_000, D, K, random_state=0).X, []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rows.npy")
-        for millions in (1, 10):
-            np.save(path, np.tile(million, (millions, 1)))
+        for n_rows in 65_000, 1_000_000, 10_000_000:
+            np.save(path, np.resize(million, (n_rows, D)))
             for mapped in (False, True):
                 with ProcessPoolExecutor(1, get_context("spawn")) as process:
                     seconds, extra = process.submit(measure, path, mapped).result()
                 kind = "memory-mapped" if mapped else "in memory"
-                rows.append(
-                    [f"{millions} million", kind, seconds, extra, 8 * millions * (D + 3 * K)]
-                )
+                rows.append([f"{n_rows:,}", kind, seconds, extra, 8e-6 * n_rows * (D + 3 * K)])
     columns = ["rows", "input", "seconds", "extra memory, MB", "the input and three N x K, MB"]
     publish("memory", pd.DataFrame(rows, columns=columns))
 

@@ -3,7 +3,7 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Loaded on first use, so that `tagm --help` does not wait for NumPy, Numba and scikit-learn.
 _MODULES = {

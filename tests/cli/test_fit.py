@@ -21,7 +21,7 @@ def test_fit_writes_what_the_library_finds_and_points_to_the_report(run, data):
     result = run("fit data.csv --states 1-3")
     assert result.status == 0, result.err
     assert sorted(contents()) == OUTPUTS
-    assert result.out.startswith("2 regimes in 300 rows of 3 variables.")
+    assert result.out.startswith("2 states in 300 rows of 3 columns.")
     assert result.out.endswith(f"{Path('tagm-output/report.html')}\n")
     assert result.err.count("Time comes from 'day'") == 1
     assert b"tagm fit data.csv --states 1-3" in contents()["report.html"]
@@ -133,12 +133,12 @@ def test_a_failure_late_in_writing_leaves_all_earlier_outputs(run, data, reports
     def fill_the_disk(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("tagm._report.render_report", fill_the_disk)
+    monkeypatch.setattr("tagm._cli.report.render_report", fill_the_disk)
     assert "tagm-output: No space left on device" in run("fit data.csv --states 1").error
     assert contents() == before
 
     monkeypatch.setattr(
-        "tagm._report.render_report", lambda *_, **__: signal.raise_signal(signal.SIGINT)
+        "tagm._cli.report.render_report", lambda *_, **__: signal.raise_signal(signal.SIGINT)
     )
     result = run("fit data.csv --states 1")
     assert (result.status, result.err.splitlines()[-1]) == (130, "tagm: interrupted.")

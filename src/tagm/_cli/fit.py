@@ -100,10 +100,11 @@ def run(request: Request, interrupts: Interrupts) -> None:
                 model,
                 data,
                 tables,
+                study=study,
                 files=request.files,
                 out=request.out,
                 command=request.command,
-                notices=list(notices.shown),
+                notices=notices,
             )
             file.write(page.encode(errors="replace"))
 

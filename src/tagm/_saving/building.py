@@ -207,27 +207,18 @@ def stream_of(
 
 
 def stream_parts(stream: Stream) -> dict[str, Any]:
-<<<<<<< HEAD
     model, monitor = stream.model, stream.model.calibration.get()
-    has_charts = isinstance(monitor, Monitor)
-=======
-    model, outlook = stream.model, stream.model.outlook.get()
->>>>>>> main
+    has_charts, outlook = isinstance(monitor, Monitor), model.outlook.get()
     return {
         "columns": model.columns,
         "description": model.description if model.has_own_description else None,
         "prediction": model.prediction if model.has_own_predictor else None,
         "recent": None if model.is_single_model else stream.recent,
-<<<<<<< HEAD
         "monitor": monitor if has_charts else None,
         "memory": stream.memory if has_charts else None,
         "plain_monitor": None if has_charts else monitor,
         "averages": None if has_charts else stream.memory,
-        "outlook": model.outlook.get(),
-=======
-        "monitor": model.calibration.get(),
         "outlook": None if outlook.bounds is None else outlook,
->>>>>>> main
         "seasons": tuple(model.seasons.get()),
         "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
     }
