@@ -4,6 +4,7 @@ Usage: python benchmarks/report.py [--rows N] [--columns N]. It needs chromium o
 """
 
 import argparse
+import pickle
 import shutil
 import tempfile
 import time
@@ -43,11 +44,12 @@ def measured(n_rows: int, n_columns: int) -> pd.Series:
     times = pd.date_range("2024-01-01", periods=n_rows, freq="s")
     X = pd.DataFrame(make_regimes(n_rows, n_columns, 5, random_state=0).X, times).add_prefix("x")
     model = TAGM(random_state=0).fit(X)
-    start = time.perf_counter()
+    pickle.dumps(model)  # This finishes the fit, as saving does before the command's report.
+    start = time.process_time()
     html = render_report(
         model, [X], title="planted", notices=[], command="tagm fit", states=model.labels_
     )
-    figures = {"size, MB": len(html.encode()) / 1e6, "to write, s": time.perf_counter() - start}
+    figures = {"size, MB": len(html.encode()) / 1e6, "to write, CPU s": time.process_time() - start}
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         file = Path(folder) / "report.html"
         file.write_text(html, encoding="utf-8")
@@ -58,7 +60,11 @@ def measured(n_rows: int, n_columns: int) -> pd.Series:
         page.wait_for_selector(".lanes[tabindex]")
         figures["to open, s"] = time.perf_counter() - start
         page.evaluate("document.getElementById('timeline').scrollIntoView()")
+        session = page.context.new_cdp_session(page)
+        session.send("Performance.enable", {"timeDomain": "threadTicks"})
         steps = page.evaluate(STEPS, MOVES)
+        used = {m["name"]: m["value"] for m in session.send("Performance.getMetrics")["metrics"]}
+        figures["mean zoom, CPU ms"] = 1_000 * used["TaskDuration"] / len(MOVES)
         browser.close()
     return pd.Series(figures | {"median zoom, ms": np.median(steps), "slowest, ms": max(steps)})
 
