@@ -28,8 +28,8 @@ DESIGNS = (
     Design("distance", Kind.RELATION, 0.4, is_signed=False),
     Design("log distance", Kind.RELATION, 0.15, 0.1, False, clip=5.0, spreads=(0.0, 0.83)),
     Design("pooled distance", Kind.RELATION, 0.3, 0.1, False, clip=5.0, spreads=(0.0, 0.83)),
-    Design("misfit", Kind.RELATION, 0.05, 0.1, False, 0.35, 0.0, spreads=(0.3, 1e9), caution=1.0),
-    Design("residual", Kind.OFFSET, 0.1, 0.01, ceiling=6.5, caution=1.0),
+    Design("misfit", Kind.RELATION, 0.05, 0.1, False, 0.35, 0.0, spreads=(0.3, 1e9), caution=0.7),
+    Design("residual", Kind.OFFSET, 0.2, 0.008, ceiling=6.5, caution=1.5),
     Design("pooled residual", Kind.OFFSET, 0.05, 0.1, clip=6.0, spreads=(0.0, 1.0)),
     Design("jump", Kind.JUMP, 0.1, least_scale=0.02),
     Design("step", Kind.NOISY, 0.02, 0.05, False, 0.05, ceiling=8.0, spreads=(0.24, 0.5)),
@@ -63,7 +63,9 @@ def learn_monitor(
     room = room_to_wander(cells[is_typical], owners[is_typical])
     states, near = _cross_validated(cells, list(members.values()), pairs, room)
     is_rare = np.zeros(len(states.means), bool)
-    is_rare[: len(members)] = [is_typical[own].sum() < _RARE * is_typical.sum() for own in members.values()]
+    is_rare[: len(members)] = [
+        is_typical[own].sum() < _RARE * is_typical.sum() for own in members.values()
+    ]
     shifted = cells - (states.means * is_rare[:, None])[near.states]
     pooled, whole = _cross_validated(shifted, [np.flatnonzero(owners >= 0)], [], room)
     stays = np.r_[sample.stays[list(members)], np.full(len(states.means) - len(members), np.inf)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tagm._alarms.findings import Findings, Kind
 
@@ -106,6 +106,30 @@ class Tracker:
     threshold: float
     incident: Incident | None = None
     newcomer: list[Hit] = field(default_factory=list)  # the last hits, if on a new variable
+
+    @classmethod
+    def restored(cls, threshold: float, state: Any) -> "Tracker":
+        if not state:
+            return cls(threshold)
+        try:
+            first, last, *newcomer = map(Hit._make, state["hits"])
+            causes = {
+                (each.kind, each.variable): each for each in map(Cause._make, state["causes"])
+            }
+            incident = Incident(first, last, float(state["score"]), causes, bool(state["is_open"]))
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(
+                "The checkpoint's open event is damaged. Start from the model."
+            ) from error
+        return cls(threshold, incident, newcomer)
+
+    @property
+    def state(self) -> dict[str, object]:
+        """As plain JSON."""
+        if (own := self.incident) is None:
+            return {}
+        hits, causes = [own.first, own.last, *self.newcomer], list(own.causes.values())
+        return {"hits": hits, "causes": causes, "score": own.score, "is_open": own.is_open}
 
     def reach(self, row: int) -> Iterator[Change]:
         """Every row before this one has been seen."""

@@ -23,8 +23,8 @@ class Readings(NamedTuple):
     context: Floats  # (rows, 1 + inputs): the clock, or NaN, and the inputs
     is_start: Flags  # of a sequence, or after a hole in time
 
-    def between(self, start: int, stop: int) -> Self:
-        return self._make(each[start:stop] for each in self)
+    def between(self, start: int, stop: int) -> "Readings":
+        return Readings._make(each[start:stop] for each in self)
 
 
 class Findings(NamedTuple):

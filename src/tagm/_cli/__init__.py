@@ -15,7 +15,7 @@ from contextlib import suppress
 from tagm._cli.interrupts import Interrupts
 from tagm._cli.messages import describe, say
 
-_FAILED, _MISUSED, _SIGNALLED, _CLOSED_PIPE = 1, 2, 128, 141
+_FAILED, _MISUSED, _EVENT, _SIGNALLED, _CLOSED_PIPE = 1, 2, 3, 128, 141
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -26,8 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _set_up_process()
     with Interrupts() as interrupts:
         try:
-            _run(list(arguments), interrupts)
-            return 0
+            return _EVENT if _run(list(arguments), interrupts) else 0
         except (Exception, KeyboardInterrupt) as error:
             interrupts.disarm()
             _flush_output()
@@ -47,20 +46,22 @@ def _set_up_process() -> None:
         sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), sys.stdout.encoding)
 
 
-def _run(arguments: list[str], interrupts: Interrupts) -> None:
+def _run(arguments: list[str], interrupts: Interrupts) -> bool:
+    """Whether the command asks to fail for an event."""
     import typer
 
     from tagm._cli.commands import Invocation, app
 
     command = typer.main.get_command(app)
-    invocation = Invocation(arguments, interrupts)
+    invocation, result = Invocation(arguments, interrupts), None
     # Typer's own `main` would box usage errors, and answer Ctrl-C and closed pipes its own way.
     with (
         suppress(typer.Exit),
         command.make_context("tagm", [*arguments] or ["--help"], obj=invocation) as context,
     ):
-        command.invoke(context)
+        result = command.invoke(context)
     sys.stdout.flush()
+    return result is True
 
 
 def _explain_failure(error: BaseException, signal: int | None) -> int:

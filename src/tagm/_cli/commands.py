@@ -289,27 +289,56 @@ def forecast(
 @app.command()
 @taking(_AS_BEFORE, READING)
 def anomalies(
+    context: Context,
     model: _Model,
-    files: _Files,
+    files: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="FILE",
+            callback=lambda files: expanded(files or []),
+            help="Tables, or - for standard input.",
+        ),
+    ] = None,
     false_alarm: Annotated[
         float,
         Option(
             metavar="RATE", parser=rate, help="The share of normal rows that may raise an alarm."
         ),
     ] = 0.01,
+    events: Annotated[
+        bool, Option("--events", metavar=SWITCH, help="Write a line for each incident, not row.")
+    ] = False,
+    sensitivity: Annotated[
+        bool,
+        Option(
+            "--sensitivity",
+            metavar=SWITCH,
+            help="Write the least lasting offset that raises an alarm. It takes no FILE.",
+        ),
+    ] = False,
+    fail_on_event: Annotated[
+        bool, Option("--fail-on-event", metavar=SWITCH, help="Exit with status 3 on any event.")
+    ] = False,
     as_json: _Json = False,
     **flags: object,
-) -> None:
+) -> bool:
     """Write which rows are unlike the fitted ones, and the variable to blame, as CSV.
 
     \b
     Examples:
       tagm anomalies tagm-output/model.tagm today.csv > alarms.csv
       tagm anomalies tagm-output/model.tagm today.csv --false-alarm 0.001
+      tagm anomalies tagm-output/model.tagm today.csv --events --fail-on-event
+      tagm anomalies tagm-output/model.tagm --sensitivity
     """
-    from tagm._cli.anomalies import run
+    if not (files or sensitivity):
+        context.fail("Missing argument 'FILE'.")
+    if sensitivity and (events or fail_on_event):
+        context.fail("--sensitivity looks at no rows, so it finds no events. Run it by itself.")
+    from tagm._cli.anomalies import Request, run
 
-    run(model, files, false_alarm, given(READING, flags), as_json)
+    choices = false_alarm, events, sensitivity, fail_on_event, as_json
+    return run(Request(model, files or [], given(READING, flags), *choices))
 
 
 @app.command()
@@ -328,6 +357,14 @@ def stream(
             help="Raise alarms, at this rate of false alarms, such as 0.01.",
         ),
     ] = None,
+    events: Annotated[
+        bool,
+        Option("--events", metavar=SWITCH, help="Write events as they open and close, not rows."),
+    ] = False,
+    fail_on_event: Annotated[
+        bool,
+        Option("--fail-on-event", metavar=SWITCH, help="Stop with status 3 when an event opens."),
+    ] = False,
     max_states: Annotated[
         int | None, Option(metavar="N", help="Open new states, up to N in all; implies --learn.")
     ] = None,
@@ -340,7 +377,7 @@ def stream(
     ] = None,
     as_json: _Json = False,
     **flags: object,
-) -> None:
+) -> bool:
     """Answer each row of standard input with its state, as it arrives.
 
     Writes the state, how surprising the row was, and the state probabilities, as CSV.
@@ -349,6 +386,7 @@ def stream(
     Examples:
       tail -f log.csv | tagm stream tagm-output/model.tagm
       tail -f log.csv | tagm stream tagm-output/model.tagm --alarm 0.001
+      tail -f log.csv | tagm stream tagm-output/model.tagm --events
       sensor | tagm stream tagm-output/model.tagm --learn --checkpoint live.tagm
       sensor | tagm stream live.tagm --learn --checkpoint live.tagm
     """
@@ -358,7 +396,8 @@ def stream(
     request = Request(
         model, reading, learn, alarm, max_states, checkpoint, checkpoint_every, as_json
     )
-    run(request, context.obj.interrupts)
+    request = request._replace(events=events, fail_on_event=fail_on_event)
+    return run(request, context.obj.interrupts)
 
 
 @app.command()

@@ -1,6 +1,6 @@
 """A model that follows lines of text, and all that it takes to carry on from a checkpoint."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
@@ -10,6 +10,7 @@ import numpy as np
 
 from tagm._cli.messages import Notices, with_flags
 from tagm._cli.sources import check_width, options_for, overridden_by
+from tagm._cli.stream_events import EventLog
 from tagm._data.inputs import code_of
 from tagm._estimators.base import amend, fitted_model, stream_of
 from tagm._estimators.series_model import SeriesModel
@@ -20,6 +21,7 @@ from tagm._files.reading.delimited import best_separator, split_lines
 from tagm._files.reading.names import default_name, distinct_names, find_name
 from tagm._files.reading.stream.times import read_time
 from tagm._files.reading.wording import list_names
+from tagm._fitted.alarm_notices import on_monitor
 from tagm._fitted.anomalies import Alarm, alarm_threshold
 from tagm._fitted.notes import StreamNote
 from tagm._online.intake import Circumstances
@@ -47,7 +49,13 @@ class Follower:
         if saved:
             options = overridden_by(ReadOptions.from_dict(saved["reading"]), flags)
         self._options = replace(options, time=_split_names(options.time, options))
-        self._false_alarm = false_alarm
+        self._threshold = alarm_threshold(false_alarm) if false_alarm else None
+        self.events: EventLog | None = None
+        if self._threshold is not None:
+            under_way = saved.get("event") if saved else None
+            self.events = EventLog(self._threshold, under_way, self._name_of)
+            with notices.from_library():
+                on_monitor(fitted_model(model), self._threshold)
         # The columns are fixed from the start, so there is one for each state that may be opened.
         self.n_probabilities = max(model.n_states_, getattr(model, "max_states", None) or 0)
         self.fields = ["time", "state", "surprise", "probabilities"]
@@ -101,10 +109,12 @@ class Follower:
         row, given = self._row_and_circumstances(parsed, time)
         step = row, self._starts_sequence, self._learn
         try:
-            if self._false_alarm:
-                threshold = alarm_threshold(self._false_alarm)
-                (proba, surprise), alarm, *_ = stream.watch(*step, threshold, given)
-                reply |= alarm._asdict() | {"variable": self._name_of(alarm.variable)}
+            if self._threshold is not None and self.events:
+                watched = stream.watch(*step, self._threshold, given)
+                (proba, surprise), blamed = watched.result, int(watched.findings.culprits[0])
+                reply |= watched.alarm._asdict()
+                reply["variable"] = self._name_of(blamed) if blamed >= 0 else None
+                self.events.add(watched, self._n_rows, parsed.time or self._n_rows)
             else:
                 proba, surprise = stream.advance(*step, given)
         except ValueError as error:
@@ -148,10 +158,10 @@ class Follower:
             return False
         return last != sequence_name and not last.endswith(f": {sequence_name}")
 
-    def _name_of(self, variable: Hashable | None) -> str | None:
-        """The stream's name for a variable, which a model without names gives as a position."""
-        names = stream_of(self._model).model.columns.every
-        return None if variable is None else self._options.columns[names.index(variable)]
+    def _name_of(self, variable: int) -> str:
+        """The stream's name for a variable, since the model may have no names."""
+        columns = stream_of(self._model).model.columns
+        return self._options.columns[columns.every.index(columns.names[variable])]
 
     def save(self, path: Path) -> None:
         note: StreamNote = {
@@ -160,6 +170,8 @@ class Follower:
             "n_rows": self._n_rows,
             "opens": self._starts_sequence,
         }
+        if self.events:
+            note["event"] = self.events.state
         amend(self._model, lambda fitted: fitted.noting({"stream": note}))
         self._model.save(path)
 

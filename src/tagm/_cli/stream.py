@@ -17,10 +17,12 @@ from tagm._cli.models import allow_new_states, saved_model
 from tagm._cli.outputs import check_writable
 from tagm._cli.results import PROBABILITY_DECIMALS, probability_names
 from tagm._cli.sources import standard_input
+from tagm._cli.stream_events import FIELDS as EVENT_FIELDS
 from tagm._files.reading.wording import count
 from tagm._files.writing import csv_line, json_text
 
 _ROWS_BETWEEN_CHECKPOINTS = 1_000
+_FALSE_ALARM = 0.01
 _MAX_LINE_LENGTH = 2**20
 _UTF16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
 
@@ -36,9 +38,12 @@ class Request(NamedTuple):
     checkpoint: Path | None
     checkpoint_every: int | None
     as_json: bool
+    events: bool = False
+    fail_on_event: bool = False
 
 
-def run(request: Request, interrupts: Interrupts) -> None:
+def run(request: Request, interrupts: Interrupts) -> bool:
+    """Whether it stopped to fail for an event."""
     every = _ROWS_BETWEEN_CHECKPOINTS
     if request.checkpoint_every is not None:
         every = check_integer("--checkpoint-every", request.checkpoint_every, 1)
@@ -50,7 +55,10 @@ def run(request: Request, interrupts: Interrupts) -> None:
         allow_new_states(model, request.max_states)
     if getattr(model, "max_states", None) and not learn:
         notices.add("This model can open new states, but only with --learn.")
-    follower = Follower(model, request.reading, learn, request.false_alarm, notices)
+    rate = request.false_alarm or (
+        _FALSE_ALARM if request.events or request.fail_on_event else None
+    )
+    follower = Follower(model, request.reading, learn, rate, notices)
     if request.checkpoint:
         _check_checkpoint(request.checkpoint, request.model)
 
@@ -58,8 +66,14 @@ def run(request: Request, interrupts: Interrupts) -> None:
         if request.checkpoint:
             follower.save(request.checkpoint)
 
-    lines = _lines(standard_input())
-    if not request.as_json:
+    def send(replies: list[Reply]) -> None:
+        for reply in replies:
+            _send(json_text(reply) + b"\n" if request.as_json else _as_csv(reply))
+
+    lines, log = _lines(standard_input()), follower.events
+    if request.events and not request.as_json:
+        _send(csv_line(EVENT_FIELDS))
+    elif not request.as_json:
         header: Reply = {field: field for field in follower.fields}
         _send(_as_csv(header | {"probabilities": probability_names(follower.n_probabilities)}))
     # Interrupts take effect only between rows, so a checkpoint holds exactly the answered rows.
@@ -68,11 +82,18 @@ def run(request: Request, interrupts: Interrupts) -> None:
             # With a checkpoint, the rest of an incomplete row may come after a restart.
             replies = _replies(lines, follower, interrupts, finish=not request.checkpoint)
             for number, reply in enumerate(replies, 1):
-                _send(json_text(reply) + b"\n" if request.as_json else _as_csv(reply))
+                news = log.taken() if log else []
+                send(news if request.events else [reply])
+                if request.fail_on_event and any(each["status"] == "open" for each in news):
+                    return True
                 if number % every == 0:
                     save()
+            if log and request.events and not request.checkpoint:
+                log.close()
+                send(log.taken())
         finally:
             save()
+    return False
 
 
 def _replies(
@@ -111,6 +132,8 @@ def _as_csv(reply: Reply) -> bytes:
     cells = [
         cell for each in reply.values() for cell in (each if isinstance(each, list) else [each])
     ]
+    if "expected" in reply:  # In the user's units, which may be tiny.
+        return csv_line(float(f"{c:.9g}") if isinstance(c, float) else c for c in cells)
     return csv_line(
         round(cell, PROBABILITY_DECIMALS) if isinstance(cell, float) else cell for cell in cells
     )

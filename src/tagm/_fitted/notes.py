@@ -38,6 +38,7 @@ class StreamNote(TypedDict):
     parser: dict[str, object] | None
     n_rows: int
     opens: bool  # whether the next row starts a sequence
+    event: NotRequired[dict[str, object]]  # the one that is under way
 
 
 class Notes(TypedDict, total=False):
