@@ -8,9 +8,10 @@ import numpy as np
 from tagm._alarms.chart import Chart, Statistic
 from tagm._alarms.findings import Kind
 from tagm._alarms.placing import Place
+from tagm._alarms.residuals import Gaussians
 from tagm._types import Floats, Integers
 
-_PLAIN = 4.0  # The size at which a chart's evidence is plain.
+_LIKELY, _PLAIN = 2.5, 4.0  # Sizes on a chart.
 
 
 class Evidence(NamedTuple):
@@ -21,7 +22,7 @@ class Evidence(NamedTuple):
 
 
 def explained(
-    evidence: Evidence, charts: Sequence[Chart], scores: Floats, means: Floats
+    evidence: Evidence, charts: Sequence[Chart], scores: Floats, states: Gaussians
 ) -> tuple[Integers, Integers, Floats]:
     """Each row's kind, its culprit, and how far that is above its expected value."""
     cells, near, statistics, sizes = evidence
@@ -29,17 +30,19 @@ def explained(
     kinds = np.array([chart.design.kind for chart in charts])[tops]
     culprits = np.array([own.argmax(axis=1) for own in sizes.values()])[tops, rows]
 
-    # A chart of whole rows names no variable. One whose offset is plain is the best suspect.
-    offsets = np.maximum(sizes["residual"], sizes["pooled residual"])
-    residuals = np.abs(np.nan_to_num(statistics["residual"].values, nan=np.inf))
-    is_gross = residuals[rows, near.suspects] > _PLAIN
-    has_offset = ~is_gross & (offsets.max(axis=1) > _PLAIN)
+    # A row that is plainly wrong names its own suspect. For any other, the averages do.
+    spreads = states.conditional_spreads[near.states, near.suspects]
+    is_gross = np.abs(near.residuals[rows, near.suspects]) > _PLAIN * spreads
+    offsets, misfits = np.maximum(sizes["residual"], sizes["pooled residual"]), sizes["misfit"]
+    has_offset = offsets.max(axis=1) > np.maximum(misfits.max(axis=1), _LIKELY)
+    suspects = np.where(misfits.max(axis=1) > _LIKELY, misfits.argmax(axis=1), near.suspects)
+    suspects = np.where(has_offset, offsets.argmax(axis=1), suspects)
     is_level = kinds <= Kind.OFFSET
-    is_vague = (kinds == Kind.RELATION) | (is_level & is_gross)
-    culprits = np.where(is_vague, np.where(has_offset, offsets.argmax(1), near.suspects), culprits)
+    culprits = np.where(kinds == Kind.RELATION, suspects, culprits)
+    culprits = np.where(is_level & is_gross, near.suspects, culprits)
     # A state is named by the variable that marks it most.
     is_stay = kinds == Kind.STAY
-    culprits = np.where(is_stay, np.abs(means).argmax(axis=1)[near.states], culprits)
+    culprits = np.where(is_stay, np.abs(states.means).argmax(axis=1)[near.states], culprits)
 
     at = rows, culprits
     kinds[is_level] = np.where(has_offset, Kind.OFFSET, kinds)[is_level]

@@ -21,7 +21,7 @@ LEVELS = np.array([0.0, 0.05, 0.3, 0.7, 1.5, 2.3, 3.5, 4.6, 5.8, 6.9, 8.0, 9.2, 
 _TAILS = np.array([0.3, 0.1, 0.03, 0.01, 0.003, 0.001])
 _TAIL_ROWS = 5  # The fewest rows beyond a quantile that is trusted.
 _GROUP_ROWS = 30  # A group with fewer leans on the others.
-_LEASH = 3.0  # How far an average may be beyond the row, so that it falls when a large fault ends.
+_LEASH = 2.0  # An average this far beyond the row begins anew, since a large fault has ended.
 _MOST_OVER_GAUSSIAN = 2.0  # Of a limit.
 _SLOW = 0.06  # A lower rate sees offsets as small as the error in a fitted mean.
 
@@ -33,6 +33,7 @@ class Design(NamedTuple):
     rate: float = 1.0  # the weight of the latest row in the average
     is_signed: bool = True  # whether a low value is a fault too
     least_scale: float = 1.0
+    least_centre: float = -math.inf
     clip: float = 3.0  # of what goes into an average, so that no one row moves it far
     ceiling: float = 1e9  # of an average's size, so that an alarm ends soon after its fault
     spreads: tuple[float, float] = 0.0, 1e9  # the least and the most that an average may have
@@ -108,8 +109,9 @@ def _average(
             average, value = 0.0 if is_start[t] else averages[j], values[t, j]
             if value == value:
                 average += rate * (value - average)
-                average = min(average, ceiling, max(value, 0.0) + leashes[j])
-                average = max(average, -ceiling, min(value, 0.0) - leashes[j])
+                if not min(value, 0.0) - leashes[j] <= average <= max(value, 0.0) + leashes[j]:
+                    average = rate * value
+                average = min(max(average, -ceiling), ceiling)
             values[t, j] = averages[j] = average
 
 
@@ -145,7 +147,7 @@ def _units(design: Design, statistic: Statistic) -> tuple[Floats, Floats]:
         doubt = _GROUP_ROWS / (_GROUP_ROWS + (own == own).sum(axis=0))
         found.append(units + doubt * np.maximum(whole - units, 0.0))
     centres, scales = np.swapaxes(found, 0, 1)
-    return centres, np.maximum(scales, design.least_scale)
+    return np.maximum(centres, design.least_centre), np.maximum(scales, design.least_scale)
 
 
 def _spreads(design: Design, inputs: Floats, is_start: Flags) -> Floats:

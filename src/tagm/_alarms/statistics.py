@@ -15,6 +15,8 @@ from tagm._types import Flags, Floats
 PHASES = 24  # The parts of the shortest season, each of which has its own scale.
 _FAR = 6.0  # Standard deviations. The way back from so far out is no jump.
 _GROSS = 5.0  # A row so far out is left out of the slow average, which would be slow to forget it.
+_SLACK = 0.2
+_MEAN_ROOT = 0.822  # Of the size of a standard Gaussian.
 _AT_REACH = 3.3  # The size of a run that is as long as its reach: about that of an alarm.
 
 
@@ -40,6 +42,7 @@ class Norms:
 
     states: Gaussians  # first the states, then those that lie between two
     pooled: Gaussians  # of all rows together
+    is_rare: Flags  # (states,)
     moves: Flags  # (states, states): the switches that occur
     momentum: Floats  # (variables,): the share of a step that the next one repeats
     repeats: Floats  # (states, variables): the surprise at a value equal to the last
@@ -47,6 +50,12 @@ class Norms:
     stillness: Floats  # (variables,): how much of that surprise is too much
     stays: Floats  # (states,): how many rows are too many
     seasons: Effects | None = None
+
+    def places(self, cells: Floats) -> tuple[Place, Place]:
+        """Among the states; and among all rows, where a rare state is moved to the middle."""
+        near = Place.of(self.states, cells)
+        shifts = self.states.means[near.states] * self.is_rare[near.states, None]
+        return near, Place.of(self.pooled, cells - shifts)
 
     def statistics(
         self, rows: Readings, near: Place, whole: Place, past: Past
@@ -65,9 +74,13 @@ class Norms:
         root = np.sqrt(2 * (near.errors == near.errors).sum(axis=1, keepdims=True))
         distances = (near.distances[:, None] - 1) * root
         residuals = near.residuals / self.states.conditional_spreads[states]
+        # A state seldom comes back at quite the same level, if states are far apart.
+        slack = np.hypot(self.states.conditional_spreads, _SLACK * self.states.means.std(axis=0))
+        offsets = np.where(distances > _GROSS, np.nan, near.residuals / slack[states])
         return {
             "error": Statistic(near.errors / self.states.spreads[states], *own),
-            "residual": Statistic(np.where(distances > _GROSS, np.nan, residuals), *own),
+            "residual": Statistic(offsets, *own),
+            "misfit": Statistic(np.sqrt(np.abs(residuals)) - _MEAN_ROOT, *own),
             "distance": Statistic(distances, *own),
             "log distance": Statistic(np.log(near.distances[:, None] + 0.1) * root, *alike),
             "pooled residual": Statistic(whole.residuals / self.pooled.conditional_spreads, *alike),
