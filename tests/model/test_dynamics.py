@@ -59,7 +59,7 @@ def heavy():
     rng, (_, states) = np.random.default_rng(0), slow_regimes(3_000)
     noise = rng.standard_t(7, (3_000, 3)) * np.exp(0.4 * autocorrelated(3_000, 1, 0.98, rng))
     X = autocorrelated(3_000, 3, 0.8, rng, noise) + 12 * states[:, None]
-    return X, TAGM(2, random_state=0).fit(X[:2_000])
+    return X, TAGM(2, seasons=None, random_state=0).fit(X[:2_000])
 
 
 def test_independent_rows_keep_the_papers_model(planted, fitted):

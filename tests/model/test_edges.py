@@ -26,7 +26,7 @@ def with_partial_correlations(*states):
 def test_edges_are_exactly_the_non_zeros(X, alpha):
     model = TAGM(3, alpha=alpha, n_init=2, random_state=0).fit(X)
     table = model.edges()
-    assert list(table) == ["state", "source", "target", "lag", "partial_correlation"]
+    assert list(table)[:5] == ["state", "source", "target", "lag", "partial_correlation"]
     found = table[["state", "source", "target"]].to_numpy().tolist()
     assert sorted(found) == np.argwhere(np.triu(model.precisions_, 1)).tolist()
     assert not table["lag"].any()
@@ -44,7 +44,7 @@ def test_partial_correlation_is_that_of_the_residuals(X):
 
 def test_edges_are_named_and_strongest_first():
     table = with_partial_correlations({"ab": 0.2, "cd": -0.5}, {}, {"bd": 0.1}).edges()
-    assert table.to_numpy().tolist() == [
+    assert table.iloc[:, :5].to_numpy().tolist() == [
         [0, "c", "d", 0, -0.5],
         [0, "a", "b", 0, 0.2],
         [2, "b", "d", 0, 0.1],

@@ -92,14 +92,16 @@ def test_a_series_is_one_column(X, data):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_a_memory_map_is_never_copied_whole(tmp_path, dtype):
-    X = np.random.default_rng(0).standard_normal((400_000, 16), dtype)
+    X = np.random.default_rng(0).standard_normal(
+        (400_000 * 8 // np.dtype(dtype).itemsize, 24), dtype
+    )
     np.save(tmp_path / "rows.npy", X)
     mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
     options = {"alpha": 1, "timescale": 1, "warm_start": True, "max_iter": 1, "tol": 0, "n_jobs": 1}
-    expected = TAGM.from_params(*random_params(2, 16), **options).fit(X)
+    expected = TAGM.from_params(*random_params(2, 24), **options).fit(X)
     tracemalloc.start()
     try:
-        model = TAGM.from_params(*random_params(2, 16), **options).fit(mapped)
+        model = TAGM.from_params(*random_params(2, 24), **options).fit(mapped)
         model.score(mapped)
         peak = tracemalloc.get_traced_memory()[1]
     finally:

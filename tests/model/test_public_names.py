@@ -11,7 +11,7 @@ SHARED = """
     align rename_states state_names_
     alpha_ converged_ covariances_ edge_differences edges feature_names_in_ fit forecast labels_
     means_ n_features_in_ n_iter_ n_states_ objective_history_ precisions_ predict save score
-    lags_ selection_ startprob_ timescale_ to_networkx transmat_
+    lags_ seasons_ selection_ startprob_ timescale_ to_networkx transmat_
 """
 SERIES = """
     autoregression_ backtest bic edge_stability filter fit_predict from_params impute intercepts_
@@ -60,6 +60,7 @@ def test_members_of_the_estimators(name, X):
 
 def test_members_of_a_forecast(X, fitted):
     assert public(dir(fitted.forecast(X))) == {
+        "combine",
         "covariance",
         "mean",
         "quantile",

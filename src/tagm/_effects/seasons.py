@@ -60,19 +60,31 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
     for period in _CALENDAR if clock.is_timed else ():
         if period >= 2 * clock.step and span >= _LEAST_CYCLES * period:
             is_season(period)
-    # The best of all the periods in noise explains about 2 log(n) / n of it.
-    chance = 3 * np.log(spread.cells.size) / len(spread.cells)
-    searched = STRONG._replace(share=max(STRONG.share, chance))
     while len(found) < _MAX_SEASONS:
-        if not any(is_season(rows * clock.step, searched) for rows in _cycles(latest.cells)):
+        tried = ((rows, _beyond_chance(rows, latest.cells)) for rows in _cycles(latest.cells))
+        if not any(is_season(rows * clock.step, evidence) for rows, evidence in tried):
             break
     return sorted(found)
 
 
+def _beyond_chance(period: float, cells: Floats) -> Evidence:
+    """The best of all periods explains about 2 log(n) / n of white noise, and more of slow noise."""
+    rows = _centred(cells)
+    memory = (rows[1:] * rows[:-1]).sum(axis=0) / np.maximum((rows**2).sum(axis=0), 1e-300)
+    power = (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(2 * np.pi / period))
+    chance = 3 * np.log(cells.size) / len(cells) * max(np.median(power), 1.0)
+    return STRONG._replace(share=float(np.clip(chance, STRONG.share, 0.5)))
+
+
+def _centred(cells: Floats) -> Floats:
+    """With gaps as zeros."""
+    means = np.nansum(cells, axis=0) / np.maximum((~np.isnan(cells)).sum(axis=0), 1)
+    return np.asarray(np.nan_to_num(cells - means))
+
+
 def _cycles(cells: Floats) -> Iterator[float]:
     """Likely periods, in rows. A slow level hides a cycle, which the steps then show."""
-    rows = cells - np.nansum(cells, axis=0) / np.maximum((~np.isnan(cells)).sum(axis=0), 1)
-    for values in map(np.nan_to_num, (rows, np.diff(rows, axis=0))):
+    for values in _centred(cells), np.nan_to_num(np.diff(cells, axis=0)):
         values = values / np.maximum(values.std(axis=0), 1e-300)
         period, rise = dominant_cycle(values, len(values) // _LEAST_OTHER_CYCLES)
         if rise > _LEAST_RISE:

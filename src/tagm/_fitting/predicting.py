@@ -63,9 +63,8 @@ def learn_dynamics(
     if not most and _best_dof(described.emissions, sample, least_gain) is None:
         return None
     limits = np.maximum(columns.outlier_limits, _SPIKE * columns.scale)
-    dynamics = Dynamics(
-        columns.scale, most, limits, ridge=plan.ridge or 0.0, on_path=labelling.prefers_path
-    )
+    on_path = bool(most) or labelling.prefers_path  # Only a path shows the jumps to leave out.
+    dynamics = Dynamics(columns.scale, most, limits, ridge=plan.ridge or 0.0, on_path=on_path)
     emissions = _first_guess(dynamics, sample, columns)
     dynamics, plain = _with_best_slopes(dynamics, _folds(dynamics, sample, emissions), least_gain)
     if most and not dynamics.lags and _best_dof(described.emissions, sample, least_gain) is None:

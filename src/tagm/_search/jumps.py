@@ -61,7 +61,7 @@ class JumpModel:
         diagonal = np.cumsum(np.arange(2, rows.shape[1] + 2))
         moments[:, diagonal] += moments[:, :1] * floor
         if switch_cost is None:  # Under tempering, a switch can fall at more rows.
-            switch_cost = TUNING.switch_cost + math.log(timescale)
+            switch_cost = TUNING.switch_cost + TUNING.tempered_switch_cost * math.log(timescale)
         unknown = np.full(len(firsts), -1)
         return cls(moments, is_start[firsts], n_variables, timescale, switch_cost, unknown)
 

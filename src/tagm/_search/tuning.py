@@ -13,7 +13,8 @@ class Tuning:
     dependent_alone: float = 0.7
     plainly_dependent: float = 0.25  # by how much a rough fit's must exceed those
     # The jump model.
-    switch_cost: float = 6.0  # in nats, plus the logarithm of the timescale
+    switch_cost: float = 4.0  # in nats
+    tempered_switch_cost: float = 2.0  # added to that, times the logarithm of the timescale
     # Levels.
     timescale_factor: float = 1.5  # on the autocorrelation time of a rough fit's residuals
     longest_timescale: float = 0.6  # times the square root of the number of rows
