@@ -23,3 +23,12 @@ def read_only(values: Floats) -> Floats:
     view = np.ascontiguousarray(values, dtype=np.float64).view()
     view.setflags(write=False)
     return view
+
+
+def standard_scores(cells: Floats) -> Floats:
+    """Zero in a gap, and throughout a column that is constant but for rounding."""
+    counts = np.maximum((~np.isnan(cells)).sum(axis=0), 1)
+    means = np.nansum(cells, axis=0) / counts
+    centred = np.nan_to_num(cells - means)
+    spreads = np.sqrt((centred**2).sum(axis=0) / counts)
+    return np.asarray(centred / np.where(spreads > 1e-12 * np.abs(means), spreads, np.inf))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+from tagm._compute.matrices import standard_scores
 from tagm._effects.backfitting import STRONG, Evidence, fit_effects, winsorized
 from tagm._effects.model import CLOCK, Clock, Effects
 from tagm._effects.terms import season_term, spans_of
@@ -68,24 +69,17 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
 
 
 def _beyond_chance(period: float, cells: Floats) -> Evidence:
-    """The best of all periods explains about 2 log(n) / n of white noise, and more of slow noise."""
-    rows = _centred(cells)
+    """The best of all periods explains 2 log(n) / n of white noise, and more of slow noise."""
+    rows = standard_scores(cells)
     memory = (rows[1:] * rows[:-1]).sum(axis=0) / np.maximum((rows**2).sum(axis=0), 1e-300)
     power = (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(2 * np.pi / period))
     chance = 3 * np.log(cells.size) / len(cells) * max(np.median(power), 1.0)
     return STRONG._replace(share=float(np.clip(chance, STRONG.share, 0.5)))
 
 
-def _centred(cells: Floats) -> Floats:
-    """With gaps as zeros."""
-    means = np.nansum(cells, axis=0) / np.maximum((~np.isnan(cells)).sum(axis=0), 1)
-    return np.asarray(np.nan_to_num(cells - means))
-
-
 def _cycles(cells: Floats) -> Iterator[float]:
     """Likely periods, in rows. A slow level hides a cycle, which the steps then show."""
-    for values in _centred(cells), np.nan_to_num(np.diff(cells, axis=0)):
-        values = values / np.maximum(values.std(axis=0), 1e-300)
+    for values in map(standard_scores, (cells, np.diff(cells, axis=0))):
         period, rise = dominant_cycle(values, len(values) // _LEAST_OTHER_CYCLES)
         if rise > _LEAST_RISE:
             yield _refined(period, values)

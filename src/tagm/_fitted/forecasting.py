@@ -123,7 +123,9 @@ class FromLastRow(_Forecasting):
             past, coming = np.split(self._context(blend.effects, count), [count])
             left = self.given.gather(np.arange(n_rows - count, n_rows)) - blend.effects(past)
             seasonal = blend.lags.ahead(left, self.horizon) + blend.effects(coming)
-            sizes = blend.size(coming) * np.sqrt(blend.recent(left, np.array([count]), past)[-1])
+            sizes = blend.size(coming, self.horizon) * np.sqrt(
+                blend.recent(left, np.array([count]), past)[-1]
+            )
         context = self._context(self.fitted.effects, 0) if self.fitted.effects else None
         centres = self._centres(self.predictive.means, rows, context, seasonal, steps)
         bounds = self._bounds(*extremes(self.given))
@@ -223,7 +225,7 @@ class FromEveryRow(_Forecasting):
             factors = volatility.decayed(factors, self.horizon, self.fitted.predictor)
         if (blend := outlook.blend) is not None:
             (context, left), lengths = self._left, self.forecaster.series.lengths
-            sizes = blend.size(context[self.targets]) * np.sqrt(
+            sizes = blend.size(context, self.horizon)[self.targets] * np.sqrt(
                 blend.recent(left, lengths, context)
             )
         errors: PredictorErrors = RollingDistribution(

@@ -92,6 +92,7 @@ class Fitting:
         found = self.states(best := self.search.divisions.best)
         if plan.known is None:
             notices.on_range(found.fit.model.shape, found.alpha, plan)
+        best = best._replace(path=found.labels[self.search.sampled[1]])  # As EM has left it.
         listed = [Alternative(self, best), *islice(self.others(found.labels), N_ALTERNATIVES - 1)]
         notes = [self._note(each, listed[0]) for each in listed]
         notices.on_close_choice([each["n_states"] for each in notes if each["is_close"]])

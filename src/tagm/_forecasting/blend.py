@@ -11,6 +11,7 @@ import numpy as np
 
 from tagm._effects.model import Effects
 from tagm._forecasting.long_lags import LongLags
+from tagm._series.autocorrelation import convolved
 from tagm._types import Floats, Integers
 
 _LARGEST_SQUARE = 25.0  # Of a standardised error, so that one spike does not widen what follows.
@@ -48,8 +49,9 @@ class Blend:
         implied = np.cumsum(self.lags.impulses(int(steps.max())) ** 2, axis=0)[steps - 1]
         return Weights(mean, predictor, own * implied * self.variances)
 
-    def size(self, context: Floats) -> Floats:
-        return size_of(self.error_sizes, context)
+    def size(self, context: Floats, horizon: int = 1) -> Floats:
+        sizes = size_of(self.error_sizes, context)
+        return carried(sizes, self.lags, horizon) if horizon > 1 and self.error_sizes else sizes
 
     def recent(self, left: Floats, lengths: Integers, context: Floats) -> Floats:
         """After each row, a factor on the own variance. `left` is what the effects leave."""
@@ -59,6 +61,16 @@ class Blend:
 
 def size_of(sizes: Effects, context: Floats) -> Floats:
     return np.maximum(1 + sizes(context), 0.1)
+
+
+def carried(sizes: Floats, lags: LongLags, horizon: int) -> Floats:
+    """Each row's size, `horizon` rows after an origin or at most that far after the first row.
+
+    Its error is a sum of the errors of the steps since then, each with the size of its own row.
+    """
+    weights = lags.impulses(min(horizon, len(sizes))) ** 2
+    totals = weights.cumsum(axis=0)[np.minimum(np.arange(len(sizes)), len(weights) - 1)]
+    return np.asarray(np.sqrt(convolved(sizes**2, weights)[: len(sizes)] / totals))
 
 
 def step_errors(lags: LongLags, left: Floats, lengths: Integers) -> Floats:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from tagm._compute.matrices import pair_units
+from tagm._compute.matrices import pair_units, standard_scores
 from tagm._effects.backfitting import STRONG, fit_effects
 from tagm._effects.calendar import Calendar
 from tagm._effects.model import Effects
 from tagm._effects.seasons import Rows
-from tagm._forecasting.blend import Blend, Weights, recent_factors, size_of, step_errors
+from tagm._forecasting.blend import Blend, Weights, carried, recent_factors, size_of, step_errors
 from tagm._forecasting.held_out import HeldOut, Skill
 from tagm._forecasting.long_lags import LongLags, autocovariances
 from tagm._inference.prediction.quantiles import inflation, standard_quantiles
@@ -100,7 +100,7 @@ def _best_lags(
 def _wanders(left: Floats) -> Flags:
     """Held-out rows say little of such a column, as they hold only a few of its swings."""
     rows = pd.DataFrame(left).ffill().bfill().fillna(0.0).to_numpy()
-    return drift((rows - rows.mean(axis=0)) / np.maximum(rows.std(axis=0), 1e-300)) > _WANDERS
+    return drift(standard_scores(rows)) > _WANDERS
 
 
 def _tamed(theirs: Floats, ours: Floats) -> tuple[Floats, Floats]:
@@ -185,7 +185,9 @@ class _Parts:
         recent = recent_factors(self.squares / self.variances, held_out.lengths, window)
         implied = np.cumsum(self.lags.impulses(horizons[-1]) ** 2, axis=0)[np.array(horizons) - 1]
         scores = errors / np.sqrt(recent[held_out.cut - 1 :] * (implied * self.variances)[:, None])
-        scores /= size_of(self.sizes, held_out.rows.context)[held_out.targets(horizons)[0]]
+        sizes, targets = size_of(self.sizes, held_out.rows.context), held_out.targets(horizons)[0]
+        for own, horizon, rows in zip(scores, horizons, targets, strict=True):
+            own /= carried(sizes, self.lags, horizon)[rows]
         own = np.maximum(_mean(scores**2), 1e-12)
         standard = (scores / np.sqrt(own)[:, None]).reshape(-1, len(self.variances))
         products = np.nan_to_num(standard).T @ np.nan_to_num(standard) + np.eye(len(self.variances))
