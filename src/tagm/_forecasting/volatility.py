@@ -20,18 +20,20 @@ from tagm._types import Flags, Floats, Integers
 
 MEMORY = 800  # Rows after which an error has no weight left, to rounding.
 _RATES, _SHARES, _DOFS = (0.03, 0.06, 0.1), (0.25, 0.5, 0.75), (4.0, 5.0, 7.0, 10.0, 20.0, 1e3)
+_LEVERAGES = 0.0, -0.7, 0.7
 _LARGEST_SQUARE = 25.0  # So that one spike does not widen what follows for long.
 _LEARNED_ROWS, _MIN_ROWS = 4_096, 100
 
 
 @dataclass(frozen=True)
 class CommonVolatility:
-    """GARCH(1, 1) of the standardised errors."""
+    """GJR-GARCH(1, 1) of the standardised errors."""
 
     direction: Floats  # (variables,)
     rate: float  # the weight of the latest squared error in their average
     share: float  # the weight of that average in the factor
     dof: float | None  # tails that are heavier than the predictor's, if it needs them
+    leverage: float = 0.0  # how much more an error counts if it is positive, and less if not
 
     def factors(self, forecaster: Forecaster, first: int = 0) -> Floats:
         """On the variance of the row after each origin, from `first` on."""
@@ -50,7 +52,8 @@ class CommonVolatility:
         )
 
     def _factors(self, scores: Floats, is_start: Flags) -> Floats:
-        excess = np.nan_to_num(np.minimum(scores**2, _LARGEST_SQUARE) - 1)[:, None]
+        squares = np.minimum(scores**2, _LARGEST_SQUARE) * (1 + self.leverage * np.sign(scores))
+        excess = np.nan_to_num(squares - 1)[:, None]
         return 1 + self.share * moving_average(excess, is_start, self.rate)[:, 0]
 
 
@@ -79,7 +82,10 @@ def learn_volatility(forecaster: Forecaster, may_change_tails: bool) -> CommonVo
             - np.log(before).sum() / 2
         )
 
-    tried = [CommonVolatility(direction, *pair, None) for pair in product(_RATES, _SHARES)]
+    tried = [
+        CommonVolatility(direction, rate, share, None, leverage)
+        for rate, share, leverage in product(_RATES, _SHARES, _LEVERAGES)
+    ]
     found = [likelihoods(leading[:, None], each._factors(leading, is_start)) for each in tried]
     best, ones = int(np.max(found, axis=1).argmax()), np.ones(len(leading))
     gain = found[best].max() - likelihoods(leading[:, None], ones).max()

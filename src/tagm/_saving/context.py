@@ -110,6 +110,7 @@ OUTLOOK = Section(
             direction=Array("d"),
             rate=Number(1e-9, 1),
             share=Number(0, 1),
+            leverage=Number(-1, 1),
             dof=Maybe(Number(2.001)),
         )
     ),

@@ -5,7 +5,6 @@ moments of short blocks of rows, so an iteration is one small matrix product, an
 all numbers of states takes less than one run of EM on the rows.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -54,14 +53,12 @@ class JumpModel:
         *,
         n_variables: int,
         timescale: float = 1.0,
-        switch_cost: float | None = None,
+        switch_cost: float,
     ) -> Self:
         """Blocks begin at the rows `firsts`. A row with a NaN counts for nothing."""
         moments = _block_moments(read_only(rows), firsts.astype(np.int64))
         diagonal = np.cumsum(np.arange(2, rows.shape[1] + 2))
         moments[:, diagonal] += moments[:, :1] * floor
-        if switch_cost is None:  # Under tempering, a switch can fall at more rows.
-            switch_cost = TUNING.switch_cost + TUNING.tempered_switch_cost * math.log(timescale)
         unknown = np.full(len(firsts), -1)
         return cls(moments, is_start[firsts], n_variables, timescale, switch_cost, unknown)
 

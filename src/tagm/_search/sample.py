@@ -134,7 +134,14 @@ class Sample:
         kept = spread_rows(self.n_rows, _ROUGH_ROWS, _ROUGH_RUNS)
         rows, n_states = self.components(_ROUGH_COLUMNS)[kept], min(n_states, len(kept) // 25 + 1)
         floor, every = np.full(rows.shape[1], self.rounding), np.arange(len(kept))
-        jumps = JumpModel.of(rows, every, self.is_start[kept], floor, n_variables=rows.shape[1])
+        jumps = JumpModel.of(
+            rows,
+            every,
+            self.is_start[kept],
+            floor,
+            n_variables=rows.shape[1],
+            switch_cost=TUNING.switch_cost,
+        )
         path = jumps.improved(bisect(np.nan_to_num(rows), n_states), 2).labels
         return self.residuals(path, kept)
 

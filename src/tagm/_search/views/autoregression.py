@@ -1,5 +1,6 @@
 """States that differ in how a row follows from those before it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from tagm._search.jumps import JumpModel
 from tagm._search.problem import Problem
 from tagm._search.sample import Sample
+from tagm._search.tuning import TUNING
 from tagm._search.views.base import RowView, View
 from tagm._search.views.levels import timescales
 from tagm._series.autocorrelation import next_row_correlations
@@ -45,6 +47,7 @@ class Autoregression(RowView):
             np.tile(floor, lags + 1),
             n_variables=rows.shape[1],
             timescale=self.timescale,
+            switch_cost=TUNING.dynamic_switch_cost + math.log(self.timescale),
         )
 
     def problem(self) -> tuple[Problem, Integers]:

@@ -54,6 +54,8 @@ class Levels(RowView):
             floor,
             n_variables=rows.shape[1],
             timescale=self.timescale,
+            # Under tempering, a switch can fall at more rows.
+            switch_cost=TUNING.switch_cost + math.log(self.timescale),
         )
 
     def problem(self) -> tuple[Problem, Integers]:
