@@ -66,7 +66,7 @@ def test_names_reach_every_output(run, log):
         [0, 0, 0.5, 2, 50, "idle"],
         [0, 1, 0.5, 2, 50, "'=run"],
     ]
-    assert list(output("edges"))[-1] == "state_name"
+    assert list(output("edges"))[-3:] == ["state_name", "low", "high"]
 
     log.drop(columns="mode").to_csv("bare.csv")
     for file in "log.csv", "bare.csv":
@@ -153,7 +153,7 @@ def test_a_refit_keeps_numbers_and_names(run, log):
         ("--min-duration soon", "--min-duration must be"),
         ("--min-duration 0", "--min-duration must be"),
         ("--min-duration 5min --exclude time", "with --time"),
-        ("--baseline each", "shared or sequence"),
+        ("--baseline each", "shared, sequence or scaled"),
         ("--states 3 --max-states 2", "--max-states 2 is less than --states 3"),
         ("--max-states 4 --emission-order 2", "--max-states cannot be combined"),
     ],
