@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tagm
+
 
 @pytest.fixture
 def faulty(data):
@@ -31,6 +33,61 @@ def test_a_file_and_a_stream_give_the_librarys_alarms(run, model, faulty):
         assert found["variable"].isna().tolist() == expected["variable"].isna().tolist()
     last = run("anomalies m.tagm new.csv new.csv --json").json[-1]
     assert (last["alarm"], last["sequence"], last["sequence_name"]) == (True, 1, "new.csv")
+
+
+def test_a_file_and_a_stream_give_the_librarys_events(run, model, faulty):
+    faulty.iloc[100:103, 0] -= 50
+    faulty.to_csv("new.csv")
+    expected, text = model.events(faulty), Path("new.csv").read_text()
+    assert expected["variable"].tolist() == ["a", "b"]
+    table = run("anomalies m.tagm new.csv --events").table
+    streamed = run("stream m.tagm --events", text).table
+    assert list(table) == list(expected)
+    assert streamed["status"].tolist() == ["open", "closed"] * 2
+    for found in table, streamed[1::2].drop(columns="status").reset_index(drop=True):
+        found = found.astype({name: expected[name].dtype for name in found})
+        pd.testing.assert_frame_equal(found, expected[list(found)])
+    assert run("anomalies m.tagm new.csv --events --json").json[1]["start"] == "2024-07-19"
+
+
+def test_an_open_event_outlives_a_restart(run, model, faulty):
+    header, *lines = Path("new.csv").read_text().splitlines(keepends=True)
+    whole = run("stream m.tagm --events --json", "".join([header, *lines])).out
+    first = run("stream m.tagm --events --json --checkpoint c.tagm", "".join([header, *lines[:250]]))
+    assert first.out + run("stream c.tagm --events --json", "".join(lines[250:])).out == whole
+
+
+def test_a_script_can_act_on_an_event(run, model, faulty):
+    assert run("anomalies m.tagm new.csv --events").status == 0
+    assert run("anomalies m.tagm new.csv --fail-on-event").status == 3
+    healthy = run("anomalies m.tagm data.csv --events --fail-on-event")
+    assert healthy.table.empty and "0 events in 300 rows" in healthy.err
+    stopped = run("stream m.tagm --fail-on-event", Path("new.csv").read_text())
+    assert (stopped.status, len(stopped.out.splitlines())) == (3, 1 + 201)
+
+
+def test_sensitivity_needs_no_file(run, model):
+    table = run("anomalies m.tagm --sensitivity --false-alarm 0.001").table
+    found = table.pivot(index="state", columns="variable", values="offset")
+    np.testing.assert_allclose(found, model.sensitivity(0.001), rtol=0.01)
+    assert "FILE" in run("anomalies m.tagm").error
+    assert "by itself" in run("anomalies m.tagm --sensitivity --events").error
+
+
+def test_inputs_and_seasons_in_a_file_and_a_stream(run):
+    rng, times = np.random.default_rng(0), pd.date_range("2024", periods=800, freq="h", name="t")
+    outside, noise = rng.uniform(0, 30, 800), rng.normal(size=(2, 800))
+    load = outside + 20 * (times.hour > 11) + noise[0]
+    rows = pd.DataFrame({"outside": outside, "other": noise[1], "load": load}, times)
+    tagm.TAGM(2, n_init=1, inputs=["outside"], random_state=0).fit(rows[:720]).save("m.tagm")
+    rows.iloc[722:725, 2] += 20
+    rows.iloc[760:765, 0] = 999
+    rows[720:].to_csv("new.csv")
+    results = run("anomalies m.tagm new.csv"), run("stream m.tagm --alarm 0.01 --time t", rows[720:].to_csv())
+    for result in results:
+        assert result.err.count("far outside its fitted range") == 1
+        assert result.table["variable"][result.table["score"] > 4].tolist()[:3] == ["load"] * 3
+    np.testing.assert_allclose(*(each.table["score"] for each in results), atol=1e-5)
 
 
 def test_a_model_without_names_blames_the_files_column(run, model, faulty, data):

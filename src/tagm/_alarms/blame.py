@@ -8,7 +8,7 @@ import numpy as np
 from tagm._alarms.chart import Chart, Statistic
 from tagm._alarms.findings import Kind
 from tagm._alarms.placing import Place
-from tagm._alarms.residuals import Gaussians
+from tagm._alarms.statistics import Norms
 from tagm._types import Floats, Integers
 
 _LIKELY, _PLAIN = 2.5, 4.0  # Sizes on a chart.
@@ -22,7 +22,7 @@ class Evidence(NamedTuple):
 
 
 def explained(
-    evidence: Evidence, charts: Sequence[Chart], scores: Floats, states: Gaussians
+    evidence: Evidence, charts: Sequence[Chart], scores: Floats, norms: Norms
 ) -> tuple[Integers, Integers, Floats]:
     """Each row's kind, its culprit, and how far that is above its expected value."""
     cells, near, statistics, sizes = evidence
@@ -31,7 +31,7 @@ def explained(
     culprits = np.array([own.argmax(axis=1) for own in sizes.values()])[tops, rows]
 
     # A row that is plainly wrong names its own suspect. For any other, the averages do.
-    spreads = states.conditional_spreads[near.states, near.suspects]
+    spreads = norms.states.conditional_spreads[near.states, near.suspects]
     is_gross = np.abs(near.residuals[rows, near.suspects]) > _PLAIN * spreads
     offsets, misfits = np.maximum(sizes["residual"], sizes["pooled residual"]), sizes["misfit"]
     has_offset = offsets.max(axis=1) > np.maximum(misfits.max(axis=1), _LIKELY)
@@ -40,9 +40,7 @@ def explained(
     is_level = kinds <= Kind.OFFSET
     culprits = np.where(kinds == Kind.RELATION, suspects, culprits)
     culprits = np.where(is_level & is_gross, near.suspects, culprits)
-    # A state is named by the variable that marks it most.
-    is_stay = kinds == Kind.STAY
-    culprits = np.where(is_stay, np.abs(states.means).argmax(axis=1)[near.states], culprits)
+    culprits = np.where(kinds == Kind.STAY, norms.marks[near.states], culprits)
 
     at = rows, culprits
     kinds[is_level] = np.where(has_offset, Kind.OFFSET, kinds)[is_level]

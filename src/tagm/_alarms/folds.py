@@ -39,7 +39,10 @@ def fold_gaussians(cells: Floats, room: Floats) -> Gaussians:
     sums = Sums(parts.centres, np.tensordot(kept, parts.moments, 1), kept @ parts.counts)
     covariances, n_rows = sums.covariances, sums.counts
     trends, ridge = _trends(parts.means, kept), _ridge(covariances[-1], n_rows[-1])
-    widened = covariances + ridge + trends[:, :, None] * trends[:, None] + _FLOOR**2 * np.eye(d)
+    # The ridge is to shrink the correlations, and to leave the variances.
+    growth = 1 + ridge.trace() / (covariances[-1].trace() + d * _MIN_VARIANCE)
+    widened = (covariances + ridge) / growth + trends[:, :, None] * trends[:, None]
+    widened += _FLOOR**2 * np.eye(d)
     # A fitted row has leverage h on average, and would have h / (1 - h) if it were left out.
     leverage = np.einsum("kij,kij->k", inverse(widened), covariances) / (n_rows - 1)
     leverage = np.clip(leverage, 0.5 / n_rows, 1 - 1e-6)

@@ -93,7 +93,7 @@ class Monitor:
         ]
         scores, names = _scores(self.charts, sizes), [each.design.statistic for each in self.charts]
         evidence = Evidence(rows.cells, near, statistics, dict(zip(names, sizes, strict=True)))
-        kinds, culprits, errors = explained(evidence, self.charts, scores, norms.states)
+        kinds, culprits, errors = explained(evidence, self.charts, scores, norms)
         found = Findings.of(
             rows, scores.max(axis=0), kinds, culprits, errors * self.scale[culprits]
         )

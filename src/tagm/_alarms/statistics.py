@@ -1,6 +1,7 @@
 """What the charts watch, row by row. Cells are standardised here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from tagm._alarms.findings import Readings
 from tagm._alarms.placing import Place
 from tagm._alarms.residuals import Gaussians
 from tagm._effects.model import CLOCK, Effects
-from tagm._types import Flags, Floats
+from tagm._types import Flags, Floats, Integers
 
 PHASES = 24  # The parts of the shortest season, each of which has its own scale.
 _FAR = 6.0  # Standard deviations. The way back from so far out is no jump.
@@ -50,6 +51,11 @@ class Norms:
     stillness: Floats  # (variables,): how much of that surprise is too much
     stays: Floats  # (states,): how many rows are too many
     seasons: Effects | None = None
+
+    @cached_property
+    def marks(self) -> Integers:
+        """For each state, the variable that sets it apart most."""
+        return np.asarray(np.abs(self.states.means).argmax(axis=1))
 
     def places(self, cells: Floats) -> tuple[Place, Place]:
         """Among the states; and among all rows, where a rare state is moved to the middle."""
@@ -99,8 +105,8 @@ class Norms:
         earlier = np.r_[int(past.state[0]), states[:-1]]
         is_new = (states != earlier) | is_start
         moving = np.where(is_new & self.moves[earlier, states], n_states, states), n_states + 1
-        is_empty = np.isnan(near.distances)[:, None]
-        stays = run_sums(np.ones((len(states), 1)), is_new[:, None] | is_empty, past.stay[:1])
+        is_unsure = np.isnan(rows.cells[np.arange(len(states)), self.marks[states]])
+        stays = run_sums(np.ones((len(states), 1)), (is_new | is_unsure)[:, None], past.stay[:1])
 
         is_still = is_repeat(rows.given, past.given, is_start, self.rests) & (steps == steps)
         stillness = run_sums(self.repeats[states], ~is_still, past.stillness)

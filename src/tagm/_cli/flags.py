@@ -15,7 +15,7 @@ from tagm._limits import MAX_CANDIDATES
 
 SWITCH = " "  # As a metavar, this keeps help from suggesting that the flag takes a value.
 
-_Command = Callable[..., None]
+_Command = Callable[..., object]
 
 
 class Flag(NamedTuple):

@@ -27,6 +27,7 @@ _PHRASES = {
     "Impute them first": "Fill them in",
     "None or ": "",
     "None, a time": "a time",
+    "those, give a frame with a time index": "those, name the time column with --time",
     "a frame with a time index": "name the time column with --time",
     "baseline='sequence'": "--baseline sequence",
     "baseline='scaled'": "--baseline scaled",

@@ -4,6 +4,7 @@ import numpy as np
 
 from tagm._alarms.monitor import Monitor
 from tagm._alarms.sensitivity import are_noticed
+from tagm._effects.model import CLOCK
 from tagm._fitted.model import FittedModel
 from tagm._notices import listed, warn
 from tagm._types import Floats
@@ -32,9 +33,16 @@ def on_monitor(fitted: FittedModel, threshold: float) -> None:
         )
 
 
-def on_stray_inputs(fitted: FittedModel, context: Floats) -> None:
-    """The words are the same for any rows, so that a stream says them once for each input."""
-    if not isinstance(monitor := fitted.monitor, Monitor) or monitor.inputs is None:
+def on_context(fitted: FittedModel, context: Floats) -> None:
+    """The words are the same for any rows, so that a stream says each once."""
+    if not isinstance(monitor := fitted.monitor, Monitor):
+        return
+    if monitor.norms.seasons and np.isnan(context[:, CLOCK]).any():
+        warn(
+            "Rows without a time raise no alarm for a value at the wrong hour. To have those, "
+            "give a frame with a time index."
+        )
+    if monitor.inputs is None:
         return
     for at in np.flatnonzero(monitor.inputs.strays(context).any(axis=0)):
         warn(

@@ -12,7 +12,7 @@ from tagm._alarms.events import Change, Event, Hit, Tracker
 from tagm._alarms.findings import Findings, Readings
 from tagm._alarms.sensitivity import least_offsets
 from tagm._data.dataset import Dataset
-from tagm._fitted.alarm_notices import on_monitor, on_stray_inputs
+from tagm._fitted.alarm_notices import on_monitor, on_context
 from tagm._fitted.model import FittedModel
 from tagm._types import Integers
 
@@ -87,7 +87,7 @@ def _findings(fitted: FittedModel, data: Dataset, threshold: float) -> tuple[Fin
     )
     series, offsets = fitted.adjusted(data, causal=True, given=given)
     on_monitor(fitted, threshold)
-    on_stray_inputs(fitted, context)
+    on_context(fitted, context)
     parts, memory = [], None
     for piece in series.pieces:
         numbers = piece.first + np.arange(piece.n_rows)

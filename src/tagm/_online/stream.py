@@ -20,7 +20,7 @@ from tagm._chain.relabelling import Relabelling
 from tagm._compute.lazy import Lazy
 from tagm._data.dataset import Dataset
 from tagm._effects.model import CLOCK
-from tagm._fitted.alarm_notices import on_stray_inputs
+from tagm._fitted.alarm_notices import on_context
 from tagm._fitted.anomalies import Alarm
 from tagm._fitted.model import FittedModel
 from tagm._inference.prediction.predictor import Belief
@@ -173,7 +173,7 @@ class Stream:
         rows = Readings(taken.row[None], row[None], context[None], np.array([taken.is_start]))
         found, memory = model.monitor.check(rows, self.memory)
         found = found if taken.gains is None else found.stretched(taken.gains[None])
-        on_stray_inputs(model, rows.context)
+        on_context(model, rows.context)
         result, self.memory = self._advance(taken, learn), memory
         if model.calibration.get() is None:
             # Rebuilt for each row, it would come to accept a lasting fault as normal.
