@@ -53,7 +53,9 @@ def test_a_file_and_a_stream_give_the_librarys_events(run, model, faulty):
 def test_an_open_event_outlives_a_restart(run, model, faulty):
     header, *lines = Path("new.csv").read_text().splitlines(keepends=True)
     whole = run("stream m.tagm --events --json", "".join([header, *lines])).out
-    first = run("stream m.tagm --events --json --checkpoint c.tagm", "".join([header, *lines[:250]]))
+    first = run(
+        "stream m.tagm --events --json --checkpoint c.tagm", "".join([header, *lines[:250]])
+    )
     assert first.out + run("stream c.tagm --events --json", "".join(lines[250:])).out == whole
 
 
@@ -83,7 +85,10 @@ def test_inputs_and_seasons_in_a_file_and_a_stream(run):
     rows.iloc[722:725, 2] += 20
     rows.iloc[760:765, 0] = 999
     rows[720:].to_csv("new.csv")
-    results = run("anomalies m.tagm new.csv"), run("stream m.tagm --alarm 0.01 --time t", rows[720:].to_csv())
+    results = (
+        run("anomalies m.tagm new.csv"),
+        run("stream m.tagm --alarm 0.01 --time t", rows[720:].to_csv()),
+    )
     for result in results:
         assert result.err.count("far outside its fitted range") == 1
         assert result.table["variable"][result.table["score"] > 4].tolist()[:3] == ["load"] * 3

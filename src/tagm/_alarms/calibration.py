@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tagm._alarms.chart import Chart, Design
-from tagm._alarms.findings import Kind, Readings
+from tagm._alarms.chart import Chart
+from tagm._alarms.designs import DESIGNS
+from tagm._alarms.findings import Readings
 from tagm._alarms.folds import FOLDS, fold_gaussians, fold_numbers
 from tagm._alarms.inputs import InputRanges
 from tagm._alarms.monitor import Monitor, standardised
@@ -20,23 +21,6 @@ from tagm._effects.calendar import Calendar
 from tagm._effects.model import CLOCK, Effects
 from tagm._effects.seasons import Rows
 from tagm._types import Flags, Floats, Integers
-
-# The pooled charts ignore the states, so that no fault can hide in a wide one. Their spreads are
-# bounded, so that a lasting fault that is large enough always shows.
-DESIGNS = (
-    Design("error", Kind.RANGE, 0.3),
-    Design("distance", Kind.RELATION, 0.4, is_signed=False),
-    Design("log distance", Kind.RELATION, 0.15, 0.1, False, clip=5.0, spreads=(0.0, 0.83)),
-    Design("pooled distance", Kind.RELATION, 0.3, 0.1, False, clip=5.0, spreads=(0.0, 0.83)),
-    Design("misfit", Kind.RELATION, 0.05, 0.1, False, 0.35, 0.0, spreads=(0.3, 1e9), caution=0.7),
-    Design("residual", Kind.OFFSET, 0.2, 0.008, ceiling=6.5, caution=1.5),
-    Design("pooled residual", Kind.OFFSET, 0.05, 0.1, clip=6.0, spreads=(0.0, 1.0)),
-    Design("jump", Kind.JUMP, 0.1, least_scale=0.02),
-    Design("step", Kind.NOISY, 0.02, 0.05, False, 0.05, ceiling=8.0, spreads=(0.24, 0.5)),
-    Design("stillness", Kind.FROZEN, 0.01),
-    Design("season", Kind.HOUR, 0.04, least_scale=0.02),
-    Design("stay", Kind.STAY, 0.01),
-)
 
 _RARE = 0.02  # As a share of the rows.
 _MOST_PER_REPEAT, _LEAST_STILLNESS, _STILLNESS_MARGIN = 0.7, 7.0, 3.0

@@ -32,11 +32,11 @@ class Design(NamedTuple):
     share: float  # of the false alarms
     rate: float = 1.0  # the weight of the latest row in the average
     is_signed: bool = True  # whether a low value is a fault too
-    least_scale: float = 1.0
-    least_centre: float = -math.inf
+    scales: tuple[float, float] = 1.0, math.inf  # the least and the most
+    centres: tuple[float, float] = -math.inf, math.inf
     clip: float = 3.0  # of what goes into an average, so that no one row moves it far
     ceiling: float = 1e9  # of an average's size, so that an alarm ends soon after its fault
-    spreads: tuple[float, float] = 0.0, 1e9  # the least and the most that an average may have
+    spreads: tuple[float, float] = 0.0, math.inf  # of an average
     caution: float = 0.3  # the power of a variable's wandering by which its spread is widened
 
 
@@ -147,7 +147,7 @@ def _units(design: Design, statistic: Statistic) -> tuple[Floats, Floats]:
         doubt = _GROUP_ROWS / (_GROUP_ROWS + (own == own).sum(axis=0))
         found.append(units + doubt * np.maximum(whole - units, 0.0))
     centres, scales = np.swapaxes(found, 0, 1)
-    return np.maximum(centres, design.least_centre), np.maximum(scales, design.least_scale)
+    return np.clip(centres, *design.centres), np.clip(scales, *design.scales)
 
 
 def _spreads(design: Design, inputs: Floats, is_start: Flags) -> Floats:

@@ -15,7 +15,8 @@ from tagm._types import Floats, Integers
 FOLDS = 5
 
 _FLOOR = 0.003  # The least that a column is taken to vary, over its standard deviation.
-_TOLERANCE = 1.1
+_UNSEEN = 0.25  # Of a column's variance. A fold that has less has not seen it move.
+_TOLERANCE = 1.1  # How far a column's held-out residuals may exceed its fitted ones.
 _MIN_VARIANCE = 1e-8  # Of a standardised column, so that a constant or collinear one is invertible.
 _RIDGES = np.logspace(-8, 2, 41)  # As shares of the state's own variances.
 _GAP_PASSES = 4  # Of EM.
@@ -47,6 +48,10 @@ def fold_gaussians(cells: Floats, room: Floats) -> Gaussians:
     leverage = np.einsum("kij,kij->k", inverse(widened), covariances) / (n_rows - 1)
     leverage = np.clip(leverage, 0.5 / n_rows, 1 - 1e-6)
     widened *= np.maximum((n_rows + 1) * leverage / (1 - leverage) / d, 1.0)[:, None, None]
+    # Columns that move in one block alone would put its rows absurdly far from the others.
+    variances = np.einsum("kii->ki", widened)
+    is_unseen = variances < _UNSEEN * variances[-1]
+    widened += widened[-1] * (is_unseen[:, :, None] & is_unseen[:, None])
     widened += np.diag(_noise(Gaussians(sums.means, inverse(widened)), blocks))
     widened[-1] += room
     return Gaussians(sums.means, inverse(widened))
