@@ -32,6 +32,19 @@ def run_python(page):
     return names
 
 
+def run_shell(page, monkeypatch, capsys):
+    for line in code_of(page, "sh").splitlines():
+        command, source, target = re.fullmatch(
+            r"tagm (.*?)(?: < (\S+))?(?: > (\S+))?", line
+        ).groups()
+        given = Path(source).read_bytes() if source else b""
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(given))))
+        capsys.readouterr()
+        assert main(shlex.split(command)) == 0
+        if target:
+            Path(target).write_text(capsys.readouterr().out)
+
+
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize(
     "page",
@@ -55,20 +68,20 @@ def test_the_sensor_tutorial_gives_one_alarm_in_python_and_in_the_shell(
 ):
     monkeypatch.chdir(tmp_path)
     names = run_python("docs/tutorial-sensors")
-    for line in code_of("docs/tutorial-sensors", "sh").splitlines():
-        command, source, target = re.fullmatch(
-            r"tagm (.*?)(?: < (\S+))?(?: > (\S+))?", line
-        ).groups()
-        given = Path(source).read_bytes() if source else b""
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(given))))
-        capsys.readouterr()
-        assert main(shlex.split(command)) == 0
-        if target:
-            Path(target).write_text(capsys.readouterr().out)
+    run_shell("docs/tutorial-sensors", monkeypatch, capsys)
     assert (pd.read_csv("pump/states.csv")["state_name"] == names["found"]).all()
     assert "flushing" in Path("pump/report.html").read_text()
     for file in "alarms.csv", "live.csv":
         assert pd.read_csv(file)["alarm"].tolist() == names["alarms"]["alarm"].tolist()
+
+
+def test_the_machine_has_three_events_in_python_and_in_the_shell(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    events = run_python("docs/alarms")["events"]
+    run_shell("docs/alarms", monkeypatch, capsys)
+    for found in events, pd.read_csv("events.csv"), pd.read_csv("live.csv")[1::2]:
+        assert found["kind"].tolist() == ["hour", "range", "frozen"]
+        assert found["variable"].tolist() == ["power", "supply", "supply"]
 
 
 def test_the_group_study_finds_what_was_planted(tmp_path, monkeypatch):

@@ -74,6 +74,12 @@ def test_a_value_out_of_range():
     assert event.score == plant_model().anomalies(X)["score"].max()
 
 
+def test_a_brief_fault_ends_at_once():
+    X = plant(400, 2)
+    X.loc[220:223, "c"] += 12
+    assert only_event(plant_model(), X)[["start", "end", "kind"]].tolist() == [220, 223, "range"]
+
+
 def test_a_broken_relation():
     X = plant(400, 2)
     X.loc[FAULT, "b"] += 1
@@ -188,6 +194,7 @@ def spans(*runs):
 def test_how_rows_are_joined():
     assert spans(([5], 3.0, 0), ([50, 52], 2.5, 0)) == []
     assert spans(([5], 4.5, 0), (range(50, 100, 7), 2.5, 1)) == [(5, 5, 0), (50, 99, 1)]
+    assert spans(([5], 2.5, 1), ([9, 10], 7.0, 0)) == [(9, 10, 0)]
     assert spans((range(100), 5, 0), (range(130, 140), 5, 0)) == [(0, 139, 0)]
     assert spans((range(3), 5, 1), (range(3, 60), 5, 0)) == [(0, 59, 0)]
     assert spans((range(100), 5, 0), (range(100, 150), 9, 1)) == [(0, 99, 0), (100, 149, 1)]

@@ -50,7 +50,9 @@ def explained(
 
     errors = np.where(culprits == near.suspects, near.corrections, near.residuals[at])
     errors = np.where(kinds == Kind.STAY, cells[at], errors)
-    for name, kind in ("jump", Kind.JUMP), ("season", Kind.HOUR):
-        if name in statistics:
-            errors = np.where(kinds == kind, statistics[name].values[at], errors)
+    errors = np.where(kinds == Kind.JUMP, statistics["jump"].values[at], errors)
+    if "season" in statistics:
+        # A value between two states may have come from either, and the hour says which.
+        is_timely = (kinds == Kind.HOUR) | ((kinds == Kind.RANGE) & (sizes["season"][at] > _PLAIN))
+        errors = np.where(is_timely, statistics["season"].values[at], errors)
     return kinds, culprits, errors

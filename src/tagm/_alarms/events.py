@@ -28,7 +28,7 @@ class Hit(NamedTuple):
 
     @classmethod
     def of(cls, found: Findings, at: int, row: int, time: Label) -> "Hit":
-        score, kind, variable, error, actual = (each[at].item() for each in found)
+        score, kind, variable, error, actual, _ = (each[at].item() for each in found)
         return cls(row, time, score, kind, variable, actual - error, actual)
 
 
@@ -142,7 +142,9 @@ class Tracker:
     def add(self, hit: Hit) -> Iterator[Change]:
         if self.newcomer and hit.variable != self.newcomer[0].variable:
             self._absorb()
-        incident = self.incident
+        incident, is_decisive = self.incident, hit.score > self.threshold + _DECISIVE
+        if incident and is_decisive and not incident.is_open and hit.row > incident.last.row + 1:
+            self.incident = None  # A stray alarm shortly before is no part of a sudden fault.
         if incident and incident.is_open and incident.n_hits(hit.variable) < _ENOUGH_ROWS:
             self.newcomer.append(hit)
             if len(self.newcomer) < _TAKEOVER_ROWS:

@@ -35,6 +35,7 @@ class Findings(NamedTuple):
     culprits: Integers  # the variable most to blame; -1 in an empty row
     errors: Floats  # how far the culprit is above its expected value
     actual: Floats  # the culprit's value, as it was given
+    is_echo: Flags  # whether its score is only what is left of a fault that is over
 
     @classmethod
     def of(
@@ -43,12 +44,18 @@ class Findings(NamedTuple):
         """No gap is blamed: where every residual is zero, the first observed cell is."""
         numbers, missing = np.arange(len(scores)), np.isnan(rows.cells)
         culprits = np.where(missing[numbers, culprits], missing.argmin(axis=1), culprits)
-        actual = rows.given[numbers, culprits]
-        return cls(scores, kinds, np.where(missing.all(axis=1), -1, culprits), errors, actual)
+        actual, is_echo = rows.given[numbers, culprits], np.zeros(len(scores), bool)
+        return cls(
+            scores, kinds, np.where(missing.all(axis=1), -1, culprits), errors, actual, is_echo
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def hits(self, threshold: float) -> Flags:
+        """The rows that count towards an event."""
+        return (self.scores > threshold) & ~self.is_echo
 
     def stretched(self, gains: Floats) -> Self:
         """With the errors in the user's units, given each row's gains."""

@@ -9,12 +9,12 @@ import numpy as np
 
 from tagm._alarms.blame import Evidence, explained
 from tagm._alarms.chart import Chart
-from tagm._alarms.findings import Findings, Readings
+from tagm._alarms.findings import Findings, Kind, Readings
 from tagm._alarms.inputs import InputRanges
 from tagm._alarms.placing import Place
 from tagm._alarms.plain import GAUSSIAN_DOF, PlainMonitor, Tail, sidak
 from tagm._alarms.residuals import Gaussians
-from tagm._alarms.statistics import Norms, Past
+from tagm._alarms.statistics import Norms, Past, echoes
 from tagm._types import Floats
 
 _FARTHEST = 1e50  # Standard deviations, so that no square overflows.
@@ -97,7 +97,8 @@ class Monitor:
         found = Findings.of(
             rows, scores.max(axis=0), kinds, culprits, errors * self.scale[culprits]
         )
-        return found, memory
+        is_echo = echoes(statistics["distance"].values, rows.is_start, Past(*memory[:n_past]).calm)
+        return found._replace(is_echo=is_echo & (kinds <= Kind.OFFSET)), memory
 
 
 def standardised(cells: Floats, centre: Floats, scale: Floats) -> Floats:

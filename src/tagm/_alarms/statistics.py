@@ -16,7 +16,8 @@ from tagm._types import Flags, Floats, Integers
 PHASES = 24  # The parts of the shortest season, each of which has its own scale.
 _FAR = 6.0  # Standard deviations. The way back from so far out is no jump.
 _GROSS = 5.0  # A row so far out is left out of the slow average, which would be slow to forget it.
-_SLACK = 0.2
+_ORDINARY, _ECHO_ROWS = 2.5, 25
+_SLACK = 0.2  # Of the spread of the states' means.
 _MEAN_ROOT = 0.822  # Of the size of a standard Gaussian.
 _AT_REACH = 3.3  # The size of a run that is as long as its reach: about that of an alarm.
 
@@ -30,11 +31,12 @@ class Past(NamedTuple):
     stillness: Floats  # (variables,): the surprise at how long each has kept its value
     state: Floats  # (variables,): the last row's, in every entry
     stay: Floats  # (variables,): how many rows that has lasted, likewise
+    calm: Floats  # (variables,): how many rows have passed since a gross one, likewise
 
     @classmethod
     def blank(cls, width: int) -> Self:
         unknown, zeros = np.full(width, np.nan), np.zeros(width)
-        return cls(unknown, unknown, unknown, zeros, zeros - 1, zeros)
+        return cls(unknown, unknown, unknown, zeros, zeros - 1, zeros, zeros + _ECHO_ROWS)
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,9 @@ class Norms:
             "stay": Statistic(_AT_REACH * stays / self.stays[states, None], states, n_states),
         }
         state, stay = np.outer([states[-1], stays[-1, 0]], np.ones(steps.shape[1]))
-        return found, Past(rows.given[-1], rows.cells[-1], kept[-1], stillness[-1], state, stay)
+        return found, Past(
+            rows.given[-1], rows.cells[-1], kept[-1], stillness[-1], state, stay, past.calm
+        )
 
 
 def _of_season(seasons: Effects, rows: Readings) -> Statistic:
@@ -128,6 +132,14 @@ def _of_season(seasons: Effects, rows: Readings) -> Statistic:
     errors = np.where(is_known, rows.cells - seasons(rows.context), np.nan)
     phases = (np.nan_to_num(clock) % period * PHASES // period).astype(np.int64) % PHASES
     return Statistic(errors, phases, PHASES)
+
+
+def echoes(distances: Floats, is_start: Flags, calm: Floats) -> Flags:
+    """The ordinary rows soon after a gross one, which still lifts the averages. Updates `calm`."""
+    is_gross = distances > _GROSS
+    rows = run_sums(1.0 + _ECHO_ROWS * is_start[:, None], is_gross, calm[:1])
+    calm[:] = rows[-1]
+    return np.asarray((rows < _ECHO_ROWS) & (distances < _ORDINARY))[:, 0]
 
 
 def is_repeat(given: Floats, last: Floats, is_start: Flags, rests: Floats) -> Flags:

@@ -24,7 +24,7 @@ class EventLog:
     def add(self, watched: Watched, row: int, time: Label) -> None:
         if watched.is_start:
             self.close()
-        if watched.alarm.alarm:
+        if watched.findings.hits(self._tracker.threshold)[0]:
             self._changes += self._tracker.add(Hit.of(watched.findings, 0, row, time))
         self._changes += self._tracker.reach(row + 1)
 

@@ -102,7 +102,7 @@ def _findings(fitted: FittedModel, data: Dataset, threshold: float) -> tuple[Fin
 
 
 def _changes(found: Findings, starts: Integers, threshold: float) -> Iterator[Change]:
-    tracker, rows, stretch = Tracker(threshold), np.flatnonzero(found.scores > threshold), 0
+    tracker, rows, stretch = Tracker(threshold), np.flatnonzero(found.hits(threshold)), 0
     for row, own in zip(rows.tolist(), np.searchsorted(starts, rows, "right"), strict=True):
         yield from tracker.reach(row) if own == stretch else tracker.close()
         yield from tracker.add(Hit.of(found, row, row, row))
