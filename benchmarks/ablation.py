@@ -31,8 +31,8 @@ PLANTED = ["stationary", "switching"]
 OTHER_VALUES = {
     "dependent_on_average": 1,
     "dependent_alone": 1,
-    "switch_cost": 4,
-    "dynamic_switch_cost": 6,
+    "switch_cost": 6,
+    "dynamic_switch_cost": 4,
     "timescale_factor": 1,
     "longest_timescale": 0.3,
     "short_window": 0.35,

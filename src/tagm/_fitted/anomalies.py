@@ -12,7 +12,7 @@ from tagm._alarms.events import Change, Event, Hit, Tracker
 from tagm._alarms.findings import Findings, Readings
 from tagm._alarms.sensitivity import least_offsets
 from tagm._data.dataset import Dataset
-from tagm._fitted.alarm_notices import on_monitor, on_context
+from tagm._fitted.alarm_notices import on_context, on_monitor
 from tagm._fitted.model import FittedModel
 from tagm._types import Integers
 

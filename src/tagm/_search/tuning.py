@@ -13,8 +13,8 @@ class Tuning:
     dependent_alone: float = 0.7
     plainly_dependent: float = 0.25  # by how much a rough fit's must exceed those
     # The jump model's cost of a switch: these nats, plus the logarithm of the timescale.
-    switch_cost: float = 6.0
-    dynamic_switch_cost: float = 4.0  # of an autoregression, whose errors are nearly independent
+    switch_cost: float = 4.0
+    dynamic_switch_cost: float = 6.0  # of an autoregression
     # Levels.
     timescale_factor: float = 1.5  # on the autocorrelation time of a rough fit's residuals
     longest_timescale: float = 0.6  # times the square root of the number of rows
