@@ -149,3 +149,9 @@ def test_examples_outside_the_usual_sample_are_seen():
         known[3_000 + np.flatnonzero(truth.states[3_000:] == state)[:5]] = 1 - state
     model = TAGM(2, n_init=1, lags=0, random_state=0).fit(truth.X, known=known)
     assert (model.labels_ == 1 - truth.states).mean() > 0.99
+
+
+def test_a_division_of_blocks_is_not_beaten_by_a_coarser_one_with_exact_switches():
+    rng, states = np.random.default_rng(0), np.arange(30_000) // 250 % 3
+    X = 1.5 * rng.normal(size=(3, 10))[states] + autocorrelated(30_000, 10, 0.8, rng)
+    assert adjusted_rand_score(states, TAGM(**QUICK).fit_predict(X)) > 0.95

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from tagm._search.regimes import explains_anything, is_too_brief, lasts, shows_regimes
+from tagm._search.regimes import explains_anything, is_too_brief, lasts, sharpened, shows_regimes
 from tagm._search.sample import Sample
 from tagm._search.tuning import TUNING
 from tagm._search.views.base import Candidate, RowView
@@ -112,12 +112,17 @@ class Comparison:
         if not (coder.is_exact and (coder.one_state.is_white or any(c.is_white for c in codes))):
             return None
         lasting = [at for at in allowed if lasts(self._paths[at], self.sample)]
+        # A code punishes a switch that is a row out, and the favourite may have seen only blocks.
+        paths, top = self._paths.copy(), int(self.merits.argmax())
+        paths[top] = sharpened(
+            paths[top], self.sample, int(self.candidates[top].view.timescale / 3)
+        )
         # Each state pays again, or one would be spent on the few rows around each switch.
         savings = [
-            coder.saving(self._paths[at]) / TUNING.gain_per_state ** self.candidates[at].n_states
+            coder.saving(paths[at]) / TUNING.gain_per_state ** self.candidates[at].n_states
             for at in lasting
         ]
-        if not lasting or not coder.code(self._paths[best := lasting[np.argmax(savings)]]).is_white:
+        if not lasting or not coder.code(paths[best := lasting[np.argmax(savings)]]).is_white:
             return None
         return best if shows_regimes(*self.candidates[best][:2]) else None
 
