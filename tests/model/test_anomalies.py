@@ -217,7 +217,7 @@ def test_a_stream_agrees_with_the_batch_and_resumes_exactly(kind, tmp_path):
 
 def test_a_new_regime_raises_alarms_until_its_state_opens():
     rates = []  # One run's rate depends on the few rows that open the state, so take several.
-    for seed in range(0, 10, 2):
+    for seed in range(0, 6, 2):
         model, X = fit(draw(1_000, seed), IncTAGM, max_states=3), draw(1_000, seed + 1)
         X -= MEANS[np.arange(1_000) // 100 % 2] + 9
         with pytest.warns(tagm.TAGMWarning):

@@ -14,7 +14,7 @@ _ANY = math.inf
 DESIGNS = (
     # One row is far from every state. Upper bounds keep a few wild rows from making a state deaf.
     Design("error", Kind.RANGE, 0.3, scales=(1.0, 3.0)),
-    Design("distance", Kind.RELATION, 0.4, is_signed=False, scales=(1.0, 3.0), centres=(-_ANY, 3.0)),
+    Design("distance", Kind.RELATION, 0.4, is_signed=False, scales=(1.0, 3.0), centres=(-_ANY, 3)),
     # The rows keep fitting their states badly, as a whole or in one variable.
     Design(
         "log distance", Kind.RELATION, 0.15, rate=0.1, is_signed=False,
@@ -24,11 +24,11 @@ DESIGNS = (
         "misfit", Kind.RELATION, 0.05, rate=0.1, is_signed=False,
         scales=(0.35, _ANY), centres=(0.0, _ANY), spreads=(0.3, _ANY), caution=0.7,
     ),
-    Design("residual", Kind.OFFSET, 0.2, rate=0.008, ceiling=6.5, caution=1.5),
+    Design("residual", Kind.OFFSET, 0.2, rate=0.008, ceiling=5.5, caution=1.5),
     # These ignore the states, so that no lasting fault can hide in a wide one.
     Design(
         "pooled distance", Kind.RELATION, 0.6, rate=0.1, is_signed=False,
-        clip=5.0, spreads=(0.0, 0.83),
+        clip=5.0, spreads=(0.0, 0.83), caution=0.15,
     ),
     Design("pooled residual", Kind.OFFSET, 0.05, rate=0.1, clip=6.0, spreads=(0.0, 0.8)),
     # These follow the rows through time.

@@ -14,7 +14,7 @@ from tagm._types import Flags, Floats, Integers
 
 MIN_ROWS = 10  # Of a state.
 
-_SAMPLE, _RUNS = Budget(6_144, 32_768, 2**18), 16
+_SAMPLE, _RUNS = Budget(6_144, 32_768, 2**19), 16
 _LEAST_STAYS = 4
 
 
