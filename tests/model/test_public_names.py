@@ -17,6 +17,7 @@ SERIES = """
     autoregression_ backtest bic edge_stability filter fit_predict from_params impute intercepts_
     compare_groups validate
     alternatives anomalies offsets_ visits predict_proba sample score_samples segments
+    events sensitivity
 """
 MEMBERS = {
     "TAGM": SHARED + SERIES,

@@ -42,6 +42,7 @@ def explained(
     culprits = np.where(is_level & is_gross, near.suspects, culprits)
     culprits = np.where(kinds == Kind.STAY, norms.marks[near.states], culprits)
 
+    # Of the kinds that fit, the most telling is set last.
     at = rows, culprits
     kinds[is_level] = np.where(has_offset, Kind.OFFSET, kinds)[is_level]
     kinds[is_level & is_gross] = Kind.RELATION

@@ -21,7 +21,7 @@ LEVELS = np.array([0.0, 0.05, 0.3, 0.7, 1.5, 2.3, 3.5, 4.6, 5.8, 6.9, 8.0, 9.2, 
 _TAILS = np.array([0.3, 0.1, 0.03, 0.01, 0.003, 0.001])
 _TAIL_ROWS = 5  # The fewest rows beyond a quantile that is trusted.
 _GROUP_ROWS = 30  # A group with fewer leans on the others.
-_LEASH = 1.75  # An average this far beyond the row begins anew, since a large fault has ended.
+_LEASH = 2.0  # An average this far beyond the row begins anew, since a large fault has ended.
 _MOST_OVER_GAUSSIAN = 2.0  # Of a limit.
 _SLOW = 0.06  # A lower rate sees offsets as small as the error in a fitted mean.
 
