@@ -74,10 +74,13 @@ def test_a_value_out_of_range():
     assert event.score == plant_model().anomalies(X)["score"].max()
 
 
-def test_a_brief_fault_ends_at_once():
+@pytest.mark.parametrize("value", [62.0, 3.4e38])
+def test_a_brief_fault_ends_at_once(value):
     X = plant(400, 2)
-    X.loc[220:223, "c"] += 12
-    assert only_event(plant_model(), X)[["start", "end", "kind"]].tolist() == [220, 223, "range"]
+    X.loc[220:223, "c"] = value
+    event = only_event(plant_model(), X)
+    assert (event.start, event.end, event.kind, event.actual) == (220, 223, "range", value)
+    assert event.expected == pytest.approx(50, abs=0.5)
 
 
 def test_a_broken_relation():

@@ -28,8 +28,8 @@ class Hit(NamedTuple):
 
     @classmethod
     def of(cls, found: Findings, at: int, row: int, time: Label) -> "Hit":
-        score, kind, variable, error, actual, _ = (each[at].item() for each in found)
-        return cls(row, time, score, kind, variable, actual - error, actual)
+        score, kind, variable, expected, _, actual, _ = (each[at].item() for each in found)
+        return cls(row, time, score, kind, variable, expected, actual)
 
 
 class Event(NamedTuple):

@@ -33,21 +33,22 @@ class Findings(NamedTuple):
     scores: Floats  # minus log10 of the p-value
     kinds: Integers
     culprits: Integers  # the variable most to blame; -1 in an empty row
-    errors: Floats  # how far the culprit is above its expected value
-    actual: Floats  # the culprit's value, as it was given
+    expected: Floats  # the culprit's value, as the model sees it
+    seen: Floats  # likewise
+    actual: Floats  # as it was given
     is_echo: Flags  # whether its score is only what is left of a fault that is over
 
     @classmethod
     def of(
-        cls, rows: Readings, scores: Floats, kinds: Integers, culprits: Integers, errors: Floats
+        cls, rows: Readings, scores: Floats, kinds: Integers, culprits: Integers, expected: Floats
     ) -> Self:
         """No gap is blamed: where every residual is zero, the first observed cell is."""
         numbers, missing = np.arange(len(scores)), np.isnan(rows.cells)
-        culprits = np.where(missing[numbers, culprits], missing.argmin(axis=1), culprits)
-        actual, is_echo = rows.given[numbers, culprits], np.zeros(len(scores), bool)
-        return cls(
-            scores, kinds, np.where(missing.all(axis=1), -1, culprits), errors, actual, is_echo
-        )
+        is_gap = missing[numbers, culprits]
+        culprits = np.where(is_gap, missing.argmin(axis=1), culprits)
+        seen, actual = rows.cells[numbers, culprits], rows.given[numbers, culprits]
+        culprits, is_echo = np.where(missing.all(axis=1), -1, culprits), np.zeros(len(scores), bool)
+        return cls(scores, kinds, culprits, np.where(is_gap, seen, expected), seen, actual, is_echo)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -57,6 +58,7 @@ class Findings(NamedTuple):
         """The rows that count towards an event."""
         return (self.scores > threshold) & ~self.is_echo
 
-    def stretched(self, gains: Floats) -> Self:
-        """With the errors in the user's units, given each row's gains."""
-        return self._replace(errors=self.errors * gains[np.arange(len(gains)), self.culprits])
+    def in_units(self, gains: Floats | None) -> Self:
+        """With `expected` in the user's units, given any gains that were taken off each row."""
+        own = 1.0 if gains is None else gains[np.arange(len(gains)), self.culprits]
+        return self._replace(expected=(self.actual - own * self.seen) + own * self.expected)

@@ -17,7 +17,7 @@ from tagm._alarms.residuals import Gaussians
 from tagm._alarms.statistics import Norms, Past, echoes
 from tagm._types import Floats
 
-_FARTHEST = 1e50  # Standard deviations, so that no square overflows.
+_FARTHEST = 1e9  # Standard deviations, so that a fill value leaves digits for the other cells.
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Monitor:
             return mean
         return np.asarray(self.centre + self.scale * states.means[place.states[0]])
 
-    def _check(self, rows: Readings, memory: Floats | None) -> tuple[Findings, Floats]:
-        rows = rows._replace(cells=standardised(rows.cells, self.centre, self.scale))
+    def _check(self, given: Readings, memory: Floats | None) -> tuple[Findings, Floats]:
+        rows = given._replace(cells=standardised(given.cells, self.centre, self.scale))
         memory = self.blank_memory if memory is None else memory.copy()
         norms, n_past = self.norms, len(Past._fields)
         near, whole = norms.places(rows.cells)
@@ -94,9 +94,9 @@ class Monitor:
         scores, names = _scores(self.charts, sizes), [each.design.statistic for each in self.charts]
         evidence = Evidence(rows.cells, near, statistics, dict(zip(names, sizes, strict=True)))
         kinds, culprits, errors = explained(evidence, self.charts, scores, norms)
-        found = Findings.of(
-            rows, scores.max(axis=0), kinds, culprits, errors * self.scale[culprits]
-        )
+        expected = rows.cells[np.arange(len(errors)), culprits] - errors
+        expected = self.centre[culprits] + self.scale[culprits] * expected
+        found = Findings.of(given, scores.max(axis=0), kinds, culprits, expected)
         is_echo = echoes(statistics["distance"].values, rows.is_start, Past(*memory[:n_past]).calm)
         return found._replace(is_echo=is_echo & (kinds <= Kind.OFFSET)), memory
 

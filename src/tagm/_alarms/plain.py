@@ -112,7 +112,8 @@ class PlainMonitor:
             kinds[is_drift] = Kind.OFFSET
         errors = residuals.conditional[states, np.arange(len(states)), culprits]
         errors = errors * self.states.conditional_spreads[states, culprits]
-        return Findings.of(rows, np.abs(log_p) / math.log(10), kinds, culprits, errors), averages
+        expected = rows.cells[np.arange(len(states)), culprits] - errors
+        return Findings.of(rows, np.abs(log_p) / math.log(10), kinds, culprits, expected), averages
 
     def lasting(self, cells: Floats) -> Floats:
         """The score that each row would settle at, if it went on."""

@@ -97,7 +97,7 @@ def _findings(fitted: FittedModel, data: Dataset, threshold: float) -> tuple[Fin
         for start in range(0, piece.n_rows, monitor.block_rows):
             stop = start + monitor.block_rows
             found, memory = monitor.check(rows.between(start, stop), memory)
-            parts.append(found.stretched(offsets.gains(numbers[start:stop])))
+            parts.append(found.in_units(offsets.gains(numbers[start:stop])))
     return Findings.joined(parts), series.sequence_starts
 
 

@@ -172,7 +172,7 @@ class Stream:
         context[CLOCK] = np.nan if given is None else given.context[CLOCK]
         rows = Readings(taken.row[None], row[None], context[None], np.array([taken.is_start]))
         found, memory = model.monitor.check(rows, self.memory)
-        found = found if taken.gains is None else found.stretched(taken.gains[None])
+        found = found.in_units(None if taken.gains is None else taken.gains[None])
         on_context(model, rows.context)
         result, self.memory = self._advance(taken, learn), memory
         if model.calibration.get() is None:
