@@ -1,6 +1,7 @@
 """What the charts watch, row by row. Cells are standardised here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,12 +11,13 @@ from tagm._alarms.findings import Readings
 from tagm._alarms.placing import Place
 from tagm._alarms.residuals import Gaussians
 from tagm._effects.model import CLOCK, Effects
-from tagm._types import Flags, Floats
+from tagm._types import Flags, Floats, Integers
 
 PHASES = 24  # The parts of the shortest season, each of which has its own scale.
 _FAR = 6.0  # Standard deviations. The way back from so far out is no jump.
 _GROSS = 5.0  # A row so far out is left out of the slow average, which would be slow to forget it.
-_SLACK = 0.2
+_ORDINARY, _ECHO_ROWS = 2.5, 25
+_SLACK = 0.2  # Of the spread of the states' means.
 _MEAN_ROOT = 0.822  # Of the size of a standard Gaussian.
 _AT_REACH = 3.3  # The size of a run that is as long as its reach: about that of an alarm.
 
@@ -29,11 +31,12 @@ class Past(NamedTuple):
     stillness: Floats  # (variables,): the surprise at how long each has kept its value
     state: Floats  # (variables,): the last row's, in every entry
     stay: Floats  # (variables,): how many rows that has lasted, likewise
+    calm: Floats  # (variables,): how many rows have passed since a gross one, likewise
 
     @classmethod
     def blank(cls, width: int) -> Self:
         unknown, zeros = np.full(width, np.nan), np.zeros(width)
-        return cls(unknown, unknown, unknown, zeros, zeros - 1, zeros)
+        return cls(unknown, unknown, unknown, zeros, zeros - 1, zeros, zeros + _ECHO_ROWS)
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,11 @@ class Norms:
     stillness: Floats  # (variables,): how much of that surprise is too much
     stays: Floats  # (states,): how many rows are too many
     seasons: Effects | None = None
+
+    @cached_property
+    def marks(self) -> Integers:
+        """For each state, the variable that sets it apart most."""
+        return np.asarray(np.abs(self.states.means).argmax(axis=1))
 
     def places(self, cells: Floats) -> tuple[Place, Place]:
         """Among the states; and among all rows, where a rare state is moved to the middle."""
@@ -99,8 +107,8 @@ class Norms:
         earlier = np.r_[int(past.state[0]), states[:-1]]
         is_new = (states != earlier) | is_start
         moving = np.where(is_new & self.moves[earlier, states], n_states, states), n_states + 1
-        is_empty = np.isnan(near.distances)[:, None]
-        stays = run_sums(np.ones((len(states), 1)), is_new[:, None] | is_empty, past.stay[:1])
+        is_unsure = np.isnan(rows.cells[np.arange(len(states)), self.marks[states]])
+        stays = run_sums(np.ones((len(states), 1)), (is_new | is_unsure)[:, None], past.stay[:1])
 
         is_still = is_repeat(rows.given, past.given, is_start, self.rests) & (steps == steps)
         stillness = run_sums(self.repeats[states], ~is_still, past.stillness)
@@ -112,7 +120,9 @@ class Norms:
             "stay": Statistic(_AT_REACH * stays / self.stays[states, None], states, n_states),
         }
         state, stay = np.outer([states[-1], stays[-1, 0]], np.ones(steps.shape[1]))
-        return found, Past(rows.given[-1], rows.cells[-1], kept[-1], stillness[-1], state, stay)
+        return found, Past(
+            rows.given[-1], rows.cells[-1], kept[-1], stillness[-1], state, stay, past.calm
+        )
 
 
 def _of_season(seasons: Effects, rows: Readings) -> Statistic:
@@ -122,6 +132,14 @@ def _of_season(seasons: Effects, rows: Readings) -> Statistic:
     errors = np.where(is_known, rows.cells - seasons(rows.context), np.nan)
     phases = (np.nan_to_num(clock) % period * PHASES // period).astype(np.int64) % PHASES
     return Statistic(errors, phases, PHASES)
+
+
+def echoes(distances: Floats, is_start: Flags, calm: Floats) -> Flags:
+    """The ordinary rows soon after a gross one, which still lifts the averages. Updates `calm`."""
+    is_gross = distances > _GROSS
+    rows = run_sums(1.0 + _ECHO_ROWS * is_start[:, None], is_gross, calm[:1])
+    calm[:] = rows[-1]
+    return np.asarray((rows < _ECHO_ROWS) & (distances < _ORDINARY))[:, 0]
 
 
 def is_repeat(given: Floats, last: Floats, is_start: Flags, rests: Floats) -> Flags:

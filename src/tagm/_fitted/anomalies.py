@@ -12,7 +12,7 @@ from tagm._alarms.events import Change, Event, Hit, Tracker
 from tagm._alarms.findings import Findings, Readings
 from tagm._alarms.sensitivity import least_offsets
 from tagm._data.dataset import Dataset
-from tagm._fitted.alarm_notices import on_monitor, on_stray_inputs
+from tagm._fitted.alarm_notices import on_monitor, on_context
 from tagm._fitted.model import FittedModel
 from tagm._types import Integers
 
@@ -87,7 +87,7 @@ def _findings(fitted: FittedModel, data: Dataset, threshold: float) -> tuple[Fin
     )
     series, offsets = fitted.adjusted(data, causal=True, given=given)
     on_monitor(fitted, threshold)
-    on_stray_inputs(fitted, context)
+    on_context(fitted, context)
     parts, memory = [], None
     for piece in series.pieces:
         numbers = piece.first + np.arange(piece.n_rows)
@@ -102,7 +102,7 @@ def _findings(fitted: FittedModel, data: Dataset, threshold: float) -> tuple[Fin
 
 
 def _changes(found: Findings, starts: Integers, threshold: float) -> Iterator[Change]:
-    tracker, rows, stretch = Tracker(threshold), np.flatnonzero(found.scores > threshold), 0
+    tracker, rows, stretch = Tracker(threshold), np.flatnonzero(found.hits(threshold)), 0
     for row, own in zip(rows.tolist(), np.searchsorted(starts, rows, "right"), strict=True):
         yield from tracker.reach(row) if own == stretch else tracker.close()
         yield from tracker.add(Hit.of(found, row, row, row))
