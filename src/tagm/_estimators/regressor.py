@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from tagm._data.arguments import Data, Known, Lengths, Targets
@@ -173,6 +172,8 @@ class TAGMRegressor(RegressorMixin, RegimeEstimator):
         targets = read_targets(in_order_of(X, y), inputs, self._target_columns())[0]
         true = np.concatenate([np.asarray(table.values, float) for table in targets.tables])
         predicted, scores = self.predict(X).reshape(true.shape), []
+        from sklearn.metrics import r2_score  # Slow to import, and only this needs it.
+
         for target, prediction in zip(true.T, predicted.T, strict=True):
             if (seen := ~np.isnan(target)).any():
                 weights = None if sample_weight is None else np.asarray(sample_weight)[seen]

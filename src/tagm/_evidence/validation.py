@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import adjusted_rand_score
 
 from tagm._compute.threads import parallel_map
 from tagm._data.dataset import Dataset
@@ -18,6 +17,7 @@ from tagm._fitted.model import FittedModel
 from tagm._fitting.sharing import SHARED, sharing
 from tagm._notices import progress
 from tagm._plan import Plan
+from tagm._series.partitions import adjusted_rands
 from tagm._types import Integers
 
 _N_SURROGATES = 19  # The fewest that allow a p-value of 0.05.
@@ -59,7 +59,7 @@ def validation_table(
     agreements, (one, other, *savings) = found[:_N_STARTS], found[_N_STARTS:]
     checks = [
         _regimes_check(refitter.saving(path), savings),
-        _halves_check(adjusted_rand_score(one, other), split),
+        _halves_check(_rand_index(one, other), split),
         _starts_check(float(np.mean(agreements))),
     ]
     if len(data.lengths) > 1:
@@ -159,7 +159,7 @@ def _agreement(refitter: Refitter, path: Integers, number: int, seed: int) -> fl
     """On autocorrelated rows the search needs no seed, so each start has other rows too."""
     rows = np.arange(math.ceil(number * _DROPPED * len(path)), len(path))
     other = replace(refitter, plan=replace(refitter.plan, seed=seed)).path(rows)
-    return float(adjusted_rand_score(path, other))
+    return _rand_index(path, other)
 
 
 def _run(jobs: Sequence[Callable[[], object]]) -> list:
@@ -169,3 +169,7 @@ def _run(jobs: Sequence[Callable[[], object]]) -> list:
         found.append(result)
         progress(f"refitted {len(found)} of {len(jobs)}")
     return found
+
+
+def _rand_index(path: Integers, other: Integers) -> float:
+    return float(adjusted_rands(path[None], other[None])[0, 0])
