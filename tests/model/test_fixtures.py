@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -79,3 +80,40 @@ def test_version_2(name):
             # A stream learns its waiting rows first, by the rules of the release that runs.
             is_learned = key == "means" or (key == "precisions" and isinstance(model, tagm.IncTAGM))
             assert_allclose(found, expected[key], atol=1e-2 if is_learned else 1e-6, err_msg=key)
+
+
+def results_3(model, rows):
+    events = model.events(rows)
+    found = {
+        "labels": model.labels_,
+        "edges": model.edges().select_dtypes("number"),
+        "path": model.predict(rows),
+        "scores": model.score_samples(rows),
+        "backtest": model.backtest(rows, 2).mean,
+        "states ahead": model.forecast(
+            rows[:-30], 30, future=rows if model.inputs else None
+        ).state_proba,
+        "quantile": model.backtest(rows).quantile(0.9),
+        "anomalies": model.anomalies(rows)["score"],
+        "events": events[["n_rows", "score", "expected", "actual"]].to_numpy(float),
+        "n_seasons": len(model.seasons_),
+    }
+    if isinstance(model, tagm.IncTAGM):
+        found["means"] = model.partial_fit(rows[-40:]).means_
+    return found
+
+
+def rows_3(name):
+    rows = pd.read_csv(FOLDER.with_name("version-3") / f"{name}.csv.gz", index_col=0)
+    return rows.set_axis(pd.to_datetime(rows.index))
+
+
+@pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
+@pytest.mark.parametrize("name", ["inputs", "schedule", "volatility", "scaled", "stream"])
+def test_version_3(name):
+    folder = FOLDER.with_name("version-3")
+    with np.load(folder / f"{name}.npz") as expected:
+        for key, found in results_3(tagm.load(folder / f"{name}.tagm"), rows_3(name)).items():
+            assert_allclose(
+                found, expected[key], atol=1e-2 if key == "means" else 1e-5, err_msg=key
+            )
