@@ -26,7 +26,7 @@ from tagm._search.tuning import TUNING
 from tagm._settings import settings_of
 
 PAGE = Path(__file__).with_name("ablation.md")
-PLANTED = ["stationary", "switching"]
+PLANTED, SERIES = ["stationary", "switching"], 3  # At most so many of each collection.
 # The others are set to 0, which switches them off.
 OTHER_VALUES = {
     "dependent_on_average": 1,
@@ -60,7 +60,7 @@ def score(series: Series) -> float:
 
 
 def main(folder: Path, write: bool) -> None:
-    data = {name: read(folder / name) for name in COLLECTIONS}
+    data = {name: read(folder / name)[:SERIES] for name in COLLECTIONS}
     for name, make in zip(PLANTED, (stationary, switching), strict=True):
         data[name] = [series for seed in range(2) for series in make(seed)]
 
@@ -76,9 +76,10 @@ def main(folder: Path, write: bool) -> None:
             other = OTHER_VALUES.get(name, 0)
             changes[f"`{name}` {value:g} to {other:g}"] = patch.object(TUNING, name, other)
 
-    usual, rows = scores(nullcontext()).drop(PLANTED), {}
+    unchanged, rows = scores(nullcontext()), {}
+    usual = unchanged.drop(PLANTED)
     for name, change in changes.items():
-        found = scores(change)
+        found = unchanged if name == "nothing" else scores(change)
         both = pd.DataFrame([usual, found.drop(PLANTED)])
         left_out = [both.loc[both.drop(columns=c).mean(axis=1).idxmax(), c] for c in both]
         real = {"labelled": both.loc[1].mean(), "chosen without the collection": np.mean(left_out)}

@@ -97,10 +97,13 @@ class Coder:
         whitener = self.code(one).whiteners[0, :, : self.n_variables]
         self._floor += _VARIANCE_FLOOR * (np.linalg.inv(whitener) ** 2).sum(axis=1)
         self._floor += rounding
-        self.one_state = self.code(one)
+        self.one_state, self._savings = self.code(one), dict[int, float]()
 
     def saving(self, path: Integers) -> float:
-        return self.one_state.length - self.code(path).length
+        """The comparison and the test for regimes ask for the same paths, so they are kept."""
+        if (key := hash(path.tobytes())) not in self._savings:
+            self._savings[key] = self.one_state.length - self.code(path).length
+        return self._savings[key]
 
     def code(self, path: Integers) -> Code:
         """The shortest among several ways in which states might differ."""
