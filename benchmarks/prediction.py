@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from labelled import COLLECTIONS
 from scipy.stats import multivariate_normal
 from sklearn.covariance import GraphicalLassoCV
 from sklearn.linear_model import Ridge
@@ -28,14 +29,14 @@ def collections(folder: Path) -> Iterator[tuple[str, list[np.ndarray]]]:
         table = pd.read_csv(file).drop(columns="label", errors="ignore").select_dtypes("number")
         # The alternatives cannot take gaps, and the errors need a truth.
         table = table.loc[:, table.isna().mean() < 0.5].dropna()
-        return table.to_numpy(float)
+        return table.loc[:, table[: int(FITTED_SHARE * len(table))].std() > 0].to_numpy(float)
 
     for each in sorted(path for path in folder.iterdir() if path.is_dir()):
         files = sorted(each.glob("*.csv.gz"))
         if each.name == "unlabelled":
             wanted = (file for file in files if not file.name.startswith("tennessee"))
             yield from ((file.name.removesuffix(".csv.gz"), [read(file)]) for file in wanted)
-        elif each.name != "tssb":
+        elif each.name in COLLECTIONS and each.name != "tssb":
             yield each.name, list(map(read, files))
 
 
