@@ -92,6 +92,8 @@ def test_the_clock_drives_the_transitions():
     on = model.labels_[is_on][5]
     assert model.forecast(X[:"2024-01-24 05:00"], 8).state_proba[-1, on] > 0.8
     assert model.forecast(X[:"2024-01-27 05:00"], 8).state_proba[-1, on] < 0.2
+    rows = X[:500].to_numpy()  # Without times, the plain chain is all there is.
+    assert_allclose(model.forecast(rows).state_proba[0], model.filter(rows)[-1] @ model.transmat_)
 
 
 def test_seasons_are_saved(weekly, tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 from tagm._chain.model import marginalize
 from tagm._data.arranging import clock_of
 from tagm._data.dataset import Dataset
-from tagm._effects.model import CLOCK, Effects
+from tagm._effects.model import CLOCK, Clock, Effects
 from tagm._fitted.model import FittedModel
 from tagm._forecasting.blend import Weights
 from tagm._forecasting.bounds import extremes, still_holding
@@ -51,8 +51,15 @@ class _Forecasting:
 
     @cached_property
     def transitions(self) -> DrivenTransitions | None:
-        """Those of the fit know nothing of a state that a stream has opened."""
-        return None if self.fitted.opened else self.outlook.transitions
+        """Those of the fit know nothing of a state that a stream has opened, and need the times."""
+        if (driven := self.outlook.transitions) is None or self.fitted.opened:
+            return None
+        lacks_times = driven.effects.periods and np.isnan(self.given_context[:, CLOCK]).any()
+        return None if lacks_times else driven
+
+    @cached_property
+    def given_context(self) -> Floats:
+        return self.data.context(self.fitted.is_timed)
 
     def context_for(self, effects: Effects) -> Floats:
         return self.fitted.context(self.data, self.given, effects)
@@ -101,7 +108,7 @@ class FromLastRow(_Forecasting):
     def state_probabilities(self) -> Floats:
         if (driven := self.transitions) is None:
             return self.forecaster.last_state_probabilities(self.horizon)
-        shares = driven.shares_at(self._context(driven.effects, 1))
+        shares = driven.shares_at(self._context(self.given_context, driven.effects.clock, 1))
         steps = [marginalize(self.forecaster.last_histories, shares.shape[1])]
         for step in range(self.horizon):
             steps.append(driven.advance(steps[-1], *shares[step : step + 2]))
@@ -120,24 +127,27 @@ class FromLastRow(_Forecasting):
             factors = volatility.decayed(latest, steps, self.fitted.predictor)
         if (blend := outlook.blend) is not None:
             count = min(int(self.forecaster.series.lengths[-1]), 2 * blend.n_past)
-            past, coming = np.split(self._context(blend.effects, count), [count])
+            past, coming = np.split(
+                self._context(self.context_for(blend.effects), blend.effects.clock, count), [count]
+            )
             left = self.given.gather(np.arange(n_rows - count, n_rows)) - blend.effects(past)
             seasonal = blend.lags.ahead(left, self.horizon) + blend.effects(coming)
             sizes = blend.size(coming, self.horizon) * np.sqrt(
                 blend.recent(left, np.array([count]), past)[-1]
             )
-        context = self._context(self.fitted.effects, 0) if self.fitted.effects else None
+        effects = self.fitted.effects
+        context = self._context(self.context_for(effects), effects.clock, 0) if effects else None
         centres = self._centres(self.predictive.means, rows, context, seasonal, steps)
         bounds = self._bounds(*extremes(self.given))
         return Distribution(
             centres, bounds, self.predictive, *self._errors(factors, rows, steps, sizes)
         )
 
-    def _context(self, effects: Effects, n_past: int) -> Floats:
+    def _context(self, past: Floats, clock: Clock, n_past: int) -> Floats:
         """Of so many of the last rows, and of the coming ones."""
-        past, coming = self.context_for(effects), self.coming.copy()
-        if np.isnan(coming[0, CLOCK]) or not effects.clock.is_timed:
-            coming[:, CLOCK] = past[-1, CLOCK] + effects.clock.step * np.arange(1, self.horizon + 1)
+        coming = self.coming.copy()
+        if np.isnan(coming[0, CLOCK]) or not clock.is_timed:
+            coming[:, CLOCK] = past[-1, CLOCK] + clock.step * np.arange(1, self.horizon + 1)
         return np.r_[past[len(past) - n_past :], coming]
 
 
@@ -192,7 +202,7 @@ class FromEveryRow(_Forecasting):
     def state_probabilities(self) -> Floats:
         if (driven := self.transitions) is None:
             return self.forecaster.state_probabilities(self.horizon)
-        shares = driven.shares_at(self.context_for(driven.effects))
+        shares = driven.shares_at(self.given_context)
         proba = marginalize(self.forecaster.histories, shares.shape[1])
         return driven.ahead(proba, shares, np.arange(len(proba)), self.horizon)
 
