@@ -36,8 +36,8 @@ def collections(folder: Path) -> Iterator[tuple[str, list[np.ndarray]]]:
         if each.name == "unlabelled":
             wanted = (file for file in files if not file.name.startswith("tennessee"))
             yield from ((file.name.removesuffix(".csv.gz"), [read(file)]) for file in wanted)
-        elif each.name in COLLECTIONS and each.name != "tssb":
-            yield each.name, list(map(read, files))
+        elif each.name in COLLECTIONS and (wide := [X for X in map(read, files) if X[0].size > 1]):
+            yield each.name, wide
 
 
 def with_past(X: np.ndarray, order: int) -> np.ndarray:

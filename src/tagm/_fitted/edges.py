@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def edges_of(fitted: FittedModel, **extra: Floats) -> pd.DataFrame:
     """With any extra columns, then the states' names, the intervals, and any mark of an input."""
     model = fitted.described
-    n_rows = np.zeros(1) if fitted.edge_rows is None else fitted.edge_rows
+    n_rows = np.zeros(1) if (known := fitted.edge_rows.get()) is None else known
     low, high = interval(partial_correlations(model), n_rows)
     table = edge_table(model, fitted.columns.names, **extra, low=low, high=high)
     last = ["low", "high"]

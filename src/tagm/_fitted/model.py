@@ -68,7 +68,7 @@ class FittedModel:
     baseline: Baseline | None = None
     regression: PooledRegression | None = None  # for a regressor on autocorrelated rows
     # (emitters, width, width): how many independent Gaussian rows each edge rests on, in effect
-    edge_rows: Floats | None = None
+    edge_rows: Lazy[Floats | None] = field(default_factory=lambda: Lazy.of(None))
     notes: Notes = field(default_factory=Notes)
 
     def __setstate__(self, values: dict[str, object]) -> None:
@@ -204,5 +204,7 @@ class FittedModel:
             outlook=Lazy(lambda: self.outlook.get().relabelled(states)),
             opened=tuple(np.flatnonzero(np.isin(states, self.opened)).tolist()),
             regression=self.regression and self.regression.relabelled(new),
-            edge_rows=None if self.edge_rows is None else new.per_emitter(self.edge_rows),
+            edge_rows=Lazy(
+                lambda: None if (old := self.edge_rows.get()) is None else new.per_emitter(old)
+            ),
         )

@@ -81,14 +81,14 @@ class Fitting:
 
     def fitted(self) -> FittedModel:
         plan, names = self.plan, self.data.columns.names
-        rows = spread_rows(self.data.n_rows, _CHECKED.rows(len(names)), _CHECKED_RUNS)
         check_statistics(self._columns, names, has_tails=plan.dof is not None)
-        check_columns(
-            self._context.given.gather(rows), names, self.data.tables[0].reading is not None
-        )
         if plan.warm is not None:
             found = self._labelled(self.search.resume(plan.warm.segmenter))
             return self._completed(found, {"state_counts": sorted(plan.warm.state_counts)})
+        rows = spread_rows(self.data.n_rows, _CHECKED.rows(len(names)), _CHECKED_RUNS)
+        check_columns(
+            self._context.given.gather(rows), names, self.data.tables[0].reading is not None
+        )
         found = self.states(best := self.search.divisions.best)
         if plan.known is None:
             notices.on_range(found.fit.model.shape, found.alpha, plan)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from tagm._compute.lazy import Lazy
 from tagm._compute.matrices import pair_units
 from tagm._emissions.densities import evaluate, filled_in
 from tagm._emissions.model import Emissions, Rows
@@ -36,20 +37,23 @@ class StateRows(NamedTuple):
     share: float  # of the emitter's information that the sample holds, at most
 
 
-def effective_rows(labelling: Labelling, description: Estimate[Family]) -> Floats:
+def effective_rows(labelling: Labelling, description: Estimate[Family]) -> Lazy[Floats | None]:
     """For each entry of each precision, how many independent Gaussian rows would fix it as well.
 
     That is `1 / variance` of the Fisher transform. It is 0 where nothing is known.
     """
     emissions = description.model.emissions
     count, width = emissions.means.shape
-    found = np.zeros((count, width, width))
-    for emitter, rows in enumerate(
-        state_rows(labelling, range(count), emissions.lags, _SAMPLE.rows(width))
-    ):
-        if len(rows.values) >= _LEAST_ROWS:
-            found[emitter] = _effective_rows(rows, emissions.select(np.array([emitter])))
-    return found
+    samples = list(state_rows(labelling, range(count), emissions.lags, _SAMPLE.rows(width)))
+
+    def worked_out() -> Floats:
+        found = np.zeros((count, width, width))
+        for emitter, rows in enumerate(samples):
+            if len(rows.values) >= _LEAST_ROWS:
+                found[emitter] = _effective_rows(rows, emissions.select(np.array([emitter])))
+        return found
+
+    return Lazy(worked_out)
 
 
 def interval(correlations: Floats, n_rows: Floats) -> tuple[Floats, Floats]:

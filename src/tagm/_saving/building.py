@@ -167,6 +167,7 @@ def stream_of(
     plain_monitor: PlainMonitor | None,
     averages: Floats | None,
     outlook: Outlook | None,
+    edge_rows: Floats | None,
     seasons: list[str | float],
     model: dict[str, Any],
     **position: Any,
@@ -188,6 +189,7 @@ def stream_of(
         outlier_limits=recent.outlier_limits,
         calibration=Lazy.of(monitor or plain_monitor),
         outlook=Lazy.of(outlook or Outlook()),
+        edge_rows=Lazy.of(edge_rows),
         seasons=Lazy.of(list(seasons)),
         **model,
     )
@@ -219,6 +221,7 @@ def stream_parts(stream: Stream) -> dict[str, Any]:
         "plain_monitor": None if has_charts else monitor,
         "averages": None if has_charts else stream.memory,
         "outlook": None if outlook.bounds is None else outlook,
+        "edge_rows": model.edge_rows.get(),
         "seasons": tuple(model.seasons.get()),
         "model": replace(model, given_names=tuple(model.names) if any(model.names) else ()),
     }

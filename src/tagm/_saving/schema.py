@@ -332,6 +332,7 @@ _FILE = Group(
     plain_monitor=Maybe(PLAIN_MONITOR.at("monitor"), shown_by="dof"),
     monitor=Maybe(MONITOR.at("charts")),
     outlook=Maybe(OUTLOOK),
+    edge_rows=Maybe(Array("emitters *i i")),
     seasons=Maybe(Plain(building.seasons_of, list), ()),
     model=Group(
         building.as_dict,
@@ -352,7 +353,6 @@ _FILE = Group(
         effects=Maybe(effects_field()),
         effect_sizes=Maybe(Array("context columns")),
         regression=Maybe(_REGRESSION.at("cautious")),
-        edge_rows=Maybe(Array("emitters *i i")),
         notes=Plain(dict),
     ).at(""),
     recent=Maybe(_rows_field()),
