@@ -85,7 +85,7 @@ def forecasting(model: TAGM, X: np.ndarray, split: int) -> dict[str, float]:
         "one step, over the last value": error / rms(X[split - 1 : -1] - later),
         "nats a cell over the VAR": np.mean(model.score_samples(X)[split:] - log_densities)
         / X.shape[1],
-        "cover of 90% intervals": np.mean((low < X[origins]) & (X[origins] < high)),
+        "cover of 90% intervals": np.mean((low <= X[origins]) & (X[origins] <= high)),
     }
 
 

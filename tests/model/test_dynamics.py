@@ -283,3 +283,11 @@ def test_samples_of_a_machine_that_idles_at_zero_have_its_spread():
     model = TAGM(random_state=0).fit(np.c_[load * running[:, None], rng.normal(size=3_000)])
     rows, states = model.sample(30_000, random_state=0)
     assert_allclose(rows[states == 1].std(axis=0), [5, 3, 1], rtol=0.1)
+
+
+def test_a_gap_is_never_filled_far_beyond_the_columns_values():
+    X = autocorrelated(2_000, 2, 0.9, np.random.default_rng(0))
+    X[:, 1] = X[:, 0] + 0.01 * X[:, 1]
+    model, later = TAGM(1, random_state=0).fit(X), X[:300].copy()
+    later[150] = 12, np.nan  # The first column's glitch is too small to count as a spike.
+    assert abs(model.impute(later)[150, 1] - X[150, 1]) < 2

@@ -19,6 +19,7 @@ from tagm._types import Flags, Floats, Integers
 
 _BAND_CELLS = 2**25  # The largest banded matrix; a longer sequence is solved in blocks.
 _MARGIN = 512  # Rows on each side that are solved along with a block, and then dropped.
+_BEYOND = 0.25  # Of a spike's limit, so five standard deviations or more.
 _REWEIGHTINGS = 1  # Extra solves, with Student-t weights.
 
 
@@ -43,7 +44,8 @@ def impute(
                 if spike_limits is None:
                     solved = fill(block)
                 else:
-                    solved = blend_with_interpolation(_without_spikes(block, spike_limits), fill)
+                    block = _without_spikes(block, spike_limits)
+                    solved = _tamed(blend_with_interpolation(block, fill), block, spike_limits)
                 gaps = np.isnan(cells[first:stop])
                 np.copyto(filled[first:stop], solved[first - low : stop - low], where=gaps)
     return filled
@@ -56,6 +58,15 @@ def _without_spikes(rows: Floats, limits: Floats) -> Floats:
     excess = np.maximum(rows - np.maximum(before, after), np.minimum(before, after) - rows)
     is_spike = (excess > limits).any(axis=1)
     return np.where(is_spike[:, None], np.nan, rows)
+
+
+def _tamed(filled: Floats, rows: Floats, spike_limits: Floats) -> Floats:
+    """A state that is given rows unlike its own can fill a gap far beyond all that was seen."""
+    margin = _BEYOND * spike_limits
+    is_wild = (filled < np.fmin.reduce(rows) - margin) | (filled > np.fmax.reduce(rows) + margin)
+    if not is_wild.any():
+        return filled
+    return np.where(is_wild, pd.DataFrame(rows).interpolate(limit_direction="both"), filled)
 
 
 def _smooth(emissions: Emissions, emitters: Integers, rows: Floats) -> Floats:
