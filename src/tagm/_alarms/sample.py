@@ -8,7 +8,7 @@ import numpy as np
 from tagm._alarms.findings import Readings
 from tagm._columns.statistics import ColumnStats
 from tagm._learning.labelling import Labelling
-from tagm._series.sampling import Budget, spread_rows
+from tagm._series.sampling import Budget, distinct, spread_rows
 from tagm._series.series import TimeSeries
 from tagm._types import Flags, Floats, Integers
 
@@ -39,7 +39,7 @@ def _chosen_rows(labelling: Labelling) -> tuple[Integers, Flags]:
     for emitter in np.flatnonzero(is_present & (counts < wanted)):
         own = np.flatnonzero(emitters == emitter)
         chosen.append(own[:: -(-len(own) // wanted)])
-    rows = np.unique(np.concatenate(chosen))
+    rows = distinct(np.concatenate(chosen))
     return rows, np.isin(rows, typical)
 
 
@@ -52,8 +52,11 @@ def sample_of(
     series, emitters = labelling.series.viewed(), _emitters(labelling)
     rows, is_typical = _chosen_rows(labelling)
     is_start = (np.diff(rows, prepend=-2) != 1) | np.isin(rows, series.sequence_starts)
-    cells = np.where(np.isin(rows, labelling.outliers)[:, None], np.nan, series.gather(rows))
-    readings = Readings(cells, given.gather(rows), context_at(rows), is_start)
+    cells = series.gather(rows)
+    raw = cells if labelling.series is given else given.gather(rows)
+    if len(labelling.outliers):
+        cells = np.where(np.isin(rows, labelling.outliers)[:, None], np.nan, cells)
+    readings = Readings(cells, raw, context_at(rows), is_start)
     stays = _too_long(emitters, series.sequence_starts)
     return Sample(readings, emitters[rows], is_typical, stays, columns.centre, columns.scale)
 

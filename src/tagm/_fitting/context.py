@@ -25,7 +25,7 @@ from tagm._learning.families.base import Estimate, Family
 from tagm._learning.labelling import Labelling
 from tagm._plan import Plan
 from tagm._series.offsets import Offsets
-from tagm._series.sampling import Budget, in_memory, run_lengths
+from tagm._series.sampling import Budget, distinct, in_memory, run_lengths
 from tagm._series.series import TimeSeries
 from tagm._types import Floats, Integers
 
@@ -82,7 +82,8 @@ class Context:
         """It keeps samples of the rows until it is wanted, and never the user's arrays."""
         latest, spread, calendar, plan = self._latest, self._spread, self.calendar, self.plan
         rows, series, ends = latest.numbers, labelling.series, extremes(self.given)
-        cells, lengths = series.gather(rows), run_lengths(series, rows)
+        cells = latest.cells if series is self.given else series.gather(rows)
+        lengths = run_lengths(series, rows)
         outliers = np.flatnonzero(np.isin(rows, labelling.outliers))
         path, segmenter, gains = labelling.path[rows], labelling.segmenter, offsets.gains(rows)
         free = Freedom(plan.chooses_lags, plan.dof is None, plan.seasons != [])
@@ -155,7 +156,7 @@ class Context:
         if count == n_rows:
             return self._latest
         places = np.arange(count) + np.random.default_rng(0).random(count)
-        return self._rows(np.unique((places * n_rows / count).astype(np.int64)))
+        return self._rows(distinct((places * n_rows / count).astype(np.int64)))
 
     def _rows(self, numbers: Integers) -> Rows:
         sequences = np.searchsorted(self.given.sequence_starts, numbers, "right") - 1

@@ -19,10 +19,10 @@ from tagm._learning.families.base import Estimate, Family
 from tagm._learning.labelling import Labelling
 from tagm._series.autocorrelation import autocorrelations
 from tagm._series.pieces import NO_ROWS
-from tagm._series.sampling import Budget, spread_rows
+from tagm._series.sampling import Budget, distinct, spread_rows
 from tagm._types import Floats, Integers
 
-_SAMPLE, _RUNS = Budget(1_024, 16_384, 2**17), 8  # Of each state.
+_SAMPLE, _RUNS = Budget(1_024, 4_096, 2**17), 8  # Of each state.
 _MANY_SEQUENCES, _FEWEST_UNITS, _MOST_UNITS = 8, 5, 40
 _BLOCK = 12  # Autocorrelation times.
 _LEAST_ROWS = 2 * _FEWEST_UNITS
@@ -90,7 +90,7 @@ def usable_rows(labelling: Labelling, emitters: Iterable[int], lags: int) -> lis
 def gathered(labelling: Labelling, rows: Sequence[Integers], lags: int) -> Iterator[Floats]:
     """`[row, past]` for each set of rows. The series is read once."""
     ages = np.arange(lags + 1)
-    wanted = np.unique(np.concatenate(rows)[:, None] - ages)
+    wanted = distinct(np.concatenate(rows)[:, None] - ages)
     cells = labelling.series.viewed().gather(wanted)
     for own in rows:
         places = wanted.searchsorted(own[:, None] - ages)

@@ -28,6 +28,12 @@ def spread_rows(n_total: int, n_rows: int, n_runs: int) -> Integers:
     return (firsts[:, None] + np.arange(length)).ravel()
 
 
+def distinct(rows: Integers) -> Integers:
+    """As `np.unique`, which hashes, and so is ten times slower on rows that are nearly in order."""
+    ordered = np.sort(rows, axis=None, kind="stable")
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
 def run_lengths(series: TimeSeries, rows: Integers) -> Integers:
     """The sorted rows as sequences: one ends wherever they skip a row, or the series' own ends."""
     begins = (np.diff(rows, prepend=-2) != 1) | np.isin(rows, series.sequence_starts)

@@ -229,7 +229,7 @@ def _less(effects: Callable[[Floats], Floats], piece: Piece, context: Floats) ->
 
 
 def _pick(piece: Piece, rows: Integers) -> Floats:
-    return piece.cells(rows[0], rows[-1] + 1)[rows - rows[0]]
+    return piece.cells(rows[0], rows[-1] + 1).take(rows - rows[0], axis=0)
 
 
 def _has_gaps(piece: Piece, names: Sequence[Hashable]) -> bool:
