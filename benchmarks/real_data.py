@@ -161,7 +161,7 @@ def main(options: argparse.Namespace, cache: Cache) -> None:
     scores = scores_of(results, [WITHOUT_K, WITH_K, "hmmlearn"])
     tables = {"real times": times(results), **peer_tables(results)}
     if options.peer_python:
-        tables["real race"] = race_e2usd(options.peer_python, options.folder, collections)
+        show("real race", race_e2usd(options.peer_python, options.folder, collections))
     for name, table in ({"real scores": with_mean(scores)} | tables).items():
         show(name, table)
 
