@@ -127,6 +127,8 @@ class Comparison:
         return best if shows_regimes(*self.candidates[best][:2]) else None
 
     def _is_sound(self, at: int) -> bool:
+        if self.accuracies is not None and self.sample.plan.counts[0] > 1:
+            return bool(self._is_allowed[at])  # The examples have tested it.
         # If the user has said that there are regimes, only a useless path is out.
         test = shows_regimes if self.sample.plan.counts[0] == 1 else explains_anything
         if at not in self._tested:
