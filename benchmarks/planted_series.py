@@ -25,6 +25,7 @@ def stationary(seed: int) -> Iterator[Series]:
         slow(noise, 0.5),
         slow(noise[:300, :4], 0.8),
         np.exp(slow(noise[:, :2], 0.9)),
+        np.exp(slow(noise[:, :1], 0.8)),
         slow(rng.standard_t(3, (N, 3)), 0.8),
         slow(rng.exponential(size=(N, 2)), 0.8),
         np.round(2 * slow(noise[:, :3], 0.95)),

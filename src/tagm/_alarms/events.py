@@ -8,7 +8,7 @@ from tagm._alarms.findings import Findings, Kind
 
 _DECISIVE = 2.0  # A row that scores so much over the threshold makes an event by itself,
 _ENOUGH_ROWS = 6  # and so do so many rows that raise alarms.
-_QUIET_ROWS = 10, 60  # An event ends after a quiet half as long as itself, within these bounds.
+_QUIET_ROWS = 20, 60  # An event ends after a quiet half as long as itself, within these bounds.
 _TAKEOVER_ROWS = 20  # A new variable that is blamed so often in a row has an event of its own.
 _FULL_VOTE = 20.0  # The score beyond which a row has no more say in what an event is.
 

@@ -83,7 +83,7 @@ class Refitter:
             np.unique(each, return_inverse=True)[1]
             for each in (path, np.repeat(commonest, self.lengths))
         )
-        coders = sample.coder, sample.ranked_coder
+        coders = sample.coder, sample.coder.ranked
         return Saving(*(each.saving(found) - max(each.saving(steady), 0.0) for each in coders))
 
 

@@ -67,21 +67,11 @@ class Code:
 
 
 class Coder:
-    """Codes the rows of one sample, for any path.
+    """Codes the rows of one sample, for any path."""
 
-    With `ranked`, it codes their normal scores, so that no state gains from a skewed distribution.
-    """
-
-    def __init__(
-        self,
-        rows: Floats,
-        positions: Integers,
-        complete: Flags,
-        rounding: float,
-        ranked: bool = False,
-    ) -> None:
+    def __init__(self, rows: Floats, positions: Integers, complete: Flags, rounding: float) -> None:
         """`positions` counts from each sequence's start. `complete` rows have no filled gap."""
-        self._rows = np.nan_to_num(_normal_scores(rows) if ranked else rows)
+        self._given, self._rows = (rows, positions, complete, rounding), np.nan_to_num(rows)
         n_rows, self.n_variables = rows.shape
         count = min(n_rows // _ROWS_PER_REGRESSOR, _MAX_REGRESSORS) // self.n_variables
         longest = max(int(np.median(positions)) // 2, 1)
@@ -98,6 +88,21 @@ class Coder:
         self._floor += _VARIANCE_FLOOR * (np.linalg.inv(whitener) ** 2).sum(axis=1)
         self._floor += rounding
         self.one_state, self._savings = self.code(one), dict[int, float]()
+
+    @cached_property
+    def ranked(self) -> "Coder":
+        """Of the rows' normal scores, in which no state gains from a skewed distribution."""
+        return Coder(_normal_scores(self._given[0]), *self._given[1:])
+
+    def robust_saving(self, path: Integers, per_switch: float) -> float:
+        """What is left of the saving if the noise may be skewed, or have heavy tails.
+
+        A path can then gain from the shape of the values, and by switching at large shocks.
+        """
+        if (saving := self.saving(path)) <= 0:
+            return saving
+        n_switches = np.count_nonzero(path[self.coded] != path[self.coded - 1])
+        return min(saving, self.ranked.saving(path) - per_switch * n_switches)
 
     def saving(self, path: Integers) -> float:
         """The comparison and the test for regimes ask for the same paths, so they are kept."""

@@ -12,7 +12,7 @@ from tagm._notices import progress
 from tagm._search.bic.selection import Selection, Trial
 from tagm._search.comparison import ALIKE, Comparison
 from tagm._search.examples import matched, with_examples
-from tagm._search.independence import are_independent
+from tagm._search.independence import are_independent, is_one_skewed_process
 from tagm._search.regimes import are_slices, beats_one_state, is_too_brief
 from tagm._search.sample import Sample
 from tagm._search.tuning import TUNING
@@ -118,8 +118,10 @@ class Divisions:
             return None
         best = next(self._by_bic(self._plain_view))
         if not is_asked and plan.chooses_lags and best.n_states > 1:
-            are_phases = sample.period > 1 and not beats_one_state(best.view, best.path)
-            if are_phases or are_slices(best.path, sample):
+            is_one = sample.period > 1 or is_one_skewed_process(best.path, sample)
+            if (is_one and not beats_one_state(best.view, best.path)) or are_slices(
+                best.path, sample
+            ):
                 return None
         if sample.plan.min_duration > 1 and is_too_brief(best.path, sample):
             return None

@@ -42,6 +42,18 @@ def are_independent(sample: Sample) -> bool:
     )
 
 
+def is_one_skewed_process(path: Integers, sample: Sample) -> bool:
+    """Whether an autoregression of the normal scores leaves white noise, and these states do not.
+
+    Enough states can slice such a process so finely that its rows seem independent.
+    """
+    return (
+        _are_dependent(sample.problem.standardized)
+        and not sample.coder.code(path).is_white
+        and sample.coder.ranked.one_state.is_white
+    )
+
+
 def _for_pilot(problem: Problem, n_states: int) -> Problem:
     """Few rows, and few columns, which range from the slowest to the fastest."""
     problem = replace(problem, timescale=1.0, ridge=np.maximum(problem.ridge, 1e-9))

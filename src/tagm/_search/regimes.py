@@ -14,21 +14,19 @@ _NEARLY_ALL, _MANY = 0.8, 0.2  # Shares of rows.
 def shows_regimes(view: View, path: Integers) -> bool:
     """Its states must last, and shorten the description of the rows by more than chance would.
 
-    That fails for a smooth cycle or a random walk. States do gain from skewed noise, so unless the
-    noise is Gaussian, they must shorten the description of the rows' normal scores too.
+    That fails for a smooth cycle or a random walk.
     """
-    return lasts(path, view.sample) and beats_one_state(view, path)
+    return lasts(path, view.sample) and beats_one_state(view, path, TUNING.shock_saving)
 
 
-def beats_one_state(view: View, path: Integers) -> bool:
-    sample, coder = view.sample, view.sample.coder
-    if sample.is_waveform and _are_phases(path, sample):
+def beats_one_state(view: View, path: Integers, per_switch: float = 0.0) -> bool:
+    if view.sample.is_waveform and _are_phases(path, view.sample):
         return False
-    if coder.saving(path) > TUNING.chance_saving and (
-        coder.one_state.is_gaussian or sample.ranked_coder.saving(path) > TUNING.chance_saving
-    ):
-        return True
-    return view.shows_regimes(path)
+    coder = view.sample.coder
+    saving = (
+        coder.saving(path) if coder.one_state.is_gaussian else coder.robust_saving(path, per_switch)
+    )
+    return saving > TUNING.chance_saving or view.shows_regimes(path)
 
 
 def explains_anything(view: View, path: Integers) -> bool:

@@ -147,16 +147,9 @@ class Sample:
 
     @cached_property
     def coder(self) -> Coder:
-        return self._coder(ranked=False)
-
-    @cached_property
-    def ranked_coder(self) -> Coder:
-        return self._coder(ranked=True)
-
-    def _coder(self, ranked: bool) -> Coder:
         complete = np.asarray(~np.isnan(self.problem.cells).any(axis=1))
         rows = self.components(_CODED_COLUMNS)
-        return Coder(rows, self.problem.positions, complete, self.rounding, ranked)
+        return Coder(rows, self.problem.positions, complete, self.rounding)
 
     def begins(self, path: Integers) -> Flags:
         """Which rows of a path begin a stay."""

@@ -79,11 +79,11 @@ class Windows(View):
         values = self._values[kept, -_TESTED_FEATURES:]
         values = values / np.maximum(values.std(axis=0), 1e-9)
         coder = Coder(values, positions[kept] // gap, kept[kept], 1e-9)
+        states = path[windows.centres[kept]]
         # Windows of whole cycles would be independent in one regime, which a shuffle can test.
-        is_slow = windows.period > 1 and windows.is_slow
-        return coder.saving(path[windows.centres[kept]]) > (
-            0.0 if is_slow else TUNING.chance_saving
-        )
+        if windows.period > 1 and windows.is_slow:
+            return coder.saving(states) > 0
+        return coder.robust_saving(states, TUNING.shock_saving) > TUNING.chance_saving
 
     @cached_property
     def _values(self) -> Floats:
