@@ -83,7 +83,8 @@ class Norms:
         distances = (near.distances[:, None] - 1) * root
         residuals = near.residuals / self.states.conditional_spreads[states]
         # A state seldom comes back at quite the same level, if states are far apart.
-        slack = np.hypot(self.states.conditional_spreads, _SLACK * self.states.means.std(axis=0))
+        apart = self.states.means[~self.is_rare].std(axis=0)
+        slack = np.hypot(self.states.conditional_spreads, _SLACK * apart)
         offsets = np.where(distances > _GROSS, np.nan, near.residuals / slack[states])
         return {
             "error": Statistic(near.errors / self.states.spreads[states], *own),

@@ -23,6 +23,11 @@ def room_to_wander(cells: Floats, states: Integers) -> Floats:
     # Long regimes are slow too. But within one, a change does not go on growing with the lag.
     along, loadings = cells @ directions, covariance @ directions
     growth = _change(along, states, lag) - _FLAT * _change(along, states, lag // 4)
+
+    # A column whose states are far apart must not get room on that scale by a chance likeness.
+    members = 1.0 * (states[:, None] == np.unique(states))
+    within = (cells - members @ (members.T @ cells / members.sum(axis=0)[:, None])).var(axis=0)
+    loadings *= np.sqrt(np.minimum(_ROOM * within / covariance.diagonal(), 1.0))[:, None]
     return np.asarray((loadings * np.clip(_GROWTH_ROOM * growth, 0.0, room)) @ loadings.T)
 
 
