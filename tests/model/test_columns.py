@@ -176,7 +176,7 @@ def test_all_kinds_at_once_with_gaps_in_a_file_and_on_dask(rng, tmp_path):
     X[rng.random(X.shape) < 0.05] = np.nan
     model = fit(pd.DataFrame(X))
     assert adjusted_rand_score(ALTERNATING, model.labels_) > 0.9
-    assert_allclose(model.means_[0], np.nanmean(X[model.labels_ == 0], axis=0), atol=0.2)
+    assert_allclose(model.means_[0], np.nanmean(X[model.labels_ == 0], axis=0), rtol=0.15, atol=0.1)
     model.save(tmp_path / "model.tagm")
     assert_array_equal(tagm.load(tmp_path / "model.tagm").predict(X), model.labels_)
     assert_array_equal(fit(da.from_array(X, chunks=(300, -1))).labels_, model.labels_)
