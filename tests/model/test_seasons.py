@@ -1,5 +1,7 @@
 """Seasons, a level that wanders, and transitions that follow the clock, against planted truths."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,6 +52,30 @@ def test_a_season_keeps_local_time_over_daylight_saving_and_a_hole():
     forecast = model.forecast(seen, 71).to_frame()
     assert np.abs(forecast["a"] - daily(forecast.index)).max() < NOISE
     assert_allclose(model.forecast(seen.tz_convert("UTC"), 71).mean, forecast)
+
+
+def through_a_file(X, date_format=None):
+    return tagm.read_table(io.StringIO(X.to_csv(date_format=date_format)))
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "America/New_York", "Australia/Adelaide"])
+@pytest.mark.parametrize("date_format", [None, "%d %b %Y %H:%M %z"])
+def test_the_offsets_in_a_file_give_its_seasons_local_time(zone, date_format, tmp_path):
+    X = cycles(240, zone, "2024-03-01")[["a"]]
+    seen = through_a_file(X[:"2024-04-30"], date_format)
+    assert str(seen.index.tz) == "UTC"
+    TAGM(1, random_state=0).fit(seen).save(tmp_path / "m.tagm")
+    latest = through_a_file(X["2024-09-10":"2024-10-25"], date_format)
+    forecast = tagm.load(tmp_path / "m.tagm").forecast(latest, 24 * 12).to_frame()
+    assert np.abs(forecast["a"] - daily(forecast.index.tz_convert(zone))).max() < 1.5 * NOISE
+
+
+def test_a_model_of_the_winter_follows_a_file_of_the_summer():
+    X = cycles(200, "Europe/Berlin", "2024-01-01")[["a"]]
+    model = TAGM(1, random_state=0).fit(through_a_file(X[:"2024-03-15"]))
+    summer = through_a_file(X["2024-06-01":])
+    assert model.anomalies(summer)["alarm"].mean() < 0.03
+    assert error(model.backtest(summer, 6).mean[24:], summer.to_numpy()[24:]) < 1.3 * NOISE
 
 
 def test_the_forecast_stays_at_a_level_that_has_wandered():

@@ -120,11 +120,23 @@ class Dataset(NamedTuple):
                 instants[first : first + len(times)] = times.asi8 * seconds_per_tick(times)
         return instants
 
+    def zone_of(self, table: Table) -> str | None:
+        """The model's, which knows the coming changes, unless the table's file kept other hours."""
+        if table.zone is None or table.times is None:
+            return self.columns.zone
+        times = as_index(table.times)
+        own, fitted = (local_seconds(times, each) for each in (table.zone, self.columns.zone))
+        return self.columns.zone if np.array_equal(own, fitted, equal_nan=True) else table.zone
+
     def context(self, is_timed: bool) -> Floats:
         """Each row's `[clock, *inputs]`. The clock is NaN where it is not wanted, or not known."""
         context = np.full((self.n_rows, 1 + len(self.columns.inputs)), np.nan)
-        for first, times in self.sequence_times() if is_timed else ():
-            context[first : first + len(times), CLOCK] = local_seconds(times, self.columns.zone)
+        if is_timed:
+            zones = [*map(self.zone_of, self.tables)]
+            stops = np.cumsum([table.values.shape[0] for table in self.tables])
+            for first, times in self.sequence_times():
+                zone = zones[stops.searchsorted(first, "right")]
+                context[first : first + len(times), CLOCK] = local_seconds(times, zone)
         if self.inputs is not None:
             context[:, CLOCK + 1 :] = self.inputs
         return context
@@ -207,7 +219,7 @@ def _of_variables(
             owner,
         )
     if expected is None:
-        columns = columns._replace(zone=zone_name(tables[0].times))
+        columns = columns._replace(zone=tables[0].zone or zone_name(tables[0].times))
     sizes = np.array([table.values.shape[0] for table in tables])
     given = None if lengths is None else checked_lengths(lengths, sizes)
     data = Dataset(tables, sizes if given is None else given, columns)

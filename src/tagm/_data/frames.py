@@ -50,6 +50,7 @@ class Table(NamedTuple):
     name: Hashable = None  # of the sequence
     is_timed: bool = False  # the reader took `times` for the time, even if they are plain numbers
     reading: Mapping[str, object] | None = None  # how the reader read its file
+    zone: str | None = None  # that its file's offsets showed, while `times` are in UTC
 
 
 def as_table(
@@ -79,9 +80,9 @@ def as_table(
     values = array_of(data, as_numbers) if is_dask(data) else as_numbers(data)
     is_timed = bool(about.get("tagm_reading", {}).get("time")) and times.name is not None
     names = list(data.columns) if named else None
-    return Table(
-        values, names, times, about.get("tagm_sequence"), is_timed, about.get("tagm_reading")
-    )
+    zone = about.get("tagm_zone") if str(getattr(times, "tz", None)) == "UTC" else None
+    name, reading = about.get("tagm_sequence"), about.get("tagm_reading")
+    return Table(values, names, times, name, is_timed, reading, zone)
 
 
 def as_pandas(data: Any, flat: bool = False) -> Any:

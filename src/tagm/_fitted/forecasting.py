@@ -157,7 +157,7 @@ def coming_context(
     """Without coming `inputs`, they keep their last values."""
     context = np.full((horizon, 1 + len(data.columns.inputs)), np.nan)
     if (clock := None if times is None else clock_of(times)) is not None:
-        context[:, CLOCK] = local_seconds(clock, data.columns.zone)
+        context[:, CLOCK] = local_seconds(clock, data.zone_of(data.tables[-1]))
     if data.inputs is not None:
         context[:, CLOCK + 1 :] = data.inputs[-1] if inputs is None else inputs
     return context

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timezone
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,8 @@ class Circumstances(NamedTuple):
         if time is None or not model.is_timed:
             return cls(np.r_[np.nan, inputs])
         instant = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-        if time.tzinfo and model.columns.zone:
+        has_own_offset = isinstance(time.tzinfo, timezone) and time.utcoffset()
+        if time.tzinfo and model.columns.zone and not has_own_offset:
             time = pd.Timestamp(time).tz_convert(model.columns.zone)
         local = (time.replace(tzinfo=None) - MONDAY).total_seconds()
         return cls(np.array([local, *inputs]), instant)

@@ -203,7 +203,11 @@ def read_series(grid: Grid, options: ReadOptions, known: str | None, notices: li
     if options.remembered:
         texts = dict(zip(options.categories, texts.values(), strict=True))
     found = replace(roles.options, columns=(*names, *texts), categories=tuple(texts))
-    return _split(table, texts, roles.group_names, found, notices)
+    reading = _split(table, texts, roles.group_names, found, notices)
+    if roles.clock and roles.clock.zone:
+        for frame in reading.sequences:
+            frame.attrs["tagm_zone"] = roles.clock.zone
+    return reading
 
 
 def _read_grid(data: bytes, options: ReadOptions, notices: list[str]) -> Grid:

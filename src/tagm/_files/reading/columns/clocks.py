@@ -24,6 +24,7 @@ from tagm._files.reading.columns.parts import (
     join_time_of_day,
     parts_in_order,
 )
+from tagm._files.reading.columns.zones import zone_of
 from tagm._files.reading.grid import is_textual, sample
 from tagm._files.reading.options import flag
 from tagm._files.reading.wording import list_names
@@ -47,6 +48,7 @@ class Clock:
     index: pd.Index
     date_order: str | None = None
     reading: str = ""  # how the cells were understood, where that is not obvious
+    zone: str | None = None  # of the clock on the wall, where offsets put `index` in UTC
 
 
 def find_time_columns(columns: Columns, dated: list[str], kinds: Kinds) -> list[str]:
@@ -167,9 +169,10 @@ def _read_column(columns: Columns, name: str, order: str | None, after_date: boo
         return Clock(pd.Index(cells.to_pandas()))
     if holds_times(cells):
         times, order = parse_times(cells.combine_chunks(), order or order_named(name))
-        if order:
-            return Clock(times, order, f"read {ORDER_NAMES[order]}")
-        return Clock(times, reading="in UTC" if getattr(times, "tz", None) else "")
+        if not (isinstance(times, pd.DatetimeIndex) and times.tz):
+            return Clock(times, order, f"read {ORDER_NAMES[order]}" if order else "")
+        reading = f"read {ORDER_NAMES[order]}" if order else "in UTC"
+        return Clock(times, order, reading, zone_of(cells, times))
     values = columns.values(name)
     values = np.where(np.isinf(values), np.nan, values)
     dates = as_dates(name, values)

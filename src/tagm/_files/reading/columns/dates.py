@@ -67,21 +67,29 @@ def _part(parts: pa.StructArray, name: str) -> pa.Array:
     return pc.if_else(pc.equal(part, ""), None, part)
 
 
+def minutes_east(cells: pa.Array) -> np.ndarray:
+    """Each cell's offset from UTC, or 0 if it gives none."""
+    return _offsets(split_times(cells))
+
+
+def _offsets(parts: pa.StructArray) -> np.ndarray:
+    hours, minutes = (np.nan_to_num(_number(parts, name)) for name in ("east", "east_minute"))
+    return np.asarray(60 * hours + np.copysign(minutes, hours))
+
+
+def _number(parts: pa.StructArray, name: str) -> np.ndarray:
+    digits = pc.replace_substring(_part(parts, name), ",", ".")
+    return np.asarray(digits.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
 def _clock(parts: pa.StructArray) -> pd.TimedeltaIndex:
     """The time since midnight, in UTC if an offset is given."""
-
-    def number(name: str) -> np.ndarray:
-        digits = pc.replace_substring(_part(parts, name), ",", ".")
-        return digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
-
     half = pc.utf8_slice_codeunits(pc.struct_field(parts, "half"), 0, 1).fill_null("")
     morning, afternoon = (np.asarray(pc.equal(half, letter)) for letter in "ap")
-    hour = number("hour")
+    hour = _number(parts, "hour")
     hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
-    second, east, east_minute = (
-        np.nan_to_num(number(name)) for name in ("second", "east", "east_minute")
-    )
-    minutes = 60 * (hour - east) + number("minute") - np.copysign(east_minute, east)
+    minutes = 60 * hour + _number(parts, "minute") - _offsets(parts)
+    second = np.nan_to_num(_number(parts, "second"))
     return pd.TimedeltaIndex(np.round((60 * minutes + second) * 1e6).astype("timedelta64[us]"))
 
 
