@@ -1,6 +1,7 @@
 """Seasons, a level that wanders, and transitions that follow the clock, against planted truths."""
 
 import io
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from slow_series import autocorrelated, error
 
 import tagm
 from tagm import TAGM
+from tagm._forecasting.transitions import DrivenTransitions
 
 pytestmark = pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
 
@@ -36,6 +38,12 @@ def test_an_array_has_seasons_in_rows_and_may_begin_anywhere():
     model = TAGM(1, random_state=0).fit(X[:1_300])
     assert model.seasons_ == [24]
     assert error(model.forecast(X[607:1_500], 48).mean, X[1_500:1_548]) < 1.35 * NOISE
+
+
+def test_many_columns_do_not_find_a_season_by_chance():
+    times, rng = pd.date_range("2024", periods=24 * 28, freq="h"), np.random.default_rng(0)
+    frames = (pd.DataFrame(autocorrelated(len(times), 40, 0.5, rng), times) for _ in range(6))
+    assert sum(bool(TAGM(1, lags=1).fit(X).seasons_) for X in frames) <= 1
 
 
 def test_a_series_without_a_cycle_has_no_season():
@@ -120,6 +128,39 @@ def test_the_clock_drives_the_transitions():
     assert model.forecast(X[:"2024-01-27 05:00"], 8).state_proba[-1, on] < 0.2
     rows = X[:500].to_numpy()  # Without times, the plain chain is all there is.
     assert_allclose(model.forecast(rows).state_proba[0], model.filter(rows)[-1] @ model.transmat_)
+
+
+def test_the_mean_knows_both_the_schedule_and_a_day_off(tmp_path):
+    rng, times = np.random.default_rng(0), pd.date_range("2024", periods=48 * 60, freq="30min")
+    works = np.repeat(np.resize([1, 1, 0, 1, 1, 1, 0, 1, 1, 0, 1], 60), 48)
+    is_on = works * times.hour.isin(range(6, 18))
+    X = pd.DataFrame(autocorrelated(len(times), 2, 0.6, rng) + 10 * is_on[:, None], times)
+    TAGM(2, random_state=0).fit(X).save(tmp_path / "m.tagm")
+    model = tagm.load(tmp_path / "m.tagm")
+    for origin, level in ("2024-02-15 17:00", 0), ("2024-02-15 09:00", 10), ("2024-02-16 09:00", 0):
+        forecast = model.forecast(X[:origin], 4)
+        assert_allclose(forecast.mean[-1], level, atol=2)
+        assert_allclose(forecast.mean[-1], forecast.state_proba[-1] @ model.means_, atol=2)
+        at = X.index.get_loc(origin) + 4
+        assert_allclose(model.backtest(X, 4).mean[at], forecast.mean[-1], atol=1e-6)
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 7, 12, 60])
+def test_far_states_are_those_of_one_step_after_another(horizon, monkeypatch):
+    monkeypatch.setattr("tagm._forecasting.transitions._BLOCK_CELLS", 150)
+    rng = np.random.default_rng(0)
+    matrix, shares, proba = (rng.dirichlet(np.ones(3), n) for n in (3, 50, 50))
+    driven = DrivenTransitions(None, shares[0], matrix)
+    steps = driven.matrices(shares[np.minimum(np.arange(51 + horizon), 49)])
+    expected = [reduce(np.matmul, steps[at : at + horizon], proba[at]) for at in range(50)]
+    assert_allclose(driven.ahead(proba, shares, [3, horizon])[1], expected)
+    assert_allclose(steps.sum(axis=2), 1)
+
+
+def test_days_that_are_far_apart_make_no_week():
+    X = cycles(30)
+    X = X[X.index.day.isin([2, 11, 26])] + np.repeat([0, 3, -2], 24)[:, None]
+    assert "7D" not in TAGM(1).fit(X).seasons_
 
 
 def test_seasons_are_saved(weekly, tmp_path):

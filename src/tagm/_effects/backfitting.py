@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigh
 
 from tagm._effects.model import Clock, Effects, Term
 from tagm._types import Floats, Integers
 
-_FOLDS, _MAX_SWEEPS = 6, 60
+_FOLDS, _MAX_SWEEPS, _MAX_CHANGES = 6, 60, 4
 _SMOOTHING = np.array([1e-3, 0.03, 1.0, 30.0, 1e3, 3e4])  # Times the rows for each knot.
 _RIDGE = 1e-6
 
@@ -108,42 +109,70 @@ def _backfit(
     grams, crosses = (
         np.concatenate([each.sum(axis=0) - each, each.sum(axis=0)[None]]) for each in folds[:2]
     )
-    inverses = [
-        np.linalg.inv(grams[:, span, span] + _penalties(term, folds.n_rows)[:, None])
+    smoothers = [
+        _Smoother.of(term, grams[:, span, span], folds.n_rows)
         for term, span in zip(terms, spans, strict=True)
     ]
     values, columns = np.zeros(crosses.shape), np.arange(crosses.shape[2])
+    choices, n_changes = np.zeros((2, len(terms), len(columns)), int)  # A choice of -1 is none.
     for _ in range(_MAX_SWEEPS if len(terms) > 1 else 1):
         before = values[-1].copy()
-        for span, inverse in zip(spans, inverses, strict=True):
+        for at, (span, smoother) in enumerate(zip(spans, smoothers, strict=True)):
             values[:, span] = 0.0
-            tried = inverse @ (crosses[:, span] - grams[:, span] @ values)
+            tried = smoother(crosses[:, span] - grams[:, span] @ values)
             left = folds.crosses[:, span] - folds.grams[:, span] @ values[:-1]
-            own = tried[:, :-1]
-            gains = (own * (2 * left - folds.grams[:, span, span] @ own)).sum(axis=2)
-            best = gains.sum(axis=1).argmax(axis=0)
-            gains = gains[best, :, columns]
             explained = (values[-1] * (2 * crosses[-1] - grams[-1] @ values[-1])).sum(axis=0)
-            least = np.maximum(
-                evidence.share
-                * np.maximum(folds.squares - explained, 1e-9 * folds.squares + 1e-300),
-                evidence.standard_errors * gains.std(axis=1, ddof=1) * np.sqrt(_FOLDS),
-            )
-            values[:, span] = tried[best, :, :, columns].transpose(1, 2, 0) * (gains.sum(1) > least)
+            squares = np.maximum(folds.squares - explained, 1e-9 * folds.squares + 1e-300)
+            best = _best(tried[:-1], left, folds.grams[:, span, span], squares, evidence)
+            # Terms that overlap could trade their choices for ever.
+            best = np.where(n_changes[at] < _MAX_CHANGES, best, choices[at])
+            n_changes[at] += best != choices[at]
+            choices[at], values[:, span] = best, tried[:, :, best, columns] * (best >= 0)
         change = values[-1] - before
-        if ((change * (grams[-1] @ change)).sum(axis=0) <= 1e-7 * folds.squares).all():
+        if ((change * (grams[-1] @ change)).sum(axis=0) <= 1e-6 * folds.squares).all():
             break
     return values[-1]
 
 
-def _penalties(term: Term, n_rows: int) -> Floats:
-    """On the bends of a curve, or on the sizes of a category's effects; at each smoothness."""
+def _best(
+    tried: Floats, left: Floats, grams: Floats, squares: Floats, evidence: Evidence
+) -> Integers:
+    """For each column, the smoothness that gains most on the folds; or -1 if that is too little."""
+    fitted = (grams @ tried.reshape(*tried.shape[:2], -1)).reshape(tried.shape)
+    gains = (tried * (2 * left[:, :, None] - fitted)).sum(axis=1)
+    best = gains.sum(axis=0).argmax(axis=0)
+    gains = gains[:, best, np.arange(len(best))]
+    doubt = evidence.standard_errors * gains.std(axis=0, ddof=1) * np.sqrt(_FOLDS)
+    return np.where(gains.sum(axis=0) > np.maximum(evidence.share * squares, doubt), best, -1)
+
+
+class _Smoother(NamedTuple):
+    """One term's penalised least squares, in the basis that makes every smoothness diagonal."""
+
+    bases: Floats  # (fits, knots, knots)
+    shrinkage: Floats  # (fits, knots, smoothnesses)
+
+    @classmethod
+    def of(cls, term: Term, grams: Floats, n_rows: int) -> "_Smoother":
+        rough, size = _roughness(term), len(term.knots)
+        penalty, ridge = n_rows / size * rough.T @ rough, n_rows / size * _RIDGE * np.eye(size)
+        shares, bases = zip(*(eigh(penalty, each + penalty + ridge) for each in grams), strict=True)
+        shrinkage = 1 / (1 + np.clip(shares, 0, 1)[:, :, None] * (_SMOOTHING - 1))
+        return cls(np.array(bases), shrinkage)
+
+    def __call__(self, crosses: Floats) -> Floats:
+        """Of shape (fits, knots, smoothnesses, columns)."""
+        shrunk = self.shrinkage[..., None] * (self.bases.mT @ crosses)[:, :, None]
+        return np.asarray(self.bases @ shrunk.reshape(*shrunk.shape[:2], -1)).reshape(shrunk.shape)
+
+
+def _roughness(term: Term) -> Floats:
+    """From a term's values to the bends of its curve, or to the sizes of a category's effects."""
     eye = np.eye(len(term.knots))
     if term.period:
-        rough = np.roll(eye, 1, axis=0) - 2 * eye + np.roll(eye, -1, axis=0)
-    elif term.is_category:
-        rough = eye / 10
-    else:
-        widths = np.diff(term.knots)[:, None]
-        rough = np.diff(np.diff(eye, axis=0) / widths, axis=0) * np.minimum(widths[1:], widths[:-1])
-    return n_rows / len(eye) * (_SMOOTHING[:, None, None] * (rough.T @ rough) + _RIDGE * eye)
+        return np.roll(eye, 1, axis=0) - 2 * eye + np.roll(eye, -1, axis=0)
+    if term.is_category:
+        return eye / 10
+    widths = np.diff(term.knots)[:, None]
+    bends = np.diff(np.diff(eye, axis=0) / widths, axis=0)
+    return np.asarray(bends * np.minimum(widths[1:], widths[:-1]))

@@ -20,7 +20,7 @@ _DAY = 86_400.0
 _CALENDAR = _DAY, 7 * _DAY, YEAR
 _UNITS = {"D": _DAY, "h": 3_600, "min": 60, "s": 1}
 _LEAST_CYCLES, _LEAST_OTHER_CYCLES = 1.9, 4
-_MAX_SEASONS = 3
+_MAX_SEASONS, _PARTS = 3, 28
 _LEAST_RISE = 0.02  # Of the mean autocorrelation, for a cycle to be worth a test.
 
 
@@ -44,7 +44,7 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
     found: list[float] = []
     spread, latest = (each._replace(cells=winsorized(each.cells)) for each in (spread, latest))
 
-    def is_season(period: float, evidence: Evidence = STRONG) -> bool:
+    def is_season(period: float, n_tried: int, n_rows: int) -> bool:
         nonlocal spread, latest
         if any(abs(period / each - 1) < 0.05 for each in found):
             return False
@@ -52,28 +52,35 @@ def find_seasons(spread: Rows, latest: Rows, clock: Clock) -> list[float]:
             [season_term(period, clock)],
             spans_of(period, spread.context, spread.sequences),
         )
+        evidence = _beyond_chance(period / clock.step, latest.cells, n_tried, n_rows)
         if effects := fit_effects(clock, terms, spread.context, spread.cells, groups, evidence):
             found.append(period)
             spread, latest = spread.less(effects), latest.less(effects)
         return bool(effects)
 
-    span = np.ptp(spread.context[:, CLOCK])
     for period in _CALENDAR if clock.is_timed else ():
-        if period >= 2 * clock.step and span >= _LEAST_CYCLES * period:
-            is_season(period)
+        if period >= 2 * clock.step and _visits(period, spread, clock) >= _LEAST_CYCLES:
+            is_season(period, len(_CALENDAR), int(spread.numbers[-1]) + 1)
     while len(found) < _MAX_SEASONS:
-        tried = ((rows, _beyond_chance(rows, latest.cells)) for rows in _cycles(latest.cells))
-        if not any(is_season(rows * clock.step, evidence) for rows, evidence in tried):
+        count = len(latest.cells)
+        if not any(is_season(rows * clock.step, count, count) for rows in _cycles(latest.cells)):
             break
     return sorted(found)
 
 
-def _beyond_chance(period: float, cells: Floats) -> Evidence:
-    """The best of all periods explains 2 log(n) / n of white noise, and more of slow noise."""
+def _visits(period: float, rows: Rows, clock: Clock) -> float:
+    """How often a part of the cycle comes round, if at all. Holes make it less than the span."""
+    n_parts = min(int(period / clock.step), _PARTS)
+    parts = np.unique(rows.context[:, CLOCK] * n_parts // period)
+    return len(parts) / len(np.unique(parts % n_parts))
+
+
+def _beyond_chance(period: float, cells: Floats, n_tried: int, n_rows: int) -> Evidence:
+    """The best of m periods and columns explains 2 log(m) / n of white noise, and more of slow."""
     rows = standard_scores(cells)
     memory = (rows[1:] * rows[:-1]).sum(axis=0) / np.maximum((rows**2).sum(axis=0), 1e-300)
     power = (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(2 * np.pi / period))
-    chance = 3 * np.log(cells.size) / len(cells) * max(np.median(power), 1.0)
+    chance = 3 * np.log(n_tried * cells.shape[1]) / n_rows * max(np.median(power), 1.0)
     return STRONG._replace(share=float(np.clip(chance, STRONG.share, 0.5)))
 
 

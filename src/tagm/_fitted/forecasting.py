@@ -1,7 +1,9 @@
 """A forecast, put together from the predictor and the outlook: from the last row, or from each."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -28,7 +30,7 @@ from tagm._types import Floats, Integers
 
 
 @dataclass(frozen=True)
-class _Forecasting:
+class _Forecasting(ABC):
     fitted: FittedModel
     data: Dataset
     horizon: int
@@ -64,6 +66,13 @@ class _Forecasting:
     def context_for(self, effects: Effects) -> Floats:
         return self.fitted.context(self.data, self.given, effects)
 
+    @abstractmethod
+    def state_probabilities(self) -> Floats: ...
+
+    @abstractmethod
+    def _undriven(self) -> Floats:
+        """The probabilities of the states under the predictor's own chain."""
+
     def _centres(
         self,
         means: Floats,
@@ -73,6 +82,9 @@ class _Forecasting:
         steps: Integers,
     ) -> Floats:
         """From the predictor's means, the levels of these rows and the effects of this context."""
+        state_means = self.outlook.transitions.means if self.outlook.transitions else None
+        if state_means is not None and self.transitions is not None:
+            means = means + (self.state_probabilities() - self._undriven()) @ state_means
         centres, effects = self.adjusted[1].restored(means, rows), self.fitted.effects
         if effects is not None and context is not None:
             centres += effects(context)
@@ -107,12 +119,13 @@ class FromLastRow(_Forecasting):
 
     def state_probabilities(self) -> Floats:
         if (driven := self.transitions) is None:
-            return self.forecaster.last_state_probabilities(self.horizon)
+            return self._undriven()
         shares = driven.shares_at(self._context(self.given_context, driven.effects.clock, 1))
-        steps = [marginalize(self.forecaster.last_histories, shares.shape[1])]
-        for step in range(self.horizon):
-            steps.append(driven.advance(steps[-1], *shares[step : step + 2]))
-        return np.array(steps[1:])
+        last = marginalize(self.forecaster.last_histories, shares.shape[1])
+        return np.array([*accumulate(driven.matrices(shares), np.matmul, initial=last)][1:])
+
+    def _undriven(self) -> Floats:
+        return self.forecaster.last_state_probabilities(self.horizon)
 
     def distribution(self) -> Distribution:
         n_rows, steps, outlook = self.data.n_rows, np.arange(1, self.horizon + 1), self.outlook
@@ -201,10 +214,13 @@ class FromEveryRow(_Forecasting):
 
     def state_probabilities(self) -> Floats:
         if (driven := self.transitions) is None:
-            return self.forecaster.state_probabilities(self.horizon)
+            return self._undriven()
         shares = driven.shares_at(self.given_context)
         proba = marginalize(self.forecaster.histories, shares.shape[1])
-        return driven.ahead(proba, shares, np.arange(len(proba)), self.horizon)
+        return driven.ahead(proba, shares, [self.horizon])[0]
+
+    def _undriven(self) -> Floats:
+        return self.forecaster.state_probabilities(self.horizon)
 
     @cached_property
     def centres(self) -> Floats:

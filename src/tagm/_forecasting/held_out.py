@@ -8,6 +8,7 @@ import numpy as np
 
 from tagm._chain.model import Chain, normalized
 from tagm._effects.seasons import Rows
+from tagm._forecasting.transitions import DrivenTransitions
 from tagm._inference.prediction.forecaster import Forecaster
 from tagm._learning.families.base import MIN_ROWS, Estimate, Family
 from tagm._learning.families.dynamics import Dynamics
@@ -71,6 +72,15 @@ class HeldOut:
         forecaster = replace(self.forecaster, predictor=earlier.family.predictor(earlier.model))
         errors = self.errors(labelling.cells(), forecaster.means(horizons, self.cut - 1), horizons)
         return errors * self.gains[self.targets(horizons)[0]]
+
+    def shifts(self, driven: DrivenTransitions, horizons: list[int]) -> Floats:
+        """How far these transitions would move the predictor's means."""
+        assert driven.means is not None
+        forecaster, first = self.forecaster, self.cut - 1
+        proba = forecaster.state_probabilities(0)[first:]
+        moved = driven.ahead(proba, driven.shares_at(self.rows.context[first:]), horizons)
+        moved -= [forecaster.state_probabilities(each)[first:] for each in horizons]
+        return np.asarray(moved @ driven.means * self.gains[self.targets(horizons)[0]])
 
     def _earlier_estimate(self) -> Estimate[Dynamics]:
         """It never enters a state that has no earlier row."""

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tagm._effects.calendar import Calendar
 from tagm._effects.seasons import Rows
 from tagm._forecasting.blend import Blend
 from tagm._forecasting.bounds import find_bounds
 from tagm._forecasting.held_out import HeldOut, Skill
-from tagm._forecasting.transitions import DrivenTransitions, learn_transitions
+from tagm._forecasting.transitions import DrivenTransitions, StatesInContext
 from tagm._forecasting.volatility import CommonVolatility, learn_volatility
 from tagm._forecasting.weighing import learn_blend
 from tagm._types import Floats, Integers
@@ -44,12 +46,23 @@ class Freedom(NamedTuple):
 def learn_outlook(
     held_out: HeldOut, spread: Rows, extremes: Floats, calendar: Calendar, free: Freedom
 ) -> Outlook:
-    blend, skill = learn_blend(held_out, spread, calendar, free.past, free.seasons)
-    forecaster, path = held_out.forecaster, held_out.labelling.path
-    n_states, transitions = forecaster.predictor.model.shape.n_states, None
-    if n_states > 1 and (terms := [*calendar.seasons, *calendar.inputs]):
-        context, lengths = held_out.rows.context, forecaster.series.lengths
-        transitions = learn_transitions(calendar.clock, terms, context, path, lengths, n_states)
+    forecaster, terms = held_out.forecaster, [*calendar.seasons, *calendar.inputs]
+    members = np.eye(forecaster.predictor.model.shape.n_states)[held_out.labelling.path]
+    states = StatesInContext(
+        calendar.clock, terms, held_out.rows.context, members, held_out.lengths
+    )
+    share = states.best_own_share() if terms and members.shape[1] > 1 else None
+    earlier = transitions = None
+    if share is not None:
+        cells, rows = held_out.labelling.cells(), np.arange(len(members))
+        means = members.T @ np.nan_to_num(cells) / np.maximum(members.T @ (cells == cells), 1)
+        earlier = replace(states.fitted(rows < held_out.cut, share), means=means)
+        transitions = states.fitted(rows >= 0, share)
+    blend, skill, follows = learn_blend(
+        held_out, spread, calendar, free.past, free.seasons, earlier
+    )
+    if transitions is not None and follows:
+        transitions = replace(transitions, means=means)
     return Outlook(
         bounds=find_bounds(spread.cells, *extremes),
         blend=blend,

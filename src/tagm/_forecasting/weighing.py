@@ -1,5 +1,7 @@
 """Learning a blend from held-out errors: the long lags, the weights, and the size of its errors."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from tagm._effects.seasons import Rows
 from tagm._forecasting.blend import Blend, Weights, carried, recent_factors, size_of, step_errors
 from tagm._forecasting.held_out import HeldOut, Skill
 from tagm._forecasting.long_lags import LongLags, autocovariances
+from tagm._forecasting.transitions import DrivenTransitions
 from tagm._inference.prediction.quantiles import inflation, standard_quantiles
 from tagm._series.autocorrelation import drift
 from tagm._types import Flags, Floats, Integers
@@ -28,15 +31,26 @@ _DOFS = 3.0, 4.0, 5.0, 7.0, 10.0, 20.0, None
 _COVERED, _NEAR_TIE, _WANDERS = 0.9, 0.01, 0.3
 
 
+class Weighed(NamedTuple):
+    blend: Blend | None  # if it forecast the held-out rows better
+    skill: Skill | None
+    follows: bool  # whether the means are to follow the driven transitions
+
+
 def learn_blend(
-    held_out: HeldOut, spread: Rows, calendar: Calendar, chooses_lags: bool, seeks_seasons: bool
-) -> tuple[Blend | None, Skill | None]:
-    """The blend, if it forecast the held-out rows better; and how they were forecast."""
+    held_out: HeldOut,
+    spread: Rows,
+    calendar: Calendar,
+    chooses_lags: bool,
+    seeks_seasons: bool,
+    driven: DrivenTransitions | None,
+) -> Weighed:
+    """`driven` has not seen the held-out rows."""
     rows, lengths, cut = held_out.rows, held_out.lengths, held_out.cut
     usual_length = int(lengths @ lengths // lengths.sum())
     reach = min((len(rows.cells) - cut) // 3, usual_length // 2, _MAX_HORIZON)
     if len(rows.cells) < _MIN_ROWS or not reach:
-        return None, None
+        return Weighed(None, None, False)
     seasons = [round(period / calendar.clock.step) for period in calendar.periods]
     season = next((each for each in seasons if each <= reach), 1)
     has_past = chooses_lags and held_out.prediction.model.emissions.lags > 0
@@ -44,7 +58,7 @@ def learn_blend(
     longest = min(max([_USUAL_HORIZON, *(2 * each for each in seasons)]), reach) if may_blend else 1
     horizons = sorted({*(2 ** np.arange(longest.bit_length())).tolist(), longest, season})
     errors = theirs = held_out.predictor_errors(horizons)
-    blend = None
+    blend, follows = None, False
     if may_blend:
         effects = calendar.effects(spread, before=rows.numbers[cut])
         left = rows.cells - effects(rows.context)
@@ -56,8 +70,13 @@ def learn_blend(
         lags, pooling, ours = _best_lags(held_out, left, horizons, tried)
         theirs, ours = _tamed(theirs, ours)
         wanders = _wanders(left) & chooses_lags
-        weights = _weights(theirs, ours, wanders)
-        blended = theirs + weights[:, None] * (ours - theirs)
+        weights, blended = _blended(theirs, ours, wanders)
+        if driven is not None:
+            moved = _blended(theirs - held_out.shifts(driven, horizons), ours, wanders)
+            # The transitions have passed a test of their own, so they need only matter.
+            changes = _mean((moved[1] - blended) ** 2) / np.maximum(_mean(blended**2), 1e-300)
+            if follows := bool(changes.mean() > _LEAST_GAIN):
+                weights, blended = moved
         if _is_better(blended, theirs, bool(wanders.any())):
             errors, effects = blended, calendar.effects(spread)
             left = rows.cells - effects(rows.context)
@@ -68,7 +87,8 @@ def learn_blend(
             )
     earlier = rows.cells[cut - 1 :]
     naive = held_out.errors(rows.cells, earlier, [season])[0]
-    return blend, _skill(errors[horizons.index(season)], naive, season)
+    skill = _skill(errors[horizons.index(season)], naive, season)
+    return Weighed(blend, skill, follows and blend is not None)
 
 
 def _best_lags(
@@ -121,8 +141,11 @@ def _by_block(values: Floats) -> Floats:
     return np.array([np.nansum(each, axis=1) for each in np.array_split(values, _BLOCKS, axis=1)])
 
 
-def _weights(theirs: Floats, ours: Floats, wanders: Flags) -> Floats:
-    """By least squares, shrunk towards the columns' mean as far as the blocks of rows disagree."""
+def _blended(theirs: Floats, ours: Floats, wanders: Flags) -> tuple[Floats, Floats]:
+    """The weights of the seasonal forecast, and the errors with them.
+
+    They are by least squares, shrunk towards the columns' mean as far as blocks of rows disagree.
+    """
     cross, squares = _by_block(theirs * (theirs - ours)), _by_block((theirs - ours) ** 2)
     total = np.maximum(squares.sum(axis=0), 1e-300)
     own = cross.sum(axis=0) / total
@@ -130,7 +153,8 @@ def _weights(theirs: Floats, ours: Floats, wanders: Flags) -> Floats:
     own = own.clip(0, 1)
     common = (trust * own).sum(axis=1, keepdims=True) / trust.sum(axis=1, keepdims=True)
     prior = np.where(wanders, 1.0, common)
-    return np.asarray(prior + trust * (own - prior))
+    weights = prior + trust * (own - prior)
+    return weights, theirs + weights[:, None] * (ours - theirs)
 
 
 def _is_better(blended: Floats, theirs: Floats, in_doubt: bool) -> bool:

@@ -120,6 +120,7 @@ OUTLOOK = Section(
             shares=Array("*fitted_states"),
             matrix=Array("fitted_states fitted_states"),
             effects=effects_field("fitted_states"),
+            means=Maybe(Array("fitted_states d")),
         )
     ),
     skill=Maybe(
