@@ -37,6 +37,26 @@ def test_a_portfolios_variance_follows_the_true_one(market):
     assert 0.004 < (returns < portfolio.quantile(0.01)[2_000:, 0]).mean() < 0.018
 
 
+def test_falls_that_are_larger_than_rises_get_the_longer_tail(tmp_path):
+    rng, variance, factor = np.random.default_rng(0), 1.0, []
+    for shock in (8 - rng.gamma(8, size=24_000)) / 8**0.5:
+        factor.append(shock * variance**0.5)
+        variance = 0.02 + 0.08 * factor[-1] ** 2 + 0.9 * variance
+    X = np.c_[factor] + 0.5 * rng.standard_normal((len(factor), 5))
+    TAGM(1, random_state=0).fit(X[:4_000]).save(tmp_path / "model.tagm")
+    model, returns = tagm.load(tmp_path / "model.tagm"), X[4_000:] @ WEIGHTS
+    low, high = model.backtest(X).combine(WEIGHTS).quantile([0.025, 0.975])[:, 4_000:, 0]
+    assert [(returns < low).mean(), (returns > high).mean()] == pytest.approx(
+        [0.025] * 2, abs=0.009
+    )
+
+    short = model.forecast(X).combine(-WEIGHTS)
+    paths, ends = short.sample(100_000, random_state=0)[:, 0, 0], short.quantile([0.025, 0.975])
+    assert ends.sum() - 2 * short.mean.item() > 0.2 * paths.std()
+    assert_allclose(np.quantile(paths, [0.025, 0.975]), ends.ravel(), atol=0.05 * paths.std())
+    assert paths.mean() == pytest.approx(short.mean.item(), abs=0.02 * paths.std())
+
+
 def test_volatility_is_saved_and_a_backtest_repeats_the_forecast(market, tmp_path):
     X, _, model = market
     model.save(tmp_path / "model.tagm")

@@ -17,6 +17,7 @@ from tagm._forecasting.blend import Weights
 from tagm._forecasting.bounds import extremes, still_holding
 from tagm._forecasting.distribution import Distribution, OwnErrors, PredictorErrors
 from tagm._forecasting.outlook import Outlook
+from tagm._forecasting.skew import Skew
 from tagm._forecasting.transitions import DrivenTransitions
 from tagm._forecasting.volatility import MEMORY
 from tagm._inference.prediction.forecaster import Forecaster, RollingDistribution
@@ -94,14 +95,16 @@ class _Forecasting(ABC):
 
     def _errors(
         self, factors: Floats, rows: Integers, steps: Integers, sizes: Floats | None
-    ) -> tuple[Mapped, OwnErrors | None]:
+    ) -> tuple[Mapped, OwnErrors | None, Skew | None]:
         """`factors` are on the predictor's variances, and `sizes` on the own spreads."""
         scales, blend = np.sqrt(factors)[:, None] * self.adjusted[1].gains(rows), self.outlook.blend
+        volatility = self.outlook.volatility
+        skew = volatility.skew_at(steps, self.fitted.predictor) if volatility else None
         if blend is None or sizes is None:
-            return Mapped(scales), None
+            return Mapped(scales), None, skew
         weights: Weights = blend.at(steps)
         own = OwnErrors(sizes * np.sqrt(weights.own), blend.correlations, blend.dof)
-        return Mapped(scales * np.sqrt(weights.predictor)), own
+        return Mapped(scales * np.sqrt(weights.predictor)), own, skew
 
     def _bounds(self, least: Floats, greatest: Floats) -> Floats:
         if (bounds := self.outlook.bounds) is None:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from tagm._forecasting.skew import USUAL_LEVEL, Skew
 from tagm._inference.prediction.mixtures import Mapped
 from tagm._inference.prediction.quantiles import inflation, standard_quantiles
 from tagm._types import Flags, Floats
@@ -31,6 +32,7 @@ class Distribution:
     errors: PredictorErrors
     mapped: Mapped
     own: OwnErrors | None
+    skew: Skew | None  # of the predictor's errors
 
     def combined(self, weights: Floats) -> "Distribution":
         before = self.mapped.weights
@@ -54,7 +56,7 @@ class Distribution:
 
         The two errors' quantiles add in squares, which is exact for Gaussians or either alone.
         """
-        found, weights = self.errors.deviations(levels, self.mapped), self.mapped.weights
+        found, weights = self._deviations(levels), self.mapped.weights
         if (own := self.own) is not None:
             variances = own.spreads**2
             if weights is not None:
@@ -74,10 +76,18 @@ class Distribution:
 
     def paths(self, errors: Floats, own: Floats | None) -> Floats:
         """From simulated errors of the predictor, and own ones whose variance is 1."""
+        errors = errors if self.skew is None else self.skew.applied(errors)
         rows = self.centres + errors * self.mapped.scales
         if self.own is not None and own is not None:
             rows += own * self.own.spreads
         return self._summed(np.clip(rows, *self.bounds))
+
+    def _deviations(self, levels: Floats) -> Floats:
+        if self.skew is None:
+            return self.errors.deviations(levels, self.mapped)
+        found = self.errors.deviations(np.r_[levels, USUAL_LEVEL], self.mapped)
+        sizes = np.abs(found[:-1]) - np.abs(found[-1])
+        return np.asarray(found[:-1] + self.skew.sizes_in(self.mapped) * sizes)
 
     def _summed(self, values: Floats) -> Floats:
         return values if self.mapped.weights is None else values @ self.mapped.weights

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from tagm._compute.smoothing import moving_average
+from tagm._forecasting.skew import Skew, size_of_skew
 from tagm._inference.prediction.forecaster import Forecaster
 from tagm._inference.prediction.mixtures import Mapped
 from tagm._inference.prediction.predictor import Predictor
@@ -34,6 +35,7 @@ class CommonVolatility:
     share: float  # the weight of that average in the factor
     dof: float | None  # tails that are heavier than the predictor's, if it needs them
     leverage: float = 0.0  # how much more an error counts if it is positive, and less if not
+    skew: float = 0.0  # of the errors along the direction
 
     def factors(self, forecaster: Forecaster, first: int = 0) -> Floats:
         """On the variance of the row after each origin, from `first` on."""
@@ -50,6 +52,12 @@ class CommonVolatility:
         return (
             np.asarray(1 + (factors - 1) * left) * inflation(before) / inflation(self.dof or before)
         )
+
+    def skew_at(self, steps: Integers, predictor: Predictor) -> Skew | None:
+        """It is measured one step on, and fades as errors add up."""
+        sizes = self.skew / np.sqrt(steps)[:, None]
+        scatter = predictor.regression.scatter.mean(axis=0)
+        return Skew(self.direction, scatter, sizes) if self.skew else None
 
     def _factors(self, scores: Floats, is_start: Flags) -> Floats:
         squares = np.minimum(scores**2, _LARGEST_SQUARE) * (1 + self.leverage * np.sign(scores))
@@ -93,7 +101,11 @@ def learn_volatility(forecaster: Forecaster, may_change_tails: bool) -> CommonVo
     if gain + min(by_column - likelihoods(scores, ones).max(), 0.0) / 2 < math.log(is_seen.sum()):
         return None
     own = _DOFS[found[best].argmax()]
-    return replace(tried[best], dof=own if may_change_tails and own < (dof or _DOFS[-1]) else None)
+    if not may_change_tails:
+        return tried[best]
+    standard = leading / np.sqrt(np.roll(tried[best]._factors(leading, is_start), 1))
+    skew = size_of_skew(np.clip(standard[is_seen], -10, 10))
+    return replace(tried[best], dof=own if own < (dof or _DOFS[-1]) else None, skew=skew)
 
 
 def _scores(forecaster: Forecaster, first: int, weights: Floats | None) -> Floats:

@@ -111,6 +111,7 @@ OUTLOOK = Section(
             rate=Number(1e-9, 1),
             share=Number(0, 1),
             leverage=Number(-1, 1),
+            skew=Maybe(Number(-0.5, 0.5), 0.0),
             dof=Maybe(Number(2.001)),
         )
     ),
