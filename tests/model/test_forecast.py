@@ -123,7 +123,7 @@ def test_refusals(X, fitted):
     ids=str,
 )
 def test_nothing_causal_changes_when_later_rows_do(options):
-    X, rng = make_regimes(500, 3, 2, separation=1.5, random_state=0).X, np.random.default_rng(0)
+    X, rng = make_regimes(500, 3, 2, separation=0.5, random_state=0).X, np.random.default_rng(0)
     options = {"transition_order": 1, "stickiness": 1} | options
     model = MemTAGM(2, **options, n_init=1, random_state=0).fit(X)
     flaws = [0, 3, 1e6, np.nan]

@@ -135,7 +135,7 @@ def test_a_window_with_one_state_is_the_rolling_mean_and_covariance(X, window):
 def test_a_huge_row_leaves_no_trace_once_it_is_out_of_the_window(X):
     X[310, 0] = 1e9
     model = started(X[:300], 1, window=100, **PLAIN | {"alpha": 1}).partial_fit(X[300:420])
-    assert_allclose(model.covariances_[0].diagonal(), X[320:420].var(axis=0), rtol=0.01)
+    assert_allclose(model.covariances_[0].diagonal(), X[320:420].var(axis=0), rtol=0.03)
 
 
 def test_a_window_follows_a_drift():

@@ -110,6 +110,26 @@ def test_slow_noise_of_any_shape_is_nearly_always_one_state(kind):
     assert sum(TAGM(random_state=0).fit(X).n_states_ == 1 for X in drawn) >= 3
 
 
+@pytest.mark.filterwarnings("ignore::tagm.TAGMWarning")
+@pytest.mark.parametrize(
+    ("n_variables", "memory", "stay", "is_timed", "dof"),
+    [
+        (1, 0.5, 12, True, 100),
+        (1, 0.8, 40, False, 100),
+        (1, 0.5, 40, False, 4),
+        (2, 0.5, 12, True, 4),
+        (4, 0.8, 40, True, 4),
+        (4, 0.8, 40, False, 4),
+    ],
+)
+def test_two_far_levels_under_slow_noise_are_two_states(n_variables, memory, stay, is_timed, dof):
+    rng = np.random.default_rng(0)
+    on = (TIME // stay if is_timed else np.cumsum(rng.random(3_000) < 1 / stay)) % 2
+    shocks = rng.standard_t(dof, (3_000, n_variables)) * np.sqrt(1 - 2 / dof)
+    X = autocorrelated(3_000, n_variables, memory, rng, shocks) + 6 * on[:, None]
+    assert adjusted_rand_score(on, TAGM(random_state=0).fit_predict(X)) > 0.9
+
+
 def test_a_machine_on_a_schedule_has_regimes():
     on = (TIME + 17) % 24 < 11
     X = autocorrelated(3_000, 4, 0.7, np.random.default_rng(0)) + on[:, None] * [5, 3, 4, 0]

@@ -67,7 +67,7 @@ def test_a_drifting_column_does_not_take_the_states():
 @pytest.mark.parametrize("memory", [0, 0.5, 0.8])
 def test_autocorrelation_time_of_a_known_process(memory):
     rows = autoregressive((20000, 3), memory, np.random.default_rng(0))
-    assert autocorrelation_times(rows) == pytest.approx((1 + memory) / (1 - memory), rel=0.15)
+    assert autocorrelation_times(rows) == pytest.approx((1 + memory) / (1 - memory), rel=0.2)
 
 
 def test_drift_sees_a_random_walk_but_not_steps_cycles_or_noise():

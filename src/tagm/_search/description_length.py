@@ -13,16 +13,17 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, xlogy
 
-from tagm._compute.matrices import read_only
+from tagm._compute.matrices import read_only, standard_scores
 from tagm._emissions.moments import weighted_moments
 from tagm._emissions.regression import ridge_slopes
+from tagm._search.tuning import TUNING
 from tagm._series.sampling import spread_rows
 from tagm._types import Flags, Floats, Integers
 
 _MAX_ROWS, _RUNS = 8_192, 16
 _MAX_REGRESSORS, _ROWS_PER_REGRESSOR, _MAX_LAGS = 24, 30, 8
-_TOLERANCE = 0.015
-_FAR, _MAX_FAR = 4.0, 0.02  # Standard deviations; share of the rows.
+_TOLERANCE, _BIN = 0.015, 0.25
+_FAR, _MAX_FAR = 4.0, 0.05  # Standard deviations; share of the rows.
 _VARIANCE_FLOOR = 0.01  # A share of the one-state errors', so repeated values save a finite amount.
 
 
@@ -34,36 +35,44 @@ class Code:
     whiteners: Floats  # (states, variables, width + 1): from `[row, past, 1]` to standard errors
 
     @cached_property
-    def is_gaussian(self) -> bool:
-        """Whether the errors have Gaussian tails and a steady variance.
+    def is_white(self) -> bool:
+        """Whether the errors and their sizes have no memory, so that the code's model is right.
 
-        The tolerances allow for chance, and for the few rows that a path puts in the wrong state.
+        The tolerance allows for chance, and for the few rows that a path puts in the wrong state.
         """
         errors = self._errors
         if len(errors) < max((1 - _MAX_FAR) * len(self.design), 2 * _MAX_LAGS):
             return False
-        sizes, power = np.abs(errors).mean(axis=1), np.vdot(errors, errors) + 1e-12
-        tails = abs(sizes.mean() / math.sqrt(2 / math.pi * power / errors.size) - 1)
+        sizes = np.abs(errors).mean(axis=1)
         bursts = np.mean(_autocorrelations(sizes - sizes.mean()))
+        memory = max(map(abs, _autocorrelations(errors)))
         return bool(
-            tails < _TOLERANCE + 0.4 / math.sqrt(errors.size)
-            and bursts < _TOLERANCE + 0.4 / math.sqrt(len(errors))
+            bursts < _TOLERANCE + 0.4 / math.sqrt(len(errors))
+            and memory < _TOLERANCE + 2 / math.sqrt(errors.size + 1)
         )
 
     @property
-    def is_white(self) -> bool:
-        """Whether they have no memory either, so that the code's model is right."""
-        limit = _TOLERANCE + 2 / math.sqrt(self._errors.size + 1)
-        return self.is_gaussian and max(map(abs, _autocorrelations(self._errors))) < limit
+    def is_gaussian(self) -> bool:
+        """Whether they are white, and Gaussian too."""
+        return self.is_white and self.shape_gain < TUNING.chance_saving
+
+    @cached_property
+    def shape_gain(self) -> float:
+        return _shape_gain(self._all_errors)
 
     @cached_property
     def _errors(self) -> Floats:
-        """Whitened within their states, and without the rows that are far out."""
+        """Without the rows that are far out."""
+        return self._all_errors[np.abs(self._all_errors).max(axis=1) <= _FAR]
+
+    @cached_property
+    def _all_errors(self) -> Floats:
+        """Whitened within their states."""
         errors = np.empty((len(self.design), self.whiteners.shape[1]))
         for state, whitener in enumerate(self.whiteners):
             own = self.states == state
             errors[own] = self.design[own] @ whitener[:, :-1].T + whitener[:, -1]
-        return errors[np.abs(errors).max(axis=1) <= _FAR]
+        return errors
 
 
 class Coder:
@@ -94,15 +103,33 @@ class Coder:
         """Of the rows' normal scores, in which no state gains from a skewed distribution."""
         return Coder(_normal_scores(self._given[0]), *self._given[1:])
 
-    def robust_saving(self, path: Integers, per_switch: float) -> float:
-        """What is left of the saving if the noise may be skewed, or have heavy tails.
+    def saves_clearly(self, path: Integers) -> bool:
+        """Whether the path saves more than chance would, even if the noise is not Gaussian.
 
-        A path can then gain from the shape of the values, and by switching at large shocks.
+        States gain from skewed values, which normal scores undo, and by switching at large shocks.
         """
-        if (saving := self.saving(path)) <= 0:
-            return saving
-        n_switches = np.count_nonzero(path[self.coded] != path[self.coded - 1])
-        return min(saving, self.ranked.saving(path) - per_switch * n_switches)
+        n_switches = int(np.count_nonzero(path[self.coded] != path[self.coded - 1]))
+        by_chance = TUNING.chance_saving + TUNING.shock_saving * n_switches
+        return self.saving(path) > TUNING.chance_saving and self.ranked.saving(path) > by_chance
+
+    def beats_other_shapes(self, path: Integers) -> bool:
+        """Whether it beats one process with errors of any shape, and one in normal scores.
+
+        Normal scores close the gap between two levels, so `saves_clearly` can miss those.
+        """
+        if (saving := self.saving(path) - TUNING.chance_saving) <= 0:
+            return False
+        if saving + self.code(path).shape_gain <= self.one_state.shape_gain:
+            return False
+        return self.ranked.saving(path) > TUNING.chance_saving or saving > self._saving_of_ranks
+
+    @cached_property
+    def _saving_of_ranks(self) -> float:
+        """Of one state. The values' histograms turn a code of their ranks into one of them."""
+        values, scores = self._rows[self.coded], self.ranked._rows[self.coded]
+        scaling = np.log(values.std(axis=0).clip(1e-9) / scores.std(axis=0).clip(1e-9)).sum()
+        shapes = _shape_gain(standard_scores(values)) - len(values) * scaling
+        return float(self.one_state.length - self.ranked.one_state.length + shapes)
 
     def saving(self, path: Integers) -> float:
         """The comparison and the test for regimes ask for the same paths, so they are kept."""
@@ -187,6 +214,19 @@ class Coder:
         return float(
             initial_cost + (n_states - 1) * math.log(len(path)) - xlogy(counts, shares).sum()
         )
+
+
+def _shape_gain(scores: Floats) -> float:
+    """What each column's histogram saves over a standard Gaussian. Its bins widen outwards."""
+    bins, gain = np.floor(np.arcsinh(scores) / _BIN).astype(np.int64), 0.0
+    widths = math.log(_BIN) + np.log1p(scores**2) / 2
+    gaussian = (scores**2 + math.log(2 * math.pi)) / 2
+    for own, margin in zip(bins.T, (gaussian - widths).sum(axis=0), strict=True):
+        counts = np.bincount(own - own.min(initial=0))
+        gain += max(
+            margin + xlogy(counts, counts / max(len(own), 1)).sum() - np.count_nonzero(counts), 0.0
+        )
+    return gain
 
 
 def _autocorrelations(values: Floats) -> list[float]:

@@ -43,14 +43,14 @@ def are_independent(sample: Sample) -> bool:
 
 
 def is_one_skewed_process(path: Integers, sample: Sample) -> bool:
-    """Whether an autoregression of the normal scores leaves white noise, and these states do not.
+    """Whether an autoregression of normal scores leaves Gaussian noise, and these states do not.
 
     Enough states can slice such a process so finely that its rows seem independent.
     """
     return (
         _are_dependent(sample.problem.standardized)
-        and not sample.coder.code(path).is_white
-        and sample.coder.ranked.one_state.is_white
+        and not sample.coder.code(path).is_gaussian
+        and sample.coder.ranked.one_state.is_gaussian
     )
 
 
@@ -78,7 +78,8 @@ def _is_autoregressive(fits: list[Fit], sample: Sample) -> bool:
         n_parameters = np.count_nonzero(np.triu(emissions.precisions)) + emissions.means.size
         n_parameters += np.count_nonzero(fit.statistics.transition_counts > 1)
         log_densities = fit.inference().log_evidence(series) + np.log(columns.scale).sum()
-        return float(n_parameters - log_densities[coder.coded].sum())
+        # By BIC, since a pilot with many states comes as near to an autoregression as it likes.
+        return float(n_parameters * math.log(sample.n_rows) / 2 - log_densities[coder.coded].sum())
 
     paths = [each.path for each in Levels(sample, 1.0).candidates([*range(2, _FEW_STATES + 1)])]
     best = min(

@@ -16,17 +16,14 @@ def shows_regimes(view: View, path: Integers) -> bool:
 
     That fails for a smooth cycle or a random walk.
     """
-    return lasts(path, view.sample) and beats_one_state(view, path, TUNING.shock_saving)
+    return lasts(path, view.sample) and beats_one_state(view, path)
 
 
-def beats_one_state(view: View, path: Integers, per_switch: float = 0.0) -> bool:
+def beats_one_state(view: View, path: Integers) -> bool:
     if view.sample.is_waveform and _are_phases(path, view.sample):
         return False
     coder = view.sample.coder
-    saving = (
-        coder.saving(path) if coder.one_state.is_gaussian else coder.robust_saving(path, per_switch)
-    )
-    return saving > TUNING.chance_saving or view.shows_regimes(path)
+    return coder.saves_clearly(path) or coder.beats_other_shapes(path) or view.shows_regimes(path)
 
 
 def explains_anything(view: View, path: Integers) -> bool:

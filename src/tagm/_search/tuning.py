@@ -47,7 +47,7 @@ class Tuning:
     without_examples: float = 0.1  # on the rest of its score
     # The test for regimes.
     chance_saving: float = 8.0  # the nats that splitting one stationary process can save
-    shock_saving: float = 2.5  # and that each switch can, unless the noise is Gaussian
+    shock_saving: float = 2.5  # and that each switch can, by fitting a large shock
     slowness: float = 1.5  # by which windows of whole cycles must change more slowly than shuffled
     jump: float = 2.5  # in median steps, by which the states of a waveform must begin
     shortest_stay: float = 5.0  # in rows, on average, of a state that lasts

@@ -83,7 +83,7 @@ class Windows(View):
         # Windows of whole cycles would be independent in one regime, which a shuffle can test.
         if windows.period > 1 and windows.is_slow:
             return coder.saving(states) > 0
-        return coder.robust_saving(states, TUNING.shock_saving) > TUNING.chance_saving
+        return coder.saves_clearly(states)
 
     @cached_property
     def _values(self) -> Floats:
