@@ -1,6 +1,7 @@
 """Seasons, a level that wanders, and transitions that follow the clock, against planted truths."""
 
 import io
+import warnings
 from functools import reduce
 
 import numpy as np
@@ -91,6 +92,16 @@ def test_the_forecast_stays_at_a_level_that_has_wandered():
     model = TAGM(random_state=0).fit(walk[:2_000])
     later = walk + 200 * np.clip(np.arange(3_000) / 300 - 7, 0, 1)[:, None]
     assert np.abs(model.forecast(later, 100).mean[-1] - later[-1]).max() < 15
+
+
+def test_a_steady_level_that_later_moves_far_gets_a_notice():
+    X = autocorrelated(1_200, 3, 0.6, np.random.default_rng(0))
+    model = TAGM(random_state=0).fit(X[:1_000])
+    with warnings.catch_warnings(action="error"):
+        model.forecast(X, 24)
+    X[1_100:, 1] += 10
+    with pytest.warns(tagm.TAGMWarning, match="latest rows of variable 1 lie far outside"):
+        model.forecast(X, 24)
 
 
 def test_a_backtest_is_the_forecast_from_each_row_and_sees_no_later_one(weekly):

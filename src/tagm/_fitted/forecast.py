@@ -56,6 +56,12 @@ class Forecast:
         made = FromLastRow(fitted, data.copied() if is_small else data, horizon, coming)
         self._distribution, self._predictive = made.distribution(), made.predictive
         self._outlook = made.outlook
+        if strays := [self._names[at] for at in made.strays()]:
+            warn(
+                f"The latest rows of {listed('variable', strays)} lie far outside the fitted ones, "
+                "and the forecast goes back towards those. If the new level will last, fit again "
+                "with these rows."
+            )
         self._state_proba = Lazy(made.state_probabilities)
         if not is_small:
             self._state_proba.get()

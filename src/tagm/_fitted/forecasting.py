@@ -25,9 +25,12 @@ from tagm._inference.prediction.mixtures import Mapped, PredictiveDistribution
 from tagm._inference.prediction.quantiles import inflation
 from tagm._series.autocorrelation import convolved
 from tagm._series.offsets import Offsets
+from tagm._series.pieces import NO_ROWS
 from tagm._series.series import TimeSeries
 from tagm._series.times.schedule import local_seconds
 from tagm._types import Floats, Integers
+
+_RECENT_ROWS, _FAR = 12, 4.0  # Standard deviations.
 
 
 @dataclass(frozen=True)
@@ -158,6 +161,20 @@ class FromLastRow(_Forecasting):
         return Distribution(
             centres, bounds, self.predictive, *self._errors(factors, rows, steps, sizes)
         )
+
+    def strays(self) -> Integers:
+        """The variables that have left every state for a while, and are forecast to come back."""
+        series, emissions = self.adjusted[0], self.fitted.described.emissions
+        if series.lengths[-1] < _RECENT_ROWS:
+            return NO_ROWS
+        recent, d = series.gather(np.arange(-_RECENT_ROWS, 0) + series.n_rows), series.n_variables
+        spreads = np.sqrt(np.einsum("kii->ki", emissions.covariances)[:, :d])
+        low, high = emissions.means[:, :d] + np.multiply.outer([-_FAR, _FAR], spreads)
+        is_out = (recent < low.min(axis=0)).all(axis=0) | (recent > high.max(axis=0)).all(axis=0)
+        back = np.abs(self.predictive.means[-1] - recent.mean(axis=0))
+        if (blend := self.outlook.blend) is not None:
+            back *= 1 - blend.at(np.array([self.horizon])).mean[0]
+        return np.flatnonzero(is_out & (back > spreads.max(axis=0)))
 
     def _context(self, past: Floats, clock: Clock, n_past: int) -> Floats:
         """Of so many of the last rows, and of the coming ones."""
