@@ -94,9 +94,9 @@ def as_pandas(data: Any, flat: bool = False) -> Any:
     if is_polars(data):
         data = data.to_pandas()
     elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.DataFrame | pd.Series):
-        arrow = import_module("pyarrow").chunked_array(data)
-        is_table = hasattr(arrow.type, "fields")
-        data = (import_module("pyarrow").table(arrow) if is_table else arrow).to_pandas()
+        pa = import_module("pyarrow")
+        arrow = pa.chunked_array(data)
+        data = (pa.table(arrow) if pa.types.is_struct(arrow.type) else arrow).to_pandas()
     if hasattr(data, "to_frame"):
         return data.to_frame()
     if hasattr(data, "columns"):
