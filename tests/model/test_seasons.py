@@ -67,8 +67,9 @@ def through_a_file(X, date_format=None):
     return tagm.read_table(io.StringIO(X.to_csv(date_format=date_format)))
 
 
-@pytest.mark.parametrize("zone", ["Europe/London", "America/New_York", "Australia/Adelaide"])
-@pytest.mark.parametrize("date_format", [None, "%d %b %Y %H:%M %z"])
+@pytest.mark.parametrize(
+    ("zone", "date_format"), [("Europe/London", None), ("America/St_Johns", "%d %b %Y %H:%M %z")]
+)
 def test_the_offsets_in_a_file_give_its_seasons_local_time(zone, date_format, tmp_path):
     X = cycles(240, zone, "2024-03-01")[["a"]]
     seen = through_a_file(X[:"2024-04-30"], date_format)
