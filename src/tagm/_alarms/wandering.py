@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
+from tagm._series.partitions import state_means
 from tagm._types import Floats, Integers
 
 _SPANS = 40  # Changes are measured over one such part of the rows.
@@ -25,8 +26,7 @@ def room_to_wander(cells: Floats, states: Integers) -> Floats:
     growth = _change(along, states, lag) - _FLAT * _change(along, states, lag // 4)
 
     # A column whose states are far apart must not get room on that scale by a chance likeness.
-    members = 1.0 * (states[:, None] == np.unique(states))
-    within = (cells - members @ (members.T @ cells / members.sum(axis=0)[:, None])).var(axis=0)
+    within = (cells - state_means(cells, states)[states]).var(axis=0)
     loadings *= np.sqrt(np.minimum(_ROOM * within / covariance.diagonal(), 1.0))[:, None]
     return np.asarray((loadings * np.clip(_GROWTH_ROOM * growth, 0.0, room)) @ loadings.T)
 

@@ -13,6 +13,7 @@ from tagm._forecasting.held_out import HeldOut, Skill
 from tagm._forecasting.transitions import DrivenTransitions, StatesInContext
 from tagm._forecasting.volatility import CommonVolatility, learn_volatility
 from tagm._forecasting.weighing import learn_blend
+from tagm._series.partitions import state_means
 from tagm._types import Floats, Integers
 
 
@@ -55,7 +56,7 @@ def learn_outlook(
     earlier = transitions = None
     if share is not None:
         cells, rows = held_out.labelling.cells(), np.arange(len(members))
-        means = members.T @ np.nan_to_num(cells) / np.maximum(members.T @ (cells == cells), 1)
+        means = state_means(cells, held_out.labelling.path, members.shape[1])
         earlier = replace(states.fitted(rows < held_out.cut, share), means=means)
         transitions = states.fitted(rows >= 0, share)
     blend, skill, follows = learn_blend(

@@ -119,9 +119,8 @@ class Divisions:
         best = next(self._by_bic(self._plain_view))
         if not is_asked and plan.chooses_lags and best.n_states > 1:
             is_one = sample.period > 1 or is_one_skewed_process(best.path, sample)
-            if (is_one and not beats_one_state(best.view, best.path)) or are_slices(
-                best.path, sample
-            ):
+            is_spurious = is_one and not beats_one_state(best.view, best.path)
+            if is_spurious or are_slices(best.path, sample):
                 return None
         if sample.plan.min_duration > 1 and is_too_brief(best.path, sample):
             return None

@@ -6,7 +6,8 @@ from scipy.ndimage import uniform_filter1d
 from tagm._search.sample import Sample
 from tagm._search.tuning import TUNING
 from tagm._search.views.base import View
-from tagm._types import Floats, Integers
+from tagm._series.partitions import state_means
+from tagm._types import Integers
 
 _NEARLY_ALL, _MANY = 0.8, 0.2  # Shares of rows.
 
@@ -33,7 +34,7 @@ def explains_anything(view: View, path: Integers) -> bool:
 def are_slices(path: Integers, sample: Sample) -> bool:
     """Whether the states only mark off a smooth curve, which then fits better than their steps."""
     rows = np.nan_to_num(sample.rows)
-    means = _state_means(rows, path)[path]
+    means = state_means(rows, path)[path]
     span = len(path) // np.count_nonzero(sample.begins(path))
     curve = uniform_filter1d(means, span // 2 * 2 + 1, axis=0, mode="nearest")
     errors = [
@@ -47,17 +48,12 @@ def are_slices(path: Integers, sample: Sample) -> bool:
 def sharpened(path: Integers, sample: Sample, reach: int) -> Integers:
     """With each switch moved, by up to `reach` rows, to the largest step towards its new state."""
     rows, switches = np.nan_to_num(sample.rows), np.flatnonzero(np.diff(path)) + 1
-    means = _state_means(rows, path)
+    means = state_means(rows, path)
     places = np.clip(switches[:, None] + np.arange(-reach, reach + 1), 1, len(path) - 1)
     towards = means[path[switches]] - means[path[switches - 1]]
     steps = np.einsum("spj,sj->sp", rows[places] - rows[places - 1], towards)
     moved = np.maximum.accumulate(places[np.arange(len(places)), steps.argmax(axis=1)])
     return np.repeat(path[np.r_[0, switches]], np.diff(np.r_[0, moved, len(path)]))
-
-
-def _state_means(rows: Floats, path: Integers) -> Floats:
-    members = np.eye(path.max() + 1)[path]
-    return np.asarray(members.T @ rows / np.maximum(members.sum(axis=0), 1)[:, None])
 
 
 def _are_phases(path: Integers, sample: Sample) -> bool:

@@ -19,6 +19,7 @@ from tagm._series.autocorrelation import (
     drift,
     repeats_in_steps,
 )
+from tagm._series.partitions import state_means
 from tagm._series.sampling import spread_rows
 from tagm._types import Flags, Floats, Integers
 
@@ -124,8 +125,8 @@ class Sample:
     def residuals(self, path: Integers, rows: Integers | slice = slice(None)) -> Floats:
         """Of these rows from their states' means, with zeros in the gaps."""
         is_seen = ~np.isnan(self.problem.cells[rows][:, self.varying])
-        values, members = np.where(is_seen, self.rows[rows], 0.0), np.eye(path.max() + 1)[path].T
-        left = (values - (members @ values / np.maximum(members @ is_seen, 1))[path]) * is_seen
+        values = np.where(is_seen, self.rows[rows], np.nan)
+        left = np.nan_to_num(values - state_means(values, path)[path])
         # Of a flag that the states explain, only a small constant for each state is left.
         return left * ~(self.is_flag & (left.var(axis=0) < _EXPLAINED))
 

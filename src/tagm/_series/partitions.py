@@ -34,3 +34,9 @@ def entropy(counts: Integers) -> float:
 
 def _pairs(counts: np.ndarray) -> Floats:
     return counts * (counts.astype(float) - 1)
+
+
+def state_means(cells: Floats, path: Integers, n_states: int | None = None) -> Floats:
+    """Each state's mean of the cells that are there, or 0 where it has none."""
+    members = np.eye(n_states or path.max() + 1)[path].T
+    return np.asarray(members @ np.nan_to_num(cells) / np.maximum(members @ ~np.isnan(cells), 1))
